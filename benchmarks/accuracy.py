@@ -1,4 +1,4 @@
-"""SOC, time left and warnings on logs with a reference: the tables of docs/accuracy.md.
+"""SOC, time left and warnings on logs with a reference: the tables of docs/design/accuracy.md.
 
     .venv/bin/python benchmarks/accuracy.py DATA_FOLDER [--group NAME]... [--workers N]
 
@@ -23,11 +23,11 @@ import click
 import numpy as np
 
 from hybat import Engine, Profile, Sample, Snapshot, builtin_profile
-from hybat.calibration.fit import fit_profile
-from hybat.calibration.run import Run
+from hybat.analysis.replay import SETTLE_S
+from hybat.calibration.fits.profile import fit_profile
+from hybat.calibration.fits.run import Run
 from hybat.estimation.filters import FILTERS, FilterName
 from hybat.logs.log_csv import LogCsv
-from hybat.logs.replay import SETTLE_S
 
 FAULTS = ("wrong start", "reboot", "bad sensor", "worn")
 LONGEST_INTERVAL_S = 2.5  # across a longer one the reference is itself a guess

@@ -1,4 +1,4 @@
-"""Which waveform and which fit make the best profile: the table of docs/calibration.md.
+"""Which waveform and which fit make the best profile: the table of docs/guide/calibration.md.
 
     .venv/bin/python benchmarks/calibration.py
 
@@ -19,16 +19,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hybat import Engine, Profile, builtin_profile
-from hybat.calibration.outcome import Recording, conclude
-from hybat.calibration.routines import Request
-from hybat.calibration.run import Run
+from hybat.calibration.fits.outcome import RoutineRecord, conclude
+from hybat.calibration.fits.run import Run
+from hybat.calibration.routines.plans import Request
 from hybat.service.config import ratings_of
 from hybat.service.settings import Config, Generator, Load, Source
 from hybat.sim.aircraft import Aircraft, AircraftSpec
 from hybat.sim.bench import Bench
 from hybat.sim.board import BoardSpec
 from hybat.sim.pack import PackSpec, open_circuit_v
-from hybat.storage.battery_settings import Battery
+from hybat.storage.battery_table import Battery
 
 LABEL = builtin_profile("lipo", 12, 16.0)
 RATINGS = ratings_of(
@@ -58,7 +58,7 @@ def flight_errors(spec: AircraftSpec, profile: Profile) -> tuple[float, float]:
     """Of the model's voltage at the true SOC, in mV, and of the estimated SOC, in points."""
     bench, engine = Bench(Aircraft(spec), profile, RATINGS), Engine(profile)
     pack, errors, mean_socs = bench.aircraft.pack, [], {}
-    while not bench.aircraft.flight.has_landed:
+    while not bench.aircraft.airframe.has_landed:
         for snapshot in engine.feed(bench.sample()):
             errors.append(snapshot.soc - pack.usable_soc)
             mean_socs[snapshot.time_s] = pack.soc.mean()
@@ -77,7 +77,7 @@ def calibrate(name: str, spec: AircraftSpec) -> dict[tuple[str, str], list[float
     aircraft = Aircraft(replace(spec, pack=replace(spec.pack, soc=1.0)).on_the_bench())
     bench = Bench(aircraft, LABEL, RATINGS)
     deque(bench.run(request), maxlen=0)
-    recording = Recording(name, bench.samples, bench.phase_ends_s, 1.0)
+    recording = RoutineRecord(name, bench.samples, bench.phase_ends_s, 1.0)
     soc, results = np.linspace(0.1, 0.95, 86), {}
     for method in ["hppc"] if request.routine == "hppc" else ["rc", "published"]:
         profile = conclude(request.routine, LABEL, recording, method).profile

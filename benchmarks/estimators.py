@@ -1,4 +1,4 @@
-"""Every filter on the same cases, and on Shi et al.'s noise ladder: docs/estimators.md's tables.
+"""Every filter on the same cases and Shi et al.'s noise ladder, for docs/design/estimators.md.
 
     .venv/bin/python benchmarks/estimators.py [DATA_FOLDER] [--filter NAME]...
 
@@ -24,16 +24,16 @@ import click
 import numpy as np
 
 from hybat import Engine, Profile, Sample, builtin_profile
-from hybat.calibration.fit import fit_profile
-from hybat.calibration.run import Run
-from hybat.estimation.block import BLOCK_PERIOD_S, BlockBuilder
+from hybat.analysis.replay import SETTLE_S
+from hybat.calibration.fits.profile import fit_profile
+from hybat.calibration.fits.run import Run
 from hybat.estimation.filters import FILTERS, FilterName
 from hybat.estimation.filters.augmented import AugmentedUkf
 from hybat.estimation.filters.base import Imbalance, Observation, SocFilter
 from hybat.estimation.filters.tuning import Tuning
 from hybat.estimation.lmrls import Lmrls
 from hybat.logs.log_csv import LogCsv
-from hybat.logs.replay import SETTLE_S
+from hybat.sensing.block import BLOCK_PERIOD_S, BlockBuilder
 from hybat.sim.pack import Pack, PackSpec
 
 # A column's title, with its pack's folder in packs.toml and its log.

@@ -1,7 +1,8 @@
 """A fleet on one mosquitto: how far the ground page is behind, and the server's memory.
 
 Each aircraft has its own connection, and plays the engine's output for a simulated flight in real
-time. The page is in headless Chromium. Needs the extra hybat[test]. docs/dashboard.md has results.
+time. The page is in headless Chromium. Needs the extra hybat[test].
+docs/guide/dashboard.md has the results.
 """
 
 import asyncio
@@ -30,7 +31,7 @@ from hybrid_flight import LABEL, hybrid_flight
 from selenium import webdriver
 
 from hybat import Engine
-from hybat.links.broker import Broker
+from hybat.links.mqtt.broker import Broker
 from hybat.sim.broker import free_port
 from hybat.sim.server import LOOPBACK
 

@@ -1,7 +1,7 @@
 """What the flying process costs: CPU, resident memory and the time to its first estimate.
 
 Runs the real `hybat run` with 14 cells, the generator, MAVLink, MQTT and the recorder. The board's
-lines are simulated beforehand and played in real time. docs/speed.md has the results.
+lines are simulated beforehand and played in real time. docs/design/speed.md has the results.
 """
 
 import argparse
@@ -22,8 +22,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from hybat.links.board_protocol import Reading, encode
-from hybat.logs.recording import Recording
+from hybat.analysis.as_flown import AsFlown
+from hybat.links.board.protocol import Reading, encode
 from hybat.sim.aircraft import Aircraft, AircraftSpec
 from hybat.sim.autopilot import Autopilot
 from hybat.sim.broker import free_port
@@ -173,7 +173,7 @@ def measure(period_s: float, seconds: float, extra_config: str) -> Result:
         if child.wait(10):
             sys.exit("the daemon failed")
 
-        recording = Recording(min((folder / "recordings").iterdir()))
+        recording = AsFlown(min((folder / "recordings").iterdir()))
         times_s = [sample.time_s for sample in recording.samples()]
         counted = sum(time_s > times_s[-1] - seconds + period_s / 2 for time_s in times_s)
         size_mb = sum(path.stat().st_size for path in recording.paths) / 1e6

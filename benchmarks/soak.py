@@ -18,8 +18,8 @@ import numpy as np
 from hybrid_flight import LABEL, PACK, hybrid_flight
 
 from hybat import Engine, Profile, Sample
-from hybat.calibration.fit import fit_profile
-from hybat.calibration.run import Run
+from hybat.calibration.fits.profile import fit_profile
+from hybat.calibration.fits.run import Run
 from hybat.sim.pack import Pack
 
 PERIOD_S = 0.25

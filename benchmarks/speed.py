@@ -1,4 +1,4 @@
-"""The cost of replay and of the default filter, in steps of filterpy's UKF: docs/speed.md.
+"""The cost of replay and of the default filter, in steps of filterpy's UKF: docs/design/speed.md.
 
     .venv/bin/python benchmarks/speed.py [--hours H] [--cell-voltages]
 
@@ -27,9 +27,9 @@ from hybrid_flight import LABEL, hybrid_flight
 
 from hybat import Sample
 from hybat.battery.model import Currents
-from hybat.estimation.block import BLOCK_PERIOD_S, BlockBuilder
 from hybat.estimation.filters.augmented import AugmentedUkf
 from hybat.estimation.filters.base import Imbalance, Observation
+from hybat.sensing.block import BLOCK_PERIOD_S, BlockBuilder
 
 STEPS, TURN = 4000, 50
 ROUNDS = 3

@@ -1,4 +1,4 @@
--- Makes ArduPilot obey hybat. docs/ardupilot.md says how to set it up.
+-- Makes ArduPilot obey hybat. docs/guide/ardupilot.md says how to set it up.
 --
 -- It feeds hybat's battery to the first monitor whose BATTn_MONITOR is 29, so that the capacity
 -- failsafe acts on the available charge, and it holds an arming check that follows hybat's verdict.

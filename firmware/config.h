@@ -1,4 +1,4 @@
-// Everything that depends on the aircraft or the wiring. docs/firmware.md explains the parts.
+// Everything that depends on the aircraft or the wiring. docs/guide/firmware.md explains the parts.
 // As shipped: a 6S LiPo, and a generator of 30 A that has a regulator of its own.
 #pragma once
 

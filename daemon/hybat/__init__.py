@@ -1,7 +1,7 @@
 """A battery gauge for hybrid-power UAVs.
 
-The names here are the whole public Python API; docs/python.md describes them. Submodules may
-change in any release.
+The names here are the whole public Python API; docs/reference/python.md describes them.
+Submodules may change in any release.
 """
 
 from hybat.battery.chemistry import builtin_profile

@@ -9,19 +9,20 @@ from msgspec.structs import replace
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
-from hybat.estimation.block import Block, BlockBuilder
-from hybat.estimation.change import PackChange
 from hybat.estimation.filters import FILTERS, FilterName
-from hybat.estimation.health import Flight, Wear
 from hybat.estimation.memory import Memory
 from hybat.estimation.pack import PackEstimator
-from hybat.estimation.response import ResponseWatch
-from hybat.estimation.screen import Fault, Screen
+from hybat.estimation.wear import PackUse, Wear
+from hybat.forecast.lookahead import Lookahead
 from hybat.mission.alarms import AlarmMonitor, Signals
 from hybat.mission.preflight import Preflight, Verdict
-from hybat.mission.settings import AlarmLimits, Mission
-from hybat.mission.watch import RawWatch
+from hybat.mission.requirements import AlarmLimits, Mission
 from hybat.sample import FlightState, Sample
+from hybat.sensing.block import Block, BlockBuilder
+from hybat.sensing.change import PackChange
+from hybat.sensing.response import ResponseWatch
+from hybat.sensing.screen import Fault, Screen
+from hybat.sensing.watch import RawWatch
 from hybat.snapshot import Snapshot
 
 STALE_AFTER_S = 2.0
@@ -65,9 +66,11 @@ class Engine:
         self._profile = profile
         mission, limits = mission or Mission(), alarm_limits or AlarmLimits()
         plan = mission.plan(profile, min_cell_v, limits)
-        self._new_estimator = partial(PackEstimator, profile, filter_name, plan)
+        self._new_estimator = partial(PackEstimator, profile, filter_name)
+        self._new_lookahead = partial(Lookahead, profile, plan)
+        self._lookahead = self._new_lookahead()
         self._estimator = self._new_estimator(wear or Wear(), initial_soc, memory)
-        self._earlier_flights: list[Flight] = []
+        self._earlier_flights: list[PackUse] = []
         self._screen = Screen(profile)
         self._blocks = BlockBuilder(profile.cells)
         self._watch = RawWatch(profile.cells, profile.capacity_ah)
@@ -118,13 +121,13 @@ class Engine:
     def verdict(self) -> Verdict:
         """Go or no-go as of the last snapshot, from the stages on the identified model."""
         latest = self._latest or Snapshot(time_s=0.0)
-        return self.preflight.verdict(latest, self._estimator.state, self._screen.cells_seen)
+        return self.preflight.verdict(latest, self._lookahead.state, self._screen.cells_seen)
 
     def memory(self) -> Memory | None:
         """What a later engine needs in order to carry on from here."""
         return self._estimator.memory()
 
-    def flights(self) -> list[Flight]:
+    def flights(self) -> list[PackUse]:
         """What each use of the pack has taught so far. A swap or a recharge begins a new one."""
         flight = self._estimator.learner.flight()
         return self._earlier_flights + ([flight] if flight else [])
@@ -154,7 +157,7 @@ class Engine:
             self._restart("the pack was swapped or charged")
         try:
             with np.errstate(all="raise", under="ignore"):
-                snapshot = self._estimator.step(block)
+                snapshot = self._lookahead.add_to(*self._estimator.step(block))
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
             self._restart("a numerical breakdown")
             snapshot = Snapshot(
@@ -166,7 +169,15 @@ class Engine:
         if self._latest and (before := self._estimator.estimate) and not block.follows_break:
             is_armed = self._flight_state not in (None, "disarmed")
             was_absent = (self._latest.voltage_v or 0.0) < _UNPLUGGED_V
-            self._change.watch(block, before, is_armed=is_armed, was_absent=was_absent)
+            cell_ohm = before.circuit.r0_ohm + before.circuit.r1_ohm
+            self._change.watch(
+                block,
+                before.soc,
+                before.capacity_ah,
+                cell_ohm,
+                is_armed=is_armed,
+                was_absent=was_absent,
+            )
         return self._change.is_suspected
 
     def _restart(self, cause: str) -> None:
@@ -174,6 +185,7 @@ class Engine:
         ended = self.flights()[len(self._earlier_flights) :]
         self._earlier_flights += ended
         self._estimator = self._new_estimator(self._estimator.wear.after(ended, self._profile))
+        self._lookahead = self._new_lookahead()
         self._change = PackChange(self._profile)
 
     def _go_blind(self, raw: Sample) -> list[Snapshot]:

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 
 class Snapshot(Struct, frozen=True, kw_only=True):
-    """One update. None stands for unknown. docs/outputs.md explains each field."""
+    """One update. None stands for unknown. docs/reference/outputs.md explains each field."""
 
     time_s: float
     voltage_v: float | None = None

@@ -1,4 +1,4 @@
-// Version 1 of the line protocol, from the board's side. docs/board.md specifies it.
+// Version 1 of the line protocol, from the board's side. docs/reference/board.md specifies it.
 #pragma once
 
 #include <stdbool.h>

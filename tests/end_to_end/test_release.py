@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from hybat import load_profile
-from hybat.links.board_protocol import Decoder, encode
+from hybat.links.board.protocol import Decoder, encode
 from hybat.storage.pack_history import PackHistory
 from hybat.storage.state_file import load_state
 from hybat.storage.trim_file import load_trim

@@ -5,12 +5,12 @@ from collections import deque
 from dataclasses import replace
 
 from hybat import builtin_profile
-from hybat.calibration.outcome import Recording, conclude
+from hybat.calibration.fits.outcome import RoutineRecord, conclude
 from hybat.control.limiter import Ratings
 from hybat.sim.aircraft import Aircraft, AircraftSpec
+from hybat.sim.airframe import FlightSpec
 from hybat.sim.bench import Bench
 from hybat.sim.board import BoardSpec
-from hybat.sim.flight import FlightSpec
 from hybat.sim.generator import GeneratorSpec
 from hybat.sim.pack import PackSpec
 
@@ -61,5 +61,5 @@ def change(rig, part, **changes):
 def calibrated(rig, request):
     soc = rig.aircraft.pack.usable_soc
     deque(rig.run(request), maxlen=0)
-    recording = Recording("log", rig.samples, rig.phase_ends_s, soc)
+    recording = RoutineRecord("log", rig.samples, rig.phase_ends_s, soc)
     return conclude(request.routine, rig.profile, recording, "rc")

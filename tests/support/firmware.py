@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from hybat.links.board_protocol import Decoder, encode
+from hybat.links.board.protocol import Decoder, encode
 
 SOURCES = Path(__file__).parents[2] / "firmware"
 EMPTY = -(2**63)

@@ -17,7 +17,7 @@ from pathlib import Path
 import paho.mqtt.client as paho
 
 from hybat.errors import AbortedError
-from hybat.links.board_protocol import Reading, encode
+from hybat.links.board.protocol import Reading, encode
 from hybat.service.control_client import ControlClient
 from hybat.service.control_socket import connect_to_daemon
 from support.mqtt_schema import FROM_THE_VEHICLE, checked

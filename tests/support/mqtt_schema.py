@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jsonschema import Draft202012Validator
 
-SCHEMA = json.loads((Path(__file__).parents[2] / "docs" / "mqtt-v1.schema.json").read_text())
+SCHEMA = json.loads((Path(__file__).parents[2] / "docs/reference/mqtt-v1.schema.json").read_text())
 FROM_THE_VEHICLE = "state", "event", "preflight", "online", "challenge", "reply"
 
 _CLOSED = {name: part | {"additionalProperties": False} for name, part in SCHEMA["$defs"].items()}

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 import pyvesc
 from pyvesc.packet import codec as vesc_codec
 
-from hybat.links.board_protocol import Command
+from hybat.links.board.protocol import Command
 from hybat.sim.aircraft import Aircraft, AircraftSpec
 from hybat.sim.pack import PackSpec
 from hybat.sim.server import SimServer

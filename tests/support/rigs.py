@@ -9,10 +9,10 @@ import numpy as np
 from click.testing import CliRunner
 
 from hybat import Engine, Sample, builtin_profile
-from hybat.calibration.fit import fit_profile
-from hybat.calibration.run import Run
+from hybat.calibration.fits.profile import fit_profile
+from hybat.calibration.fits.run import Run
 from hybat.cli.main import main
-from hybat.estimation.block import BlockBuilder
+from hybat.sensing.block import BlockBuilder
 from hybat.sim.pack import Pack, PackSpec
 
 PACK = PackSpec(cells=6, capacity_ah=10.0, soc=1.0, ambient_c=25.0, unevenness=0.0)

@@ -1,1 +1,1 @@
-"""What a cell is: its curves, its circuit and the profile of a pack."""
+"""What is this pack? Its curves, its circuit and its profile."""

@@ -1,6 +1,6 @@
 """Built-in chemistries: a typical cell of each kind, for a pack that has no profile yet.
 
-docs/profiles.md says where each curve comes from.
+docs/guide/profiles.md says where each curve comes from.
 """
 
 import math

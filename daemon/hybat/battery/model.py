@@ -6,7 +6,7 @@
 `i1` to `i3` are the currents through the resistors of three RC branches. `s` is the state of
 charge at the particles' surface, which runs ahead of the bulk under a lasting load. The
 resistances depend on `s` and on temperature, and R0 on the current's sign. `h`, the hysteresis,
-goes to 1 on charge and to -1 on discharge. docs/methods.md explains each term.
+goes to 1 on charge and to -1 on discharge. docs/design/methods.md explains each term.
 """
 
 import math

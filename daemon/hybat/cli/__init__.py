@@ -1,1 +1,1 @@
-"""The command line. Each command imports what it needs, so that the daemon stays light."""
+"""Parse, call, print. Each command imports what it needs, so that the daemon stays light."""

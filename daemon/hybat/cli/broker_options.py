@@ -8,7 +8,7 @@ import click
 
 from hybat.cli.options import FILE, F, with_options
 from hybat.errors import InputError
-from hybat.links.broker import Broker, tls_context
+from hybat.links.mqtt.broker import Broker, tls_context
 from hybat.service.secret_files import secret_in
 
 

@@ -1,27 +1,35 @@
 """`hybat calibrate`."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import get_args
 
 import click
 
-from hybat.battery.profile import FitMethod
-from hybat.calibration.routines import Request, RoutineName
-from hybat.calibration.waveforms import WaveformName
-from hybat.cli.calibrate_record import Recorder
-from hybat.cli.calibrate_report import calibrate_report
+from hybat.battery.profile import FitMethod, Profile
+from hybat.calibration.routines.plans import Request, RoutineName
+from hybat.calibration.routines.waveforms import WaveformName
 from hybat.cli.calibrate_results import Meter, finish_profile, finish_trim
 from hybat.cli.options import FILE, FRACTION, METER, Number, choice_of, config_option
 from hybat.cli.report_option import refuse_clashes, report_option
-from hybat.cli.routine import agree, stopping_on_signals, tethered_option, yes_option
+from hybat.cli.routine import (
+    agree,
+    progress_display,
+    stopping_on_signals,
+    tethered_option,
+    yes_option,
+)
 from hybat.errors import InputError
+from hybat.report.calibration import calibrate_report
 from hybat.report.page import write_report
 from hybat.service.config import files_of, load_config
 from hybat.service.control_client import open_control
 from hybat.service.process import configure_logging
+from hybat.service.routine_log import RoutineLog
 from hybat.service.settings import Config
-from hybat.storage.battery_settings import resolve_profile
+from hybat.storage.battery_table import resolve_profile
 from hybat.storage.files import refuse_overwriting, require_writable
 from hybat.storage.trim_file import FILE_NAME as TRIM_FILE
 
@@ -75,20 +83,32 @@ def command(
     configure_logging(link_faults_only=True)  # a routine runs the pack flat: its alarms are no news
 
     log_path = out.with_name(f"{out.stem}-{routine}-{time.strftime('%Y%m%d-%H%M%S')}.csv")
-    with Recorder(log_path, old) as recorder, stopping_on_signals():
+    with _logging_to(log_path, old) as log, stopping_on_signals():
         with open_control(config) as client:
             offer = agree(client, request, old, yes)
-            recorder.follow(client.run())
+            with progress_display() as show:
+                log.follow(client.run(), show)
         if routine == "trim":
-            result = finish_trim(recorder, offer.trim, old, meter, out, may_ask=not yes)
+            result = finish_trim(log, offer.trim, old, meter, out, may_ask=not yes)
         else:
-            result = finish_profile(routine, old, recorder.recording(offer.soc), method, out)
+            result = finish_profile(routine, old, log, offer.soc, method, out)
         if report:
             subtitle = (
                 f"{time.strftime('%Y-%m-%d %H:%M')} · {old.cells}S {old.chemistry} · {routine}"
             )
-            write_report(calibrate_report(result, out, subtitle, recorder.samples()), report)
+            write_report(calibrate_report(result, out, subtitle, log.samples()), report)
             click.echo(f"The report is in {click.format_filename(report)}")
+
+
+@contextmanager
+def _logging_to(path: Path, profile: Profile) -> Iterator[RoutineLog]:
+    """Says where the samples are, however it is left."""
+    log = RoutineLog(path, profile)
+    try:
+        yield log
+    finally:
+        for written in log.written:
+            click.echo(f"The samples are in {click.format_filename(written)}")
 
 
 def _check_usage(config: Config, config_path: Path, request: Request, out: Path | None) -> Path:

@@ -1,31 +1,27 @@
 """After a routine: work out the result, show old against new, and save it with a backup."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import click
 
 from hybat.battery.chemistry import builtin_profile
 from hybat.battery.profile import FitMethod, Profile
-from hybat.calibration.checks import doubts
-from hybat.calibration.routines import PhaseKey, RoutineName
-from hybat.calibration.trim import Point, Trim, retrim
-from hybat.cli.calibrate_record import Recorder
-from hybat.cli.calibrate_report import Result, profile_verdicts
-from hybat.cli.fit import describe_fit, describe_pulses
-from hybat.cli.fit_report import curve_plots, run_plots
+from hybat.calibration.fits.checks import doubts
+from hybat.calibration.fits.trim import Point, Trim, retrim
+from hybat.calibration.routines.plans import PhaseKey, RoutineName
 from hybat.cli.options import METER
-from hybat.cli.text import print_table, print_warnings
+from hybat.cli.printing import print_table, print_warnings
 from hybat.errors import AbortedError, InputError
+from hybat.report.calibration import Result, profile_figures, profile_verdicts, trim_figures
+from hybat.report.fit import curve_plots, describe_fit, describe_pulses, run_plots
 from hybat.service.control_client import announce_trim
+from hybat.service.routine_log import RoutineLog
 from hybat.storage.files import back_up
 from hybat.storage.profile_file import save_profile
 from hybat.storage.trim_file import save_trim
-
-if TYPE_CHECKING:
-    from hybat.calibration.outcome import Recording
 
 _METER_WINDOW_S = 12.0
 
@@ -37,16 +33,22 @@ class Meter(NamedTuple):
 
 
 def finish_profile(
-    routine: RoutineName, old: Profile, recording: "Recording", method: FitMethod, out: Path
+    routine: RoutineName,
+    old: Profile,
+    log: RoutineLog,
+    initial_soc: float,
+    method: FitMethod,
+    out: Path,
 ) -> Result:
-    from hybat.calibration.outcome import conclude  # scipy would slow `hybat --help` down
+    from hybat.calibration.fits.outcome import RoutineRecord, conclude  # scipy is slow to import
 
+    record = RoutineRecord(str(log.path), log.samples(), log.phase_ends_s, initial_soc)
     try:
-        new, capacity, run = conclude(routine, old, recording, method)
+        new, capacity, run = conclude(routine, old, record, method)
     except InputError as error:
         raise AbortedError(str(error)) from error
     click.echo()
-    before, after = dict(_profile_figures(old)), dict(_profile_figures(new))
+    before, after = dict(profile_figures(old)), dict(profile_figures(new))
     _print_comparison(before, after)
     if capacity:
         print_table([("Delivered", f"{capacity.drawn_ah:.2f} Ah from full to the first cut-off")])
@@ -66,12 +68,12 @@ def finish_profile(
 
 
 def finish_trim(
-    recorder: Recorder, old: Trim, profile: Profile, meter: Meter, out: Path, may_ask: bool
+    log: RoutineLog, old: Trim, profile: Profile, meter: Meter, out: Path, may_ask: bool
 ) -> Result:
     def point(phase: PhaseKey, name: str, given: float | None, question: str) -> Point | None:
-        if (end_s := recorder.phase_ends_s.get(phase)) is None:
+        if (end_s := log.phase_ends_s.get(phase)) is None:
             return None
-        window = (s for s in recorder.samples() if end_s - _METER_WINDOW_S < s.time_s <= end_s)
+        window = (s for s in log.samples() if end_s - _METER_WINDOW_S < s.time_s <= end_s)
         shown = fmean(value for sample in window if (value := getattr(sample, name)) is not None)
         if given is None and may_ask and meter == Meter():
             given = click.prompt(
@@ -90,7 +92,7 @@ def finish_trim(
     if not (voltage or any(currents)):
         raise AbortedError("no meter reading was given")
     new = retrim(old, voltage, [point for point in currents if point], profile.capacity_ah)
-    before, after = dict(_trim_figures(old)), dict(_trim_figures(new))
+    before, after = dict(trim_figures(old)), dict(trim_figures(new))
     _print_comparison(before, after)
     _save(out, lambda: save_trim(new, out))
     announce_trim(out.parent)
@@ -107,20 +109,3 @@ def _save(out: Path, save: Callable[[], None]) -> None:
 def _print_comparison(old: dict[str, str], new: dict[str, str]) -> None:
     rows = [(label, f"{old.get(label, '-'):<20}{text}") for label, text in new.items()]
     print_table([("", f"{'old':<20}new"), *rows])
-
-
-def _profile_figures(profile: Profile) -> Iterator[tuple[str, str]]:
-    yield "Capacity", f"{profile.capacity_ah:.2f} Ah"
-    if profile.rated_capacity_ah:
-        yield "K_Q", f"{profile.capacity_ah / profile.rated_capacity_ah:.3f}"
-    yield "Resistance", f"{1000 * profile.cells * profile.cell.resistance_ohm(0.5):.1f} mohm"
-    if shares := profile.resistance_shares:
-        yield "Worst cell", f"{shares.index(max(shares)) + 1}, {max(shares) - 1:+.0%} of it"
-    for level in (10, 50, 90):
-        yield f"OCV at {level} %", f"{profile.cell.ocv_v(level / 100):.3f} V"
-
-
-def _trim_figures(trim: Trim) -> Iterator[tuple[str, str]]:
-    yield "Current zero", f"{trim.current_offset_a:.3f} A"
-    yield "Current gain", f"{trim.current_gain:.4f}"
-    yield "Voltage gain", f"{trim.voltage_gain:.4f}"

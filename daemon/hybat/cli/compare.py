@@ -1,6 +1,5 @@
 """`hybat compare`."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +7,18 @@ import click
 from rich.console import Console
 from rich.progress import track
 
-from hybat.cli.compare_results import Comparison
-from hybat.cli.flight import describe_pack
-from hybat.cli.log_options import log_choices, open_labelled
+from hybat.analysis.comparison import run_trial
+from hybat.analysis.labelling import open_labelled
+from hybat.cli.log_options import log_choices
 from hybat.cli.options import FILE, FRACTION, Number, choice_of, json_option, pack_label
+from hybat.cli.printing import print_columns, print_json, print_table, print_warnings
 from hybat.cli.report_option import refuse_clashes, report_option
-from hybat.cli.text import print_columns, print_table, print_warnings
 from hybat.estimation.filters import FILTERS, FilterName
 from hybat.logs.choices import Choices
-from hybat.logs.comparison import run_trial
+from hybat.report.comparison import Comparison
 from hybat.report.page import write_report
-from hybat.storage.battery_settings import Battery
+from hybat.report.text import describe_pack
+from hybat.storage.battery_table import Battery
 
 
 @click.command("compare")
@@ -67,7 +67,7 @@ def command(
     if report:
         write_report(comparison.report(), report)
     if as_json:
-        click.echo(json.dumps(comparison.as_json(), indent=2))
+        print_json(comparison.as_json())
     else:
         _print(comparison, report)
 

@@ -10,7 +10,7 @@ from hybat.cli.options import PORT
 from hybat.errors import InputError
 from hybat.ground.feed import follow
 from hybat.ground.fleet import Fleet
-from hybat.links.broker import Broker
+from hybat.links.mqtt.broker import Broker
 from hybat.service.process import configure_logging, run_until_signalled
 
 

@@ -14,22 +14,22 @@ import msgspec
 
 from hybat import ground
 from hybat.cli.broker_options import host_and_port
-from hybat.cli.demo_view import DemoView, open_view
 from hybat.cli.options import PORT, Number
 from hybat.errors import InputError
 from hybat.ground.feed import follow
 from hybat.ground.fleet import Fleet
-from hybat.links.broker import Broker, explain
-from hybat.mission.settings import Mission, Stage
+from hybat.links.mqtt.broker import Broker, explain
+from hybat.mission.requirements import Mission, Stage
+from hybat.report.demo import DemoView, open_view
 from hybat.service.config import with_files
 from hybat.service.daemon import Daemon
 from hybat.service.process import run_until_signalled, silence_logging
 from hybat.service.settings import Config, Mavlink, Mqtt, Source, Storage
 from hybat.sim.aircraft import Aircraft, AircraftSpec
-from hybat.sim.flight import FlightSpec
+from hybat.sim.airframe import FlightSpec
 from hybat.sim.server import LOOPBACK, SimServer
 from hybat.snapshot import Snapshot
-from hybat.storage.battery_settings import Battery
+from hybat.storage.battery_table import Battery
 
 _STORY_S = 1170.0  # from the first sample to the landing
 _SPEED_RANGE = (2.0, 80.0)

@@ -1,18 +1,18 @@
 """`hybat doctor`."""
 
-import json
 import time
 from pathlib import Path
 
 import click
 
 from hybat.cli.options import Number, config_option, json_option
-from hybat.service.checkup import examine
+from hybat.cli.printing import print_json
 from hybat.service.config import load_config
 from hybat.service.control_client import open_control
 from hybat.service.process import silence_logging
 from hybat.service.status import Status
-from hybat.storage.battery_settings import resolve_profile
+from hybat.setup.checkup import examine
+from hybat.storage.battery_table import resolve_profile
 
 _LABELS = {"ok": ("ok", "green"), "warning": ("WARNING", "yellow"), "problem": ("PROBLEM", "red")}
 
@@ -35,9 +35,7 @@ def command(config_path: Path, seconds: float, as_json: bool) -> None:
     is_sound = all(finding.level != "problem" for finding in findings)
 
     if as_json:
-        click.echo(
-            json.dumps({"ok": is_sound, "findings": [f._asdict() for f in findings]}, indent=2)
-        )
+        print_json({"ok": is_sound, "findings": [f._asdict() for f in findings]})
     else:
         width = max(len(finding.topic) for finding in findings) + 2
         for level, topic, text, remedy in findings:

@@ -1,24 +1,22 @@
 """`hybat fit`."""
 
-import json
-from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from statistics import median
 
 import click
 
-from hybat.battery.profile import ChemistryName, FitMethod, Profile
-from hybat.calibration.checks import doubts
-from hybat.calibration.run import Run
-from hybat.cli.fit_report import fit_report
-from hybat.cli.log_options import log_choices, open_labelled
+from hybat.analysis.labelling import open_labelled
+from hybat.battery.profile import ChemistryName, FitMethod
+from hybat.calibration.fits.checks import doubts
+from hybat.calibration.fits.run import Run
+from hybat.cli.log_options import log_choices
 from hybat.cli.options import FILE, FRACTION, choice_of, json_option, pack_label
+from hybat.cli.printing import print_json, print_table, print_warnings
 from hybat.cli.report_option import refuse_clashes, report_option
-from hybat.cli.text import print_table, print_warnings
 from hybat.logs.choices import Choices
+from hybat.report.fit import describe_fit, describe_pulses, fit_report
 from hybat.report.page import write_report
-from hybat.storage.battery_settings import Battery
+from hybat.storage.battery_table import Battery
 from hybat.storage.profile_file import save_profile
 
 
@@ -49,7 +47,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Make a pack's profile from logs in which the current varies."""
-    from hybat.calibration.fit import fit_profile  # scipy would slow `hybat --help` down
+    from hybat.calibration.fits.profile import fit_profile  # scipy would slow `hybat --help` down
 
     refuse_clashes(out, report, logs)
     if chemistry is None:
@@ -71,7 +69,7 @@ def command(
     assert profile.fit is not None
     if as_json:
         remarks = {"assumptions": assumptions, "warnings": warnings}
-        click.echo(json.dumps({"profile": str(out), **asdict(profile.fit), **remarks}, indent=2))
+        print_json({"profile": str(out), **asdict(profile.fit), **remarks})
     else:
         pulses = describe_pulses(runs, profile.capacity_ah) if method == "hppc" else []
         ocv = ", ".join(f"{profile.cell.ocv_v(n / 100):.3f} V at {n} %" for n in (10, 50, 90))
@@ -80,26 +78,3 @@ def command(
         )
         print_table(("Assumed", assumption) for assumption in assumptions)
         print_warnings(warnings)
-
-
-def describe_fit(profile: Profile) -> Iterator[tuple[str, str]]:
-    fit = profile.fit
-    assert fit is not None
-    yield "Method", fit.method
-    yield "Residual", f"{1000 * fit.residual_v:.1f} mV a cell, RMS"
-    yield "SOC range", "{:.0%} to {:.0%}".format(*fit.soc_range).replace("%", " %")
-    if fit.temperature_range_c:
-        yield "Temperature", "{:.0f} to {:.0f} C".format(*fit.temperature_range_c)
-
-
-def describe_pulses(runs: list[Run], capacity_ah: float) -> Iterator[tuple[str, str]]:
-    from hybat.calibration.hppc_fit import identify_pulses
-
-    pulses, _ = identify_pulses(runs, capacity_ah)
-    for label, sign in ("Discharge", 1), ("Charge", -1):
-        if some := [pulse for pulse in pulses if sign * pulse.current_a > 0]:
-            medians = (
-                1000 * median(column) for column in zip(*(p[-3:] for p in some), strict=True)
-            )
-            text = "R0 {:.2f}, R1 {:.2f}, R2 {:.2f} mohm a cell".format(*medians)
-            yield label, f"{text}, median of {len(some)} pulses"

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from hybat.cli.text import print_warnings
+from hybat.cli.printing import print_warnings
 from hybat.errors import InputError
-from hybat.service import installer
+from hybat.setup import installer
 
 _NEXT = f"""
 Next:

@@ -1,14 +1,13 @@
 """`hybat preflight`."""
 
-import json
 import time
 from pathlib import Path
 
 import click
 
-from hybat.calibration.routines import Request
+from hybat.calibration.routines.plans import Request
 from hybat.cli.options import config_option, json_option
-from hybat.cli.preflight_report import preflight_report
+from hybat.cli.printing import print_columns, print_json
 from hybat.cli.report_option import refuse_clashes, report_option
 from hybat.cli.routine import (
     agree,
@@ -17,16 +16,16 @@ from hybat.cli.routine import (
     tethered_option,
     yes_option,
 )
-from hybat.cli.text import print_columns
-from hybat.cli.verdict_text import check_rows, headline, stage_rows
 from hybat.errors import InputError
 from hybat.report.page import write_report
+from hybat.report.preflight import preflight_report
+from hybat.report.verdict import check_rows, headline, stage_rows
 from hybat.sample import Sample
 from hybat.service.config import files_of, load_config
 from hybat.service.control_client import open_control
 from hybat.service.process import configure_logging
 from hybat.service.status import Status
-from hybat.storage.battery_settings import resolve_profile
+from hybat.storage.battery_table import resolve_profile
 
 _SETTLED_S = 5.0  # by when the cells are told apart, and a lasting fault has been raised
 
@@ -73,7 +72,7 @@ def command(
         write_report(preflight_report(status, measured, time.strftime("%Y-%m-%d %H:%M")), report)
     verdict = status.verdict
     if as_json:
-        click.echo(json.dumps(verdict.as_dict(), indent=2))
+        print_json(verdict.as_dict())
     else:
         click.echo(f"{status.pack}, {status.profile or 'built-in curves, so margins are wide'}")
         for rows in stage_rows(verdict), check_rows(verdict):

@@ -9,10 +9,10 @@ from rich import progress as bars
 from rich.console import Console
 
 from hybat.battery.profile import Profile
-from hybat.calibration.routines import Request
-from hybat.calibration.runner import Progress
-from hybat.cli.text import clock, percent
+from hybat.calibration.routines.plans import Request
+from hybat.calibration.routines.runner import Progress
 from hybat.errors import AbortedError
+from hybat.report.text import clock, percent
 from hybat.sample import Sample
 from hybat.service.control_client import ControlClient
 from hybat.service.messages import Offer, Update

@@ -11,9 +11,9 @@ import msgspec
 from hybat.cli.broker_options import broker_options
 from hybat.cli.options import FILE, Number, choice_of, json_option
 from hybat.cli.routine import stopping_on_signals
-from hybat.links.broker import Broker
-from hybat.links.mqtt_commands import CommandName, Reply
-from hybat.links.mqtt_sender import Sender
+from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.commands import CommandName, Reply
+from hybat.links.mqtt.sender import Sender
 from hybat.service.secret_files import secret_in
 from hybat.service.settings import VEHICLE_PATTERN
 

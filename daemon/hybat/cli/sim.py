@@ -8,17 +8,15 @@ from pathlib import Path
 import click
 
 from hybat.cli.options import CAPACITY_AH, CELLS, FILE, FRACTION, Number
-from hybat.cli.text import clock, percent
-from hybat.errors import InputError
+from hybat.report.text import clock, percent
 from hybat.service.process import run_until_signalled
 from hybat.sim.aircraft import Aircraft, AircraftSpec
-from hybat.sim.flight import FlightSpec
+from hybat.sim.airframe import FlightSpec
+from hybat.sim.config_file import config_text, save_config
 from hybat.sim.pack import PackSpec
 from hybat.sim.server import SimServer
-from hybat.storage.files import read_text, write_atomically
 
 _REPORT_PERIOD_S = 5.0
-_HEADING = "# For `hybat run`, while this `hybat sim` runs.\n"
 
 
 @click.command("sim", context_settings={"show_default": True})
@@ -62,34 +60,11 @@ def command(
     spec = replace(spec, board=replace(spec.board, period_s=period_ms / 1000))
     aircraft = Aircraft(spec.on_the_bench() if bench else spec)
     with SimServer(aircraft, speed, udp_port) as server:
-        config = _config_text(server)
+        config = config_text(server)
         if write_config:
-            _write_config(write_config, config)
+            save_config(write_config, config)
         click.echo(config)
         run_until_signalled(_serve(server, seconds))
-
-
-def _config_text(server: SimServer) -> str:
-    spec = server.aircraft.spec
-    pack, load_a = spec.pack, spec.board.max_load_a
-    load = f'[load]\nkind = "board"\nmax_current_a = {load_a:g}\n\n' if load_a else ""
-    return (
-        f'{_HEADING}[battery]\nchemistry = "lipo"\n'
-        f"cells = {pack.cells}\ncapacity_ah = {pack.capacity_ah}\n\n"
-        f'[source]\nkind = "board"\nport = "{server.port}"\n\n'
-        f'[generator]\nkind = "board"\nmax_current_a = {spec.generator.max_current_a:g}\n\n{load}'
-        f'[mavlink]\nurl = "{server.mavlink_url}"\n\n'
-        '[storage]\ndirectory = "hybat-sim"\n'
-    )
-
-
-def _write_config(path: Path, config: str) -> None:
-    if path.is_file():
-        with read_text(path) as old:
-            if old.readline() != _HEADING:
-                raise InputError(f"{path} exists, and `hybat sim` did not write it")
-    with write_atomically(path) as file:
-        file.write(config)
 
 
 async def _serve(server: SimServer, seconds: float | None) -> None:

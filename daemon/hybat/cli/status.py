@@ -1,24 +1,14 @@
 """`hybat status`."""
 
-import json
-from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import click
-import msgspec
 
 from hybat.cli.options import config_option, json_option
-from hybat.cli.text import clock, percent, print_table, print_warnings
-from hybat.cli.verdict_text import headline
-from hybat.mission.alarms import ALARMS
+from hybat.cli.printing import print_json, print_table, print_warnings
+from hybat.report.status import status_json, status_rows
 from hybat.service.config import load_config
 from hybat.service.control_client import open_control
-from hybat.service.status import History, Status
-from hybat.snapshot import Snapshot, rounded
-
-_SHOWN_FLIGHTS = 5
 
 
 @click.command("status")
@@ -29,90 +19,7 @@ def command(config_path: Path, as_json: bool) -> None:
     with open_control(load_config(config_path), may_run_alone=False) as client:
         status = client.status()
     if as_json:
-        click.echo(json.dumps(_as_json(status), indent=2))
+        print_json(status_json(status))
     else:
-        print_table(_as_rows(status))
+        print_table(status_rows(status))
         print_warnings(status.warnings)
-
-
-def _as_json(status: Status) -> dict[str, Any]:
-    return status.snapshot.as_dict() | {
-        "preflight": status.verdict.as_dict(),
-        "pack": status.pack,
-        "profile": status.profile,
-        "uptime_s": round(status.uptime_s, 1),
-        "sample_rate_hz": status.sample_rate_hz and round(status.sample_rate_hz, 2),
-        "links": {name: {"up": not fault, "fault": fault} for name, fault in status.links.items()},
-        "autopilot": msgspec.to_builtins(status.autopilot),
-        "routine": status.routine,
-        "storage": {
-            name: {"ok": not fault, "fault": fault} for name, fault in status.storage.items()
-        },
-        "reload": status.reload,
-        "history": status.history and _history_as_json(status.history),
-        "warnings": status.warnings,
-    }
-
-
-def _history_as_json(history: History) -> dict[str, Any]:
-    latest = [
-        {"day": day.isoformat()} | {name: rounded(x) for name, x in asdict(flight).items()}
-        for day, flight in history.latest
-    ]
-    return {"name": history.name, "flights": history.flights, "latest": latest}
-
-
-def _as_rows(status: Status) -> Iterator[tuple[str, str]]:
-    now = status.snapshot
-    yield "Pack", f"{status.pack}, {status.profile or 'built-in curves'}"
-    yield "Verdict", headline(status.verdict)
-    yield "Charge", f"{percent(now.soc, now.soc_sigma)}, available {percent(now.soc_available)}"
-    yield from _estimate_rows(now)
-    yield from _history_rows(status.history) if status.history else []
-    for code in now.alarms:
-        yield "Alarm", f"{code}: {ALARMS[code].text}"
-    if status.routine:
-        yield "Routine", status.routine
-    if autopilot := status.autopilot:
-        stage = f", stage {now.stage}" if now.stage else ""
-        who = f"{autopilot.firmware}, system {autopilot.system_id}"
-        yield (
-            "Autopilot",
-            f"{who}, {autopilot.flight_state}{stage}" if autopilot.is_heard else "not heard",
-        )
-    for name, fault in status.links.items():
-        yield "Link", f"{name} is {f'down: {fault}' if fault else 'up'}"
-    yield from (("Storage", f"{name}: {fault or 'ok'}") for name, fault in status.storage.items())
-    yield from [("Reload", status.reload)] if status.reload else []
-    yield "Running for", clock(status.uptime_s)
-
-
-def _estimate_rows(now: Snapshot) -> Iterator[tuple[str, str]]:
-    if now.time_to_empty_s is not None:
-        yield "Time left", f"{clock(now.time_to_empty_s)} on the battery alone"
-    readings = [
-        (now.voltage_v, "{:.2f} V"),
-        (now.current_a, "{:.1f} A"),
-        (now.temperature_c, "{:.0f} C"),
-        (now.generator_current_a, "generator {:.1f} A"),
-    ]
-    if known := [form.format(value) for value, form in readings if value is not None]:
-        yield "Measured", ", ".join(known)
-    if cells_v := now.cell_voltages_v:
-        weakest = f"; the weakest is cell {now.weakest_cell}" if now.weakest_cell else ""
-        yield "Cells", f"{min(cells_v):.3f} to {max(cells_v):.3f} V{weakest}"
-    if now.r0_ohm and now.capacity_ah:
-        yield "Identified", f"{1000 * now.r0_ohm:.1f} mohm, {now.capacity_ah:.2f} Ah"
-    if now.health is not None:
-        yield "Health", f"{percent(now.health)} of the label's capacity"
-
-
-def _history_rows(history: History) -> Iterator[tuple[str, str]]:
-    yield "History", f"{history.name}: {history.flights} flight(s)"
-    for day, flight in history.latest[-_SHOWN_FLIGHTS:]:
-        taught = [f"{flight.cycles:.2f} cycles"]
-        if flight.capacity_ah:
-            taught.append(f"{flight.capacity_ah:.2f} Ah")
-        if flight.resistance_ohm:
-            taught.append(f"{1000 * flight.resistance_ohm:.1f} mohm")
-        yield "Flight", f"{day}: {', '.join(taught)}"

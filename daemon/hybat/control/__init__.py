@@ -1,1 +1,1 @@
-"""Holding the battery at a current, within its limits."""
+"""What current may we set? The controller and the limiter."""

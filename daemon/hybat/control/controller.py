@@ -7,8 +7,8 @@ really let through, so there is no integrator to wind up.
 import math
 
 from hybat.control.limiter import Limiter, Setpoint
-from hybat.control.sensing import Sensed
 from hybat.scalars import clip, lagged
+from hybat.sensing.steps import Sensed
 
 _USUAL_LAG_S, _LONGEST_LAG_S = 0.7, 3.0
 _MEASURED_LOAD_S = 1.0

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hybat.control.sensing import Sensed
 from hybat.scalars import clip
+from hybat.sensing.steps import Sensed
 
 _MIN_TAPER_V = 0.05
 _TAPER_MARGIN = 1.5

@@ -2,8 +2,8 @@
 
 from hybat.control.controller import Controller
 from hybat.control.limiter import Ratings
-from hybat.control.sensing import Sensed
 from hybat.scalars import lagged
+from hybat.sensing.steps import Sensed
 
 _TOLERANCE_C = 0.1
 _TOLERANCE_SHARE = 0.2

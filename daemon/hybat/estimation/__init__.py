@@ -1,1 +1,1 @@
-"""From blocks of samples to the state of the pack."""
+"""What state is the pack in?"""

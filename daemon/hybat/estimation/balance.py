@@ -11,8 +11,8 @@ import numpy as np
 
 from hybat.arrays import Array, Values
 from hybat.battery.profile import Profile
-from hybat.estimation.block import Block
 from hybat.estimation.filters.base import Estimate, Imbalance
+from hybat.sensing.block import Block
 
 # The states: SOC, relative rate of SOC, relative resistance, and an error of the curve or the
 # tap, in units of its own standard deviation.

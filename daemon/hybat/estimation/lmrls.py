@@ -16,7 +16,7 @@ import numpy as np
 
 from hybat.arrays import Array
 from hybat.battery.model import Branch, LinearCircuit, Thevenin
-from hybat.estimation.block import BLOCK_PERIOD_S, Block
+from hybat.sensing.block import BLOCK_PERIOD_S, Block
 
 Mode: TypeAlias = Literal["batch", "single"]
 

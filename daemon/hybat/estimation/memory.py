@@ -7,8 +7,8 @@ from typing import Annotated, Self, TypeAlias
 from msgspec import Meta
 
 from hybat.battery.profile import ChemistryName, Profile
-from hybat.estimation.block import Block
 from hybat.estimation.filters.base import Estimate, Prior
+from hybat.sensing.block import Block
 
 _Soc: TypeAlias = Annotated[float, Meta(ge=-0.1, le=1.1)]
 _Sigma: TypeAlias = Annotated[float, Meta(gt=0, le=10)]

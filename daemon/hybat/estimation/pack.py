@@ -1,4 +1,4 @@
-"""The estimator's pipeline for one block: LMRLS, the filter, balance, health, the outlook."""
+"""The estimator's pipeline for one block: LMRLS, the filter, balance and wear."""
 
 import math
 
@@ -7,20 +7,17 @@ from msgspec.structs import replace
 
 from hybat.battery.model import REFERENCE_TEMPERATURE_C
 from hybat.battery.profile import Profile
-from hybat.estimation.anchor import DropAnchor
 from hybat.estimation.balance import Balance, Cells
-from hybat.estimation.block import Block
-from hybat.estimation.endurance import Plan
 from hybat.estimation.filters import FILTERS, FilterName
 from hybat.estimation.filters.augmented import AugmentedUkf
 from hybat.estimation.filters.base import Estimate, Observation, Prior, SocFilter
-from hybat.estimation.forecast import PackState
-from hybat.estimation.health import FlightLearner, Wear
 from hybat.estimation.lmrls import Lmrls
-from hybat.estimation.lookahead import Lookahead
 from hybat.estimation.memory import Memory
+from hybat.estimation.state import PackState
 from hybat.estimation.voltage_only import inferred_current_a
+from hybat.estimation.wear import FlightLearner, Wear
 from hybat.scalars import clip
+from hybat.sensing.block import Block
 from hybat.snapshot import Snapshot
 
 _ZERO, _ONE = np.zeros(1), np.ones(1)
@@ -31,7 +28,6 @@ class PackEstimator:
         self,
         profile: Profile,
         filter_name: FilterName,
-        plan: Plan,
         wear: Wear,
         initial_soc: float | None = None,
         memory: Memory | None = None,
@@ -46,8 +42,6 @@ class PackEstimator:
         self._filter = self._new_filter(self._prior)
         self._lmrls = Lmrls(profile.capacity_ah)
         self._balance = Balance(profile)
-        self._anchor = DropAnchor(profile)
-        self._lookahead = Lookahead(plan, profile.capacity_ah)
         self.wear, self.learner = wear, FlightLearner(profile)
         self.state: PackState | None = None
         self._block: Block | None = None
@@ -57,8 +51,11 @@ class PackEstimator:
             np.clip(REFERENCE_TEMPERATURE_C, *fitted_c) if fitted_c else REFERENCE_TEMPERATURE_C
         )
 
-    def step(self, block: Block) -> Snapshot:
-        """Raises ArithmeticError or LinAlgError if the filter has broken down."""
+    def step(self, block: Block) -> tuple[Snapshot, Block, PackState]:
+        """The block comes back with its current inferred, if it had none.
+
+        Raises ArithmeticError or LinAlgError if the filter has broken down.
+        """
         if block.temperature_c is not None:
             self._temperature_c = block.temperature_c
         if not block.has_current:
@@ -74,11 +71,10 @@ class PackEstimator:
 
         cells = self._balance.update(block, mean)
         cells = cells or Cells(np.array([mean.soc]), _ZERO, np.array([mean.capacity_ah]), _ONE)
-        self._anchor.add(block, mean, self._temperature_c)
-        self.state = PackState(self._profile, mean, cells, self._temperature_c, self._anchor.scale)
+        self.state = PackState(self._profile, mean, cells, self._temperature_c)
         self._block = block
         self.learner.add(block, mean, self._temperature_c, is_identified=found is not None)
-        return self._snapshot(block, self.state, imbalance.sob)
+        return self._snapshot(block, self.state, imbalance.sob), block, self.state
 
     @property
     def estimate(self) -> Estimate | None:
@@ -118,7 +114,6 @@ class PackEstimator:
         profile, mean, cells, *_ = state
         weakest, socs = state.weakest, [clip(soc, 0.0, 1.0) for soc in cells.soc.tolist()]
         capacity_ah, has_cells = cells.capacity_ah.item(weakest), len(socs) > 1
-        outlook, power = self._lookahead.update(block, state)
         count, (r0_ohm, r1_ohm, tau1_s) = profile.cells, mean.circuit
         cells_v, least, most = block.cell_voltages_v, min(socs), max(socs)
         return Snapshot(
@@ -145,6 +140,4 @@ class PackEstimator:
             current_offset_a=mean.current_offset_a,
             cell_voltages_v=None if cells_v is None else tuple(cells_v.tolist()),
             cell_socs=tuple(socs) if has_cells else None,
-            **outlook._asdict(),
-            **power._asdict(),
         )

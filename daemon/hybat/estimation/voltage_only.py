@@ -3,8 +3,8 @@
 import numpy as np
 
 from hybat.battery.profile import Profile
-from hybat.estimation.block import Block
 from hybat.estimation.filters.base import Estimate
+from hybat.sensing.block import Block
 
 _TRIALS_C = np.sinh(np.linspace(-3.0, 4.1, 48))  # from -10 C to 30 C, and dense near rest
 

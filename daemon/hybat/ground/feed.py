@@ -8,8 +8,8 @@ import aiomqtt
 
 from hybat.ground.fleet import TOPICS, Fleet
 from hybat.ground.payloads import MAX_PAYLOAD_BYTES
-from hybat.links.broker import Broker, explain
-from hybat.links.mqtt_connection import new_identifier
+from hybat.links.mqtt.broker import Broker, explain
+from hybat.links.mqtt.connection import new_identifier
 from hybat.links.reconnect import Reconnector
 
 _KEEPALIVE_S = 5

@@ -1,1 +1,1 @@
-"""Logs in, tables out."""
+"""Files in, samples out. Nothing here runs the engine."""

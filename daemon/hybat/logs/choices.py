@@ -1,4 +1,4 @@
-"""What a user can settle where a log leaves it open. docs/logs.md lists the flag for each."""
+"""What a user can settle where a log leaves it open. docs/guide/logs.md lists the flag for each."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

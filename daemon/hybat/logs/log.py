@@ -3,11 +3,10 @@
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from hybat.errors import InputError
-from hybat.estimation.polarity import Polarity
 from hybat.logs.batteries import choose_battery
 from hybat.logs.choices import Choices
 from hybat.logs.flight_state import with_flight_state
@@ -20,34 +19,45 @@ from hybat.logs.source import TORN_TAIL, Damage, Label, Source, Stated
 from hybat.logs.spool import Spool
 from hybat.logs.survey import Survey
 from hybat.sample import Sample
+from hybat.sensing.polarity import Polarity
 
 MAX_FILE_BYTES = 4 << 30
 _COPY_BYTES = 1 << 20
 _SIGN_FLAG = "--current-sign discharge-positive or discharge-negative"
 
 
-def open_log(path: Path, choices: Choices | None = None) -> "Log":
+def open_log(path: Path, choices: Choices | None = None, name: str | None = None) -> "Log":
     """Reads the file through once. Raises InputError if it is unusable or leaves a choice open."""
-    try:
-        with _as_regular_file(path) as file:
-            return Log(reader_of(file, str(path))(file, choices, str(path)))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    name = name or str(path)
+    with as_regular_file(path) as file, _reading(name):
+        return Log(reader_of(file, name)(file, choices, name))
 
 
 @contextmanager
-def _as_regular_file(path: Path) -> Iterator[Path]:
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}") from error
+
+
+@contextmanager
+def as_regular_file(path: Path) -> Iterator[Path]:
     """A pipe is copied, because a reader looks at the start before it reads the whole."""
-    if path.is_file():
-        _require_size(path, path.stat().st_size)
-        yield path
-        return
-    with path.open("rb") as pipe, tempfile.NamedTemporaryFile() as copy:
+    with ExitStack() as stack:
+        with _reading(str(path)):
+            file = path if path.is_file() else _copied(path, stack)
+            _require_size(path, file.stat().st_size)
+        yield file
+
+
+def _copied(path: Path, stack: ExitStack) -> Path:
+    file = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name or "log")
+    with path.open("rb") as pipe, file.open("wb") as copy:
         while chunk := pipe.read(_COPY_BYTES):
             copy.write(chunk)
             _require_size(path, copy.tell())
-        copy.flush()
-        yield Path(copy.name)
+    return file
 
 
 def _require_size(path: Path, size_bytes: int) -> None:

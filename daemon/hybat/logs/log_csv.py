@@ -1,6 +1,6 @@
 """A table of text: the log CSV, or what a radio, a cycler or a spreadsheet saves.
 
-docs/logs.md describes both.
+docs/guide/logs.md describes both.
 """
 
 import re

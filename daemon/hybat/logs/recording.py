@@ -1,24 +1,20 @@
-"""Reading the daemon's own recordings, and flying them again."""
+"""Reading the daemon's own recordings."""
 
 import re
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
-from hybat.engine import Engine
 from hybat.errors import InputError
 from hybat.sample import Sample
-from hybat.snapshot import Snapshot
 from hybat.storage.recording_format import (
     OPENING,
     SUFFIX,
     VERSION,
     Entry,
     Header,
-    Published,
-    Tick,
     entry_decoder,
     header_decoder,
 )
@@ -45,18 +41,11 @@ def run_of(path: Path) -> str | None:
     return None
 
 
-class Step(NamedTuple):
-    """What the engine was given, None being a tick, and what it answered."""
-
-    sample: Sample | None
-    snapshots: list[Snapshot]
-
-
 class Recording:
     """One run of the daemon: the file named, and the run's other files that lie beside it.
 
-    Raises InputError if the file is no usable recording. `warnings` is complete, and `is_exact`
-    known, once `replay` has ended.
+    Raises InputError if the file is no usable recording. `warnings` is complete once its entries
+    have been read.
     """
 
     def __init__(self, path: Path, name: str | None = None) -> None:
@@ -67,62 +56,21 @@ class Recording:
             with suppress(InputError):
                 if other.is_file() and (header := _read_header(other, str(other))).run == own.run:
                     files.setdefault(header.steps_before, (other, header))
-        self._files = [files[steps_before] for steps_before in sorted(files)]
-        self.paths = [path for path, _ in self._files]
-        self.header = self._files[0][1]
+        self.files = [files[steps_before] for steps_before in sorted(files)]
+        self.paths = [path for path, _ in self.files]
+        self.header = self.files[0][1]
         self.warnings: list[str] = []
-        self.is_exact = False
-        self.engines = [self._engine_from(self.header)]
 
     def entries(self) -> Iterator[Entry]:
         """All that was recorded, in order, the snapshots published in flight included."""
         self.warnings = []
         for path in self.paths:
-            yield from self._entries_of(path)
+            yield from self.entries_of(path)
 
     def samples(self) -> Iterator[Sample]:
         return (entry for entry in self.entries() if isinstance(entry, Sample))
 
-    def replay(self) -> Iterator[Step]:
-        """Drives the last of `engines`. One is added where a part of the run is missing."""
-        self.warnings, self.is_exact = [], False
-        steps, is_whole, differing = 0, True, 0
-        self.engines = [self._engine_from(self.header)]
-        for path, header in self._files:
-            if header.steps_before != steps:
-                self.warnings.append(
-                    f"the run is missing before {path.name}, so the estimate resumes from the "
-                    "state saved there, and may differ from the flight's"
-                )
-                steps, is_whole = header.steps_before, False
-                self.engines.append(self._engine_from(header))
-            unmatched: list[Snapshot] = []
-            for entry in self._entries_of(path):
-                if isinstance(entry, Sample | Tick):
-                    steps += 1
-                    yield (step := self._step(entry))
-                    unmatched = list(step.snapshots)
-                elif isinstance(entry, Published):
-                    differing += not unmatched or unmatched.pop(0) != entry.snapshot
-        if differing and is_whole:
-            self.warnings.append(
-                f"{differing} estimate(s) differ from the flight's, as they may with another "
-                "version of hybat, or in the last digits on another kind of computer"
-            )
-        self.is_exact = is_whole and not differing
-
-    def _engine_from(self, header: Header) -> Engine:
-        try:
-            return header.setup.new_engine()
-        except (InputError, ArithmeticError, LookupError, ValueError) as error:
-            raise InputError(f"{self.name} has settings that cannot be used: {error}") from error
-
-    def _step(self, entry: Sample | Tick) -> Step:
-        if isinstance(entry, Tick):
-            return Step(None, self.engines[-1].tick(entry.silent_s))
-        return Step(entry, self.engines[-1].feed(entry))
-
-    def _entries_of(self, path: Path) -> Iterator[Entry]:
+    def entries_of(self, path: Path) -> Iterator[Entry]:
         damaged = 0
         for number, line in enumerate(_lines(path)):
             if number == 0:  # the header

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from hybat.estimation.polarity import Polarity
 from hybat.logs.row import Row
+from hybat.sensing.polarity import Polarity
 
 _MEAN_OVER_S = 1.0  # so that a voltage logged a sample late still answers its current
 _GAP_S = 5.0

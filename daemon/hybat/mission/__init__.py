@@ -1,1 +1,1 @@
-"""What the estimate means for the flight."""
+"""What must the pilot know?"""

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
-from hybat.estimation.screen import Fault
-from hybat.mission.settings import AlarmLimits, Stage
-from hybat.mission.watch import RawMeans
+from hybat.mission.requirements import AlarmLimits, Stage
+from hybat.sensing.screen import Fault
+from hybat.sensing.watch import RawMeans
 from hybat.snapshot import Snapshot
 
 Level: TypeAlias = Literal["warning", "critical"]

@@ -2,8 +2,8 @@
 
 from hybat.control.controller import Controller
 from hybat.control.limiter import Limiter, Setpoint
-from hybat.control.sensing import BLIND_AFTER_S, Sensed
 from hybat.scalars import clip
+from hybat.sensing.steps import BLIND_AFTER_S, Sensed
 
 _FULL_CURRENT_AT_SOC = 0.05  # of distance from the target
 _MAX_DISCHARGE_SHARE = 0.5  # of the charge current, when above the target

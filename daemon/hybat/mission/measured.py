@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from hybat.calibration.rig import Rig, Steps
-from hybat.calibration.routines import Phase, Planner
+from hybat.calibration.routines.plans import Phase, Planner
+from hybat.calibration.routines.rig import Rig, Steps
 from hybat.control.limiter import Limiter
-from hybat.estimation.forecast import Lowest
+from hybat.forecast.stages import Lowest
 from hybat.mission.preflight import Preflight, StageResult
-from hybat.mission.settings import Stage
+from hybat.mission.requirements import Stage
 
 _SHORTEST_S = 2.0  # for a stage that only looks at the voltage
 _HELD_BACK = 0.95

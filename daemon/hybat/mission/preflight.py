@@ -7,9 +7,10 @@ from typing import Any, Self
 
 from hybat.battery.chemistry import CHEMISTRIES, builtin_profile
 from hybat.battery.profile import Profile
-from hybat.estimation.forecast import Forecast, Lowest, PackState, forecast
+from hybat.estimation.state import PackState
+from hybat.forecast.stages import Forecast, Lowest, forecast
 from hybat.mission.alarms import ALARMS
-from hybat.mission.settings import Mission, Stage
+from hybat.mission.requirements import Mission, Stage
 from hybat.snapshot import Snapshot, rounded
 
 _RESISTANCE_PER_TYPICAL = 2.5

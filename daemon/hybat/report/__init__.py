@@ -1,1 +1,1 @@
-"""Reports: one HTML file that opens offline."""
+"""Findings in, text and HTML out."""

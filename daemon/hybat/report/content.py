@@ -17,7 +17,7 @@ def worst(levels: Iterable[Level]) -> Level:
     return max(levels, key=_SEVERITY.index, default="info")
 
 
-class Verdict(NamedTuple):
+class Answer(NamedTuple):
     """One answer: a short figure, and a sentence about it."""
 
     label: str
@@ -80,7 +80,7 @@ class Report:
     title: str
     subtitle: str
     headline: str
-    verdicts: Sequence[Verdict]
+    verdicts: Sequence[Answer]
     sections: Sequence[Plot | Table | Notes] = ()
 
     @property

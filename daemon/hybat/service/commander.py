@@ -8,17 +8,17 @@ from dataclasses import dataclass, field, replace
 
 import structlog
 
-from hybat.calibration import routines
-from hybat.calibration.routines import Phase, Planner, Request
-from hybat.calibration.runner import Runner
+from hybat.calibration.routines import plans
+from hybat.calibration.routines.plans import Phase, Planner, Request
+from hybat.calibration.routines.runner import Runner
 from hybat.control.limiter import Limiter, Setpoint
-from hybat.control.sensing import BLIND_AFTER_S, Sensed, Sensing
 from hybat.errors import AbortedError
 from hybat.mission.charge_policy import ChargePolicy
 from hybat.mission.measured import MeasuredCheck
 from hybat.mission.preflight import Preflight, StageResult, Verdict
 from hybat.mission.vehicle import Vehicle, interlock
 from hybat.sample import Sample
+from hybat.sensing.steps import BLIND_AFTER_S, Sensed, Sensing
 from hybat.service.config import ratings_of
 from hybat.service.devices import Devices
 from hybat.service.messages import End, FromDaemon, Update
@@ -151,7 +151,7 @@ class Commander:
         if reason := self._hindrance(request, is_remote):
             raise AbortedError(reason)
         if request.routine != "preflight":
-            return routines.plan(request, self.profile, self._limiter, now, soc), soc
+            return plans.plan(request, self.profile, self._limiter, now, soc), soc
         planner = Planner(request, self.profile.capacity_ah, self._limiter, now, soc)
         return check.plan(planner, now.voltage_v, request.recharge), soc
 

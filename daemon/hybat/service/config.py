@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
-from hybat.calibration.trim import Trim
+from hybat.calibration.fits.trim import Trim
 from hybat.control.limiter import Ratings
 from hybat.errors import InputError
 from hybat.links.mavlink.frames import Signing
 from hybat.service.secret_files import CREDENTIAL, Access, access_of, path_of, secret_in
 from hybat.service.settings import Config, Mavlink
-from hybat.storage.battery_settings import resolve_profile, setup_of
+from hybat.storage.battery_table import resolve_profile, setup_of
 from hybat.storage.schema import convert, read_toml
 from hybat.storage.trim_file import FILE_NAME as TRIM_FILE
 from hybat.storage.trim_file import load_trim
@@ -98,7 +98,7 @@ def _unsafe_policy(config: Config, profile: Profile) -> str | None:
     if not (generator.confirmed_timeout_current_a and generator.confirmed_max_voltage_v):
         return (
             "[charge_policy] on a VESC needs generator.confirmed_timeout_current_a (above 0) and "
-            "generator.confirmed_max_voltage_v; docs/generators.md says how to confirm them"
+            "generator.confirmed_max_voltage_v; docs/guide/generators.md says how to confirm them"
         )
     full_v = round(profile.cells * CHEMISTRIES[profile.chemistry].max_cell_v, 2)
     if generator.confirmed_max_voltage_v > full_v:

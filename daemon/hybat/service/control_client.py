@@ -11,7 +11,7 @@ from pathlib import Path
 
 import msgspec
 
-from hybat.calibration.routines import Request
+from hybat.calibration.routines.plans import Request
 from hybat.errors import AbortedError, InputError
 from hybat.service.config import with_files
 from hybat.service.control_socket import connect_to_daemon

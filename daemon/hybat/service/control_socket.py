@@ -12,8 +12,8 @@ from typing import NoReturn
 import msgspec
 import structlog
 
-from hybat.calibration.routines import Request
-from hybat.calibration.trim import Trim
+from hybat.calibration.fits.trim import Trim
+from hybat.calibration.routines.plans import Request
 from hybat.errors import AbortedError, InputError
 from hybat.mission.vehicle import Vehicle
 from hybat.service.commander import Commander

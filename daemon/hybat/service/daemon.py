@@ -10,15 +10,15 @@ from typing import Any, NoReturn
 
 import structlog
 
-from hybat.calibration.trim import Trim
+from hybat.calibration.fits.trim import Trim
 from hybat.engine import STALE_AFTER_S
-from hybat.links.board import BoardLink
+from hybat.links.board.link import BoardLink
 from hybat.links.mavlink.frames import Signing
 from hybat.links.mavlink.link import MavlinkLink
 from hybat.links.mavlink.power_module import PowerModule
 from hybat.links.mavlink.session import Session
-from hybat.links.mqtt import MqttLink
-from hybat.links.mqtt_inbox import Inbox
+from hybat.links.mqtt.inbox import Inbox
+from hybat.links.mqtt.link import MqttLink
 from hybat.links.reconnect import Reconnector
 from hybat.links.transport import Endpoint
 from hybat.mission import autopilot_setup
@@ -35,10 +35,10 @@ from hybat.service.keeper import Keeper
 from hybat.service.playback import play
 from hybat.service.remote import Remote
 from hybat.service.secret_files import Access
-from hybat.service.status import Autopilot, Status
+from hybat.service.status import AutopilotStatus, Status
 from hybat.snapshot import Snapshot
 from hybat.storage.recorder import Recorder
-from hybat.storage.recording_format import Alarm, Published, Tick
+from hybat.storage.recording_format import AlarmChange, Published, Tick
 
 _TICK_S = 0.25
 _LINGER_S = 1.2  # lets the links send a finished log's last estimate
@@ -172,15 +172,7 @@ class Daemon:
     async def _play_log(self) -> None:
         source = self._config.source
         warnings = await play(
-            Path(source.path or ""),
-            source.speed,
-            self._on_sample,
-            battery=source.battery,
-            current_sign=source.current_sign,
-            rate_hz=source.rate_hz,
-            sheet=source.sheet,
-            columns=source.columns.given(),
-            units=source.units.given(),
+            Path(source.path or ""), source.choices, source.speed, self._on_sample
         )
         self._publish(self._engine.flush())
         log.info("the log has ended", warnings=warnings + self._engine.warnings)
@@ -256,7 +248,7 @@ class Daemon:
             if self._recorder:
                 self._recorder.add(Published(snapshot))
                 for event in events:
-                    self._recorder.add(Alarm(event))
+                    self._recorder.add(AlarmChange(event))
             for output in outputs:
                 output.publish(snapshot)
                 for event in events:
@@ -277,7 +269,9 @@ class Daemon:
         now_s, vehicle, times_s = time.monotonic(), self._vehicle, self._sample_times_s
         span_s = times_s[-1] - times_s[0] if times_s and self._silent_s() < STALE_AFTER_S else 0.0
         state = vehicle.flight_state(now_s)
-        autopilot = Autopilot(vehicle.firmware, vehicle.system_id, vehicle.is_heard(now_s), state)
+        autopilot = AutopilotStatus(
+            vehicle.firmware, vehicle.system_id, vehicle.is_heard(now_s), state
+        )
         return Status(
             pack=self._pack,
             profile=self._config.battery.profile,

@@ -4,12 +4,12 @@ from collections.abc import Callable, Coroutine
 from typing import Any, NoReturn
 
 from hybat.control.limiter import Setpoint
-from hybat.links import scpi
-from hybat.links.board import BoardLink
-from hybat.links.driver import Driver
-from hybat.links.scpi import ScpiDriver
+from hybat.links.board.link import BoardLink
+from hybat.links.generators import scpi
+from hybat.links.generators.driver import Driver
+from hybat.links.generators.scpi import ScpiDriver
+from hybat.links.generators.vesc import VescDriver
 from hybat.links.transport import Endpoint
-from hybat.links.vesc import VescDriver
 from hybat.sample import Sample
 from hybat.service.settings import Config, Device
 

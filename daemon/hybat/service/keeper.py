@@ -16,9 +16,9 @@ from hybat.service.config import pack_name_of
 from hybat.service.disk import Disk
 from hybat.service.save_schedule import SaveSchedule
 from hybat.service.settings import Config
-from hybat.service.status import History
+from hybat.service.status import HistoryStatus
 from hybat.storage import state_file
-from hybat.storage.battery_settings import setup_of
+from hybat.storage.battery_table import setup_of
 from hybat.storage.pack_history import PackHistory
 from hybat.storage.recorder import Recorder
 from hybat.storage.recording_folder import FOLDER_NAME, RecordingFolder
@@ -68,11 +68,11 @@ class Keeper:
         self.faults |= dict.fromkeys(self._chores)
 
     @property
-    def history(self) -> History | None:
+    def history(self) -> HistoryStatus | None:
         if not (self._history and self._pack_name):
             return None
         flights = self._history.flights
-        return History(self._pack_name, len(flights), flights[-_LISTED_FLIGHTS:])
+        return HistoryStatus(self._pack_name, len(flights), flights[-_LISTED_FLIGHTS:])
 
     @asynccontextmanager
     async def keeping(self) -> AsyncIterator[None]:

@@ -5,9 +5,9 @@ from typing import TypeAlias
 import msgspec
 from msgspec import Struct
 
-from hybat.calibration.routines import Request
-from hybat.calibration.runner import Progress
-from hybat.calibration.trim import Trim
+from hybat.calibration.fits.trim import Trim
+from hybat.calibration.routines.plans import Request
+from hybat.calibration.routines.runner import Progress
 from hybat.sample import Sample
 from hybat.service.status import Status
 

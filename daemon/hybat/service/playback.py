@@ -3,11 +3,11 @@
 import asyncio
 import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 
 from hybat.errors import InputError
-from hybat.logs.choices import Choices, CurrentSign, Quantity
+from hybat.logs.choices import Choices
 from hybat.logs.log import open_log
 from hybat.sample import Sample
 
@@ -15,26 +15,9 @@ _LONGEST_PAUSE_S = 60.0  # of the log's time; a damaged timestamp must not stall
 
 
 async def play(
-    path: Path,
-    speed: float,
-    on_sample: Callable[[Sample], None],
-    *,
-    battery: int | None = None,
-    current_sign: CurrentSign | None = None,
-    rate_hz: float | None = None,
-    sheet: str | None = None,
-    columns: Mapping[Quantity, str] | None = None,
-    units: Mapping[Quantity, str] | None = None,
+    path: Path, choices: Choices, speed: float, on_sample: Callable[[Sample], None]
 ) -> list[str]:
     """Returns what the reader assumed and warned of, once the log has ended."""
-    choices = Choices(
-        battery=battery,
-        current_sign=current_sign,
-        rate_hz=rate_hz,
-        sheet=sheet,
-        columns=columns or {},
-        units=units or {},
-    )
     try:
         log = await asyncio.to_thread(open_log, path, choices)  # the links keep running meanwhile
     except InputError as error:

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import NoReturn, get_args
 
 from hybat.battery.profile import Profile
-from hybat.calibration.quick import refresh_resistance
-from hybat.calibration.routines import Request
-from hybat.calibration.run import Run
+from hybat.calibration.fits.quick import refresh_resistance
+from hybat.calibration.fits.run import Run
+from hybat.calibration.routines.plans import Request
 from hybat.errors import AbortedError, InputError
-from hybat.links.mqtt_commands import CommandName
-from hybat.links.mqtt_inbox import Answer
+from hybat.links.mqtt.commands import CommandName
+from hybat.links.mqtt.inbox import Answer
 from hybat.mission.preflight import Verdict
 from hybat.sample import Sample
 from hybat.service.commander import Commander

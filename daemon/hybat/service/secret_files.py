@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hybat.errors import InputError
-from hybat.links.broker import Broker, tls_context
+from hybat.links.mqtt.broker import Broker, tls_context
 from hybat.service.settings import Mqtt
 from hybat.storage.files import read_secret
 

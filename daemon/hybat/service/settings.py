@@ -1,4 +1,4 @@
-"""The keys of the config file. docs/config.md explains each."""
+"""The keys of the config file. docs/reference/config.md explains each."""
 
 from typing import Annotated, Literal, TypeAlias, cast
 
@@ -9,9 +9,9 @@ from hybat.errors import InputError
 from hybat.links.transport import DEFAULT_BAUD, Endpoint
 from hybat.logs.choices import Choices, CurrentSign, Quantity
 from hybat.mission.failsafe import Actions
-from hybat.mission.settings import AlarmLimits, Mission
+from hybat.mission.requirements import AlarmLimits, Mission
 from hybat.scalars import NotNegative, Positive
-from hybat.storage.battery_settings import Battery, PathText
+from hybat.storage.battery_table import Battery, PathText
 
 Baud: TypeAlias = Annotated[int, Meta(ge=300, le=12_000_000)]
 
@@ -80,6 +80,17 @@ class Source(Struct):
             Choices(units=self.units.given())
         except InputError as error:
             raise InputError(f"source.units: {error}") from error
+
+    @property
+    def choices(self) -> Choices:
+        return Choices(
+            battery=self.battery,
+            current_sign=self.current_sign,
+            rate_hz=self.rate_hz,
+            sheet=self.sheet,
+            columns=self.columns.given(),
+            units=self.units.given(),
+        )
 
 
 class Device(Struct, kw_only=True):

@@ -4,7 +4,7 @@ from datetime import date
 
 from msgspec import Struct
 
-from hybat.estimation.health import Flight
+from hybat.estimation.wear import PackUse
 from hybat.mission.autopilot_setup import Finding
 from hybat.mission.preflight import Verdict
 from hybat.mission.vehicle import Firmware
@@ -12,17 +12,17 @@ from hybat.sample import FlightState
 from hybat.snapshot import Snapshot
 
 
-class Autopilot(Struct):
+class AutopilotStatus(Struct):
     firmware: Firmware | None
     system_id: int | None
     is_heard: bool
     flight_state: FlightState | None
 
 
-class History(Struct):
+class HistoryStatus(Struct):
     name: str
     flights: int
-    latest: list[tuple[date, Flight]]  # oldest first
+    latest: list[tuple[date, PackUse]]  # oldest first
 
 
 class Status(Struct, tag=True):
@@ -34,11 +34,11 @@ class Status(Struct, tag=True):
     links: dict[str, str | None]  # why each is down, or None
     sample_rate_hz: float | None
     current_is_reversed: bool | None
-    autopilot: Autopilot | None
+    autopilot: AutopilotStatus | None
     refused_frames: int
     setup: list[Finding] | None  # once asked for, and read
     routine: str | None
     warnings: list[str]
-    history: History | None
+    history: HistoryStatus | None
     storage: dict[str, str | None]  # why each kind of file cannot be written, or None
     reload: str | None  # why the config on disk is not the one in use

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hybat.links.board_protocol import Message
+from hybat.links.board.protocol import Message
+from hybat.sim.airframe import Airframe, FlightSpec
 from hybat.sim.board import Board, BoardSpec
-from hybat.sim.flight import Flight, FlightSpec
 from hybat.sim.generator import Generator, GeneratorSpec
 from hybat.sim.pack import Pack, PackSpec
 
@@ -49,7 +49,7 @@ class Aircraft:
         self.time_s = 0.0
         self.pack = Pack(spec.pack, random)
         self.generator = Generator(spec.generator)
-        self.flight = Flight(spec.flight, random)
+        self.airframe = Airframe(spec.flight, random)
         self.board = Board(spec.board, spec.pack.cells, random)
 
     def step(self) -> list[Message]:
@@ -61,7 +61,7 @@ class Aircraft:
         self.generator.is_running = self.time_s < self.spec.flight.generator_quits_s
         self.generator.step(cell_v, self.board.generator_setpoint_a, period_s)
         generator_a = self.generator.current_a
-        load_a = self.flight.load_a(self.time_s, period_s, cell_v, min(cells_v))
+        load_a = self.airframe.load_a(self.time_s, period_s, cell_v, min(cells_v))
         battery_a = load_a + self.board.load_a - generator_a
         if soc <= 0:  # the pack's protection has opened
             battery_a = min(battery_a, 0.0)

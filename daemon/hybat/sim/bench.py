@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from hybat.battery.profile import Profile
-from hybat.calibration.routines import PhaseKey, Request, plan
-from hybat.calibration.runner import Runner
+from hybat.calibration.routines.plans import PhaseKey, Request, plan
+from hybat.calibration.routines.runner import Runner
 from hybat.control.limiter import Limiter, Ratings, Setpoint
-from hybat.control.sensing import Sensed, Sensing
-from hybat.links.board import VALID_MS, as_sample
-from hybat.links.board_protocol import Command, Reading
+from hybat.links.board.link import VALID_MS, as_sample
+from hybat.links.board.protocol import Command, Reading
 from hybat.sample import Sample
+from hybat.sensing.steps import Sensed, Sensing
 from hybat.sim.aircraft import Aircraft
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybat.arrays import Array
-from hybat.links.board_protocol import (
+from hybat.links.board.protocol import (
     SEQUENCE_WRAP,
     TIME_WRAP_US,
     VERSION,

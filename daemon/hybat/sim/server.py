@@ -14,7 +14,7 @@ from contextlib import ExitStack, suppress
 from typing import NoReturn, Self
 
 from hybat.errors import InputError
-from hybat.links.board_protocol import Command, Decoder, Message, encode
+from hybat.links.board.protocol import Command, Decoder, Message, encode
 from hybat.sim.aircraft import Aircraft
 from hybat.sim.autopilot import Autopilot
 
@@ -101,7 +101,9 @@ class SimServer:
         while True:
             self._hear_mavlink()
             if self._peer:
-                self._udp.sendto(self.autopilot.frames(self.aircraft.flight.is_flying), self._peer)
+                self._udp.sendto(
+                    self.autopilot.frames(self.aircraft.airframe.is_flying), self._peer
+                )
             await asyncio.sleep(_HEARTBEAT_PERIOD_S)
 
     def _send(self, messages: Iterable[Message]) -> None:

@@ -1,4 +1,4 @@
-"""A named pack's flights, as a TOML file. docs/health.md describes the format."""
+"""A named pack's flights, as a TOML file. docs/guide/health.md describes the format."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -12,7 +12,7 @@ from msgspec.structs import asdict as fields_of
 
 from hybat.battery.profile import ChemistryName, Profile
 from hybat.errors import InputError
-from hybat.estimation.health import Flight, Wear
+from hybat.estimation.wear import PackUse, Wear
 from hybat.scalars import NotNegative, Positive
 from hybat.storage.files import require_writable, write_atomically
 from hybat.storage.profile_file import CapacityAh, Cells
@@ -29,7 +29,7 @@ PackName: TypeAlias = Annotated[
 ]
 
 
-class _Flight(Struct):
+class _Use(Struct):
     day: date
     cycles: NotNegative
     depth: NotNegative
@@ -44,7 +44,7 @@ class _File(Struct):
     chemistry: ChemistryName
     cells: Cells
     label_ah: CapacityAh
-    flight: tuple[_Flight, ...] = ()
+    flight: tuple[_Use, ...] = ()
 
 
 class PackHistory:
@@ -58,15 +58,15 @@ class PackHistory:
         self.path = directory / "packs" / f"{quote(name, safe='')}.toml"
         self._profile = profile
         self._earlier = self._read() if self.path.exists() else []
-        self._saved: list[tuple[date, Flight]] = []
+        self._saved: list[tuple[date, PackUse]] = []
         self.wear = Wear().after([flight for _, flight in self._earlier], profile)
 
     @property
-    def flights(self) -> list[tuple[date, Flight]]:
+    def flights(self) -> list[tuple[date, PackUse]]:
         """Oldest first. The day is only a label."""
         return self._earlier + self._saved
 
-    def save(self, flights: Sequence[Flight]) -> None:
+    def save(self, flights: Sequence[PackUse]) -> None:
         """Blocks on the disk, and raises InputError if it cannot write."""
         days = [day for day, _ in self._saved] + [date.today()] * len(flights)
         dated = list(zip(days, flights, strict=False))
@@ -84,7 +84,7 @@ class PackHistory:
                 file.writelines(f"{key} = {value:.5g}\n" for key, value in known.items())
         self._saved = dated
 
-    def _read(self) -> list[tuple[date, Flight]]:
+    def _read(self) -> list[tuple[date, PackUse]]:
         file, profile = convert(read_versioned(self.path, VERSION), _File, self.path), self._profile
         if (file.chemistry, file.cells, file.label_ah) != (
             profile.chemistry,
@@ -95,4 +95,4 @@ class PackHistory:
                 f"{self.path} is the history of a {file.cells}S {file.chemistry} pack of "
                 f"{file.label_ah:g} Ah; give this pack another battery.name"
             )
-        return [(values.pop("day"), Flight(**values)) for values in map(fields_of, file.flight)]
+        return [(values.pop("day"), PackUse(**values)) for values in map(fields_of, file.flight)]

@@ -1,4 +1,4 @@
-"""The profile as a TOML file. docs/profiles.md describes the format."""
+"""The profile as a TOML file. docs/guide/profiles.md describes the format."""
 
 import itertools
 from collections.abc import Sequence

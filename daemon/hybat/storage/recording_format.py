@@ -1,4 +1,4 @@
-"""Version 1 of the recording: gzipped JSON lines. docs/storage.md describes it.
+"""Version 1 of the recording: gzipped JSON lines. docs/reference/storage.md describes it.
 
 Numbers keep every digit, since a replay must give the engine exactly what it had in flight.
 """
@@ -13,10 +13,10 @@ from hybat.battery.curve import Curve
 from hybat.battery.profile import Profile
 from hybat.engine import Engine
 from hybat.estimation.filters import FilterName
-from hybat.estimation.health import Wear
 from hybat.estimation.memory import Memory
+from hybat.estimation.wear import Wear
 from hybat.mission.alarms import Event
-from hybat.mission.settings import AlarmLimits, Mission
+from hybat.mission.requirements import AlarmLimits, Mission
 from hybat.sample import Sample
 from hybat.snapshot import Snapshot
 
@@ -68,7 +68,7 @@ class Published(Struct, tag="snapshot"):
     snapshot: Snapshot
 
 
-class Alarm(Struct, tag="alarm"):
+class AlarmChange(Struct, tag="alarm"):
     event: Event
 
 
@@ -80,7 +80,7 @@ class Note(Struct, tag="note"):
     state: Any
 
 
-Entry: TypeAlias = Sample | Tick | Published | Alarm | Note
+Entry: TypeAlias = Sample | Tick | Published | AlarmChange | Note
 
 
 def _encode_curve(curve: Curve) -> list[tuple[float, float]]:

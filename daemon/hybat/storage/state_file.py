@@ -1,4 +1,7 @@
-"""The engine's memory between runs, as a JSON file. docs/storage.md describes the format."""
+"""The engine's memory between runs, as a JSON file.
+
+docs/reference/storage.md describes the format.
+"""
 
 import itertools
 import json

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from hybat.calibration.trim import MAX_GAIN_ERROR, Trim
+from hybat.calibration.fits.trim import MAX_GAIN_ERROR, Trim
 from hybat.storage.files import write_atomically
 from hybat.storage.schema import convert, read_versioned
 

@@ -1,7 +1,7 @@
 """The default filter: an adaptive UKF whose state carries what goes wrong in the field.
 
 Every constant is relative (to capacity, to a voltage drop, to the charge moved), so one set
-serves any pack. docs/methods.md gives the reasons for the design.
+serves any pack. docs/design/methods.md gives the reasons for the design.
 """
 
 import math
@@ -11,12 +11,12 @@ import numpy as np
 from hybat.arrays import Array
 from hybat.battery.model import Currents, Elements, LinearCircuit, hysteresis_after
 from hybat.battery.profile import Profile
-from hybat.estimation.block import Block
 from hybat.estimation.filters.base import Estimate, Observation, Prior
 from hybat.estimation.filters.model_error import ModelError
 from hybat.estimation.lmrls import Identification, step_resistance_ohm
 from hybat.estimation.unscented import UnscentedTransform
 from hybat.scalars import clip, lagged
+from hybat.sensing.block import Block
 
 # The state. Currents are in amperes, the three scales are logarithms, and the model's error is
 # in units of its own standard deviation.

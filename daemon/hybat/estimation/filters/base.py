@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 from msgspec import Struct
 
 from hybat.battery.model import Currents, Thevenin
-from hybat.estimation.block import Block
 from hybat.estimation.lmrls import Identification
+from hybat.sensing.block import Block
 
 
 class Imbalance(NamedTuple):

@@ -3,11 +3,11 @@
 import math
 
 from hybat.battery.profile import Profile
-from hybat.estimation.block import BLOCK_PERIOD_S, Block
 from hybat.estimation.filters.base import Estimate, Observation
 from hybat.estimation.filters.driven_cell import DrivenCell
 from hybat.estimation.filters.three_point import Noise, ThreePointUkf
 from hybat.estimation.filters.tuning import NOMINAL, Tuning
+from hybat.sensing.block import BLOCK_PERIOD_S, Block
 
 # Within the paper's ranges: 1 to 2, 0 to 1, and 0.95 to 0.99.
 GAMMA = 1.2

@@ -1,4 +1,4 @@
-"""What hybat knows, as MAVLink messages. docs/mavlink.md explains the choices."""
+"""What hybat knows, as MAVLink messages. docs/reference/mavlink.md explains the choices."""
 
 import math
 

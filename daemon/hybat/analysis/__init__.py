@@ -1,0 +1,1 @@
+"""Samples in, findings out: a replay, a flight, a season, a comparison."""

@@ -1,0 +1,101 @@
+"""Which pack a log is of: what the user says, completed by what the log does."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from msgspec.structs import replace
+
+from hybat.battery.chemistry import CHEMISTRIES
+from hybat.battery.profile import Profile
+from hybat.errors import InputError
+from hybat.logs.choices import Choices
+from hybat.logs.log import Log, open_log
+from hybat.logs.source import Stated
+from hybat.storage.battery_table import Battery, resolve_profile
+
+_USUAL_CELL_V = (3.6, 4.35)  # the highest that a log shows, for a hint at the cell count
+_OVERCHARGE_V = 0.07
+_NEARLY_EMPTY_SOC = 0.02
+_CAPACITY_MISMATCH = 0.1
+
+T = TypeVar("T", int, float)
+
+
+class LabelledLog(NamedTuple):
+    log: Log
+    battery: Battery
+    profile: Profile
+
+
+def open_labelled(
+    path: Path, choices: Choices, battery: Battery, name: str | None = None
+) -> LabelledLog:
+    """What `battery` leaves out is taken from the log, whose assumptions and warnings say so."""
+    profile = resolve_profile(battery) if battery.profile else None
+    log = open_log(path, choices, name)
+    if profile is None and log.recording:
+        flown = log.recording.header.setup.profile
+        if not (battery.chemistry or battery.cells or battery.capacity_ah):
+            return LabelledLog(log, battery, flown)
+        battery = replace(battery, chemistry=battery.chemistry or flown.chemistry)
+    if profile is None:
+        battery = _completed(battery, log)
+        profile = resolve_profile(battery)
+    _remark_on_mismatch(log, profile)
+    return LabelledLog(log, battery, profile)
+
+
+def _completed(battery: Battery, log: Log) -> Battery:
+    cells = battery.cells or _taken(log, log.label.cells, "cells")
+    capacity_ah = battery.capacity_ah or _taken(log, log.label.capacity_ah, "Ah")
+    if not (cells and capacity_ah):
+        flags = [_cells_hint(log)] * (not cells) + ["--capacity-ah"] * (not capacity_ah)
+        raise InputError(
+            f"{log.name} does not say what the pack is. Give --profile, or {' and '.join(flags)}"
+        )
+    chemistry = battery.chemistry
+    if chemistry is None:
+        is_high = log.highest_v / cells > CHEMISTRIES["lipo"].max_cell_v + _OVERCHARGE_V
+        chemistry = "lihv" if is_high else "lipo"
+        log.warnings.append(
+            f"the chemistry is taken to be {chemistry}; for any other the SOC is wrong, "
+            "so give --chemistry"
+        )
+    return replace(battery, chemistry=chemistry, cells=cells, capacity_ah=capacity_ah)
+
+
+def _taken(log: Log, stated: Stated[T] | None, unit: str) -> T | None:
+    if stated is None:
+        return None
+    log.assumptions.append(f"{stated.value:g} {unit}, from {stated.origin}")
+    if stated.is_factory_default:
+        log.warnings.append(
+            f"{stated.value:g} {unit} is the autopilot's default, and may never have been set; "
+            "give --capacity-ah"
+        )
+    return stated.value
+
+
+def _cells_hint(log: Log) -> str:
+    fewest = math.ceil(log.highest_v / _USUAL_CELL_V[1])
+    counts = range(fewest, max(fewest, math.floor(log.highest_v / _USUAL_CELL_V[0])) + 1)
+    return f"--cells ({log.highest_v:.1f} V suggests {' or '.join(map(str, counts))})"
+
+
+def _remark_on_mismatch(log: Log, profile: Profile) -> None:
+    cells, capacity_ah = log.label
+    if cells and cells.value != profile.cells:
+        log.warnings.append(
+            f"{profile.cells} cells as given, against {cells.value} from {cells.origin}"
+        )
+    elif log.highest_v < profile.cells * profile.cell.ocv_v(_NEARLY_EMPTY_SOC):
+        log.warnings.append(
+            f"{profile.cells} {profile.chemistry} cells would be empty throughout; "
+            f"check --chemistry and {_cells_hint(log)}"
+        )
+    if capacity_ah and abs(capacity_ah.value / profile.capacity_ah - 1) > _CAPACITY_MISMATCH:
+        log.assumptions.append(
+            f"{profile.capacity_ah:g} Ah as given, and not {capacity_ah.value:g} Ah "
+            f"from {capacity_ah.origin}"
+        )

@@ -1,0 +1,183 @@
+"""The engine on a log, and a summary of what it found."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from hybat.analysis.as_flown import AsFlown
+from hybat.analysis.findings import Findings
+from hybat.analysis.health import Health
+from hybat.analysis.moment import Moment
+from hybat.battery.profile import Profile
+from hybat.engine import Engine
+from hybat.errors import InputError
+from hybat.logs.log import Log
+from hybat.logs.review import BREAK_S
+from hybat.logs.row import Row
+from hybat.mission.alarms import Event, alarm_events
+from hybat.sample import Sample
+from hybat.snapshot import Snapshot
+
+Listener: TypeAlias = Callable[[Moment], None]
+
+SETTLE_S = 120.0
+_OVERDRAWN = 1.3  # of the capacity
+
+
+class SocError(NamedTuple):
+    """Of `soc_mean` against `soc_ref`, from `SETTLE_S` after the start."""
+
+    rmse_points: float
+    worst_points: float
+    outside_band_percent: float
+
+
+class TimedEvent(NamedTuple):
+    elapsed_s: float
+    event: Event
+    is_flying: bool | None
+
+
+@dataclass(frozen=True)
+class Summary:
+    samples: int
+    duration_s: float
+    net_ah: float | None  # None for a log with no current
+    first: Moment
+    last: Moment
+    landing: Moment | None
+    smallest_reserve: Moment
+    lowest_cell_v: float | None  # this and the reserve are in flight, if the log shows one
+    health: Health
+    events: list[TimedEvent]
+    error: SocError | None
+    warnings: list[str]
+
+    @property
+    def raised(self) -> list[TimedEvent]:
+        return [timed for timed in self.events if timed.event.active]
+
+
+def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> Summary:
+    """`engine` is a new one for `profile`. The listeners hear of every snapshot."""
+    tally = _Tally(profile, listeners)
+    for row in log:
+        tally.add_row(row)
+        for snapshot in engine.feed(row.sample):
+            tally.add(snapshot)
+    for snapshot in engine.flush():
+        tally.add(snapshot)
+    engine.require_mostly_usable(log.name)
+    net_ah = None if log.why_no_current else engine.net_ah
+    return tally.summary(log.name, net_ah, log.warnings + engine.warnings)
+
+
+def replay_as_flown(recording: AsFlown, *listeners: Listener) -> Summary:
+    """Nothing is repaired, so that the snapshots are those that were published."""
+    tally = _Tally(recording.header.setup.profile, listeners)
+    for sample, snapshots in recording.replay():
+        if sample:
+            tally.add_row(Row(sample))
+        for snapshot in snapshots:
+            tally.add(snapshot)
+    engines = recording.engines
+    net_ah = sum(e.net_ah for e in engines) if any(e.counted_s for e in engines) else None
+    warnings = recording.warnings + [text for engine in engines for text in engine.warnings]
+    return tally.summary(recording.name, net_ah, warnings)
+
+
+class _ErrorSums:
+    def __init__(self) -> None:
+        self.count = self._outside = 0
+        self._squares = self._worst = 0.0
+
+    def add(self, error: float, sigma: float) -> None:
+        self.count += 1
+        self._squares += error**2
+        self._worst = max(self._worst, abs(error))
+        self._outside += abs(error) > 2 * sigma
+
+    def result(self) -> SocError | None:
+        if not self.count:
+            return None
+        rmse = math.sqrt(self._squares / self.count)
+        return SocError(100 * rmse, 100 * self._worst, 100 * self._outside / self.count)
+
+
+class _Tally:
+    def __init__(self, profile: Profile, listeners: tuple[Listener, ...]) -> None:
+        self._profile, self._listeners = profile, listeners
+        self._moment: Moment | None = None
+        self._recent: deque[Row] = deque(maxlen=2)  # a snapshot ends at one of these
+        self._samples, self._duration_s, self._last_s = 0, 0.0, math.inf
+        self._findings: Findings | None = None
+        self._events: list[TimedEvent] = []
+        self._warnings: list[str] = []
+        self._early, self._settled = _ErrorSums(), _ErrorSums()
+
+    def summary(self, name: str, net_ah: float | None, warnings: list[str]) -> Summary:
+        if (findings := self._findings) is None:
+            raise InputError(f"{name} gave no estimate: {'; '.join(warnings)}")
+        capacity_ah = self._profile.capacity_ah
+        if net_ah and abs(net_ah) > _OVERDRAWN * capacity_ah:
+            self._warnings.append(
+                f"{abs(net_ah):.3g} Ah is more than a pack of {capacity_ah:g} Ah holds; "
+                "check the capacity, and the units of current and time"
+            )
+        return Summary(
+            samples=self._samples,
+            duration_s=self._duration_s,
+            net_ah=net_ah,
+            first=findings.first,
+            last=findings.last,
+            landing=findings.landing,
+            smallest_reserve=findings.smallest_reserve,
+            lowest_cell_v=findings.lowest_cell_v,
+            health=findings.health,
+            events=self._events,
+            error=(self._settled if self._settled.count else self._early).result(),
+            warnings=warnings + self._warnings,
+        )
+
+    def add_row(self, row: Row) -> None:
+        time_s = row.sample.time_s
+        if 0 < (step_s := time_s - self._last_s) <= BREAK_S:
+            self._duration_s += step_s
+        self._samples, self._last_s = self._samples + 1, time_s
+        self._recent.append(row)
+
+    def add(self, snapshot: Snapshot) -> None:
+        before, moment = self._moment, self._placed(snapshot)
+        self._moment = moment
+        for listener in self._listeners:
+            listener(moment)
+        alarms = before.snapshot.alarms if before else ()
+        for event in alarm_events(snapshot.time_s, alarms, snapshot.alarms):
+            self._events.append(TimedEvent(moment.elapsed_s, event, moment.is_flying))
+        if snapshot.soc is None:
+            return
+        if self._findings:
+            self._findings.add(moment)
+        else:
+            self._findings = Findings(self._profile, moment)
+        if snapshot.soc_mean is None or snapshot.soc_sigma is None:
+            return
+
+        soc_ref = moment.row.soc_ref if moment.row.sample.time_s == snapshot.time_s else None
+        if soc_ref is not None and -0.5 < soc_ref < 1.5:
+            is_early = moment.elapsed_s - self._findings.first.elapsed_s < SETTLE_S
+            sums = self._early if is_early else self._settled
+            sums.add(snapshot.soc_mean - soc_ref, snapshot.soc_sigma)
+        elif soc_ref is not None:
+            self._warnings = ["soc_ref must run from 0 to 1; other values were not compared"]
+
+    def _placed(self, snapshot: Snapshot) -> Moment:
+        rows = self._recent or [Row(Sample(snapshot.time_s, None, None))]  # a silent start
+        if (row := rows[-1]).sample.time_s != snapshot.time_s:
+            row = min(rows, key=lambda row: abs(row.sample.time_s - snapshot.time_s))
+        if self._moment is None:
+            return Moment(0.0, snapshot, row)
+        step_s = max(snapshot.time_s - self._moment.snapshot.time_s, 0.0)
+        return Moment(self._moment.elapsed_s + step_s, snapshot, row)

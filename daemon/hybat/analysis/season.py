@@ -1,0 +1,119 @@
+"""Several logs or a folder, replayed across the machine's cores."""
+
+import os
+import signal
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hybat.analysis.flight import Flight, replay_file
+from hybat.analysis.trend import Trend, trend_of
+from hybat.errors import AbortedError, InputError
+from hybat.logs.choices import Choices
+from hybat.logs.recording import run_of
+from hybat.logs.source import NotALogError
+from hybat.storage.battery_table import Battery, resolve_profile
+from hybat.storage.recording_format import SUFFIX
+
+_LOG_SUFFIXES = (".bin", ".log", ".tlog", ".ulg", ".csv", ".tsv", ".xlsx", SUFFIX)
+
+
+class Failure(NamedTuple):
+    name: str
+    reason: str  # which names the file
+
+
+@dataclass(frozen=True)
+class Season:
+    flights: list[Flight]
+    failures: list[Failure]
+
+    @classmethod
+    def of(cls, results: list[Flight | Failure]) -> "Season":
+        """In order of date if every flight has one, and else as given."""
+        flights = [result for result in results if isinstance(result, Flight)]
+        if all(flight.started_at for flight in flights):
+            flights.sort(key=lambda flight: str(flight.started_at))
+        return cls(flights, [result for result in results if isinstance(result, Failure)])
+
+    @property
+    def is_one_pack(self) -> bool:
+        profiles = (flight.profile for flight in self.flights)
+        return len({(p.chemistry, p.cells, p.capacity_ah, bool(p.fit)) for p in profiles}) == 1
+
+    def trend(self, figure: str) -> Trend | None:
+        return trend_of(self.health(figure)) if self.is_one_pack else None
+
+    def as_json(self) -> dict[str, Any]:
+        trends = {figure: self.trend(figure) for figure in ("capacity_share", "resistance_share")}
+        return {
+            "flights": [{"log": flight.name, **flight.as_json()} for flight in self.flights],
+            "failed": [{"log": name, "error": reason} for name, reason in self.failures],
+            "trend": {figure: trend and trend._asdict() for figure, trend in trends.items()},
+        }
+
+    def health(self, figure: str) -> list[float | None]:
+        return [getattr(flight.summary.health, figure) for flight in self.flights]
+
+
+class Job(NamedTuple):
+    path: Path
+    is_meant_as_log: bool  # a folder also holds photos, notes and parameter files
+
+
+def find_jobs(paths: Sequence[Path], is_left_out: Callable[[Path], bool]) -> list[Job]:
+    return _one_a_run(job for job in _jobs(paths) if not is_left_out(job.path))
+
+
+def replay_season(
+    jobs: list[Job], choices: Choices, battery: Battery, follow: Callable[[Iterable[object]], None]
+) -> Season:
+    """`follow` is given an item as each job ends. Raises InputError if no log can be replayed."""
+    if battery.profile:
+        resolve_profile(battery)  # a bad one is one error, not one for each log
+    workers = max(min(len(jobs), os.cpu_count() or 1), 1)
+    # Ctrl-C ends a worker at once, and without a traceback.
+    pool = ProcessPoolExecutor(workers, None, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+    try:
+        futures = [pool.submit(_replay, choices, battery, job) for job in jobs]
+        follow(as_completed(futures))
+        season = Season.of([result for future in futures if (result := future.result())])
+    except BrokenProcessPool as error:
+        raise AbortedError("a worker process was killed; is memory short?") from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+    if not season.flights:
+        reasons = [failure.reason for failure in season.failures] or ["none was found"]
+        raise InputError("no log could be replayed:\n" + "\n".join(reasons))
+    return season
+
+
+def _jobs(paths: Sequence[Path]) -> Iterator[Job]:
+    for path in dict.fromkeys(paths):
+        if not path.is_dir():
+            yield Job(path, True)
+            continue
+        for file in sorted(path.rglob("*")):
+            is_hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
+            if file.is_file() and not is_hidden:
+                yield Job(file, file.name.lower().endswith(_LOG_SUFFIXES))
+
+
+def _one_a_run(jobs: Iterable[Job]) -> list[Job]:
+    """Any file of a recorded run stands for all of it."""
+    first: dict[object, Job] = {}
+    for job in jobs:
+        run = run_of(job.path) if job.path.name.endswith(SUFFIX) else None
+        first.setdefault((job.path.parent, run) if run else job.path, job)
+    return list(first.values())
+
+
+def _replay(choices: Choices, battery: Battery, job: Job) -> Flight | Failure | None:
+    try:
+        return replay_file(job.path, choices, battery)
+    except InputError as error:
+        is_other_file = isinstance(error, NotALogError) and not job.is_meant_as_log
+        return None if is_other_file else Failure(str(job.path), str(error))

@@ -1,0 +1,1 @@
+"""Logged runs in, a profile or a trim out."""

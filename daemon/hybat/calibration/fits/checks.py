@@ -1,0 +1,88 @@
+"""Whether runs can identify the model at all, and whether the result is believable."""
+
+import itertools
+
+import numpy as np
+
+from hybat.battery.profile import Profile
+from hybat.calibration.fits.run import Run
+from hybat.errors import InputError
+from hybat.sensing.polarity import Polarity
+
+MIN_SOC_RANGE = 0.3
+_MIN_BLOCKS = 100
+_SOC_OVERRUN = 0.1
+_MIN_SWING_C = 0.08
+_REST_C = 0.05
+_POOR_RESIDUAL_V = 0.03
+_ODD_OCV_V = 0.12
+
+
+def require_identifiable(runs: list[Run], capacity_ah: float) -> None:
+    for run in runs:
+        _require_countable(run, capacity_ah)
+    soc = np.concatenate([run.soc for run in runs])
+    current_c = np.concatenate([run.current_a for run in runs]) / capacity_ah
+    tenths = np.floor(soc.clip(0, 0.999) * 10)
+    swings_c = [current_c[tenths == tenth].std() for tenth in np.unique(tenths)]
+    if np.mean(np.array(swings_c) > _MIN_SWING_C) <= 0.5:
+        raise InputError(
+            "the current hardly changes, so resistance cannot be told from open-circuit voltage; "
+            f"it must vary by {_MIN_SWING_C * capacity_ah:.2g} A or more over most of the run"
+        )
+    if np.ptp(soc) < MIN_SOC_RANGE:
+        raise InputError(
+            f"too little range: the logs cover SOC {soc.min():.0%} to {soc.max():.0%}, "
+            f"and a fit needs {100 * MIN_SOC_RANGE:.0f} points or more"
+        )
+    if len(soc) < _MIN_BLOCKS:
+        raise InputError(f"too few samples: a fit needs {_MIN_BLOCKS} or more, seconds apart")
+
+
+def _require_countable(run: Run, capacity_ah: float) -> None:
+    polarity = Polarity()
+    for block in run.blocks:
+        polarity.add(block.voltage_v, block.current_a)
+    polarity.require_discharge_positive(run.name)
+    for before, after in itertools.pairwise(run.blocks):
+        at_rest = min(abs(before.current_a), abs(after.current_a)) < _REST_C * capacity_ah
+        if after.follows_break and not (at_rest and after.time_s > before.time_s):
+            raise InputError(
+                f"{run.name}: the charge cannot be counted across the jump in time "
+                f"after {before.time_s:g} s; cut the log there"
+            )
+    if run.soc.min() < -_SOC_OVERRUN:
+        raise InputError(
+            f"{run.name} draws {(run.soc[0] - run.soc.min()) * capacity_ah:.3g} Ah from a pack "
+            f"that holds {run.soc[0] * capacity_ah:.3g} Ah; check the capacity and the initial SOC"
+        )
+    if run.soc.max() > 1 + _SOC_OVERRUN:
+        raise InputError(
+            f"{run.name} charges the pack to {run.soc.max():.0%}; check the initial SOC, "
+            "the capacity, and that current is positive for discharge"
+        )
+
+
+def doubts(profile: Profile, typical: Profile) -> list[str]:
+    """What a user should look into before flying on a fitted profile."""
+    assert profile.fit is not None
+    found = []
+    lowest, highest = profile.fit.soc_range
+    if profile.fit.residual_v > _POOR_RESIDUAL_V:
+        found.append(
+            "the residual is large; check that every log starts at the initial SOC"
+            if profile.fit.method == "rc"
+            else "the residual is large; `hybat fit` on the same log may do better by default"
+        )
+    if lowest > 0.25:
+        found.append(f"below SOC {lowest:.0%} the curve is a typical one, and the band is wider")
+    soc = np.linspace(max(lowest, 0.2), min(highest, 0.95), 10)
+    odd_v = profile.cell.ocv_v(soc) - typical.cell.ocv_v(soc)
+    if abs(odd_v).max() > _ODD_OCV_V:
+        found.append(
+            f"the curve is up to {1000 * abs(odd_v).max():.0f} mV from a typical "
+            f"{profile.chemistry} cell's; check chemistry, cells, capacity and initial SOC"
+        )
+    if np.diff(profile.cell.ocv_v.values).min() < -1e-4:
+        found.append("the curve falls in places, where a voltage fits more than one SOC")
+    return found

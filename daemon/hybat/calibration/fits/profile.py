@@ -1,0 +1,73 @@
+"""A profile from runs, by any of the methods."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hybat.arrays import Array
+from hybat.battery.curve import Curve
+from hybat.battery.model import CellModel, hysteresis_along
+from hybat.battery.profile import Fit, FitMethod, Profile
+from hybat.calibration.fits.checks import require_identifiable
+from hybat.calibration.fits.hppc import fit_hppc
+from hybat.calibration.fits.published import fit_published
+from hybat.calibration.fits.rc import fit_rc
+from hybat.calibration.fits.run import Run
+from hybat.errors import InputError
+
+METHODS: dict[FitMethod, Callable[[list[Run], Profile], CellModel]] = {
+    "rc": fit_rc,
+    "published": fit_published,
+    "hppc": fit_hppc,
+}
+
+_ERROR_WINDOW_SOC = 0.1
+_LARGE_DROP_V = 0.1
+_FADE_SOC = 0.05  # how far beyond the data the error grows to that of a typical curve
+
+
+def fit_profile(runs: list[Run], typical: Profile, method: FitMethod = "rc") -> Profile:
+    """Raises InputError, with the reason, if the runs cannot identify the model."""
+    require_identifiable(runs, typical.capacity_ah)
+    cell = METHODS[method](runs, typical)
+    if not 1 <= cell.ocv_v.values.min() <= cell.ocv_v.values.max() <= 5:
+        raise InputError(
+            "no cell fits these logs; check chemistry, cells, capacity and initial SOC"
+        )
+
+    soc = np.concatenate([run.soc for run in runs])
+    voltage_v = np.concatenate([run.voltage_v for run in runs])
+    modelled_v = [
+        cell.voltage_v(run.soc, run.currents(cell), run.temperature_c)
+        + cell.hysteresis_v * hysteresis_along(run.soc)
+        for run in runs
+    ]
+    residual_v = voltage_v - np.concatenate(modelled_v)
+    measured_c = [run.temperature_c for run in runs if run.has_temperature]
+    fit = Fit(
+        method,
+        residual_v=float(np.sqrt(np.mean(residual_v**2))),
+        soc_range=_span(soc.clip(0, 1)),
+        temperature_range_c=_span(np.concatenate(measured_c)) if measured_c else None,
+    )
+    drop_v = cell.open_circuit_v(soc) - voltage_v
+    error_v = _error_curve(soc, residual_v, drop_v, cell.ocv_v.soc, typical.error_v)
+    return replace(typical, cell=cell, error_v=error_v, fit=fit)
+
+
+def _span(values: Array) -> tuple[float, float]:
+    return float(values.min()), float(values.max())
+
+
+def _error_curve(
+    soc: Array, residual_v: Array, drop_v: Array, knots: Array, typical_v: Curve
+) -> Curve:
+    """The local RMS residual. The filter adds a share of the drop, so hard rows count less."""
+    seen = knots.clip(soc.min(), soc.max())
+    window = np.clip(_ERROR_WINDOW_SOC * (0.5 + 2 * seen), None, 1.5 * _ERROR_WINDOW_SOC)
+    nearness = np.maximum(1 - abs(soc - seen[:, None]) / window[:, None], 1e-9)
+    weights = nearness / (1 + (drop_v / _LARGE_DROP_V) ** 2)
+    local_v = np.sqrt(weights @ residual_v**2 / weights.sum(axis=1))
+    unseen = np.minimum(abs(knots - seen) / _FADE_SOC, 1.0)
+    return Curve(knots, np.hypot(local_v, unseen * typical_v(knots)))

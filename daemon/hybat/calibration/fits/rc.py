@@ -1,0 +1,260 @@
+"""Fast OCV with RC branches: the curve and the dynamics in one fit.
+
+Once the time constants, I0, D and the activations (the "shape") are fixed, the voltage is
+linear in the curve's steps and in every table of resistance. So an outer search moves the
+shape, and non-negative least squares gives the rest. Current is in C and resistance in ohm Ah
+throughout, which makes one set of priors right for a pack of any size.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, cholesky, solve_triangular
+from scipy.optimize import least_squares, nnls
+
+from hybat.arrays import Array
+from hybat.battery.curve import Curve
+from hybat.battery.model import CellModel, coldness_per_k, hysteresis_along
+from hybat.battery.profile import Profile
+from hybat.calibration.fits.run import Run
+
+_OCV_KNOTS = (
+    np.array([0, 1, 2, 3, 4.5, 6, 8, 10, 12.5, 15, 17.5, *range(20, 96, 5), 97, 98, 99, 100]) / 100
+)
+_TABLE_KNOTS = np.array([0, 5, 10, 15, 20, 30, 45, 60, 75, 90, 100]) / 100
+_TABLES = ("r0_ohm", "r1_ohm", "r2_ohm", "r3_ohm", "transfer_v")
+_MAX_ROWS = 6000  # neighbouring blocks say much the same, so a long log is thinned
+
+# Priors, as volts of residual that one unit of departure costs when the residual is typical.
+_TYPICAL_RESIDUAL_V = 0.005
+_OCV_BEND_COST = 2e-5
+_OCV_STEP_COST = 0.003
+_TABLE_VALUE_COST = 0.005
+_TABLE_STEP_COST = np.where(_TABLE_KNOTS[:-1] < 0.2, 0.015, 0.05)  # it does rise towards empty
+# Under a one-sided load the slow branch and the curve can stand in for each other.
+_SLOW_TABLE_STIFFNESS = 5.0
+_SHAPE_COST = 0.17
+_HYSTERESIS_SHARES = np.linspace(0, 2.5, 11)  # of the typical
+# The model's error grows with the drop, so rows beyond this one count for less.
+_LARGE_DROP_V = 0.1
+
+
+class _Shape(NamedTuple):
+    tau1_s: float
+    tau2_s: float
+    tau3_s: float
+    transfer_current_c: float
+    depletion_per_c: float
+    charge_resistance_ratio: float
+    ohmic_activation_k: float
+    kinetic_activation_k: float
+    diffusion_activation_k: float
+
+
+_LOWEST = _Shape(0.3, 2, 30, 0.1, 1e-4, 0.5, 500, 1000, 300)
+_HIGHEST = _Shape(6, 60, 600, 5, 0.2, 2, 8000, 9000, 9000)
+_ACTIVATIONS, _MIN_SPAN_K = 3, 10.0
+_LOG_SIGMA = np.array(_Shape(1, 1, 1, 1, 1.5, 0.15, 0.4, 0.4, 0.4))
+
+
+class _Solution(NamedTuple):
+    weights: Array  # the curve's first value and its steps, then the tables
+    residual_v: Array
+    drop_v: Array
+
+
+def fit_rc(runs: list[Run], typical: Profile) -> CellModel:
+    """Where the runs say nothing, the result follows `typical`."""
+    problem = _Problem(runs, typical)
+    log_shape = problem.typical_log_shape
+    for _ in range(2):
+        problem.reweigh(log_shape)
+        problem.size_hysteresis(log_shape)
+        log_shape = problem.search(log_shape)
+    return problem.cell(log_shape)
+
+
+class _Problem:
+    def __init__(self, runs: list[Run], typical: Profile) -> None:
+        self._runs, self._capacity_ah = runs, typical.capacity_ah
+        self._stride = max(1, round(sum(len(run.soc) for run in runs) / _MAX_ROWS + 0.5))
+        self._soc = self._rows([run.soc for run in runs])
+        self._measured_v = self._voltage_v = self._rows([run.voltage_v for run in runs])
+        self._hysteresis = self._rows([hysteresis_along(run.soc) for run in runs])
+        self._typical_hysteresis_v, self._hysteresis_v = typical.cell.hysteresis_v, 0.0
+        self._current_c = self._rows([run.current_a for run in runs]) / self._capacity_ah
+        temperature_c = self._rows([run.temperature_c for run in runs])
+        self._coldness = coldness_per_k(temperature_c)
+        # A little self-heating rises with the charge drawn, and cannot be told from it.
+        self._free = slice(None if np.ptp(temperature_c) >= _MIN_SPAN_K else -_ACTIVATIONS)
+        self._branch_cache: dict[float, Array] = {}
+
+        cell = typical.cell
+        self._units = np.array([self._capacity_ah] * 4 + [1.0])[:, None]
+        self._typical_steps_v = np.diff(cell.ocv_v(_OCV_KNOTS), prepend=0.0)
+        self._typical_tables = self._units * [getattr(cell, n)(_TABLE_KNOTS) for n in _TABLES]
+        self.typical_log_shape: Array = np.log(
+            _Shape(
+                cell.tau1_s(0.5),
+                cell.tau2_s,
+                cell.tau3_s,
+                cell.transfer_current_a / self._capacity_ah,
+                cell.depletion_per_a * self._capacity_ah,
+                cell.charge_resistance_ratio,
+                cell.ohmic_activation_k,
+                cell.kinetic_activation_k,
+                cell.diffusion_activation_k,
+            )
+        )
+        self._row_weights = np.full(len(self._soc), 1 / len(self._soc))
+        self._residual_rms_v = self._model_error_v = _TYPICAL_RESIDUAL_V
+        self._prior, self._prior_target = _priors(self._typical_steps_v, self._typical_tables)
+
+    def reweigh(self, log_shape: Array) -> None:
+        """Trust each row by how well its part of the range fits, and the priors by the whole."""
+        _, residual_v, drop_v = self._solve(log_shape)
+        basis = _hats(self._soc.clip(0, 1), _TABLE_KNOTS)
+        local_v2 = basis @ (basis.T @ residual_v**2 / (basis.sum(axis=0) + 1e-9))
+        variance = (local_v2 + np.median(local_v2) + 1e-10) * (1 + (drop_v / _LARGE_DROP_V) ** 2)
+        self._row_weights = 1 / variance / np.sum(1 / variance)
+
+        weights, residual_v, _ = self._solve(log_shape)
+        self._residual_rms_v = max(float(np.sqrt(self._row_weights @ residual_v**2)), 1e-4)
+        # Sensor noise averages out, so only what lasts from row to row calls for the priors.
+        lasting_v2 = float(self._row_weights[1:] @ (residual_v[1:] * residual_v[:-1]))
+        self._model_error_v = math.sqrt(max(lasting_v2, (0.1 * self._residual_rms_v) ** 2))
+        # The priors give the proportions between the tables; their size is this cell's own.
+        middle = (_TABLE_KNOTS > 0.4) & (_TABLE_KNOTS < 1)
+        size = _tables(weights)[:, middle].sum() / self._typical_tables[:, middle].sum()
+        prior, target = _priors(self._typical_steps_v, size * self._typical_tables)
+        strength = self._model_error_v / _TYPICAL_RESIDUAL_V
+        self._prior, self._prior_target = strength * prior, strength * target
+
+    def size_hysteresis(self, log_shape: Array) -> None:
+        """Only for a chemistry that has it. In the others it would soak up unrelated misfit."""
+
+        def cost(size_v: float) -> float:
+            self._voltage_v = self._measured_v - size_v * self._hysteresis
+            return float(np.square(self._misfit(log_shape)).sum())
+
+        if self._typical_hysteresis_v:
+            self._hysteresis_v = float(
+                min(self._typical_hysteresis_v * _HYSTERESIS_SHARES, key=cost)
+            )
+            self._voltage_v = self._measured_v - self._hysteresis_v * self._hysteresis
+
+    def search(self, log_shape: Array) -> Array:
+        start = log_shape[self._free]
+        fixed = log_shape[len(start) :]
+
+        def misfit(free: Array) -> Array:
+            return self._misfit(np.concatenate([free, fixed]))
+
+        found = least_squares(
+            misfit,
+            start,
+            bounds=(np.log(_LOWEST)[self._free], np.log(_HIGHEST)[self._free]),
+            diff_step=np.full_like(start, 1e-3),
+            ftol=3e-3,
+            max_nfev=12,
+        )
+        return np.concatenate([found.x, fixed])
+
+    def _misfit(self, log_shape: Array) -> Array:
+        weights, residual_v, _ = self._solve(log_shape)
+        departure = (log_shape - self.typical_log_shape) / _LOG_SIGMA
+        parts_v = np.concatenate(
+            [
+                np.sqrt(self._row_weights) * residual_v,
+                self._prior @ weights - self._prior_target,
+                _SHAPE_COST * self._model_error_v * departure,
+            ]
+        )
+        return parts_v / self._residual_rms_v
+
+    def cell(self, log_shape: Array) -> CellModel:
+        shape, weights = _Shape(*np.exp(log_shape).tolist()), self._solve(log_shape).weights
+        tables = _tables(weights) / self._units
+        tables[0] = np.maximum(tables[0], 0.01 * tables[:3].sum(axis=0).mean() + 1e-9)
+        r0, r1, r2, r3, transfer = (Curve(_TABLE_KNOTS, table) for table in tables)
+        return CellModel(
+            ocv_v=Curve(_OCV_KNOTS, np.cumsum(weights[: len(_OCV_KNOTS)])),
+            r0_ohm=r0,
+            r1_ohm=r1,
+            r2_ohm=r2,
+            r3_ohm=r3,
+            transfer_v=transfer,
+            tau1_s=Curve.constant(shape.tau1_s),
+            tau2_s=shape.tau2_s,
+            tau3_s=shape.tau3_s,
+            transfer_current_a=shape.transfer_current_c * self._capacity_ah,
+            depletion_per_a=shape.depletion_per_c / self._capacity_ah,
+            ohmic_activation_k=shape.ohmic_activation_k,
+            kinetic_activation_k=shape.kinetic_activation_k,
+            diffusion_activation_k=shape.diffusion_activation_k,
+            charge_resistance_ratio=shape.charge_resistance_ratio,
+            hysteresis_v=self._hysteresis_v,
+        )
+
+    def _solve(self, log_shape: Array) -> _Solution:
+        design = self._design(_Shape(*np.exp(log_shape).tolist()))
+        weighted = design.T * self._row_weights
+        root = cholesky(weighted @ design + self._prior.T @ self._prior)
+        moments = weighted @ self._voltage_v + self._prior.T @ self._prior_target
+        weights, _ = nnls(root, solve_triangular(root, moments, trans="T"), maxiter=10_000)
+        drop_v = design[:, len(_OCV_KNOTS) :] @ weights[len(_OCV_KNOTS) :]
+        return _Solution(weights, design @ weights - self._voltage_v, drop_v)
+
+    def _design(self, shape: _Shape) -> Array:
+        """`CellModel.voltage_v` as a matrix, with a column for each weight."""
+        ohmic, kinetic, diffusion = (np.exp(k * self._coldness) for k in shape[-_ACTIVATIONS:])
+        slow_c = diffusion * self._branch_c(shape.tau3_s)
+        surface_soc = self._soc - shape.depletion_per_c * slow_c
+        drivers = [
+            ohmic
+            * self._current_c
+            * np.where(self._current_c < 0, shape.charge_resistance_ratio, 1),
+            kinetic * self._branch_c(shape.tau1_s),
+            diffusion * self._branch_c(shape.tau2_s),
+            slow_c,
+            np.arcsinh(kinetic * self._current_c / shape.transfer_current_c),
+        ]
+        steps = np.cumsum(_hats(surface_soc, _OCV_KNOTS)[:, ::-1], axis=1)[:, ::-1]
+        table = _hats(surface_soc.clip(0, 1), _TABLE_KNOTS)
+        return np.hstack([steps, *(-table * driver[:, None] for driver in drivers)])
+
+    def _branch_c(self, tau_s: float) -> Array:
+        if tau_s not in self._branch_cache:
+            current_a = self._rows([run.branch_current_a(tau_s) for run in self._runs])
+            self._branch_cache[tau_s] = current_a / self._capacity_ah
+        return self._branch_cache[tau_s]
+
+    def _rows(self, columns: list[Array]) -> Array:
+        return np.concatenate(columns)[:: self._stride]
+
+
+def _tables(weights: Array) -> Array:
+    return weights[len(_OCV_KNOTS) :].reshape(len(_TABLES), -1)
+
+
+def _hats(soc: Array, knots: Array) -> Array:
+    """Linear interpolation as a matrix. Beyond the knots it extrapolates."""
+    left = np.clip(np.searchsorted(knots, soc) - 1, 0, len(knots) - 2)
+    share = (soc - knots[left]) / (knots[left + 1] - knots[left])
+    basis, rows = np.zeros((len(soc), len(knots))), np.arange(len(soc))
+    basis[rows, left], basis[rows, left + 1] = 1 - share, share
+    return basis
+
+
+def _priors(steps_v: Array, tables: Array) -> tuple[Array, Array]:
+    """Rows that keep the curve's steps and bends typical, and the tables typical and smooth."""
+    steps = np.eye(len(_OCV_KNOTS))[1:]
+    bends = np.diff(steps / np.diff(_OCV_KNOTS)[:, None], axis=0)
+    curve = np.vstack([_OCV_STEP_COST * steps, _OCV_BEND_COST * bends])
+    values = _TABLE_VALUE_COST * np.eye(tables.size)
+    stiffness = [_SLOW_TABLE_STIFFNESS if name == "r3_ohm" else 1.0 for name in _TABLES]
+    table_steps = _TABLE_STEP_COST[:, None] * np.diff(np.eye(len(_TABLE_KNOTS)), axis=0)
+    smooth = np.kron(np.diag(stiffness), table_steps)
+    target = np.concatenate([curve @ steps_v, values @ tables.ravel(), np.zeros(len(smooth))])
+    return block_diag(curve, np.vstack([values, smooth])), target

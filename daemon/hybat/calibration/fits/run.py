@@ -1,0 +1,85 @@
+"""A log that starts from a known state of charge, as arrays with one entry a block."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hybat.arrays import Array
+from hybat.battery.model import REFERENCE_TEMPERATURE_C, CellModel, Currents
+from hybat.battery.profile import Profile
+from hybat.sample import Sample
+from hybat.sensing.block import Block, BlockBuilder
+from hybat.sensing.screen import Screen
+
+
+@dataclass(frozen=True)
+class Run:
+    """`soc` is counted from the start, and stands at the instant that the voltage was read."""
+
+    name: str
+    blocks: list[Block]
+    read_after_s: Array
+    soc: Array
+    voltage_v: Array
+    current_a: Array
+    temperature_c: Array
+    has_temperature: bool
+    warnings: list[str]
+
+    @classmethod
+    def from_samples(
+        cls, name: str, samples: Iterable[Sample], pack: Profile, initial_soc: float
+    ) -> "Run":
+        screen, builder, blocks = Screen(pack), BlockBuilder(pack.cells), []
+        for raw in samples:
+            if sample := screen.admit(raw):
+                blocks += builder.add(sample)
+        blocks += builder.flush()
+        screen.require_mostly_usable(name)
+
+        rows = [
+            (b.duration_s, b.voltage_age_s, b.voltage_v, b.current_a, b.temperature_c)
+            for b in blocks
+        ]
+        duration_s, age_s, voltage_v, current_a, temperature_c = np.array(rows, float).T
+        drawn_as = np.cumsum(current_a * duration_s) - current_a * age_s
+        known = np.flatnonzero(np.isfinite(temperature_c))
+        if known.size:
+            temperature_c = np.interp(np.arange(len(blocks)), known, temperature_c[known])
+        else:
+            temperature_c[:] = REFERENCE_TEMPERATURE_C
+        return cls(
+            name=name,
+            blocks=blocks,
+            read_after_s=duration_s - age_s,
+            soc=initial_soc - drawn_as / (3600 * pack.capacity_ah),
+            voltage_v=voltage_v,
+            current_a=current_a,
+            temperature_c=temperature_c,
+            has_temperature=bool(known.size),
+            warnings=screen.warnings,
+        )
+
+    def part(self, start: int, stop: int) -> "Run":
+        arrays = ("blocks", "read_after_s", "soc", "voltage_v", "current_a", "temperature_c")
+        return replace(self, **{name: getattr(self, name)[start:stop] for name in arrays})
+
+    def currents(self, cell: CellModel) -> Currents:
+        # The first branch's time constant may vary with SOC; its middle value is close enough.
+        taus_s = float(np.median(cell.tau1_s(self.soc))), cell.tau2_s, cell.tau3_s
+        return Currents(self.current_a, *map(self.branch_current_a, taus_s))
+
+    def branch_current_a(self, tau_s: float) -> Array:
+        """The current in an RC branch's resistor at each voltage reading, starting from rest."""
+        at_start_a, branch_a = [], 0.0
+        for block in self.blocks:
+            if block.follows_break:
+                branch_a = 0.0
+            at_start_a.append(branch_a)
+            branch_a += (branch_a - block.current_a) * math.expm1(-block.duration_s / tau_s)
+        at_reading_a: Array = self.current_a + (at_start_a - self.current_a) * np.exp(
+            -self.read_after_s / tau_s
+        )
+        return at_reading_a

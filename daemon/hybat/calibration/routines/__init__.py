@@ -1,0 +1,1 @@
+"""Driving the pack's current: samples in, setpoints out."""

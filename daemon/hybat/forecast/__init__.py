@@ -1,0 +1,1 @@
+"""What will happen? The load, and the pack's model run forward under it."""

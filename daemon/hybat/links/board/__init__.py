@@ -1,0 +1,1 @@
+"""The acquisition board, over serial."""

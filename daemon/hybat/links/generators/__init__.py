@@ -1,0 +1,1 @@
+"""Drivers that set a generator's or a bench load's current."""

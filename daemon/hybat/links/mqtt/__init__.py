@@ -1,0 +1,1 @@
+"""Telemetry to the broker, and signed commands from it."""

@@ -1,0 +1,107 @@
+"""Signed commands and their replies, with no I/O and no clock.
+
+docs/reference/mqtt.md has the recipe.
+"""
+
+import hmac
+import math
+import os
+from typing import Annotated, Literal, TypeAlias
+
+import msgspec
+from msgspec import Meta, Struct
+
+CommandName: TypeAlias = Literal["preflight", "preflight-measure", "calibrate-quick", "abort"]
+Outcome: TypeAlias = Literal["refused", "started", "done", "failed"]
+
+MAX_COMMAND_BYTES = 1024
+CHALLENGE_PERIOD_S, CHALLENGE_LIFE_S = 10.0, 30.0
+
+_Word: TypeAlias = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,64}\Z")]
+_Signature: TypeAlias = Annotated[str, Meta(pattern=r"^[0-9a-f]{64}\Z")]
+
+
+class Challenge(Struct):
+    challenge: _Word | None  # None: no command is heard at present
+
+
+class Command(Struct, forbid_unknown_fields=True):  # another field would be unsigned
+    id: _Word
+    command: _Word
+    challenge: _Word
+    signature: _Signature
+
+
+class Reply(Struct):
+    id: str | None
+    status: Outcome
+    text: str
+    signature: _Signature | None = None
+
+
+class Signer:
+    """No field but the last can hold a line break, so the signed text has only one reading."""
+
+    def __init__(self, secret: str, vehicle: str) -> None:
+        self._key, self._vehicle = secret.encode(), vehicle
+
+    def command(self, command_id: str, name: str, challenge: str) -> Command:
+        signature = self._sign("hybat-command-1", self._vehicle, challenge, command_id, name)
+        return Command(command_id, name, challenge, signature)
+
+    def reply(self, command: Command, status: Outcome, text: str) -> Reply:
+        signature = self._sign("hybat-reply-1", command.signature, status, text)
+        return Reply(command.id, status, text, signature)
+
+    def has_signed(self, command: Command) -> bool:
+        expected = self.command(command.id, command.command, command.challenge)
+        return hmac.compare_digest(expected.signature, command.signature)
+
+    def has_signed_reply(self, command: Command, reply: Reply) -> bool:
+        expected = self.reply(command, reply.status, reply.text)
+        return hmac.compare_digest(expected.signature or "", reply.signature or "")
+
+    def _sign(self, *lines: str) -> str:
+        return hmac.new(self._key, "\n".join(lines).encode(), "sha256").hexdigest()
+
+
+class Gate:
+    """Admits a command once: it uses up every challenge that is out.
+
+    Challenges are random and live only here, so no restart and no other vehicle knows them. Nor
+    can a command that was held back overtake the abort that followed it.
+    """
+
+    def __init__(self, signer: Signer) -> None:
+        self._signer = signer
+        self._issued_s: dict[str, float] = {}
+
+    def due_challenge(self, now_s: float) -> str | None:
+        """A new one to publish, if the last is used up or old."""
+        if now_s - max(self._issued_s.values(), default=-math.inf) < CHALLENGE_PERIOD_S:
+            return None
+        challenge = os.urandom(16).hex()
+        alive = {c: at_s for c, at_s in self._issued_s.items() if now_s - at_s <= CHALLENGE_LIFE_S}
+        self._issued_s = alive | {challenge: now_s}
+        return challenge
+
+    def revoke(self) -> None:
+        self._issued_s.clear()
+
+    def admit(self, payload: bytes, now_s: float) -> Command | Reply:
+        """The command, or its refusal. That is unsigned, since anyone can provoke one."""
+        if len(payload) > MAX_COMMAND_BYTES:
+            return Reply(None, "refused", f"a command has at most {MAX_COMMAND_BYTES} bytes")
+        try:
+            command = msgspec.json.decode(payload, type=Command)
+        except (ValueError, RecursionError, msgspec.DecodeError):
+            form = "a JSON object of id, command, challenge and signature, as the schema has them"
+            return Reply(None, "refused", f"a command is {form}")
+        if not self._signer.has_signed(command):
+            text = "the signature is wrong: check the secret and the vehicle's name"
+            return Reply(command.id, "refused", text)
+        if now_s - self._issued_s.get(command.challenge, -math.inf) > CHALLENGE_LIFE_S:
+            text = "the challenge is used up or too old: sign the newest"
+            return Reply(command.id, "refused", text)
+        self.revoke()
+        return command

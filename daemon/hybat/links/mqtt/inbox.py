@@ -1,0 +1,162 @@
+"""The vehicle's end of the command topics: challenges out, commands in, and replies out."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import NoReturn, Protocol, TypeAlias
+
+import aiomqtt
+import msgspec
+import structlog
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.commands import Challenge, Command, Gate, Outcome, Reply, Signer
+from hybat.links.mqtt.connection import connected, new_identifier, until_one_ends
+from hybat.links.reconnect import Reconnector, stop_if_cancelled
+
+_MAX_PACKET_BYTES = 4096
+_MAX_WAITING_REPLIES = 64
+_FLOOD_BURST, _FLOOD_PER_S, _DEAF_S = 200, 20.0, 5.0
+_REFUSAL_BURST, _REFUSALS_PER_S = 20, 2.0
+_IDLE_S = 1.0
+_FLOODED = "the command topic is flooded"
+_NO_CHALLENGE = msgspec.json.encode(Challenge(None))
+
+Answer: TypeAlias = Callable[[Outcome, str], None]
+
+log = structlog.get_logger()
+
+
+class Obeyer(Protocol):
+    def obey(self, name: str, answer: Answer) -> None: ...
+
+    def on_deaf(self, reason: str) -> None:
+        """From now on, no abort would be heard."""
+
+
+class _Allowance:
+    def __init__(self, burst: int, per_s: float) -> None:
+        self._burst, self._per_s = burst, per_s
+        self._left, self._updated_s = float(burst), time.monotonic()
+
+    def take(self) -> bool:
+        now_s = time.monotonic()
+        left = min(self._left + (now_s - self._updated_s) * self._per_s, self._burst)
+        self._left, self._updated_s = left - (left >= 1), now_s
+        return left >= 1
+
+
+class Inbox:
+    """It has a connection of its own, so that no backlog of commands holds up the telemetry.
+
+    That speaks MQTT 5, under which a broker holds back huge messages and marks all retained ones.
+    Signed replies wait for the link to return.
+    """
+
+    def __init__(self, broker: Broker, vehicle: str, secret: str, obeyer: Obeyer) -> None:
+        self._broker, self._prefix, self._obeyer = broker, f"hybat/{vehicle}", obeyer
+        self._identifier, self._signer = new_identifier(), Signer(secret, vehicle)
+        self.reconnector = Reconnector("mqtt commands", broker.address)
+        self._gate = Gate(self._signer)
+        self._replies: deque[Reply] = deque(maxlen=_MAX_WAITING_REPLIES)
+        self._refusals: deque[Reply] = deque(maxlen=_REFUSAL_BURST)
+        self._refusable = _Allowance(_REFUSAL_BURST, _REFUSALS_PER_S)
+        self._is_flooded = False
+        self._news = asyncio.Event()
+
+    async def run(self) -> NoReturn:
+        await self.reconnector.run(self._connect)
+
+    async def _connect(self) -> None:
+        if self._is_flooded:
+            await asyncio.sleep(_DEAF_S)
+            self._is_flooded = False
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.MaximumPacketSize = _MAX_PACKET_BYTES
+        async with connected(
+            self._broker,
+            self._say_goodbye,
+            identifier=self._identifier,
+            will=aiomqtt.Will(f"{self._prefix}/challenge", _NO_CHALLENGE, qos=1, retain=True),
+            protocol=aiomqtt.ProtocolVersion.V5,
+            properties=properties,
+            max_queued_incoming_messages=_FLOOD_BURST + 1,
+        ) as client:
+            try:
+                await self._subscribe(client)
+                await until_one_ends(self._listen(client), self._keep_answering(client))
+            finally:
+                self._gate.revoke()
+                self._refusals.clear()
+                reason = _FLOODED if self._is_flooded else "the link to the broker was lost"
+                self._obeyer.on_deaf(reason)
+
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        options = SubscribeOptions(
+            retainAsPublished=True, retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND
+        )
+        (granted,) = await client.subscribe(f"{self._prefix}/command", options=options)
+        if granted != 0:
+            raise ConnectionError(f"the broker refused the command topic: {granted}")
+        self.reconnector.mark_up()
+
+    async def _listen(self, client: aiomqtt.Client) -> None:
+        allowance = _Allowance(_FLOOD_BURST, _FLOOD_PER_S)
+        async for message in client.messages:
+            if not allowance.take():  # reading it all would cost the gauge its processor
+                self._is_flooded = True
+                raise ConnectionError(_FLOODED)
+            self._receive(message)
+
+    async def _keep_answering(self, client: aiomqtt.Client) -> NoReturn:
+        """A challenge goes before any reply, so whoever has the reply can send the next command."""
+        while True:
+            stop_if_cancelled()
+            self._news.clear()
+            if challenge := self._gate.due_challenge(time.monotonic()):
+                await self._offer(client, msgspec.json.encode(Challenge(challenge)))
+            elif waiting := self._replies or self._refusals:
+                await self._send_oldest(client, waiting)
+            else:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_IDLE_S):  # a challenge ages with no news
+                        await self._news.wait()
+
+    async def _say_goodbye(self, client: aiomqtt.Client) -> None:
+        await self._offer(client, _NO_CHALLENGE)
+        while self._replies:
+            await self._send_oldest(client, self._replies)
+
+    async def _offer(self, client: aiomqtt.Client, challenge: bytes) -> None:
+        await client.publish(f"{self._prefix}/challenge", challenge, qos=1, retain=True)
+
+    async def _send_oldest(self, client: aiomqtt.Client, waiting: deque[Reply]) -> None:
+        reply = waiting[0]
+        await client.publish(f"{self._prefix}/reply", msgspec.json.encode(reply), qos=1)
+        if waiting[0] is reply:  # unless newer ones have pushed it out meanwhile
+            waiting.popleft()
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        if not message.payload:  # which is how a retained message is deleted
+            return
+        admitted = self._gate.admit(message.payload, time.monotonic())
+        if isinstance(admitted, Reply):
+            if self._refusable.take():
+                log.warning("command ignored", reason=admitted.text)
+                self._refusals.append(admitted)
+                self._news.set()
+        elif message.retain:
+            self._answer(admitted, "refused", "a retained command is never obeyed")
+        else:
+            self._obeyer.obey(admitted.command, partial(self._answer, admitted))
+
+    def _answer(self, command: Command, status: Outcome, text: str) -> None:
+        log.info(f"command {status}", command=command.command, id=command.id, text=text)
+        self._replies.append(self._signer.reply(command, status, text))
+        self._news.set()

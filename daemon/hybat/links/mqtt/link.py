@@ -1,0 +1,96 @@
+"""The task that publishes over MQTT. docs/reference/mqtt.md lists the topics."""
+
+import asyncio
+import time
+from collections import deque
+from typing import NoReturn
+
+import aiomqtt
+import msgspec
+
+from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.connection import TIMEOUT_S, connected, new_identifier, until_one_ends
+from hybat.links.reconnect import Reconnector, stop_if_cancelled
+from hybat.mission.alarms import Event
+from hybat.mission.preflight import Verdict
+from hybat.snapshot import Snapshot
+
+_MAX_WAITING_EVENTS = 256
+_MAX_WAITING_SNAPSHOTS = 32
+_VERDICT_PERIOD_S = 10.0
+
+# Unlike the standard library, it writes null for NaN and infinity. The hook is for numpy's floats.
+_encode = msgspec.json.Encoder(enc_hook=float).encode
+
+
+class MqttLink:
+    """Events wait for the link to return, also over a reload. Snapshots would arrive stale."""
+
+    def __init__(self, broker: Broker, vehicle: str, before: "MqttLink | None" = None) -> None:
+        self._broker, self._prefix = broker, f"hybat/{vehicle}"
+        self._identifier: str = before._identifier if before else new_identifier()
+        self.reconnector = Reconnector("mqtt", self._broker.address)
+        self._snapshots: deque[tuple[Snapshot, float]] = deque(maxlen=_MAX_WAITING_SNAPSHOTS)
+        self._events: deque[bytes] = before._events if before else deque(maxlen=_MAX_WAITING_EVENTS)
+        self._sequence: int = before._sequence if before else 0
+        self._verdict: Verdict | None = None
+        self._verdict_sent: tuple[str | None, float] = None, 0.0
+        self._news = asyncio.Event()
+
+    def publish(self, snapshot: Snapshot) -> None:
+        if self.reconnector.is_up:
+            self._snapshots.append((snapshot, time.monotonic()))
+            self._news.set()
+
+    def publish_event(self, event: Event) -> None:
+        self._sequence += 1
+        self._events.append(_encode(event._asdict() | {"sequence": self._sequence}))
+        self._news.set()
+
+    def publish_verdict(self, verdict: Verdict) -> None:
+        gist, sent_s = self._verdict_sent
+        if verdict.gist != gist or abs(verdict.time_s - sent_s) >= _VERDICT_PERIOD_S:
+            self._verdict = verdict
+            self._news.set()
+
+    async def run(self) -> NoReturn:
+        await self.reconnector.run(self._connect)
+
+    async def _connect(self) -> None:
+        self._snapshots.clear()
+        self._verdict, self._verdict_sent = None, (None, 0.0)
+        will = aiomqtt.Will(f"{self._prefix}/online", "false", qos=1, retain=True)
+        async with connected(
+            self._broker, self._say_goodbye, identifier=self._identifier, will=will
+        ) as client:
+            await client.publish(f"{self._prefix}/online", "true", qos=1, retain=True)
+            self.reconnector.mark_up()
+            # Nothing is subscribed to, so the wait for a message ends with the connection.
+            await until_one_ends(anext(client.messages), self._keep_draining(client))
+
+    async def _keep_draining(self, client: aiomqtt.Client) -> NoReturn:
+        while True:
+            self._news.clear()
+            await self._drain(client)
+            stop_if_cancelled()
+            await self._news.wait()
+
+    async def _say_goodbye(self, client: aiomqtt.Client) -> None:
+        self._verdict = Verdict(self._verdict_sent[1], ("hybat is not running",))
+        await self._drain(client)
+        await client.publish(f"{self._prefix}/online", "false", qos=1, retain=True)
+
+    async def _drain(self, client: aiomqtt.Client) -> None:
+        while self._events:
+            event = self._events[0]
+            await client.publish(f"{self._prefix}/event", event, qos=1)
+            if self._events[0] is event:  # unless newer ones have pushed it out meanwhile
+                self._events.popleft()
+        if verdict := self._verdict:
+            self._verdict, self._verdict_sent = None, (verdict.gist, verdict.time_s)
+            payload = _encode(verdict.as_dict())
+            await client.publish(f"{self._prefix}/preflight", payload, qos=1, retain=True)
+        while self._snapshots:
+            snapshot, made_s = self._snapshots.popleft()
+            if time.monotonic() - made_s < TIMEOUT_S:
+                await client.publish(f"{self._prefix}/state", _encode(snapshot.as_dict()))

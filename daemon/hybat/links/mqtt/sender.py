@@ -1,0 +1,106 @@
+"""The ground's end of the command topics: one command, and its replies."""
+
+import asyncio
+import os
+from collections.abc import Callable
+from contextlib import suppress
+
+import aiomqtt
+import msgspec
+
+from hybat.errors import AbortedError
+from hybat.links.mqtt.broker import Broker, explain
+from hybat.links.mqtt.commands import Challenge, Command, Reply, Signer
+
+_KEEPALIVE_S = 10
+_DOUBT_S = 1.0  # anyone can forge an unsigned refusal, so a signed reply may yet follow
+_MAX_WAITING_MESSAGES = 1000
+
+
+class Sender:
+    """`on_reply` gets each reply that counts. `timeout_s` bounds each wait but a routine's."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        vehicle: str,
+        secret: str,
+        timeout_s: float,
+        on_reply: Callable[[Reply], None],
+    ) -> None:
+        self._broker, self._vehicle, self._prefix = broker, vehicle, f"hybat/{vehicle}"
+        self._signer, self._timeout_s, self._on_reply = Signer(secret, vehicle), timeout_s, on_reply
+        self.is_awaiting_a_reply = False
+
+    async def send(self, name: str) -> Reply:
+        """The last reply. Raises AbortedError if there is none."""
+        try:
+            async with self._broker.client(
+                keepalive=_KEEPALIVE_S,
+                timeout=self._timeout_s,
+                max_queued_incoming_messages=_MAX_WAITING_MESSAGES,
+            ) as client:
+                topics = "reply", "challenge", "online"
+                await client.subscribe([(f"{self._prefix}/{topic}", 1) for topic in topics])
+                command = self._signer.command(os.urandom(8).hex(), name, await self._ask(client))
+                self.is_awaiting_a_reply = True
+                await client.publish(f"{self._prefix}/command", msgspec.json.encode(command), qos=1)
+                reply = await self._follow(client, command)
+                self.is_awaiting_a_reply = False
+                return reply
+        except (aiomqtt.MqttError, UnicodeError) as error:
+            raise AbortedError(f"{self._broker.address}: {explain(error)}") from error
+
+    async def _ask(self, client: aiomqtt.Client) -> str:
+        is_online = False
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self._timeout_s):
+                async for message in client.messages:
+                    if message.topic.value.endswith("/online"):
+                        is_online = message.payload == b"true"
+                    elif (offer := _offer_in(message)) and offer.challenge:
+                        return offer.challenge
+        if not is_online:
+            raise AbortedError(f"{self._vehicle} is not online at {self._broker.address}")
+        raise AbortedError(f"{self._vehicle} takes no commands; see its mqtt.command_secret_file")
+
+    async def _follow(self, client: aiomqtt.Client, command: Command) -> Reply:
+        has_started, refusal, loop = False, None, asyncio.get_running_loop()
+        silence = "does not reply; it may have obeyed all the same"
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self._timeout_s) as limit:
+                async for message in client.messages:
+                    if has_started and _offer_in(message) == Challenge(None):
+                        silence = "no longer hears commands, which stops the routine"
+                        limit.reschedule(loop.time() + self._timeout_s)  # its reason may follow
+                    elif not (reply := _reply_to(command, message)):
+                        continue
+                    elif self._signer.has_signed_reply(command, reply):
+                        if reply.status != "started":
+                            self._on_reply(reply)
+                            return reply
+                        if not has_started:
+                            self._on_reply(reply)
+                            has_started, refusal = True, None
+                            limit.reschedule(None)
+                    elif reply.status == "refused" and not (has_started or refusal):
+                        refusal = reply
+                        limit.reschedule(loop.time() + _DOUBT_S)
+        if not refusal:
+            raise AbortedError(f"{self._vehicle} {silence}")
+        self._on_reply(refusal := msgspec.structs.replace(refusal, signature=None))
+        return refusal
+
+
+def _offer_in(message: aiomqtt.Message) -> Challenge | None:
+    with suppress(ValueError, RecursionError, msgspec.DecodeError):
+        if message.topic.value.endswith("/challenge"):
+            return msgspec.json.decode(message.payload, type=Challenge)
+    return None
+
+
+def _reply_to(command: Command, message: aiomqtt.Message) -> Reply | None:
+    with suppress(ValueError, RecursionError, msgspec.DecodeError):
+        if (reply := msgspec.json.decode(message.payload, type=Reply)).id == command.id:
+            return reply
+    return None

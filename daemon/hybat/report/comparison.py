@@ -1,0 +1,145 @@
+"""The filters' trials on one log: as a table, as JSON and as a report."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hybat.analysis.comparison import Track, Trial
+from hybat.analysis.replay import SETTLE_S
+from hybat.arrays import Array
+from hybat.battery.profile import Profile
+from hybat.estimation.filters import FilterName
+from hybat.logs.log import Log
+from hybat.report.content import Answer, Notes, Plot, Report, Series, Table
+from hybat.report.text import clock, describe_pack, percent
+
+
+@dataclass(frozen=True)
+class Comparison:
+    log: Log
+    profile: Profile
+    trials: list[Trial]
+
+    @property
+    def has_reference(self) -> bool:
+        return any(trial.summary.error for trial in self.trials)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those that some filters did not meet say which did."""
+        names: dict[str, list[str]] = {}
+        for trial in self.trials:
+            for warning in dict.fromkeys(trial.summary.warnings):
+                names.setdefault(warning, []).append(trial.filter_name)
+        return [
+            warning if len(met) == len(self.trials) else f"with {', '.join(met)}: {warning}"
+            for warning, met in names.items()
+        ]
+
+    def describe_log(self) -> str:
+        summary = self.trials[0].summary
+        return f"{self.log.format_name}, {summary.samples} samples over {clock(summary.duration_s)}"
+
+    def table(self) -> Table:
+        errors = ["RMSE", "Worst", "Outside"] * self.has_reference
+        header = ["Filter", "SOC at end", *errors, "Residual", "Step"]
+        return Table("Filters", header, [self._row(trial) for trial in self.trials])
+
+    def legend(self) -> list[str]:
+        errors = ["The log has no soc_ref, so no error can be given."]
+        if self.has_reference:
+            errors = [
+                "RMSE and Worst are points of SOC; Outside is the time beyond the band.",
+                "A soc_ref that was counted from this log's own current flatters counting.",
+            ]
+        return [
+            *errors,
+            "Residual is the RMS for one cell. A small one does not prove the SOC right.",
+            "Step is the median time of the engine's whole update, on this computer.",
+            f"The first {SETTLE_S:.0f} s are left out, unless the log ends by then.",
+        ]
+
+    def as_json(self) -> dict[str, Any]:
+        summary, profile = self.trials[0].summary, self.profile
+        return {
+            "format": self.log.format_name,
+            "pack": {key: getattr(profile, key) for key in ("chemistry", "cells", "capacity_ah")},
+            "samples": summary.samples,
+            "duration_s": round(summary.duration_s, 3),
+            "filters": {trial.filter_name: _as_json(trial) for trial in self.trials},
+            "assumptions": self.log.assumptions,
+            "warnings": self.warnings,
+        }
+
+    def report(self) -> Report:
+        first = self.trials[0].track
+        reference = Series("Reference", first.elapsed_s / 60, 100 * first.soc_ref, "dashed")
+        socs = [*self._series(lambda track: 100 * track.soc_mean), reference]
+        errors = self._series(lambda track: 100 * (track.soc_mean - track.soc_ref))
+        residuals = self._series(lambda track: 1000 * track.residual_v)
+        hint = "Of the mean cell. Click a name to hide its line, or twice to see it alone."
+        return Report(
+            title=Path(self.log.name).name,
+            subtitle=f"{self.describe_log()} · {describe_pack(self.profile)}",
+            headline=self._headline(),
+            verdicts=self._verdicts(),
+            sections=[
+                Notes("Warnings about this log", self.warnings, "warning"),
+                self.table(),
+                Notes("Reading the table", self.legend()),
+                Plot("State of charge", "Minutes", "%", socs, hint),
+                Plot("Error", "Minutes", "Points", errors, "The estimate less the reference."),
+                Plot("Voltage residual", "Minutes", "mV", residuals, "Measured less expected."),
+                Notes("How the log was read", self.log.assumptions),
+            ],
+        )
+
+    def _row(self, trial: Trial) -> list[str]:
+        last, errors = trial.summary.last.snapshot, ["unknown"] * 3 * self.has_reference
+        if trial.summary.error:
+            rmse, worst, outside = trial.summary.error
+            errors = [f"{rmse:.2f}", f"{worst:.2f}", f"{outside:.0f} %"]
+        costs = f"{1000 * trial.residual_v:.1f} mV", f"{1000 * trial.step_s:.2f} ms"
+        return [trial.filter_name, percent(last.soc, last.soc_sigma), *errors, *costs]
+
+    def _series(self, values_of: Callable[[Track], Array]) -> list[Series]:
+        return [
+            Series(trial.filter_name, trial.track.elapsed_s / 60, values_of(trial.track))
+            for trial in self.trials
+        ]
+
+    def _headline(self) -> str:
+        ends = [trial.summary.last.snapshot.soc or 0.0 for trial in self.trials]
+        if len(ends) == 1:
+            return f"{self.trials[0].filter_name} ends at {percent(ends[0])}."
+        return f"{len(ends)} filters end between {percent(min(ends))} and {percent(max(ends))}."
+
+    def _verdicts(self) -> list[Answer]:
+        rmses = {t.filter_name: t.summary.error.rmse_points for t in self.trials if t.summary.error}
+        figures = [
+            ("Smallest error", rmses, "{:.2f} points"),
+            ("Smallest residual", self._each(lambda trial: 1000 * trial.residual_v), "{:.1f} mV"),
+            ("Quickest step", self._each(lambda trial: 1000 * trial.step_s), "{:.2f} ms"),
+        ]
+        return [
+            Answer(label, min(values, key=values.__getitem__), form.format(min(values.values())))
+            for label, values, form in figures
+            if values
+        ]
+
+    def _each(self, figure_of: Callable[[Trial], float]) -> dict[FilterName, float]:
+        return {trial.filter_name: figure_of(trial) for trial in self.trials}
+
+
+def _as_json(trial: Trial) -> dict[str, Any]:
+    summary, error = trial.summary, trial.summary.error
+    last = summary.last.snapshot.as_dict()
+    return {
+        "soc_start": summary.first.snapshot.as_dict()["soc"],
+        "soc_end": last["soc"],
+        "soc_sigma_end": last["soc_sigma"],
+        "soc_error": error and {name: round(x, 3) for name, x in error._asdict().items()},
+        "cell_residual_v": round(trial.residual_v, 6),
+        "step_s": round(trial.step_s, 7),
+    }

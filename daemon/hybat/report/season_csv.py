@@ -1,0 +1,43 @@
+"""A season as a CSV file: a row a log."""
+
+import csv
+import os
+from pathlib import Path
+
+import click
+
+from hybat.analysis.season import Season
+from hybat.storage.files import write_atomically
+
+_CSV_FIGURES = ("duration_s", "net_ah", "soc_start", "soc_end", "soc_landing", "smallest_reserve")
+_CSV_HEALTH = ("capacity_ah", "resistance_ohm")
+_CSV_HEADER = ["log", "started_at", *_CSV_FIGURES, *_CSV_HEALTH, "alarms", "warnings", "error"]
+_FORMULA_MARKS = ("=", "+", "-", "@")
+
+
+def is_earlier_output(path: Path) -> bool:
+    """So that a second run may write its table and report over the first's, among the logs."""
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        return file.read(200).startswith((b"<!doctype html>", ",".join(_CSV_HEADER).encode()))
+
+
+def write_season_csv(season: Season, path: Path) -> None:
+    with write_atomically(path) as file:
+        writer = csv.DictWriter(file, _CSV_HEADER, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        for flight in season.flights:
+            values = flight.as_json()
+            alarms = dict.fromkeys(timed.event.code for timed in flight.summary.raised)
+            texts = {"log": _as_text(flight.name), "alarms": " ".join(alarms)}
+            texts["warnings"] = _as_text("; ".join(flight.summary.warnings))
+            writer.writerow(values | values["health"] | texts)
+        for name, reason in season.failures:
+            writer.writerow({"log": _as_text(name), "error": _as_text(reason)})
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    text = click.format_filename(text)
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_MARKS) else text

@@ -1,0 +1,34 @@
+"""Figures as people read them."""
+
+from hybat.battery.profile import Profile
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(round(abs(seconds)), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
+
+
+def percent(soc: float | None, sigma: float | None = None) -> str:
+    """With a standard deviation, the band of two of them follows."""
+    if soc is None:
+        return "unknown"
+    return f"{100 * soc:.1f} %" + ("" if sigma is None else f" +/- {200 * sigma:.1f}")
+
+
+def net_charge(net_ah: float | None, digits: int = 3) -> str:
+    if net_ah is None:
+        return "unknown without a current"
+    return f"{abs(net_ah):.{digits}f} Ah {'out' if net_ah >= 0 else 'in'}"
+
+
+def describe_pack(profile: Profile) -> str:
+    origin = "its own profile" if profile.fit else "a typical cell's curve"
+    return f"{profile.cells}S {profile.chemistry}, {profile.capacity_ah:g} Ah, on {origin}"
+
+
+def whole_percent(soc: float | None, sigma: float | None = None) -> str:
+    """With a standard deviation, the band of two of them follows."""
+    if soc is None:
+        return "unknown"
+    return f"{100 * soc:.0f} %" + ("" if sigma is None else f" ± {max(200 * sigma, 1):.0f}")

@@ -1,0 +1,1 @@
+"""What can we believe? Samples, screened and averaged."""

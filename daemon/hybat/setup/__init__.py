@@ -1,0 +1,1 @@
+"""Putting hybat on an aircraft, and checking that it is there."""

@@ -1,0 +1,129 @@
+"""What is wrong with an installation, judged by its config and its daemon's status."""
+
+from collections.abc import Iterator
+
+from hybat.mission.alarms import ALARMS
+from hybat.mission.autopilot_setup import Finding
+from hybat.service.settings import Config
+from hybat.service.status import Status
+from hybat.setup.checkup_mqtt import examine_mqtt
+
+_GOOD_RATE_HZ, _LEAST_RATE_HZ = 2.5, 0.9
+_CHARGING_C = 0.03
+
+_SENSOR_REMEDIES = {
+    "cell_count": "Set battery.cells to this pack's count, or connect the right pack.",
+    "sensor_implausible": "Check the wiring of the cell taps and the thermometer.",
+    "sensor_stuck": "Check the sensors' wiring and supply.",
+    "sensor_clipped": "Use a current sensor with a wider range.",
+    "current_offset": "Run `hybat calibrate --routine trim`.",
+}
+_PORT_REMEDIES = {
+    "No such file": "Plug the board in, or name its port; `ls /dev/serial/by-id` lists them.",
+    "Permission denied": "Add the user to the group dialout, and log in again.",
+    "lock": "Stop the program that has the port open, which may be a daemon with another config.",
+}
+
+
+def examine(config: Config, status: Status, capacity_ah: float) -> list[Finding]:
+    return [
+        *_config(config),
+        *_source(config, status, capacity_ah),
+        *_devices(status),
+        *_autopilot(config, status),
+        *examine_mqtt(config, status),
+        *_storage(config, status),
+    ]
+
+
+def _config(config: Config) -> Iterator[Finding]:
+    yield Finding("ok", "config", "valid")
+    if not config.battery.profile:
+        remedy = "Run `hybat calibrate` or `hybat fit`, and set battery.profile."
+        yield Finding("warning", "profile", "none, so expect an error of several points", remedy)
+    if not config.mission.hover:
+        text = "not given, and the usual stages are so gentle that a bad pack passes them"
+        remedy = "What does the aircraft draw in hover? Set mission.hover_a or mission.hover_w."
+        yield Finding("warning", "hover load", text, remedy)
+
+
+def _source(config: Config, status: Status, capacity_ah: float) -> Iterator[Finding]:
+    source, rate_hz = config.source, status.sample_rate_hz
+    if fault := status.links.get("board"):
+        remedies = (remedy for words, remedy in _PORT_REMEDIES.items() if words in fault)
+        remedy = next(remedies, "Check the board's cable and firmware, and source.baud.")
+        yield Finding("problem", "port", f"{source.port}: {fault}", remedy)
+        return
+    if source.kind == "board":
+        yield Finding("ok", "port", f"a board speaks on {source.port}")
+    faster = "Shorten the board's period to 64 ms."
+    if source.kind == "mavlink":
+        faster = (
+            f"Check that the autopilot's battery {source.battery_id + 1} is a power module, "
+            "and that the link has room for 10 messages a second."
+        )
+    if rate_hz is None:
+        yield Finding("problem", "sample rate", "no samples come", faster)
+        return
+    if rate_hz >= _GOOD_RATE_HZ:
+        yield Finding("ok", "sample rate", f"{rate_hz:.1f} Hz")
+    else:
+        text = f"{rate_hz:.1f} Hz, too slow to follow the current closely"
+        yield Finding(
+            "warning" if rate_hz >= _LEAST_RATE_HZ else "problem", "sample rate", text, faster
+        )
+
+    faults = [code for code in status.snapshot.alarms if code in _SENSOR_REMEDIES]
+    for code in faults:
+        yield Finding("problem", "sensor", ALARMS[code].text, _SENSOR_REMEDIES[code])
+    if status.snapshot.soc is not None:
+        yield _sign(status, capacity_ah)
+    elif not faults:
+        text = "; ".join(["no estimate", *status.warnings])
+        yield Finding("problem", "sensor", text, "Connect the pack, and check the sensors' wiring.")
+
+
+def _sign(status: Status, capacity_ah: float) -> Finding:
+    now, small_a = status.snapshot, _CHARGING_C * capacity_ah
+    turn = "Turn the current sensor round: discharge must read positive."
+    if status.current_is_reversed:
+        return Finding("problem", "sign", "the voltage rises with the current", turn)
+    if status.current_is_reversed is False:
+        return Finding("ok", "sign", "the voltage falls with the current, as it should")
+    if (now.current_a or 0.0) + (now.generator_current_a or 0.0) < -small_a:
+        text = f"{now.current_a:.1f} A reads as charging, and no generator is seen to supply it"
+        return Finding("warning", "sign", text, f"If nothing charges the pack: {turn}")
+    remedy = "Run this with --seconds 30, and switch a load of 0.5 C on and off a few times."
+    return Finding("warning", "sign", "untested, since the current has not changed", remedy)
+
+
+def _devices(status: Status) -> Iterator[Finding]:
+    for name in "generator", "bench load":
+        if status.links.get(name) and not status.links.get("board"):
+            yield Finding("problem", name, "does not answer", "Check its url, cable and power.")
+
+
+def _autopilot(config: Config, status: Status) -> Iterator[Finding]:
+    if not (config.mavlink and (autopilot := status.autopilot)):
+        text = "none is configured, so nothing enforces the verdict"
+        yield Finding("warning", "autopilot", text, "Add a [mavlink] table.")
+    elif not autopilot.is_heard:
+        text = status.links["mavlink"] or "no heartbeat"
+        remedy = "Check mavlink.url, and that the autopilot's port speaks MAVLink 2."
+        if status.refused_frames and not status.links["mavlink"]:
+            text += f", and {status.refused_frames} frames were refused"
+            remedy = "Check the baud rate, and that both ends have the same signing key."
+        yield Finding("problem", "autopilot", f"{config.mavlink.url}: {text}", remedy)
+    else:
+        yield Finding("ok", "autopilot", f"{autopilot.firmware}, system {autopilot.system_id}")
+        unread = Finding("problem", "parameters", "not read in time", "Run this again.")
+        yield from status.setup or [unread]
+
+
+def _storage(config: Config, status: Status) -> Iterator[Finding]:
+    for name, fault in status.storage.items():
+        remedy = f"Make {config.storage.directory} writable for the daemon, with room to spare."
+        if name == "pack history" and not status.history:
+            remedy = "Mend that file, move it away or change battery.name, and reload."
+        if fault:
+            yield Finding("problem", name, fault, remedy)

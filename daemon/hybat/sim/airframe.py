@@ -1,0 +1,39 @@
+"""What the simulated aircraft does: wait, take off, cruise in gusts, and land when nearly empty."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_CLIMB_S, _CLIMB_FACTOR = 25.0, 1.45
+_MANOEUVRE_PERIOD_S, _MANOEUVRE_SHARE = 90.0, 0.15
+_GUST_S, _GUST_SHARE = 4.0, 0.12
+_LANDING_CELL_V = 3.2
+
+
+@dataclass(frozen=True)
+class FlightSpec:
+    hover_a: float = 55.0  # at 3.8 V a cell; the rotors take power, not current
+    avionics_a: float = 0.5
+    take_off_s: float = 20.0
+    generator_quits_s: float = 420.0
+
+
+class Airframe:
+    def __init__(self, spec: FlightSpec, random: np.random.Generator) -> None:
+        self.is_flying = self.has_landed = False
+        self._spec, self._random = spec, random
+        self._gust = 0.0
+
+    def load_a(self, time_s: float, duration_s: float, cell_v: float, lowest_v: float) -> float:
+        airborne_s = time_s - self._spec.take_off_s
+        self.has_landed |= self.is_flying and lowest_v < _LANDING_CELL_V
+        self.is_flying = airborne_s >= 0 and not self.has_landed
+        if not self.is_flying:
+            return self._spec.avionics_a
+        kept = math.exp(-duration_s / _GUST_S)
+        self._gust = kept * self._gust + math.sqrt(1 - kept**2) * self._random.normal()
+        factor = _CLIMB_FACTOR if airborne_s < _CLIMB_S else 1.0
+        factor += _MANOEUVRE_SHARE * math.sin(math.tau * airborne_s / _MANOEUVRE_PERIOD_S)
+        factor += _GUST_SHARE * self._gust
+        return self._spec.avionics_a + self._spec.hover_a * factor * 3.8 / max(cell_v, 2.5)

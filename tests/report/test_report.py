@@ -1,0 +1,170 @@
+import json
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+from selenium.webdriver.support.ui import WebDriverWait
+
+from hybat.report import page
+from hybat.report.content import Answer, Notes, Plot, Report, Series, Table
+from hybat.report.figure import MAX_POINTS, figure_of
+from hybat.storage.profile_file import load_profile, save_profile
+from support.log_files import dataflash_messages, short_flight, write_bin
+from support.rack import config_for, simulator
+from support.rigs import LABEL, flight, hybat, new_pack, write_log
+
+MARKUP = "</script><img src=x onerror=document.title=1><b>{{ 7 * 7 }}"
+
+
+def show(chromium, path, width=1200):
+    resize(chromium, width)
+    chromium.get(path.as_uri())
+    wait_for(chromium, "document.body.dataset.drawn")
+    assert [entry for entry in chromium.get_log("browser") if entry["level"] == "SEVERE"] == []
+
+
+def resize(chromium, width):
+    metrics = {"width": width, "height": 1400, "deviceScaleFactor": 1, "mobile": False}
+    chromium.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+
+
+def wait_for(chromium, condition):
+    WebDriverWait(chromium, 120, 0.1).until(
+        lambda _: chromium.execute_script(f"return {condition}")
+    )
+
+
+def texts(chromium, selector):
+    return [element.text for element in chromium.find_elements(By.CSS_SELECTOR, selector)]
+
+
+def verdicts_in(path):
+    found = re.findall(r'"(\w+)">\s*<dt>([^<]*?)\s*<.*?<strong>(.*?)<', path.read_text(), re.DOTALL)
+    return {label: (figure, level) for level, label, figure in found}
+
+
+def test_a_flights_report_opens_offline_zooms_and_fits_a_phone(chromium, tmp_path):
+    samples = short_flight(soc=0.08).samples
+    landed = [("ARM", round(1e6 * samples[-9].time_s), 0)]
+    messages = sorted([*dataflash_messages(samples), *landed], key=lambda message: message[1])
+    log, report = write_bin(tmp_path / "log.bin", messages), tmp_path / "report.html"
+    summary = json.loads(hybat("replay", log, *LABEL, "--report", report, "--json").stdout)
+
+    show(chromium, report)
+    assert texts(chromium, ".headline")[0].startswith(
+        f"Landed with {100 * summary['soc_landing']:.0f} %"
+    )
+    assert f"Cell {summary['last']['weakest_cell']}" in texts(chromium, "dd strong")
+    assert {"Pack voltage", "Cell voltages", "Resistance", "Alarms"} <= set(texts(chromium, "h2"))
+    assert {"hybat", "Aircraft's gauge", "Modelled", "Cell 6"} <= set(
+        texts(chromium, ".legendtext")
+    )
+    assert chromium.execute_script("return performance.getEntriesByType('resource')") == []
+
+    assert verdicts_in(report)["Charge at the start"][1] == "warning"  # its own gauge says 80 %
+
+    area = chromium.find_element(By.CSS_SELECTOR, ".nsewdrag")
+    webdriver.ActionChains(chromium).drag_and_drop_by_offset(area, 200, 0).perform()
+    wait_for(chromium, "document.querySelectorAll('.plot')[2].layout.xaxis.range[0] > 0.3")
+    resize(chromium, 360)
+    wait_for(chromium, "document.documentElement.scrollWidth <= 360")
+
+
+def test_a_pack_switched_off_after_landing_is_not_called_empty(tmp_path):
+    samples = short_flight().samples
+    fading = [s._replace(voltage_v=14.0, current_a=0.0) for s in samples[-12:]]
+    bare = [s._replace(cell_voltages_v=()) for s in samples[:-12] + fading]
+    landed = ("ARM", round(1e6 * samples[-20].time_s), 0)
+    messages = sorted([*dataflash_messages(bare), landed], key=lambda message: message[1])
+    report = tmp_path / "report.html"
+    hybat("replay", write_bin(tmp_path / "log.bin", messages), *LABEL, "--report", report)
+    verdicts = verdicts_in(report)
+    assert int(verdicts["Charge at landing"][0].split()[0]) > 75
+    assert (verdicts["Smallest reserve"][1], verdicts["Weakest cell"][1]) == ("good", "info")
+    assert "on the ground: a cell is under its cut-off" in report.read_text()
+
+
+def test_text_stays_text(chromium, tmp_path):
+    series = [Series(MARKUP, [0, 1], [1, 2]), Series("other", [0, 1], [2, None])]
+    sections = [
+        Plot(MARKUP, MARKUP, MARKUP, series, MARKUP),
+        Table(MARKUP, [MARKUP], [[MARKUP]]),
+        Notes(MARKUP, [MARKUP]),
+        Notes("Empty", []),
+    ]
+    verdicts = [Answer(MARKUP, MARKUP)]
+    report = Report(
+        title=MARKUP, subtitle="", headline=MARKUP, verdicts=verdicts, sections=sections
+    )
+    page.write_report(report, tmp_path / "report.html")
+    show(chromium, tmp_path / "report.html")
+    assert set(texts(chromium, "h1, h2, td, li, dd strong, .xtitle")) == {MARKUP}
+    assert MARKUP in texts(chromium, ".legendtext")
+    assert chromium.find_elements(By.CSS_SELECTOR, "img, b") == []
+
+
+def test_thinning_keeps_a_single_dip():
+    volts = np.full(100_000, 22.0)
+    volts[54_321] = 17.5
+    (drawn,) = figure_of(Plot("", "", "", [Series("", np.arange(len(volts)), volts)]))["series"]
+    assert len(drawn["y"]) <= MAX_POINTS
+    assert drawn["x"][drawn["y"].index(17.5)] == 54_321
+
+
+def test_wear_is_judged_only_against_the_packs_own_profile(tmp_path, profile):
+    save_profile(profile, tmp_path / "pack.toml")
+    log = write_log(
+        tmp_path / "log.csv", flight(new_pack(soc=0.98, capacity_ah=8.0), until_soc=0.2)
+    )
+    report = tmp_path / "report.html"
+    hybat("replay", log, "--profile", tmp_path / "pack.toml", "--report", report)
+    figure, level = verdicts_in(report)["Pack health"]
+    assert (int(figure.split()[0]), level) == (pytest.approx(80, abs=6), "warning")
+    hybat("replay", log, *LABEL, "--report", report)
+    assert verdicts_in(report)["Pack health"][1] == "info"
+
+
+def run_live(folder, *arguments):
+    """In a process of its own, as these commands set up logging and signals."""
+    command = [sys.executable, "-m", "hybat", *arguments, "--config", "hybat.toml"]
+    return subprocess.run(
+        [*command, "--report", "report.html"],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=240,
+    )
+
+
+def test_a_no_go_gets_its_report_with_the_stage_that_failed(tmp_path):
+    stage = '[[mission.stage]]\nname = "climb"\nload_c = 3\nduration_s = 30\nmin_cell_v = 4.1\n'
+    with simulator(speed=10, soc=0.9) as server:
+        (tmp_path / "hybat.toml").write_text(config_for(server) + stage)
+        result = run_live(tmp_path, "preflight", "--json")
+    assert result.returncode == 1, result.stderr
+    margin_v = json.loads(result.stdout)["stages"][0]["cell_margin_v"]
+    verdicts = verdicts_in(tmp_path / "report.html")
+    assert verdicts["Verdict"] == ("No-go", "critical")
+    assert float(verdicts["Smallest margin"][0].split()[0]) == pytest.approx(margin_v, abs=0.006)
+
+
+def test_a_calibration_reports_what_it_saved(tmp_path):
+    with simulator(speed=30) as server:
+        (tmp_path / "hybat.toml").write_text(config_for(server))
+        result = run_live(tmp_path, "calibrate", "--routine=quick", "--yes", "--out=pack.toml")
+    assert result.returncode == 0, result.stderr
+    saved = load_profile(tmp_path / "pack.toml")
+    mohm = 1000 * saved.cells * saved.cell.resistance_ohm(0.5)
+    figure, _ = verdicts_in(tmp_path / "report.html")["Resistance"]
+    assert float(figure.split()[0]) == pytest.approx(mohm, abs=0.06)
+
+
+def test_without_the_extra_nothing_is_done_and_it_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "find_spec", lambda _: None)
+    result = hybat("replay", "log.csv", *LABEL, "--report", tmp_path / "report.html")
+    assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
+    assert "hybat[ground]" in result.stderr
