@@ -10,9 +10,10 @@ from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
 from hybat.estimation.filters import FILTERS, FilterName
+from hybat.estimation.gauge import Gauge
 from hybat.estimation.memory import Memory
-from hybat.estimation.pack import PackEstimator
 from hybat.estimation.wear import PackUse, Wear
+from hybat.forecast.journey import Journey
 from hybat.forecast.lookahead import Lookahead
 from hybat.mission.alarms import AlarmMonitor, Signals
 from hybat.mission.preflight import Preflight, Verdict
@@ -66,10 +67,11 @@ class Engine:
         self._profile = profile
         mission, limits = mission or Mission(), alarm_limits or AlarmLimits()
         plan = mission.plan(profile, min_cell_v, limits)
-        self._new_estimator = partial(PackEstimator, profile, filter_name)
+        self._new_estimator = partial(Gauge, profile, filter_name)
         self._new_lookahead = partial(Lookahead, profile, plan)
         self._lookahead = self._new_lookahead()
         self._estimator = self._new_estimator(wear or Wear(), initial_soc, memory)
+        self._journey = Journey()
         self._earlier_flights: list[PackUse] = []
         self._screen = Screen(profile)
         self._blocks = BlockBuilder(profile.cells)
@@ -98,6 +100,7 @@ class Engine:
         if raw is None:
             return []
         self._sample_s, self._flight_state = raw.time_s, raw.flight_state
+        self._journey.hear(raw)
         usable = self._screen.usable(raw)
         self._watch.add(raw, usable.current_a if usable else None)
         if usable:
@@ -196,7 +199,7 @@ class Engine:
         return snapshots
 
     def _with_alarms(self, snapshot: Snapshot, pack_has_changed: bool = False) -> Snapshot:
-        elapsed_s = STALE_AFTER_S
+        snapshot, elapsed_s = self._journey.add_to(snapshot), STALE_AFTER_S
         if self._latest:
             elapsed_s = min(abs(snapshot.time_s - self._latest.time_s), STALE_AFTER_S)
         is_lost, state = self._watch.generator_is_lost, self._flight_state
@@ -210,6 +213,7 @@ class Engine:
             pack_has_changed,
             stage,
             resistance_growth=self._estimator.wear.resistance_growth,
+            is_disarmed=state == "disarmed",
         )
         alarms = self._alarms.update(signals, elapsed_s)
         self._latest = replace(snapshot, stage=stage.name if stage else None, alarms=alarms)

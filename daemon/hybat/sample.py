@@ -14,6 +14,7 @@ class Sample(NamedTuple):
     interval since the sample before. `generator_current_a` is positive when it supplies.
     `generator_setpoint_a` is what the generator is being asked for, if hybat commands it.
     `flight_state` is the autopilot's word; "take_off" begins at arming.
+    `fuel_fraction` is the tank's reading, from 0 to 1.
     """
 
     time_s: float
@@ -24,3 +25,4 @@ class Sample(NamedTuple):
     cell_voltages_v: tuple[float | None, ...] = ()
     generator_setpoint_a: float | None = None
     flight_state: FlightState | None = None
+    fuel_fraction: float | None = None

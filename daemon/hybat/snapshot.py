@@ -46,6 +46,13 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     cell_voltages_v: tuple[float, ...] | None = None
     cell_socs: tuple[float, ...] | None = None
     alarms: tuple[str, ...] = ()
+    hover_time_s: float | None = None
+    hover_time_low_s: float | None = None
+    peak_temperature_c: float | None = None
+    fuel_fraction: float | None = None
+    time_on_fuel_s: float | None = None
+    home_margin_s: float | None = None
+    doubted_alarms: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: time to the microsecond, and the rest to six significant digits."""

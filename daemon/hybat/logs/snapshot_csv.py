@@ -5,8 +5,8 @@ from typing import TextIO
 
 from hybat.snapshot import Snapshot
 
-_PER_CELL = ("cell_voltages_v", "cell_socs", "alarms")
-_SCALARS = tuple(name for name in Snapshot.__struct_fields__ if name not in _PER_CELL)
+_LISTS = ("cell_voltages_v", "cell_socs", "alarms", "doubted_alarms")
+_SCALARS = tuple(name for name in Snapshot.__struct_fields__ if name not in _LISTS)
 
 
 class SnapshotCsv:

@@ -26,7 +26,7 @@ class Survey:
         self._last_s: float | None = None
 
     def add(self, sample: Sample) -> None:
-        time_s, voltage_v, current_a, _, _, cells_v, _, _ = sample
+        time_s, voltage_v, current_a, _, _, cells_v = sample[:6]
         if (last_s := self._last_s) is not None:
             self.steps[(time_s > last_s) - (time_s < last_s)] += 1
         self._last_s = time_s

@@ -29,6 +29,7 @@ class Signals(NamedTuple):
     max_cell_v: float
     one_c: float
     resistance_growth: float | None
+    is_disarmed: bool = False
 
 
 class Alarm(NamedTuple):
@@ -78,6 +79,18 @@ def _offset(now: Signals) -> float | None:
 def _landing(now: Signals) -> float | None:
     margin_s = now.estimate.landing_margin_s
     return -math.inf if margin_s is None and now.estimate.soc is not None else _under(margin_s, 0.0)
+
+
+def _home(now: Signals) -> float | None:
+    if now.is_disarmed:
+        return -math.inf
+    return _under(now.estimate.home_margin_s, now.limits.home_reserve_s)
+
+
+def _hover_heat(now: Signals) -> float | None:
+    """Only before the flight, when something can still be done about it."""
+    peak_c = now.estimate.peak_temperature_c
+    return _over(peak_c, now.limits.max_temperature_c) if now.is_disarmed else -math.inf
 
 
 def _power(now: Signals) -> float | None:
@@ -202,6 +215,9 @@ ALARMS: dict[str, Alarm] = {
         hysteresis=3,
         raise_s=3,
     ),
+    "hover_hot": Alarm(
+        "warning", "a hover would overheat the pack", _hover_heat, hysteresis=3, raise_s=3
+    ),
     "temperature_low": Alarm(
         "warning",
         "the pack is cold",
@@ -217,6 +233,16 @@ ALARMS: dict[str, Alarm] = {
     ),
     "generator_lost": Alarm(
         "critical", "the generator has stopped", lambda now: now.generator_is_lost
+    ),
+    "fuel_low": Alarm(
+        "warning",
+        "fuel is low",
+        lambda now: _under(now.estimate.fuel_fraction, now.limits.fuel_low),
+        hysteresis=0.05,
+        raise_s=3,
+    ),
+    "home_reserve": Alarm(
+        "warning", "battery barely reaches home", _home, hysteresis=20, raise_s=3
     ),
 }
 

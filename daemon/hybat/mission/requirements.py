@@ -139,6 +139,8 @@ class AlarmLimits(Struct, frozen=True):
     max_offset_c: NotNegative = 0.06
     min_health: Fraction = 0.8
     max_resistance_growth: Annotated[float, Meta(gt=1, le=100)] = 2.0
+    fuel_low: Fraction = 0.15
+    home_reserve_s: _Seconds = 30.0
 
     def __post_init__(self) -> None:
         if self.soc_critical > self.soc_low:

@@ -79,7 +79,7 @@ class BlockBuilder:
         samples = [sample for sample in self._pending if sample.current_a is not None]
         if not (has_current := 2 * len(samples) >= len(self._pending)):
             samples = [sample._replace(current_a=0.0) for sample in self._pending]
-        times_s, voltages_v, currents_a, temperatures_c, generator_a, cells_v, asked_a, _ = zip(
+        times_s, voltages_v, currents_a, temperatures_c, generator_a, cells_v, asked_a, *_ = zip(
             *samples, strict=True
         )
         times_s = (*times_s[:-1], end_s)

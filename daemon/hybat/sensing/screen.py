@@ -62,11 +62,12 @@ class Screen:
             tuple(map(_finite, sample.cell_voltages_v)),
             _finite(sample.generator_setpoint_a),
             sample.flight_state,
+            *(_finite(x) if isinstance(x, float) else x for x in sample[8:]),
         )
 
     def usable(self, sample: Sample, needs_current: bool = False) -> Sample | None:
         """The sample less its impossible values, or None if that leaves too little."""
-        time_s, voltage_v, current_a, temperature_c, generator_a, cells_v, asked_a, _ = sample
+        time_s, voltage_v, current_a, temperature_c, generator_a, cells_v, asked_a = sample[:7]
         if voltage_v is None:
             # A board leaves out what is beyond its range. An unplugged pack has no current.
             is_live = abs(current_a or 0.0) > self._loaded_a

@@ -31,7 +31,7 @@ class RawWatch:
 
     def add(self, sample: Sample, current_a: float | None) -> None:
         """The voltages count even when impossible, as a dead cell's is. The current does not."""
-        time_s, voltage_v, _, _, generator_a, cells_v, asked_a, _ = sample
+        time_s, voltage_v, _, _, generator_a, cells_v, asked_a = sample[:7]
         lowest_v, highest_v, packs_v, currents_a = self._readings
         if voltage_v is not None:
             packs_v.append(voltage_v)

@@ -68,7 +68,8 @@ class ControlServer:
     async def listen(self, directory: Path) -> NoReturn:
         """The gauge matters more than its commands, so a failure here is only a warning."""
         listener = await _bind_in_time(directory)
-        server = await asyncio.start_unix_server(self._serve, sock=listener, start_serving=False)
+        # From Python 3.13, start_unix_server looks up the name that it was bound by, which is gone.
+        server = await asyncio.start_server(self._serve, sock=listener, start_serving=False)
         try:
             await server.start_serving()  # in here, since it can be cancelled
             while True:
