@@ -55,7 +55,7 @@ def change(rig, part, **changes):
     spec = rig.aircraft.spec
     altered = replace(getattr(spec, part), **changes)
     rig.aircraft.spec = replace(spec, **{part: altered})
-    getattr(rig.aircraft, part)._spec = altered
+    getattr(rig.aircraft, "airframe" if part == "flight" else part)._spec = altered
 
 
 def calibrated(rig, request):
