@@ -1,8 +1,18 @@
 """What the engine tells the world."""
 
-from typing import Any
+from typing import Any, Literal
 
-from msgspec import Struct
+from msgspec import Struct, to_builtins
+
+
+class Doubt(Struct, frozen=True):
+    """What is held against one channel. A doubted one is still used, and a failed one is not."""
+
+    channel: Literal["voltage", "current", "tap", "temperature", "generator"]
+    state: Literal["doubted", "failed"]
+    cause: str
+    text: str
+    cell: int | None = None  # of a tap, from 1
 
 
 class Snapshot(Struct, frozen=True, kw_only=True):
@@ -53,6 +63,7 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     time_on_fuel_s: float | None = None
     home_margin_s: float | None = None
     doubted_alarms: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: time to the microsecond, and the rest to six significant digits."""
@@ -61,6 +72,8 @@ class Snapshot(Struct, frozen=True, kw_only=True):
 
 
 def rounded(value: object) -> object:
+    if isinstance(value, Doubt):
+        return to_builtins(value)
     if isinstance(value, tuple):
         return [rounded(item) for item in value]
     return float(f"{value:.6g}") if isinstance(value, float) else value

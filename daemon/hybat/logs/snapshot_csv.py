@@ -5,7 +5,7 @@ from typing import TextIO
 
 from hybat.snapshot import Snapshot
 
-_LISTS = ("cell_voltages_v", "cell_socs", "alarms", "doubted_alarms")
+_LISTS = ("cell_voltages_v", "cell_socs", "alarms", "doubted_alarms", "doubts")
 _SCALARS = tuple(name for name in Snapshot.__struct_fields__ if name not in _LISTS)
 
 
