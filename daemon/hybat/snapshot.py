@@ -62,6 +62,7 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     fuel_fraction: float | None = None
     time_on_fuel_s: float | None = None
     home_margin_s: float | None = None
+    time_to_home_s: float | None = None
     doubted_alarms: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
 
