@@ -1,8 +1,11 @@
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from functools import reduce
+from operator import xor
 
 import pytest
 
 from hybat import InputError
+from hybat.analysis.moment import Moment
 from hybat.logs.choices import Choices
 from hybat.logs.log import open_log
 from support.log_files import net_ah, plain_rows, short_flight, write_rows, write_xlsx
@@ -85,6 +88,20 @@ TABLES = {
     "whole seconds": volts_and_amps("Time,V,A", lambda s: when(s, "%T")),
     "Unix milliseconds": volts_and_amps("timestamp,V,A", lambda s: 1.75e12 + 1000 * s.time_s),
     "a spreadsheet's days": volts_and_amps("Date,V,A", lambda s: 45_000 + s.time_s / 86_400),
+    "minutes as m": volts_and_amps("Time (m),V,A", lambda s: s.time_s / 60),
+    "a file name's date": volts_and_amps("Time,V,A", lambda s: when(s, "%Y%m%d_%H%M%S")),
+    "a date of digits alone": volts_and_amps("Time,V,A", lambda s: when(s, "%Y%m%d%H%M%S.%f")),
+    "a date with dashes alone": volts_and_amps("Time,V,A", lambda s: when(s, "%F_%H-%M-%S")),
+    "hhmmss": volts_and_amps(
+        "Time,V,A", lambda s: f"{START.replace(hour=9) + timedelta(seconds=s.time_s):%H%M%S.%f}"),
+    "a load with no generator": table("t,V,Load (A)", lambda s: s[:3]),
+    "a load beside its generator": table(
+        "t,V,load_current_a,generator_current_a", lambda s: [*s[:2], s.current_a + 9, 9]),
+    "a load beside the battery": table(
+        "t,V,Load current,Battery out current", lambda s: [*s[:2], 40, s.current_a]),
+    "closing lines": [*plain_rows(SAMPLES), ["Session end"], ["Average", "23.1", "19.0"]],
+    "zeros before the pack is heard": [
+        ["time_s", "voltage_v", "current_a"], [-2, 0, 0], [-1, 0, 0], *(s[:3] for s in SAMPLES)],
     "newest first": [["time_s", "voltage_v", "current_a"], *(s[:3] for s in reversed(SAMPLES))],
     "header repeated": [*(rows := list(plain_rows(SAMPLES)))[:50], [], rows[0], *rows[50:]],
 }
@@ -156,6 +173,115 @@ def test_a_date_beside_an_elapsed_time_dates_the_flight(opened):
     assert opened(rows).started_at.replace(tzinfo=None) == START
 
 
+MARCH = datetime(2025, 3, 4, 14, 5, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    ("time_of", "order"),
+    [
+        (datetime.timestamp, None),
+        (lambda t: 1000 * t.timestamp(), None),
+        (lambda t: f"{t.timestamp() / 86_400 + 25_569:.8f}", None),
+        (lambda t: f"{t:%Y%m%dT%H%M%S}", None),
+        (lambda t: f"{t:%d.%m.%Y %T}", None),
+        (lambda t: f"{t:%d/%m/%y %T}", "day-first"),
+        (lambda t: f"{t:%m/%d/%Y %r}", "month-first"),
+    ],
+)
+@pytest.mark.parametrize("step", [1, -1], ids=["oldest first", "newest first"])
+def test_a_date_is_read_or_said_to_be_open(opened, time_of, order, step):
+    header, *rows = volts_and_amps("Time,V,A", lambda s: time_of(MARCH + timedelta(0, s.time_s)))
+    rows = [header, *rows[::2][::step]]
+    assert abs(opened(rows, date_order=order).started_at - MARCH) < timedelta(seconds=0.1)
+    log = opened(rows)
+    assert (log.started_at is None, "--date-order" in str(log.warnings)) == (bool(order),) * 2
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("flying", ("0", "1")),
+        ("Landed", ("TRUE", "FALSE")),
+        ("Aircraft Flying", ("no", "yes")),
+        ("Motors On", ("0.0", "1.0")),
+        ("state", ("disarmed", "cruise")),
+        ("Flight Phase", ("Landed", "Take-off")),
+    ],
+)
+def test_a_flight_is_known_by_the_usual_names_and_words(opened, name, words):
+    log = opened(table(f"t,V,A,{name}", lambda s: [*s[:3], words[8 <= s.time_s < 55]]))
+    flying = [row.sample.time_s for row in log if Moment(0, None, row).is_flying]
+    assert (flying[0], flying[-1]) == (8, 54.5)
+
+
+def test_a_column_or_a_unit_that_is_not_understood_is_named(opened):
+    header = "Time (ticks),V,A,flight_state,cell1,cell3"
+    log = opened(table(header, lambda s: [*s[:3], "mode 4", 3.9, 3.9]))
+    assert "'ticks' in 'Time (ticks)' is no unit" in log.warnings[0]
+    assert "cells numbered 1, 3 were left out" in log.assumptions
+    assert any("'flight_state' was left out" in text for text in log.assumptions)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "read"),
+    [("fuel_fraction", 0.6, 0.6), ("Fuel level (%)", 60, 0.6), ("Fuel(%)", 60, None)],
+)
+def test_the_fuel_is_read_but_not_a_radios_battery_gauge(opened, name, value, read):
+    log = opened(table(f"t,V,A,{name}", lambda s: [*s[:3], value]))
+    assert next(log.samples()).fuel_fraction == pytest.approx(read)
+
+
+def test_one_slip_of_a_comma_changes_no_other_number(opened):
+    rows = table("time_s,voltage_v,current_a", lambda s: [2 * s.time_s, f"{s.voltage_v:.3f}", 9])
+    rows = [rows[0], *([round(t), *rest] for t, *rest in rows[1:])]
+    rows[50][1] = "23,98"
+    assert [round(s.voltage_v) for s in opened(rows).samples()] == [
+        round(float(row[1].replace(",", "."))) for row in rows[1:]
+    ]
+
+
+def test_a_log_that_loses_most_of_its_rows_is_an_error(opened):
+    rows = table("time_s,voltage_v,current_a", lambda s: [s.time_s, 23_000 if s.time_s else 23, 9])
+    with pytest.raises(InputError, match="only 1 of 120 rows can be true"):
+        opened(rows)
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        ["Battery Cells Number\t6", "Full Charge Volume (mAh)\t10000"],
+        ["# Cells: 6S", "# Capacity = 10,0 Ah"],
+        ["number of cells;6;", "Rated capacity;10,000 mAh", "Capacity;3"],
+    ],
+)
+def test_title_lines_give_the_label(tmp_path, titles):
+    rows = [",".join(map(str, row)) for row in table("t,V,A", lambda s: s[:3])]
+    (path := tmp_path / "log.txt").write_text("\n".join(titles + rows))
+    assert [stated.value for stated in open_log(path).label] == [6, 10]
+
+
+def test_too_many_title_lines_are_refused_with_the_limit(opened):
+    with pytest.raises(InputError, match="up to 500 title lines"):
+        opened(table("t,V,A", lambda s: s[:3], *["Start time;12"] * 501))
+
+
+def test_an_ichargers_log_is_read_and_its_checksums_are_held(tmp_path):
+    def line(*fields):
+        body = "$" + "".join(f"{round(field)};" for field in fields)
+        return f"{body}{reduce(xor, body.encode())}"
+
+    lines = ["@Model:4010DUO; Fireware:V2.20", line(1, 128, *[0] * 13)]
+    for s in SAMPLES:
+        cells_mv = [1000 * volts for volts in s.cell_voltages_v] + [0] * 4
+        readings = -100 * s.current_a, 24_000, 1000 * s.voltage_v, 0, 310, 215
+        lines.append(line(1, 2, 1000 * s.time_s, 1, 0, *readings, *cells_mv))
+    (path := tmp_path / "LiPo[Discharge].txt").write_text("\n".join(lines))
+    assert_is_the_flight(log := open_log(path))
+    assert (log.label.cells.value, next(log.samples()).temperature_c) == (6, 21.5)
+    path.write_text("\n".join(lines).replace(";24000;", ";24001;", 1))
+    assert open_log(path).warnings == ["skipped 1 damaged line(s), first at line 3"]
+
+
 def test_a_taper_that_is_logged_too_sparsely_to_count_says_so(opened):
     rows = [[120 * n, 4.2, -5 * 0.7**n] for n in range(12)]
     (warning,) = opened([["t_s", "V", "A"], *rows], current_sign="discharge-positive").warnings
@@ -184,6 +310,8 @@ AMBIGUOUS = [
      {"units": {"current": "mA"}}),
     (table("t,Volt,Curr", lambda s: [s.time_s, 100 * s.voltage_v, s.current_a]), "voltage=cV",
      {"units": {"voltage": "cV"}}),
+    ([s[:3] for s in SAMPLES], "--column time=1",
+     {"columns": {"time": "1", "voltage": "2", "current": "3"}}),
     (table("V,A", lambda s: s[1:3]), "--rate-hz", {"rate_hz": 2}),
     (table("t,A1 (mV),Curr", lambda s: [s.time_s, 1000 * s.voltage_v, s.current_a]),
      "--column voltage=", {"columns": {"voltage": "a1"}}),

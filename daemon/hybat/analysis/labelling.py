@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
+from hybat.analysis.misfit import find_misfit
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
@@ -43,6 +44,7 @@ def open_labelled(
         battery = _completed(battery, log)
         profile = resolve_profile(battery)
     _remark_on_mismatch(log, profile)
+    _remark_on_misfit(log, profile)
     return LabelledLog(log, battery, profile)
 
 
@@ -83,15 +85,33 @@ def _cells_hint(log: Log) -> str:
     return f"--cells ({log.highest_v:.1f} V suggests {' or '.join(map(str, counts))})"
 
 
+def _impossible_state(highest_cell_v: float, profile: Profile) -> str | None:
+    if highest_cell_v > CHEMISTRIES[profile.chemistry].max_cell_v + _OVERCHARGE_V:
+        return f"overcharged, at {highest_cell_v:.2f} V each"
+    return "empty throughout" if highest_cell_v < profile.cell.ocv_v(_NEARLY_EMPTY_SOC) else None
+
+
+def _remark_on_misfit(log: Log, profile: Profile) -> None:
+    misfit = find_misfit(log.course, profile, log.time_unit)
+    if misfit and misfit.causes and misfit.causes[0].kind == "load":
+        log.take_current_as_load()
+        log.warnings.append(
+            "by how the voltage moves, the current is the load's and includes the generator's; "
+            "that was taken off here, but check where the sensor sits"
+        )
+    elif misfit:
+        log.warnings.append(str(misfit))
+
+
 def _remark_on_mismatch(log: Log, profile: Profile) -> None:
     cells, capacity_ah = log.label
     if cells and cells.value != profile.cells:
         log.warnings.append(
             f"{profile.cells} cells as given, against {cells.value} from {cells.origin}"
         )
-    elif log.highest_v < profile.cells * profile.cell.ocv_v(_NEARLY_EMPTY_SOC):
+    elif state := _impossible_state(log.highest_v / profile.cells, profile):
         log.warnings.append(
-            f"{profile.cells} {profile.chemistry} cells would be empty throughout; "
+            f"{profile.cells} {profile.chemistry} cells would be {state}; "
             f"check --chemistry and {_cells_hint(log)}"
         )
     if capacity_ah and abs(capacity_ah.value / profile.capacity_ah - 1) > _CAPACITY_MISMATCH:

@@ -69,7 +69,10 @@ def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> 
             tally.add(snapshot)
     for snapshot in engine.flush():
         tally.add(snapshot)
-    engine.require_mostly_usable(log.name)
+    try:
+        engine.require_mostly_usable(log.name)
+    except InputError as error:
+        raise InputError("; ".join([str(error), *log.warnings])) from error
     net_ah = None if log.why_no_current else engine.net_ah
     return tally.summary(log.name, net_ah, log.warnings + engine.warnings)
 

@@ -6,7 +6,7 @@ from typing import Any, cast, get_args
 import click
 
 from hybat.cli.options import F, Number, choice_of, with_options
-from hybat.logs.choices import Choices, CurrentSign, Quantity
+from hybat.logs.choices import Choices, CurrentSign, DateOrder, Quantity
 
 
 def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
@@ -28,12 +28,15 @@ _OPTIONS = {
     ),
     "rate_hz": click.option("--rate-hz", type=Number(1e-4, 1e5), help="Of a log with no time."),
     "sheet": click.option("--sheet", metavar="NAME", help="Of a spreadsheet with several."),
+    "date_order": click.option(
+        "--date-order", type=choice_of(DateOrder), help="Of a date such as 03/04/2025."
+    ),
     "columns": click.option(
         *("--column", "columns"),
         metavar="WHAT=NAME",
         multiple=True,
         callback=_pairs,
-        help="A table's column, such as voltage=VFAS.",
+        help="A table's column, such as voltage=VFAS or voltage=2.",
     ),
     "units": click.option(
         *("--unit", "units"),

@@ -1,13 +1,16 @@
 """Options that several commands share."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 import click
 
+from hybat.battery.label import require_amp_hours
 from hybat.battery.profile import ChemistryName
+from hybat.errors import InputError
 from hybat.sample import MAX_CELLS
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -31,12 +34,29 @@ class Number(click.FloatRange):
         return number
 
 
+class _Capacity(Number):
+    """In Ah, unless it ends in mAh."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        text = str(value).strip().lower()
+        digits = text.removesuffix("mah").removesuffix("ah")
+        if text.endswith("mah"):
+            digits = re.sub(r"[.,](?=\d{3})", "", digits)  # grouped
+        elif re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+            self.fail(f"{value} is ambiguous; give Ah with a point, or add mAh.", param, ctx)
+        number = super().convert(digits.replace(",", "."), param, ctx)
+        try:
+            return require_amp_hours(number / 1000 if text.endswith("mah") else number)
+        except InputError as error:
+            self.fail(f"{error}.", param, ctx)
+
+
 FILE = click.Path(dir_okay=False, path_type=Path)
 PORT = click.IntRange(0, 65_535)
 FRACTION = Number(0, 1)
 METER = Number(-999, 999)
 CELLS = click.IntRange(1, MAX_CELLS)
-CAPACITY_AH = Number(0.01, 10_000)
+CAPACITY_AH = _Capacity(0.01)
 
 config_option = click.option(
     "--config",

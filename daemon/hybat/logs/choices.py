@@ -8,6 +8,7 @@ from hybat.errors import InputError
 from hybat.logs.table.units import UNITS, squashed
 
 CurrentSign: TypeAlias = Literal["discharge-positive", "discharge-negative"]
+DateOrder: TypeAlias = Literal["day-first", "month-first"]
 Quantity: TypeAlias = Literal["time", "voltage", "current", "temperature", "generator"]
 
 
@@ -17,6 +18,7 @@ class Choices:
     current_sign: CurrentSign | None = None
     rate_hz: float | None = None
     sheet: str | None = None
+    date_order: DateOrder | None = None
     columns: Mapping[Quantity, str] = field(default_factory=dict)
     units: Mapping[Quantity, str] = field(default_factory=dict)
 

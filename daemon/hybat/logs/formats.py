@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from hybat.errors import InputError
+from hybat.logs.icharger import ICharger
 from hybat.logs.log_csv import LogCsv
 from hybat.logs.recorded_rows import RecordedRows
 from hybat.logs.recording import is_recording
@@ -15,6 +16,7 @@ _DATAFLASH_FORMAT = re.compile(rb"\xa3\x95\x80..[A-Z][A-Z0-9\0]{3}[a-zA-Z]", re.
 # Microseconds since 1970 or since boot, then MAVLink's start byte.
 _TLOG_FRAME = re.compile(rb"\0[\0-\x0f].{6}[\xfd\xfe]", re.DOTALL)
 _TEXT_FORMAT = re.compile(r"^FMT, ?\d+, ?\d+, ?\w+,", re.MULTILINE)
+_ICHARGER_LINE = re.compile(r"^\$\d;\d+;\d+(?:;-?\d+){12}", re.MULTILINE)
 _CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
 _UNREAD = {
     b"H Product:Blackbox": "a raw blackbox log; export it as CSV with blackbox_decode",
@@ -60,9 +62,11 @@ def _text_reader_of(path: Path, name: str) -> type[Source]:
         from hybat.logs.autopilots.ardupilot import ArdupilotText
 
         return ArdupilotText
+    if _ICHARGER_LINE.search(text):
+        return ICharger
     if len(_CONTROL_CHARACTER.findall(text)) > len(text) / 50:
         raise NotALogError(
             f"{name} is not a log that hybat reads: ArduPilot .bin or .log, MAVLink .tlog, "
-            "PX4 .ulg, or a table as text or .xlsx"
+            "PX4 .ulg, an iCharger's, or a table as text or .xlsx"
         )
     return LogCsv

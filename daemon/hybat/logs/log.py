@@ -1,9 +1,11 @@
 """Any log as one battery's samples: the one way in for commands and the daemon."""
 
+import math
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import timedelta
 from pathlib import Path
 
 from hybat.errors import InputError
@@ -23,6 +25,7 @@ from hybat.sensing.polarity import Polarity
 
 MAX_FILE_BYTES = 4 << 30
 _COPY_BYTES = 1 << 20
+_MIN_KEPT_SHARE = 0.5
 _SIGN_FLAG = "--current-sign discharge-positive or discharge-negative"
 
 
@@ -77,6 +80,7 @@ class Log:
         self._spool = Spool(_surveyed(source, surveys))
         self.name, self.format_name = source.name, source.format_name
         self.started_at, self.choices = source.started_at, source.choices
+        self.time_unit = source.time_unit
         self.recording = source.recording if isinstance(source, RecordedRows) else None
         self.assumptions = list(source.assumptions)
         self._monitor, remark = choose_battery(source, surveys)
@@ -90,15 +94,23 @@ class Log:
         self._remark_on_survey()
 
         damage = Damage()
-        review = Review(self._repaired(damage), source.current_is_mean)
+        span_s = math.inf if source.defines_sign else survey.span_s
+        review = Review(self._repaired(damage), source.current_is_mean, span_s)
         self.warnings += damage.warnings + review.warnings
+        if review.rows < _MIN_KEPT_SHARE * survey.live_rows:
+            kept = f"{self.name}: only {review.rows} of {survey.live_rows} rows can be true"
+            raise InputError("; ".join([kept, *self.warnings, *self.assumptions]))
         self._is_flipped = not self.why_no_current and self._must_flip(source, review.polarity)
+        self._current_is_load = False
+        course = review.outline.course()
+        self.course = course._replace(current_a=-course.current_a) if self._is_flipped else course
         self.label = self._label(source.label(self._monitor))
-        self.highest_v = survey.voltage_v(0.99)
+        self.highest_v = survey.highest_v
 
     def __iter__(self) -> Iterator[Row]:
         rows = with_flight_state(self._repaired(Damage()))
-        return map(_flipped, rows) if self._is_flipped else rows
+        rows = map(_flipped, rows) if self._is_flipped else rows
+        return _less_the_generator(rows) if self._current_is_load else rows
 
     def samples(self) -> Iterator[Sample]:
         return (row.sample for row in self)
@@ -107,6 +119,11 @@ class Log:
         """`purpose` is the subject of "... needs the current"."""
         if self.why_no_current:
             raise InputError(f"{self.name}: {purpose} needs the current, but {self.why_no_current}")
+
+    def take_current_as_load(self) -> None:
+        """From now on, the battery's current is the logged one less the generator's."""
+        self._current_is_load, course = True, self.course
+        self.course = course._replace(current_a=course.current_a - course.generator_a)
 
     def _repaired(self, damage: Damage) -> Iterator[Row]:
         rows = reversed(self._spool) if self._is_newest_first else iter(self._spool)
@@ -126,6 +143,8 @@ class Log:
         survey = self._survey
         if self._is_newest_first:
             self.assumptions.append("the rows are newest first, and were read from the last")
+            with suppress(OverflowError):
+                self.started_at = self.started_at and self.started_at - timedelta(0, survey.span_s)
         if has_coarse_clock(survey):
             self.assumptions.append("rows that share a time are evenly spaced up to the next")
         if survey.cells_are_divided:
@@ -195,6 +214,16 @@ def _surveyed(source: Source, surveys: defaultdict[Monitor, Survey]) -> Iterator
     for row in source:
         surveys[row.monitor].add(row.sample)
         yield row
+
+
+def _less_the_generator(rows: Iterator[Row]) -> Iterator[Row]:
+    generator_a = 0.0  # held, as it may be logged less often
+    for row in rows:
+        sample = row.sample
+        if sample.generator_current_a is not None:
+            generator_a = sample.generator_current_a
+        current_a = None if sample.current_a is None else sample.current_a - generator_a
+        yield row._replace(sample=sample._replace(current_a=current_a))
 
 
 def _flipped(row: Row) -> Row:

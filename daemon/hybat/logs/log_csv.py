@@ -9,8 +9,8 @@ from contextlib import AbstractContextManager
 from typing import TextIO
 
 from hybat.errors import InputError
-from hybat.logs.row import Row
-from hybat.logs.source import Damage, Source
+from hybat.logs.row import Monitor, Row
+from hybat.logs.source import Damage, Label, Source
 from hybat.logs.table.header import (
     ESSENTIAL,
     Header,
@@ -23,22 +23,28 @@ from hybat.logs.table.header import (
 )
 from hybat.logs.table.layout import Layout
 from hybat.logs.table.preview import Preview
+from hybat.logs.table.titles import label_in
 from hybat.storage.files import read_text
 
 _UNREADABLE = "unreadable row(s)"
 _FRACTION = re.compile(r"[.,](\d+)")
 _ROWS_TO_KNOW_DIGITS = 10
+_REMARK = re.compile(r'[\s"]*[^\W\d]{3}\D*')  # a first field that is words alone
 
 
 class LogCsv(Source):
     format_name = "table"
+    _label = Label()
+    _doubts: tuple[str, ...] = ()
 
     def __iter__(self) -> Iterator[Row]:
         self.damage, good = Damage(), 0
         with self._open() as file:
             header = find_header(self.name, self.lines(file), self.choices)
-            layout = Layout(Preview(self.name, header, self._from_start(file), self.choices))
-            self.assumptions += [new for new in layout.assumptions if new not in self.assumptions]
+            preview = Preview(self.name, header, self._from_start(file), self.choices)
+            layout, self._label = Layout(preview), label_in(header.titles)
+            self._assume(*layout.assumptions)
+            self.time_unit = layout.timing.unit
             self.defines_sign = layout.defines_sign
             self.may_be_at_rest = self.current_is_mean = layout.has_own_current
             if not layout.has_current:
@@ -49,10 +55,21 @@ class LogCsv(Source):
                 good += 1
                 yield row
         self.started_at = layout.timing.started_at
+        self._doubts = (*preview.warnings, *layout.timing.warnings)
         if not good:
             raise InputError("; ".join([f"{self.name} has no samples", *self.warnings]))
         if self.damage.counts[_UNREADABLE] > good:
             raise InputError(f"{self.name} is mostly unreadable: {self.warnings[0]}")
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.damage.warnings, *self._doubts]
+
+    def label(self, monitor: Monitor) -> Label:
+        return self._label
+
+    def _assume(self, *assumptions: str) -> None:
+        self.assumptions += [new for new in assumptions if new not in self.assumptions]
 
     def _open(self) -> AbstractContextManager[TextIO]:
         return read_text(self.path)
@@ -64,6 +81,7 @@ class LogCsv(Source):
     def _rows(self, lines: Iterator[Line], header: Header, layout: Layout) -> Iterator[Row]:
         """A radio appends each flight under a header of its own, whose columns may differ."""
         is_ours, row_of, width = True, layout.reader(), len(header.names)
+        remarks = 0  # lines of words since the last row, which may close the table
         for number, line in lines:
             if number <= header.last_line or is_empty(line):
                 continue
@@ -73,20 +91,28 @@ class LogCsv(Source):
                 if is_ours:
                     is_plain = len(fields) == width and line[-1] == "\n"
                     yield row_of(fields if is_plain else _whole(fields, line, width, layout))
+                    remarks = 0
                     continue
                 problem = "the columns have changed"
             except ValueError as error:
                 problem = str(error)
             if missing_roles(fields, self.choices, ESSENTIAL):
                 self.damage.add(_UNREADABLE, f"at line {number}: {problem}")
+                remarks += bool(fields and _REMARK.fullmatch(fields[0]))
             else:
                 is_ours = _without_units(fields) == _without_units(header.names)
+        if remarks:
+            self.damage.forgive(_UNREADABLE, remarks)
+            self._assume(f"{remarks} line(s) of text under the table were left out")
 
 
 def _whole(fields: list[str], line: str, width: int, layout: Layout) -> list[str]:
     """Padded to the header's width. Raises ValueError if they overrun it, or were cut off."""
     is_last = not line.endswith("\n")
-    if (is_last and len(fields) < width) or any(map(str.strip, fields[width:])):
+    is_short = len(fields) < width and (
+        is_last or all(c.index >= len(fields) for c in layout.measured)
+    )
+    if is_short or any(map(str.strip, fields[width:])):
         raise ValueError(f"{len(fields)} fields under a header of {width}")
     for column in layout.measured if is_last else []:
         if column.index == len(fields) - 1 and _has_lost_digits(fields[-1], column.texts[:-1]):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from hybat.logs.row import Row
 from hybat.logs.source import Damage
-from hybat.logs.survey import Survey, is_cell_v
+from hybat.logs.survey import Survey, is_cell_v, is_unpowered
 from hybat.sample import Sample
 
 _VOLTAGE_RANGE = (0.25, 2.0)  # of the log's usual voltage: wide enough for a pack that collapses
@@ -18,6 +18,7 @@ _MAX_ROWS_A_TICK = 10_000
 
 
 def repaired(rows: Iterable[Row], survey: Survey, damage: Damage) -> Iterator[Row]:
+    rows = itertools.dropwhile(lambda row: is_unpowered(row.sample), rows)  # no pack heard yet
     rows = _possible(rows, survey, damage)
     rows = _without_strays(rows, survey.current_a(0.99), damage)
     return _spread_over_ticks(rows) if has_coarse_clock(survey) else rows

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable
 
+from hybat.logs.course import CourseBuilder
 from hybat.logs.row import Row
+from hybat.sample import Sample
 from hybat.sensing.polarity import Polarity
 
 _MEAN_OVER_S = 1.0  # so that a voltage logged a sample late still answers its current
+_MIN_MEANS = 100  # even of a log that seems short, as one in minutes taken for seconds does
 _GAP_S = 5.0
 _GAP_RATIO = 10.0  # to the longest of the recent intervals
 BREAK_S = 600.0  # the engine counts nothing over a longer one, and says so itself
@@ -16,22 +19,24 @@ _NEGLIGIBLE_SHARE = 0.002  # of all that flowed, since a whole cycle nets nothin
 
 
 class Review:
-    def __init__(self, rows: Iterable[Row], current_is_mean: bool) -> None:
+    def __init__(self, rows: Iterable[Row], current_is_mean: bool, span_s: float) -> None:
         self._current_is_mean = current_is_mean
         self._net_ah = self._gross_ah = self._by_lines_ah = 0.0
-        self.polarity = Polarity()
+        self.polarity, self.outline, self.rows = Polarity(), CourseBuilder(), 0
         self._gaps, self._gaps_s, self._guessed_ah = 0, 0.0, 0.0
         self._usual_s = 0.0
         self._long: list[tuple[float, float]] = []  # intervals, and the current beside each
         self._last: tuple[float, float] | None = None
+        mean_over_s = min(_MEAN_OVER_S, span_s / _MIN_MEANS)
         since_s, count, sum_v, sum_a = 0.0, 0, 0.0, 0.0
         for row in rows:
+            self.rows += 1
             time_s, voltage_v, current_a = row.sample[:3]
             if voltage_v is None or current_a is None:
                 continue
-            self._look_for_gap(time_s, current_a)
+            self._count(row.sample, current_a)
             count, sum_v, sum_a = count + 1, sum_v + voltage_v, sum_a + current_a
-            if abs(time_s - since_s) >= _MEAN_OVER_S:
+            if abs(time_s - since_s) >= mean_over_s:
                 self.polarity.add(sum_v / count, sum_a / count)
                 since_s, count, sum_v, sum_a = time_s, 0, 0.0, 0.0
         self._count_gaps()
@@ -53,10 +58,14 @@ class Review:
             )
         return found
 
-    def _look_for_gap(self, time_s: float, current_a: float) -> None:
-        last, self._last = self._last, (time_s, current_a)
-        if last is None or not 0 < (interval_s := time_s - last[0]) <= BREAK_S:
+    def _count(self, sample: Sample, current_a: float) -> None:
+        last, self._last = self._last, (sample.time_s, current_a)
+        if last is None or not (interval_s := sample.time_s - last[0]):
             return
+        if not 0 < interval_s <= BREAK_S:
+            self.outline.start_again()
+            return
+        self.outline.add(interval_s, sample)
         # As the engine counts, and by straight lines between the rows.
         hours = interval_s / 3600
         self._net_ah += current_a * hours

@@ -11,6 +11,7 @@ from typing import Generic, NamedTuple, TextIO, TypeVar
 from hybat.errors import InputError
 from hybat.logs.choices import Choices
 from hybat.logs.row import Monitor, Row
+from hybat.logs.table.units import Unit
 
 MAX_LINE_CHARACTERS = 65_536
 TORN_TAIL = "byte(s) of a last message that is cut off"
@@ -46,9 +47,11 @@ class Damage:
         self.counts[kind] += count
         self._first.setdefault(kind, where)
 
-    def forgive(self, kind: str) -> int:
-        """Takes a kind out of the warnings, and returns its count."""
-        return self.counts.pop(kind, 0)
+    def forgive(self, kind: str, count: int | None = None) -> int:
+        """Takes so many of a kind, or all, out of the warnings. Returns how many that was."""
+        count = self.counts[kind] if count is None else count
+        self.counts -= Counter({kind: count})
+        return count
 
     @property
     def warnings(self) -> list[str]:
@@ -69,6 +72,7 @@ class Source(ABC):
         self.defines_sign = True  # by its format, current is positive for discharge
         self.may_be_at_rest = False  # a current of exactly 0 need not be a missing sensor
         self.current_is_mean = False  # over the interval before its row, and not of an instant
+        self.time_unit: Unit | None = None  # of a table's column, where it may be mistaken
         self.current_hint = ""  # follows "there is no current in the log"
 
     @abstractmethod

@@ -9,6 +9,7 @@ from hybat.sample import Sample
 
 _MIN_PACK_V, _MAX_PACK_V = 1.5, 1000.0  # under it, a board is on USB power with no pack
 _CELL_RANGE_V = (0.05, 5.5)
+_OPENING_READINGS = 5
 _EVEN_SPLIT_V = 0.0021  # an autopilot spreads the remainder of its division, a millivolt each
 _CELL_SUM_TOLERANCE = 0.05
 
@@ -17,20 +18,31 @@ def is_cell_v(value: float | None) -> bool:
     return value is not None and _CELL_RANGE_V[0] < value < _CELL_RANGE_V[1]
 
 
+def is_unpowered(sample: Sample) -> bool:
+    return abs(sample.voltage_v or 0.0) <= _MIN_PACK_V and not any(sample.cell_voltages_v)
+
+
 class Survey:
     def __init__(self) -> None:
         self.steps = dict.fromkeys((-1, 0, 1), 0)  # of time: -1 back, 0 repeated, 1 forward
+        self.span_s = 0.0
         self.has_current = self.draws_current = False
         self._powered: Thinned[tuple[float, float | None]] = Thinned()
         self._tapped: Thinned[Sample] = Thinned()
         self._last_s: float | None = None
+        self._opening_v: list[float] = []
+        self.live_rows = 0  # with more of a voltage than none, be it a pack's or absurd
 
     def add(self, sample: Sample) -> None:
         time_s, voltage_v, current_a, _, _, cells_v = sample[:6]
         if (last_s := self._last_s) is not None:
             self.steps[(time_s > last_s) - (time_s < last_s)] += 1
+            self.span_s += abs(time_s - last_s)
         self._last_s = time_s
+        self.live_rows += not is_unpowered(sample)
         if voltage_v is not None and _MIN_PACK_V < voltage_v < _MAX_PACK_V:
+            if len(self._opening_v) < _OPENING_READINGS:
+                self._opening_v.append(voltage_v)
             self._powered.add((voltage_v, current_a))
             if not self.draws_current and current_a is not None:
                 self.has_current, self.draws_current = True, bool(current_a)
@@ -45,6 +57,11 @@ class Survey:
     def voltage_v(self, share: float) -> float:
         """The voltage that this share of the readings lie under."""
         return quantile([voltage_v for voltage_v, _ in self._powered.items], share)
+
+    @property
+    def highest_v(self) -> float:
+        """Without spikes, but with the rest before take-off, however short."""
+        return max(self.voltage_v(0.99), quantile(self._opening_v, 0.5))
 
     def current_a(self, share: float) -> float:
         return quantile([abs(amps) for _, amps in self._powered.items if amps is not None], share)

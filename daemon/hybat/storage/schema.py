@@ -2,7 +2,9 @@
 
 import difflib
 import math
+import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +15,16 @@ from hybat.errors import InputError
 from hybat.storage.files import read_text
 
 _MAX_CHARACTERS = 1_000_000
+_MAX_KEY_PARTS = 16  # tomllib's time and memory grow with the square of them
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{_MAX_KEY_PARTS}}}")
+_CURLY_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
+_SLIPS = {
+    r"=\s*-?\d+,\d": "write a decimal point, and no comma",
+    r"=\s*[\d.]+\s*[^\W\de]": "write the number without its unit",
+    r"=\s*(?!true|false)[/A-Za-z]": "put text in quotes; true and false are in lower case",
+    r"=.*\\": "put a path with backslashes in single quotes",
+}
 
 S = TypeVar("S", bound=msgspec.Struct)
 
@@ -21,13 +33,28 @@ def read_toml(path: Path) -> dict[str, Any]:
     with read_text(path) as file:
         text = file.read(_MAX_CHARACTERS + 1)
     if len(text) > _MAX_CHARACTERS:
-        raise InputError(f"{path} is too large to be a config or a profile")
+        raise InputError(
+            f"{path} is too large for a config or a profile; "
+            f"the limit is {_MAX_CHARACTERS:,} characters"
+        )
+    text = text.replace("\xa0", " ")  # as pasted from a web page
+    straight = text.translate(_CURLY_QUOTES)
+    if _LONG_KEY.search(text) or _LONG_KEY.search(straight):
+        raise InputError(f"{path} has a key of too many parts; the limit is {_MAX_KEY_PARTS}")
     try:
-        return tomllib.loads(text.replace("\xa0", " "))  # as pasted from a web page
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        return tomllib.loads(straight)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
+        raise InputError(f"{path} is not valid TOML: {error}{_advice(text, error)}") from error
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path} has brackets nested too deep, or a number too long") from error
+
+
+def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
+    where = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(where[1]) - 1 if where else -1][:200]
+    return next((f"; {advice}" for slip, advice in _SLIPS.items() if re.search(slip, line)), "")
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:

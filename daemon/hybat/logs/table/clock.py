@@ -4,12 +4,19 @@ import re
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 
+from hybat.logs.choices import DateOrder
+
 _DAY_S = 86_400
 _TIME = re.compile(
     r"(?:(?P<days>\d{1,5}) ?d(?:ays?)?,? *|(?P<date>[\w./, -]{5,32}?)(?:T|,? +|_))?"
     r"(?P<first>\d{1,6}):(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?:[.,:](?P<fraction>\d{1,18}))?"
     r"\s*(?:(?P<half>[AP])\.?M\.?)?\s*(?:Z|UTC|GMT)?(?:(?P<zone>[+-]\d\d):?(?P<zone_min>\d\d)?)?",
     re.IGNORECASE,
+)
+# As in a file's name, where a colon cannot stand: 20250304_140500, or 2025-03-04 14.05.00.
+_WITHOUT_COLONS = re.compile(
+    r"((?:19|20)\d\d[-./]?[01]\d[-./]?[0-3]\d|\d\d[-./]\d\d[-./]\d{4})[-T_ ]?"
+    r"([0-2]\d)[-._h]?([0-5]\d)[-._m]?([0-5]\d)s?(?:[.,_](\d+))?(Z|[+-]\d{4})?"
 )
 _DATE_SEPARATORS = re.compile(r"[-/., ]+")
 _YEAR_FIRST = ("%Y %m %d", "%Y%m%d")
@@ -21,18 +28,26 @@ _DATE_FORMS = (
 _WRAP_WINDOW = 1 / 24  # of the dial
 
 
+def _parsed(text: str) -> re.Match[str] | None:
+    text = text.strip()
+    if ":" not in text and (found := _WITHOUT_COLONS.fullmatch(text)):
+        day, hour, minute, second, fraction, zone = found.groups("")
+        text = f"{day} {hour}:{minute}:{second}.{fraction or 0}{zone}"
+    return _TIME.fullmatch(text)
+
+
 def is_clock(text: str) -> bool:
-    return bool(_TIME.fullmatch(text.strip()))
+    return bool(_parsed(text))
 
 
 def has_date(text: str) -> bool:
-    found = _TIME.fullmatch(text.strip())
+    found = _parsed(text)
     return bool(found and found["date"])
 
 
 def is_two_part(text: str) -> bool:
     """12:34 may be hours and minutes, or minutes and seconds."""
-    found = _TIME.fullmatch(text.strip())
+    found = _parsed(text)
     return bool(found and not any(found.group("third", "fraction", "date", "half", "days")))
 
 
@@ -49,18 +64,20 @@ class Clock:
     """Seconds since the first time read, which must come in the log's order.
 
     Whether 01/02 is in January never has to be known: at midnight, the date that follows is the
-    nearest that the text can mean.
+    nearest that the text can mean. Only `started_at` needs it: see `open_date`.
     """
 
-    def __init__(self, two_parts_are_hours: bool = False) -> None:
+    def __init__(self, two_parts_are_hours: bool = False, order: DateOrder | None = None) -> None:
         self.started_at: datetime | None = None
+        self.open_date: str | None = None
+        self._order = order
         self._two_parts_are_hours = two_parts_are_hours
         self._first_s: float | None = None
         self._last_s = self._wrapped_s = 0.0
         self._date, self._day = "", 0
 
     def __call__(self, text: str) -> float:
-        found = _TIME.fullmatch(text.strip())
+        found = _parsed(text)
         if not found:
             raise ValueError(f"{text.strip()[:40]!r} is not a time")
         dial_s, seconds = self._dial_and_seconds(found)
@@ -101,8 +118,12 @@ class Clock:
         return self._day
 
     def _note_start(self, text: str, seconds: float) -> None:
-        days = set(dates_of(text, _YEAR_FIRST) or dates_of(text))
-        if len(days) == 1 and abs(seconds) < 2 * _DAY_S:
+        days = dates_of(text, _YEAR_FIRST) or dates_of(text)  # with the day first, then the month
+        order = self._order or ("day-first" if "." in text else None)
+        if len(set(days)) > 1 and order is None:
+            self.open_date = text
+        elif days and abs(seconds) < 2 * _DAY_S:
             with suppress(OverflowError):
-                midnight = datetime.combine(days.pop(), datetime.min.time(), UTC)
+                day = days[-1 if order == "month-first" else 0]
+                midnight = datetime.combine(day, datetime.min.time(), UTC)
                 self.started_at = midnight + timedelta(seconds=seconds)

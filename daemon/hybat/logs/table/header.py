@@ -26,6 +26,7 @@ class Header(NamedTuple):
     names: list[str]
     separator: str
     last_line: int  # its own, or that of the units under it
+    titles: tuple[str, ...] = ()
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -45,8 +46,9 @@ def is_empty(line: str) -> bool:
 
 
 def columns_named(names: list[str], wanted: str) -> list[int]:
-    """With or without its unit, in any letter case."""
+    """With or without its unit, in any letter case; or by its number, from 1."""
     exact = [n for n, name in enumerate(names) if name == wanted.strip()]
+    exact = exact or [n for n in range(len(names)) if str(n + 1) == wanted]
     return exact or [
         n
         for n, name in enumerate(names)
@@ -72,7 +74,8 @@ def missing_roles(
 def find_header(name: str, lines: Iterator[Line], choices: Choices) -> Header:
     """The first line that names time, voltage and current, and has numbers soon under it.
 
-    Failing that, one without a current; and last, one with no numbers under it.
+    Failing that, one without a current; and last, one with no numbers under it. A table with no
+    header has its columns chosen by number.
     """
     head = list(itertools.islice(lines, MAX_TITLE_LINES + _LINES_TO_DATA))
     without_current, without_numbers, closest = None, None, (list(MEASURED), [""])
@@ -86,8 +89,11 @@ def find_header(name: str, lines: Iterator[Line], choices: Choices) -> Header:
             if missing not in ([], ["current"]):
                 closest = min(closest, (missing, names), key=lambda c: (len(c[0]), -len(c[1])))
                 continue
+            if len(numbers_among(names)) > len(names) / 2:
+                return Header([str(n + 1) for n in range(len(names))], separator, number - 1)
+            titles = tuple(text for _, text in head[:index])
             under = [row for row in head[index + 1 :][:_LINES_TO_DATA] if not is_empty(row[1])]
-            header = _with_units(Header(names, separator, number), under)
+            header = _with_units(Header(names, separator, number, titles), under)
             if not _has_numbers(under, separator, 1 if missing else 2):
                 without_numbers = without_numbers or header
             elif missing:
@@ -96,7 +102,7 @@ def find_header(name: str, lines: Iterator[Line], choices: Choices) -> Header:
                 return header
     if fallback := without_current or without_numbers:
         return fallback
-    raise _no_header(name, *closest, choices)
+    raise _no_header(name, *closest, choices, is_cut=len(head) > MAX_TITLE_LINES)
 
 
 def _is_prose(names: list[str]) -> bool:
@@ -131,23 +137,25 @@ def _with_units(header: Header, under: list[Line]) -> Header:
         f"{name} ({unit.strip('()[]')})" if _adds_unit(name, unit) else name
         for name, unit in itertools.zip_longest(header.names, units, fillvalue="")
     ]
-    return Header(names, header.separator, under[0][0])
+    return header._replace(names=names, last_line=under[0][0])
 
 
 def _adds_unit(name: str, unit: str) -> bool:
     return is_unit(unit) and not any(meaning.unit for meaning in meanings(name).values())
 
 
-def _no_header(name: str, missing: list[str], names: list[str], choices: Choices) -> InputError:
+def _no_header(
+    name: str, missing: list[str], names: list[str], choices: Choices, is_cut: bool
+) -> InputError:
+    limit = f"; a header may have up to {MAX_TITLE_LINES} title lines above it" * is_cut
     if len(missing) == len(MEASURED) and not choices.columns:
         return NotALogError(
-            f"{name} has no column of time, voltage or current in its first {MAX_TITLE_LINES} "
-            "lines; name them with --column time=NAME and so on, or use the header "
-            "time_s,voltage_v,current_a"
+            f"{name} has no column of time, voltage or current; give each one's name or number "
+            f"with --column time=1 and so on, or use the header time_s,voltage_v,current_a{limit}"
         )
     role = missing[0]
     asked = repr(chosen) if (chosen := choices.column_of(role)) else f"of {role}"
+    flags = f"--column {role}=NAME" + ", or give --rate-hz" * (role == "time")
     return InputError(
-        f"{name} has no column {asked} among {listed(names)}; "
-        f"name it with --column {role}=NAME" + ", or give --rate-hz" * (role == "time")
+        f"{name} has no column {asked} among {listed(names)}; name it with {flags}{limit}"
     )

@@ -3,27 +3,26 @@
 import re
 from collections.abc import Callable
 from statistics import median
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 from hybat.errors import InputError
 from hybat.logs.row import Monitor, Row
+from hybat.logs.table.marks import Marks
 from hybat.logs.table.names import meanings
 from hybat.logs.table.numbers import numbers_among
 from hybat.logs.table.preview import Column, Preview, Reader
 from hybat.logs.table.timing import Timing
 from hybat.logs.table.units import UNITS, Unit, squashed
 from hybat.logs.thinned import quantile
-from hybat.sample import MAX_CELLS, FlightState, Sample
+from hybat.sample import MAX_CELLS, Sample
 
 # Above these, a column with no unit is not in volts or amperes.
 _LARGEST_BARE = {"voltage": 120.0, "cell": 10.0, "current": 400.0, "generator": 400.0}
 _SMALLEST_BARE_MV = 12_000.0  # under it, hundredths of a volt fit a pack too
 _CHARGING = re.compile(r"(?:cc|cv|cp|cccv)?(?:c|chg|chrg|charge|charging)")
 _DISCHARGING = re.compile(r"(?:cc|cv|cp|cr|cccv)?(?:d|dchg|dis|dischg|discharge|discharging)")
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_FLIGHT_STATES: dict[str, FlightState] = {state: state for state in get_args(FlightState)}
-_SIDE_ROLES = "temperature", "generator", "setpoint", "soc_ref", "gauge"
-_INSTANCE = re.compile(r"\d{1,9}")
+_SIDE_ROLES = "temperature", "generator", "setpoint", "soc_ref", "gauge", "fuel"
+_FULL_SHARE = 1.5  # a tank's sensor may read a little over 1
 _AS_IT_IS = Unit("", 1.0)
 
 
@@ -37,6 +36,7 @@ class Layout:
         self._preview = preview
         self.timing = Timing(preview)
         self._monitor = Monitor()
+        self._notes: list[str] = []
         self._cells = self._find_cells()
         self._voltage, self._current = self._find_pack()
         self._fields = {
@@ -44,11 +44,7 @@ class Layout:
             for role in _SIDE_ROLES
             if (columns := self._best(role)) and _holds_readings(columns[0], role)
         }
-        self._marks = {
-            role: columns[0].index
-            for role in ("armed", "in_air", "flight_state", "instance")
-            if (columns := preview.columns(role))
-        }
+        self._marks = Marks(preview)
         self._direction = self._find_direction()
 
     @property
@@ -60,12 +56,18 @@ class Layout:
         return self._current is not None and self._current.column.is_own
 
     @property
+    def _current_is_load(self) -> bool:
+        """With a generator beside it. Without one, the load's current is the battery's."""
+        is_load = self._current is not None and "load" in meanings(self._current.column.name)
+        return is_load and "generator" in self._fields
+
+    @property
     def has_unknown_columns(self) -> bool:
         return any(name and not meanings(name) for name in self._preview.header.names)
 
     @property
     def defines_sign(self) -> bool:
-        return self.has_own_current or self._direction is not None
+        return self.has_own_current or self._current_is_load or self._direction is not None
 
     @property
     def measured(self) -> list[Column]:
@@ -87,15 +89,17 @@ class Layout:
             parts.append("voltage is the sum of the cells")
         if self._direction:
             parts.append(f"the current has no sign, so {self._direction.name!r} gives it")
-        return ["; ".join(parts)] if parts else []
+        if self._current_is_load:
+            parts.append("that is the load's, so the battery's is the load's less the generator's")
+        return ["; ".join(parts)] * bool(parts) + self._notes + self._marks.notes
 
     def reader(self) -> Callable[[list[str]], Row]:
         """It raises ValueError, with the reason, if the fields are unreadable."""
-        time_s, monitor = self.timing.read, self._monitor
+        time_s, monitor, marks = self.timing.read, self._monitor, self._marks or None
         cells = [field.column.reader(field.unit) for field in self._cells]
         voltage_v = self._voltage.column.reader(self._voltage.unit) if self._voltage else None
         current_a = self._current_reader()
-        temperature_c, generator_a, setpoint_a, soc_ref, gauge_soc = (
+        temperature_c, generator_a, setpoint_a, soc_ref, gauge_soc, fuel_fraction = (
             _side_reader(self._fields.get(role)) for role in _SIDE_ROLES
         )
 
@@ -110,9 +114,11 @@ class Layout:
                 generator_a(fields),
                 cells_v,
                 setpoint_a(fields),
+                None,
+                fuel_fraction(fields),
             )
             row = Row(sample, soc_ref(fields), gauge_soc(fields), None, None, monitor)
-            return self._marked(row, fields) if self._marks else row
+            return marks.put_on(row, fields) if marks else row
 
         return read
 
@@ -120,6 +126,8 @@ class Layout:
         if self._current is None:
             return _nothing
         read, direction = self._current.column.reader(self._current.unit), self._direction
+        if self._current_is_load:
+            return _less(read, _side_reader(self._fields["generator"]))
         if direction is None:
             return read
 
@@ -128,16 +136,6 @@ class Layout:
             return (size_a := read(fields)) and sign * abs(size_a)
 
         return signed
-
-    def _marked(self, row: Row, fields: list[str]) -> Row:
-        mark = {role: fields[index].strip().lower() for role, index in self._marks.items()}.get
-        instance = mark("instance", "")
-        return row._replace(
-            sample=row.sample._replace(flight_state=_FLIGHT_STATES.get(mark("flight_state", ""))),
-            is_armed=_TRUTH.get(mark("armed", "")),
-            is_in_air=_TRUTH.get(mark("in_air", "")),
-            monitor=Monitor(int(instance) + 1) if _INSTANCE.fullmatch(instance) else row.monitor,
-        )
 
     def _best(self, role: str) -> list[Column]:
         """The columns of the best rank, where one that holds readings beats one of zeros."""
@@ -151,6 +149,8 @@ class Layout:
     def _find_pack(self) -> tuple[_Field | None, _Field | None]:
         name, choices = self._preview.name, self._preview.choices
         voltages, currents = self._best("voltage"), self._best("current")
+        currents = [c for c in currents if "load" not in meanings(c.name)] or currents
+        currents = currents or self._best("load")
         cell_indices = {field.column.index for field in self._cells}
         voltages = [column for column in voltages if column.index not in cell_indices]
         if len(voltages) == len(currents) > 1:
@@ -186,6 +186,7 @@ class Layout:
                 f"{self._preview.name}: cell columns must run from cell_1_v without a gap or a "
                 f"repeat, up to cell_{MAX_CELLS}_v at most"
             )
+        self._notes.append(f"cells numbered {', '.join(map(str, numbers))} were left out")
         return []
 
     def _find_direction(self) -> Column | None:
@@ -204,7 +205,7 @@ class Layout:
 
     def _field(self, column: Column, role: str) -> _Field:
         if role not in UNITS:
-            is_percent = role == "gauge" and quantile(column.values, 0.9) > 1
+            is_percent = role in ("gauge", "fuel") and quantile(column.values, 0.9) > _FULL_SHARE
             return _Field(column, Unit("", 0.01) if is_percent else _AS_IT_IS)
         return _Field(column, self._preview.stated_unit(column, role) or self._bare(column, role))
 
@@ -224,6 +225,14 @@ class Layout:
 def _holds_readings(column: Column, role: str) -> bool:
     """Tools fill the column of an absent sensor with zeros. In hybat's own, 0 is a reading."""
     return any(column.values) or (column.is_own and role != "gauge")
+
+
+def _less(load: Reader, generator: Reader) -> Reader:
+    def read(fields: list[str]) -> float | None:
+        load_a, generator_a = load(fields), generator(fields)
+        return None if load_a is None or generator_a is None else load_a - generator_a
+
+    return read
 
 
 def _nothing(_: list[str]) -> None:

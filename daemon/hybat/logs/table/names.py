@@ -10,7 +10,7 @@ OWN_RANK = 0  # hybat's own name, whose unit and sign are defined
 _LOOSE_RANK = 3  # the word is somewhere in the name
 _MAX_NAME_CHARACTERS = 100
 
-_PACK = r"(?:bat|batt|battery|akku|pack|lipo|main|total|status|sys|terminal|measured|bms)"
+_PACK = r"(?:batt?|battery|akku|pack|lipo|main|total|status|sys|terminal|measured|bms|aircraft)"
 _OF_PACK = rf"(?:{_PACK}\d?){{0,3}}"
 _NOW = rf"(?:{_PACK}|latest|now|actual|meas|in)?"
 _VOLTAGE = r"(?:voltage|volts?|potential|spannung|tension|voltaje)"
@@ -23,6 +23,7 @@ _OTHER = (
     r"(?!.*(?:tx|max|min|av[eg]|filt|limit|set|target|control|ctrl|nominal|cutoff|open|ocv|delta"
     r"|dev|aux|cell|gen|hour|range|rest|servo|bec|vcc|esc|motor|voltr|currtot|consum|used))"
 )
+_WHETHER = r"(?:aircraft|vehicle|drone|osd)?(?:is)?"
 _NOT_A_CLOCK = r"(?!.*(?:step|remain|left|empty|full|cycle|start|zone|loop|loadon))"
 _NOT_THE_PACK = r"(?!.*(?:ambient|chamber|circuit|cpu|mcu|imu|baro|esc|motor|air|max|min|set))"
 
@@ -47,6 +48,10 @@ _PATTERNS = {
         rf"{_OF_PACK}{_CURRENT}\d|i|cell{_CURRENT}|(?=m?a$|m(?:illi)?amps$)",
         rf"{_OTHER}\w*?(?:current|amperage)\w*?",
     ],
+    "load": [
+        r"loadcurrent(?=a$)",
+        rf"(?:bus|total)?load{_CURRENT}|{_CURRENT}load|iload|load(?=m?a$)",
+    ],
     "temperature": [
         r"temperature(?=c$)",
         r"(?:bat|batt|battery|pack|cell|surface)\w*?temp(?:erature?)?\d?|btemp",
@@ -55,12 +60,20 @@ _PATTERNS = {
     ],
     "generator": [r"generatorcurrent(?=a$)", rf"gen(?:erator)?{_CURRENT}?|igen"],
     "setpoint": [r"generatorsetpoint(?=a$)", r"gen(?:erator)?setpoint"],
-    "cell": [r"cell(?P<n>\d+)(?=v$)", rf"{_CELL}(?P<n>\d\d?){_VOLTAGE}?"],
+    "cell": [
+        r"cell(?P<n>\d+)(?=v$)",
+        rf"{_CELL}(?P<n>\d\d?){_VOLTAGE}?|\w*?cell(?P<m>\d\d?){_VOLTAGE}",
+    ],
+    # A radio's `Fuel(%)` is often the battery's gauge, so it is not among these.
+    "fuel": [r"fuelfraction", r"(?:fuel(?:level|remaining)|tank(?:level)?)(?:percent|pct)|fuelpct"],
     "soc_ref": [r"socref"],
-    "gauge": [rf"{_OF_PACK}(?:percent|remaining|rempct|soc|chargelevel|level)(?:percent)?"],
-    "armed": [r"(?:is)?armed"],
-    "flight_state": [r"flightstate"],
-    "in_air": [r"(?:is)?inair"],
+    "gauge": [
+        rf"{_OF_PACK}(?:percent|remaining|rempct|soc|chargelevel|level|powerpercent)(?:percent)?"
+    ],
+    "armed": [rf"{_WHETHER}(?:armed|motorson)", r"arm(?:ing)?(?:state|status)?"],
+    "flight_state": [r"flightstate", r"(?:flight)?(?:state|status|phase|stage|mode)"],
+    "in_air": [rf"{_WHETHER}(?:inair|inflight|flying|airborne)"],
+    "landed": [rf"{_WHETHER}(?:landed|onground)"],
     "instance": [r"inst|instance|batteryid"],
     "direction": [r"mode|md|state|status|step(?:type|name)"],
 }
@@ -95,9 +108,17 @@ def meanings(name: str) -> dict[str, Meaning]:
             if match := pattern.fullmatch(plain):
                 is_loose = rank == _LOOSE_RANK  # its last letter may be just a letter
                 unit = unit_in(name, role) if is_loose else UNITS.get(role, {}).get(match["unit"])
-                found[role] = Meaning(rank, unit, int(match.groupdict().get("n") or 0))
+                groups = match.groupdict()
+                found[role] = Meaning(rank, unit, int(groups.get("n") or groups.get("m") or 0))
                 break
     return found
+
+
+def unknown_unit(name: str, role: str) -> str | None:
+    """What stands in a name's brackets, if the name as a whole does not account for it."""
+    meaning, bracketed = meanings(name).get(role), _BRACKETED.search(name)
+    is_loose = meaning is not None and meaning.rank == _LOOSE_RANK
+    return bracketed[1] if is_loose and bracketed and name.rstrip()[-1] in ")]" else None
 
 
 def unit_in(name: str, role: str) -> Unit | None:

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null"}
 # Typographic minus signs, and the spaces and apostrophes that group digits.
@@ -11,20 +11,24 @@ _SPELLINGS = str.maketrans({"\u2212": "-", " ": None, "'": None, "\u2019": None}
 _LEDGER_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _GROUPED = {mark: re.compile(rf"-?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _WITH_FRACTION = re.compile(r"-?[\d.,]*([.,])\d+")
+_HABIT_SHARE = 0.2  # of a column: fewer numbers with a mark are slips of the hand
 
 
 def is_blank(text: str) -> bool:
     return text.strip().lower() in _BLANKS
 
 
-def grouping_mark(texts: Iterable[str]) -> str | None:
+def grouping_mark(columns: Iterable[Sequence[str]]) -> str | None:
     """What 1,234 or 1.234 means in a table: digits are grouped by the mark that is not decimal."""
-    decimal_marks = {
-        found[1]
-        for text in map(str.strip, texts)
-        if (found := _WITH_FRACTION.fullmatch(text)) and not _GROUPED[found[1]].fullmatch(text)
-    }
+    decimal_marks = {mark for texts in columns for mark in ".," if _is_decimal(mark, texts)}
     return ({".", ","} - decimal_marks).pop() if len(decimal_marks) == 1 else None
+
+
+def _is_decimal(mark: str, texts: Sequence[str]) -> bool:
+    fractions = filter(None, (_WITH_FRACTION.fullmatch(text.strip()) for text in texts))
+    marked = [found[0] for found in fractions if found[1] == mark]
+    is_habit = len(marked) > _HABIT_SHARE * len(texts)
+    return is_habit and not all(map(_GROUPED[mark].fullmatch, marked))
 
 
 def number(text: str, grouping: str | None = None) -> float | None:

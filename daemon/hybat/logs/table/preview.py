@@ -12,7 +12,7 @@ from typing import TypeAlias
 from hybat.errors import InputError
 from hybat.logs.choices import Choices
 from hybat.logs.table.header import MEASURED, Header, Line, columns_named, is_empty, split
-from hybat.logs.table.names import OWN_RANK, Meaning, meanings, unit_in
+from hybat.logs.table.names import OWN_RANK, Meaning, meanings, unit_in, unknown_unit
 from hybat.logs.table.numbers import grouping_mark, is_blank, number, numbers_among
 from hybat.logs.table.units import UNITS, Unit, is_unit, squashed
 from hybat.logs.thinned import Thinned
@@ -87,8 +87,10 @@ class Preview:
                     first.append(line)
         self._first, self._spread = self._rows(first), self._rows(spread.items)
         self.rows = len(self._spread)
-        measured = [n for n, text in enumerate(header.names) if meanings(text).keys() & MEASURED]
-        self.grouping = grouping_mark(row[n] for row in self._spread for n in measured)
+        self.warnings: list[str] = []
+        measured = {n for n, text in enumerate(header.names) if meanings(text).keys() & MEASURED}
+        measured.update(*(columns_named(header.names, name) for name in choices.columns.values()))
+        self.grouping = grouping_mark([row[n] for row in self._spread] for n in measured)
 
     def columns(self, role: str) -> list[Column]:
         """The one that the user chose, or else all that may hold `role`, best first."""
@@ -121,6 +123,11 @@ class Preview:
         for name in [] if column.meaning.unit or has_fractions else self.header.names:
             if spelling := _CONVENTIONS.get(squashed(name), {}).get(role):
                 return UNITS[role][spelling]
+        if not column.meaning.unit and (unknown := unknown_unit(column.name, role)):
+            self.warnings.append(
+                f"{unknown!r} in {column.name!r} is no unit that hybat knows; "
+                f"if the {role} was misread, give --unit {role}=UNIT"
+            )
         return column.meaning.unit
 
     def _rows(self, lines: list[str]) -> list[list[str]]:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from statistics import median
 
 from hybat.errors import InputError
@@ -14,6 +14,7 @@ from hybat.logs.table.units import UNITS, Unit
 _TIME_UNITS = UNITS["time"]
 _UNIX_RANGE_S = (1e9, 4e9)
 _SERIAL_DAYS = (36_526, 73_051)  # a spreadsheet's, for the years 2000 to 2100
+_SERIAL_DAYS_AT_1970 = 25_569
 _LONGEST_SERIAL_STEP_DAYS = 5e-4
 _LONGEST_WHOLE_STEP_S = 10  # whole numbers further apart may as well be milliseconds
 _SHORTEST_STEP_US = 100_000
@@ -21,10 +22,15 @@ _SAME_SPAN = 0.2
 
 
 class Timing:
-    """`read` gives a row's time in seconds, or raises ValueError."""
+    """`read` gives a row's time in seconds, or raises ValueError.
+
+    `unit` is that of a column of numbers, and None for a clock or a rate.
+    """
 
     def __init__(self, preview: Preview) -> None:
-        self._preview, self._clock = preview, Clock()
+        self._preview, self._clock = preview, Clock(order=preview.choices.date_order)
+        self.unit: Unit | None = None
+        self._counted_from: datetime | None = None
         self.read: Callable[[list[str]], float]
         self.column: Column | None = None
         columns = preview.columns("time")
@@ -37,6 +43,9 @@ class Timing:
         self.column = column = min(usable or columns, key=_is_unsteady)
         if _is_clock(column):
             self._read_clock(column, columns)
+        elif _runs_digits_together(column):
+            self.read = lambda row: self._clock(_with_colons(column, row[column.index]))
+            self.description = f"{column.name!r} as hhmmss"
         else:
             clocks = [other for other in usable if _is_clock(other)]
             self._read_number(column, clocks)
@@ -46,7 +55,16 @@ class Timing:
 
     @property
     def started_at(self) -> datetime | None:
-        return self._clock.started_at
+        return self._clock.started_at or self._counted_from
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.started_at or not (text := self._clock.open_date):
+            return []
+        return [
+            f"the date {text} may be either of two days, and is left open; "
+            "give --date-order day-first or month-first"
+        ]
 
     def _read_clock(self, column: Column, columns: list[Column]) -> None:
         unit = self._preview.stated_unit(column, "time")
@@ -55,7 +73,8 @@ class Timing:
                 f"{self._preview.name}: {column.texts[-1]!r} in {column.name!r} may end in minutes "
                 "or in seconds; give --unit time=min or --unit time=s"
             )
-        self._clock = clock = Clock(two_parts_are_hours=unit is not None and unit.scale > 1)
+        are_hours = unit is not None and unit.scale > 1
+        self._clock = clock = Clock(are_hours, self._preview.choices.date_order)
         dated = [other for other in columns if _mostly(dates_of, other.texts[:5])]
         if dated and not _mostly(has_date, column.texts):
             self.read = lambda row: clock(f"{row[dated[0].index].strip()} {row[column.index]}")
@@ -71,7 +90,8 @@ class Timing:
             or self._unit_by_size(column)
         )
 
-        seconds_in = column.reader(unit)
+        self.unit, seconds_in = unit, column.reader(unit)
+        self._counted_from = _date_of(column.numbers_among(column.first_texts), unit)
 
         def read(row: list[str]) -> float:
             if (time_s := seconds_in(row)) is None:
@@ -115,6 +135,31 @@ class Timing:
             f"{self._preview.name}: {column.name!r} has no unit, and steps by {step:g}; "
             "give --unit time=s, time=ms or time=us"
         )
+
+
+def _date_of(values: list[float], unit: Unit) -> datetime | None:
+    """Of the first value, if it is Unix time or a spreadsheet's days."""
+    origin = _SERIAL_DAYS_AT_1970 if unit == _TIME_UNITS["days"] else 0
+    unix_s = (values[0] - origin) * unit.scale if values else 0.0
+    is_date = _UNIX_RANGE_S[0] < unix_s < _UNIX_RANGE_S[1]
+    return datetime.fromtimestamp(round(unix_s, 1), UTC) if is_date else None
+
+
+def _runs_digits_together(column: Column) -> bool:
+    """As 140559 for 14:05:59: a count of seconds would not leave out 60 to 99 of each hundred."""
+    values = column.numbers_among(column.first_texts)
+    steps = [later - earlier for earlier, later in itertools.pairwise(values)]
+    if column.meaning.unit or not steps or not 0 <= median(steps) < _LONGEST_WHOLE_STEP_S:
+        return False
+    times = values + column.values
+    is_on_dial = all(x % 100 < 60 and x % 10_000 < 6000 and 10_000 <= x < 240_000 for x in times)
+    return is_on_dial and any(x % 100 > 50 for x in times) and len({x // 100 for x in times}) > 1
+
+
+def _with_colons(column: Column, text: str) -> str:
+    if (value := column.number(text)) is None:
+        raise ValueError("no time")
+    return f"{value // 10_000:.0f}:{value // 100 % 100:.0f}:{value % 100:.3f}"
 
 
 def _mostly(holds: Callable[[str], object], texts: list[str]) -> bool:

@@ -45,7 +45,10 @@ class Workbook(LogCsv):
             raise NotALogError(f"{self.name} is no .xlsx file; unpack it, or save it as one")
         strings_bytes = sizes.get("xl/sharedStrings.xml", 0)
         if sum(sizes.values()) > MAX_UNPACKED_BYTES or strings_bytes > _MAX_STRINGS_BYTES:
-            raise InputError(f"{self.name} is too large unpacked; save the sheet as CSV")
+            raise InputError(
+                f"{self.name} is too large unpacked; the limit is {MAX_UNPACKED_BYTES >> 30} GiB, "
+                f"and {_MAX_STRINGS_BYTES >> 20} MiB of text; save the sheet as CSV"
+            )
 
     def _write_out(self, text: TextIO) -> None:
         with (
