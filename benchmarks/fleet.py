@@ -84,7 +84,7 @@ async def fly(name: str, port: int, flight: list[Update], sent_s: list[float]) -
         while True:
             number = len(sent_s)
             update, stamp = flight[(first + number) % len(flight)], {"time_s": number * PERIOD_S}
-            state = json.dumps(update.state | stamp | {"time_to_empty_s": number})
+            state = json.dumps(update.state | stamp | {"time_to_empty_low_s": number})
             sent_s.append(time.time())
             await client.publish(f"hybat/{name}/state", state)
             if number % UPDATES_PER_VERDICT == 0:

@@ -5,7 +5,13 @@ from pathlib import Path
 import pytest
 
 from hybat.analysis.trend import trend_of
-from support.log_files import WRITERS, net_ah, short_flight
+from support.log_files import (
+    WRITERS,
+    dataflash_messages,
+    net_ah,
+    short_flight,
+    write_bin,
+)
 from support.rigs import LABEL, hybat
 
 
@@ -46,6 +52,28 @@ def test_a_folder_gives_a_row_a_flight_and_a_bad_file_stops_nothing(samples):
         rows = list(csv.DictReader(file))
     assert [row["log"] for row in rows] == ["'=0.bin", "'=1.csv", "'=2.ulg", "broken.tlog"]
     assert float(rows[0]["net_ah"]) == totals_ah[0]
+
+
+def test_mixed_logs_are_grouped_by_pack_and_the_others_say_what_they_lack(samples):
+    def of_cells(count):
+        return [s._replace(voltage_v=s.voltage_v * count / 6) for s in worn(samples, 0)]
+
+    parameters = {"BATT_CAPACITY": 9000, "MOT_BAT_VOLT_MAX": 50.4}
+    write_bin(Path("big.bin"), dataflash_messages(of_cells(12), parameters))
+    WRITERS["csv"](Path("bare.csv"), of_cells(3))
+    write_bin(Path("small.bin"), dataflash_messages(of_cells(4), {"BATT_CAPACITY": 8000}))
+
+    result = hybat("replay", ".", *LABEL, "--json", "--report", "all.html")
+    season = json.loads(result.stdout)
+    packs = {(p["pack"]["cells"], p["pack"]["capacity_ah"]): p["logs"] for p in season["packs"]}
+    assert packs == {
+        (6, 10): ["=0.bin", "=1.csv", "=2.ulg"],
+        (4, 8): ["small.bin"],
+        (12, 9): ["big.bin"],
+    }
+    assert season["packs"][0]["trend"]["resistance_share"]["flights"] == 3
+    assert [(f["log"], f["lacks"]) for f in season["failed"]] == [("bare.csv", ["capacity_ah"])]
+    assert "Flights on 12S lipo, 9 Ah" in Path("all.html").read_text()
 
 
 def test_named_logs_print_a_table(samples):

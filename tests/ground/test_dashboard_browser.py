@@ -173,7 +173,8 @@ def test_a_flight_through_a_generator_failure_and_the_loss_of_each_link(page, tm
 def test_a_fleet_with_hostile_text_and_a_retained_go(page, tmp_path):
     extremes = {"soc": -1e12, "soc_sigma": 1e12, "current_a": 1e12, "time_to_empty_s": 1e12}
     fleet = {
-        "ready": {},
+        "ready": {"time_on_fuel_s": 2520.0, "home_margin_s": -20.0, "hover_time_low_s": 200.0}
+        | {"doubts": [{"channel": "tap", "state": "failed", "cause": "x", "text": MARKUP}]},
         "uneven": {"alarms": ["imbalance"]},
         MARKUP: {"alarms": [MARKUP, "x" * 200], "cell_voltages_v": [None, 1e12]} | extremes,
     }
@@ -210,6 +211,14 @@ def test_a_fleet_with_hostile_text_and_a_retained_go(page, tmp_path):
 
             page.browser.get(f"{url}#aircraft=ready")
             while_they_report(lambda: page.texts("#take-off") == ["✔ GO"])
+            assert page.texts("#time, #time-line, #home, #sensors li") == [
+                "10:00",
+                "42:00 on fuel, then 10:00 on the battery",
+                "Way home: 0:20 SHORT",
+                f"? {MARKUP}",
+            ]
+            assert "In a hover 3:20. Likely 11:40" in page.wait_for("#time-note")
+            page.photograph("hybrid")
             text = page.browser.execute_script(THREE_SECONDS_ALONE)
             assert "STALE: no fresh data" in text
             assert "GO" not in text

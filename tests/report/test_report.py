@@ -9,13 +9,20 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import WebDriverWait
 
+from hybat import Sample, Snapshot
+from hybat.analysis.moment import Moment
+from hybat.logs.log_writer import LogWriter
+from hybat.logs.row import Row
 from hybat.report import page
 from hybat.report.content import Answer, Notes, Plot, Report, Series, Table
 from hybat.report.figure import MAX_POINTS, figure_of
+from hybat.report.marks import stretches_of
+from hybat.report.text import countdown, milliohms
+from hybat.snapshot import Doubt
 from hybat.storage.profile_file import load_profile, save_profile
-from support.log_files import dataflash_messages, short_flight, write_bin
+from support.log_files import dataflash_messages, short_flight, write_bin, write_rows
 from support.rack import config_for, simulator
-from support.rigs import LABEL, flight, hybat, new_pack, write_log
+from support.rigs import LABEL, drive, flight, hybat, new_pack, write_log
 
 MARKUP = "</script><img src=x onerror=document.title=1><b>{{ 7 * 7 }}"
 
@@ -56,11 +63,12 @@ def test_a_flights_report_opens_offline_zooms_and_fits_a_phone(chromium, tmp_pat
 
     show(chromium, report)
     assert texts(chromium, ".headline")[0].startswith(
+        f"At its tightest, the battery alone had {countdown(summary['least_time_left_s'])} left. "
         f"Landed with {100 * summary['soc_landing']:.0f} %"
     )
     assert f"Cell {summary['last']['weakest_cell']}" in texts(chromium, "dd strong")
-    assert {"Pack voltage", "Cell voltages", "Resistance", "Alarms"} <= set(texts(chromium, "h2"))
-    assert {"hybat", "Aircraft's gauge", "Modelled", "Cell 6"} <= set(
+    assert {"Pack voltage", "Cell voltages", "Time left", "Alarms"} <= set(texts(chromium, "h2"))
+    assert {"hybat", "Aircraft's gauge", "Modelled", "Cell 6", "Alarm", "In flight"} <= set(
         texts(chromium, ".legendtext")
     )
     assert chromium.execute_script("return performance.getEntriesByType('resource')") == []
@@ -72,6 +80,63 @@ def test_a_flights_report_opens_offline_zooms_and_fits_a_phone(chromium, tmp_pat
     wait_for(chromium, "document.querySelectorAll('.plot')[2].layout.xaxis.range[0] > 0.3")
     resize(chromium, 360)
     wait_for(chromium, "document.documentElement.scrollWidth <= 360")
+    area = chromium.find_element(By.CSS_SELECTOR, ".nsewdrag").size
+    assert min(area["width"], 2 * area["height"]) > 250
+
+
+def figures_in(path):
+    found = re.findall(r'aria-label="(.*?)".*?json">(.*?)</script>', path.read_text(), re.DOTALL)
+    return {title: json.loads(text) for title, text in found[:20]}
+
+
+@pytest.mark.parametrize("period_s", [0.1, 0.002])
+def test_a_dip_of_one_sample_is_in_the_plots_and_the_summary(tmp_path, period_s):
+    samples = drive(new_pack(soc=0.9), [20.0] * round(12 / period_s), period_s, taps=True).samples
+    dip = len(samples) // 2
+    samples[dip] = samples[dip]._replace(
+        voltage_v=17.1, current_a=70.0, cell_voltages_v=(2.9, 2.9, 2.6, 2.9, 2.9, 2.9)
+    )
+    log, report = tmp_path / "log.csv", tmp_path / "report.html"
+    with log.open("w") as file:
+        LogWriter(file, cells=6).write(samples)
+    summary = json.loads(hybat("replay", log, *LABEL, "--report", report, "--json").stdout)
+    assert list(summary["extremes"].values())[:3] == [17.1, 2.6, 70.0]
+    assert verdicts_in(report)["Deepest dip"] == ("2.60 V a cell", "critical")
+    figures = figures_in(report)
+    voltage = figures["Pack voltage"]["series"][0]
+    assert 60 * voltage["x"][voltage["y"].index(17.1)] == pytest.approx(6, abs=1.3)
+    assert max(figures["Current"]["series"][0]["y"]) == 70
+    assert min(figures["Cell voltages"]["series"][2]["y"]) == 2.6
+
+
+def test_a_lost_generator_and_a_doubted_sensor_are_shaded():
+    def moment(time_s):
+        doubts = (Doubt("current", "failed", "stuck", ""),) * (20 < time_s <= 30)
+        snapshot = Snapshot(
+            time_s=time_s, alarms=("generator_lost",) * (time_s > 50), doubts=doubts
+        )
+        return Moment(time_s, snapshot, Row(Sample(time_s, 22.0, 5.0)))
+
+    stretches = stretches_of([*map(moment, range(61))], unit_s=10)
+    assert stretches == [("generator", 5, 6), ("doubt", 2, 3)]
+
+
+def test_every_output_gives_one_resistance_and_it_is_the_profiles_kind(tmp_path, profile):
+    save_profile(profile, tmp_path / "pack.toml")
+    log = write_log(tmp_path / "log.csv", flight(until_soc=0.6))
+    arguments = "replay", log, "--profile", tmp_path / "pack.toml"
+    resistance_ohm = json.loads(hybat(*arguments, "--json").stdout)["health"]["resistance_ohm"]
+    assert resistance_ohm == pytest.approx(profile.resistance_ohm, rel=0.1)
+    printed = hybat(*arguments, "--report", report := tmp_path / "report.html").stdout
+    for text in printed, report.read_text():
+        assert set(re.findall(r"[\d.]+ mohm", text)) == {milliohms(resistance_ohm)}
+
+
+def test_a_log_with_no_current_is_not_headlined_by_an_alarm(tmp_path):
+    rows = [["time_s", "voltage_v"], *(s[:2] for s in short_flight().samples)]
+    log, report = write_rows(tmp_path / "log.csv", rows), tmp_path / "report.html"
+    assert "current_missing" not in hybat("replay", log, *LABEL, "--report", report).output
+    assert "by the voltage alone: the log has no current. No alarms." in report.read_text()
 
 
 def test_a_pack_switched_off_after_landing_is_not_called_empty(tmp_path):
@@ -84,7 +149,7 @@ def test_a_pack_switched_off_after_landing_is_not_called_empty(tmp_path):
     hybat("replay", write_bin(tmp_path / "log.bin", messages), *LABEL, "--report", report)
     verdicts = verdicts_in(report)
     assert int(verdicts["Charge at landing"][0].split()[0]) > 75
-    assert (verdicts["Smallest reserve"][1], verdicts["Weakest cell"][1]) == ("good", "info")
+    assert (verdicts["Smallest reserve"][1], verdicts["Deepest dip"][1]) == ("good", "good")
     assert "on the ground: a cell is under its cut-off" in report.read_text()
 
 

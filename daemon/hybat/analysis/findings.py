@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from hybat.analysis.extremes import Extremes
 from hybat.analysis.health import Health, HealthWatch
 from hybat.analysis.moment import Moment
 from hybat.battery.profile import Profile
@@ -20,29 +21,37 @@ class _Least:
             self.moment, self.value = moment, value
 
 
+class _Worst:
+    def __init__(self) -> None:
+        self.reserve = _Least(lambda snapshot: snapshot.soc_available)
+        self.time = _Least(lambda snapshot: snapshot.time_to_empty_low_s)
+        self.extremes = Extremes()
+
+    def add(self, moment: Moment, cells: int) -> None:
+        self.reserve.add(moment)
+        self.time.add(moment)
+        self.extremes = self.extremes.including(moment.peaks, cells)
+
+
 class Findings:
-    """Takes the moments that have an estimate, starting with `first`."""
+    """Takes the moments from `first`, which is the first that has an estimate."""
 
     def __init__(self, profile: Profile, first: Moment) -> None:
         self._cells = profile.cells
         self.first = self.last = first
         self.last_flying: Moment | None = None
-        self._cell_flying = _Least(self._lowest_cell_v)
-        self._cell_overall = _Least(self._lowest_cell_v)
-        self._reserve_flying = _Least(lambda snapshot: snapshot.soc_available)
-        self._reserve_overall = _Least(lambda snapshot: snapshot.soc_available)
+        self._flying, self._overall = _Worst(), _Worst()
         self._health = HealthWatch(profile)
         self.add(first)
 
     def add(self, moment: Moment) -> None:
-        self.last = moment
-        self._cell_overall.add(moment)
-        self._reserve_overall.add(moment)
-        self._health.add(moment.snapshot)
+        self._overall.add(moment, self._cells)
         if moment.is_flying:
-            self.last_flying = moment
-            self._reserve_flying.add(moment)
-            self._cell_flying.add(moment)
+            self._flying.add(moment, self._cells)
+        if moment.snapshot.soc is not None:
+            self.last = moment
+            self.last_flying = moment if moment.is_flying else self.last_flying
+            self._health.add(moment.snapshot)
 
     @property
     def landing(self) -> Moment | None:
@@ -51,16 +60,16 @@ class Findings:
 
     @property
     def smallest_reserve(self) -> Moment:
-        return self._reserve_flying.moment or self._reserve_overall.moment or self.last
+        return self._flying.reserve.moment or self._overall.reserve.moment or self.last
 
     @property
-    def lowest_cell_v(self) -> float | None:
-        return self._cell_flying.value or self._cell_overall.value
+    def least_time(self) -> Moment | None:
+        return self._flying.time.moment or self._overall.time.moment
+
+    @property
+    def extremes(self) -> Extremes:
+        return (self._flying if self.last_flying else self._overall).extremes
 
     @property
     def health(self) -> Health:
         return self._health.health
-
-    def _lowest_cell_v(self, snapshot: Snapshot) -> float | None:
-        mean_v = snapshot.voltage_v and snapshot.voltage_v / self._cells
-        return min(snapshot.cell_voltages_v) if snapshot.cell_voltages_v else mean_v

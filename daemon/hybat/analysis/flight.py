@@ -47,13 +47,17 @@ class Flight:
     def file_name(self) -> str:
         return Path(self.name).name
 
+    @property
+    def label(self) -> dict[str, Any]:
+        return {key: getattr(self.profile, key) for key in ("chemistry", "cells", "capacity_ah")}
+
     def as_json(self) -> dict[str, Any]:
-        summary, error, profile = self.summary, self.summary.error, self.profile
-        last = summary.last.snapshot.as_dict()
+        summary, error = self.summary, self.summary.error
+        last, tightest = summary.last.snapshot.as_dict(), summary.least_time
         return {
             "format": self.format_name,
             "started_at": self.started_at and f"{self.started_at:%Y-%m-%dT%H:%M:%S}",
-            "pack": {key: getattr(profile, key) for key in ("chemistry", "cells", "capacity_ah")},
+            "pack": self.label,
             "samples": summary.samples,
             "duration_s": round(summary.duration_s, 3),
             "net_ah": summary.net_ah and round(summary.net_ah, 6),
@@ -61,13 +65,20 @@ class Flight:
             "soc_end": last["soc"],
             "soc_landing": summary.landing and summary.landing.snapshot.as_dict()["soc"],
             "smallest_reserve": summary.smallest_reserve.snapshot.as_dict()["soc_available"],
-            "health": {name: x and round(x, 6) for name, x in summary.health._asdict().items()},
+            "least_time_left_s": tightest and tightest.snapshot.as_dict()["time_to_empty_low_s"],
+            "extremes": _rounded(summary.extremes._asdict()),
+            "health": _rounded(summary.health._asdict()),
             "soc_error": error and {name: round(x, 3) for name, x in error._asdict().items()},
             "events": [timed.event._asdict() for timed in summary.events],
+            "doubts": list(summary.doubts),
             "last": last,
             "assumptions": self.assumptions,
             "warnings": summary.warnings,
         }
+
+
+def _rounded(values: dict[str, float | None]) -> dict[str, float | None]:
+    return {name: value and round(value, 6) for name, value in values.items()}
 
 
 def replay_file(
@@ -76,6 +87,7 @@ def replay_file(
     battery: Battery,
     *listeners: Listener,
     table: TextIO | None = None,
+    is_one_of_many: bool = False,
 ) -> Flight:
     """With no option given, a recording is replayed as flown. `table` gets a row an update."""
 
@@ -94,7 +106,7 @@ def replay_file(
             assumptions = ["the flight's own settings and saved state"]
             kind, limits = RecordedRows.format_name, Thresholds.of(setup)
             return Flight(name, kind, None, setup.profile, limits, summary, assumptions)
-        log, battery, profile = open_labelled(file, choices, battery, name)
+        log, battery, profile = open_labelled(file, choices, battery, name, is_one_of_many)
 
     flown = log.recording.header.setup if log.recording else Setup(profile=profile)
     battery = replace(battery, min_cell_v=battery.min_cell_v or flown.min_cell_v)

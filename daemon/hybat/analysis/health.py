@@ -20,7 +20,7 @@ class Health(NamedTuple):
 
     capacity_ah: float | None
     capacity_share: float | None
-    resistance_ohm: float | None  # R0 + R1 of the pack, at the flight's own temperature
+    resistance_ohm: float | None  # as `Profile.resistance_ohm`: at half charge and 25 °C
     resistance_share: float | None
 
 
@@ -53,8 +53,8 @@ class HealthWatch:
         is_long = len(snapshots) >= _SNAPSHOTS_FOR_RESISTANCE
         if is_long and max(currents_c) - min(currents_c) >= _SWING_FOR_RESISTANCE_C:
             settled = snapshots[len(snapshots) // 3 :]
-            resistance_ohm = median(map(_resistance_ohm, settled))
             resistance_share = median(_resistance_ohm(s) / self._expected_ohm(s) for s in settled)
+            resistance_ohm = resistance_share * self._profile.resistance_ohm
         capacity_share = capacity_ah and capacity_ah / rated_ah
         return Health(capacity_ah, capacity_share, resistance_ohm, resistance_share)
 

@@ -1,6 +1,5 @@
 """Which pack a log is of: what the user says, completed by what the log does."""
 
-import math
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -8,19 +7,26 @@ from msgspec.structs import replace
 
 from hybat.analysis.misfit import find_misfit
 from hybat.battery.chemistry import CHEMISTRIES
-from hybat.battery.profile import Profile
+from hybat.battery.label import likely_cells, likely_chemistry
+from hybat.battery.profile import ChemistryName, Profile
 from hybat.errors import InputError
 from hybat.logs.choices import Choices
 from hybat.logs.log import Log, open_log
 from hybat.logs.source import Stated
 from hybat.storage.battery_table import Battery, resolve_profile
 
-_USUAL_CELL_V = (3.6, 4.35)  # the highest that a log shows, for a hint at the cell count
+_OTHER_PACK_V = 0.25  # above a full cell: more than LiHV is above LiPo
 _OVERCHARGE_V = 0.07
 _NEARLY_EMPTY_SOC = 0.02
 _CAPACITY_MISMATCH = 0.1
 
 T = TypeVar("T", int, float)
+
+
+class UnlabelledError(InputError):
+    def __init__(self, message: str, lacks: tuple[str, ...]) -> None:
+        super().__init__(message)
+        self.lacks = lacks
 
 
 class LabelledLog(NamedTuple):
@@ -30,11 +36,26 @@ class LabelledLog(NamedTuple):
 
 
 def open_labelled(
-    path: Path, choices: Choices, battery: Battery, name: str | None = None
+    path: Path,
+    choices: Choices,
+    battery: Battery,
+    name: str | None = None,
+    is_one_of_many: bool = False,
 ) -> LabelledLog:
-    """What `battery` leaves out is taken from the log, whose assumptions and warnings say so."""
+    """What `battery` leaves out is taken from the log, whose assumptions and warnings say so.
+
+    One of many logs may be of another pack than `battery`, and then goes by its own label.
+    """
     profile = resolve_profile(battery) if battery.profile else None
     log = open_log(path, choices, name)
+    given = profile or battery
+    if is_one_of_many and given.cells and _is_other_pack(log, given.cells, given.chemistry):
+        log.assumptions.append(f"this is not the pack of {given.cells} cells that was given")
+        profile, battery = None, Battery(filter=battery.filter, initial_soc=battery.initial_soc)
+    counts = likely_cells(log.highest_v)
+    if is_one_of_many and len(counts) == 1 and not (profile or battery.cells or log.label.cells):
+        origin = f"the highest voltage, {log.highest_v:.1f} V"  # no flag can name every pack
+        log.label = log.label._replace(cells=Stated(counts[0], origin))
     if profile is None and log.recording:
         flown = log.recording.header.setup.profile
         if not (battery.chemistry or battery.cells or battery.capacity_ah):
@@ -53,13 +74,14 @@ def _completed(battery: Battery, log: Log) -> Battery:
     capacity_ah = battery.capacity_ah or _taken(log, log.label.capacity_ah, "Ah")
     if not (cells and capacity_ah):
         flags = [_cells_hint(log)] * (not cells) + ["--capacity-ah"] * (not capacity_ah)
-        raise InputError(
-            f"{log.name} does not say what the pack is. Give --profile, or {' and '.join(flags)}"
+        pack = f"the capacity of its {cells}S pack" if cells else "what its pack is"
+        raise UnlabelledError(
+            f"{log.name} does not say {pack}. Give --profile, or {' and '.join(flags)}",
+            ("cells",) * (not cells) + ("capacity_ah",) * (not capacity_ah),
         )
     chemistry = battery.chemistry
     if chemistry is None:
-        is_high = log.highest_v / cells > CHEMISTRIES["lipo"].max_cell_v + _OVERCHARGE_V
-        chemistry = "lihv" if is_high else "lipo"
+        chemistry = likely_chemistry(log.highest_v / cells)
         log.warnings.append(
             f"the chemistry is taken to be {chemistry}; for any other the SOC is wrong, "
             "so give --chemistry"
@@ -80,9 +102,18 @@ def _taken(log: Log, stated: Stated[T] | None, unit: str) -> T | None:
 
 
 def _cells_hint(log: Log) -> str:
-    fewest = math.ceil(log.highest_v / _USUAL_CELL_V[1])
-    counts = range(fewest, max(fewest, math.floor(log.highest_v / _USUAL_CELL_V[0])) + 1)
-    return f"--cells ({log.highest_v:.1f} V suggests {' or '.join(map(str, counts))})"
+    counts = " or ".join(map(str, likely_cells(log.highest_v)))
+    return f"--cells ({log.highest_v:.1f} V suggests {counts})"
+
+
+def _is_other_pack(log: Log, cells: int, chemistry: ChemistryName | None) -> bool:
+    """A parameter alone does not make it so, as it may be left over from another pack."""
+    kinds = [CHEMISTRIES[chemistry]] if chemistry else CHEMISTRIES.values()
+    lowest_v = min(kind.ocv_v(_NEARLY_EMPTY_SOC) for kind in kinds)
+    highest_v = max(kind.max_cell_v for kind in kinds) + _OTHER_PACK_V
+    stated = log.label.cells
+    says_so = stated and stated.value != cells and stated.value in likely_cells(log.highest_v)
+    return bool(says_so) or not lowest_v < log.highest_v / cells < highest_v
 
 
 def _impossible_state(highest_cell_v: float, profile: Profile) -> str | None:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from hybat.logs.row import Row
+from hybat.sample import Sample
 from hybat.snapshot import Snapshot
 
 
@@ -10,6 +11,7 @@ class Moment(NamedTuple):
     elapsed_s: float  # since the first snapshot; unlike the log's own time, it never steps back
     snapshot: Snapshot
     row: Row  # the last that went into the snapshot
+    peaks: tuple[Sample, ...] = ()  # the extreme ones among its samples
 
     @property
     def is_flying(self) -> bool | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from hybat.analysis.as_flown import AsFlown
+from hybat.analysis.extremes import Extremes, peaks_among
 from hybat.analysis.findings import Findings
 from hybat.analysis.health import Health
 from hybat.analysis.moment import Moment
@@ -23,6 +24,7 @@ from hybat.snapshot import Snapshot
 Listener: TypeAlias = Callable[[Moment], None]
 
 SETTLE_S = 120.0
+_MAX_UNPLACED = 4096
 _OVERDRAWN = 1.3  # of the capacity
 
 
@@ -49,15 +51,19 @@ class Summary:
     last: Moment
     landing: Moment | None
     smallest_reserve: Moment
-    lowest_cell_v: float | None  # this and the reserve are in flight, if the log shows one
+    least_time: Moment | None
+    extremes: Extremes  # these three are in flight, if the log shows one
     health: Health
     events: list[TimedEvent]
+    doubts: dict[str, float]  # each text, and when it was first said
     error: SocError | None
     warnings: list[str]
 
     @property
     def raised(self) -> list[TimedEvent]:
-        return [timed for timed in self.events if timed.event.active]
+        """The alarms to tell of. That a log has no current is a fact about the log."""
+        untold = "current_missing" if self.net_ah is None else None
+        return [t for t in self.events if t.event.active and t.event.code != untold]
 
 
 def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> Summary:
@@ -114,9 +120,11 @@ class _Tally:
         self._profile, self._listeners = profile, listeners
         self._moment: Moment | None = None
         self._recent: deque[Row] = deque(maxlen=2)  # a snapshot ends at one of these
+        self._unplaced: list[Sample] = []
         self._samples, self._duration_s, self._last_s = 0, 0.0, math.inf
         self._findings: Findings | None = None
         self._events: list[TimedEvent] = []
+        self._doubts: dict[tuple[object, ...], tuple[str, float]] = {}
         self._warnings: list[str] = []
         self._early, self._settled = _ErrorSums(), _ErrorSums()
 
@@ -137,9 +145,11 @@ class _Tally:
             last=findings.last,
             landing=findings.landing,
             smallest_reserve=findings.smallest_reserve,
-            lowest_cell_v=findings.lowest_cell_v,
+            least_time=findings.least_time,
+            extremes=findings.extremes,
             health=findings.health,
             events=self._events,
+            doubts=dict(self._doubts.values()),
             error=(self._settled if self._settled.count else self._early).result(),
             warnings=warnings + self._warnings,
         )
@@ -150,6 +160,9 @@ class _Tally:
             self._duration_s += step_s
         self._samples, self._last_s = self._samples + 1, time_s
         self._recent.append(row)
+        self._unplaced.append(row.sample)
+        if len(self._unplaced) > _MAX_UNPLACED:
+            self._unplaced = list(peaks_among(self._unplaced))
 
     def add(self, snapshot: Snapshot) -> None:
         before, moment = self._moment, self._placed(snapshot)
@@ -159,13 +172,14 @@ class _Tally:
         alarms = before.snapshot.alarms if before else ()
         for event in alarm_events(snapshot.time_s, alarms, snapshot.alarms):
             self._events.append(TimedEvent(moment.elapsed_s, event, moment.is_flying))
-        if snapshot.soc is None:
-            return
+        for doubt in snapshot.doubts:
+            kind = doubt.channel, doubt.cause, doubt.cell
+            self._doubts.setdefault(kind, (doubt.text, moment.elapsed_s))
         if self._findings:
             self._findings.add(moment)
-        else:
+        elif snapshot.soc is not None:
             self._findings = Findings(self._profile, moment)
-        if snapshot.soc_mean is None or snapshot.soc_sigma is None:
+        if not self._findings or snapshot.soc_mean is None or snapshot.soc_sigma is None:
             return
 
         soc_ref = moment.row.soc_ref if moment.row.sample.time_s == snapshot.time_s else None
@@ -180,7 +194,8 @@ class _Tally:
         rows = self._recent or [Row(Sample(snapshot.time_s, None, None))]  # a silent start
         if (row := rows[-1]).sample.time_s != snapshot.time_s:
             row = min(rows, key=lambda row: abs(row.sample.time_s - snapshot.time_s))
+        peaks, self._unplaced = peaks_among(self._unplaced), []
         if self._moment is None:
-            return Moment(0.0, snapshot, row)
+            return Moment(0.0, snapshot, row, peaks)
         step_s = max(snapshot.time_s - self._moment.snapshot.time_s, 0.0)
-        return Moment(self._moment.elapsed_s + step_s, snapshot, row)
+        return Moment(self._moment.elapsed_s + step_s, snapshot, row, peaks)

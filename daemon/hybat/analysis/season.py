@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hybat.analysis.flight import Flight, replay_file
+from hybat.analysis.labelling import UnlabelledError
 from hybat.analysis.trend import Trend, trend_of
 from hybat.errors import AbortedError, InputError
 from hybat.logs.choices import Choices
@@ -24,6 +25,7 @@ _LOG_SUFFIXES = (".bin", ".log", ".tlog", ".ulg", ".csv", ".tsv", ".xlsx", SUFFI
 class Failure(NamedTuple):
     name: str
     reason: str  # which names the file
+    lacks: tuple[str, ...] = ()  # of its pack's label
 
 
 @dataclass(frozen=True)
@@ -40,20 +42,43 @@ class Season:
         return cls(flights, [result for result in results if isinstance(result, Failure)])
 
     @property
+    def packs(self) -> list["Season"]:
+        """The flights of each label, the most flown first."""
+        groups: dict[object, list[Flight]] = {}
+        for flight in self.flights:
+            pack = flight.profile
+            key = pack.chemistry, pack.cells, pack.label_ah, bool(pack.fit)
+            groups.setdefault(key, []).append(flight)
+        return [Season.of([*group]) for group in sorted(groups.values(), key=len, reverse=True)]
+
+    @property
     def is_one_pack(self) -> bool:
-        profiles = (flight.profile for flight in self.flights)
-        return len({(p.chemistry, p.cells, p.capacity_ah, bool(p.fit)) for p in profiles}) == 1
+        return len(self.packs) == 1
 
     def trend(self, figure: str) -> Trend | None:
         return trend_of(self.health(figure)) if self.is_one_pack else None
 
     def as_json(self) -> dict[str, Any]:
-        trends = {figure: self.trend(figure) for figure in ("capacity_share", "resistance_share")}
         return {
             "flights": [{"log": flight.name, **flight.as_json()} for flight in self.flights],
-            "failed": [{"log": name, "error": reason} for name, reason in self.failures],
-            "trend": {figure: trend and trend._asdict() for figure, trend in trends.items()},
+            "failed": [
+                {"log": name, "error": reason} | ({"lacks": lacks} if lacks else {})
+                for name, reason, lacks in self.failures
+            ],
+            "trend": self._trends_as_json(),
+            "packs": [
+                {
+                    "pack": pack.flights[0].label,
+                    "logs": [flight.name for flight in pack.flights],
+                    "trend": pack._trends_as_json(),
+                }
+                for pack in self.packs
+            ],
         }
+
+    def _trends_as_json(self) -> dict[str, Any]:
+        trends = {figure: self.trend(figure) for figure in ("capacity_share", "resistance_share")}
+        return {figure: trend and trend._asdict() for figure, trend in trends.items()}
 
     def health(self, figure: str) -> list[float | None]:
         return [getattr(flight.summary.health, figure) for flight in self.flights]
@@ -113,7 +138,9 @@ def _one_a_run(jobs: Iterable[Job]) -> list[Job]:
 
 def _replay(choices: Choices, battery: Battery, job: Job) -> Flight | Failure | None:
     try:
-        return replay_file(job.path, choices, battery)
+        return replay_file(job.path, choices, battery, is_one_of_many=True)
+    except UnlabelledError as error:
+        return Failure(str(job.path), str(error), error.lacks)
     except InputError as error:
         is_other_file = isinstance(error, NotALogError) and not job.is_meant_as_log
         return None if is_other_file else Failure(str(job.path), str(error))

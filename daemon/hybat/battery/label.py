@@ -1,9 +1,14 @@
 """Checks on what a user copies from a pack's label."""
 
+import math
+
+from hybat.battery.profile import ChemistryName
 from hybat.errors import InputError
 
 # Above the largest cells in common use, 314 Ah, and under the smallest packs' mAh.
 MAX_CAPACITY_AH = 400.0
+_MOST_LIPO_V = 4.245  # 4.2 V, through a divider that is 1 % high
+_USUAL_CELL_V = (3.6, 4.37)  # of a lithium cell that is charged for use
 
 
 def require_amp_hours(capacity_ah: float) -> float:
@@ -14,3 +19,14 @@ def require_amp_hours(capacity_ah: float) -> float:
             f"if that is mAh, give {capacity_ah / 1000:g}"
         )
     return capacity_ah
+
+
+def likely_chemistry(highest_cell_v: float) -> ChemistryName:
+    """Only LiHV shows in the voltage alone. LiPo is the commonest of the rest."""
+    return "lihv" if highest_cell_v > _MOST_LIPO_V else "lipo"
+
+
+def likely_cells(pack_v: float) -> range:
+    """The counts that suit a pack's voltage at rest, fullest first. LFP has more."""
+    fewest = max(math.ceil(pack_v / _USUAL_CELL_V[1]), 1)
+    return range(fewest, max(fewest, math.floor(pack_v / _USUAL_CELL_V[0])) + 1)

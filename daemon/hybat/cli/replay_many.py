@@ -15,6 +15,7 @@ from hybat.logs.choices import Choices
 from hybat.report.page import write_report
 from hybat.report.season import HEADER, season_report, season_rows, trend_answers
 from hybat.report.season_csv import is_earlier_output, write_season_csv
+from hybat.report.text import describe_pack
 from hybat.storage.battery_table import Battery
 from hybat.storage.files import require_writable
 
@@ -47,9 +48,12 @@ def replay_many(
 
 
 def _print(season: Season) -> None:
-    print_columns([HEADER, *([*map(click.format_filename, row)] for row in season_rows(season))])
-    for verdict in trend_answers(season):
-        click.echo(f"{verdict.label}: {verdict.figure}. {verdict.text}")
+    for pack in season.packs:
+        click.echo(describe_pack(pack.flights[0].profile))
+        print_columns([HEADER, *([*map(click.format_filename, row)] for row in season_rows(pack))])
+        for verdict in trend_answers(pack) if len(pack.flights) > 1 else []:
+            click.echo(f"{verdict.label}: {verdict.figure}. {verdict.text}")
+        click.echo()
     for flight in season.flights:
         name = click.format_filename(flight.file_name)
         for assumption in flight.assumptions:

@@ -17,6 +17,11 @@ _Text: TypeAlias = Annotated[str, Meta(max_length=200)]
 _Texts: TypeAlias = Annotated[tuple[_Text, ...], Meta(max_length=100)]
 
 
+class Doubt(Struct, frozen=True):
+    state: _Text
+    text: _Text
+
+
 class State(Struct, frozen=True):
     time_s: _Number
     alarms: _Texts
@@ -31,6 +36,11 @@ class State(Struct, frozen=True):
     time_to_empty_s: _Number | None = None
     time_to_empty_low_s: _Number | None = None
     time_to_reserve_low_s: _Number | None = None
+    hover_time_low_s: _Number | None = None
+    fuel_fraction: _Number | None = None
+    time_on_fuel_s: _Number | None = None
+    home_margin_s: _Number | None = None
+    doubts: Annotated[tuple[Doubt, ...], Meta(max_length=100)] = ()
     stage: _Text | None = None
     weakest_cell: _Cell | None = None
     cell_voltages_v: _Cells | None = None

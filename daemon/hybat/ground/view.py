@@ -10,7 +10,7 @@ from hybat.ground.history import STEP_S
 View: TypeAlias = dict[str, Any]
 
 _WORST_FIRST = get_args(Status)
-_LISTED = ("time_to_empty_s", "time_to_empty_low_s", "soc", "soc_sigma")
+_LISTED = ("time_to_empty_s", "time_to_empty_low_s", "time_on_fuel_s", "soc", "soc_sigma")
 
 
 def view_of(fleet: Fleet, chosen: str, now_s: float) -> View:

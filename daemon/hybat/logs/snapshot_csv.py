@@ -14,7 +14,7 @@ class SnapshotCsv:
         self._writer = csv.writer(file, lineterminator="\n")
         self._no_cells = (None,) * cells
         per_cell = [f"cell_{n}_{unit}" for unit in ("v", "soc") for n in range(1, cells + 1)]
-        self._writer.writerow([*_SCALARS, "alarms", *per_cell])
+        self._writer.writerow([*_SCALARS, "alarms", *per_cell, "doubts"])
 
     def write(self, snapshot: Snapshot) -> None:
         values = snapshot.as_dict()
@@ -24,5 +24,6 @@ class SnapshotCsv:
                 " ".join(snapshot.alarms),
                 *(values["cell_voltages_v"] or self._no_cells),
                 *(values["cell_socs"] or self._no_cells),
+                " ".join(f"{doubt.channel}:{doubt.cause}" for doubt in snapshot.doubts),
             ]
         )

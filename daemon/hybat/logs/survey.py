@@ -1,6 +1,6 @@
 """What one battery's rows show as a whole: which readings are real, and how large they run."""
 
-from collections import Counter
+from collections import Counter, deque
 from functools import cached_property
 from statistics import median
 
@@ -9,7 +9,7 @@ from hybat.sample import Sample
 
 _MIN_PACK_V, _MAX_PACK_V = 1.5, 1000.0  # under it, a board is on USB power with no pack
 _CELL_RANGE_V = (0.05, 5.5)
-_OPENING_READINGS = 5
+_HELD_READINGS = 4
 _EVEN_SPLIT_V = 0.0021  # an autopilot spreads the remainder of its division, a millivolt each
 _CELL_SUM_TOLERANCE = 0.05
 
@@ -30,7 +30,8 @@ class Survey:
         self._powered: Thinned[tuple[float, float | None]] = Thinned()
         self._tapped: Thinned[Sample] = Thinned()
         self._last_s: float | None = None
-        self._opening_v: list[float] = []
+        self.highest_v = 0.0  # that was held: no spike, but the shortest rest before take-off
+        self._recent_v: deque[float] = deque(maxlen=_HELD_READINGS)
         self.live_rows = 0  # with more of a voltage than none, be it a pack's or absurd
 
     def add(self, sample: Sample) -> None:
@@ -41,8 +42,11 @@ class Survey:
         self._last_s = time_s
         self.live_rows += not is_unpowered(sample)
         if voltage_v is not None and _MIN_PACK_V < voltage_v < _MAX_PACK_V:
-            if len(self._opening_v) < _OPENING_READINGS:
-                self._opening_v.append(voltage_v)
+            self._recent_v.append(voltage_v)
+            if self.readings < _HELD_READINGS:
+                self.highest_v = min(self._recent_v)
+            elif voltage_v > self.highest_v:
+                self.highest_v = max(self.highest_v, min(self._recent_v))
             self._powered.add((voltage_v, current_a))
             if not self.draws_current and current_a is not None:
                 self.has_current, self.draws_current = True, bool(current_a)
@@ -57,11 +61,6 @@ class Survey:
     def voltage_v(self, share: float) -> float:
         """The voltage that this share of the readings lie under."""
         return quantile([voltage_v for voltage_v, _ in self._powered.items], share)
-
-    @property
-    def highest_v(self) -> float:
-        """Without spikes, but with the rest before take-off, however short."""
-        return max(self.voltage_v(0.99), quantile(self._opening_v, 0.5))
 
     def current_a(self, share: float) -> float:
         return quantile([abs(amps) for _, amps in self._powered.items if amps is not None], share)

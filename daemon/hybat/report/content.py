@@ -43,6 +43,22 @@ class Limit(NamedTuple):
     y: float
 
 
+class Mark(NamedTuple):
+    """An alarm, drawn at its moment."""
+
+    x: float
+    text: str
+    level: Level
+
+
+class Stretch(NamedTuple):
+    """A shaded range of x. templates/plots.js names and colours each kind."""
+
+    kind: str
+    start: float
+    end: float
+
+
 @dataclass(frozen=True)
 class Plot:
     """Plots with the same `x_label` zoom together. Series with no values are left out."""
@@ -53,7 +69,8 @@ class Plot:
     series: Sequence[Series]
     caption: str = ""
     limits: Sequence[Limit] = ()
-    shaded: Sequence[tuple[float, float]] = ()  # ranges of x
+    shaded: Sequence[Stretch] = ()
+    marks: Sequence[Mark] = ()
 
 
 @dataclass(frozen=True)

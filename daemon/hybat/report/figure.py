@@ -22,7 +22,8 @@ def figure_of(plot: Plot) -> dict[str, Any] | None:
         "yLabel": html.escape(plot.y_label, quote=False),
         "series": series,
         "limits": [{"name": html.escape(name, quote=False), "y": y} for name, y in plot.limits],
-        "shaded": list(plot.shaded),
+        "shaded": [stretch._asdict() for stretch in plot.shaded],
+        "marks": [m._asdict() | {"text": html.escape(m.text, quote=False)} for m in plot.marks],
     }
 
 

@@ -1,6 +1,5 @@
 """The report of one replayed log."""
 
-import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -9,11 +8,12 @@ from hybat.analysis.flight import Flight
 from hybat.analysis.moment import Moment
 from hybat.arrays import Array
 from hybat.report.content import Limit, Notes, Plot, Report, Series, Table
-from hybat.report.flight_answers import headline, verdicts, when
-from hybat.report.text import clock, describe_pack
+from hybat.report.flight_answers import doubt_lines, headline, verdicts, when
+from hybat.report.marks import MAX_MARKS, alarm_marks, stretches_of
+from hybat.report.text import clock, describe_pack, sentence
 
 _LONGEST_IN_MINUTES_S = 4 * 3600
-_MAX_ALARM_ROWS = 200
+_IDLE_SHARE = 0.25  # of the usual load: hours left on the ground would flatten the flight's minutes
 
 
 def flight_report(flight: Flight, moments: list[Moment]) -> Report:
@@ -27,6 +27,7 @@ def flight_report(flight: Flight, moments: list[Moment]) -> Report:
         verdicts=verdicts(summary, flight.profile, flight.limits),
         sections=[
             Notes("Warnings about this log", summary.warnings, "warning"),
+            Notes("Doubts about the sensors", doubt_lines(summary), "warning"),
             *_Plots(flight, moments).all(),
             _alarm_table(flight),
             Notes("How the log was read", flight.assumptions),
@@ -35,47 +36,57 @@ def flight_report(flight: Flight, moments: list[Moment]) -> Report:
 
 
 def _alarm_table(flight: Flight) -> Table:
-    raised = flight.summary.raised[:_MAX_ALARM_ROWS]
-    rows = [(when(t), t.event.text.capitalize(), t.event.level, t.event.code) for t in raised]
-    return Table("Alarms", ("When", "What", "Level", "Code"), rows, [t.event.level for t in raised])
+    raised = flight.summary.raised[:MAX_MARKS]
+    rows = [(when(t), t.event.level, t.event.code, sentence(t.event.text)) for t in raised]
+    return Table("Alarms", ("When", "Level", "Code", "What"), rows, [t.event.level for t in raised])
 
 
 class _Plots:
+    """What was measured is drawn from each snapshot's extreme samples, and not from its means."""
+
     def __init__(self, flight: Flight, moments: list[Moment]) -> None:
         self._flight, self._moments = flight, moments
         is_long = moments[-1].elapsed_s > _LONGEST_IN_MINUTES_S
         self._x_label, unit_s = ("Hours", 3600) if is_long else ("Minutes", 60)
         self._x = self._values(lambda moment: moment.elapsed_s) / unit_s
-        self._flying = []
-        for is_flying, run in itertools.groupby(moments, lambda moment: moment.is_flying):
-            times = [moment.elapsed_s / unit_s for moment in run]
-            self._flying += [(times[0], times[-1])] if is_flying else []
+        self._peaks = [sample for moment in moments for sample in moment.peaks]
+        times_s = [m.elapsed_s + s.time_s - m.snapshot.time_s for m in moments for s in m.peaks]
+        self._peak_x = np.maximum.accumulate(np.clip(times_s, 0, moments[-1].elapsed_s)) / unit_s
+        self._stretches = stretches_of(moments, unit_s)
+        self._marks = alarm_marks(flight.summary.raised, unit_s)
 
     def all(self) -> list[Plot]:
         profile, limits = self._flight.profile, self._flight.limits
         voltages = [
-            self._series("Measured", "voltage_v"),
+            self._measured("Measured", "voltage_v"),
             self._series("Modelled", "model_voltage_v")._replace(style="dashed"),
         ]
         currents = [
-            self._series("Battery", "current_a"),
-            self._series("Generator", "generator_current_a"),
+            self._measured("Battery", "current_a"),
+            self._measured("Generator", "generator_current_a"),
         ]
-        resistances = [
-            self._series("R0, at once", "r0_ohm", 1000),
-            self._series("R1, over seconds", "r1_ohm", 1000),
-        ]
-        if self._flight.summary.net_ah is None:
-            resistances = []  # without a current they are only what the filter started from
         cut_off = Limit("Cut-off", profile.cells * limits.min_cell_v)
         return [
+            self._time_left(),
             self._charge(),
+            self._plot("Fuel", "%", [self._series("Tank", "fuel_fraction", 100)]),
             self._plot("Pack voltage", "V", voltages, limits=[cut_off]),
             self._plot("Current", "A", currents, "The battery's is positive for discharge."),
             *self._cells(),
-            self._plot("Resistance", "mΩ", resistances, "Of the pack, as hybat identifies it."),
-            self._plot("Temperature", "°C", [self._series("Pack", "temperature_c")]),
+            self._plot("Temperature", "°C", [self._measured("Pack", "temperature_c")]),
         ]
+
+    def _time_left(self) -> Plot:
+        load_w = np.nan_to_num(self._field("load_w")).clip(0)
+        usual_w = load_w @ load_w / (load_w.sum() or 1.0)  # a long wait hardly lowers this mean
+        per_min = np.where(load_w >= _IDLE_SHARE * usual_w, 1 / 60, np.nan)
+        series = [
+            Series("Cautious", self._x, per_min * self._field("time_to_empty_low_s")),
+            Series("Likely", self._x, per_min * self._field("time_to_empty_s"), "dashed"),
+            Series("Spare after the way home", self._x, per_min * self._field("home_margin_s")),
+        ]
+        caption = "On the battery alone, at the load of the moment. Idling is left out."
+        return self._plot("Time left", "min", series, caption)
 
     def _charge(self) -> Plot:
         soc, band = 100 * self._field("soc"), 200 * self._field("soc_sigma")
@@ -91,19 +102,20 @@ class _Plots:
             Series("Reference", self._x, reference, "dashed"),
         ]
         caption = (
-            "The band is two standard deviations. "
-            "Available is what the recent load can draw before cut-off."
-        ) + " Grey is armed or in flight." * bool(self._flying)
+            "The band shows how sure hybat is. Available is what the load can draw before cut-off."
+        )
         low = Limit("Low", 100 * self._flight.limits.soc_low)
-        return self._plot("State of charge", "%", series, caption, [low])
+        return self._plot("Charge", "%", series, caption, [low])
 
     def _cells(self) -> list[Plot]:
-        unknown = (None,) * self._flight.profile.cells
-        cells_v = np.array([m.snapshot.cell_voltages_v or unknown for m in self._moments], float)
-        offsets_mv = 1000 * (cells_v - cells_v.mean(axis=1, keepdims=True))
+        cells = self._flight.profile.cells
+        unknown = (None,) * cells
+        means_v = np.array([m.snapshot.cell_voltages_v or unknown for m in self._moments], float)
+        offsets_mv = 1000 * (means_v - means_v.mean(axis=1, keepdims=True))
+        peaks_v = np.array([(*s.cell_voltages_v, *unknown)[:cells] for s in self._peaks], float)
         volts, offsets = (
-            [Series(f"Cell {n}", self._x, values) for n, values in enumerate(table.T, 1)]
-            for table in (cells_v, offsets_mv)
+            [Series(f"Cell {n}", x, values) for n, values in enumerate(table.T, 1)]
+            for x, table in ((self._peak_x, peaks_v), (self._x, offsets_mv))
         )
         cut_off = Limit("Cut-off", self._flight.limits.min_cell_v)
         return [
@@ -119,7 +131,12 @@ class _Plots:
         caption: str = "",
         limits: list[Limit] | None = None,
     ) -> Plot:
-        return Plot(title, self._x_label, unit, series, caption, limits or (), self._flying)
+        return Plot(
+            title, self._x_label, unit, series, caption, limits or (), self._stretches, self._marks
+        )
+
+    def _measured(self, name: str, field: str) -> Series:
+        return Series(name, self._peak_x, [getattr(sample, field) for sample in self._peaks])
 
     def _series(self, name: str, field: str, scale: float = 1.0) -> Series:
         return Series(name, self._x, scale * self._field(field))

@@ -1,5 +1,6 @@
 """A replay's findings in plain words."""
 
+from hybat.analysis.extremes import Extremes
 from hybat.analysis.flight import Thresholds
 from hybat.analysis.health import SOC_SPAN_FOR_CAPACITY
 from hybat.analysis.moment import Moment
@@ -7,7 +8,16 @@ from hybat.analysis.replay import Summary, TimedEvent
 from hybat.battery.profile import Profile
 from hybat.mission.alarms import ALARMS
 from hybat.report.content import Answer, Level, worst
-from hybat.report.text import clock, net_charge, whole_percent
+from hybat.report.text import (
+    clock,
+    countdown,
+    milliohms,
+    net_charge,
+    sentence,
+    volts,
+    whole_percent,
+)
+from hybat.report.time_left import time_details, time_line
 
 _WORN_CAPACITY = 0.9  # as identified in one flight, which understates a loss
 _WORN_RESISTANCE = 1.5  # of a fitted profile's; a typical cell's says too little to judge by
@@ -17,9 +27,14 @@ _GAUGES_DISAGREE = 0.2  # beyond the band
 
 
 def headline(summary: Summary) -> str:
+    sentences = []
+    if tightest := summary.least_time:
+        left = countdown(tightest.snapshot.time_to_empty_low_s)
+        sentences.append(f"At its tightest, the battery alone had {left} left.")
     end = summary.landing or summary.last
     ending = "Landed" if summary.landing else "The log ends"
-    sentences = [f"{ending} with {whole_percent(end.snapshot.soc)} of the charge left."]
+    source = ", by the voltage alone: the log has no current" * (summary.net_ah is None)
+    sentences.append(f"{ending} with {whole_percent(end.snapshot.soc)} of the charge{source}.")
     if raised := summary.raised:
         gravest = max(raised, key=_gravity)
         sentences.append(f"Alarm {when(gravest)}: {gravest.event.text}.")
@@ -28,6 +43,22 @@ def headline(summary: Summary) -> str:
     if summary.warnings:
         sentences.append("Read the warnings about this log.")
     return " ".join(sentences)
+
+
+def doubt_lines(summary: Summary) -> list[str]:
+    doubts = summary.doubts.items() if summary.net_ah is not None else ()
+    return [f"From {clock(elapsed_s)}: {text}" for text, elapsed_s in doubts]
+
+
+def describe_extremes(extremes: Extremes, cells: int) -> str:
+    lowest_v, cell_v, current_a, temperature_c = extremes
+    parts = [
+        f"down to {volts(lowest_v)}" if lowest_v else "",
+        f"{volts(cell_v)} a cell" if cell_v and cells > 1 else "",
+        "" if current_a is None else f"up to {current_a:.1f} A",
+        "" if temperature_c is None else f"{temperature_c:.0f} C",
+    ]
+    return ", ".join(filter(None, parts))
 
 
 def when(timed: TimedEvent) -> str:
@@ -44,13 +75,25 @@ def verdicts(summary: Summary, profile: Profile, limits: Thresholds) -> list[Ans
     end_label = "Charge at landing" if summary.landing else "Charge at the end of the log"
     flow = f"Net charge: {net_charge(summary.net_ah, digits=2)}."
     return [
+        _least_time(summary, limits),
         _charge("Charge at the start", summary.first),
         _charge(end_label, summary.landing or summary.last, flow),
         reserve(summary, limits),
-        _weakest_cell(summary, limits),
+        _extremes(summary, profile, limits),
+        _weakest_cell(summary),
         health(summary, profile),
         _alarms(summary),
     ]
+
+
+def _least_time(summary: Summary, limits: Thresholds) -> Answer:
+    if (moment := summary.least_time) is None:
+        return Answer("Least time left", "Unknown", "The log does not show the load.")
+    now = moment.snapshot
+    sentences = [f"At {clock(moment.elapsed_s)}: {time_line(now)}."]
+    sentences += [f"{name}: {text}." for name, text in time_details(now)]
+    level = reserve(summary, limits).level
+    return Answer("Least time left", countdown(now.time_to_empty_low_s), " ".join(sentences), level)
 
 
 def _charge(label: str, moment: Moment, *more: str) -> Answer:
@@ -70,40 +113,43 @@ def _charge(label: str, moment: Moment, *more: str) -> Answer:
 
 
 def reserve(summary: Summary, limits: Thresholds) -> Answer:
-    elapsed_s, snapshot, _ = summary.smallest_reserve
+    elapsed_s, snapshot = summary.smallest_reserve[:2]
     if (available := snapshot.soc_available) is None:
         return Answer("Smallest reserve", "Unknown", "The log does not show the load.")
     text = f"At {clock(elapsed_s)}, this much could still be drawn before cut-off."
-    if snapshot.time_to_empty_s is not None:
-        text += f" At that load it would have lasted {snapshot.time_to_empty_s / 60:.1f} min."
     level: Level = "warning" if available < limits.soc_low else "good"
     level = "critical" if available < limits.soc_critical else level
     return Answer("Smallest reserve", whole_percent(available), text, level)
 
 
-def _weakest_cell(summary: Summary, limits: Thresholds) -> Answer:
-    last, lowest_v = summary.last.snapshot, summary.lowest_cell_v or 0.0
-    sag = f"fell to {lowest_v:.2f} V; the cut-off is {limits.min_cell_v:.2f} V."
-    is_under = lowest_v < limits.min_cell_v
+def _extremes(summary: Summary, profile: Profile, limits: Thresholds) -> Answer:
+    lowest_v = summary.extremes.lowest_cell_v or 0.0
+    measured = sentence(describe_extremes(summary.extremes, profile.cells))
+    text = f"{measured} The cut-off is {limits.min_cell_v:.2f} V a cell."
+    level: Level = "critical" if lowest_v < limits.min_cell_v else "good"
+    return Answer("Deepest dip", f"{volts(lowest_v)} a cell", text, level)
+
+
+def _weakest_cell(summary: Summary) -> Answer:
+    last = summary.last.snapshot
     if not last.weakest_cell or last.soc_min is None or last.soc_max is None:
-        text = f"The log has no cell voltages. The average cell {sag}"
-        return Answer("Weakest cell", "Not measured", text, "critical" if is_under else "info")
+        return Answer("Weakest cell", "Not measured", "The log has no cell voltages.")
     behind = last.soc_max - last.soc_min
-    text = f"It ends {100 * behind:.0f} points under the fullest. The lowest cell {sag}"
-    level: Level = "critical" if is_under else "warning" if behind > _UNEVEN_SOC else "good"
+    text = f"It ends {100 * behind:.0f} points under the fullest."
+    level: Level = "warning" if behind > _UNEVEN_SOC else "good"
     return Answer("Weakest cell", f"Cell {last.weakest_cell}", text, level)
 
 
 def health(summary: Summary, profile: Profile) -> Answer:
     capacity_ah, capacity_share, resistance_ohm, resistance_share = summary.health
-    figure, sentences = "Not judged", []
+    figure, sentences = "Not measured", []
     if summary.net_ah is None:
         return Answer("Pack health", figure, "Resistance and capacity need the current.")
     levels: list[Level] = []
     if resistance_ohm and resistance_share:
-        figure = f"{1000 * resistance_ohm:.0f} mΩ"
+        figure = milliohms(resistance_ohm)
         against = "its profile's" if profile.fit else "a typical pack's"
-        sentences.append(f"Its resistance is {resistance_share:.1f} times {against}.")
+        sentences.append(f"Its resistance, {figure}, is {resistance_share:.1f} times {against}.")
         levels += ["warning"] if profile.fit and resistance_share > _WORN_RESISTANCE else []
     if capacity_ah and capacity_share:
         figure = f"{whole_percent(capacity_share)} of its label"
@@ -122,6 +168,6 @@ def _alarms(summary: Summary) -> Answer:
         first.setdefault(timed.event.text, timed)
     if not first:
         return Answer("Alarms", "None", "hybat would have raised no alarm.", "good")
-    text = " ".join(f"{text.capitalize()}, {when(timed)}." for text, timed in first.items())
+    text = " ".join(sentence(f"{text}, {when(timed)}") for text, timed in first.items())
     level = worst(timed.event.level for timed in summary.raised)
     return Answer("Alarms", f"{len(summary.raised)} raised", text, level)

@@ -3,36 +3,30 @@
 from collections.abc import Iterator
 
 from hybat.analysis.flight import Flight
-from hybat.report.flight_answers import when
-from hybat.report.text import clock, describe_pack, net_charge, percent
+from hybat.analysis.replay import Summary
+from hybat.report.flight_answers import describe_extremes, doubt_lines, when
+from hybat.report.text import clock, describe_pack, milliohms, net_charge, percent
+from hybat.report.time_left import time_details, time_line
 
 _MAX_EVENT_LINES = 12
 
 
 def flight_rows(flight: Flight) -> Iterator[tuple[str, str]]:
     summary = flight.summary
-    first, last = summary.first.snapshot, summary.last.snapshot
     yield "Log", f"{flight.format_name}, {summary.samples} samples over {clock(summary.duration_s)}"
     yield "Pack", describe_pack(flight.profile)
-    yield "Net charge", net_charge(summary.net_ah)
-    yield "SOC at start", percent(first.soc, first.soc_sigma)
-    if summary.landing:
+    if tightest := summary.least_time:
         yield (
-            "At landing",
-            percent(summary.landing.snapshot.soc, summary.landing.snapshot.soc_sigma),
+            "Time left",
+            f"{time_line(tightest.snapshot)} at its least, at {clock(tightest.elapsed_s)}",
         )
-    yield (
-        "SOC at end",
-        f"{percent(last.soc, last.soc_sigma)}, available {percent(last.soc_available)}",
-    )
-    at_s, least, _ = summary.smallest_reserve
-    if least.soc_available is not None:
-        yield "Reserve", f"{percent(least.soc_available)} available at the least, at {clock(at_s)}"
-    if last.weakest_cell:
-        spread = f"cells from {percent(last.soc_min)} to {percent(last.soc_max)}"
-        yield "Weakest", f"cell {last.weakest_cell} ({spread})"
-    if last.r0_ohm and last.capacity_ah and summary.net_ah is not None:
-        yield "Identified", f"{1000 * last.r0_ohm:.1f} mohm, {last.capacity_ah:.2f} Ah"
+        yield from time_details(tightest.snapshot)
+    yield from _charge_rows(summary)
+    yield "Measured", describe_extremes(summary.extremes, flight.profile.cells)
+    if resistance_ohm := summary.health.resistance_ohm:
+        yield "Resistance", milliohms(resistance_ohm)
+    if capacity_ah := summary.health.capacity_ah:
+        yield "Capacity", f"{capacity_ah:.2f} Ah"
     if error := summary.error:
         yield (
             "SOC error",
@@ -40,8 +34,26 @@ def flight_rows(flight: Flight) -> Iterator[tuple[str, str]]:
             f"outside the band {error.outside_band_percent:.0f} % of the time",
         )
     for timed in summary.raised[:_MAX_EVENT_LINES]:
-        yield "Alarm", f"{timed.event.code} {when(timed)}: {timed.event.text}"
+        yield "Alarm", f"{when(timed)}: {timed.event.text} ({timed.event.code})"
     if (more := len(summary.raised) - _MAX_EVENT_LINES) > 0:
         yield "Alarm", f"and {more} more; --json lists them all"
-    for assumption in flight.assumptions:
-        yield "Assumed", assumption
+    yield from (("Doubted", line) for line in doubt_lines(summary))
+    yield from (("Assumed", assumption) for assumption in flight.assumptions)
+
+
+def _charge_rows(summary: Summary) -> Iterator[tuple[str, str]]:
+    moments = {
+        "At the start": summary.first,
+        "At landing": summary.landing,
+        "At the end": summary.last,
+    }
+    for label, moment in moments.items():
+        if moment:
+            yield label, percent(moment.snapshot.soc, moment.snapshot.soc_sigma)
+    yield "Net charge", net_charge(summary.net_ah)
+    at_s, least = summary.smallest_reserve[:2]
+    if least.soc_available is not None:
+        yield "Reserve", f"{percent(least.soc_available)} available at the least, at {clock(at_s)}"
+    if (last := summary.last.snapshot).weakest_cell:
+        spread = f"cells from {percent(last.soc_min)} to {percent(last.soc_max)}"
+        yield "Weakest", f"cell {last.weakest_cell} ({spread})"

@@ -7,17 +7,27 @@ from hybat.analysis.season import Season
 from hybat.analysis.trend import MIN_FLIGHTS
 from hybat.report.content import Answer, Level, Limit, Notes, Plot, Report, Series, Table, worst
 from hybat.report.flight_answers import health, reserve
-from hybat.report.text import clock, describe_pack, whole_percent
+from hybat.report.text import (
+    clock,
+    countdown,
+    describe_pack,
+    milliohms,
+    pack_name,
+    sentence,
+    whole_percent,
+)
 
 HEADER = (
     *("#", "Log", "Date", "Length", "Net Ah"),
-    *("Start", "End", "Reserve", "Capacity", "Resistance", "Alarms"),
+    *("Start", "End", "Least time", "Reserve", "Capacity", "Resistance", "Alarms"),
 )
 _EXPECTED = {"capacity_share": "the label", "resistance_share": "the profile's or a typical pack's"}
+_NOT_JUDGED = "Not judged"
 _TRENDS = {"capacity_share": "Capacity", "resistance_share": "Resistance"}
 
 
 def trend_answers(season: Season) -> list[Answer]:
+    """Of one pack's flights."""
     found = []
     for figure, label in _TRENDS.items():
         if trend := season.trend(figure):
@@ -28,8 +38,7 @@ def trend_answers(season: Season) -> list[Answer]:
             why = f"It takes {MIN_FLIGHTS} flights that show it."
             if figure == "capacity_share" and not season.flights[0].profile.fit:
                 why = "It takes the pack's own profile."
-            why = why if season.is_one_pack else "The logs are of different packs."
-            found.append(Answer(f"{label} trend", "Not judged", why))
+            found.append(Answer(f"{label} trend", _NOT_JUDGED, why))
     return found
 
 
@@ -38,33 +47,46 @@ def season_rows(season: Season) -> list[tuple[str, ...]]:
 
 
 def season_report(season: Season) -> Report:
-    flights = season.flights
+    flights, packs = season.flights, season.packs
     alarmed = sum(bool(flight.summary.raised) for flight in flights)
     closest = min(flights, key=_reserve_or_inf)
     least = reserve(closest.summary, closest.limits)
     alarm_level = worst(["good", *(t.event.level for f in flights for t in f.summary.raised)])
     texts = dict.fromkeys(t.event.text for f in flights for t in f.summary.raised)
-    causes = [f"{text.capitalize()}." for text in texts]
+    causes = map(sentence, texts)
     unread = f" {len(season.failures)} log(s) could not be replayed." * bool(season.failures)
     warnings = [f"{f.file_name}: {warning}" for f in flights for warning in f.summary.warnings]
     return Report(
         title=f"{len(flights)} flight(s)",
-        subtitle=describe_pack(flights[0].profile) if season.is_one_pack else "Several packs",
+        subtitle=describe_pack(flights[0].profile) if len(packs) == 1 else f"{len(packs)} packs",
         headline=f"{alarmed} of {len(flights)} flight(s) had alarms. "
         f"The smallest reserve was {least.figure}.{unread}",
         verdicts=[
             least._replace(text=f"In {closest.file_name}."),
             Answer("Flights with alarms", str(alarmed), " ".join(causes), alarm_level),
-            *trend_answers(season),
-            health(flights[-1].summary, flights[-1].profile)._replace(label="Latest health"),
+            *(answer for pack in packs for answer in _pack_answers(pack, len(packs) == 1)),
         ],
         sections=[
             Notes("Not replayed", [failure.reason for failure in season.failures], "warning"),
-            Table("Flights", HEADER, season_rows(season), [_level(flight) for flight in flights]),
-            *_plots(season),
+            *(section for pack in packs for section in _pack_sections(pack)),
             Notes("Warnings about the logs", warnings, "warning"),
         ],
     )
+
+
+def _pack_answers(pack: Season, is_alone: bool) -> list[Answer]:
+    last = pack.flights[-1]
+    latest = health(last.summary, last.profile)._replace(label="Latest health")
+    if is_alone:
+        return [*trend_answers(pack), latest]
+    trends = [answer for answer in trend_answers(pack) if answer.figure != _NOT_JUDGED]
+    return [a._replace(label=f"{a.label}, {pack_name(last.profile)}") for a in (*trends, latest)]
+
+
+def _pack_sections(pack: Season) -> list[Table | Plot]:
+    name, levels = pack_name(pack.flights[0].profile), [_level(flight) for flight in pack.flights]
+    table = Table(f"Flights on {name}", HEADER, season_rows(pack), levels)
+    return [table, *(_plots(pack) if len(pack.flights) > 1 else [])]
 
 
 def _plots(season: Season) -> list[Plot]:
@@ -82,7 +104,7 @@ def _plots(season: Season) -> list[Plot]:
     caption = "Against the label and the profile. A wearing pack's resistance rises first."
     return [
         Plot("Charge", "Flight", "%", charges, limits=[low]),
-        Plot("Health", "Flight", "%", healths if season.is_one_pack else [], caption),
+        Plot("Health", "Flight", "%", healths, caption),
     ]
 
 
@@ -108,8 +130,9 @@ def _row(flight: Flight) -> tuple[str, ...]:
         "" if summary.net_ah is None else f"{summary.net_ah:.3f}",
         whole_percent(summary.first.snapshot.soc),
         whole_percent((summary.landing or summary.last).snapshot.soc),
+        countdown(summary.least_time.snapshot.time_to_empty_low_s) if summary.least_time else "",
         whole_percent(summary.smallest_reserve.snapshot.soc_available),
         f"{capacity_ah:.2f} Ah" if capacity_ah else "",
-        f"{1000 * resistance_ohm:.0f} mohm" if resistance_ohm else "",
+        milliohms(resistance_ohm) if resistance_ohm else "",
         " ".join(dict.fromkeys(timed.event.code for timed in summary.raised)),
     )

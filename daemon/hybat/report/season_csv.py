@@ -7,11 +7,13 @@ from pathlib import Path
 import click
 
 from hybat.analysis.season import Season
+from hybat.report.text import pack_name
 from hybat.storage.files import write_atomically
 
 _CSV_FIGURES = ("duration_s", "net_ah", "soc_start", "soc_end", "soc_landing", "smallest_reserve")
 _CSV_HEALTH = ("capacity_ah", "resistance_ohm")
 _CSV_HEADER = ["log", "started_at", *_CSV_FIGURES, *_CSV_HEALTH, "alarms", "warnings", "error"]
+_CSV_MORE = ["pack", "least_time_left_s"]  # files without these are hybat's too
 _FORMULA_MARKS = ("=", "+", "-", "@")
 
 
@@ -25,15 +27,18 @@ def is_earlier_output(path: Path) -> bool:
 
 def write_season_csv(season: Season, path: Path) -> None:
     with write_atomically(path) as file:
-        writer = csv.DictWriter(file, _CSV_HEADER, extrasaction="ignore", lineterminator="\n")
+        writer = csv.DictWriter(
+            file, _CSV_HEADER + _CSV_MORE, extrasaction="ignore", lineterminator="\n"
+        )
         writer.writeheader()
         for flight in season.flights:
             values = flight.as_json()
             alarms = dict.fromkeys(timed.event.code for timed in flight.summary.raised)
             texts = {"log": _as_text(flight.name), "alarms": " ".join(alarms)}
+            texts["pack"] = pack_name(flight.profile)
             texts["warnings"] = _as_text("; ".join(flight.summary.warnings))
             writer.writerow(values | values["health"] | texts)
-        for name, reason in season.failures:
+        for name, reason, _ in season.failures:
             writer.writerow({"log": _as_text(name), "error": _as_text(reason)})
 
 

@@ -7,12 +7,14 @@ from typing import Any
 import msgspec
 
 from hybat.mission.alarms import ALARMS
-from hybat.report.text import clock, percent
+from hybat.report.text import clock, milliohms, percent, whole_percent
+from hybat.report.time_left import time_details, time_line
 from hybat.report.verdict import headline
 from hybat.service.status import HistoryStatus, Status
 from hybat.snapshot import Snapshot, rounded
 
 _SHOWN_FLIGHTS = 5
+_MEASURED_DOUBT, _MEASURED_CYCLES = 0.05, 0.3  # as for a flight that teaches the capacity
 
 
 def status_json(status: Status) -> dict[str, Any]:
@@ -44,13 +46,17 @@ def _history_as_json(history: HistoryStatus) -> dict[str, Any]:
 
 def status_rows(status: Status) -> Iterator[tuple[str, str]]:
     now = status.snapshot
-    yield "Pack", f"{status.pack}, {status.profile or 'built-in curves'}"
+    yield "Time left", time_line(now)
+    yield from time_details(now)
+    for code in now.alarms:
+        yield "Alarm", f"{ALARMS[code].text} ({code})"
     yield "Verdict", headline(status.verdict)
     yield "Charge", f"{percent(now.soc, now.soc_sigma)}, available {percent(now.soc_available)}"
-    yield from _estimate_rows(now)
+    yield from _measured_rows(now)
+    yield "Sensors", "; ".join(doubt.text for doubt in now.doubts) or "none is doubted"
+    yield "Pack", f"{status.pack}, {status.profile or 'built-in curves'}"
+    yield "Health", _health(now, status.history)
     yield from _history_rows(status.history) if status.history else []
-    for code in now.alarms:
-        yield "Alarm", f"{code}: {ALARMS[code].text}"
     if status.routine:
         yield "Routine", status.routine
     if autopilot := status.autopilot:
@@ -67,9 +73,7 @@ def status_rows(status: Status) -> Iterator[tuple[str, str]]:
     yield "Running for", clock(status.uptime_s)
 
 
-def _estimate_rows(now: Snapshot) -> Iterator[tuple[str, str]]:
-    if now.time_to_empty_s is not None:
-        yield "Time left", f"{clock(now.time_to_empty_s)} on the battery alone"
+def _measured_rows(now: Snapshot) -> Iterator[tuple[str, str]]:
     readings = [
         (now.voltage_v, "{:.2f} V"),
         (now.current_a, "{:.1f} A"),
@@ -81,10 +85,17 @@ def _estimate_rows(now: Snapshot) -> Iterator[tuple[str, str]]:
     if cells_v := now.cell_voltages_v:
         weakest = f"; the weakest is cell {now.weakest_cell}" if now.weakest_cell else ""
         yield "Cells", f"{min(cells_v):.3f} to {max(cells_v):.3f} V{weakest}"
-    if now.r0_ohm and now.capacity_ah:
-        yield "Identified", f"{1000 * now.r0_ohm:.1f} mohm, {now.capacity_ah:.2f} Ah"
-    if now.health is not None:
-        yield "Health", f"{percent(now.health)} of the label's capacity"
+
+
+def _health(now: Snapshot, history: HistoryStatus | None) -> str:
+    """The estimator starts from the label, which is no measurement."""
+    if now.health and now.capacity_ah and now.capacity_sigma_ah:
+        is_taught = history and any(flight.capacity_ah for _, flight in history.latest)
+        doubt = now.capacity_sigma_ah / now.capacity_ah
+        if is_taught or (doubt < _MEASURED_DOUBT and (now.cycles or 0.0) > _MEASURED_CYCLES):
+            share = whole_percent(now.health, now.health * doubt)
+            return f"{share} of the label's capacity: {now.capacity_ah:.2f} Ah"
+    return "not measured yet; that takes a flight that uses a third of the pack"
 
 
 def _history_rows(history: HistoryStatus) -> Iterator[tuple[str, str]]:
@@ -94,5 +105,5 @@ def _history_rows(history: HistoryStatus) -> Iterator[tuple[str, str]]:
         if flight.capacity_ah:
             taught.append(f"{flight.capacity_ah:.2f} Ah")
         if flight.resistance_ohm:
-            taught.append(f"{1000 * flight.resistance_ohm:.1f} mohm")
+            taught.append(milliohms(flight.resistance_ohm))
         yield "Flight", f"{day}: {', '.join(taught)}"

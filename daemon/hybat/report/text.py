@@ -1,5 +1,7 @@
 """Figures as people read them."""
 
+import math
+
 from hybat.battery.profile import Profile
 
 
@@ -7,6 +9,23 @@ def clock(seconds: float) -> str:
     minutes, second = divmod(round(abs(seconds)), 60)
     hours, minute = divmod(minutes, 60)
     return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
+
+
+def countdown(seconds: float | None) -> str:
+    """Rounded down, as time left should be."""
+    return "unknown" if seconds is None else clock(math.floor(max(seconds, 0.0)))
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}".removesuffix(".") + "."
+
+
+def volts(voltage_v: float) -> str:
+    return f"{voltage_v + 1e-9:.2f} V"  # a half rounds up, as it does on paper
+
+
+def milliohms(resistance_ohm: float) -> str:
+    return f"{1000 * resistance_ohm:.1f} mohm"
 
 
 def percent(soc: float | None, sigma: float | None = None) -> str:
@@ -22,9 +41,13 @@ def net_charge(net_ah: float | None, digits: int = 3) -> str:
     return f"{abs(net_ah):.{digits}f} Ah {'out' if net_ah >= 0 else 'in'}"
 
 
+def pack_name(profile: Profile) -> str:
+    return f"{profile.cells}S {profile.chemistry}, {profile.capacity_ah:g} Ah"
+
+
 def describe_pack(profile: Profile) -> str:
     origin = "its own profile" if profile.fit else "a typical cell's curve"
-    return f"{profile.cells}S {profile.chemistry}, {profile.capacity_ah:g} Ah, on {origin}"
+    return f"{pack_name(profile)}, on {origin}"
 
 
 def whole_percent(soc: float | None, sigma: float | None = None) -> str:

@@ -6,7 +6,7 @@ from hybat.report.text import clock
 # Each check's title, bound, and its figures' scale and format.
 _CHECKS = {
     "soc_available": ("Available charge", "at least", 100, "{:.0f} %"),
-    "r0_ohm": ("Resistance", "at most", 1000, "{:.1f} mohm"),
+    "r0_ohm": ("Instant resistance", "at most", 1000, "{:.1f} mohm"),
     "cell_sag_v": ("Sag of a cell", "at most", 1, "{:.2f} V"),
 }
 

@@ -5,6 +5,7 @@ import { showPlots } from "./plots.js";
 import { STATUS, TAKE_OFF, UNKNOWN, ago, band, clock, figure, percent } from "./text.js";
 
 const MAX_REASONS = 4;
+const DIFFERENT = 0.1; // a hover time nearer than this to the time left adds nothing
 const BEYOND_EMPTY_V = 2; // where a forecast's figure means nothing
 
 const say = (id, text) => setText(byId(id), text);
@@ -18,6 +19,7 @@ export function showAircraft(aircraft) {
   showTimeLeft(state);
   showCharge(state);
   showCurrents(state);
+  showSensors(state);
   showCells(state);
   showStages(aircraft, state.stage);
   showPlots(aircraft.history, aircraft.history_step_s, aircraft.isLive);
@@ -54,17 +56,33 @@ function showAlarms({ alarms, events, isLive }) {
   setTable(byId("events"), events.map(row));
 }
 
+// The large figure is the cautious one.
 function showTimeLeft(state) {
-  const { time_to_empty_s: time_s, time_to_empty_low_s: low_s, time_to_reserve_low_s } = state;
-  say("time", clock(time_s));
-  setClass(byId("time"), time_s >= 3600 ? "hours" : "");
-  say("time-unit", time_s == null ? "" : time_s < 3600 ? "min" : "h");
-  say("time-low", low_s == null ? "" : `cautious ${clock(low_s)}`);
-  let note = `At ${figure(state.load_w, 0, "W")}. Reserve in ${clock(time_to_reserve_low_s)}.`;
-  if (time_s == null) {
-    note = state.soc == null ? "No estimate." : "No load yet, and no hover load is configured.";
-  }
-  say("time-note", note);
+  const { time_to_empty_low_s: low_s, hover_time_low_s: hover_s, home_margin_s: home_s } = state;
+  say("time", clock(low_s));
+  setClass(byId("time"), low_s >= 3600 ? "hours" : "");
+  say("time-unit", low_s == null ? "" : low_s < 3600 ? "min" : "h");
+  const hasFuel = state.time_on_fuel_s != null && !state.alarms.includes("generator_lost");
+  say("time-line", hasFuel ? `${clock(state.time_on_fuel_s)} on fuel, then ${clock(low_s)} on the battery` : "");
+  say("home", home_s == null ? "" : `Way home: ${clock(Math.abs(home_s))} ${home_s < 0 ? "SHORT" : "to spare"}`);
+  setClass(byId("home"), home_s < 0 ? "failed" : "");
+  const notes = [
+    `Likely ${clock(state.time_to_empty_s)} at ${figure(state.load_w, 0, "W")}.`,
+    `Reserve in ${clock(state.time_to_reserve_low_s)}.`,
+  ];
+  if (low_s == null) notes.splice(0, 2, state.soc == null ? "No estimate." : "No load yet.");
+  if (hover_s != null && Math.abs(hover_s - low_s) >= DIFFERENT * low_s) notes.unshift(`In a hover ${clock(hover_s)}.`);
+  if (state.fuel_fraction != null) notes.push(`Fuel ${percent(state.fuel_fraction)}.`);
+  say("time-note", notes.join(" "));
+}
+
+function showSensors({ doubts }) {
+  const lines = doubts?.map(({ text }) => ["failed", `? ${text}`]) ?? [];
+  if (doubts && !doubts.length) lines.push(["", "No sensor is doubted."]);
+  setChildren(byId("sensors"), "li", lines, (item, [className, text]) => {
+    setClass(item, className);
+    setText(item, text);
+  });
 }
 
 function showCharge({ soc, soc_sigma, soc_available }) {

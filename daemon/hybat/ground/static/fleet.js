@@ -11,9 +11,9 @@ function newRow(name) {
   const badge = add(link, "span");
   setText(add(link, "b", "name"), name);
   const [left, charge, why] = ["left", "charge", "why"].map((part) => add(link, "span", part));
-  const [time, low] = [add(left, "b"), add(left, "small")];
+  const [time, fuel] = [add(left, "b"), add(left, "small")];
   const [soc, sigma] = [add(charge, "b"), add(charge, "small")];
-  rows.set(name, { link, badge, time, low, soc, sigma, why });
+  rows.set(name, { link, badge, time, fuel, soc, sigma, why });
   return rows.get(name);
 }
 
@@ -36,12 +36,12 @@ export function showFleet(fleet) {
     const row = rows.get(aircraft.name) ?? newRow(aircraft.name);
     if (row.link === place) place = place.nextSibling;
     else byId("rows").insertBefore(row.link, place);
-    const low_s = aircraft.time_to_empty_low_s;
+    const fuel_s = aircraft.time_on_fuel_s;
     setClass(row.link, aircraft.isLive ? "row" : "row old");
     setClass(row.badge, `badge ${aircraft.status}`);
     setText(row.badge, STATUS[aircraft.status]);
-    setText(row.time, clock(aircraft.time_to_empty_s));
-    setText(row.low, low_s == null ? "" : `cautious ${clock(low_s)}`);
+    setText(row.time, clock(aircraft.time_to_empty_low_s));
+    setText(row.fuel, fuel_s == null ? "" : `fuel ${clock(fuel_s)}`);
     setText(row.soc, percent(aircraft.soc));
     setText(row.sigma, band(aircraft.soc_sigma));
     setText(row.why, why(aircraft));

@@ -15,7 +15,7 @@ const PLOTS = [
     fromZero: true,
     // Hours left while idling on the ground would flatten the minutes of the flight.
     most: (history) => Math.max(1800, 4 * history.time_to_empty_s.findLast((time_s) => time_s != null) || 0),
-    lines: { time_to_empty_s: "likely", time_to_empty_low_s: "cautious" },
+    lines: { time_to_empty_low_s: "cautious", time_to_empty_s: "likely" },
   },
   { title: "Charge and its band, %", scale: 100, least: 10, lines: { soc: "" }, band: ["soc_low", "soc_high"] },
   {

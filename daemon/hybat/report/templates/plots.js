@@ -4,6 +4,15 @@
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"];
 const MODES = { dots: "markers", "dotted-line": "lines+markers" };
 const AXIS = { gridcolor: "#e8ebef", zerolinecolor: "#c5ccd4", automargin: true };
+const ALARMS = {
+  warning: { name: "Warning", color: "#9a5b00", symbol: "triangle-down" },
+  critical: { name: "Alarm", color: "#b9261e", symbol: "x" },
+};
+const STRETCHES = {
+  flight: { name: "In flight", fillcolor: "#1b2430", opacity: 0.06, y0: 0, y1: 1 },
+  generator: { name: "Generator lost", fillcolor: "#e69f00", opacity: 0.22, y0: 0, y1: 1 },
+  doubt: { name: "Sensor doubted", fillcolor: "#7b3fa0", opacity: 0.55, y0: 0, y1: 0.045 },
+};
 const isTouch = matchMedia("(pointer: coarse)").matches;
 
 function tracesOf(series, index) {
@@ -22,10 +31,27 @@ function tracesOf(series, index) {
   return [...edges, line];
 }
 
+// Along the top of the plot, on an axis of their own. A pointer or a finger shows each one's text.
+function alarmTraces(marks) {
+  return Object.entries(ALARMS).flatMap(([level, { name, color, symbol }]) => {
+    const own = marks.filter((mark) => mark.level === level);
+    const trace = {
+      x: own.map((mark) => mark.x), y: own.map(() => 0.97), text: own.map((mark) => mark.text),
+      name, yaxis: "y2", mode: "markers", marker: { color, symbol, size: 9 }, cliponaxis: false,
+      hovertemplate: "%{text}<extra></extra>",
+    };
+    return own.length ? [trace] : [];
+  });
+}
+
 function layoutOf(figure) {
-  const shaded = figure.shaded.map(([x0, x1]) => ({
-    type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1,
-    fillcolor: "#1b2430", opacity: 0.05, line: { width: 0 }, layer: "below",
+  const shaded = figure.shaded.map(({ kind, start, end }, index, all) => ({
+    ...STRETCHES[kind], type: "rect", x0: start, x1: end, yref: "paper", line: { width: 0 },
+    layer: "below", legendgroup: kind, showlegend: all[index - 1]?.kind !== kind,
+  }));
+  const alarms = figure.marks.map(({ x, level }) => ({
+    type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 0.97, opacity: 0.6,
+    line: { color: ALARMS[level].color, width: 1, dash: "dot" },
   }));
   const limits = figure.limits.map(({ name, y }) => ({
     type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y,
@@ -39,11 +65,12 @@ function layoutOf(figure) {
     font: { family: "system-ui, sans-serif", color: "#1b2430" },
     xaxis: { ...AXIS, title: { text: figure.xLabel, standoff: 6 }, zeroline: false, dtick: isCount ? 1 : undefined },
     yaxis: { ...AXIS, title: { text: figure.yLabel, standoff: 6 } },
+    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
     legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", tracegroupgap: 0, traceorder: "normal" },
     showlegend: true,
     hovermode: "x unified",
     dragmode: isTouch ? false : "zoom", // a finger scrolls the page, until a button says otherwise
-    shapes: [...shaded, ...limits],
+    shapes: [...shaded, ...alarms, ...limits],
   };
 }
 
@@ -65,7 +92,8 @@ function zoomTogether(plots) {
 function draw(plot) {
   const figure = JSON.parse(plot.nextElementSibling.textContent);
   plot.xLabel = figure.xLabel;
-  return Plotly.newPlot(plot, figure.series.flatMap(tracesOf), layoutOf(figure), {
+  const traces = [...figure.series.flatMap(tracesOf), ...alarmTraces(figure.marks)];
+  return Plotly.newPlot(plot, traces, layoutOf(figure), {
     responsive: true,
     displaylogo: false,
     displayModeBar: true,

@@ -1,0 +1,32 @@
+"""The time left as a pilot asks for it: the cautious figure first."""
+
+from hybat.report.text import countdown, whole_percent
+from hybat.snapshot import Snapshot
+
+_DIFFERENT = 0.1  # a hover time nearer than this to the time left adds nothing
+
+
+def time_line(now: Snapshot) -> str:
+    """Such as `42:00 on fuel, then 4:10 on the battery`."""
+    battery = f"{countdown(now.time_to_empty_low_s)} on the battery"
+    if now.time_on_fuel_s is not None and "generator_lost" not in now.alarms:
+        return f"{countdown(now.time_on_fuel_s)} on fuel, then {battery}"
+    return "unknown" if now.time_to_empty_low_s is None else f"{battery} alone"
+
+
+def time_details(now: Snapshot) -> list[tuple[str, str]]:
+    """Rows for those that are known."""
+    rows = []
+    if now.time_to_empty_s is not None:
+        load = f" at {now.load_w:.0f} W" if now.load_w else ""
+        rows.append(("Likely", f"{countdown(now.time_to_empty_s)} on the battery{load}"))
+    if (hover_s := now.hover_time_low_s) is not None:
+        left_s = now.time_to_empty_low_s or 0.0
+        if abs(hover_s - left_s) >= _DIFFERENT * left_s:
+            rows.append(("In a hover", f"{countdown(hover_s)} on the battery"))
+    if (margin_s := now.home_margin_s) is not None:
+        verdict = "to spare" if margin_s >= 0 else "short"
+        rows.append(("Way home", f"{countdown(abs(margin_s))} {verdict} on the battery alone"))
+    if now.fuel_fraction is not None:
+        rows.append(("Fuel", whole_percent(now.fuel_fraction)))
+    return rows
