@@ -15,6 +15,7 @@ class Sample(NamedTuple):
     `generator_setpoint_a` is what the generator is being asked for, if hybat commands it.
     `flight_state` is the autopilot's word; "take_off" begins at arming.
     `fuel_fraction` is the tank's reading, from 0 to 1.
+    `home_wing_s` and `home_hover_s` are the flight home and the landing, on the wing and on rotors.
     """
 
     time_s: float
@@ -26,3 +27,5 @@ class Sample(NamedTuple):
     generator_setpoint_a: float | None = None
     flight_state: FlightState | None = None
     fuel_fraction: float | None = None
+    home_wing_s: float | None = None
+    home_hover_s: float | None = None

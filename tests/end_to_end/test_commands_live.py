@@ -66,7 +66,7 @@ def test_px4_may_arm_on_a_full_pack_but_not_on_stale_data_or_an_empty_one(tmp_pa
 
 
 def test_a_pixhawk_alone_is_enough_and_doctor_flags_its_parameters(tmp_path):
-    autopilot = MockAutopilot("px4", shipped_parameters("px4") | {"BAT1_SOURCE": 0})
+    autopilot = MockAutopilot("px4", shipped_parameters("px4", sensors=(1,)))
     noise, sent_s = random.Random(0), 0.0
 
     def power_module():
@@ -80,8 +80,12 @@ def test_a_pixhawk_alone_is_enough_and_doctor_flags_its_parameters(tmp_path):
     with on_udp(autopilot, power_module) as url:
         config = f'{BATTERY}[source]\nkind = "mavlink"\n[mavlink]\nurl = "{url}"\n'
         with daemon(tmp_path, config):
-            ours = wait_for(lambda: autopilot.of_type("BATTERY_STATUS"))[0]
-            assert (ours.id, ours.battery_remaining) == (1, pytest.approx(80, abs=4))
+            values = autopilot.of_type
+            wait_for(
+                lambda: any(
+                    m.name == "HB_CHARGE" and 76 < m.value < 84 for m in values("NAMED_VALUE_FLOAT")
+                )
+            )
             sound = run(tmp_path, "doctor", "--seconds", 0)
             assert sound.exit_code == 0, sound.stdout
             assert "Set mission.hover_a" in sound.stdout

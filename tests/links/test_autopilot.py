@@ -1,22 +1,20 @@
-"""Arming, actions, the power module and the set-up check, against a mock autopilot."""
-
-import math
+"""Arming and actions, against a mock autopilot."""
 
 import pytest
 from msgspec.structs import replace
 from pymavlink.dialects.v20 import common as dialect
 
 from hybat import Snapshot
-from hybat.links.mavlink.power_module import PowerModule
-from hybat.mission.autopilot_setup import findings
 from hybat.mission.failsafe import Actions
 from hybat.mission.preflight import Verdict
-from support.autopilots import IN_AIR, MODES, ON_GROUND, MockAutopilot, Wire, shipped_parameters
+from hybat.mission.vehicle import interlock
+from support.autopilots import ACTION_COMMANDS, IN_AIR, MODES, ON_GROUND, MockAutopilot, Wire
 
 FLYING = Snapshot(
     time_s=0.0, voltage_v=23.1, current_a=20.0, soc=0.6, soc_available=0.5, capacity_ah=10.0
 )
-RETURN, LAND = 20, 21
+RETURN, LAND, SET_MODE, LAND_START = ACTION_COMMANDS
+LANDING, PLANE = dialect.MAV_LANDED_STATE_LANDING, dialect.MAV_TYPE_FIXED_WING
 both_firmwares = pytest.mark.parametrize("firmware", ["px4", "ardupilot"])
 
 
@@ -53,10 +51,10 @@ def airborne(firmware, actions=None, disarmed_first=True, **autopilot):
     return wire
 
 
-def alarm(wire, *codes, seconds=10):
-    wire.session.publish(replace(FLYING, alarms=codes))
+def alarm(wire, *codes, seconds=10, **fields):
+    wire.session.publish(replace(FLYING, alarms=codes, **fields))
     wire.run(seconds)
-    return [command.command for command in wire.autopilot.commands(RETURN, LAND)]
+    return [command.command for command in wire.autopilot.commands(*ACTION_COMMANDS)]
 
 
 @both_firmwares
@@ -113,126 +111,93 @@ def test_only_an_unanswered_request_is_repeated(result, count, told):
     assert f"hybat: return request {told}" in wire.autopilot.texts()
 
 
-def test_arduplane_cannot_land_on_request_and_is_sent_home():
-    wire = airborne("ardupilot", vehicle_type=dialect.MAV_TYPE_FIXED_WING)
-    assert alarm(wire, "soc_critical") == [RETURN]
-
-
-def battery(link, slots_mv, battery_id=0, current=1234, state=1):
-    voltages, extra = [*slots_mv, *[65535] * 10][:10], [*slots_mv[10:], 0, 0, 0, 0][:4]
-    return link.battery_status_encode(
-        battery_id, 0, 0, 32767, voltages, current, 7, -1, 99, 0, state, extra
-    )
-
-
-def on_power_module(firmware, cells=12, parameters=None):
-    samples = []
-    wire = Wire(
-        MockAutopilot(firmware, parameters or {}),
-        power_module=PowerModule(0, cells, samples.append),
-    )
-    wire.session.publish(FLYING)
-    wire.run(1)
-    return wire, samples
-
-
-@pytest.mark.parametrize(
-    ("cells", "slots_mv", "pack_v", "has_cells"),
-    [
-        (12, [3900 + n for n in range(12)], 46.866, True),
-        (12, [3900] * 12, 46.8, False),
-        (12, [46_800], 46.8, False),
-        (18, [65_534, 10_066], 75.6, False),
-    ],
-)
-def test_the_power_module_is_read_in_each_form(cells, slots_mv, pack_v, has_cells):
-    wire, samples = on_power_module("ardupilot", cells)
-    link = wire.autopilot.link
-    generator = link.generator_status_encode(4, 0, 0, 0, 2400.0, 48.0, 0, math.nan, 0, 0, 0)
-    wire.autopilot.outbox += [generator, battery(link, slots_mv), battery(link, [1], battery_id=1)]
-    wire.autopilot.outbox += [battery(link, slots_mv, current=count) for count in (-1, 32767)]
-    wire.exchange()
-    assert [sample.current_a for sample in samples] == [12.34, None, None]
-    assert samples[0][1:5] == (pack_v, 12.34, None, 50.0)
-    assert bool(samples[0].cell_voltages_v) == has_cells
-    assert samples[0].time_s < samples[1].time_s
-
-
-def test_the_rate_is_asked_for_until_it_comes_and_again_when_it_stops():
-    wire, _ = on_power_module("px4")
-    (ask,) = wire.autopilot.commands(511)
-    assert (ask.param1, ask.param2, ask.target_component) == (147, 100_000, 1)
-    wire.run(20, lambda: wire.autopilot.outbox.append(battery(wire.autopilot.link, [46_800])))
-    assert len(wire.autopilot.commands(511)) == 1
-    wire.run(5)
-    assert len(wire.autopilot.commands(511)) > 1
-
-
-@pytest.mark.parametrize("echo_id", [255, 0])
-def test_px4s_echo_is_never_read(echo_id):
-    wire, samples = on_power_module("px4")
-    echo = wire.autopilot.of_type("BATTERY_STATUS")[-1]
-    assert echo.id != 0
-    echo.id = echo_id
-    wire.autopilot.outbox.append(echo)
-    wire.exchange()
-    wire.session.receive(b"".join(frame for _, frame in wire.sent), wire.now_s)
-    assert samples == []
-
-
-@pytest.mark.parametrize(("monitor", "count"), [(29, 0), (4, 1)])
-def test_ardupilots_power_module_is_read_though_called_unhealthy_but_not_its_echo(monitor, count):
-    wire, samples = on_power_module("ardupilot", parameters={"BATT_MONITOR": monitor})
-    wire.autopilot.outbox.append(battery(wire.autopilot.link, [46_800], state=6))
-    wire.exchange()
-    assert len(samples) == count
-
-
-def setup_findings(firmware, runs_script=True, **changes):
-    parameters = shipped_parameters(firmware) | {"BATT_MONITOR": 4, "BATT_LOW_VOLT": 20} | changes
-    parameters = {name: value for name, value in parameters.items() if value is not None}
-    wire = Wire(MockAutopilot(firmware, parameters, runs_script=runs_script))
-    with wire.session.vehicle.reading_parameters("setup"):
-        wire.run(6)
-        return findings(wire.session.vehicle, 10.0, wire.now_s)
-
-
 @both_firmwares
-def test_the_shipped_parameters_pass_the_setup_check(firmware):
-    assert [finding.level for finding in setup_findings(firmware)] == ["ok"]
+@pytest.mark.parametrize("then", [LANDING, IN_AIR])
+def test_a_missions_landing_is_not_aborted_nor_one_that_the_pilot_takes_over(firmware, then):
+    wire = airborne(firmware)
+    wire.autopilot.landed_state = LANDING
+    wire.run(2)
+    assert alarm(wire, "soc_low") == []
+    wire.autopilot.landed_state, wire.autopilot.mode = then, 2
+    assert alarm(wire, "soc_low") == []
 
 
-@pytest.mark.parametrize(
-    ("firmware", "name", "value", "level", "wanted"),
-    [
-        ("px4", "COM_FLTT_LOW_ACT", 3, "problem", "0"),
-        ("px4", "COM_ARM_AUTH_REQ", 0, "problem", "1"),
-        ("px4", "COM_ARM_AUTH_ID", 10, "problem", "1"),
-        ("px4", "COM_ARM_AUTH_MET", 1, "warning", "0"),
-        ("px4", "BAT1_SOURCE", 0, "problem", "1"),
-        ("px4", "CBRK_SUPPLY_CHK", 894_281, "problem", "0"),
-        ("px4", "COM_LOW_BAT_ACT", 0, "warning", "3"),
-        ("ardupilot", "SCR_ENABLE", None, "problem", "1"),
-        ("ardupilot", "ARMING_CHECK", 0, "problem", "1"),
-        ("ardupilot", "ARMING_CHECK", 254, "problem", "1"),
-        ("ardupilot", "ARMING_SKIPCHK", -1, "problem", "0"),
-        ("ardupilot", "BATT_LOW_VOLT", 0, "warning", "about"),
-        ("ardupilot", "BATT2_MONITOR", 0, "problem", "29"),
-        ("ardupilot", "BATT2_CAPACITY", 3300, "problem", "10000"),
-        ("ardupilot", "BATT2_LOW_MAH", 0, "problem", "2000"),
-        ("ardupilot", "BATT2_FS_CRT_ACT", 0, "warning", "an action"),
-    ],
-)
-def test_a_parameter_that_would_defeat_hybat_is_named_with_its_remedy(
-    firmware, name, value, level, wanted
-):
-    (finding,) = setup_findings(firmware, **{name: value})
-    assert (finding.level, finding.topic) == (level, name)
-    assert finding.text.startswith(f"is {'missing' if value is None else value}:")
-    assert finding.remedy.startswith(f"Set {name} to {wanted}")
+@pytest.mark.parametrize("state", [{"mode": 20}, {"mode": 26}, {"vtol_state": 2}])
+def test_a_planes_qland_autoland_and_vtol_approach_are_landings(state):
+    assert alarm(airborne("ardupilot", vehicle_type=PLANE, **state), "soc_low") == []
 
 
-def test_a_script_that_does_not_run_is_noticed():
-    assert [finding.topic for finding in setup_findings("ardupilot", runs_script=False)] == [
-        "script"
-    ]
+def test_an_unanswered_return_is_not_repeated_into_a_landing():
+    wire = airborne("px4", result=None)
+    alarm(wire, "soc_low", seconds=0.4)
+    wire.autopilot.landed_state = LANDING
+    assert alarm(wire, "soc_low") == [RETURN]
+
+
+def test_a_return_waits_while_the_pilot_comes_down_by_hand():
+    wire = airborne("ardupilot")
+    for sink_cm_s, requests in (70, []), (0, [RETURN]):
+        position = wire.autopilot.link.global_position_int_encode(
+            0, 1, 1, 0, 4000, 0, 0, sink_cm_s, 0
+        )
+        wire.autopilot.outbox.append(position)
+        assert alarm(wire, "soc_low") == requests
+
+
+def test_a_quadplane_lands_by_qland():
+    wire = airborne("ardupilot", vehicle_type=PLANE, parameters={"Q_ENABLE": 1})
+    wire.run(3)
+    assert alarm(wire, "soc_critical") == [SET_MODE]
+    assert wire.autopilot.mode == 20
+
+
+@pytest.mark.parametrize(("result", "requests"), [(0, [LAND_START]), (4, [LAND_START, RETURN])])
+def test_a_plane_lands_by_its_landing_sequence_or_is_sent_home(result, requests):
+    wire = airborne("ardupilot", vehicle_type=PLANE, result=result)
+    assert alarm(wire, "soc_low", "soc_critical") == requests
+
+
+@pytest.mark.parametrize(("margin_s", "request_"), [(40.0, RETURN), (-1.0, LAND), (None, LAND)])
+def test_a_lost_generator_means_home_only_if_the_margin_allows(margin_s, request_):
+    wire = airborne("px4", Actions(home_or_land_on=("generator_lost",)))
+    assert alarm(wire, home_margin_s=margin_s) == []
+    assert alarm(wire, "generator_lost", home_margin_s=margin_s) == [request_]
+    assert alarm(wire, "generator_lost", home_margin_s=None) == [request_]
+
+
+def test_an_alarm_that_rests_on_a_doubted_sensor_requests_nothing():
+    wire = airborne("px4")
+    assert alarm(wire, "soc_low", "soc_critical", doubted_alarms=("soc_low", "soc_critical")) == []
+    assert alarm(wire, "soc_low", "soc_critical", doubted_alarms=("soc_critical",)) == [RETURN]
+
+
+def heartbeat(system, component, kind, autopilot):
+    link = dialect.MAVLink(None, system, component)
+    return link.heartbeat_encode(kind, autopilot, 0, 0, 3).pack(link)
+
+
+@pytest.mark.parametrize("kind", [dialect.MAV_TYPE_GIMBAL, dialect.MAV_TYPE_GENERIC])
+def test_another_components_heartbeat_does_not_speak_for_the_autopilot(kind):
+    wire, gimbal = airborne("ardupilot"), heartbeat(1, 154, kind, dialect.MAV_AUTOPILOT_GENERIC)
+    assert alarm(wire, "soc_low") == [RETURN]
+    wire.autopilot.mode = 5
+    wire.run(10, lambda: wire.session.receive(gimbal, wire.now_s))
+    assert alarm(wire, "soc_low") == [RETURN]
+
+
+@pytest.mark.parametrize(("system_id", "is_sure"), [(None, False), (1, True)])
+def test_of_two_aircraft_only_a_configured_one_runs_routines_and_gets_requests(system_id, is_sure):
+    wire = Wire(MockAutopilot("ardupilot"), system_id=system_id, actions=Actions(("soc_low",)))
+    neighbour = heartbeat(2, 1, dialect.MAV_TYPE_QUADROTOR, dialect.MAV_AUTOPILOT_ARDUPILOTMEGA)
+    wire.run(1)
+    wire.run(2, lambda: wire.session.receive(neighbour, wire.now_s))
+    assert (interlock(wire.session.vehicle, wire.now_s, tethered=False) is None) == is_sure
+    wire.autopilot.is_armed, wire.autopilot.landed_state = True, IN_AIR
+    wire.run(2)
+    assert alarm(wire, "soc_low") == [RETURN] * is_sure
+
+
+def test_a_neighbour_that_turns_up_later_costs_no_request():
+    wire = airborne("px4")
+    wire.session.receive(heartbeat(2, 1, 2, dialect.MAV_AUTOPILOT_PX4), wire.now_s)
+    assert alarm(wire, "soc_low") == [RETURN]

@@ -8,6 +8,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import get_args
@@ -62,7 +63,8 @@ def test_the_worked_example_of_the_doc_is_what_hybat_signs():
     signer = Signer(SECRET, "uav1")
     ours = signer.command("42", "preflight", command["challenge"])
     assert msgspec.to_builtins([ours, signer.reply(ours, "done", "GO")]) == [command, reply]
-    assert SCHEMA["$defs"]["command"]["properties"]["command"]["enum"] == [*get_args(CommandName)]
+    names = SCHEMA["$defs"]["command"]["properties"]["command"]["enum"]
+    assert [name for name in names if name != "sender-lost"] == [*get_args(CommandName)]
 
 
 def test_a_challenge_lasts_30_s_and_any_command_uses_up_all_of_them():
@@ -246,6 +248,19 @@ class TestAgainstMosquitto:
             client.send_signal(signal.SIGINT)
             assert client.wait(30) == 1
         assert log.read_text().endswith("Done: the routine is stopped\nStopped: interrupted\n")
+
+    def test_a_routine_stops_when_its_own_sender_dies_and_no_other(self, fleet):
+        log = fleet.folder / "send.log"
+        with hybat_process(*fleet.arguments("preflight-measure"), log=log) as client:
+            wait_for(lambda: "Started" in log.read_text() and fleet.is_commanded)
+            fleet.client.publish(
+                "hybat/uav1/command", msgspec.json.encode(Signer(SECRET, "uav1").will("7")), qos=1
+            )
+            time.sleep(1)
+            assert fleet.is_commanded
+            client.kill()
+        wait_for(lambda: not fleet.is_commanded)
+        wait_for(lambda: "its sender was lost" in (fleet.folder / "daemon.log").read_text())
 
     def test_arming_stops_a_routine_and_refuses_one_even_on_the_ground(self, fleet):
         command = fleet.start_routine()

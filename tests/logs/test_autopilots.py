@@ -45,8 +45,8 @@ def test_the_libraries_read_the_same_from_these_files(path):
     ours = [s.voltage_v for s in open_log(files.write_ulog(path, SAMPLES)).samples()]
     assert ours == ULog(str(path)).get_dataset("battery_status").data["voltage_v"].tolist()
     ours = [s.current_a for s in open_log(files.WRITERS["bin"](path, SAMPLES)).samples()]
-    with DFReader_binary(str(path)) as reader:
-        assert ours == [reader.recv_match(type="BAT").Curr for _ in ours]
+    reader = DFReader_binary(str(path))
+    assert ours == [reader.recv_match(type="BAT").Curr for _ in ours]
 
 
 @pytest.mark.parametrize("kind", ["bin", "tlog"])

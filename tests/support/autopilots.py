@@ -12,18 +12,24 @@ from pymavlink.dialects.v20 import common as dialect
 
 from hybat import Engine, builtin_profile
 from hybat.links.mavlink.session import Session
+from hybat.mission.autopilot_parameters import Installation
 from hybat.mission.preflight import Verdict
+from hybat.setup.autopilot_files import autopilot_files
 from support.live import in_thread
 
 CONFIG = Path(__file__).parents[2] / "config"
 ON_GROUND, IN_AIR = dialect.MAV_LANDED_STATE_ON_GROUND, dialect.MAV_LANDED_STATE_IN_AIR
 FIRMWARES = {"px4": dialect.MAV_AUTOPILOT_PX4, "ardupilot": dialect.MAV_AUTOPILOT_ARDUPILOTMEGA}
 MODES = {"px4": {20: 0x05040000, 21: 0x06040000}, "ardupilot": {20: 6, 21: 9}}
+ACTION_COMMANDS = 20, 21, 176, 189  # return, land, set the mode, start the landing sequence
 
 
-def shipped_parameters(firmware):
-    text = (CONFIG / {"px4": "px4.params", "ardupilot": "ardupilot.param"}[firmware]).read_text()
-    return {n: int(v) for n, v in re.findall(r"^(?:1\t1\t)?(\w+)[\t,](\d+)", text, re.MULTILINE)}
+def shipped_parameters(firmware, airframe="copter", **changes):
+    """Read back from the file that is handed out, for the pack that a `Wire` has."""
+    aircraft = Installation(firmware, airframe, 6, 10.0, 3.0)._replace(**changes)
+    text = next(iter(autopilot_files(aircraft).values()))
+    pairs = re.findall(r"^(?:1\t1\t)?(\w+)[\t,]([\d.]+)", text, re.MULTILINE)
+    return {name: float(value) if "." in value else int(value) for name, value in pairs}
 
 
 @dataclass
@@ -32,6 +38,7 @@ class MockAutopilot:
     parameters: dict = field(default_factory=dict)
     is_armed: bool = False
     landed_state: int = ON_GROUND
+    vtol_state: int = 0
     mode: int = 5
     vehicle_type: int = dialect.MAV_TYPE_QUADROTOR
     system_id: int = 1
@@ -62,7 +69,7 @@ class MockAutopilot:
             link.heartbeat_encode(self.vehicle_type, kind, 128 * self.is_armed, self.mode, 4)
         )
         if self.firmware == "px4":
-            self.outbox.append(link.extended_sys_state_encode(0, self.landed_state))
+            self.outbox.append(link.extended_sys_state_encode(self.vtol_state, self.landed_state))
         if self.runs_script:
             self.outbox.append(link.named_value_float_encode(0, b"HB_SCRIPT", 1.0))
 
@@ -80,18 +87,26 @@ class MockAutopilot:
 
     def _send_parameter(self, name):
         value = self.parameters[name]
-        if self.firmware == "px4":
+        kind = 9 if isinstance(value, float) else 6
+        if self.firmware == "px4" and kind == 6:
             (value,) = struct.unpack("<f", struct.pack("<i", value))
-        self.outbox.append(self.link.param_value_encode(name.encode(), value, 6, 1000, 65535))
+        self.outbox.append(self.link.param_value_encode(name.encode(), value, kind, 1000, 65535))
 
     def _obey(self, command):
         if (command.command, command.param1) == (512, 245):
-            self.outbox.append(self.link.extended_sys_state_encode(0, self.landed_state))
-        elif command.command in (20, 21) and self.result is not None:
+            self.outbox.append(
+                self.link.extended_sys_state_encode(self.vtol_state, self.landed_state)
+            )
+        elif command.command in ACTION_COMMANDS and self.result is not None:
             answer = command.command, self.result, 0, 0, self.system_id, 191
             self.outbox.append(self.link.command_ack_encode(*answer))
             if self.result == dialect.MAV_RESULT_ACCEPTED:
-                self.mode = MODES[self.firmware][command.command]
+                self.mode = self._mode_after(command)
+
+    def _mode_after(self, command):
+        if self.firmware == "ardupilot" and self.vehicle_type == dialect.MAV_TYPE_FIXED_WING:
+            return {20: 11, 176: round(command.param2), 189: 10}[command.command]
+        return MODES[self.firmware][command.command]
 
 
 @contextmanager

@@ -90,8 +90,8 @@ def instrument(on_current):
             state["text"] += peers[-1].recv(999, socket.MSG_DONTWAIT).decode() if peers else ""
         *whole, state["text"] = state["text"].split("\n")
         for line in whole:
-            if line == "*IDN?":
-                peers[-1].send(b"Mock,1\n")
+            if line == "SYST:ERR?":
+                peers[-1].send(b'0,"No error"\n')
                 continue
             lines.append(line)
             name, value = line.split()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from hybat.errors import InputError
+from hybat.logs.autopilots.source import AutopilotSource
 from hybat.logs.row import Monitor
 from hybat.logs.source import Source
 from hybat.logs.survey import Survey
@@ -13,6 +14,10 @@ _GHOST_READINGS = 3
 
 def choose_battery(source: Source, surveys: Mapping[Monitor, Survey]) -> tuple[Monitor, list[str]]:
     """The one asked for, or the only one with a current; and a remark, if there are others."""
+    if (source.choices.parallel or source.choices.series) and not isinstance(
+        source, AutopilotSource
+    ):
+        raise InputError(f"{source.name} has one battery; only an autopilot's can be joined")
     numbered = _numbered(source, surveys)
     listing = "; ".join(
         f"{number}: {_describe(source, monitor, surveys[monitor])}"
@@ -25,7 +30,7 @@ def choose_battery(source: Source, surveys: Mapping[Monitor, Survey]) -> tuple[M
         if len(loaded) > 1:
             raise InputError(
                 f"{source.name} has {len(numbered)} batteries ({listing}); "
-                "choose one with --battery"
+                "choose one with --battery, or join them with --parallel or --series"
             )
         chosen = loaded[0]
     elif chosen not in numbered:

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 from hybat.errors import InputError
 from hybat.logs.table.units import UNITS, squashed
+from hybat.sensing.dialects import DialectName
 
 CurrentSign: TypeAlias = Literal["discharge-positive", "discharge-negative"]
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
@@ -15,6 +16,10 @@ Quantity: TypeAlias = Literal["time", "voltage", "current", "temperature", "gene
 @dataclass(frozen=True, kw_only=True)
 class Choices:
     battery: int | None = None
+    parallel: tuple[int, ...] = ()
+    series: tuple[int, ...] = ()
+    generator_dialect: DialectName | None = None
+    tank_l: float | None = None
     current_sign: CurrentSign | None = None
     rate_hz: float | None = None
     sheet: str | None = None

@@ -6,7 +6,7 @@ from typing import TextIO
 
 from hybat.sample import Sample
 
-_COLUMNS = [name for name in Sample._fields if name != "cell_voltages_v"]
+_COLUMNS = [name for name in Sample._fields if not name.startswith(("cell_", "home_"))]
 
 
 class LogWriter:

@@ -9,6 +9,7 @@ from msgspec import Meta, Struct
 from hybat.errors import InputError
 from hybat.mission.alarms import ALARMS
 from hybat.mission.vehicle import Action, Vehicle
+from hybat.snapshot import Snapshot
 
 _RETRY_AFTER_S = 1.5  # by when a heartbeat would have shown the new mode
 _MAX_ATTEMPTS = 3
@@ -22,9 +23,14 @@ _Codes: TypeAlias = Annotated[
 class Actions(Struct, frozen=True):
     return_on: _Codes = ()
     land_on: _Codes = ()
+    home_or_land_on: _Codes = ()
+
+    @property
+    def codes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.return_on + self.land_on + self.home_or_land_on))
 
     def __post_init__(self) -> None:
-        for code in self.return_on + self.land_on:
+        for code in self.codes:
             if code not in ALARMS:
                 raise InputError(f"actions: {code!r} is not one of {', '.join(ALARMS)}")
 
@@ -49,21 +55,18 @@ class Failsafe:
         send: Callable[[Action, int], None],
         tell: Callable[[str], None],
     ) -> None:
-        self._codes: dict[Action, tuple[str, ...]] = {
-            "land": actions.land_on,
-            "return": actions.return_on,
-        }
-        self._vehicle, self._send, self._tell = vehicle, send, tell
+        self._actions, self._vehicle, self._send, self._tell = actions, vehicle, send, tell
+        self._home_or_land: Action | None = None
         self._done: set[Action] = set()
         self._request: _Request | None = None
         self._has_seen_disarmed = False
         self._first_s: float | None = None
 
-    def step(self, alarms: tuple[str, ...], has_estimate: bool, now_s: float) -> None:
+    def step(self, latest: Snapshot, now_s: float) -> None:
         vehicle = self._vehicle
         state = vehicle.flight_state(now_s)
         if state == "disarmed":
-            self._done, self._request = set(), None
+            self._done, self._request, self._home_or_land = set(), None, None
             self._has_seen_disarmed = True
         if state == "disarmed" or not vehicle.is_heard(now_s):
             return
@@ -72,24 +75,49 @@ class Failsafe:
         request = self._request
         if request and not vehicle.doing and (request.is_accepted or not request.is_settled):
             return  # until a heartbeat shows whether the pilot has overruled it
-        for wanted, codes in self._codes.items():
-            action = wanted if vehicle.can_land else "return"
-            if action in self._done or not any(code in alarms for code in codes):
-                continue
-            if self._may_be_old(now_s) or vehicle.doing in (action, "land"):
-                self._done |= {action, "return"}
-            elif not vehicle.is_on_ground(now_s):
-                self._done |= {action, "return"}
-                self._request = _Request(action, vehicle.mode, now_s)
-                self._send(action, 0)
-        if self._first_s is None and has_estimate:
+        action = self._wanted(latest)
+        if action and action not in self._done:
+            self._consider(action, now_s)
+        if self._first_s is None and latest.soc is not None:
             self._first_s = now_s
 
     def on_answer(self, action: Action, is_accepted: bool) -> None:
         request = self._request
-        if request and request.action == action and not request.is_settled:
-            request.is_settled, request.is_accepted = True, is_accepted
-            self._tell(f"{action} request {'accepted' if is_accepted else 'REFUSED'}")
+        if not (request and request.action == action and not request.is_settled):
+            return
+        request.is_settled, request.is_accepted = True, is_accepted
+        self._tell(f"{action} request {'accepted' if is_accepted else 'REFUSED'}")
+        if action == "land" and is_accepted:
+            self._request = None  # nothing follows it, and a plane's has no mode of its own
+        elif action == "land" and self._vehicle.airframe == "plane" and not self._vehicle.doing:
+            self._ask("return", request.sent_s)  # its mission has no landing sequence
+
+    def _wanted(self, latest: Snapshot) -> Action | None:
+        """An alarm that rests on a doubted sensor only warns."""
+        actions, alarms = self._actions, set(latest.alarms) - set(latest.doubted_alarms)
+        if not alarms.intersection(actions.home_or_land_on):
+            self._home_or_land = None
+        elif not (self._home_or_land and self._done):  # once acted on, the choice stands
+            reaches_home = latest.home_margin_s is not None and latest.home_margin_s > 0
+            self._home_or_land = "return" if reaches_home else "land"
+        if self._home_or_land == "land" or alarms.intersection(actions.land_on):
+            return "land"
+        return "return" if alarms.intersection(actions.return_on) else self._home_or_land
+
+    def _consider(self, action: Action, now_s: float) -> None:
+        vehicle = self._vehicle
+        if self._may_be_old(now_s) or vehicle.is_landing or vehicle.doing == action:
+            self._done |= {action, "return"}
+        elif vehicle.is_a_toss_up:
+            self._done |= {action, "return"}
+            self._tell(f"two autopilots: no {action} request")
+        elif not (vehicle.is_on_ground(now_s) or (action == "return" and vehicle.is_coming_down)):
+            self._ask(action, now_s)
+
+    def _ask(self, action: Action, now_s: float) -> None:
+        self._done |= {action, "return"}
+        self._request = _Request(action, self._vehicle.mode, now_s)
+        self._send(action, 0)
 
     def _may_be_old(self, now_s: float) -> bool:
         """After a restart in flight, the pilot may have overruled this alarm already."""
@@ -102,8 +130,10 @@ class Failsafe:
         is_overdue = (vehicle.heartbeat_s or 0.0) - request.sent_s >= _RETRY_AFTER_S
         if vehicle.doing in (request.action, "land"):
             self.on_answer(request.action, True)
+        elif vehicle.is_landing and not request.is_settled:
+            self._request = None  # asking again would abort it
         elif vehicle.mode != request.mode_before or (request.is_accepted and is_overdue):
-            self._done, self._request = set(self._codes), None
+            self._done, self._request = {"return", "land"}, None
             self._tell("mode changed: no more requests")
         elif request.is_settled or not is_overdue:
             return

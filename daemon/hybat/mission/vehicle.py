@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from hybat.sample import FlightState
+from hybat.sensing.dialects import MONITOR_COUNT, DialectName, Fittings, monitor_prefix
 
 Firmware: TypeAlias = Literal["px4", "ardupilot", "other"]
+Airframe: TypeAlias = Literal["copter", "plane", "vtol"]
 FlightPhase: TypeAlias = Literal["on_ground", "take_off", "cruise", "landing"]
 Action: TypeAlias = Literal["return", "land"]
 Purpose: TypeAlias = Literal["tether", "setup"]
@@ -17,8 +19,7 @@ Purpose: TypeAlias = Literal["tether", "setup"]
 SILENT_AFTER_S = 3.0
 _UNHEARD = "the MAVLink link is not open, so hybat cannot tell whether the vehicle is armed"
 
-# The prefixes of the parameters of ArduPilot's battery monitors, by their id on MAVLink.
-MONITORS = ("BATT", *(f"BATT{number}" for number in range(2, 10)))
+MONITORS = tuple(monitor_prefix(number) for number in range(1, MONITOR_COUNT + 1))
 # These choose the battery failsafe's action, and 0 only warns. The first two exist on any vehicle.
 FAILSAFE_NAMES: dict[Firmware | None, tuple[str, ...]] = {
     "px4": ("COM_LOW_BAT_ACT",),
@@ -33,16 +34,22 @@ class Vehicle:
     listening_since_s: float = -math.inf  # infinite while a configured link has yet to open
     heartbeat_s: float | None = None
     system_id: int | None = None
+    rival_id: int | None = None  # another aircraft's system, where the config names none
+    is_a_toss_up: bool = False  # the two were heard together, so either may be ours
     firmware: Firmware | None = None
+    airframe: Airframe = "copter"
     is_armed: bool = False
     mode: int = 0
     doing: Action | None = None  # what that mode amounts to
-    can_land: bool = True  # on request; ArduPlane cannot
     phase: FlightPhase | None = None
     phase_s: float = -math.inf
+    is_hovering: bool = False  # as a VTOL reports it
+    is_coming_down: bool = False  # near the ground, in whatever mode
     script_s: float = -math.inf  # when ArduPilot's script was last heard
-    source_battery_id: int | None = None  # where its power module is the sensor
+    sensors: tuple[int, ...] = ()  # the numbers of its monitors, where those measure the pack
+    dialect: DialectName | None = None  # its generator's, where the config names one
     parameters: dict[str, float | None] = field(default_factory=dict)  # None: there is no such one
+    remembered: dict[str, float | None] = field(default_factory=dict)  # while those are read afresh
     purposes: Counter[Purpose] = field(default_factory=Counter)
 
     @contextmanager
@@ -55,6 +62,15 @@ class Vehicle:
             yield
         finally:
             self.purposes[purpose] -= 1
+
+    @property
+    def fittings(self) -> Fittings:
+        return Fittings(self.remembered, self.dialect)
+
+    @property
+    def is_landing(self) -> bool:
+        """The last word stands however old it is: a landing is too brief to wait for another."""
+        return self.doing == "land" or self.phase == "landing"
 
     def has_had_time_to_speak(self, now_s: float) -> bool:
         return self.heartbeat_s is not None or now_s - self.listening_since_s > SILENT_AFTER_S
@@ -78,6 +94,11 @@ def interlock(vehicle: Vehicle, now_s: float, tethered: bool) -> str | None:
     """Why no routine may run now, or None."""
     if vehicle.heartbeat_s is None:
         return None if vehicle.has_had_time_to_speak(now_s) else _UNHEARD
+    if vehicle.rival_id is not None:
+        return (
+            f"the autopilots of systems {vehicle.system_id} and {vehicle.rival_id} were both "
+            "heard, and ours may be armed: set mavlink.system_id"
+        )
     if not vehicle.is_heard(now_s):
         return "the autopilot has gone silent, so it may be armed"
     if not vehicle.is_armed:

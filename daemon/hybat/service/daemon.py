@@ -21,7 +21,6 @@ from hybat.links.mqtt.inbox import Inbox
 from hybat.links.mqtt.link import MqttLink
 from hybat.links.reconnect import Reconnector
 from hybat.links.transport import Endpoint
-from hybat.mission import autopilot_setup
 from hybat.mission.alarms import ALARMS, alarm_events
 from hybat.mission.preflight import Verdict
 from hybat.mission.vehicle import Vehicle
@@ -136,14 +135,19 @@ class Daemon:
         config, source = self._config, self._config.source
         if not config.mavlink:
             return None
-        module = PowerModule(source.battery_id, self._profile.cells, self._on_autopilot_sample)
+        module = PowerModule(
+            source.battery_id, self._profile.cells, self._on_autopilot_sample, source.wiring
+        )
         session = Session(
             self._engine.preflight,
             self.verdict,
             system_id=config.mavlink.system_id,
+            component_id=config.mavlink.component_id,
             signing=signing,
             actions=config.actions,
             power_module=module if source.kind == "mavlink" else None,
+            generator_dialect=source.generator_dialect,
+            tank_l=source.tank_l,
         )
         link = MavlinkLink(Endpoint.parse(config.mavlink.url), session)
         self._tasks["mavlink"], self._links["mavlink"] = link.run, link.reconnector
@@ -188,7 +192,8 @@ class Daemon:
     def _on_sensor_sample(self, raw: Sample) -> None:
         try:
             sample = self._devices.annotate(self._trim.apply(raw))
-            sample = sample._replace(flight_state=self._vehicle.flight_state(time.monotonic()))
+            if self._mavlink:
+                sample = self._mavlink.annotate(sample, time.monotonic())
             self._commander.on_sample(sample)
             self._on_sample(sample)
         except Exception as error:  # noqa: BLE001
@@ -230,7 +235,8 @@ class Daemon:
         recorder.note(time_s, "routine", self._commander.routine_title)
 
     def _link_faults(self) -> dict[str, str | None]:
-        return {name: link.fault for name, link in self._links.items()} | self._devices.faults()
+        faults = {name: link.fault for name, link in self._links.items()} | self._devices.faults()
+        return faults | (self._mavlink.monitor_faults if self._mavlink else {})
 
     def _silent_s(self) -> float:
         source = self._config.source
@@ -283,7 +289,7 @@ class Daemon:
             current_is_reversed=self._engine.response.is_reversed,
             autopilot=autopilot if self._mavlink else None,
             refused_frames=self._mavlink.refused_frames if self._mavlink else 0,
-            setup=autopilot_setup.findings(vehicle, self._profile.capacity_ah, now_s),
+            setup=self._mavlink.setup.findings(now_s) if self._mavlink else None,
             routine=self._commander.routine_title,
             warnings=self._engine.warnings,
             history=self._keeper.history,

@@ -54,9 +54,15 @@ class Devices:
         return sample
 
     def faults(self) -> dict[str, str | None]:
-        return {n: None if driver.is_up else "no answer" for n, driver in self._drivers.items()}
+        errors = self._errors()
+        return {
+            name: None if driver.is_up else errors.get(name, "no answer")
+            for name, driver in self._drivers.items()
+        }
 
     def problem(self) -> str | None:
+        for name, error in self._errors().items():
+            return f"the {name} {error}"
         down = [name for name, driver in self._drivers.items() if not driver.is_up]
         return f"the {' and the '.join(down)} cannot be reached" if down else None
 
@@ -70,6 +76,13 @@ class Devices:
         if self._board:
             self._board.send_setpoints()
         self._setpoint = setpoint
+
+    def _errors(self) -> dict[str, str]:
+        return {
+            name: f"reports the error {driver.error}"
+            for name, driver in self._drivers.items()
+            if isinstance(driver, ScpiDriver) and driver.error
+        }
 
     def _add(
         self,

@@ -6,11 +6,13 @@ from msgspec import Meta, Struct, field
 from msgspec.structs import asdict
 
 from hybat.errors import InputError
+from hybat.links.joined import Wiring, wiring_of
 from hybat.links.transport import DEFAULT_BAUD, Endpoint
 from hybat.logs.choices import Choices, CurrentSign, Quantity
 from hybat.mission.failsafe import Actions
 from hybat.mission.requirements import AlarmLimits, Mission
 from hybat.scalars import NotNegative, Positive
+from hybat.sensing.dialects import DialectName
 from hybat.storage.battery_table import Battery, PathText
 
 Baud: TypeAlias = Annotated[int, Meta(ge=300, le=12_000_000)]
@@ -33,6 +35,10 @@ _Vehicle: TypeAlias = Annotated[
         pattern=VEHICLE_PATTERN,
         description="a name in quotes, of up to 64 characters, without / + or #",
     ),
+]
+_Monitors: TypeAlias = Annotated[
+    tuple[Annotated[int, Meta(ge=1, le=255)], ...],
+    Meta(description="a list of the autopilot's batteries, numbered from 1, such as [1, 2]"),
 ]
 _UserName: TypeAlias = Annotated[
     str, Meta(pattern=r"^[^\x00-\x1f\x7f-\x9f]{1,1024}\Z", description="a name in quotes")
@@ -62,6 +68,10 @@ class Source(Struct):
     port: PathText | None = None
     baud: Baud = DEFAULT_BAUD
     battery_id: Annotated[int, Meta(ge=0, le=254)] = 0
+    parallel: _Monitors = ()
+    series: _Monitors = ()
+    generator_dialect: DialectName | None = None
+    tank_l: Annotated[float, Meta(gt=0, le=10_000)] | None = None
     path: PathText | None = None
     speed: Annotated[float, Meta(gt=0, le=10_000)] = 1.0
     battery: int | None = None
@@ -80,11 +90,28 @@ class Source(Struct):
             Choices(units=self.units.given())
         except InputError as error:
             raise InputError(f"source.units: {error}") from error
+        try:
+            wiring = self.wiring
+        except InputError as error:
+            raise InputError(f"source: {error}") from error
+        if wiring and (self.kind == "board" or self.battery_id or self.battery):
+            raise InputError(
+                "source.parallel and source.series join an autopilot's batteries, so they go "
+                "with neither a board, nor source.battery_id, nor source.battery"
+            )
+
+    @property
+    def wiring(self) -> Wiring | None:
+        return wiring_of(self.parallel, self.series)
 
     @property
     def choices(self) -> Choices:
         return Choices(
             battery=self.battery,
+            parallel=self.parallel,
+            series=self.series,
+            generator_dialect=self.generator_dialect,
+            tank_l=self.tank_l,
             current_sign=self.current_sign,
             rate_hz=self.rate_hz,
             sheet=self.sheet,
@@ -141,6 +168,7 @@ class ChargePolicy(Struct):
 class Mavlink(Struct):
     url: str
     system_id: Annotated[int, Meta(ge=1, le=254)] | None = None
+    component_id: Annotated[int, Meta(ge=1, le=255)] | None = None
     signing_key_file: PathText | None = None
 
     def __post_init__(self) -> None:

@@ -6,6 +6,8 @@ from hybat.mission.alarms import ALARMS
 from hybat.mission.autopilot_setup import Finding
 from hybat.service.settings import Config
 from hybat.service.status import Status
+from hybat.setup.checkup_actions import examine_actions
+from hybat.setup.checkup_host import examine_host
 from hybat.setup.checkup_mqtt import examine_mqtt
 
 _GOOD_RATE_HZ, _LEAST_RATE_HZ = 2.5, 0.9
@@ -31,8 +33,10 @@ def examine(config: Config, status: Status, capacity_ah: float) -> list[Finding]
         *_source(config, status, capacity_ah),
         *_devices(status),
         *_autopilot(config, status),
+        *examine_actions(config, status),
         *examine_mqtt(config, status),
         *_storage(config, status),
+        *examine_host(),
     ]
 
 
@@ -101,6 +105,9 @@ def _devices(status: Status) -> Iterator[Finding]:
     for name in "generator", "bench load":
         if status.links.get(name) and not status.links.get("board"):
             yield Finding("problem", name, "does not answer", "Check its url, cable and power.")
+    for name, fault in status.links.items():
+        if fault and name.startswith("battery "):
+            yield Finding("problem", name, fault, "Check that pack's plug, and its monitor's.")
 
 
 def _autopilot(config: Config, status: Status) -> Iterator[Finding]:

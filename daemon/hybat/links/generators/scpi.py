@@ -1,5 +1,6 @@
 """A bench supply or electronic load that speaks SCPI. Neither lets a setpoint expire."""
 
+import re
 import time
 from typing import NamedTuple, NoReturn
 
@@ -9,6 +10,9 @@ from hybat.links.transport import Connection, Endpoint, connect
 _POLL_PERIOD_S = 1.0
 _SILENCE_S = 4.0
 _RESOLUTION_A = 0.02  # an instrument is slow, so a smaller change is not sent
+_NEXT_ERROR, _IDENTITY = "SYST:ERR?", "*IDN?"
+_ERROR = re.compile(r"[+-]?0*[1-9]\d*\s*(,|$)")  # its number, which is 0 for none, then its text
+_MAX_REPLY_BYTES = 256
 
 
 class Dialect(NamedTuple):
@@ -18,13 +22,23 @@ class Dialect(NamedTuple):
     set_current: str
     stop: str
 
+    @property
+    def limits_and_switch(self) -> tuple[str, str]:
+        """The switch is the last line of `start` that sets no voltage, and it goes last."""
+        lines = self.start.strip().split("\n")
+        switch = next((line for line in reversed(lines) if "{volts}" not in line), lines[-1])
+        return "\n".join([*(line for line in lines if line != switch), self.set_current]), switch
+
 
 SUPPLY = Dialect(":SOUR:VOLT {volts}\nOUTP 1", ":SOUR:CURR {amperes}", "OUTP 0")
 LOAD = Dialect(":SOUR:FUNC CURR\n:INP 1", ":SOUR:CURR {amperes}", ":INP 0")
 
 
 class ScpiDriver:
-    """`ceiling_v` is a supply's voltage setting: all that protects the pack if hybat dies."""
+    """`ceiling_v` is a supply's voltage setting: all that protects the pack if hybat dies.
+
+    So the output is switched on only once the instrument has taken its limits without an error.
+    """
 
     def __init__(self, name: str, endpoint: Endpoint, dialect: Dialect, ceiling_v: float) -> None:
         self._endpoint, self._dialect, self._ceiling_v = endpoint, dialect, ceiling_v
@@ -32,23 +46,28 @@ class ScpiDriver:
         self._port: Connection | None = None
         self._heard_s = 0.0
         self._set_a: float | None = None
+        self._query, self._unanswered, self._rest = _NEXT_ERROR, 0, b""
+        self._awaits_switch = False
+        self.error: str | None = None
 
     @property
     def is_up(self) -> bool:
-        return self._port is not None and self._reconnector.is_up
+        return self._port is not None and self._reconnector.is_up and not self.error
 
     def command(self, current_a: float) -> None:
-        if self._set_a is None:
-            lines = f"{self._dialect.set_current}\n{self._dialect.start}"
-        elif abs(current_a - self._set_a) >= _RESOLUTION_A:
-            lines = self._dialect.set_current
-        else:
+        if not self.is_up:
             return
-        if self._send(lines, current_a):
+        if self._set_a is None:
+            if self._send(self._dialect.limits_and_switch[0], current_a):
+                self._set_a, self._awaits_switch = current_a, True
+                self._ask()
+        elif abs(current_a - self._set_a) >= _RESOLUTION_A and self._send(
+            self._dialect.set_current, current_a
+        ):
             self._set_a = current_a
 
     def release(self) -> None:
-        self._set_a = None
+        self._set_a, self._awaits_switch = None, False
         self._send(self._dialect.stop, always=True)
 
     async def run(self) -> NoReturn:
@@ -58,19 +77,47 @@ class ScpiDriver:
         try:
             async with connect(self._endpoint, self._receive) as self._port:
                 self.release()  # it may still hold a setpoint from before a crash or a lost link
-                self._heard_s = time.monotonic()
-                self._send("*IDN?")
+                self._heard_s = connected_s = time.monotonic()
+                self._query, self._unanswered, self._rest = _NEXT_ERROR, 0, b""
+                self._ask()
                 while not await self._port.wait_closed(_POLL_PERIOD_S):
+                    if self.error and self._reconnector.is_up:
+                        raise ConnectionError(f"the instrument reports {self.error}")
                     if time.monotonic() - self._heard_s > _SILENCE_S:
                         self.release()  # it may hear us still
-                        raise TimeoutError("the instrument does not answer *IDN?")
-                    self._send("*IDN?")
+                        raise TimeoutError(f"the instrument does not answer {self._query}")
+                    if self._heard_s == connected_s:  # its dialect has no queue of errors
+                        self._query, self._unanswered = _IDENTITY, 0
+                    if not self._unanswered:
+                        self._ask()
         finally:
             self._port = None
 
-    def _receive(self, _: bytes) -> None:
-        self._heard_s = time.monotonic()
-        self._reconnector.mark_up()
+    def _ask(self) -> None:
+        self._unanswered += self._send(self._query, always=True)
+
+    def _receive(self, data: bytes) -> None:
+        *lines, rest = re.split(b"[\r\n]", self._rest + data)
+        self._rest = rest[-_MAX_REPLY_BYTES:]
+        for line in filter(None, map(bytes.strip, lines)):
+            self._hear(line[:_MAX_REPLY_BYTES].decode("ascii", "replace"))
+
+    def _hear(self, reply: str) -> None:
+        self._heard_s, self._unanswered = time.monotonic(), max(self._unanswered - 1, 0)
+        is_error = self._query == _NEXT_ERROR and _ERROR.match(reply)
+        if not self._reconnector.is_up:
+            if is_error:  # from before we came
+                self._ask()
+            else:
+                self.error = None
+                self._reconnector.mark_up()
+        elif is_error:
+            self.error = self.error or "".join(c if c.isprintable() else "?" for c in reply)
+            self.release()
+        elif self._awaits_switch and not self._unanswered:
+            self._awaits_switch = not self._send(
+                self._dialect.limits_and_switch[1], self._set_a or 0.0
+            )
 
     def _send(self, lines: str, current_a: float = 0.0, always: bool = False) -> bool:
         text = lines.replace("{amperes}", f"{current_a:.3f}").replace(

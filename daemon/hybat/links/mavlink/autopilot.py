@@ -1,15 +1,12 @@
-"""The vehicle's state and parameters, from its autopilot's MAVLink messages."""
+"""Which autopilot is ours, what it reports of the vehicle, and what it can be asked to do."""
 
 import math
-import struct
-from collections.abc import Iterator
 from typing import Any
 
 from pymavlink.dialects.v20 import common as dialect
 
 from hybat.links.mavlink.frames import command
-from hybat.mission.autopilot_setup import parameter_names
-from hybat.mission.vehicle import Action, Firmware, FlightPhase, Vehicle
+from hybat.mission.vehicle import SILENT_AFTER_S, Action, Airframe, Firmware, FlightPhase, Vehicle
 
 _FIRMWARES: dict[int, Firmware] = {
     dialect.MAV_AUTOPILOT_PX4: "px4",
@@ -21,51 +18,51 @@ _PHASES: dict[int, FlightPhase] = {
     dialect.MAV_LANDED_STATE_IN_AIR: "cruise",
     dialect.MAV_LANDED_STATE_LANDING: "landing",
 }
-_COMMANDS: dict[Action, int] = {
-    "return": dialect.MAV_CMD_NAV_RETURN_TO_LAUNCH,
-    "land": dialect.MAV_CMD_NAV_LAND,
-}
-_PLANE_TYPES = {dialect.MAV_TYPE_FIXED_WING, *range(19, 26)}  # the rest are the kinds of VTOL
+# An antenna tracker, a ground station, a companion; and gimbals, cameras, batteries and the like.
+_NOT_VEHICLES = {5, 6, 18, 26, 27, 30, 31, 32, 33, 34, *range(36, 43), 44, 48, 49}
+_AIRFRAMES: dict[int, Airframe] = {dialect.MAV_TYPE_FIXED_WING: "plane"}
+_AIRFRAMES |= dict.fromkeys(range(19, 26), "vtol")
+_QLAND = 20
 _COPTER_MODES: dict[int, Action] = {6: "return", 21: "return", 27: "return", 9: "land"}
-_PLANE_MODES: dict[int, Action] = {11: "return", 21: "return", 20: "land", 25: "land"}
+_PLANE_MODES: dict[int, Action] = {11: "return", 21: "return", 20: "land", 25: "land", 26: "land"}
 _PX4_MODES: dict[int, Action] = {0x0504: "return", 0x0604: "land", 0x0904: "land"}  # sub, main
 
 _SCRIPT_BEACON = "HB_SCRIPT"
-_ATTEMPTS = 3
-_RETRY_S, _REREAD_S = 1.0, 10.0
-_READS_AT_ONCE = 6
+_PHASE_OLD_S = 0.5
 
 
 def is_autopilot_heartbeat(message: Any) -> bool:
+    """Some gimbals and cameras call themselves a generic autopilot."""
     return bool(
         message.get_type() == "HEARTBEAT"
         and message.autopilot != dialect.MAV_AUTOPILOT_INVALID
-        and message.type != dialect.MAV_TYPE_GCS
+        and message.type not in _NOT_VEHICLES
     )
 
 
 class Autopilot:
-    """Keeps `vehicle` up to date."""
+    """Keeps `vehicle` up to date. It is one system and component, for good: the first heard that
+    fits what is given of them."""
 
-    def __init__(self) -> None:
+    def __init__(self, system_id: int | None = None, component_id: int | None = None) -> None:
         self.vehicle = Vehicle(listening_since_s=math.inf)
         self.address: tuple[int, int] | None = None
-        self._asked: dict[str, tuple[float, int]] = {}  # when, and how often in vain
+        self._system_id, self._component_id = system_id, component_id
+        self._pinned_s = -math.inf
 
     def hear(self, message: Any, now_s: float) -> None:
-        """Takes any message of our own system."""
+        """Takes any message."""
         vehicle, kind = self.vehicle, message.get_type()
         if is_autopilot_heartbeat(message):
-            self._hear_heartbeat(message, now_s)
-        elif not self.has_sent(message):
+            self._pin(message.get_srcSystem(), message.get_srcComponent(), now_s)
+        if not self.has_sent(message):
             return
+        if kind == "HEARTBEAT":
+            self._hear_heartbeat(message, now_s)
         elif kind == "EXTENDED_SYS_STATE":
-            vehicle.phase, vehicle.phase_s = _PHASES.get(message.landed_state), now_s
+            self._hear_state(message, now_s)
         elif kind == "NAMED_VALUE_FLOAT" and message.name == _SCRIPT_BEACON:
             vehicle.script_s = now_s
-        elif kind == "PARAM_VALUE" and message.param_id in self._asked:
-            vehicle.parameters[message.param_id] = self._value(message)
-            self._asked[message.param_id] = now_s, 0
 
     def has_sent(self, message: Any) -> bool:
         return (message.get_srcSystem(), message.get_srcComponent()) == self.address
@@ -73,59 +70,67 @@ class Autopilot:
     def ask_for_phase(self, now_s: float) -> dialect.MAVLink_message | None:
         """ArduPilot does not say unasked whether it is on the ground."""
         vehicle = self.vehicle
-        if not (self.address and vehicle.is_armed and now_s - vehicle.phase_s > _RETRY_S / 2):
+        if not (self.address and vehicle.is_armed and now_s - vehicle.phase_s > _PHASE_OLD_S):
             return None
         wanted = dialect.MAVLINK_MSG_ID_EXTENDED_SYS_STATE
         return command(self.address, dialect.MAV_CMD_REQUEST_MESSAGE, wanted)
 
-    def parameter_reads(self, now_s: float) -> Iterator[dialect.MAVLink_message]:
-        """A parameter that does not exist gets no answer, and is noted as None in the end."""
-        if self.address is None:
-            return
-        parameters, reads = self.vehicle.parameters, 0
-        for name in parameter_names(self.vehicle):
-            asked_s, in_vain = self._asked.get(name, (-math.inf, 0))
-            is_known = name in parameters
-            if now_s - asked_s < (_REREAD_S if is_known else _RETRY_S if in_vain else 0.0):
-                continue
-            if in_vain == _ATTEMPTS and not is_known:
-                parameters[name], self._asked[name] = None, (now_s, 0)
-            elif not (is_known and parameters[name] is None) and reads < _READS_AT_ONCE:
-                self._asked[name], reads = (now_s, 0 if is_known else in_vain + 1), reads + 1
-                yield dialect.MAVLink_param_request_read_message(*self.address, name.encode(), -1)
-
     def request(self, action: Action, attempt: int) -> dialect.MAVLink_message | None:
-        # PX4 takes NaN for "as you are", and ArduPilot ignores a landing's parameters.
-        unset = [0.0] * 3 + [math.nan] * 4 if self.vehicle.firmware == "px4" else []
-        number = _COMMANDS[action]
-        return self.address and command(self.address, number, *unset, confirmation=attempt)
+        number, parameters = self._command(action)
+        return self.address and command(self.address, number, *parameters, confirmation=attempt)
 
     def answer_in(self, message: Any) -> tuple[Action, bool] | None:
         """Which request a COMMAND_ACK is the last word on, and whether it was accepted."""
-        action = next((a for a, number in _COMMANDS.items() if number == message.command), None)
-        if (
-            not (action and self.has_sent(message))
-            or message.result == dialect.MAV_RESULT_IN_PROGRESS
-        ):
+        actions: tuple[Action, ...] = "return", "land"
+        action = next((a for a in actions if self._command(a)[0] == message.command), None)
+        if action is None or message.result == dialect.MAV_RESULT_IN_PROGRESS:
             return None
         return action, message.result == dialect.MAV_RESULT_ACCEPTED
 
+    def _command(self, action: Action) -> tuple[int, list[float]]:
+        firmware, airframe = self.vehicle.firmware, self.vehicle.airframe
+        # PX4 takes NaN for "as you are", and ArduPilot ignores a landing's parameters.
+        unset = [0.0] * 3 + [math.nan] * 4 if firmware == "px4" else []
+        if action == "return":
+            return dialect.MAV_CMD_NAV_RETURN_TO_LAUNCH, unset
+        if firmware != "ardupilot" or airframe == "copter":
+            return dialect.MAV_CMD_NAV_LAND, unset
+        if airframe == "vtol":
+            return dialect.MAV_CMD_DO_SET_MODE, [dialect.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, _QLAND]
+        return dialect.MAV_CMD_DO_LAND_START, []
+
+    def _pin(self, system_id: int, component_id: int, now_s: float) -> None:
+        vehicle = self.vehicle
+        if self._system_id not in (None, system_id) or self._component_id not in (
+            None,
+            component_id,
+        ):
+            return
+        if self.address is None:
+            self.address, self._pinned_s = (system_id, component_id), now_s
+            vehicle.system_id = system_id
+        elif system_id != vehicle.system_id:
+            vehicle.rival_id = system_id
+            vehicle.is_a_toss_up |= now_s - self._pinned_s <= SILENT_AFTER_S
+
     def _hear_heartbeat(self, message: Any, now_s: float) -> None:
         vehicle = self.vehicle
-        self.address = message.get_srcSystem(), message.get_srcComponent()
-        vehicle.system_id, vehicle.heartbeat_s = self.address[0], now_s
-        vehicle.firmware = _FIRMWARES.get(message.autopilot, "other")
+        vehicle.heartbeat_s, vehicle.firmware = now_s, _FIRMWARES.get(message.autopilot, "other")
         vehicle.is_armed = bool(message.base_mode & dialect.MAV_MODE_FLAG_SAFETY_ARMED)
         vehicle.mode = mode = message.custom_mode
-        vehicle.can_land = not (vehicle.firmware == "ardupilot" and message.type in _PLANE_TYPES)
+        vehicle.airframe = _AIRFRAMES.get(message.type, "copter")
+        if vehicle.airframe == "plane" and vehicle.remembered.get("Q_ENABLE"):
+            vehicle.airframe = "vtol"  # a QuadPlane calls itself a plane
         if vehicle.firmware == "ardupilot":
-            vehicle.doing = (_COPTER_MODES if vehicle.can_land else _PLANE_MODES).get(mode)
+            modes = _COPTER_MODES if vehicle.airframe == "copter" else _PLANE_MODES
+            vehicle.doing = modes.get(mode)
         else:
             vehicle.doing = _PX4_MODES.get(mode >> 16) if vehicle.firmware == "px4" else None
 
-    def _value(self, message: Any) -> float:
-        """In the message's float, ArduPilot sends an integer's value and PX4 its bytes."""
-        value: float = message.param_value
-        if self.vehicle.firmware == "px4" and message.param_type != dialect.MAV_PARAM_TYPE_REAL32:
-            (value,) = struct.unpack("<i", struct.pack("<f", value))
-        return value
+    def _hear_state(self, message: Any, now_s: float) -> None:
+        vehicle = self.vehicle
+        vehicle.phase, vehicle.phase_s = _PHASES.get(message.landed_state), now_s
+        is_braking = message.vtol_state == dialect.MAV_VTOL_STATE_TRANSITION_TO_MC
+        vehicle.is_hovering = message.vtol_state == dialect.MAV_VTOL_STATE_MC
+        if is_braking and vehicle.firmware == "ardupilot" and vehicle.phase == "cruise":
+            vehicle.phase = "landing"  # a QuadPlane says so only on the approach to one

@@ -1,4 +1,4 @@
-"""The autopilot's own battery monitor as hybat's sensor."""
+"""The autopilot's own battery monitors as hybat's sensor."""
 
 import math
 from collections import deque
@@ -7,76 +7,71 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as dialect
 
+from hybat.links.joined import JoinedPack, Wiring, measured_cells
 from hybat.links.mavlink.frames import command
-from hybat.links.mavlink.telemetry import INT16_MAX, SLOT_UNUSED
-from hybat.mission.autopilot_setup import is_scripted
-from hybat.mission.vehicle import Vehicle
 from hybat.sample import Sample
 
 _RATE_HZ = 10.0
-_ENOUGH_HZ = 3.0  # ArduPilot shares the rate out among its batteries
+_ENOUGH_HZ, _EACH_HZ = 3.0, 5.0  # ArduPilot shares the rate out among its monitors
 ASK_PERIOD_S = 3.0
-_GENERATOR_FRESH_S = 3.0
 _REMEMBERED_FRAMES = 8
 _SHORTEST_STEP_S = 1e-6
-_SAME_CELLS_MV = 1
 
 
 class PowerModule:
-    def __init__(self, battery_id: int, cells: int, on_sample: Callable[[Sample], None]) -> None:
-        self.battery_id = battery_id
+    """`wiring` joins several monitors, in place of the one with `battery_id`."""
+
+    def __init__(
+        self,
+        battery_id: int,
+        cells: int,
+        on_sample: Callable[[Sample], None],
+        wiring: Wiring | None = None,
+    ) -> None:
+        self.numbers = wiring.numbers if wiring else (battery_id + 1,)
+        self.in_series = bool(wiring and wiring.in_series)
         self._cells, self._on_sample = cells, on_sample
+        self._pack = JoinedPack(wiring) if wiring else None
         self._ours: deque[tuple[int, int, int]] = deque(maxlen=_REMEMBERED_FRAMES)
         self._heard_s: deque[float] = deque(maxlen=round(_ENOUGH_HZ * ASK_PERIOD_S))
-        self._generator: tuple[float, float] = -math.inf, 0.0  # when, and amperes
         self._time_s = -math.inf
+
+    @property
+    def losses(self) -> dict[int, str]:
+        """What is wrong with each of the joined monitors that has dropped out."""
+        return self._pack.losses if self._pack else {}
 
     def remember(self, sent: Any) -> None:
         """Our own BATTERY_STATUS, which the autopilot may send on as its own."""
         self._ours.append(_fingerprint(sent))
 
-    def ask_for_rate(self, autopilot: tuple[int, int], now_s: float) -> Any:
+    def ask_for_rate(self, autopilot: tuple[int, int], monitors: int, now_s: float) -> Any:
         """Also after the autopilot has restarted, or a ground station has slowed the stream."""
         heard_s = self._heard_s
         if len(heard_s) == heard_s.maxlen and now_s - heard_s[0] < ASK_PERIOD_S:
             return None
-        wanted = dialect.MAVLINK_MSG_ID_BATTERY_STATUS
-        return command(autopilot, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, wanted, 1e6 / _RATE_HZ)
+        wanted, rate_hz = dialect.MAVLINK_MSG_ID_BATTERY_STATUS, max(_RATE_HZ, _EACH_HZ * monitors)
+        return command(autopilot, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, wanted, 1e6 / rate_hz)
 
-    def hear_generator(self, status: Any, now_s: float) -> None:
-        if status.bus_voltage > 0 and math.isfinite(status.power_generated):
-            self._generator = now_s, status.power_generated / status.bus_voltage
-
-    def hear_battery(self, status: Any, vehicle: Vehicle, now_s: float) -> None:
-        """The message has no time of its own, so it takes that of its arrival.
+    def hear(self, status: Any, reading: Sample) -> None:
+        """The message has no time of its own, so its reading has that of its arrival.
 
         Its charge_state is no guide: ArduPilot calls every battery unhealthy while one is, and
         the scripted one is until hybat feeds it.
         """
-        if status.id != self.battery_id or self._is_an_echo(status, vehicle):
+        number = status.id + 1
+        if number not in self.numbers or _fingerprint(status) in self._ours:
             return
-        self._heard_s.append(now_s)
-        self._time_s = max(now_s, self._time_s + _SHORTEST_STEP_S)
-        slots_mv = [mv for mv in status.voltages if mv != SLOT_UNUSED]
-        slots_mv += [mv for mv in status.voltages_ext if 0 < mv < SLOT_UNUSED]
-        if not slots_mv:
+        sample = self._pack.add(number, reading) if self._pack else reading
+        if sample is None:
             return
-        count, (generator_s, generator_a) = status.current_battery, self._generator
-        # PX4 divides the total evenly among cells that it does not measure.
-        has_cells = len(slots_mv) == self._cells and max(slots_mv) - min(slots_mv) > _SAME_CELLS_MV
+        self._heard_s.append(sample.time_s)
+        self._time_s = max(sample.time_s, self._time_s + _SHORTEST_STEP_S)
+        cells_v = sample.cell_voltages_v
+        has_cells = len(cells_v) == self._cells and measured_cells(cells_v)
         self._on_sample(
-            Sample(
-                self._time_s,
-                sum(slots_mv) / 1000,
-                None if count == -1 or abs(count) >= INT16_MAX else count / 100,
-                None if status.temperature == INT16_MAX else status.temperature / 100,
-                generator_a if now_s - generator_s < _GENERATOR_FRESH_S else None,
-                tuple(mv / 1000 for mv in slots_mv) if has_cells else (),
-            )
+            sample._replace(time_s=self._time_s, cell_voltages_v=cells_v if has_cells else ())
         )
-
-    def _is_an_echo(self, status: Any, vehicle: Vehicle) -> bool:
-        return _fingerprint(status) in self._ours or is_scripted(vehicle, self.battery_id)
 
 
 def _fingerprint(status: Any) -> tuple[int, int, int]:

@@ -8,19 +8,27 @@ from typing import Any
 from pymavlink.dialects.v20 import common as dialect
 
 from hybat.links.mavlink import telemetry
-from hybat.links.mavlink.autopilot import Autopilot, is_autopilot_heartbeat
+from hybat.links.mavlink.autopilot import Autopilot
 from hybat.links.mavlink.frames import COMPONENT_ID, Framer, Signing, acknowledgement
+from hybat.links.mavlink.instruments import Instruments
 from hybat.links.mavlink.outbox import Message, Outbox, Stream, Texts
+from hybat.links.mavlink.parameters import ParameterReader
 from hybat.links.mavlink.power_module import ASK_PERIOD_S, PowerModule
+from hybat.links.mavlink.subscriptions import Subscriptions
 from hybat.mission.alarms import Event
+from hybat.mission.autopilot_parameters import installation_of
+from hybat.mission.autopilot_setup import SetupCheck
 from hybat.mission.failsafe import Actions, Failsafe
 from hybat.mission.preflight import Preflight, Verdict
 from hybat.mission.vehicle import Action
+from hybat.sample import Sample
+from hybat.sensing.dialects import DialectName
 from hybat.snapshot import Snapshot
 
 _BATTERY_IDS = 9  # as many as ArduPilot has, and Mission Planner shows
 _APPROVAL_S = 2  # PX4 keeps an approval, and it cannot be withdrawn
 _MAX_WAITING_REPLIES = 4
+_READS_AT_ONCE = 6
 _SEVERITIES = {"warning": dialect.MAV_SEVERITY_WARNING, "critical": dialect.MAV_SEVERITY_CRITICAL}
 
 
@@ -36,28 +44,36 @@ class Session:
         verdict: Callable[[], Verdict],
         *,
         system_id: int | None = None,
+        component_id: int | None = None,
         signing: Signing | None = None,
         actions: Actions | None = None,
         power_module: PowerModule | None = None,
+        generator_dialect: DialectName | None = None,
+        tank_l: float | None = None,
     ) -> None:
         self._preflight, self._verdict, self._power_module = preflight, verdict, power_module
         self._framer = Framer(system_id or 1, COMPONENT_ID, signing)
-        self._system_is_known = system_id is not None
-        self._autopilot = Autopilot()
-        self.vehicle = self._autopilot.vehicle
+        self._autopilot = Autopilot(system_id, component_id)
+        self.vehicle = vehicle = self._autopilot.vehicle
+        vehicle.sensors = power_module.numbers if power_module else ()
+        vehicle.dialect = generator_dialect
+        self._instruments = Instruments(vehicle, power_module, tank_l)
+        self._parameters = ParameterReader(vehicle)
+        self._subscriptions = Subscriptions(self._instruments.rates_hz)
+        in_series = bool(power_module and power_module.in_series)
+        self.setup = SetupCheck(
+            vehicle,
+            partial(installation_of, vehicle, preflight.profile, preflight.min_cell_v, in_series),
+        )
         self._failsafe = Failsafe(actions or Actions(), self.vehicle, self._request, self._report)
         self._latest = Snapshot(time_s=0.0)
         self._now_s = 0.0
-        self._taken_ids: set[int] = set()
-        self._has_own_generator = False
+        self._losses_told: dict[int, str] = {}
         self._announced: str | None = None
         self._urgent: list[Message] = []
         self._replies: deque[Message] = deque()
         self._texts = Texts()
         self.on_report: Callable[[str], None] = lambda _: None
-        if power_module:
-            self.vehicle.source_battery_id = power_module.battery_id
-            self._taken_ids.add(power_module.battery_id)
 
         self._on_request: dict[int, Stream] = {
             dialect.MAVLINK_MSG_ID_HEARTBEAT: Stream(1.0, self._heartbeat),
@@ -75,9 +91,15 @@ class Session:
             Stream(ASK_PERIOD_S, self._ask_for_rate),
             Stream(1.0, self._autopilot.ask_for_phase),
             Stream(5.0, self._verdict_text, self._note_announced),
+            Stream(0.0, self._subscribe, self._subscriptions.on_sent),
             Stream(0.0, self._next_reply, lambda *_: self._replies.popleft()),
             *slow,
             *(Stream(4.0, partial(self._named_value, name)) for name in names),
+            Stream(
+                0.0,
+                lambda _: self._next_read(self._instruments.parameter_names()),
+                self._parameters.on_sent,
+            ),
         ]
         self._outbox = Outbox(self._framer, streams)
 
@@ -90,6 +112,19 @@ class Session:
         """Damaged ones, and those that lack the right signature."""
         return self._framer.total_receive_errors
 
+    @property
+    def monitor_faults(self) -> dict[str, str | None]:
+        """Of the monitors that are joined into one pack."""
+        module = self._power_module
+        if not module or len(module.numbers) == 1:
+            return {}
+        return {f"battery {number}": module.losses.get(number) for number in module.numbers}
+
+    def annotate(self, sample: Sample, now_s: float) -> Sample:
+        """Adds the flight's state, the generator's current, the fuel and the way home."""
+        sample = sample._replace(flight_state=self.vehicle.flight_state(now_s))
+        return self._instruments.add_to(sample, now_s)
+
     def publish(self, snapshot: Snapshot) -> None:
         self._latest = snapshot
 
@@ -101,9 +136,11 @@ class Session:
         """The frames that cannot wait."""
         self._now_s = now_s
         for message in self._framer.messages(data):
-            # The first autopilot is ours: a shared network may carry other aircraft too.
-            if not self._system_is_known and is_autopilot_heartbeat(message):
-                self._framer.srcSystem, self._system_is_known = message.get_srcSystem(), True
+            before = self.vehicle.flight_state(now_s) if self.vehicle.is_heard(now_s) else None
+            self._autopilot.hear(message, now_s)
+            self._framer.srcSystem = self.vehicle.system_id or self.system_id
+            if before != self.vehicle.flight_state(now_s) and before in (None, "disarmed"):
+                self._subscriptions.try_again()  # it may have restarted, or found its position
             if message.get_type() == "COMMAND_LONG":
                 self._hear_command(message)
             elif (
@@ -116,26 +153,45 @@ class Session:
     def due(self, now_s: float) -> list[bytes]:
         """To be called several times a second."""
         self._now_s = now_s
-        self._failsafe.step(self._latest.alarms, self._latest.soc is not None, now_s)
-        # These are addressed to the autopilot, so they do not reach its radio.
-        reads = [self._framer.frame(read) for read in self._autopilot.parameter_reads(now_s)]
-        return self._take_urgent() + self._outbox.due(now_s) + reads
+        self._failsafe.step(self._latest, now_s)
+        self._tell_losses()
+        return self._take_urgent() + self._awaited_reads() + self._outbox.due(now_s)
+
+    def _awaited_reads(self) -> list[bytes]:
+        """Of the parameters that a person or the sensor waits for. These are outside the budget:
+        being addressed to the autopilot, they do not reach its radio."""
+        names, frames = (
+            self.setup.parameter_names() + self._instruments.awaited_names(),
+            list[bytes](),
+        )
+        while len(frames) < _READS_AT_ONCE and (read := self._next_read(names)):
+            self._parameters.on_sent(read, self._now_s)
+            frames.append(self._framer.frame(read))
+        return frames
+
+    def _next_read(self, names: list[str]) -> Message | None:
+        address = self._autopilot.address if self.vehicle.is_heard(self._now_s) else None
+        return address and self._parameters.next_read(names, address, self._now_s)
+
+    def _tell_losses(self) -> None:
+        losses = dict(self._power_module.losses) if self._power_module else {}
+        for number, loss in losses.items() - self._losses_told.items():
+            self._say(f"battery {number} {loss}", dialect.MAV_SEVERITY_CRITICAL)
+        self._losses_told = losses
 
     def _take_urgent(self) -> list[bytes]:
         messages, self._urgent = self._urgent, []
         return [self._outbox.urgent(message, self._now_s) for message in messages]
 
     def _hear_neighbour(self, message: Any) -> None:
-        self._autopilot.hear(message, self._now_s)
+        is_autopilots = self._autopilot.has_sent(message)
+        self._instruments.hear(message, is_autopilots, self._now_s)
+        if not is_autopilots:
+            return
+        self._subscriptions.hear(message.get_msgId(), self._now_s)
         match message.get_type():
-            case "BATTERY_STATUS":
-                self._taken_ids.add(message.id)
-                if self._power_module and self._autopilot.has_sent(message):
-                    self._power_module.hear_battery(message, self.vehicle, self._now_s)
-            case "GENERATOR_STATUS":
-                self._has_own_generator = True
-                if self._power_module:
-                    self._power_module.hear_generator(message, self._now_s)
+            case "PARAM_VALUE":
+                self._parameters.hear(message, self._now_s)
             case "COMMAND_ACK" if message.target_component in (0, COMPONENT_ID):
                 if answer := self._autopilot.answer_in(message):
                     self._failsafe.on_answer(*answer)
@@ -183,13 +239,19 @@ class Session:
     def _battery_id(self) -> int:
         """Ground stations key batteries by id alone. ArduPilot counts its own from 0, and may
         not send them on this link, so there ours is the highest that is free."""
-        free = set(range(_BATTERY_IDS)) - self._taken_ids
+        free = set(range(_BATTERY_IDS)) - self._instruments.battery_ids
         return (max if self.vehicle.firmware == "ardupilot" else min)(free or {_BATTERY_IDS})
+
+    def _leaves_the_battery_to_px4(self) -> bool:
+        """It has one slot for its power module and for us, and would see each now and then."""
+        return self.vehicle.firmware == "px4" and self._power_module is not None
 
     def _heartbeat(self, _: float) -> Message:
         return telemetry.heartbeat(has_estimate=self._latest.soc is not None)
 
     def _battery_status(self, _: float) -> Message | None:
+        if self._leaves_the_battery_to_px4():
+            return None
         slots = telemetry.SLOTS + telemetry.EXTRA_SLOTS * (self.vehicle.firmware == "ardupilot")
         chemistry = self._preflight.profile.chemistry
         status = telemetry.battery_status(self._latest, chemistry, self._battery_id(), slots)
@@ -204,13 +266,13 @@ class Session:
         return telemetry.battery_info(self._latest, profile, self._battery_id(), min_cell_v)
 
     def _generator_status(self, _: float) -> Message | None:
-        if self._has_own_generator:  # the message has no id, so two would overwrite each other
+        if self._instruments.has_own_generator:  # it has no id, so two would overwrite each other
             return None
         return telemetry.generator_status(self._latest, self._preflight.profile.capacity_ah)
 
     def _named_value(self, name: str, now_s: float) -> Message | None:
-        if self.vehicle.firmware == "px4":  # its ground station shows the battery itself
-            return None
+        if self.vehicle.firmware == "px4" and not self._leaves_the_battery_to_px4():
+            return None  # its ground station shows our battery itself
         value = telemetry.named_values(self._latest, self._verdict())[name]
         return telemetry.named_value(name, value, now_s)
 
@@ -233,7 +295,12 @@ class Session:
 
     def _ask_for_rate(self, now_s: float) -> Message | None:
         module, address = self._power_module, self._autopilot.address
-        return module.ask_for_rate(address, now_s) if module and address else None
+        monitors = len(self._instruments.battery_ids)
+        return module.ask_for_rate(address, monitors, now_s) if module and address else None
+
+    def _subscribe(self, now_s: float) -> Message | None:
+        address = self._autopilot.address
+        return address and self._subscriptions.request(address, now_s)
 
     def _next_reply(self, _: float) -> Message | None:
         return self._replies[0] if self._replies else None

@@ -19,7 +19,7 @@ _GENERATING_C = 0.03
 _TEXT_BYTES = 50
 _ARMING_TEXT_BYTES = 41
 _TUNNEL_BYTES = 128
-_VERDICT_TUNNEL = 0xB847  # among the types left to local use; config/hybat.lua has it too
+_VERDICT_TUNNEL = 0xB847  # among the types left to local use; setup/hybat.lua has it too
 
 _BATTERY_TYPES: dict[ChemistryName, int] = {
     "lipo": dialect.MAV_BATTERY_TYPE_LIPO,
@@ -33,6 +33,8 @@ _FAULT_BITS = {
     "charge_high": dialect.MAV_BATTERY_FAULT_OVER_CURRENT,
     "temperature_high": dialect.MAV_BATTERY_FAULT_OVER_TEMPERATURE,
     "cell_count": dialect.BATTERY_FAULT_INCOMPATIBLE_CELLS_CONFIGURATION,
+    "capacity_suspect": dialect.MAV_BATTERY_FAULT_CELL_FAIL,  # "should not be used"
+    "pack_disconnected": dialect.MAV_BATTERY_FAULT_CELL_FAIL,
 }
 
 
@@ -61,7 +63,7 @@ def battery_status(
         id=battery_id,
         battery_function=dialect.MAV_BATTERY_FUNCTION_ALL,
         type=_BATTERY_TYPES[chemistry],
-        temperature=INT16_MAX if temperature_c is None else round(100 * temperature_c),
+        temperature=INT16_MAX if temperature_c is None else _count(100 * temperature_c),
         voltages=[*slots, *[SLOT_UNUSED] * SLOTS][:SLOTS],
         current_battery=_centiamperes(now.current_a),
         current_consumed=max(round(1000 * capacity_ah * (1 - soc)), 1),  # unlike a fresh counter
@@ -109,6 +111,8 @@ def generator_status(now: Snapshot, capacity_ah: float) -> dialect.MAVLink_messa
         status = dialect.MAV_GENERATOR_STATUS_FLAG_GENERATING
         if battery_a < _CHARGING_C * capacity_ah:
             status |= dialect.MAV_GENERATOR_STATUS_FLAG_CHARGING
+    if "generator_weak" in now.alarms:
+        status |= dialect.MAV_GENERATOR_STATUS_FLAG_REDUCED_POWER
     return dialect.MAVLink_generator_status_message(
         status=status,
         generator_speed=65_535,
@@ -163,9 +167,15 @@ def _signed_off(text: str, most_bytes: int) -> bytes:
 def _voltage_slots(pack_v: float, cells_v: tuple[float, ...] | None, slots_read: int) -> list[int]:
     """Receivers add up the slots that they read. A pack of more cells goes as its total."""
     if cells_v and len(cells_v) <= slots_read:
-        return [round(1000 * cell_v) for cell_v in cells_v]
-    full_slots, rest_mv = divmod(round(1000 * pack_v), SLOT_UNUSED - 1)
+        # 0 would end the list, and hide a collapsed cell and all above it.
+        return [min(max(round(1000 * cell_v), 1), SLOT_UNUSED - 1) for cell_v in cells_v]
+    full_slots, rest_mv = divmod(max(round(1000 * pack_v), 1), SLOT_UNUSED - 1)
     return [SLOT_UNUSED - 1] * full_slots + [rest_mv]
+
+
+def _count(value: float) -> int:
+    """Within a signed field, and short of the mark for unknown."""
+    return min(max(round(value), -INT16_MAX), INT16_MAX - 1)
 
 
 def _centiamperes(current_a: float | None) -> int:
@@ -181,7 +191,7 @@ def _charge_state(now: Snapshot, capacity_ah: float) -> tuple[int, int]:
     faults = sum({_FAULT_BITS.get(code, 0) for code in now.alarms})
     if "critical" in levels:
         return dialect.MAV_BATTERY_CHARGE_STATE_CRITICAL, 0
-    if faults:
+    if faults or "current_untrusted" in now.alarms:  # no bit names a sensor
         return dialect.MAV_BATTERY_CHARGE_STATE_UNHEALTHY, faults
     if levels:
         return dialect.MAV_BATTERY_CHARGE_STATE_LOW, 0

@@ -14,6 +14,7 @@ from msgspec import Meta, Struct
 CommandName: TypeAlias = Literal["preflight", "preflight-measure", "calibrate-quick", "abort"]
 Outcome: TypeAlias = Literal["refused", "started", "done", "failed"]
 
+SENDER_LOST = "sender-lost"
 MAX_COMMAND_BYTES = 1024
 CHALLENGE_PERIOD_S, CHALLENGE_LIFE_S = 10.0, 30.0
 
@@ -48,6 +49,11 @@ class Signer:
     def command(self, command_id: str, name: str, challenge: str) -> Command:
         signature = self._sign("hybat-command-1", self._vehicle, challenge, command_id, name)
         return Command(command_id, name, challenge, signature)
+
+    def will(self, command_id: str) -> Command:
+        """What the broker is to publish if the sender of that command dies. It is signed before
+        any challenge is known, so it can do nothing but stop that command's own routine."""
+        return self.command(command_id, SENDER_LOST, command_id)
 
     def reply(self, command: Command, status: Outcome, text: str) -> Reply:
         signature = self._sign("hybat-reply-1", command.signature, status, text)
@@ -100,6 +106,8 @@ class Gate:
         if not self._signer.has_signed(command):
             text = "the signature is wrong: check the secret and the vehicle's name"
             return Reply(command.id, "refused", text)
+        if command.command == SENDER_LOST:
+            return command
         if now_s - self._issued_s.get(command.challenge, -math.inf) > CHALLENGE_LIFE_S:
             text = "the challenge is used up or too old: sign the newest"
             return Reply(command.id, "refused", text)

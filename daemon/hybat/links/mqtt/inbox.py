@@ -16,7 +16,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from hybat.links.mqtt.broker import Broker
-from hybat.links.mqtt.commands import Challenge, Command, Gate, Outcome, Reply, Signer
+from hybat.links.mqtt.commands import SENDER_LOST, Challenge, Command, Gate, Outcome, Reply, Signer
 from hybat.links.mqtt.connection import connected, new_identifier, until_one_ends
 from hybat.links.reconnect import Reconnector, stop_if_cancelled
 
@@ -68,6 +68,7 @@ class Inbox:
         self._refusals: deque[Reply] = deque(maxlen=_REFUSAL_BURST)
         self._refusable = _Allowance(_REFUSAL_BURST, _REFUSALS_PER_S)
         self._is_flooded = False
+        self._running_id: str | None = None
         self._news = asyncio.Event()
 
     async def run(self) -> NoReturn:
@@ -151,6 +152,9 @@ class Inbox:
                 log.warning("command ignored", reason=admitted.text)
                 self._refusals.append(admitted)
                 self._news.set()
+        elif admitted.command == SENDER_LOST:
+            if admitted.id == self._running_id:
+                self._obeyer.on_deaf("its sender was lost")
         elif message.retain:
             self._answer(admitted, "refused", "a retained command is never obeyed")
         else:
@@ -158,5 +162,7 @@ class Inbox:
 
     def _answer(self, command: Command, status: Outcome, text: str) -> None:
         log.info(f"command {status}", command=command.command, id=command.id, text=text)
+        if status == "started":
+            self._running_id = command.id
         self._replies.append(self._signer.reply(command, status, text))
         self._news.set()

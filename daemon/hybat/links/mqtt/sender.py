@@ -34,17 +34,19 @@ class Sender:
 
     async def send(self, name: str) -> Reply:
         """The last reply. Raises AbortedError if there is none."""
+        command_id, topic = os.urandom(8).hex(), f"{self._prefix}/command"
         try:
             async with self._broker.client(
+                will=aiomqtt.Will(topic, msgspec.json.encode(self._signer.will(command_id)), qos=1),
                 keepalive=_KEEPALIVE_S,
                 timeout=self._timeout_s,
                 max_queued_incoming_messages=_MAX_WAITING_MESSAGES,
             ) as client:
                 topics = "reply", "challenge", "online"
-                await client.subscribe([(f"{self._prefix}/{topic}", 1) for topic in topics])
-                command = self._signer.command(os.urandom(8).hex(), name, await self._ask(client))
+                await client.subscribe([(f"{self._prefix}/{each}", 1) for each in topics])
+                command = self._signer.command(command_id, name, await self._ask(client))
                 self.is_awaiting_a_reply = True
-                await client.publish(f"{self._prefix}/command", msgspec.json.encode(command), qos=1)
+                await client.publish(topic, msgspec.json.encode(command), qos=1)
                 reply = await self._follow(client, command)
                 self.is_awaiting_a_reply = False
                 return reply

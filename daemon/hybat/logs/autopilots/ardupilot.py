@@ -1,42 +1,42 @@
 """ArduPilot's onboard logs, from version 3.0 on."""
 
+import math
 from abc import abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from hybat.errors import InputError
+from hybat.links.held import Held
+from hybat.links.powerplant import MonitorReading, Powerplant
 from hybat.logs.autopilots.dataflash import Message, binary_messages, text_messages
-from hybat.logs.autopilots.readings import (
-    ARDUPILOT_GENERATOR,
-    Held,
-    Parameters,
-    date_of,
-    fraction,
-    known,
-)
+from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known, volts
+from hybat.logs.autopilots.source import AutopilotSource
 from hybat.logs.row import Monitor, Row
-from hybat.logs.source import Label, Source
+from hybat.logs.source import Label
 from hybat.sample import MAX_CELLS, Sample
+from hybat.sensing.dialects import Fittings
 from hybat.storage.files import read_text
 
 # Before a message had an instance field, the second battery's had a name of its own.
 _BATTERY = {"BAT", "BAT2", "CURR", "CUR2"}
 _CELLS = {"BCL", "BCL2"}
-_WANTED = {*_BATTERY, *_CELLS, "PARM", "ARM", "EV", "STAT", "GEN", "GPS"}
+_POWERPLANT = {"GEN", "RICH", "LOEG", "IEFC", "IE24", "EFI"}
+_WANTED = {*_BATTERY, *_CELLS, *_POWERPLANT, "PARM", "ARM", "EV", "STAT", "GPS"}
 _CELL_FIELDS = {f"V{index + 1}": index for index in range(MAX_CELLS)}
-_NO_CELL_MV = 65_535
+_NO_CELL_MV = 65_534  # and above
 _ARMED_BY_EVENT = {10.0: True, 11.0: False}
 _IN_AIR_BY_EVENT = {28.0: True, 18.0: False}
 _GPS_EPOCH_UNIX_S = 315_964_800
 _WEEK_S = 604_800
 
 
-class _Ardupilot(Source):
-    def __iter__(self) -> Iterator[Row]:
+class _Ardupilot(AutopilotSource):
+    def _rows(self) -> Iterator[Row]:
         self._parameters = Parameters()
         self._is_armed: bool | None = None
         self._is_in_air: bool | None = None
-        self._generator_a: Held[float] = Held()
+        self._fittings = Fittings(self._parameters, self.choices.generator_dialect)
+        self._plant = Powerplant(lambda: self._fittings, self.choices.tank_l)
         self._cells_v: defaultdict[int, Held[dict[int, float]]] = defaultdict(Held)
         self._counts: Counter[int] = Counter()
         for message in self._messages():
@@ -48,11 +48,11 @@ class _Ardupilot(Source):
     @abstractmethod
     def _messages(self) -> Iterator[Message]: ...
 
-    def label(self, monitor: Monitor) -> Label:
+    def _label(self, monitor: Monitor) -> Label:
         return self._parameters.label(monitor.number)
 
     def is_battery(self, monitor: Monitor) -> bool:
-        return self._parameters.is_battery(monitor.number)
+        return self._fittings.role(monitor.number) in ("battery", "script")
 
     def _hear(self, message: Message) -> None:
         fields, time_s = message.numbers, _time_s(message) or 0.0
@@ -66,8 +66,8 @@ class _Ardupilot(Source):
                 self._is_in_air = _IN_AIR_BY_EVENT.get(fields.get("Id", 0), self._is_in_air)
             case "STAT" if "isFlying" in fields and "Armed" in fields:
                 self._is_armed, self._is_in_air = bool(fields["Armed"]), bool(fields["isFlying"])
-            case "GEN":
-                self._generator_a.set(time_s, known(fields.get("ocurr")))
+            case name if name in _POWERPLANT:
+                self._hear_powerplant(message, time_s)
             case "GPS" if not self.started_at:
                 week = fields.get("GWk", fields.get("Week", 0))
                 into_week_s = fields.get("GMS", fields.get("TimeMS", 0)) / 1000
@@ -76,6 +76,24 @@ class _Ardupilot(Source):
                 held = self._cells_v[_number(message)]
                 held.set(time_s, (held.at(time_s) or {}) | _cells_v(message))
 
+    def _hear_powerplant(self, message: Message, time_s: float) -> None:
+        """The drivers log a reading only when it is new, so none of these is frozen."""
+        plant, fields = self._plant, defaultdict(lambda: math.nan, message.numbers)
+        match message.name:
+            case "GEN" | "RICH":
+                plant.hear_current(fields["ocurr"], time_s)
+            case "LOEG":
+                plant.hear_current(fields["CG"], time_s)
+                plant.hear_fuel_used(1000 * fields["FC"], time_s)
+            case "IEFC":
+                supplied_w = fields["OutPwr"] + fields["BPwr"]  # to the load, and into the battery
+                plant.hear_current(supplied_w / (fields["BattV"] or math.nan), time_s)
+                plant.hear_level(fields["Tank"], time_s)
+            case "IE24":
+                plant.hear_level(fields["FUEL"], time_s)
+            case "EFI":
+                plant.hear_fuel_used(fields["CFV"], time_s)
+
     def _row(self, message: Message) -> Row | None:
         fields, number = message.numbers, _number(message)
         time_s = self._time_or_count_s(message, number)
@@ -83,21 +101,28 @@ class _Ardupilot(Source):
             self.damage.add("message(s) with no time", f"in {message.name}")
             return None
         scale = 0.01 if message.codes.get("Volt") in ("h", "H") else 1.0
-        current_a = known(fields.get("Curr"), scale=scale)
-        if self._parameters.monitor_kind(number) == ARDUPILOT_GENERATOR:
-            self._generator_a.set(time_s, current_a)
+        voltage_v, current_a = (
+            volts(fields.get("Volt"), scale),
+            known(fields.get("Curr"), None, scale),
+        )
+        used_mah = known(fields.get("CurrTot"))
+        reading = MonitorReading(voltage_v, current_a, used_mah, fields.get("RemPct"))
+        is_fresh = self._plant.hear_monitor(number, reading, time_s)
+        if not is_fresh and self._fittings.role(number) == "battery":
+            self.damage.add("frozen reading(s) of a generator's monitor", f"at {time_s:.1f} s")
+            return None
         cells_v = _cells_v(message) or self._cells_v[number].at(time_s) or {}
         sample = Sample(
             time_s,
-            known(fields.get("Volt"), scale=scale),
+            voltage_v,
             current_a,
             known(fields.get("Temp"), unknown=0),
-            self._generator_a.at(time_s),
-            tuple(map(cells_v.get, range(max(cells_v, default=-1) + 1))),
+            cell_voltages_v=tuple(map(cells_v.get, range(max(cells_v, default=-1) + 1))),
         )
+        sample = self._plant.add_to(sample, time_s)
         gauge_soc = fraction(fields.get("RemPct"), 100)
         capacity_ah = None if "RemPct" in fields else self._parameters.label(number).capacity_ah
-        if capacity_ah and (used_mah := known(fields.get("CurrTot"))) is not None:
+        if capacity_ah and used_mah is not None:
             gauge_soc = max(1 - used_mah / 1000 / capacity_ah.value, 0.0)  # as it is shown
         return Row(sample, None, gauge_soc, self._is_armed, self._is_in_air, Monitor(number))
 

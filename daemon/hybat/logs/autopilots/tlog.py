@@ -10,18 +10,17 @@ from typing import Any
 from pymavlink.dialects.v20 import common as dialect
 
 from hybat.links.mavlink.autopilot import is_autopilot_heartbeat
+from hybat.links.mavlink.extra_messages import FUEL_STATUS
+from hybat.links.mavlink.readings import amperes, battery_sample, hear_powerplant, monitor_reading
+from hybat.links.powerplant import Powerplant
 from hybat.logs.autopilots.frames import frames
-from hybat.logs.autopilots.readings import (
-    Held,
-    Parameters,
-    date_of,
-    fraction,
-    generator_current_a,
-    known,
-)
+from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known
+from hybat.logs.autopilots.source import AutopilotSource
+from hybat.logs.choices import Choices
 from hybat.logs.row import Monitor, Row
-from hybat.logs.source import Label, Source
+from hybat.logs.source import Label
 from hybat.sample import Sample
+from hybat.sensing.dialects import Fittings
 
 _START = re.compile(rb"\0[\0-\x0f].{6}[\xfd\xfe].{7}", re.DOTALL)
 _STAMP_BYTES = 8
@@ -32,55 +31,61 @@ _WANTED = {
     dialect.MAVLINK_MSG_ID_BATTERY_STATUS,
     dialect.MAVLINK_MSG_ID_EXTENDED_SYS_STATE,
     dialect.MAVLINK_MSG_ID_GENERATOR_STATUS,
+    dialect.MAVLINK_MSG_ID_EFI_STATUS,
+    FUEL_STATUS,
 }
 _UNKNOWN_MV = 65_535
-_UNKNOWN_TEMPERATURE = 32_767
 _SMALLEST_NORMAL_FLOAT32 = 1.2e-38
 _DETAIL_TIMEOUT_S = 10.0
 
 
 class _Vehicle:
-    def __init__(self) -> None:
+    def __init__(self, choices: Choices) -> None:
         self.parameters = Parameters()
+        self.fittings = Fittings(self.parameters, choices.generator_dialect)
+        self.plant = Powerplant(lambda: self.fittings, choices.tank_l)
+        self.autopilot: int | None = None  # its component
         self.is_armed: bool | None = None
         self.is_in_air: bool | None = None
-        self.generator_a: Held[float] = Held()
         self.detailed_s: dict[Monitor, float] = {}  # when BATTERY_STATUS last came
 
     def hear(self, message: Any, time_s: float) -> None:
         kind = message.get_type()
-        if is_autopilot_heartbeat(message):
+        hear_powerplant(self.plant, message, self.is_the_sender_of(message), time_s)
+        if is_autopilot_heartbeat(message) and self.is_the_sender_of(message):
+            self.autopilot = message.get_srcComponent()
             self.is_armed = bool(message.base_mode & dialect.MAV_MODE_FLAG_SAFETY_ARMED)
         elif kind == "EXTENDED_SYS_STATE" and message.landed_state:
             self.is_in_air = message.landed_state != dialect.MAV_LANDED_STATE_ON_GROUND
-        elif kind == "GENERATOR_STATUS":
-            self.generator_a.set(time_s, generator_current_a(message.to_dict()))
         elif kind == "PARAM_VALUE":
             self.parameters[message.param_id] = _parameter_value(message.param_value)
 
+    def is_the_sender_of(self, message: Any) -> bool:
+        return self.autopilot in (None, message.get_srcComponent())
 
-class Tlog(Source):
+
+class Tlog(AutopilotSource):
     """Time runs from the first message. SYS_STATUS fills in while BATTERY_STATUS is absent."""
 
     format_name = "MAVLink telemetry log"
 
-    def __iter__(self) -> Iterator[Row]:
-        vehicles: defaultdict[int, _Vehicle] = defaultdict(_Vehicle)
+    def _rows(self) -> Iterator[Row]:
+        vehicles: defaultdict[int, _Vehicle] = defaultdict(lambda: _Vehicle(self.choices))
         self._vehicle_of: dict[Monitor, _Vehicle] = {}
         for time_s, message in self._messages():
             vehicle = vehicles[message.get_srcSystem()]
             vehicle.hear(message, time_s)
             if reading := _reading(message, vehicle, time_s):
                 monitor, sample = reading
-                self._vehicle_of[monitor] = vehicle
+                self._vehicle_of[monitor], sample = vehicle, vehicle.plant.add_to(sample, time_s)
                 gauge_soc = fraction(message.battery_remaining, 100)
                 yield Row(sample, None, gauge_soc, vehicle.is_armed, vehicle.is_in_air, monitor)
 
-    def label(self, monitor: Monitor) -> Label:
+    def _label(self, monitor: Monitor) -> Label:
         return self._vehicle_of[monitor].parameters.label(monitor.number)
 
     def is_battery(self, monitor: Monitor) -> bool:
-        return self._vehicle_of[monitor].parameters.is_battery(monitor.number)
+        return self._vehicle_of[monitor].fittings.role(monitor.number) in ("battery", "script")
 
     def _messages(self) -> Iterator[tuple[float, Any]]:
         codec, first_us, time_s = dialect.MAVLink(None), None, 0.0
@@ -137,12 +142,6 @@ def _reading(message: Any, vehicle: _Vehicle, time_s: float) -> tuple[Monitor, S
     if kind not in ("BATTERY_STATUS", "SYS_STATUS"):
         return None
     sender = f"system {message.get_srcSystem()} component {message.get_srcComponent()}"
-    sample = Sample(
-        time_s,
-        None,
-        known(message.current_battery, unknown=-1, scale=0.01),
-        generator_current_a=vehicle.generator_a.at(time_s),
-    )
     if kind == "SYS_STATUS":
         # With several batteries, PX4 puts whichever is lowest here.
         own = [monitor for monitor in vehicle.detailed_s if monitor.sender == sender]
@@ -150,16 +149,16 @@ def _reading(message: Any, vehicle: _Vehicle, time_s: float) -> tuple[Monitor, S
         silent_s = abs(time_s - vehicle.detailed_s.get(monitor, -math.inf))
         if len(own) > 1 or silent_s < _DETAIL_TIMEOUT_S:
             return None
-        return monitor, sample._replace(voltage_v=known(message.voltage_battery, _UNKNOWN_MV, 1e-3))
+        voltage_v = known(message.voltage_battery, _UNKNOWN_MV, 1e-3)
+        return monitor, Sample(time_s, voltage_v, amperes(message.current_battery))
 
-    slots_v = [mv / 1000 for mv in message.voltages if mv != _UNKNOWN_MV]
-    slots_v += [mv / 1000 for mv in message.voltages_ext if 0 < mv < _UNKNOWN_MV]
-    if not any(slots_v):
+    monitor, sample = Monitor(message.id + 1, sender), battery_sample(message, time_s)
+    if not sample.voltage_v:
         return None
-    monitor = Monitor(message.id + 1, sender)
     vehicle.detailed_s[monitor] = time_s
-    return monitor, sample._replace(
-        voltage_v=sum(slots_v),
-        temperature_c=known(message.temperature, _UNKNOWN_TEMPERATURE, 0.01) or None,
-        cell_voltages_v=tuple(slots_v) if len(slots_v) > 1 else (),
-    )
+    if vehicle.is_the_sender_of(message):
+        reading = monitor_reading(message, sample)
+        is_fresh = vehicle.plant.hear_monitor(monitor.number, reading, time_s)
+        if not is_fresh and vehicle.fittings.role(monitor.number) == "battery":
+            return None
+    return monitor, sample._replace(temperature_c=sample.temperature_c or None)

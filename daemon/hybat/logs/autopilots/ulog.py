@@ -1,38 +1,41 @@
 """PX4's onboard log."""
 
+import math
 from collections.abc import Iterator
 
-from hybat.logs.autopilots.readings import (
-    Held,
-    Parameters,
-    date_of,
-    fraction,
-    generator_current_a,
-    known,
-)
+from hybat.links.powerplant import Powerplant
+from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known, volts
+from hybat.logs.autopilots.source import AutopilotSource
 from hybat.logs.autopilots.ulog_topics import Topics
 from hybat.logs.row import Monitor, Row
-from hybat.logs.source import Label, Source, Stated
+from hybat.logs.source import Label, Stated
 from hybat.sample import MAX_CELLS, Sample
+from hybat.sensing.dialects import Fittings
 
 _WANTED = {
     "battery_status",
     "generator_status",
+    "fuel_tank_status",
     "vehicle_status",
     "vehicle_land_detected",
     "vehicle_gps_position",
 }
+_TANK_FIELDS = "maximum_fuel_capacity", "remaining_fuel", "consumed_fuel", "percent_remaining"
+_HIGHEST_CELL_V, _HOTTEST_C = 4.5, 150.0
+_UNKNOWN_TEMPERATURE = 32_767
 _ARMING_STATE_ARMED = 2
 _CELL_FIELDS = [f"voltage_cell_v[{n}]" for n in range(MAX_CELLS)]
 
 
-class Ulog(Source):
+class Ulog(AutopilotSource):
     format_name = "PX4 ULog"
 
-    def __iter__(self) -> Iterator[Row]:
+    def _rows(self) -> Iterator[Row]:
         self._topics = Topics(self.path, _WANTED, self.damage)
         self._latest: dict[Monitor, dict[str, float]] = {}
-        generator_a: Held[float] = Held()
+        self._highest_v: dict[Monitor, float] = {}
+        self._in_hundredths: set[Monitor] = set()
+        plant = Powerplant(lambda: Fittings({}, self.choices.generator_dialect))
         is_armed = is_in_air = None
         for topic, fields in self._topics:
             time_s = known(fields.get("timestamp"), scale=1e-6)
@@ -41,11 +44,14 @@ class Ulog(Source):
             if topic.name == "battery_status":
                 monitor = Monitor(topic.instance + 1)
                 self._latest[monitor] = fields
-                sample = _sample(time_s, fields, generator_a.at(time_s))
+                sample = plant.add_to(self._sample(monitor, time_s, fields), time_s)
                 gauge_soc = fraction(fields.get("remaining"), 1)
                 yield Row(sample, None, gauge_soc, is_armed, is_in_air, monitor)
             elif topic.name == "generator_status":
-                generator_a.set(time_s, generator_current_a(fields))
+                plant.hear_status(fields, time_s)
+            elif topic.name == "fuel_tank_status":
+                size, left, used, percent = (fields.get(name, math.nan) for name in _TANK_FIELDS)
+                plant.hear_tank(fields.get("fuel_tank_id", 0), size, left, used, percent, time_s)
             elif "arming_state" in fields:
                 is_armed = fields["arming_state"] == _ARMING_STATE_ARMED
             elif "landed" in fields:
@@ -53,25 +59,37 @@ class Ulog(Source):
             elif not self.started_at:
                 self.started_at = date_of(fields.get("time_utc_usec", 0) / 1e6)
 
-    def label(self, monitor: Monitor) -> Label:
+    def _label(self, monitor: Monitor) -> Label:
         """A smart battery has no parameters, and reports its own cells and capacity."""
         fields = self._latest[monitor]
         number = known(fields.get("id")) or monitor.number  # that of its BATn_ parameters
         cells, capacity_ah = Parameters(self._topics.parameters).label(int(number))
         origin = "the log's battery_status"
-        if not cells and 1 <= fields.get("cell_count", 0) <= MAX_CELLS:
+        # Of a companion's battery, it counts the slots of BATTERY_STATUS that hold the total.
+        fewest = max(self._highest_v.get(monitor, 0.0) / _HIGHEST_CELL_V, 1)
+        if not cells and fewest <= fields.get("cell_count", 0) <= MAX_CELLS:
             cells = Stated(int(fields["cell_count"]), origin)
         if not capacity_ah and (mah := known(fields.get("capacity")) or 0) >= 10:
             capacity_ah = Stated(mah / 1000, origin)
         return Label(cells, capacity_ah)
 
+    def _sample(self, monitor: Monitor, time_s: float, fields: dict[str, float]) -> Sample:
+        voltage_v = volts(fields.get("voltage_v"))
+        self._highest_v[monitor] = max(self._highest_v.get(monitor, 0.0), voltage_v or 0.0)
+        return Sample(
+            time_s,
+            voltage_v,
+            known(fields.get("current_a"), unknown=-1),
+            self._temperature_c(monitor, known(fields.get("temperature"), unknown=0)),
+            cell_voltages_v=tuple(volts(fields[name]) for name in _CELL_FIELDS if name in fields),
+        )
 
-def _sample(time_s: float, fields: dict[str, float], generator_a: float | None) -> Sample:
-    return Sample(
-        time_s,
-        known(fields.get("voltage_v")),
-        known(fields.get("current_a"), unknown=-1),
-        known(fields.get("temperature"), unknown=0),
-        generator_a,
-        tuple(known(fields[name]) for name in _CELL_FIELDS if name in fields),
-    )
+    def _temperature_c(self, monitor: Monitor, logged: float | None) -> float | None:
+        """Before 1.18, PX4 logs a companion's as MAVLink has it: a count of hundredths."""
+        if logged is None or logged == _UNKNOWN_TEMPERATURE:
+            return None
+        if logged % 1:
+            self._in_hundredths.discard(monitor)
+        elif abs(logged) > _HOTTEST_C:
+            self._in_hundredths.add(monitor)
+        return logged / 100 if monitor in self._in_hundredths else logged

@@ -1,0 +1,90 @@
+"""The tank's level and how long it lasts, from readings that slosh."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+_BIN_S = 10.0  # slosh is quicker than this, so the bins' errors are nearly independent
+_WINDOWS = (9, 18, 36, 72, 144, 288)  # in bins
+_LEVEL_BINS = 3
+_STALE_AFTER_S = 30.0
+_LEAST_NOISE = 0.002  # a gauge that counts whole percents seems exact between two steps
+_PRECISE, _USABLE = 0.03, 0.06  # the rate's standard error, as a share of it
+_AGREES_WITHIN_SIGMAS = 2.0
+
+
+class _Line(NamedTuple):
+    level: float  # at the last bin
+    use_per_s: float
+    sigma_per_s: float
+
+
+class Tank:
+    """Fits a line to as short a past as shows the rate, so that a change of load is followed."""
+
+    def __init__(self) -> None:
+        self._bins: deque[tuple[float, float]] = deque(maxlen=_WINDOWS[-1])  # time, and level
+        self._line: _Line | None = None
+        self._heard_s = self._opened_s = -math.inf
+        self._count, self._sum_s, self._sum = 0, 0.0, 0.0
+
+    def add(self, time_s: float, fraction: float) -> None:
+        if not 0 <= time_s - self._heard_s <= _STALE_AFTER_S:
+            self.forget()
+        if self._count and time_s - self._opened_s >= _BIN_S:
+            self._bins.append((self._sum_s / self._count, self._sum / self._count))
+            self._line, self._count = self._fit(), 0
+        if not self._count:
+            self._opened_s, self._sum_s, self._sum = time_s, 0.0, 0.0
+        self._heard_s, self._count = time_s, self._count + 1
+        self._sum_s += time_s
+        self._sum += fraction
+
+    def forget(self) -> None:
+        self._bins.clear()
+        self._line, self._count = None, 0
+
+    def fraction(self, now_s: float) -> float | None:
+        if not self._count or abs(now_s - self._heard_s) > _STALE_AFTER_S:
+            return None
+        if line := self._line:
+            level = line.level - line.use_per_s * (now_s - self._bins[-1][0])
+        else:
+            levels = [level for _, level in list(self._bins)[-_LEVEL_BINS:]]
+            share = min(max((self._heard_s - self._opened_s) / _BIN_S, 1e-3), 1.0)
+            level = (sum(levels) + share * self._sum / self._count) / (len(levels) + share)
+        return min(max(level, 0.0), 1.0)
+
+    def time_left_s(self, now_s: float) -> float | None:
+        """Unknown until the rate stands out from the slosh, and when nothing is being used."""
+        fraction = self.fraction(now_s)
+        return fraction / self._line.use_per_s if self._line and fraction is not None else None
+
+    def _fit(self) -> _Line | None:
+        """A longer past counts only while its rate agrees with that of every shorter one."""
+        if len(self._bins) < _WINDOWS[0]:
+            return None
+        bins, lines = np.array(self._bins), list[_Line]()
+        for window in _WINDOWS:
+            line = _line_through(*bins[-window:].T)
+            if any(
+                abs(line.use_per_s - shorter.use_per_s)
+                > _AGREES_WITHIN_SIGMAS * shorter.sigma_per_s
+                for shorter in lines
+            ):
+                break
+            lines.append(line)
+            if line.sigma_per_s < _PRECISE * line.use_per_s or window >= len(bins):
+                break
+        return lines[-1] if lines[-1].sigma_per_s < _USABLE * lines[-1].use_per_s else None
+
+
+def _line_through(times_s: np.ndarray, levels: np.ndarray) -> _Line:
+    centred_s, mean = times_s - times_s.mean(), levels.mean()
+    spread = centred_s @ centred_s
+    slope = centred_s @ levels / spread
+    misfit = levels - mean - slope * centred_s
+    noise = max(math.sqrt(misfit @ misfit / (len(levels) - 2)), _LEAST_NOISE)
+    return _Line(float(mean + slope * centred_s[-1]), float(-slope), noise / math.sqrt(spread))

@@ -1,0 +1,19 @@
+"""A value from a message of its own, which goes with the battery's readings while it is fresh."""
+
+import math
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class Held(Generic[T]):
+    def __init__(self, fresh_s: float = 5.0) -> None:
+        self._fresh_s = fresh_s
+        self._value: T | None = None
+        self._time_s = -math.inf
+
+    def set(self, time_s: float, value: T | None) -> None:
+        self._time_s, self._value = time_s, value
+
+    def at(self, time_s: float) -> T | None:
+        return self._value if abs(time_s - self._time_s) <= self._fresh_s else None

@@ -1,0 +1,104 @@
+"""Several monitors as one pack, in parallel or in series."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from hybat.errors import InputError
+from hybat.sample import Sample
+
+_SILENT_AFTER_S = 2.0
+_SAME_CELLS_V = 0.0015
+_OFF_THE_BUS = 0.8  # of the others' voltage
+_IDLE_SHARE, _LOADED_A, _IDLE_FOR_S = 0.1, 5.0, 5.0
+
+
+class Wiring(NamedTuple):
+    """Monitors are numbered from 1, as the autopilot's parameters are."""
+
+    numbers: tuple[int, ...]
+    in_series: bool = False
+
+    def __str__(self) -> str:
+        numbers = " and ".join(map(str, self.numbers))
+        return f"batteries {numbers} in {'series' if self.in_series else 'parallel'}"
+
+
+def wiring_of(parallel: Sequence[int], series: Sequence[int]) -> Wiring | None:
+    if parallel and series:
+        raise InputError("give either parallel or series, not both")
+    numbers = tuple(parallel or series)
+    if numbers and (len(set(numbers)) < max(len(numbers), 2) or min(numbers) < 1):
+        key = "series" if series else "parallel"
+        raise InputError(f"{key} takes two or more different batteries, numbered from 1")
+    return Wiring(numbers, bool(series)) if numbers else None
+
+
+def measured_cells(cells_v: Sequence[float | None]) -> tuple[float, ...]:
+    """An autopilot divides the total evenly among cells that it does not measure."""
+    known_v = tuple(volts for volts in cells_v if volts)
+    return known_v if known_v and max(known_v) - min(known_v) > _SAME_CELLS_V else ()
+
+
+class JoinedPack:
+    """What a silent monitor would have added is unknown, and is never taken for nothing."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self.wiring = wiring
+        self._latest: dict[int, Sample] = {}
+        self._carried_s: dict[int, float] = {}  # when each last took its share of the load
+        self._first_s: float | None = None
+        self.losses: dict[int, str] = {}
+
+    def add(self, number: int, sample: Sample) -> Sample | None:
+        """The pack's sample, once for each round of its monitors."""
+        numbers, now_s = self.wiring.numbers, sample.time_s
+        self._latest[number] = sample
+        self._first_s = now_s if self._first_s is None else self._first_s
+        heard = {
+            n: self._latest[n]
+            for n in numbers
+            if n in self._latest and abs(now_s - self._latest[n].time_s) <= _SILENT_AFTER_S
+        }
+        is_whole = len(heard) == len(numbers)
+        if number != max(heard) or not (is_whole or abs(now_s - self._first_s) > _SILENT_AFTER_S):
+            return None
+        self.losses = {n: "is silent" for n in numbers if n not in heard}
+        temperatures_c = [s.temperature_c for s in heard.values() if s.temperature_c is not None]
+        join = self._in_series if self.wiring.in_series else self._in_parallel
+        return join(heard, sample._replace(temperature_c=max(temperatures_c, default=None)))
+
+    def _in_series(self, heard: dict[int, Sample], last: Sample) -> Sample:
+        """Often only one of them measures the current, and the others read 0."""
+        self.losses |= {n: "reads no voltage" for n, s in heard.items() if not s.voltage_v}
+        currents_a = [s.current_a for s in heard.values() if s.current_a is not None]
+        cells_v = [measured_cells(s.cell_voltages_v) for s in heard.values()]
+        return last._replace(
+            voltage_v=None if self.losses else sum(s.voltage_v or 0.0 for s in heard.values()),
+            current_a=max(currents_a, key=abs, default=None),
+            cell_voltages_v=sum(cells_v, ()) if all(cells_v) and not self.losses else (),
+        )
+
+    def _in_parallel(self, heard: dict[int, Sample], last: Sample) -> Sample:
+        bus_v = max(s.voltage_v or 0.0 for s in heard.values())
+        on_bus = {n: s for n, s in heard.items() if (s.voltage_v or 0.0) >= _OFF_THE_BUS * bus_v}
+        currents_a = [s.current_a for s in heard.values() if s.current_a is not None]
+        current_a = sum(currents_a) if len(currents_a) == len(self.wiring.numbers) else None
+        for number, sample in heard.items():
+            is_idle = abs(sample.current_a or 0.0) < _IDLE_SHARE * abs(current_a or 0.0) / len(
+                heard
+            )
+            if not is_idle or abs(current_a or 0.0) < _LOADED_A:
+                self._carried_s[number] = last.time_s
+            if number not in on_bus:
+                self.losses[number] = "has left the bus"
+            elif last.time_s - self._carried_s.setdefault(number, last.time_s) > _IDLE_FOR_S:
+                self.losses[number] = "carries no current"
+        working = [s for n, s in on_bus.items() if n not in self.losses] or list(on_bus.values())
+        cells_v = [measured_cells(s.cell_voltages_v) for s in working]
+        return last._replace(
+            voltage_v=fmean(s.voltage_v or 0.0 for s in working) or None,
+            current_a=current_a,
+            cell_voltages_v=min(cells_v, key=lambda cells: min(cells, default=math.inf)),
+        )

@@ -1,0 +1,84 @@
+"""What the autopilot measures for hybat: the pack, the generator, the fuel and the position."""
+
+from typing import Any
+
+from pymavlink.dialects.v20 import common as dialect
+
+from hybat.links.mavlink import extra_messages, return_plans
+from hybat.links.mavlink.navigation import Navigation
+from hybat.links.mavlink.power_module import PowerModule
+from hybat.links.mavlink.readings import battery_sample, hear_powerplant, monitor_reading
+from hybat.links.powerplant import Powerplant
+from hybat.mission.vehicle import Vehicle
+from hybat.sample import Sample
+from hybat.sensing.dialects import MONITOR_COUNT, monitor_prefix
+
+
+class Instruments:
+    def __init__(self, vehicle: Vehicle, module: PowerModule | None, tank_l: float | None) -> None:
+        self._vehicle, self._module = vehicle, module
+        self._plant = Powerplant(lambda: vehicle.fittings, tank_l)
+        self._navigation = Navigation(vehicle)
+        self.battery_ids = {number - 1 for number in vehicle.sensors}  # that the vehicle uses
+        self.has_own_generator = False
+
+    def hear(self, message: Any, is_autopilots: bool, now_s: float) -> None:
+        """Takes any message of our own system."""
+        vehicle, kind = self._vehicle, message.get_type()
+        if kind == "BATTERY_STATUS":
+            self.battery_ids.add(message.id)
+            if is_autopilots:
+                self._hear_monitor(message, now_s)
+        elif kind == "GENERATOR_STATUS":
+            self.has_own_generator = True
+            if is_autopilots and vehicle.firmware == "ardupilot" and not self._knows_the_dialect():
+                return
+        hear_powerplant(self._plant, message, is_autopilots, now_s)
+        if is_autopilots:
+            self._navigation.hear(message, now_s)
+
+    def add_to(self, sample: Sample, now_s: float) -> Sample:
+        wing_s, hover_s = self._navigation.way_home.at(now_s) or (None, None)
+        return self._plant.add_to(sample, now_s)._replace(home_wing_s=wing_s, home_hover_s=hover_s)
+
+    def awaited_names(self) -> list[str]:
+        """The parameters that say whether the sensor is a battery at all."""
+        if self._vehicle.firmware != "ardupilot" or not self._vehicle.sensors:
+            return []
+        return ["GEN_TYPE", *(f"{monitor_prefix(n)}_MONITOR" for n in self._vehicle.sensors)]
+
+    def parameter_names(self) -> list[str]:
+        vehicle, names = self._vehicle, []
+        if vehicle.firmware == "ardupilot":
+            names += ["GEN_TYPE", *["Q_ENABLE"] * (vehicle.airframe != "copter")]
+            names += [f"{monitor_prefix(n)}_MONITOR" for n in range(1, MONITOR_COUNT + 1)]
+            tanks = vehicle.fittings.numbers("fuel level", "fuel flow")
+            names += [f"{monitor_prefix(number)}_CAPACITY" for number in tanks]
+        return names + return_plans.parameter_names(vehicle.firmware, vehicle.airframe)
+
+    def rates_hz(self) -> dict[int, float]:
+        """The messages to ask for, the most needed first."""
+        vehicle, rates_hz = self._vehicle, dict[int, float]()
+        if vehicle.firmware == "ardupilot":
+            rates_hz[dialect.MAVLINK_MSG_ID_GENERATOR_STATUS] = 4.0
+            others = vehicle.fittings.numbers("generator", "fuel level", "fuel flow")
+            if others and not self._module:
+                rates_hz[dialect.MAVLINK_MSG_ID_BATTERY_STATUS] = 5.0
+            if self._plant.tank_l:
+                rates_hz[dialect.MAVLINK_MSG_ID_EFI_STATUS] = 1.0
+            rates_hz[extra_messages.WIND] = 1.0
+        elif vehicle.firmware == "px4":
+            rates_hz = {extra_messages.FUEL_STATUS: 1.0, dialect.MAVLINK_MSG_ID_WIND_COV: 1.0}
+        return rates_hz | {
+            dialect.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 2.0,
+            dialect.MAVLINK_MSG_ID_HOME_POSITION: 0.5,
+        }
+
+    def _knows_the_dialect(self) -> bool:
+        return bool(self._vehicle.dialect) or "GEN_TYPE" in self._vehicle.remembered
+
+    def _hear_monitor(self, status: Any, now_s: float) -> None:
+        sample = battery_sample(status, now_s)
+        is_battery = self._plant.hear_monitor(status.id + 1, monitor_reading(status, sample), now_s)
+        if is_battery and self._module:
+            self._module.hear(status, sample)

@@ -1,0 +1,43 @@
+"""Asking the autopilot for the messages that it does not send unasked."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pymavlink.dialects.v20 import common as dialect
+
+from hybat.links.mavlink.frames import command
+
+_ATTEMPTS = 3
+_PATIENCE_S, _MISSED_PERIODS = 3.0, 3
+
+
+class Subscriptions:
+    """`wanted` gives each message's rate in Hz. One that never comes is soon given up: the
+    aircraft may have no such thing, and ArduPilot tells the pilot of each request in vain."""
+
+    def __init__(self, wanted: Callable[[], Mapping[int, float]]) -> None:
+        self._wanted = wanted
+        self._waits_from_s: dict[int, float] = {}
+        self._in_vain: Counter[int] = Counter()
+
+    def hear(self, number: int, now_s: float) -> None:
+        self._waits_from_s[number], self._in_vain[number] = now_s, 0
+
+    def try_again(self) -> None:
+        self._in_vain.clear()
+
+    def request(self, autopilot: tuple[int, int], now_s: float) -> dialect.MAVLink_message | None:
+        for number, rate_hz in self._wanted().items():
+            waited_s = now_s - self._waits_from_s.get(number, -math.inf)
+            is_overdue = waited_s > max(_PATIENCE_S, _MISSED_PERIODS / rate_hz)
+            if is_overdue and self._in_vain[number] < _ATTEMPTS:
+                interval_us = 1e6 / rate_hz
+                return command(autopilot, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, number, interval_us)
+        return None
+
+    def on_sent(self, request: Any, now_s: float) -> None:
+        number = round(request.param1)
+        self._waits_from_s[number] = now_s
+        self._in_vain[number] += 1

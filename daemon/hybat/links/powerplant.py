@@ -1,0 +1,143 @@
+"""The generator's current and the fuel, from whichever of an autopilot's reports has them.
+
+The live link and the readers of logs all hand their messages to this one class.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hybat.links.held import Held
+from hybat.sample import Sample
+from hybat.sensing.dialects import DIALECTS, Fields, Fittings, monitor_prefix
+
+_GENERATOR_FRESH_S = 3.0
+_FUEL_FRESH_S = 25.0  # FUEL_STATUS is meant to come every 10 s
+_STATUS_FIELDS = "generator_speed", "battery_current", "load_current", "bus_voltage"
+_SAME_LEVEL = 0.015
+
+
+class MonitorReading(NamedTuple):
+    """Of a tank, `used` is in the unit of its BATTn_CAPACITY."""
+
+    voltage_v: float | None
+    current_a: float | None
+    used: float | None = None
+    percent: float | None = None
+
+
+class _Tank(NamedTuple):
+    is_measured: bool  # as against counted down from full
+    size: float
+    fraction: float
+
+
+class _Changes:
+    """A running generator's readings flicker. Those that stand still are a driver's memory."""
+
+    def __init__(self) -> None:
+        self._values, self._changed_s = "", -math.inf
+
+    def is_frozen(self, values: object, time_s: float) -> bool:
+        if (text := repr(values)) != self._values:  # as text, NaN equals itself
+            self._values, self._changed_s = text, time_s
+        return abs(time_s - self._changed_s) > _GENERATOR_FRESH_S
+
+
+class Powerplant:
+    """`tank_l` is for an engine that reports only the fuel that it has used."""
+
+    def __init__(self, fittings: Callable[[], Fittings], tank_l: float | None = None) -> None:
+        self._fittings, self.tank_l = fittings, tank_l
+        self._reported_a: Held[float] = Held(_GENERATOR_FRESH_S)
+        self._monitored_a: Held[float] = Held(_GENERATOR_FRESH_S)
+        self._is_frozen: Held[bool] = Held()
+        self._changes: defaultdict[object, _Changes] = defaultdict(_Changes)
+        self._tanks: defaultdict[object, Held[_Tank]] = defaultdict(lambda: Held(_FUEL_FRESH_S))
+
+    def add_to(self, sample: Sample, time_s: float) -> Sample:
+        """A generator's current that the sample already has stands."""
+        generator_a = sample.generator_current_a
+        for held in self._reported_a, self._monitored_a:
+            generator_a = held.at(time_s) if generator_a is None else generator_a
+        return sample._replace(generator_current_a=generator_a, fuel_fraction=self._fuel(time_s))
+
+    def hear_status(self, status: Fields, time_s: float, is_a_drivers: bool = True) -> None:
+        """GENERATOR_STATUS. A generator that sends it itself is held to the standard."""
+        fittings = self._fittings()
+        dialect = fittings.dialect if is_a_drivers or fittings.chosen else DIALECTS["standard"]
+        current_a, values = dialect.supplied_a(status), [status.get(f) for f in _STATUS_FIELDS]
+        if dialect.counts_runtime:
+            values.append(status.get("runtime"))
+        if dialect.repeats and self._has_frozen("status", values, current_a, time_s):
+            current_a = math.nan
+        self.hear_current(current_a, time_s)
+
+    def hear_current(self, supplied_a: float, time_s: float) -> None:
+        self._reported_a.set(time_s, supplied_a if math.isfinite(supplied_a) else None)
+
+    def hear_monitor(self, number: int, reading: MonitorReading, time_s: float) -> bool:
+        """Whether the reading is a battery's, and a fresh one."""
+        fittings, current_a = self._fittings(), reading.current_a
+        role, is_the_generators = fittings.role(number), fittings.is_the_generators(number)
+        if role in ("fuel level", "fuel flow"):
+            if not (is_the_generators and self._is_frozen.at(time_s)):
+                size = fittings.parameters.get(f"{monitor_prefix(number)}_CAPACITY") or math.nan
+                counted = 1 - reading.used / size if reading.used is not None else math.nan
+                fraction = _finer(reading.percent, counted)
+                self._set_tank(number, _Tank(role == "fuel level", size, fraction), time_s)
+            return False
+        is_fresh = not (
+            is_the_generators and self._has_frozen(number, reading[:2], current_a or 0.0, time_s)
+        )
+        if role == "generator":
+            sign = fittings.dialect.monitor_sign
+            self._monitored_a.set(time_s, current_a and sign * current_a if is_fresh else None)
+        return role == "battery" and is_fresh
+
+    def hear_level(self, fraction: float, time_s: float) -> None:
+        self._set_tank("level", _Tank(True, math.nan, fraction), time_s)
+
+    def hear_fuel_used(self, used_ml: float, time_s: float) -> None:
+        if self.tank_l:
+            size_ml = 1000 * self.tank_l
+            self._set_tank("used", _Tank(False, size_ml, 1 - used_ml / size_ml), time_s)
+
+    def hear_tank(
+        self, tank: float, size: float, left: float, used: float, percent: float, time_s: float
+    ) -> None:
+        """FUEL_STATUS, in which any amount may be NaN, and a percent over 100 is unknown."""
+        size = size if size > 0 else math.nan
+        fraction = _finer(percent, left / size)
+        if math.isfinite(fraction):
+            self._set_tank(("tank", tank), _Tank(True, size, fraction), time_s)
+        else:
+            self._set_tank(("tank", tank), _Tank(False, size, 1 - used / size), time_s)
+
+    def _has_frozen(self, key: object, values: object, current_a: float, time_s: float) -> bool:
+        """A stopped generator rightly repeats its zero."""
+        is_frozen = self._changes[key].is_frozen(values, time_s) and current_a != 0
+        self._is_frozen.set(time_s, is_frozen)
+        return is_frozen
+
+    def _set_tank(self, key: object, tank: _Tank, time_s: float) -> None:
+        if math.isfinite(tank.fraction):
+            fraction = min(max(tank.fraction, 0.0), 1.0)
+            self._tanks[key].set(time_s, tank._replace(fraction=fraction))
+
+    def _fuel(self, time_s: float) -> float | None:
+        """Several tanks count as one, by their sizes where all are known."""
+        tanks = [tank for held in self._tanks.values() if (tank := held.at(time_s))]
+        if not (tanks := [tank for tank in tanks if tank.is_measured] or tanks):
+            return None
+        has_sizes = all(0 < tank.size < math.inf for tank in tanks)
+        sizes = [tank.size if has_sizes else 1.0 for tank in tanks]
+        return sum(s * tank.fraction for s, tank in zip(sizes, tanks, strict=True)) / sum(sizes)
+
+
+def _finer(percent: float | None, fraction: float) -> float:
+    """A whole percent is coarse, but right even where the tank's stated size is not."""
+    if percent is None or not 0 <= percent <= 100:
+        return fraction
+    return fraction if abs(fraction - percent / 100) < _SAME_LEVEL else percent / 100

@@ -1,0 +1,105 @@
+"""What an autopilot's generators and battery monitors mean by their figures.
+
+ArduPilot's drivers each fill GENERATOR_STATUS in their own way, and it passes fuel tanks and
+generators off as batteries. docs/guide/generators.md names the source of each row.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Literal, NamedTuple, TypeAlias
+
+Fields: TypeAlias = Mapping[str, float]
+DialectName: TypeAlias = Literal[
+    "standard", "ie_650", "ie_2400", "richenpower", "loweheiser", "cortex"
+]
+# A fuel flow is counted from a tank that is taken to have been full, so a level outranks it.
+Role: TypeAlias = Literal["unused", "battery", "script", "generator", "fuel level", "fuel flow"]
+
+SCRIPTED_MONITOR = 29
+MONITOR_COUNT = 9
+_GENERATORS_POWER, _GENERATORS_FUEL = 17, 18
+_ROLES: dict[float | None, Role] = {
+    0: "unused",
+    11: "fuel flow",
+    12: "fuel level",
+    24: "fuel level",
+    27: "fuel flow",
+    SCRIPTED_MONITOR: "script",
+}
+
+
+def _load_a(status: Fields) -> float:
+    return status.get("load_current", math.nan)
+
+
+def _by_power_a(status: Fields) -> float:
+    bus_v = status.get("bus_voltage", 0.0)
+    return status.get("power_generated", math.nan) / bus_v if bus_v > 0 else math.nan
+
+
+def _standard_a(status: Fields) -> float:
+    if math.isfinite(current_a := _by_power_a(status)):
+        return current_a
+    battery_a = status.get("battery_current", math.nan)
+    return _load_a(status) - (battery_a if math.isfinite(battery_a) else 0.0)
+
+
+class Dialect(NamedTuple):
+    gen_type: int
+    supplied_a: Callable[[Fields], float]  # from GENERATOR_STATUS; NaN for unknown
+    power_monitor: Role  # what BATTn_MONITOR = 17 measures
+    fuel_monitor: Role  # and 18
+    monitor_sign: int = 1
+    repeats: bool = False  # its last GENERATOR_STATUS, once the generator's telemetry has stopped
+    counts_runtime: bool = False  # itself, so that a runtime that rises shows it to be alive
+
+
+DIALECTS: dict[DialectName, Dialect] = {
+    "standard": Dialect(0, _standard_a, "generator", "fuel flow"),
+    "ie_650": Dialect(1, _standard_a, "unused", "fuel level"),
+    "ie_2400": Dialect(2, _standard_a, "battery", "fuel level"),
+    "richenpower": Dialect(3, _load_a, "generator", "unused", repeats=True, counts_runtime=True),
+    "loweheiser": Dialect(4, _load_a, "battery", "fuel flow", repeats=True),
+    "cortex": Dialect(5, lambda status: -_by_power_a(status), "generator", "unused", -1),
+}
+_BY_GEN_TYPE: dict[float | None, Dialect] = {each.gen_type: each for each in DIALECTS.values()}
+
+
+def monitor_prefix(number: int) -> str:
+    """Of ArduPilot's parameters. Monitors are numbered from 1, one above their id on MAVLink."""
+    return "BATT" if number == 1 else f"BATT{number}"
+
+
+class Fittings(NamedTuple):
+    """What is fitted, by an autopilot's parameters. `chosen` overrules its GEN_TYPE."""
+
+    parameters: Mapping[str, float | None]
+    chosen: DialectName | None = None
+
+    @property
+    def dialect(self) -> Dialect:
+        if self.chosen:
+            return DIALECTS[self.chosen]
+        return _BY_GEN_TYPE.get(self.parameters.get("GEN_TYPE"), DIALECTS["standard"])
+
+    def role(self, number: int) -> Role:
+        """A monitor that nothing is known of passes for a battery, as all of PX4's are."""
+        kind = self.parameters.get(f"{monitor_prefix(number)}_MONITOR")
+        if self.is_the_generators(number):
+            dialect = self.dialect
+            return dialect.power_monitor if kind == _GENERATORS_POWER else dialect.fuel_monitor
+        return _ROLES.get(kind, "battery")
+
+    def is_the_generators(self, number: int) -> bool:
+        """Such a monitor keeps its last values when the generator's telemetry stops."""
+        kind = self.parameters.get(f"{monitor_prefix(number)}_MONITOR")
+        return kind in (_GENERATORS_POWER, _GENERATORS_FUEL)
+
+    def numbers(self, *roles: Role) -> list[int]:
+        """The monitors that are known to have one of these roles."""
+        return [
+            number
+            for number in range(1, MONITOR_COUNT + 1)
+            if self.parameters.get(f"{monitor_prefix(number)}_MONITOR") is not None
+            and self.role(number) in roles
+        ]

@@ -1,0 +1,25 @@
+"""What the companion computer itself lacks."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from hybat.mission.autopilot_setup import Finding
+
+
+def examine_host(root: Path = Path("/")) -> Iterator[Finding]:
+    if (root / "run/systemd/system").is_dir() and _lacks_memory_cgroup(root):
+        text = "the kernel's memory cgroup is off, so the unit's MemoryMax does nothing"
+        remedy = (
+            "Add cgroup_enable=memory to the kernel's command line, which on Raspberry Pi OS is "
+            "/boot/firmware/cmdline.txt, and restart."
+        )
+        yield Finding("warning", "memory", text, remedy)
+
+
+def _lacks_memory_cgroup(root: Path) -> bool:
+    """Version 2 of cgroups lists its controllers, and version 1 has a folder for each."""
+    groups = root / "sys/fs/cgroup"
+    try:
+        return "memory" not in (groups / "cgroup.controllers").read_text().split()
+    except OSError:
+        return not (groups / "memory").is_dir()
