@@ -104,7 +104,7 @@ def test_a_dip_of_one_sample_is_in_the_plots_and_the_summary(tmp_path, period_s)
     assert verdicts_in(report)["Deepest dip"] == ("2.60 V a cell", "critical")
     figures = figures_in(report)
     voltage = figures["Pack voltage"]["series"][0]
-    assert 60 * voltage["x"][voltage["y"].index(17.1)] == pytest.approx(6, abs=1.3)
+    assert 60 * voltage["x"][voltage["y"].index(17.1)] == pytest.approx(6 - 1.28, abs=0.1)
     assert max(figures["Current"]["series"][0]["y"]) == 70
     assert min(figures["Cell voltages"]["series"][2]["y"]) == 2.6
 

@@ -7,7 +7,7 @@ from hybat.errors import InputError
 
 # Above the largest cells in common use, 314 Ah, and under the smallest packs' mAh.
 MAX_CAPACITY_AH = 400.0
-_MOST_LIPO_V = 4.245  # 4.2 V, through a divider that is 1 % high
+_MOST_LIPO_V = 4.27  # 4.2 V, through a divider that reads high
 _USUAL_CELL_V = (3.6, 4.37)  # of a lithium cell that is charged for use
 
 
