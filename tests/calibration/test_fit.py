@@ -22,7 +22,9 @@ def he_samples():
     voltage_v = HE_OCV_V(soc) - current_a * HE_R0_OHM(soc)
     voltage_v += np.random.default_rng(0).normal(0, 0.01, len(soc))
     rows = zip(np.arange(len(soc)) * 0.5, voltage_v, current_a, strict=True)
-    return [Sample(*map(float, row)) for row, left in zip(rows, soc, strict=True) if left > 0.03]
+    return [
+        Sample(*map(float, row), 25.0) for row, left in zip(rows, soc, strict=True) if left > 0.03
+    ]
 
 
 # This cell has no dynamics at all. Pulses of 10 s cannot show that of the slowest branch, so the

@@ -156,8 +156,8 @@ def test_a_version_1_profile_opens():
 @pytest.mark.parametrize(
     ("pattern", "new", "message"),
     [
-        ("version = 1", "version = 2", "version 2, .* upgrade hybat"),
-        ("version = 1", "", "version is missing"),
+        ("version = 2", "version = 3", "version 3, .* upgrade hybat"),
+        ("version = 2", "", "version is missing"),
         (r"tau2_s = \S+", "tau2_s = 0", "cell.tau2_s is 0; it must be a number, above 0"),
         (r"\[ +0\.5,", "[0.1,", "soc of cell.ocv must rise"),
         (r"\[ +0\.5,", "[0.5, 1,", r"each row of cell.ocv must be \[soc, ocv_v, error_v\]"),

@@ -1,10 +1,10 @@
 """The equivalent circuit of one cell (or parallel group) of the series string.
 
     V = OCV(s) + H h - R0 I - A asinh(I / I0) - R1 i1 - R2 i2 - R3 i3
-    s = SOC - D i3
+    s = SOC - D (i3 + q i2)
 
 `i1` to `i3` are the currents through the resistors of three RC branches. `s` is the state of
-charge at the particles' surface, which runs ahead of the bulk under a lasting load. The
+charge at the particles' surface, which runs ahead of the bulk under load. The
 resistances depend on `s` and on temperature, and R0 on the current's sign. `h`, the hysteresis,
 goes to 1 on charge and to -1 on discharge. docs/design/methods.md explains each term.
 """
@@ -17,19 +17,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybat.arrays import Array, Values, exp
+from hybat.arrays import Array, Values, asinh, exp
 from hybat.battery.curve import Curve
 from hybat.scalars import clip, lagged
 
 REFERENCE_TEMPERATURE_C = 25.0
 _ZERO_C_IN_K = 273.15
+_PER_REFERENCE_K = 1 / (REFERENCE_TEMPERATURE_C + _ZERO_C_IN_K)
+_TYPICAL_ACTIVATION_K = 4000.0
 _HYSTERESIS_SOC = 0.03  # the charge over which it turns
 _MONTH_S = 30 * 86_400
 
 
 def coldness_per_k(temperature_c: Values) -> Any:
     """The Arrhenius variable 1/T - 1/T_ref. An activation constant turns it into a log factor."""
-    return 1 / (temperature_c + _ZERO_C_IN_K) - 1 / (REFERENCE_TEMPERATURE_C + _ZERO_C_IN_K)
+    return 1 / (temperature_c + _ZERO_C_IN_K) - _PER_REFERENCE_K
+
+
+def chill(temperature_c: float) -> float:
+    """By how many e-folds a typical resistance is over its value at 25 °C."""
+    return _TYPICAL_ACTIVATION_K * (1 / (temperature_c + _ZERO_C_IN_K) - _PER_REFERENCE_K)
 
 
 def hysteresis_after(state: float, drawn_soc: float) -> float:
@@ -125,6 +132,7 @@ class CellModel:
     hysteresis_v: float = 0.0
     charge_efficiency: float = 0.999
     self_discharge_per_month: float = 0.02
+    quick_depletion: float = 0.0  # q
 
     @cached_property
     def open_circuit_v(self) -> Curve:
@@ -167,13 +175,14 @@ class CellModel:
     ) -> Response:
         """Without the hysteresis, which only those who know the history can add."""
         terminal_a, branch1_a, branch2_a, branch3_a = currents
-        surface_soc = soc - elements.depletion_per_a * branch3_a
+        depleting_a = branch3_a + self.quick_depletion * branch2_a
+        surface_soc = soc - elements.depletion_per_a * depleting_a
         ohmic_a = terminal_a
         if extra := self.charge_resistance_ratio - 1:
-            ohmic_a = terminal_a + extra * np.minimum(terminal_a, 0.0)
+            ohmic_a = terminal_a + extra * (terminal_a - abs(terminal_a)) / 2
         fast_drop_v = fast_scale * (
             elements.r0_ohm * ohmic_a
-            + elements.transfer_v * np.arcsinh(terminal_a / elements.transfer_current_a)
+            + elements.transfer_v * asinh(terminal_a / elements.transfer_current_a)
             + elements.r1_ohm * branch1_a
             + elements.r2_ohm * branch2_a
         )

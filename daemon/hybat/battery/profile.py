@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 from hybat.battery.curve import Curve
+from hybat.battery.heat import Heat
 from hybat.battery.model import CellModel
 
 ChemistryName: TypeAlias = Literal["lipo", "lihv", "liion", "lfp"]
@@ -13,12 +14,16 @@ FitMethod: TypeAlias = Literal["rc", "published", "hppc"]
 
 @dataclass(frozen=True)
 class Fit:
-    """What a profile was fitted on, and how well. The residual is the RMS for one cell."""
+    """What a profile was fitted on, and how well. The residual is the RMS for one cell.
+
+    `knee_current_a` is the hardest lasting load that the data showed towards empty.
+    """
 
     method: FitMethod
     residual_v: float
     soc_range: tuple[float, float]
     temperature_range_c: tuple[float, float] | None
+    knee_current_a: float | None = None
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,8 @@ class Profile:
 
     `error_v` is how far off the cell model may be at each SOC, as one standard deviation.
     `fit` is None for a built-in chemistry. `rated_capacity_ah` is the label's, once the capacity
-    has been measured. The shares are each cell's figure over the mean cell's.
+    has been measured. The shares are each cell's figure over the mean cell's. `heat` is None
+    until a thermometer has seen the pack warm.
     """
 
     chemistry: ChemistryName
@@ -39,10 +45,15 @@ class Profile:
     rated_capacity_ah: float | None = None
     resistance_shares: tuple[float, ...] | None = None
     capacity_shares: tuple[float, ...] | None = None
+    heat: Heat | None = None
 
     @property
     def label_ah(self) -> float:
         return self.rated_capacity_ah or self.capacity_ah
+
+    @property
+    def heat_balance(self) -> Heat:
+        return self.heat or Heat.typical(self.chemistry, self.label_ah)
 
     @cached_property
     def resistance_ohm(self) -> float:

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from hybat.battery.model import REFERENCE_TEMPERATURE_C
 from hybat.battery.profile import Profile
 from hybat.estimation.balance import Balance, Cells
 from hybat.estimation.filters import FILTERS, FilterName
 from hybat.estimation.filters.augmented import AugmentedUkf
 from hybat.estimation.filters.base import Estimate, Observation, Prior, SocFilter
 from hybat.estimation.lmrls import Lmrls
+from hybat.estimation.sag import SagFilter
 from hybat.estimation.state import PackState
+from hybat.estimation.warmth import Thermal
 from hybat.scalars import clip
 from hybat.sensing.block import Block
 from hybat.snapshot import Snapshot
@@ -32,32 +33,45 @@ class PackEstimator:
         self._balance = Balance(profile)
         self.state: PackState | None = None
         self.is_identified = False  # whether the last block showed the resistance
-        # With no thermometer, the pack is taken to be as warm as when it was fitted.
-        fitted_c = profile.fit.temperature_range_c if profile.fit else None
-        self._temperature_c = float(
-            np.clip(REFERENCE_TEMPERATURE_C, *fitted_c) if fitted_c else REFERENCE_TEMPERATURE_C
-        )
+        self._thermal = Thermal(profile)
+        self._sag = SagFilter(profile, prior.resistance_ohm)
 
     def step(self, block: Block) -> tuple[Snapshot, PackState]:
         """Raises ArithmeticError or LinAlgError if the filter has broken down."""
-        if block.temperature_c is not None:
-            self._temperature_c = block.temperature_c
+        thermal = self._thermal
+        thermal.step(block.temperature_c, self._loss_w(block), block.duration_s)
         found = self._lmrls.update(block, self._ocv_change_v(block))
         imbalance = self._balance.imbalance(block)
-        observation = Observation(block, self._temperature_c, found, imbalance)
+        observation = Observation(block, thermal.temperature_c, found, imbalance)
         mean = self._filter.step(observation)
         if not math.isfinite(mean.soc + mean.soc_sigma + mean.capacity_ah):
             raise FloatingPointError("the filter's state is not finite")
 
         cells = self._balance.update(block, mean)
         cells = cells or Cells(np.array([mean.soc]), _ZERO, np.array([mean.capacity_ah]), _ONE)
-        self.state = PackState(self._profile, mean, cells, self._temperature_c)
+        sag = self._sag
+        sag.step(block, mean, thermal.temperature_c)
+        self.state = PackState(
+            self._profile,
+            mean,
+            cells,
+            thermal.temperature_c,
+            thermal.warmth,
+            sag.sag,
+            sag.covariance,
+        )
         self.is_identified = found is not None
         return self._snapshot(block, self.state, imbalance.sob), self.state
 
     @property
     def estimate(self) -> Estimate | None:
         return self.state.mean if self.state else None
+
+    def _loss_w(self, block: Block) -> float:
+        if (before := self.estimate) is None:
+            return 0.0
+        ocv_v: float = self._profile.cell.ocv_v(before.soc)
+        return max(block.current_a * (ocv_v - block.voltage_v), 0.0)
 
     def _ocv_change_v(self, block: Block) -> float:
         if (before := self.estimate) is None:

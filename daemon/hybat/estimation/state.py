@@ -4,11 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybat.arrays import Array, Values
-from hybat.battery.model import Currents
+from hybat.arrays import Array
 from hybat.battery.profile import Profile
 from hybat.estimation.balance import Cells
 from hybat.estimation.filters.base import Estimate
+from hybat.estimation.sag import Sag
+from hybat.estimation.warmth import Warmth
+
+
+class OneCell(NamedTuple):
+    number: int  # from 0
+    soc: float
+    capacity_ah: float
+    resistance_scale: float
 
 
 class PackState(NamedTuple):
@@ -18,7 +26,9 @@ class PackState(NamedTuple):
     mean: Estimate
     cells: Cells
     temperature_c: float
-    drop_scale: float = 1.0
+    warmth: Warmth | None = None
+    sag: Sag = Sag()
+    sag_covariance: Array = np.zeros((5, 5))
 
     @property
     def weakest(self) -> int:
@@ -27,19 +37,13 @@ class PackState(NamedTuple):
             return 0
         return int((self.cells.soc * self.cells.capacity_ah).argmin())
 
-    def voltage_v(self, soc: Values, currents: Currents, resistance_scale: Values) -> Array:
-        """Of a cell whose resistance is so many times the mean cell's."""
-        cell, mean = self.profile.cell, self.mean
-        slow_a = resistance_scale * mean.lasting_scale * currents.branch3_a
-        model_v = cell.voltage_v(
-            soc,
-            Currents(*currents[:3], slow_a),
-            self.temperature_c,
-            resistance_scale * mean.fast_scale,
-        )
-        voltage_v: Array = model_v + (1 - self.drop_scale) * (cell.open_circuit_v(soc) - model_v)
-        return voltage_v
-
-    def cell_voltages_v(self, soc: Values, currents: Currents) -> Array:
-        """A row a cell, and a column for each entry of the currents."""
-        return self.voltage_v(soc, currents, np.maximum(self.cells.resistance_scale, 0.0)[:, None])
+    def limiting_cells(self, is_charging: bool) -> list[OneCell]:
+        """The one with the least room, and the one that sags most. None if all are alike."""
+        soc, _, capacity_ah, shares = self.cells
+        if len(soc) == 1:
+            return []
+        first = int(soc.argmax()) if is_charging else self.weakest
+        return [
+            OneCell(n, soc.item(n), capacity_ah.item(n), max(shares.item(n), 0.0))
+            for n in sorted({first, int(shares.argmax())})
+        ]

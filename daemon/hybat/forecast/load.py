@@ -1,5 +1,6 @@
 """The load that the battery would have to carry, from the last minutes of flight."""
 
+import math
 from collections import deque
 from statistics import fmean, median
 from typing import NamedTuple
@@ -9,21 +10,43 @@ from hybat.sensing.block import Block
 
 _BIN_S = 20.0
 _BINS = 15
-_SETTLED_BINS, _CLIMB_BINS, _LASTING_BINS = 3, 4, 5
+_SETTLED_BINS, _CLIMB_BINS, _LASTING_BINS, _TAKE_OFF_BINS = 2, 4, 5, 6
 _USUAL_SPREAD = 1.15
+_TYPICAL_SCATTER = 0.06  # of a hovering multirotor's bins
 _GENERATOR_TAU_S = 15.0
 _GENERATOR_RIPPLE = 1.25
-_IDLE_C = 0.02  # below which a time would only reflect the sensor's offset
+IDLE_C = 0.02  # below which a time would only reflect the sensor's offset
 _GROUND_C, _TAKE_OFF_RATIO = 0.5, 5.0
 
 
-class Demand(NamedTuple):
-    """Powers for one cell. The load is the battery's share and the generator's together."""
+class Draw(NamedTuple):
+    """A load on one cell. All but the mean are shares of it."""
 
-    load_w: float
-    peak_w: float
+    mean_w: float
+    peak: float = 1.0  # that comes again and again
+    highest: float = 1.0  # of the last minutes
+    swing: float = 0.0  # the standard deviation from block to block
+    scatter: float = _TYPICAL_SCATTER  # and from bin to bin
+    bins: int = 1  # that the mean rests on
+
+    def log_sigma(self, ahead_s: float) -> float:
+        """How far the mean over the time ahead may be from this one."""
+        return self.scatter * math.sqrt(1 / self.bins + _BIN_S / (_BIN_S + ahead_s))
+
+
+class Demand(NamedTuple):
+    """For one cell. The load is the battery's share and the generator's together."""
+
+    load: Draw
     generator_w: float | None
-    is_settled: bool = False  # it is more than the surge of a take-off
+    take_off_w: float  # the hardest stretch of a take-off so far
+    is_settled: bool  # the load is more than the surge of a take-off
+
+
+class _Bin(NamedTuple):
+    mean_w: float
+    square_w2: float
+    peak_w: float
 
 
 def _usual_w(means_w: list[float]) -> float:
@@ -38,13 +61,30 @@ def _usual_w(means_w: list[float]) -> float:
     return max(tamed_w, rest_w, min(means_w[-_LASTING_BINS:]))
 
 
+def _draw(bins: deque[_Bin]) -> Draw:
+    means_w, _, peaks_w = map(list, zip(*bins, strict=True))
+    if (usual_w := _usual_w(means_w)) <= 0:
+        return Draw(0.0)
+    apart = sum((mean_w / usual_w - 1) ** 2 for mean_w in means_w)
+    within_w2 = median(max(each.square_w2 - each.mean_w**2, 0.0) for each in bins)
+    return Draw(
+        usual_w,
+        peak=max(median(peaks_w) / usual_w, 1.0),
+        highest=max(*peaks_w, usual_w) / usual_w,
+        swing=math.sqrt(within_w2) / usual_w,
+        scatter=math.sqrt((_TYPICAL_SCATTER**2 + apart) / len(bins)),
+        bins=len(bins),
+    )
+
+
 class RecentLoad:
     def __init__(self, capacity_ah: float) -> None:
-        self._idle_a, self._ground_a = _IDLE_C * capacity_ah, _GROUND_C * capacity_ah
-        self._means_w: deque[float] = deque(maxlen=_BINS)
-        self._peaks_w: deque[float] = deque(maxlen=_BINS)
-        self._energy_j = self._binned_s = self._peak_w = self._peak_a = 0.0
-        self._usual_w = self._usual_peak_w = 0.0
+        self._idle_a, self._ground_a = IDLE_C * capacity_ah, _GROUND_C * capacity_ah
+        self._bins: deque[_Bin] = deque(maxlen=_BINS)
+        self._bins_flown = 0
+        self._energy_j = self._square_w2s = self._binned_s = self._peak_w = self._peak_a = 0.0
+        self._draw = Draw(0.0)
+        self._take_off_w = 0.0
         self._generator_w: float | None = None
 
     def add(self, block: Block) -> None:
@@ -53,30 +93,31 @@ class RecentLoad:
             generator_a = block.generator_setpoint_a
         self._follow_generator(block, generator_a)
         load_a = block.current_a + (generator_a or 0.0)
-        if load_a <= self._idle_a and not (self._means_w or self._binned_s):
+        if load_a <= self._idle_a and not (self._bins or self._binned_s):
             return
-        if self._is_take_off(load_a * block.voltage_v, block.voltage_v):
+        load_w = load_a * block.voltage_v
+        if self._is_take_off(load_w, block.voltage_v):
             self._forget()
-        self._energy_j += load_a * block.voltage_v * block.duration_s
+        self._energy_j += load_w * block.duration_s
+        self._square_w2s += load_w**2 * block.duration_s
         self._binned_s += block.duration_s
-        self._peak_w = max(self._peak_w, load_a * block.voltage_v)
+        self._peak_w = max(self._peak_w, load_w)
         self._peak_a = max(self._peak_a, load_a)
         if self._binned_s >= _BIN_S:
             self._close_bin()
 
     def demand(self) -> Demand:
         """A load of 0 stands for idle."""
-        if not self._means_w:
-            load_w = self._energy_j / self._binned_s if self._binned_s else 0.0
-            return Demand(max(load_w, 0.0), self._peak_w, self._generator_w)
-        is_settled = len(self._means_w) >= _SETTLED_BINS
-        return Demand(self._usual_w, self._usual_peak_w, self._generator_w, is_settled)
+        draw = self._draw
+        if not self._bins:
+            draw = Draw(max(self._energy_j, 0.0) / self._binned_s if self._binned_s else 0.0)
+        return Demand(draw, self._generator_w, self._take_off_w, len(self._bins) >= _SETTLED_BINS)
 
     def _is_take_off(self, load_w: float, cell_v: float) -> bool:
         """The avionics and idling motors say nothing of the flight that follows them."""
-        if not (self._peaks_w or self._binned_s):
+        if not (self._bins or self._binned_s):
             return False
-        before_w = self._peaks_w[-1] if self._peaks_w else self._energy_j / self._binned_s
+        before_w = self._bins[-1].peak_w if self._bins else self._energy_j / self._binned_s
         return 0 < before_w < min(self._ground_a * cell_v, load_w / _TAKE_OFF_RATIO)
 
     def _follow_generator(self, block: Block, generator_a: float | None) -> None:
@@ -93,16 +134,20 @@ class RecentLoad:
         if self._peak_a <= self._idle_a:  # on the ground, which says nothing of the next flight
             self._forget()
             return
-        self._means_w.append(self._energy_j / self._binned_s)
-        self._peaks_w.append(self._peak_w)
-        self._usual_w = _usual_w(list(self._means_w))
-        self._usual_peak_w = max(median(self._peaks_w), self._usual_w)
+        new = _Bin(self._energy_j / self._binned_s, self._square_w2s / self._binned_s, self._peak_w)
+        self._bins_flown += 1
+        if self._bins_flown <= _TAKE_OFF_BINS and self._peak_a > self._ground_a:
+            self._take_off_w = max(self._take_off_w, new.mean_w)
+        if self._bins_flown == 2:  # the surge of the take-off will not come again
+            self._bins.clear()
+        self._bins.append(new)
+        self._draw = Draw(max(new.mean_w, 0.0)) if self._bins_flown == 1 else _draw(self._bins)
         self._open_bin()
 
     def _forget(self) -> None:
-        self._means_w.clear()
-        self._peaks_w.clear()
+        self._bins.clear()
+        self._bins_flown = 0
         self._open_bin()
 
     def _open_bin(self) -> None:
-        self._energy_j = self._binned_s = self._peak_w = self._peak_a = 0.0
+        self._energy_j = self._square_w2s = self._binned_s = self._peak_w = self._peak_a = 0.0

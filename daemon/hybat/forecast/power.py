@@ -3,15 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
-from hybat.battery.model import Currents
 from hybat.estimation.state import PackState
-from hybat.forecast.endurance import Plan
+from hybat.forecast.plan import Plan
+from hybat.forecast.run import SIGMAS, Load, Run
 
-# The trials are the rows: each duration, for discharge and then for charge.
-_DURATIONS_S = np.array([[10.0], [60.0], [10.0], [60.0]])
-_SIGNS = np.array([[1.0], [1.0], [-1.0], [-1.0]])
-_SHARES = np.linspace(0, 1, 12) ** 1.5  # of the highest current allowed
+_HALVINGS = 4
 
 
 class PowerLimits(NamedTuple):
@@ -23,31 +21,46 @@ class PowerLimits(NamedTuple):
     charge_60s_w: float
 
 
+class _Trial(NamedTuple):
+    current_a: float
+    margin: float
+    cell_v: float
+
+
 def power_limits(state: PackState, plan: Plan) -> PowerLimits:
     """Each is the power at the end of the strongest steady current that every cell can bear."""
-    profile, mean, cells, *_ = state
-    cell = profile.cell
-    current_a = np.where(_SIGNS > 0, plan.max_discharge_a, -plan.max_charge_a) * _SHARES
-    taus_s = cell.tau1_s(mean.soc), cell.tau2_s, cell.tau3_s
-    arrived = [-np.expm1(-_DURATIONS_S / tau_s) for tau_s in taus_s]
-    arrived[2] **= 0.5  # diffusion sets in with the root of time, sooner than one branch does
-    branches_a = (
-        now_a + (current_a - now_a) * share
-        for now_a, share in zip(mean.currents[1:], arrived, strict=True)
-    )
-    drawn_ah = (current_a * _DURATIONS_S / 3600).ravel()
-    soc = cells.soc[:, None] - drawn_ah / cells.capacity_ah[:, None]
-    currents = Currents(current_a.ravel(), *(branch_a.ravel() for branch_a in branches_a))
-    voltage_v = state.cell_voltages_v(soc, currents)
+    powers_w = []
+    for pack, most_a in (_emptier(state), plan.max_discharge_a), (state, -plan.max_charge_a):
+        found = _Trial(most_a, 0.0, 0.0)
+        for duration_s in 10.0, 60.0:
+            found = _strongest(pack, plan, found.current_a, duration_s)
+            powers_w.append(abs(found.current_a) * found.cell_v * state.profile.cells)
+    return PowerLimits(*powers_w)
 
-    lowest = np.minimum(voltage_v - plan.min_cell_v, soc).min(axis=0).reshape(current_a.shape)
-    highest = (plan.max_cell_v - voltage_v.max(axis=0)).reshape(current_a.shape)
-    margin = np.minimum.accumulate(np.where(_SIGNS > 0, lowest, highest), axis=1)
-    pack_v = profile.cells * voltage_v.mean(axis=0).reshape(current_a.shape)
-    rows = zip(margin, abs(current_a), pack_v, strict=True)
-    return PowerLimits(
-        *(
-            float(np.interp(0.0, -margins, amperes) * np.interp(0.0, -margins, volts))
-            for margins, amperes, volts in rows
-        )
+
+def _emptier(state: PackState) -> PackState:
+    """Near the knee a few points of charge halve the power, so an offer takes the lower band."""
+    mean, cells = state.mean, state.cells
+    return state._replace(
+        mean=replace(mean, soc=mean.soc - SIGMAS * mean.soc_sigma),
+        cells=cells._replace(soc=cells.soc - SIGMAS * np.hypot(mean.soc_sigma, cells.soc_sigma)),
     )
+
+
+def _strongest(state: PackState, plan: Plan, most_a: float, duration_s: float) -> _Trial:
+    def trial(current_a: float) -> _Trial:
+        *_, end = Run(state).hold(Load(current_a), duration_s, step_s=duration_s)
+        margin = plan.max_cell_v - end.worst.voltage_v
+        if current_a > 0:
+            margin = min(end.worst.voltage_v - plan.min_cell_v, end.least_soc)
+        return _Trial(current_a, margin, end.mean.voltage_v)
+
+    if (high := trial(most_a)).margin >= 0:
+        return high
+    if (low := trial(1e-6 * most_a)).margin <= 0:
+        return _Trial(0.0, 0.0, 0.0)
+    for _ in range(_HALVINGS):
+        middle = trial((low.current_a + high.current_a) / 2)
+        low, high = (middle, high) if middle.margin > 0 else (low, middle)
+    share = low.margin / (low.margin - high.margin)
+    return _Trial(*(near + share * (far - near) for near, far in zip(low, high, strict=True)))

@@ -7,8 +7,8 @@ from msgspec import Meta, Struct
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
-from hybat.forecast.endurance import Plan
-from hybat.forecast.stages import Load
+from hybat.forecast.plan import Plan
+from hybat.forecast.run import Load
 from hybat.sample import FlightState
 from hybat.scalars import Fraction, NotNegative, Positive
 

@@ -5,13 +5,14 @@ from typing import Annotated, TypeAlias
 from msgspec import Meta, Struct
 
 from hybat.battery.chemistry import builtin_profile
+from hybat.battery.label import require_amp_hours
 from hybat.battery.profile import ChemistryName, Profile
 from hybat.errors import InputError
 from hybat.estimation.filters import FilterName
 from hybat.mission.requirements import AlarmLimits, Mission
 from hybat.scalars import Fraction
 from hybat.storage.pack_history import PackName
-from hybat.storage.profile_file import CapacityAh, Cells, load_profile
+from hybat.storage.profile_file import Cells, load_profile
 from hybat.storage.recording_format import Setup
 
 PathText: TypeAlias = Annotated[str, Meta(pattern=r"^[^\x00]+\Z", description="a path in quotes")]
@@ -20,7 +21,7 @@ PathText: TypeAlias = Annotated[str, Meta(pattern=r"^[^\x00]+\Z", description="a
 class Battery(Struct):
     chemistry: ChemistryName | None = None
     cells: Cells | None = None
-    capacity_ah: CapacityAh | None = None
+    capacity_ah: Annotated[float, Meta(ge=0.01)] | None = None
     profile: PathText | None = None
     min_cell_v: Annotated[float, Meta(ge=1, le=4)] | None = None
     initial_soc: Fraction | None = None
@@ -30,6 +31,8 @@ class Battery(Struct):
 
 def resolve_profile(battery: Battery) -> Profile:
     """The named profile, or else the built-in one for the pack's label."""
+    if battery.capacity_ah:
+        require_amp_hours(battery.capacity_ah)
     label = {name: getattr(battery, name) for name in ("chemistry", "cells", "capacity_ah")}
     if battery.profile is None:
         if missing := [name for name, value in label.items() if value is None]:
@@ -38,6 +41,7 @@ def resolve_profile(battery: Battery) -> Profile:
             )
         return builtin_profile(**label)
     profile = load_profile(battery.profile)
+    require_amp_hours(profile.capacity_ah)
     if battery.capacity_ah == profile.rated_capacity_ah:
         del label["capacity_ah"]
     for name, value in label.items():

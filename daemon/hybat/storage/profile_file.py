@@ -7,8 +7,10 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from msgspec import Meta, Struct
+from msgspec.structs import asdict
 
 from hybat.battery.curve import Curve
+from hybat.battery.heat import Heat
 from hybat.battery.model import CellModel
 from hybat.battery.profile import ChemistryName, Fit, FitMethod, Profile
 from hybat.errors import InputError
@@ -17,7 +19,7 @@ from hybat.scalars import Fraction, NotNegative, Positive
 from hybat.storage.files import write_atomically
 from hybat.storage.schema import convert, read_versioned
 
-VERSION = 1
+VERSION = 2
 
 Cells: TypeAlias = Annotated[int, Meta(ge=1, le=MAX_CELLS)]
 CapacityAh: TypeAlias = Annotated[float, Meta(ge=0.01, le=10_000)]
@@ -33,6 +35,7 @@ _SCALARS = (
     "tau3_s",
     "transfer_current_a",
     "depletion_per_a",
+    "quick_depletion",
     "ohmic_activation_k",
     "kinetic_activation_k",
     "diffusion_activation_k",
@@ -60,6 +63,7 @@ class _Cell(Struct):
     charge_resistance_ratio: Annotated[float, Meta(ge=0.1, le=10)] = (
         CellModel.charge_resistance_ratio
     )
+    quick_depletion: NotNegative = CellModel.quick_depletion
     hysteresis_v: Annotated[float, Meta(ge=0, le=0.2)] = CellModel.hysteresis_v
     charge_efficiency: Annotated[float, Meta(ge=0.5, le=1)] = CellModel.charge_efficiency
     self_discharge_per_month: Fraction = CellModel.self_discharge_per_month
@@ -78,15 +82,22 @@ class _Fit(Struct):
     residual_v: NotNegative
     soc_range: _Range
     temperature_range_c: _Range | None = None
+    knee_current_a: NotNegative | None = None
+
+
+class _Heat(Struct):
+    capacity_j_per_k: Annotated[float, Meta(ge=0.01, le=1e7)]
+    cooling_s: Annotated[float, Meta(ge=1, le=1e6)]
 
 
 class _File(Struct):
-    version: Literal[1]
+    version: Literal[1, 2]
     chemistry: ChemistryName
     cells: Cells
     capacity_ah: CapacityAh
     cell: _Cell
     fit: _Fit | None = None
+    heat: _Heat | None = None
     rated_capacity_ah: CapacityAh | None = None
     resistance_shares: _Shares | None = None
     capacity_shares: _Shares | None = None
@@ -113,21 +124,17 @@ def load_profile(path: str | Path) -> Profile:
     error_v = curves.pop("error_v")
     values: dict[str, Any] = curves | {name: getattr(file.cell, name) for name in _SCALARS}
     cell = CellModel(**values)
-    fit = None
-    if file.fit:
-        fit = Fit(
-            file.fit.method, file.fit.residual_v, file.fit.soc_range, file.fit.temperature_range_c
-        )
     return Profile(
         file.chemistry,
         file.cells,
         file.capacity_ah,
         cell,
         error_v,
-        fit,
+        Fit(**asdict(file.fit)) if file.fit else None,
         file.rated_capacity_ah,
         file.resistance_shares,
         file.capacity_shares,
+        Heat(**asdict(file.heat)) if file.heat else None,
     )
 
 
@@ -157,6 +164,11 @@ def save_profile(profile: Profile, path: str | Path) -> None:
         lines.append("soc_range = [{:.3f}, {:.3f}]".format(*fit.soc_range))
         if fit.temperature_range_c:
             lines.append("temperature_range_c = [{:.1f}, {:.1f}]".format(*fit.temperature_range_c))
+        if fit.knee_current_a is not None:
+            lines.append(f"knee_current_a = {fit.knee_current_a:.4g}")
+    if profile.heat:
+        lines += ["", "[heat]  # one cell, or one parallel group"]
+        lines += [f"{name} = {value:.5g}" for name, value in profile.heat._asdict().items()]
     lines += ["", "[cell]  # one cell, or one parallel group, at 25 C"]
     lines += [f"{name} = {getattr(cell, name):.6g}" for name in _SCALARS]
     lines += _format_rows("ocv", _OCV_COLUMNS, [cell.ocv_v, profile.error_v])

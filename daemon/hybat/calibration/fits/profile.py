@@ -10,6 +10,7 @@ from hybat.battery.curve import Curve
 from hybat.battery.model import CellModel, hysteresis_along
 from hybat.battery.profile import Fit, FitMethod, Profile
 from hybat.calibration.fits.checks import require_identifiable
+from hybat.calibration.fits.heat import fit_heat
 from hybat.calibration.fits.hppc import fit_hppc
 from hybat.calibration.fits.published import fit_published
 from hybat.calibration.fits.rc import fit_rc
@@ -24,6 +25,7 @@ METHODS: dict[FitMethod, Callable[[list[Run], Profile], CellModel]] = {
 
 _ERROR_WINDOW_SOC = 0.1
 _LARGE_DROP_V = 0.1
+_KNEE_SOC, _LASTING_S = 0.3, 100.0
 _FADE_SOC = 0.05  # how far beyond the data the error grows to that of a typical curve
 
 
@@ -50,10 +52,16 @@ def fit_profile(runs: list[Run], typical: Profile, method: FitMethod = "rc") -> 
         residual_v=float(np.sqrt(np.mean(residual_v**2))),
         soc_range=_span(soc.clip(0, 1)),
         temperature_range_c=_span(np.concatenate(measured_c)) if measured_c else None,
+        knee_current_a=max(_knee_current_a(run) for run in runs),
     )
     drop_v = cell.open_circuit_v(soc) - voltage_v
     error_v = _error_curve(soc, residual_v, drop_v, cell.ocv_v.soc, typical.error_v)
-    return replace(typical, cell=cell, error_v=error_v, fit=fit)
+    heat = fit_heat(runs, cell, typical.heat_balance)
+    return replace(typical, cell=cell, error_v=error_v, fit=fit, heat=heat)
+
+
+def _knee_current_a(run: Run) -> float:
+    return float(run.branch_current_a(_LASTING_S)[run.soc < _KNEE_SOC].max(initial=0.0))
 
 
 def _span(values: Array) -> tuple[float, float]:

@@ -46,16 +46,18 @@ class _Shape(NamedTuple):
     tau3_s: float
     transfer_current_c: float
     depletion_per_c: float
+    quick_depletion: float
     charge_resistance_ratio: float
     ohmic_activation_k: float
     kinetic_activation_k: float
     diffusion_activation_k: float
 
 
-_LOWEST = _Shape(0.3, 2, 30, 0.1, 1e-4, 0.5, 500, 1000, 300)
-_HIGHEST = _Shape(6, 60, 600, 5, 0.2, 2, 8000, 9000, 9000)
+_LOWEST = _Shape(0.3, 2, 30, 0.1, 1e-4, 0.01, 0.5, 500, 1000, 300)
+_HIGHEST = _Shape(6, 60, 600, 5, 0.2, 3, 2, 8000, 9000, 9000)
+_TYPICAL_QUICK_DEPLETION = 0.3
 _ACTIVATIONS, _MIN_SPAN_K = 3, 10.0
-_LOG_SIGMA = np.array(_Shape(1, 1, 1, 1, 1.5, 0.15, 0.4, 0.4, 0.4))
+_LOG_SIGMA = np.array(_Shape(1, 1, 1, 1, 0.7, 1, 0.15, 0.4, 0.4, 0.4))
 
 
 class _Solution(NamedTuple):
@@ -101,6 +103,7 @@ class _Problem:
                 cell.tau3_s,
                 cell.transfer_current_a / self._capacity_ah,
                 cell.depletion_per_a * self._capacity_ah,
+                _TYPICAL_QUICK_DEPLETION,
                 cell.charge_resistance_ratio,
                 cell.ohmic_activation_k,
                 cell.kinetic_activation_k,
@@ -194,6 +197,7 @@ class _Problem:
             kinetic_activation_k=shape.kinetic_activation_k,
             diffusion_activation_k=shape.diffusion_activation_k,
             charge_resistance_ratio=shape.charge_resistance_ratio,
+            quick_depletion=shape.quick_depletion,
             hysteresis_v=self._hysteresis_v,
         )
 
@@ -220,7 +224,8 @@ class _Problem:
             slow_c,
             np.arcsinh(kinetic * self._current_c / shape.transfer_current_c),
         ]
-        steps = np.cumsum(_hats(surface_soc, _OCV_KNOTS)[:, ::-1], axis=1)[:, ::-1]
+        quick_soc = shape.depletion_per_c * shape.quick_depletion * drivers[2]
+        steps = np.cumsum(_hats(surface_soc - quick_soc, _OCV_KNOTS)[:, ::-1], axis=1)[:, ::-1]
         table = _hats(surface_soc.clip(0, 1), _TABLE_KNOTS)
         return np.hstack([steps, *(-table * driver[:, None] for driver in drivers)])
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hybat.arrays import Array
+from hybat.battery.heat import Heat
 from hybat.battery.model import REFERENCE_TEMPERATURE_C, CellModel, Currents
 from hybat.battery.profile import Profile
 from hybat.sample import Sample
@@ -45,16 +46,18 @@ class Run:
         ]
         duration_s, age_s, voltage_v, current_a, temperature_c = np.array(rows, float).T
         drawn_as = np.cumsum(current_a * duration_s) - current_a * age_s
+        soc = initial_soc - drawn_as / (3600 * pack.capacity_ah)
         known = np.flatnonzero(np.isfinite(temperature_c))
         if known.size:
             temperature_c = np.interp(np.arange(len(blocks)), known, temperature_c[known])
         else:
-            temperature_c[:] = REFERENCE_TEMPERATURE_C
+            loss_w = current_a * (pack.cell.ocv_v(soc) - voltage_v)
+            temperature_c = _self_heated_c(pack.heat_balance, loss_w, duration_s)
         return cls(
             name=name,
             blocks=blocks,
             read_after_s=duration_s - age_s,
-            soc=initial_soc - drawn_as / (3600 * pack.capacity_ah),
+            soc=soc,
             voltage_v=voltage_v,
             current_a=current_a,
             temperature_c=temperature_c,
@@ -83,3 +86,11 @@ class Run:
             -self.read_after_s / tau_s
         )
         return at_reading_a
+
+
+def _self_heated_c(heat: Heat, loss_w: Array, duration_s: Array) -> Array:
+    """Without a thermometer, the pack is taken to warm as the estimator will take it to."""
+    path_c = [REFERENCE_TEMPERATURE_C]
+    for step in zip(loss_w.tolist(), duration_s.tolist(), strict=True):
+        path_c.append(heat.warmed_c(path_c[-1], REFERENCE_TEMPERATURE_C, *step))
+    return np.array(path_c[1:])

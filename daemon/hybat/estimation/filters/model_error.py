@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from hybat.battery.chemistry import CHEMISTRIES
-from hybat.battery.model import Elements, coldness_per_k
+from hybat.battery.model import Elements, chill
 from hybat.battery.profile import Profile
 from hybat.scalars import clip
 
@@ -14,7 +14,6 @@ _SLOPE_SPAN_SOC = 0.02
 _MEMORY_S = 3600.0
 
 # Outside the fitted temperatures, for each e-fold that a typical resistance changes by.
-_TYPICAL_ACTIVATION_K = 4000.0
 _UNSEEN_V = 0.01
 _UNSEEN_PER_FAST_DROP = 0.1
 _UNSEEN_PER_LASTING_DROP = 0.4
@@ -58,7 +57,7 @@ class ModelError:
     def follow(self, temperature_c: float, duration_s: float) -> None:
         """A pack that has warmed up keeps the error of SOC that it took on when cold."""
         faded = self._remembered_e_folds * math.exp(-duration_s / _UNSEEN_MEMORY_S)
-        colder_e_folds = self._unseen_e_folds(temperature_c)
+        colder_e_folds = chill(temperature_c) - chill(clip(temperature_c, *self._seen_c))
         self._e_folds, self._cold_e_folds = abs(colder_e_folds), max(colder_e_folds, 0.0)
         self._remembered_e_folds = max(faded, self._e_folds)
 
@@ -96,10 +95,3 @@ class ModelError:
             trust.per_lasting_drop * lasting_drop_v,
             unseen_v,
         )
-
-    def _unseen_e_folds(self, temperature_c: float) -> float:
-        nearest_c = clip(temperature_c, *self._seen_c)
-        if nearest_c == temperature_c:
-            return 0.0
-        apart_per_k: float = coldness_per_k(temperature_c) - coldness_per_k(nearest_c)
-        return _TYPICAL_ACTIVATION_K * apart_per_k

@@ -1,0 +1,73 @@
+"""How warm the pack and the air around it are, and how fast a load warms it.
+
+With a thermometer this is a Kalman filter on the heat balance, which is linear in the two
+unknowns. Without one the balance runs by itself, from room temperature.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybat.battery.heat import HEATING_LOG_SIGMA, Heat
+from hybat.battery.model import REFERENCE_TEMPERATURE_C
+from hybat.battery.profile import Profile
+from hybat.scalars import clip
+
+_STEP_S = 20.0  # over less, a rise is lost in a thermometer's resolution and lag
+_RISE_SIGMA_K, _RISE_SIGMA_SHARE = 0.2, 0.5  # of one step, for what a single lump leaves out
+_AMBIENT_SIGMA_K = 8.0  # a pack may come warm from the charger, and the air aloft is colder
+_AMBIENT_MEMORY_S = 1800.0
+_HEATING_RANGE = (0.3, 3.0)
+
+
+class Warmth(NamedTuple):
+    """What a forecast needs in order to carry the temperature on."""
+
+    ambient_c: float
+    heat: Heat
+
+
+class Thermal:
+    def __init__(self, profile: Profile) -> None:
+        self._heat = profile.heat_balance
+        # With no thermometer, the pack is taken to start as warm as when it was fitted.
+        fitted_c = profile.fit and profile.fit.temperature_range_c
+        self.temperature_c = clip(REFERENCE_TEMPERATURE_C, *(fitted_c or (-273.0, 273.0)))
+        self.warmth = Warmth(self.temperature_c, self._heat)
+        self._has_measured = False
+        self._covariance = np.diag([_AMBIENT_SIGMA_K**2, HEATING_LOG_SIGMA**2])
+        self._step_from_c: float | None = None
+        self._step_s = self._loss_j = self._degree_s = 0.0
+
+    def step(self, measured_c: float | None, loss_w: float, duration_s: float) -> None:
+        ambient_c, heat = self.warmth
+        if measured_c is None:
+            self.temperature_c = heat.warmed_c(self.temperature_c, ambient_c, loss_w, duration_s)
+            self._step_from_c = None
+            return
+        self.temperature_c = measured_c
+        if not self._has_measured:
+            self.warmth, self._has_measured = Warmth(measured_c, heat), True
+        self._step_s += duration_s
+        self._loss_j += loss_w * duration_s
+        self._degree_s += measured_c * duration_s
+        if self._step_from_c is not None:
+            if self._step_s < _STEP_S:
+                return
+            self._learn(measured_c - self._step_from_c)
+        self._step_from_c, self._step_s, self._loss_j, self._degree_s = measured_c, 0.0, 0.0, 0.0
+
+    def _learn(self, rise_k: float) -> None:
+        capacity_j_per_k, cooling_s = self._heat
+        state = self.warmth.ambient_c, capacity_j_per_k / self.warmth.heat.capacity_j_per_k
+        slopes = np.array([self._step_s / cooling_s, self._loss_j / capacity_j_per_k])
+        surprise_k = rise_k + self._degree_s / cooling_s - slopes.dot(state)
+        self._covariance[0, 0] += _AMBIENT_SIGMA_K**2 * self._step_s / _AMBIENT_MEMORY_S
+        cross = self._covariance.dot(slopes)
+        # A surprise widens its own error bar, so that a jump of the reading teaches little.
+        noise_k2 = _RISE_SIGMA_K**2 + (_RISE_SIGMA_SHARE * slopes[1]) ** 2 + surprise_k**2
+        gain = cross / (slopes.dot(cross) + noise_k2)
+        self._covariance -= np.outer(gain, cross)
+        ambient_c, heating = (gain * surprise_k + state).tolist()
+        heat = Heat(capacity_j_per_k / clip(heating, *_HEATING_RANGE), cooling_s)
+        self.warmth = Warmth(ambient_c, heat)

@@ -1,0 +1,96 @@
+"""The times of the snapshot: which load each is for."""
+
+from functools import cache
+from typing import NamedTuple
+
+from hybat.estimation.state import PackState
+from hybat.forecast.endurance import Reach, cautious_s, reach
+from hybat.forecast.load import IDLE_C, Demand, Draw
+from hybat.forecast.plan import Plan
+
+_GROUND_PER_HOVER = 0.15
+# A multirotor's take-off is up to half again its hover. What flies on less is on its wings.
+_WING_BORNE_PER_TAKE_OFF = 0.6
+
+
+class Outlook(NamedTuple):
+    """The fields are those of the snapshot."""
+
+    soc_available: float
+    load_w: float | None = None
+    time_to_empty_s: float | None = None
+    time_to_empty_low_s: float | None = None
+    time_to_reserve_s: float | None = None
+    time_to_reserve_low_s: float | None = None
+    time_with_generator_s: float | None = None
+    sustained: bool | None = None
+    hover_time_s: float | None = None
+    hover_time_low_s: float | None = None
+    peak_temperature_c: float | None = None
+    landing_margin_s: float | None = None
+
+
+def outlook(state: PackState, demand: Demand, plan: Plan) -> Outlook:
+    profile, mean, cells, *_ = state
+    nominal_v = profile.cell.ocv_v(0.5)
+    least_w = IDLE_C * mean.capacity_ah * nominal_v
+    capacity_ah = cells.capacity_ah.item(state.weakest)
+
+    @cache
+    def run(draw: Draw) -> Reach:
+        return reach(state, draw, plan.min_cell_v)
+
+    @cache
+    def low_s(draw: Draw) -> float:
+        return cautious_s(state, draw, plan.min_cell_v, run(draw))
+
+    set_w = (
+        plan.hover.power_w / profile.cells + plan.hover.current_a * nominal_v if plan.hover else 0.0
+    )
+    load, hover = _loads(demand, set_w, least_w)
+    # The landing is a hover, so what a configured one cannot draw is not available.
+    hardest = hover if hover.mean_w >= load.mean_w and set_w else load
+    found = Outlook(max(cells.soc.item(state.weakest), 0.0))
+    if hardest.mean_w >= least_w:
+        found = Outlook(run(hardest).drawn_ah / capacity_ah)
+    if load.mean_w >= least_w:
+        usual = run(load)
+        reserve_s = usual.time_keeping_s(plan.reserve_soc * capacity_ah)
+        found = found._replace(
+            load_w=load.mean_w * profile.cells,
+            time_to_empty_s=usual.time_s,
+            time_to_empty_low_s=low_s(load),
+            time_to_reserve_s=reserve_s,
+            time_to_reserve_low_s=max(reserve_s - usual.time_s + low_s(load), 0.0),
+        )
+    if hover.mean_w >= least_w:
+        found = found._replace(
+            hover_time_s=run(hover).time_s,
+            hover_time_low_s=low_s(hover),
+            peak_temperature_c=run(hover).peak_temperature_c,
+        )
+        if plan.landing_s is not None and (set_w or demand.is_settled):
+            found = found._replace(landing_margin_s=low_s(hover) - plan.landing_s)
+    if demand.generator_w is None:
+        return found
+    net_w = demand.load.mean_w - demand.generator_w
+    return found._replace(
+        time_with_generator_s=run(Draw(net_w)).time_s if net_w >= least_w else None,
+        sustained=demand.generator_w > least_w > net_w,
+    )
+
+
+def _loads(demand: Demand, set_w: float, least_w: float) -> tuple[Draw, Draw]:
+    """What the battery would have to carry now, and in a hover. `set_w` is the configured hover."""
+    load = demand.load
+    if set_w:
+        hover = load if demand.is_settled and load.mean_w > set_w else Draw(set_w)
+        is_on_ground = load.mean_w < max(least_w, _GROUND_PER_HOVER * set_w)
+        # Without the generator's current, the battery's may be only a share of the load.
+        if load.mean_w < set_w and (is_on_ground or demand.generator_w is None):
+            load = hover
+        return load, hover
+    if not demand.take_off_w:
+        return load, Draw(0.0)
+    is_wing_borne = load.mean_w < _WING_BORNE_PER_TAKE_OFF * demand.take_off_w
+    return load, Draw(demand.take_off_w) if is_wing_borne else load
