@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
-from hybat.analysis.misfit import find_misfit, least_error_v
-from hybat.battery.chemistry import CHEMISTRIES, builtin_profile
+from hybat.analysis.misfit import find_misfit
+from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.label import likely_cells, likely_chemistry
 from hybat.battery.profile import ChemistryName, Profile
 from hybat.errors import InputError
@@ -17,7 +17,6 @@ from hybat.storage.battery_table import Battery, resolve_profile
 
 _OTHER_PACK_V = 0.25  # above a full cell: more than LiHV is above LiPo
 _OVERCHARGE_V = 0.07
-_DIVIDER_V = 0.05
 _NEARLY_EMPTY_SOC = 0.02
 _CAPACITY_MISMATCH = 0.1
 
@@ -82,24 +81,12 @@ def _completed(battery: Battery, log: Log) -> Battery:
         )
     chemistry = battery.chemistry
     if chemistry is None:
-        chemistry = _guessed_chemistry(log, cells, capacity_ah)
+        chemistry = likely_chemistry(log.highest_v / cells, log.measures_cells)
         log.warnings.append(
             f"the chemistry is taken to be {chemistry}; for any other the SOC is wrong, "
             "so give --chemistry"
         )
     return replace(battery, chemistry=chemistry, cells=cells, capacity_ah=capacity_ah)
-
-
-def _guessed_chemistry(log: Log, cells: int, capacity_ah: float) -> ChemistryName:
-    """A little over 4.2 V may be a divider's error, so there the whole course decides."""
-    cell_v = log.highest_v / cells
-    either = dict.fromkeys([likely_chemistry(cell_v), likely_chemistry(cell_v + _DIVIDER_V)])
-    if len(either) == 1 or not len(log.course.interval_s):
-        return likely_chemistry(cell_v)
-    return min(
-        either,
-        key=lambda name: least_error_v(log.course, builtin_profile(name, cells, capacity_ah)),
-    )
 
 
 def _taken(log: Log, stated: Stated[T] | None, unit: str) -> T | None:

@@ -7,7 +7,8 @@ from hybat.errors import InputError
 
 # Above the largest cells in common use, 314 Ah, and under the smallest packs' mAh.
 MAX_CAPACITY_AH = 400.0
-_MOST_LIPO_V = 4.27  # 4.2 V, through a divider that reads high
+_MOST_LIPO_V = 4.23
+_DIVIDER_V = 0.04  # by which a power module may read high, where cell taps would not
 _USUAL_CELL_V = (3.6, 4.37)  # of a lithium cell that is charged for use
 
 
@@ -21,9 +22,9 @@ def require_amp_hours(capacity_ah: float) -> float:
     return capacity_ah
 
 
-def likely_chemistry(highest_cell_v: float) -> ChemistryName:
+def likely_chemistry(highest_cell_v: float, has_taps: bool = False) -> ChemistryName:
     """Only LiHV shows in the voltage alone. LiPo is the commonest of the rest."""
-    return "lihv" if highest_cell_v > _MOST_LIPO_V else "lipo"
+    return "lihv" if highest_cell_v > _MOST_LIPO_V + _DIVIDER_V * (not has_taps) else "lipo"
 
 
 def likely_cells(pack_v: float) -> range:

@@ -11,7 +11,7 @@ from hybat.setup import installer
 
 _NEXT = f"""
 Next:
-  sudoedit {installer.CONFIG}
+  sudo hybat init --out {installer.CONFIG}    # unless you have
   sudo systemctl restart hybat
   sudo usermod --append --groups hybat "$USER"    # for status and calibrate; log in again
   hybat doctor"""

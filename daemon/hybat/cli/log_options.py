@@ -1,12 +1,14 @@
 """The flags that settle what a log leaves open."""
 
 import functools
+import re
 from typing import Any, cast, get_args
 
 import click
 
 from hybat.cli.options import F, Number, choice_of, with_options
 from hybat.logs.choices import Choices, CurrentSign, DateOrder, Quantity
+from hybat.sensing.dialects import DialectName
 
 
 def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
@@ -21,8 +23,23 @@ def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> di
     return pairs
 
 
+def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, ...]:
+    if text is not None and not re.fullmatch(r"\d{1,3}(?:\s*[,;+ ]\s*\d{1,3})+", text.strip()):
+        raise click.BadParameter(f"{text!r} must be two or more batteries' numbers, such as 1,2.")
+    return tuple(map(int, re.findall(r"\d+", text or "")))
+
+
+_JOINED: dict[str, Any] = {"metavar": "N,N", "callback": _numbers}
 _OPTIONS = {
     "battery": click.option("--battery", type=int, metavar="N", help="Which, of several."),
+    "parallel": click.option("--parallel", **_JOINED, help="Batteries that are one pack."),
+    "series": click.option("--series", **_JOINED, help="Likewise, in series."),
+    "generator_dialect": click.option(
+        "--generator-dialect", type=choice_of(DialectName), help="Where the log lacks GEN_TYPE."
+    ),
+    "tank_l": click.option(
+        "--tank-l", type=Number(0.001, 10_000), help="Litres, where only the fuel used is logged."
+    ),
     "current_sign": click.option(
         "--current-sign", type=choice_of(CurrentSign), help="Where the voltage does not show it."
     ),

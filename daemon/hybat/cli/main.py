@@ -12,6 +12,7 @@ _COMMANDS = (
     "replay",
     "compare",
     "fit",
+    "init",
     "run",
     "status",
     "dashboard",

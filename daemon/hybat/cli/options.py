@@ -64,7 +64,7 @@ config_option = click.option(
     type=FILE,
     default="/etc/hybat/hybat.toml",
     show_default=True,
-    help="config/hybat.toml is an example.",
+    help="`hybat init` writes one.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 

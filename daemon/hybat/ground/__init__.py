@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-NEEDS_EXTRA = 'needs the extra hybat[ground]: run pip install ".[ground]" in hybat\'s folder'
+NEEDS_EXTRA = "needs the extra hybat[ground]: install it again with [ground] after its name"
 
 
 def is_installed() -> bool:

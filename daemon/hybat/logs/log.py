@@ -105,7 +105,7 @@ class Log:
         course = review.outline.course()
         self.course = course._replace(current_a=-course.current_a) if self._is_flipped else course
         self.label = self._label(source.label(self._monitor))
-        self.highest_v = survey.highest_v
+        self.highest_v, self.measures_cells = survey.highest_v, bool(real_cells(survey))
 
     def __iter__(self) -> Iterator[Row]:
         rows = with_flight_state(self._repaired(Damage()))

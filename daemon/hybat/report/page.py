@@ -16,7 +16,7 @@ def require_reportable(path: Path) -> None:
     """To call before the work whose results the report will hold."""
     if not (find_spec("plotly") and find_spec("jinja2")):
         raise InputError(
-            '--report needs the extra hybat[ground]: run pip install ".[ground]" in hybat\'s folder'
+            "--report needs the extra hybat[ground]: install it again with [ground] after its name"
         )
     if not path.exists() or path.is_file():
         require_writable(path)

@@ -19,6 +19,8 @@ _WANTED = "/etc/systemd/system/multi-user.target.wants/hybat.service"
 _RULE = "/etc/udev/rules.d/70-hybat.rules"
 _USER = "/etc/sysusers.d/hybat.conf"
 _USUAL_COMMAND = "/opt/hybat/bin/hybat"
+_ON_THE_PATH = "/usr/local/bin/hybat"
+_SCRIPT = Path(sys.executable).with_name("hybat")
 _HIDDEN_FROM_THE_UNIT = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
 _PACKAGE = Path(__file__).parents[1]
 
@@ -33,7 +35,7 @@ def plan(root: Path) -> list[Step]:
     """Changes nothing. `root` is resolved: / or the folder of another system's files."""
     unit = _shipped("systemd/hybat.service").replace(_USUAL_COMMAND, _command())
     steps = [
-        _file(_inside(root, CONFIG), _shipped("config/hybat.toml"), is_the_users=True),
+        _file(_inside(root, CONFIG), example(), is_the_users=True),
         _file(_inside(root, _RULE), _shipped("systemd/70-hybat.rules"), is_the_users=True),
         _file(_inside(root, _USER), _shipped("systemd/hybat.sysusers"), is_the_users=False),
         _file(_inside(root, _UNIT), unit, is_the_users=False),
@@ -47,11 +49,16 @@ def plan(root: Path) -> list[Step]:
     has_udev = Path("/run/udev/control").exists()
     return [
         *steps,
+        *([_link(Path(_ON_THE_PATH), str(_SCRIPT))] if _SCRIPT.is_file() else []),
         _run("systemd-sysusers", Path(_USER).name),
         _run("systemctl", "daemon-reload", is_needed=is_booted),
         _run("udevadm", "control", "--reload", is_needed=has_udev),
         _run("udevadm", "trigger", "--subsystem-match=tty", is_needed=has_udev),
     ]
+
+
+def example() -> str:
+    return _shipped("config/hybat.toml")
 
 
 def hindrance() -> str | None:
@@ -75,8 +82,7 @@ def _shipped(name: str) -> str:
 
 
 def _command() -> str:
-    script = Path(sys.executable).with_name("hybat")
-    program, arguments = (script, "") if script.is_file() else (sys.executable, " -m hybat")
+    program, arguments = (_SCRIPT, "") if _SCRIPT.is_file() else (sys.executable, " -m hybat")
     if set(str(program)) & set("\"'\\$\n"):
         raise InputError(f"systemd cannot run {program}; install hybat under a plainer path")
     word = str(program).replace("%", "%%")

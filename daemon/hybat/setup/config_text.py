@@ -1,0 +1,106 @@
+"""The config that `hybat init` writes."""
+
+import json
+from typing import NamedTuple
+
+from hybat.mission.vehicle import Airframe
+from hybat.setup.interview import Aircraft
+
+_GUESSED_HOVER_C = 2.0  # half an hour on the pack: gentle, so that no sound pack is refused
+_CRUISE_S = 120.0
+_MQTT = '''# [mqtt]                   # for the ground page
+# host = "127.0.0.1"
+# vehicle = "uav1"'''
+
+
+class _Flight(NamedTuple):
+    """Loads are shares of a hover's, or of a plane's level flight."""
+
+    take_off_load: float
+    take_off_s: float
+    cruise_load: float
+    landing_s: float
+
+
+_FLIGHTS: dict[Airframe, _Flight] = {
+    "copter": _Flight(1.2, 20.0, 1.0, 120.0),
+    "vtol": _Flight(1.2, 45.0, 0.4, 90.0),  # the climb and the transition
+    "plane": _Flight(2.5, 30.0, 1.0, 180.0),
+}
+
+
+def config_text(aircraft: Aircraft, storage: str) -> str:
+    tables = [
+        "# Written by `hybat init`. docs/reference/config.md explains these keys, and the others.",
+        f"""[battery]
+chemistry = "{aircraft.chemistry}"
+cells = {aircraft.cells}
+capacity_ah = {aircraft.capacity_ah}
+# profile = "pack.toml"    # from `hybat fit`, after a few flights; it narrows the band""",
+        _source(aircraft),
+        _mavlink(aircraft),
+        *_mission(aircraft),
+        _MQTT,
+        f"[storage]\ndirectory = {_quoted(storage)}",
+    ]
+    return "\n\n".join(tables) + "\n"
+
+
+def _source(aircraft: Aircraft) -> str:
+    if port := aircraft.given.board:
+        return f'[source]\nkind = "board"\nport = {_quoted(port)}'
+    return f"""[source]
+kind = "mavlink"           # the autopilot's power module
+{f"battery_id = {aircraft.battery - 1}":<27}# counted from 0"""
+
+
+def _mavlink(aircraft: Aircraft) -> str:
+    given, lines = aircraft.given, ["[mavlink]", f"url = {_quoted(str(aircraft.endpoint))}"]
+    if given.system_id:
+        lines.append(f"system_id = {given.system_id}")
+    if given.signing_key_file:
+        lines.append(f"signing_key_file = {_quoted(given.signing_key_file)}")
+    return "\n".join(lines)
+
+
+def _mission(aircraft: Aircraft) -> list[str]:
+    flight, hover_w = _FLIGHTS[aircraft.airframe], aircraft.hover_w
+    flying = "level flight" if aircraft.airframe == "plane" else "a hover"
+    hover = f"hover_w = {hover_w:.1f}" if hover_w else "# hover_w = 1000.0"
+
+    def stage(name: str, share: float, duration_s: float, during: str, remark: str) -> str:
+        load = (
+            f"load_w = {share * hover_w:.1f}"
+            if hover_w
+            else f"load_c = {share * _GUESSED_HOVER_C:.1f}"
+        )
+        return f"""[[mission.stage]]
+name = "{name}"
+{load:<27}# {remark}
+duration_s = {duration_s}
+during = "{during}\""""
+
+    cruise = (
+        (0.0, "the generator carries it")
+        if aircraft.has_generator
+        else (flight.cruise_load, "on the battery")
+    )
+    tables = [
+        f"""[mission]                  # what the pack must be able to do, or arming is refused
+{hover:<27}# the whole aircraft in {flying}, fully loaded
+{f"landing_s = {flight.landing_s}":<27}# how long the battery alone must carry that""",
+        stage(
+            "take-off", flight.take_off_load, flight.take_off_s, "take_off", "on the battery alone"
+        ),
+        stage("cruise", cruise[0], _CRUISE_S, "cruise", cruise[1]),
+    ]
+    if not hover_w:
+        tables.append(
+            stage("landing", 1.0, flight.landing_s, "landing", "a guess: give hover_w instead")
+        )
+    return tables
+
+
+def _quoted(text: str) -> str:
+    """A JSON string is a TOML one."""
+    return json.dumps(text, ensure_ascii=False)

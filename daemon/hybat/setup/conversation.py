@@ -1,0 +1,152 @@
+"""Talking to an autopilot on the bench: what it is, and reading and setting its parameters."""
+
+import struct
+import time
+from collections import defaultdict
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager
+from typing import Any
+
+from pymavlink.dialects.v20 import common as dialect
+
+from hybat.errors import AbortedError
+from hybat.links.mavlink import telemetry
+from hybat.links.mavlink.autopilot import Autopilot
+from hybat.links.mavlink.frames import COMPONENT_ID, Framer, Signing, command
+from hybat.links.mavlink.parameters import ParameterReader
+from hybat.links.transport import Connection, Endpoint, connect
+
+HEARD_WITHIN_S = 3.0
+_STEP_S = 0.01
+_ANSWER_S = 1.0
+_ATTEMPTS = 4
+_SAME_VALUE = 1e-5
+
+
+class SilentError(AbortedError):
+    """No autopilot is there, or it has stopped answering."""
+
+
+class Conversation:
+    """`latest` has the autopilot's last message of each type, and `batteries` of each monitor."""
+
+    def __init__(self, system_id: int | None, signing: Signing | None) -> None:
+        self._autopilot = Autopilot(system_id)
+        self.vehicle = self._autopilot.vehicle
+        self._framer = Framer(system_id or 1, COMPONENT_ID, signing)
+        self._parameters = ParameterReader(self.vehicle)
+        self.connection: Connection | None = None
+        self.latest: dict[str, Any] = {}
+        self.batteries: dict[int, Any] = {}
+        self._answers: defaultdict[str, list[Any]] = defaultdict(list)
+        self._beat_s = 0.0
+
+    @property
+    def address(self) -> tuple[int, int]:
+        assert self._autopilot.address
+        return self._autopilot.address
+
+    def receive(self, data: bytes) -> None:
+        now_s = time.monotonic()
+        for message in self._framer.messages(data):
+            self._autopilot.hear(message, now_s)
+            self._framer.srcSystem = self.vehicle.system_id or self._framer.srcSystem
+            if not self._autopilot.has_sent(message):
+                continue
+            self.latest[kind := message.get_type()] = message
+            if kind in self._answers:
+                self._answers[kind].append(message)
+            if kind == "BATTERY_STATUS":
+                self.batteries[message.id + 1] = message
+            elif kind == "PARAM_VALUE":
+                self._parameters.hear(message, now_s)
+
+    def send(self, message: dialect.MAVLink_message) -> None:
+        assert self.connection
+        self.connection.write(self._framer.frame(message), always=True)
+
+    async def wait_for(self, holds: Callable[[], object], timeout_s: float) -> bool:
+        """Keeps up a heartbeat, without which some links stay shut."""
+        assert self.connection
+        end_s = time.monotonic() + timeout_s
+        while not holds():
+            if (now_s := time.monotonic()) > end_s:
+                return False
+            if now_s - self._beat_s > _ANSWER_S / 2:
+                self._beat_s = now_s
+                self.send(telemetry.heartbeat(has_estimate=False))
+            if await self.connection.wait_closed(_STEP_S):
+                raise SilentError("the link has closed")
+        return True
+
+    async def read(self, names: Iterable[str]) -> dict[str, float | None]:
+        """None for one that the autopilot lacks."""
+        wanted, values = list(names), self.vehicle.parameters
+
+        def ask_for_next() -> bool:
+            if request := self._parameters.next_read(wanted, self.address, time.monotonic()):
+                self._parameters.on_sent(request, time.monotonic())
+                self.send(request)
+            return all(name in values for name in wanted)
+
+        await self.wait_for(ask_for_next, float("inf"))
+        return {name: values[name] for name in wanted}
+
+    async def ask(self, request: Any, kind: str, answers: Callable[[Any], object]) -> Any:
+        """Repeats a request that changes the aircraft until it is answered, or gives None."""
+        for _ in range(_ATTEMPTS):
+            self.require_disarmed()
+            heard = self._answers[kind] = []
+            self.send(request)
+            if await self.wait_for(lambda: any(map(answers, self._answers[kind])), _ANSWER_S):
+                return next(filter(answers, heard))
+        return None
+
+    async def set(self, name: str, value: float) -> bool:
+        """True once the autopilot has echoed the new value. PX4 takes an integer's bytes."""
+        kind, sent = dialect.MAV_PARAM_TYPE_REAL32, float(value)
+        if isinstance(value, int) and self.vehicle.firmware == "px4":
+            kind, (sent,) = (
+                dialect.MAV_PARAM_TYPE_INT32,
+                struct.unpack("<f", struct.pack("<i", value)),
+            )
+
+        def is_echo(echo: Any) -> bool:
+            return bool(
+                echo.param_id == name and abs(echo.param_value - sent) <= _SAME_VALUE * abs(sent)
+            )
+
+        request = dialect.MAVLink_param_set_message(*self.address, name.encode(), sent, kind)
+        return await self.ask(request, "PARAM_VALUE", is_echo) is not None
+
+    def restart(self) -> None:
+        """Sent once: a repeat could reach it as it comes up again."""
+        self.require_disarmed()
+        self.send(command(self.address, dialect.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, 1))
+
+    def require_disarmed(self) -> None:
+        vehicle = self.vehicle
+        if vehicle.rival_id is not None and vehicle.is_a_toss_up:
+            raise AbortedError(
+                f"systems {vehicle.system_id} and {vehicle.rival_id} are both on this link; "
+                "say which is this aircraft with --system-id"
+            )
+        if not vehicle.is_heard(time.monotonic()):
+            raise SilentError("the autopilot has gone silent, so it may be armed")
+        if vehicle.is_armed:
+            raise AbortedError("the vehicle is armed; disarm it, and run this again")
+
+
+@asynccontextmanager
+async def conversing(
+    endpoint: Endpoint, system_id: int | None = None, signing: Signing | None = None
+) -> AsyncIterator[Conversation]:
+    """Raises SilentError, with the cause, unless an autopilot is heard there."""
+    talk = Conversation(system_id, signing)
+    try:
+        async with connect(endpoint, talk.receive) as talk.connection:
+            if not await talk.wait_for(lambda: talk.vehicle.firmware, HEARD_WITHIN_S):
+                raise SilentError("no heartbeat")
+            yield talk
+    except OSError as error:
+        raise SilentError(error.strerror or str(error) or "no answer") from error

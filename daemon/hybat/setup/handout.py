@@ -1,0 +1,64 @@
+"""The files that `hybat init` writes, and what it says of the aircraft."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from hybat.errors import InputError
+from hybat.service.settings import Storage
+from hybat.setup import installer
+from hybat.setup.autopilot_files import autopilot_files
+from hybat.setup.config_text import config_text
+from hybat.setup.discovery import Found
+from hybat.setup.interview import Aircraft
+from hybat.storage.files import back_up, require_writable, write_atomically
+
+_OWN_STORAGE = "hybat-data"  # beside the config, for a user who may not write to the service's
+
+
+def files_for(aircraft: Aircraft, config: Path) -> dict[Path, str]:
+    is_the_services = config.absolute().parent == Path(installer.CONFIG).parent
+    files = {
+        config: config_text(aircraft, Storage().directory if is_the_services else _OWN_STORAGE)
+    }
+    for installation in aircraft.installations:
+        for name, text in autopilot_files(installation).items():
+            if name == config.name:
+                raise InputError(f"{name} is the name of a file for the autopilot; choose another")
+            files[config.with_name(name)] = text
+    return files
+
+
+def would_lose(path: Path, text: str) -> bool:
+    """The example that `hybat install` left is nobody's work."""
+    try:
+        return path.exists() and path.read_bytes() not in (
+            text.encode(),
+            installer.example().encode(),
+        )
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+
+
+def write(path: Path, text: str) -> Path | None:
+    """Returns the copy that it kept of what was there."""
+    require_writable(path, make_folder=True)
+    backup = back_up(path) if would_lose(path, text) else None
+    with write_atomically(path) as file:
+        file.write(text)
+    return backup
+
+
+def found_rows(found: Found) -> Iterator[tuple[str, str]]:
+    vehicle = found.vehicle
+    who = f"{vehicle.firmware} {vehicle.airframe}, system {vehicle.system_id}"
+    yield "Autopilot", f"{who}, on {found.endpoint}"
+    for number, pack in found.packs.items():
+        facts = [
+            f"{pack.voltage_v:.1f} V" if pack.voltage_v else "no voltage",
+            f"{pack.cells} cells" if pack.cells else "",
+            f"{pack.capacity_ah:g} Ah" if pack.capacity_ah else "",
+        ]
+        yield f"Battery {number}", ", ".join(filter(None, facts))
+    yield from [("Battery", "none is reported")] * (not found.packs)
+    yield "Generator", "fitted" if found.has_generator else "none is reported"
+    yield "Fuel", "measured" if found.has_fuel else "none is reported"

@@ -1,0 +1,123 @@
+"""Settling what the aircraft is: by the flags, then by the autopilot, and last by asking."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Protocol, TypeAlias
+
+from hybat.battery.chemistry import CHEMISTRIES, builtin_profile
+from hybat.battery.label import likely_cells, likely_chemistry
+from hybat.battery.profile import ChemistryName
+from hybat.errors import InputError
+from hybat.links.transport import Endpoint
+from hybat.mission.autopilot_parameters import Installation, installation_of
+from hybat.mission.vehicle import Airframe
+from hybat.setup.discovery import PI_UART, Found, FoundPack
+
+KnownFirmware: TypeAlias = Literal["ardupilot", "px4"]
+
+_OVER_FULL_V = 0.1  # of a cell, through a divider that reads high
+
+
+@dataclass(frozen=True, kw_only=True)
+class Given:
+    """The flags. None is not given."""
+
+    endpoint: Endpoint | None = None
+    chemistry: ChemistryName | None = None
+    cells: int | None = None
+    capacity_ah: float | None = None
+    hover_w: float | None = None
+    airframe: Airframe | None = None
+    firmware: KnownFirmware | None = None
+    battery: int | None = None
+    board: str | None = None
+    system_id: int | None = None
+    signing_key_file: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Aircraft:
+    """`installations` has one for each firmware that it may run."""
+
+    given: Given
+    endpoint: Endpoint
+    chemistry: ChemistryName
+    cells: int
+    capacity_ah: float
+    hover_w: float | None
+    airframe: Airframe
+    battery: int
+    has_generator: bool
+    installations: list[Installation]
+
+
+class Asker(Protocol):
+    def __call__(self, key: str, question: str, default: Any = None) -> Any:
+        """The value of one of `Given`'s fields. Where nobody is asked, the default."""
+
+
+def interview(given: Given, found: Found | None, ask: Asker) -> Aircraft:
+    battery = given.battery or _chosen_battery(given, found, ask)
+    pack = found.packs.get(battery, FoundPack()) if found and not given.board else FoundPack()
+    counts = likely_cells(pack.voltage_v) if pack.voltage_v else ()
+    hint = f" ({pack.voltage_v:.1f} V suggests {' or '.join(map(str, counts))})" if counts else ""
+    cells = given.cells or pack.cells or ask("cells", f"Cells in series{hint}")
+    capacity_ah = given.capacity_ah or pack.capacity_ah or ask("capacity_ah", "Capacity in Ah")
+    if not (cells and capacity_ah):
+        flags = [f"--cells{hint}"] * (not cells) + ["--capacity-ah"] * (not capacity_ah)
+        source = "the autopilot does not tell" if found else "no autopilot was heard to tell"
+        raise InputError(f"{source} what the pack is; give {' and '.join(flags)}")
+    likely = likely_chemistry((pack.voltage_v or 0.0) / cells)
+    chemistry = given.chemistry or pack.chemistry or ask("chemistry", "Chemistry", likely)
+    _require_possible(pack.voltage_v, chemistry, cells, hint)
+    heard = found.vehicle.airframe if found else None
+    airframe = given.airframe or heard or ask("airframe", "Airframe", "copter")
+    flying = "level flight" if airframe == "plane" else "a hover"
+    hover_w = given.hover_w or ask("hover_w", f"Watts in {flying}, fully loaded (0 if unknown)", 0)
+    aircraft = Aircraft(
+        given=given,
+        endpoint=found.endpoint if found else given.endpoint or PI_UART,
+        chemistry=chemistry,
+        cells=cells,
+        capacity_ah=capacity_ah,
+        hover_w=hover_w or None,
+        airframe=airframe,
+        battery=battery,
+        has_generator=bool(found and (found.has_generator or found.has_fuel)),
+        installations=[],
+    )
+    return replace(aircraft, installations=_installations(aircraft, found))
+
+
+def _chosen_battery(given: Given, found: Found | None, ask: Asker) -> int:
+    packs = found.packs if found and not given.board else {}
+    live = {number: pack for number, pack in packs.items() if pack.voltage_v} or packs
+    suiting = [n for n, p in live.items() if given.cells in likely_cells(p.voltage_v or 0.0)]
+    first = [*suiting, *live, 1][0]
+    if len(live) < 2:
+        return first
+    listing = ", ".join(f"{number}: {pack.voltage_v or 0:.1f} V" for number, pack in live.items())
+    return int(ask("battery", f"Which battery is the flight pack ({listing})", first))
+
+
+def _require_possible(
+    voltage_v: float | None, chemistry: ChemistryName, cells: int, hint: str
+) -> None:
+    typical = CHEMISTRIES[chemistry]
+    if voltage_v and not typical.min_cell_v < voltage_v / cells < typical.max_cell_v + _OVER_FULL_V:
+        raise InputError(
+            f"the autopilot reads {voltage_v:.1f} V, which {cells} {chemistry} cells cannot have; "
+            f"check --chemistry, --cells{hint} and the power module's calibration"
+        )
+
+
+def _installations(aircraft: Aircraft, found: Found | None) -> list[Installation]:
+    given, min_cell_v = aircraft.given, CHEMISTRIES[aircraft.chemistry].min_cell_v
+    sensors = () if given.board else (aircraft.battery,)
+    if found and found.vehicle.firmware != "other":
+        profile = builtin_profile(aircraft.chemistry, aircraft.cells, aircraft.capacity_ah)
+        own = installation_of(replace(found.vehicle, sensors=sensors), profile, min_cell_v)
+        return [own._replace(airframe=aircraft.airframe)]
+    label = aircraft.airframe, aircraft.cells, aircraft.capacity_ah, min_cell_v
+    firmwares: list[KnownFirmware] = [given.firmware] if given.firmware else ["ardupilot", "px4"]
+    slot = 3 if sensors == (2,) else 2
+    return [Installation(f, *label, given.system_id or 1, sensors, slot=slot) for f in firmwares]

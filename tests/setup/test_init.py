@@ -1,0 +1,217 @@
+"""`hybat init`, against an autopilot that answers as its source says."""
+
+import struct
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import click
+import pytest
+from pymavlink.dialects.v20 import common as dialect
+
+from hybat.cli import doctor, init
+from hybat.links.mavlink import parameters
+from hybat.links.transport import Endpoint
+from hybat.service.config import load_config
+from hybat.setup import changes, conversation, discovery, installer
+from hybat.setup.autopilot_files import SCRIPT
+from support.autopilots import MockAutopilot, on_udp, shipped_parameters
+from support.rigs import LABEL, hybat
+
+REAL_DOCTOR = doctor.command
+PACKS = {
+    "ardupilot": {"BATT_MONITOR": 4, "BATT_CAPACITY": 10_000, "MOT_BAT_VOLT_MAX": 25.2},
+    "px4": {"BAT1_N_CELLS": 6, "BAT1_CAPACITY": 10_000.0, "MAV_0_CONFIG": 101, "MAV_1_CONFIG": 102},
+}
+
+
+@dataclass
+class Pixhawk(MockAutopilot):
+    """With a power module, parameters that can be set, and an SD card."""
+
+    volts: tuple = (24.6,)
+    card: dict | None = field(default_factory=dict)
+    arms_after: int | None = None  # so many parameters have been set
+
+    def beat(self):
+        super().beat()
+        for number, voltage_v in enumerate(self.volts):
+            millivolts = [round(1000 * voltage_v) + len(self.heard) % 3, *[65_535] * 9]
+            status = self.link.battery_status_encode(number, 0, 0, 32_767, millivolts, 40, 0, 0, 99)
+            self.outbox.append(status)
+
+    def receive(self, data):
+        count = len(self.heard)
+        super().receive(data)
+        for message in self.heard[count:]:
+            if message.get_type() == "PARAM_SET" and message.param_id in self.parameters:
+                self._set(message.param_id, message.param_value, message.param_type)
+            elif message.get_type() == "FILE_TRANSFER_PROTOCOL" and self.card is not None:
+                self._transfer(bytes(message.payload))
+            elif getattr(message, "command", None) == dialect.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN:
+                self.runs_script = bool(self.card and self.parameters["SCR_ENABLE"])
+
+    def changed(self):
+        return (
+            self.of_type("PARAM_SET") + self.of_type("FILE_TRANSFER_PROTOCOL") + self.commands(246)
+        )
+
+    def _set(self, name, value, kind):
+        is_integer = isinstance(self.parameters[name], int)
+        if self.firmware == "px4":
+            assert kind == (6 if is_integer else 9)
+            value = struct.unpack("<i", struct.pack("<f", value))[0] if is_integer else value
+        self.parameters[name] = int(value) if is_integer else round(value, 5)
+        self._send_parameter(name)
+        if len(self.of_type("PARAM_SET")) == self.arms_after:
+            self.is_armed = True
+            self.beat()
+
+    def _transfer(self, payload):
+        number, _, operation, size, _, _, offset = struct.unpack_from("<HBBBBHI", payload)
+        data = payload[12 : 12 + size]
+        if operation == 6:
+            self.card[data.decode()] = b""
+        elif operation == 7:
+            (name,) = self.card
+            self.card[name] = self.card[name][:offset] + data
+        answer = struct.pack("<HBBBB", number + 1, 0, 128, 0, operation).ljust(251, b"\0")
+        self.outbox.append(self.link.file_transfer_protocol_encode(0, 1, 191, list(answer)))
+
+
+def fresh(firmware, **changed):
+    """As it comes: every parameter that hybat wants is there, and 0."""
+    zeros = {name: 0 * x for name, x in shipped_parameters(firmware, sensors=(1,)).items()}
+    return Pixhawk(firmware, zeros | PACKS[firmware] | changed.pop("parameters", {}), **changed)
+
+
+@pytest.fixture(autouse=True)
+def quickly(tmp_path, monkeypatch):
+    """No device or port of this machine is tried, and nothing waits as long as for a real one."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(init, "usual_places", list)
+    monkeypatch.setattr(doctor, "command", click.Command("doctor", callback=lambda **_: None))
+    monkeypatch.setattr(parameters, "_RETRY_S", 0.15)
+    monkeypatch.setattr(discovery, "_WATCH_S", 0.5)
+    monkeypatch.setattr(changes, "_SAVING_S", 0.0)
+    monkeypatch.setattr(changes, "_GOING_DOWN_S", 0.1)
+
+
+def run_init(autopilot, *flags, **options):
+    with on_udp(autopilot) as url:
+        return hybat("init", "--mavlink", url, "--out", "hybat.toml", *flags, **options)
+
+
+def config():
+    assert hybat("run", "--config", "hybat.toml", "--check").exit_code == 0
+    return load_config(Path("hybat.toml"))
+
+
+@pytest.mark.parametrize("airframe", ["copter", "plane", "vtol"])
+@pytest.mark.parametrize("more", [(), ("--hover-w", 500), ("--board", '/dev/a "b"\\')])
+def test_flags_alone_give_a_valid_config_and_both_autopilots_files(airframe, more):
+    result = hybat("init", *LABEL, "--airframe", airframe, *more, "--yes", "--out", "hybat.toml")
+    assert result.exit_code == 0, result.output
+    written = config()
+    assert (written.battery.cells, written.mission.hover_w) == (6, 500 if 500 in more else None)
+    assert written.source.port == (more[1] if "--board" in more else None)
+    assert [stage.name for stage in written.mission.stages][:2] == ["take-off", "cruise"]
+    names = {path.name for path in Path().iterdir()}
+    assert names == {"hybat.toml", "ardupilot.param", SCRIPT, "px4.params"}
+
+
+def test_what_is_not_known_is_named_and_nothing_is_written():
+    result = hybat("init", "--cells", 6, "--yes", "--out", "hybat.toml")
+    assert (result.exit_code, list(Path().iterdir())) == (2, [])
+    assert result.stderr.endswith("give --capacity-ah\n")
+
+
+def test_no_file_is_replaced_unasked():
+    arguments = "init", *LABEL, "--airframe=copter", "--hover-w=500", "--out", "hybat.toml"
+    Path("hybat.toml").write_text(installer.example())
+    for _ in range(2):  # the example is nobody's work, and the same text is no loss
+        assert hybat(*arguments, "--yes").exit_code == 0
+    for name in "hybat.toml", SCRIPT:
+        Path(name).write_text("mine")
+    assert hybat(*arguments, "--yes").exit_code == 2
+    assert hybat(*arguments, input="n\nn\n").exit_code == 2
+    assert hybat(*arguments, input="y\nn\n").exit_code == 0
+    assert [Path(name).read_text() for name in ("hybat.toml.1.bak", SCRIPT)] == ["mine"] * 2
+    assert hybat(*arguments, "--yes", "--force").exit_code == 0
+    assert Path(f"{SCRIPT}.1.bak").read_text() == "mine"
+
+
+@pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
+def test_it_asks_only_for_the_rest_and_changes_nothing_untold(firmware):
+    result = run_init(autopilot := fresh(firmware), input="liion\n480\nn\n")
+    assert result.exit_code == 0, result.output
+    battery, mission = config().battery, config().mission
+    assert (battery.chemistry, battery.cells, battery.capacity_ah) == ("liion", 6, 10)
+    assert mission.hover_w == 480
+    assert {"px4": "COM_ARM_AUTH_REQ", "ardupilot": "SCR_ENABLE"}[firmware] in result.stdout
+    assert run_init(autopilot, "--yes", "--force").exit_code == 0
+    assert autopilot.changed() == []
+
+
+def test_a_hybrid_vtol_is_read_with_its_own_monitors(monkeypatch):
+    fitted = {"GEN_TYPE": 3, "Q_ENABLE": 1, "BATT_MONITOR": 17, "BATT2_MONITOR": 4}
+    fitted |= {"BATT2_CAPACITY": 5200, "BATT3_MONITOR": 12}
+    autopilot = fresh("ardupilot", parameters=fitted, volts=(50, 16.4, 1), vehicle_type=20)
+    with on_udp(autopilot) as url:
+        monkeypatch.setattr(
+            init, "usual_places", lambda: [*map(Endpoint.parse, ["/dev/null", url])]
+        )
+        result = hybat("init", "--hover-w=400", "--yes", "--out=hybat.toml")
+    written = config()
+    assert (written.source.battery_id, written.mavlink.url) == (1, url)
+    assert (written.battery.cells, written.battery.capacity_ah) == (4, 5.2)
+    assert [(s.load_w, s.duration_s) for s in written.mission.stages] == [(480, 45), (0, 120)]
+    assert "BATT4_MONITOR,29" in Path("ardupilot.param").read_text()
+    assert "taken to be lipo" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("changed", "flags", "message"),
+    [
+        ({"parameters": {"BATT_CAPACITY": 3300}}, (), "give --capacity-ah"),
+        ({"volts": (49.0,)}, (), "--cells (49.0 V suggests 12 or 13)"),
+        ({}, ("--cells", 4), "24.6 V, which 4 lihv cells cannot have"),
+    ],
+    ids=["a factory capacity", "another pack's cells", "a wrong flag"],
+)
+def test_a_label_that_cannot_be_believed_is_not_written(changed, flags, message):
+    result = run_init(fresh("ardupilot", **changed), "--yes", *flags)
+    assert (result.exit_code, message in result.stderr) == (2, True), result.output
+
+
+@pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
+def test_told_to_it_sets_the_autopilot_up_and_doctor_agrees(firmware, monkeypatch):
+    monkeypatch.setattr(doctor, "command", REAL_DOCTOR)
+    own = {"ardupilot": {"BATT_FS_LOW_ACT": 3}, "px4": {"COM_LOW_BAT_ACT": 2}}[firmware]
+    autopilot = fresh(firmware, parameters=own)
+    result = run_init(autopilot, *LABEL, "--hover-w=400", "--yes", "--apply")
+    assert "the autopilot is set up to obey hybat" in result.stdout, result.output
+    assert autopilot.parameters.items() >= own.items()
+    assert len(autopilot.commands(dialect.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN)) == 1
+    if firmware == "ardupilot":
+        assert autopilot.card == {f"APM/scripts/{SCRIPT}": Path(SCRIPT).read_bytes()}
+
+
+def test_an_armed_vehicle_is_never_changed():
+    result = run_init(autopilot := fresh("ardupilot", is_armed=True), "--yes", "--apply")
+    assert (result.exit_code, "is armed" in result.stderr, autopilot.changed()) == (1, True, [])
+    result = run_init(autopilot := fresh("px4", arms_after=2), "--yes", "--apply", "--force")
+    assert (result.exit_code, len(autopilot.changed())) == (1, 2)
+
+
+def test_no_failsafe_is_set_up_where_the_script_cannot_be(monkeypatch):
+    monkeypatch.setattr(conversation, "_ANSWER_S", 0.1)
+    result = run_init(autopilot := fresh("ardupilot", card=None), "--yes", "--apply")
+    assert (result.exit_code, autopilot.of_type("PARAM_SET")) == (1, [])
+    assert "copy it to APM/scripts" in result.stderr
+
+
+def test_the_example_mission_can_be_appended_to_the_example_config():
+    mission = (Path(__file__).parents[2] / "config/mission.toml").read_text()
+    Path("hybat.toml").write_text(installer.example() + mission)
+    assert config().mission.hover_w == tomllib.loads(mission)["mission"]["hover_w"]
