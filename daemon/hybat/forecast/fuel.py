@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 _BIN_S = 10.0  # slosh is quicker than this, so the bins' errors are nearly independent
-_WINDOWS = (9, 18, 36, 72, 144, 288)  # in bins
+_WINDOWS = (9, 13, 18, 25, 36, 50, 72, 100, 144, 200, 288)  # in bins
 _LEVEL_BINS = 3
 _STALE_AFTER_S = 30.0
 _LEAST_NOISE = 0.002  # a gauge that counts whole percents seems exact between two steps
-_PRECISE, _USABLE = 0.03, 0.06  # the rate's standard error, as a share of it
-_AGREES_WITHIN_SIGMAS = 2.0
+# The rate's standard error, as a share of it: to aim at, to be first told, and to be told on.
+_PRECISE, _USABLE, _STILL_USABLE = 0.025, 0.04, 0.12
+_AGREES_WITHIN_SIGMAS = 4.5
 
 
 class _Line(NamedTuple):
@@ -67,8 +68,10 @@ class Tank:
         if len(self._bins) < _WINDOWS[0]:
             return None
         bins, lines = np.array(self._bins), list[_Line]()
+        # A few bins can lie on a line by chance, so the whole past says how rough they are.
+        noise = max(float(np.diff(bins[:, 1], 2).std()) / math.sqrt(6), _LEAST_NOISE)
         for window in _WINDOWS:
-            line = _line_through(*bins[-window:].T)
+            line = _line_through(bins[-window:], noise)
             if any(
                 abs(line.use_per_s - shorter.use_per_s)
                 > _AGREES_WITHIN_SIGMAS * shorter.sigma_per_s
@@ -78,13 +81,15 @@ class Tank:
             lines.append(line)
             if line.sigma_per_s < _PRECISE * line.use_per_s or window >= len(bins):
                 break
-        return lines[-1] if lines[-1].sigma_per_s < _USABLE * lines[-1].use_per_s else None
+        line, usable = lines[-1], _STILL_USABLE if self._line else _USABLE
+        return line if line.sigma_per_s < usable * line.use_per_s else None
 
 
-def _line_through(times_s: np.ndarray, levels: np.ndarray) -> _Line:
+def _line_through(bins: np.ndarray, least_noise: float) -> _Line:
+    times_s, levels = bins.T
     centred_s, mean = times_s - times_s.mean(), levels.mean()
     spread = centred_s @ centred_s
     slope = centred_s @ levels / spread
     misfit = levels - mean - slope * centred_s
-    noise = max(math.sqrt(misfit @ misfit / (len(levels) - 2)), _LEAST_NOISE)
+    noise = max(math.sqrt(misfit @ misfit / (len(levels) - 2)), least_noise)
     return _Line(float(mean + slope * centred_s[-1]), float(-slope), noise / math.sqrt(spread))
