@@ -50,6 +50,11 @@ def test_a_model_that_cannot_fit_is_a_warning_with_the_likely_cause(replayed, mi
     assert advice in misfit_of(replayed(**mistake))
 
 
+def test_mavlinks_mark_for_an_unknown_voltage_is_no_misfit(replayed):
+    result = replayed(row_of=lambda s: [s[0], 65.535 if s[0] % 50 > 40 else s[1], s[2]])
+    assert [text for text in result["warnings"] if "--cells" in text or "fit" in text] == []
+
+
 def test_a_profile_in_milliohms_is_not_this_packs(replayed, profile, tmp_path):
     cell = replace(profile.cell, r0_ohm=profile.cell.r0_ohm.scaled(1000))
     save_profile(replace(profile, cell=cell), path := tmp_path / "pack.toml")

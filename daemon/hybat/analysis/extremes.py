@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from hybat.logs.survey import is_cell_v, is_unpowered
+from hybat.logs.survey import is_cell_v, is_unknown_v, is_unpowered
 from hybat.sample import Sample
 
 
@@ -27,7 +27,7 @@ class Extremes(NamedTuple):
 
 def peaks_among(samples: Sequence[Sample]) -> tuple[Sample, ...]:
     """Those with the least and the most voltage and current, and with the lowest cell, in order."""
-    powered = [sample for sample in samples if sample.voltage_v and not is_unpowered(sample)]
+    powered = [s for s in samples if not (is_unknown_v(s.voltage_v) or is_unpowered(s))]
     if len(powered) <= 2:
         return tuple(powered)
     volts, amps = [s.voltage_v or 0.0 for s in powered], [s.current_a or 0.0 for s in powered]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybat.arrays import Array
+from hybat.logs.survey import is_unknown_v
 from hybat.logs.thinned import Thinned
 from hybat.sample import Sample
 
@@ -25,7 +26,7 @@ class CourseBuilder:
 
     def __init__(self) -> None:
         self._kept: Thinned[tuple[float, ...]] = Thinned(_MAX_INTERVALS)
-        self._most_amp_s = 0.0
+        self._most_amp_s = self._voltage_v = 0.0
         self.start_again()
 
     def start_again(self) -> None:
@@ -34,9 +35,11 @@ class CourseBuilder:
 
     def add(self, interval_s: float, sample: Sample) -> None:
         elapsed_s, volt_s, amp_s, generator_amp_s = self._sums
+        if not is_unknown_v(sample.voltage_v):
+            self._voltage_v = sample.voltage_v or 0.0
         self._sums = (
             elapsed_s + interval_s,
-            volt_s + interval_s * (sample.voltage_v or 0.0),
+            volt_s + interval_s * self._voltage_v,
             amp_s + interval_s * (sample.current_a or 0.0),
             generator_amp_s + interval_s * (sample.generator_current_a or 0.0),
         )

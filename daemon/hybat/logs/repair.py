@@ -18,7 +18,7 @@ _MAX_ROWS_A_TICK = 10_000
 
 
 def repaired(rows: Iterable[Row], survey: Survey, damage: Damage) -> Iterator[Row]:
-    rows = itertools.dropwhile(lambda row: is_unpowered(row.sample), rows)  # no pack heard yet
+    rows = itertools.dropwhile(_is_before_the_pack, rows)
     rows = _possible(rows, survey, damage)
     rows = _without_strays(rows, survey.current_a(0.99), damage)
     return _spread_over_ticks(rows) if has_coarse_clock(survey) else rows
@@ -30,6 +30,11 @@ def has_coarse_clock(survey: Survey) -> bool:
 
 def real_cells(survey: Survey) -> int:
     return survey.cells if survey.cells_add_up and not survey.cells_are_divided else 0
+
+
+def _is_before_the_pack(row: Row) -> bool:
+    """Loggers write zeros until they first hear it."""
+    return is_unpowered(row.sample) and not row.sample.current_a
 
 
 def _possible(rows: Iterable[Row], survey: Survey, damage: Damage) -> Iterator[Row]:

@@ -9,6 +9,7 @@ from hybat.sample import Sample
 
 _MIN_PACK_V, _MAX_PACK_V = 1.5, 1000.0  # under it, a board is on USB power with no pack
 _CELL_RANGE_V = (0.05, 5.5)
+_MAVLINKS_UNKNOWN_V = 65.535
 _HELD_READINGS = 4
 _EVEN_SPLIT_V = 0.0021  # an autopilot spreads the remainder of its division, a millivolt each
 _CELL_SUM_TOLERANCE = 0.05
@@ -20,6 +21,11 @@ def is_cell_v(value: float | None) -> bool:
 
 def is_unpowered(sample: Sample) -> bool:
     return abs(sample.voltage_v or 0.0) <= _MIN_PACK_V and not any(sample.cell_voltages_v)
+
+
+def is_unknown_v(voltage_v: float | None) -> bool:
+    """Exports of telemetry pass MAVLink's mark on as a voltage, rounded or not."""
+    return voltage_v is None or abs(voltage_v - _MAVLINKS_UNKNOWN_V) < 0.006
 
 
 class Survey:
@@ -42,16 +48,20 @@ class Survey:
         self._last_s = time_s
         self.live_rows += not is_unpowered(sample)
         if voltage_v is not None and _MIN_PACK_V < voltage_v < _MAX_PACK_V:
-            self._recent_v.append(voltage_v)
-            if self.readings < _HELD_READINGS:
-                self.highest_v = min(self._recent_v)
-            elif voltage_v > self.highest_v:
-                self.highest_v = max(self.highest_v, min(self._recent_v))
+            if not is_unknown_v(voltage_v):
+                self._watch_highest(voltage_v)
             self._powered.add((voltage_v, current_a))
             if not self.draws_current and current_a is not None:
                 self.has_current, self.draws_current = True, bool(current_a)
             if cells_v and any(cells_v):
                 self._tapped.add(sample)
+
+    def _watch_highest(self, voltage_v: float) -> None:
+        self._recent_v.append(voltage_v)
+        if len(self._recent_v) < _HELD_READINGS:
+            self.highest_v = min(self._recent_v)
+        elif voltage_v > self.highest_v:
+            self.highest_v = max(self.highest_v, min(self._recent_v))
 
     @property
     def readings(self) -> int:
