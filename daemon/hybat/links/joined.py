@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hybat.errors import InputError
 from hybat.sample import Sample
 
-_SILENT_AFTER_S = 2.0
+_SILENT_AFTER_S, _SILENT_AFTER_ROUNDS = 2.0, 3
 _SAME_CELLS_V = 0.0015
 _OFF_THE_BUS = 0.8  # of the others' voltage
 _IDLE_SHARE, _LOADED_A, _IDLE_FOR_S = 0.1, 5.0, 5.0
@@ -54,15 +54,17 @@ class JoinedPack:
     def add(self, number: int, sample: Sample) -> Sample | None:
         """The pack's sample, once for each round of its monitors."""
         numbers, now_s = self.wiring.numbers, sample.time_s
+        round_s = abs(now_s - self._latest.get(number, sample).time_s)
+        patience_s = max(_SILENT_AFTER_S, _SILENT_AFTER_ROUNDS * round_s)
         self._latest[number] = sample
         self._first_s = now_s if self._first_s is None else self._first_s
         heard = {
             n: self._latest[n]
             for n in numbers
-            if n in self._latest and abs(now_s - self._latest[n].time_s) <= _SILENT_AFTER_S
+            if n in self._latest and abs(now_s - self._latest[n].time_s) <= patience_s
         }
         is_whole = len(heard) == len(numbers)
-        if number != max(heard) or not (is_whole or abs(now_s - self._first_s) > _SILENT_AFTER_S):
+        if number != max(heard) or not (is_whole or abs(now_s - self._first_s) > patience_s):
             return None
         self.losses = {n: "is silent" for n in numbers if n not in heard}
         temperatures_c = [s.temperature_c for s in heard.values() if s.temperature_c is not None]

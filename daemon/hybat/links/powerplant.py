@@ -94,7 +94,7 @@ class Powerplant:
         if role == "generator":
             sign = fittings.dialect.monitor_sign
             self._monitored_a.set(time_s, current_a and sign * current_a if is_fresh else None)
-        return role == "battery" and is_fresh
+        return is_fresh and fittings.may_be_a_battery(number)
 
     def hear_level(self, fraction: float, time_s: float) -> None:
         self._set_tank("level", _Tank(True, math.nan, fraction), time_s)

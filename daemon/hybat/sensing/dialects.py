@@ -90,6 +90,13 @@ class Fittings(NamedTuple):
             return dialect.power_monitor if kind == _GENERATORS_POWER else dialect.fuel_monitor
         return _ROLES.get(kind, "battery")
 
+    def may_be_a_battery(self, number: int) -> bool:
+        """One that is switched off runs on until the autopilot restarts."""
+        role = self.role(number)
+        return role in ("battery", "script") or (
+            role == "unused" and not self.is_the_generators(number)
+        )
+
     def is_the_generators(self, number: int) -> bool:
         """Such a monitor keeps its last values when the generator's telemetry stops."""
         kind = self.parameters.get(f"{monitor_prefix(number)}_MONITOR")

@@ -80,5 +80,6 @@ class Instruments:
     def _hear_monitor(self, status: Any, now_s: float) -> None:
         sample = battery_sample(status, now_s)
         is_battery = self._plant.hear_monitor(status.id + 1, monitor_reading(status, sample), now_s)
-        if is_battery and self._module:
+        is_our_echo = self._vehicle.fittings.role(status.id + 1) == "script"
+        if is_battery and self._module and not is_our_echo:
             self._module.hear(status, sample)

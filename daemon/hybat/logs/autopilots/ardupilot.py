@@ -52,7 +52,7 @@ class _Ardupilot(AutopilotSource):
         return self._parameters.label(monitor.number)
 
     def is_battery(self, monitor: Monitor) -> bool:
-        return self._fittings.role(monitor.number) in ("battery", "script")
+        return self._fittings.may_be_a_battery(monitor.number)
 
     def _hear(self, message: Message) -> None:
         fields, time_s = message.numbers, _time_s(message) or 0.0
@@ -108,7 +108,7 @@ class _Ardupilot(AutopilotSource):
         used_mah = known(fields.get("CurrTot"))
         reading = MonitorReading(voltage_v, current_a, used_mah, fields.get("RemPct"))
         is_fresh = self._plant.hear_monitor(number, reading, time_s)
-        if not is_fresh and self._fittings.role(number) == "battery":
+        if not is_fresh and self._fittings.may_be_a_battery(number):
             self.damage.add("frozen reading(s) of a generator's monitor", f"at {time_s:.1f} s")
             return None
         cells_v = _cells_v(message) or self._cells_v[number].at(time_s) or {}

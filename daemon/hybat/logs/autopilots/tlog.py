@@ -85,7 +85,7 @@ class Tlog(AutopilotSource):
         return self._vehicle_of[monitor].parameters.label(monitor.number)
 
     def is_battery(self, monitor: Monitor) -> bool:
-        return self._vehicle_of[monitor].fittings.role(monitor.number) in ("battery", "script")
+        return self._vehicle_of[monitor].fittings.may_be_a_battery(monitor.number)
 
     def _messages(self) -> Iterator[tuple[float, Any]]:
         codec, first_us, time_s = dialect.MAVLink(None), None, 0.0
@@ -159,6 +159,6 @@ def _reading(message: Any, vehicle: _Vehicle, time_s: float) -> tuple[Monitor, S
     if vehicle.is_the_sender_of(message):
         reading = monitor_reading(message, sample)
         is_fresh = vehicle.plant.hear_monitor(monitor.number, reading, time_s)
-        if not is_fresh and vehicle.fittings.role(monitor.number) == "battery":
+        if not is_fresh and vehicle.fittings.may_be_a_battery(monitor.number):
             return None
     return monitor, sample._replace(temperature_c=sample.temperature_c or None)
