@@ -19,7 +19,7 @@ ON_FILES_ALONE = "replay", "fit", "compare"
 def documented():
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]:
         for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL):
-            for line in re.findall(r"(?m)^(?:sudo )?hybat (.*)", block.replace("\\\n", "")):
+            for line in re.findall(r"(?m)^(?:sudo )?(?:/opt/hybat/bin/)?hybat (.*)", block.replace("\\\n", "")):
                 # Optional flags are given, and the system's folders become the test's.
                 words = shlex.split(re.sub(r"[][]", "", line), comments=True)
                 yield pytest.param([word.lstrip("/") for word in words], id=" ".join(words))
@@ -32,8 +32,9 @@ def users_files(tmp_path_factory, calibration, profile):
         (folder / name).mkdir(parents=True)
     label = {"BATT_CAPACITY": 10_000, "MOT_BAT_VOLT_MAX": 25.2}
     write_bin(folder / "flight.bin", dataflash_messages(flight, label))
-    for name in "flight.csv", "flights/1.ulg", "flights/2.tlog":
-        WRITERS[name.rpartition(".")[2]](folder / name, flight)
+    for name in "flights/1.bin", "flights/2.bin":
+        shutil.copy(folder / "flight.bin", folder / name)
+    WRITERS["csv"](folder / "flight.csv", flight)
     for name in "bench.csv", "warm.csv", "cold.csv":
         write_log(folder / name, calibration)
     save_profile(profile, folder / "pack.toml")

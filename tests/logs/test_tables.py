@@ -99,7 +99,8 @@ TABLES = {
         "t,V,load_current_a,generator_current_a", lambda s: [*s[:2], s.current_a + 9, 9]),
     "a load beside the battery": table(
         "t,V,Load current,Battery out current", lambda s: [*s[:2], 40, s.current_a]),
-    "ruled": [["time_s", "voltage_v", "current_a"], ["---"] * 3, *(s[:3] for s in SAMPLES), ["```"]],
+    "ruled": [
+        ["time_s", "voltage_v", "current_a"], ["---"] * 3, *(s[:3] for s in SAMPLES), ["```"]],
     "closing lines": [*plain_rows(SAMPLES), ["Session end"], ["Average", "23.1", "19.0"]],
     "zeros before the pack is heard": [
         ["time_s", "voltage_v", "current_a"], [-2, 0, 0], [-1, 0, 0], *(s[:3] for s in SAMPLES)],
