@@ -12,8 +12,8 @@ from hybat.forecast.fuel import Tank
 from hybat.forecast.home import Legs, Rotors, Situation, Wing, margin_s, on_rotors, on_the_wing
 from hybat.mission.requirements import Mission
 
-ROTORS = Rotors(15.0, 10.0, 2.5, 2.5, 5.0, 1.5, 10.0, 10.0, 0.5)
-WING = Wing(25.0, 3.0, 15.0, 2.0)
+ROTORS = Rotors(15.0, 10.0, 2.5, 2.5, 5.0, 1.5, 10.0, 10.0, 0.5, 30.0)
+WING = Wing(25.0, 3.0, 45.0, 15.0, 2.0)
 SLOSHES = {
     "noise": lambda _, chance: chance.gauss(0, 0.03),
     "waves": lambda time_s, _: 0.03 * math.sin(2.1 * time_s),

@@ -69,6 +69,8 @@ class Instruments:
             rates_hz[extra_messages.WIND] = 1.0
         elif vehicle.firmware == "px4":
             rates_hz = {extra_messages.FUEL_STATUS: 1.0, dialect.MAVLINK_MSG_ID_WIND_COV: 1.0}
+        if vehicle.airframe == "copter":
+            rates_hz[dialect.MAVLINK_MSG_ID_ATTITUDE] = 5.0
         return rates_hz | {
             dialect.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 2.0,
             dialect.MAVLINK_MSG_ID_HOME_POSITION: 0.5,

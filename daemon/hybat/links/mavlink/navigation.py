@@ -2,9 +2,11 @@
 
 import cmath
 import math
+from collections import deque
 from typing import Any
 
 from hybat.forecast.home import Legs, Situation, on_rotors, on_the_wing
+from hybat.forecast.lean import Drag, lean_of
 from hybat.links.held import Held
 from hybat.links.mavlink.return_plans import return_plan
 from hybat.mission.vehicle import Vehicle
@@ -12,6 +14,7 @@ from hybat.mission.vehicle import Vehicle
 _M_PER_DEGREE = 111_195.0
 _PER_DEGREE = 10**7
 _WIND_FRESH_S = 30.0
+_STEP_S = 0.4
 _NEAR_THE_GROUND_M, _COMING_DOWN_M_S = 10.0, 0.3
 
 
@@ -20,6 +23,8 @@ class Navigation:
         self._vehicle = vehicle
         self._home: tuple[int, int] | None = None
         self._wind_m_s: Held[complex] = Held(_WIND_FRESH_S)
+        self._drag, self._leans = Drag(), deque[complex](maxlen=100)
+        self._stepped_s = -math.inf
         self.way_home: Held[Legs] = Held()
 
     def hear(self, message: Any, now_s: float) -> None:
@@ -31,12 +36,27 @@ class Navigation:
                 self._set_wind(-cmath.rect(message.speed, math.radians(message.direction)), now_s)
             case "WIND_COV":
                 self._set_wind(complex(message.wind_x, message.wind_y), now_s)
-            case "GLOBAL_POSITION_INT":
-                self._vehicle.is_coming_down = (
-                    abs(message.relative_alt) < 1000 * _NEAR_THE_GROUND_M
-                    and message.vz > 100 * _COMING_DOWN_M_S
-                )
+            case "ATTITUDE" if math.isfinite(message.roll + message.pitch + message.yaw):
+                self._leans.append(lean_of(message.roll, message.pitch, message.yaw))
+            case "GLOBAL_POSITION_INT" if now_s - self._stepped_s >= _STEP_S:
+                self._stepped_s = now_s
+                self._hear_motion(message)
                 self.way_home.set(now_s, self._legs(message, now_s))
+
+    def _hear_motion(self, position: Any) -> None:
+        vehicle, leans = self._vehicle, self._leans
+        vehicle.is_coming_down = (
+            abs(position.relative_alt) < 1000 * _NEAR_THE_GROUND_M
+            and position.vz > 100 * _COMING_DOWN_M_S
+        )
+        is_flying = vehicle.is_armed and vehicle.phase != "on_ground"
+        if leans and is_flying and vehicle.airframe == "copter":
+            self._drag.add(
+                position.time_boot_ms / 1000, _velocity_m_s(position), sum(leans) / len(leans)
+            )
+        elif not vehicle.is_armed:
+            self._drag = Drag()  # the next flight may carry another load
+        leans.clear()
 
     def _set_wind(self, wind_m_s: complex, now_s: float) -> None:
         if cmath.isfinite(wind_m_s):
@@ -49,14 +69,23 @@ class Navigation:
         now = Situation(
             _way_m((position.lat, position.lon), self._home),
             position.relative_alt / 1000,
-            complex(position.vx, position.vy) / 100,
+            _velocity_m_s(position),
             self._wind_m_s.at(now_s) or 0j,
             "land" if vehicle.is_landing else vehicle.doing,
         )
         rotors, wing = return_plan(vehicle.firmware, vehicle.airframe, vehicle.remembered)
         if wing and not (rotors and vehicle.is_hovering):
             return on_the_wing(now, wing, rotors)
-        return rotors and on_rotors(now, rotors)
+        if rotors is None:
+            return None
+        if (wind_m_s := self._drag.wind_m_s) is None:  # so it is not known to have any to spare
+            return on_rotors(now._replace(top_airspeed_m_s=rotors.speed_m_s), rotors)
+        top_m_s = self._drag.top_airspeed_m_s(rotors.most_lean_deg)
+        return on_rotors(now._replace(wind_m_s=wind_m_s, top_airspeed_m_s=top_m_s), rotors)
+
+
+def _velocity_m_s(position: Any) -> complex:
+    return complex(position.vx, position.vy) / 100
 
 
 def _way_m(start: tuple[int, int], end: tuple[int, int]) -> complex:

@@ -34,10 +34,12 @@ _PX4_ROTORS = {
     "slows_at_m": _Setting(10.0, {"MPC_LAND_ALT1": 1}, True),
     "is_slow_at_m": _Setting(5.0, {"MPC_LAND_ALT2": 1}, True),
     "landing_m_s": _Setting(0.7, {"MPC_LAND_SPEED": 1}),
+    "most_lean_deg": _Setting(45.0, {"MPC_TILTMAX_AIR": 1}),
 }
 _PX4_WING = {
     "airspeed_m_s": _Setting(15.0, {"FW_AIRSPD_TRIM": 1}),
     "sink_m_s": _Setting(2.0, {"FW_T_SINK_R_SP": 1}),
+    "most_bank_deg": _Setting(50.0, {"FW_R_LIM": 1}),
     "hover_height_m": _Setting(30.0, {"RTL_DESCEND_ALT": 1}, True),
     "braking_m_s2": _Setting(2.0, {"VT_B_DEC_MSS": 1}),
 }
@@ -56,6 +58,7 @@ _COPTER_ROTORS = {
     "slows_at_m": _COPTER_SLOW_HEIGHT,
     "is_slow_at_m": _COPTER_SLOW_HEIGHT,
     "landing_m_s": _Setting(0.5, {"LAND_SPD_MS": 1, "LAND_SPEED": _CM}),
+    "most_lean_deg": _Setting(30.0, {"PSC_ANGLE_MAX": 1, "ATC_ANGLE_MAX": 1, "ANGLE_MAX": 0.01}),
 }
 _QUADPLANE_HEIGHT = _Setting(15.0, {"Q_RTL_ALT": 1})
 _QUADPLANE_EASING_M = 6.0
@@ -69,10 +72,12 @@ _QUADPLANE_ROTORS = {
     "slows_at_m": _Setting(0.0),
     "is_slow_at_m": _Setting(6.0, {"Q_LAND_FINAL_ALT": 1}),
     "landing_m_s": _Setting(0.5, {"Q_LAND_FINAL_SPD": 1}),
+    "most_lean_deg": _Setting(30.0),
 }
 _PLANE_WING = {
     "airspeed_m_s": _Setting(12.0, {"AIRSPEED_CRUISE": 1}),
     "sink_m_s": _Setting(3.0, {"TECS_SINK_MAX": 0.6}),  # the share that QRTL plans with
+    "most_bank_deg": _Setting(45.0, {"ROLL_LIMIT_DEG": 1}),
     "hover_height_m": _QUADPLANE_HEIGHT,
     "braking_m_s2": _Setting(2.0, {"Q_TRANS_DECEL": 1}),
 }

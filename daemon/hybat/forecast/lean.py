@@ -1,0 +1,58 @@
+"""The wind and a multirotor's top airspeed, from how far it leans.
+
+It holds its speed over the ground until it leans as far as it may, and its autopilot seldom knows
+the wind. Horizontal vectors are complex numbers, as in `home`.
+"""
+
+import cmath
+import math
+
+GRAVITY_M_S2 = 9.81
+
+_DRAG_POWER = 1.5  # of the airspeed: the rotors' drag is linear, and the body's quadratic
+_USUAL_M_S_AT_45_DEG = 20.0
+_USUAL_WEIGHT = 5.0  # in (m/s)² s, where one start to 5 m/s brings about 50
+_WIND_LAG_S = 8.0
+_LONGEST_STEP_S = 3.0
+
+
+def lean_of(roll_rad: float, pitch_rad: float, yaw_rad: float) -> complex:
+    """The thrust's horizontal part over its vertical part."""
+    ahead, right = -math.tan(pitch_rad), math.tan(roll_rad) / math.cos(pitch_rad)
+    return complex(ahead, right) * cmath.rect(1.0, yaw_rad)
+
+
+class Drag:
+    """Changes of speed show how drag grows with airspeed. The drag that is left is the wind's."""
+
+    def __init__(self) -> None:
+        self._last: tuple[float, complex] | None = None
+        self._means: tuple[complex, complex] | None = None  # of the velocity, and of the push
+        self._spread, self._response = _USUAL_WEIGHT, _USUAL_WEIGHT / _USUAL_M_S_AT_45_DEG
+
+    def add(self, time_s: float, velocity_m_s: complex, lean: complex) -> None:
+        """`lean` is the mean since the last call."""
+        last, self._last = self._last, (time_s, velocity_m_s)
+        if last is None or not 0 < (step_s := time_s - last[0]) <= _LONGEST_STEP_S:
+            self._means = None
+            return
+        drag = lean - (velocity_m_s - last[1]) / step_s / GRAVITY_M_S2
+        push = cmath.rect(abs(drag) ** (1 / _DRAG_POWER), cmath.phase(drag))  # ∝ airspeed
+        velocity_m_s = (velocity_m_s + last[1]) / 2
+        mean_m_s, mean_push = self._means or (velocity_m_s, push)
+        change_m_s, change, share = velocity_m_s - mean_m_s, push - mean_push, step_s / _WIND_LAG_S
+        self._spread += step_s * abs(change_m_s) ** 2
+        self._response += step_s * (change * change_m_s.conjugate()).real
+        self._means = mean_m_s + share * change_m_s, mean_push + share * change
+
+    @property
+    def wind_m_s(self) -> complex | None:
+        return self._means and self._means[0] - self._means[1] * self._m_s_at_45_deg
+
+    def top_airspeed_m_s(self, most_lean_deg: float) -> float:
+        lean = math.tan(math.radians(min(most_lean_deg, 80.0)))
+        return self._m_s_at_45_deg * math.pow(lean, 1 / _DRAG_POWER)
+
+    @property
+    def _m_s_at_45_deg(self) -> float:
+        return self._spread / max(self._response, self._spread / (3 * _USUAL_M_S_AT_45_DEG))
