@@ -19,7 +19,9 @@ ON_FILES_ALONE = "replay", "fit", "compare"
 def documented():
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]:
         for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL):
-            for line in re.findall(r"(?m)^(?:sudo )?(?:/opt/hybat/bin/)?hybat (.*)", block.replace("\\\n", "")):
+            for line in re.findall(
+                r"(?m)^(?:sudo )?(?:/opt/hybat/bin/)?hybat (.*)", block.replace("\\\n", "")
+            ):
                 # Optional flags are given, and the system's folders become the test's.
                 words = shlex.split(re.sub(r"[][]", "", line), comments=True)
                 yield pytest.param([word.lstrip("/") for word in words], id=" ".join(words))

@@ -1,9 +1,11 @@
 """`hybat init`, against an autopilot that answers as its source says."""
 
+import re
 import struct
 import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import SimpleNamespace
 
 import click
 import pytest
@@ -94,7 +96,7 @@ def quickly(tmp_path, monkeypatch):
     monkeypatch.setattr(parameters, "_RETRY_S", 0.15)
     monkeypatch.setattr(discovery, "_WATCH_S", 0.5)
     monkeypatch.setattr(changes, "_SAVING_S", 0.0)
-    monkeypatch.setattr(changes, "_GOING_DOWN_S", 0.1)
+    monkeypatch.setattr(conversation, "_GOING_DOWN_S", 0.1)
 
 
 def run_init(autopilot, *flags, **options):
@@ -134,7 +136,8 @@ def test_no_file_is_replaced_unasked():
     for name in "hybat.toml", SCRIPT:
         Path(name).write_text("mine")
     assert hybat(*arguments, "--yes").exit_code == 2
-    assert hybat(*arguments, input="n\nn\n").exit_code == 2
+    assert hybat(*arguments, input="n\nn\n").exit_code == 0
+    assert Path("hybat.toml").read_text() == "mine"
     assert hybat(*arguments, input="y\nn\n").exit_code == 0
     assert [Path(name).read_text() for name in ("hybat.toml.1.bak", SCRIPT)] == ["mine"] * 2
     assert hybat(*arguments, "--yes", "--force").exit_code == 0
@@ -202,6 +205,27 @@ def test_an_armed_vehicle_is_never_changed():
     assert (result.exit_code, "is armed" in result.stderr, autopilot.changed()) == (1, True, [])
     result = run_init(autopilot := fresh("px4", arms_after=2), "--yes", "--apply", "--force")
     assert (result.exit_code, len(autopilot.changed())) == (1, 2)
+
+
+def test_of_two_aircraft_on_one_link_the_user_must_name_one():
+    ours, other = fresh("px4", system_id=2), MockAutopilot("px4")
+
+    def both_beat():
+        other.beat()
+        ours.outbox.insert(0, SimpleNamespace(pack=lambda _: other.take()))
+
+    with on_udp(ours, both_beat) as url:
+        arguments = "init", "--mavlink", url, "--out=hybat.toml", "--yes"
+        assert "with --system-id" in hybat(*arguments, "--apply").stderr
+        assert ours.changed() == []
+        assert hybat(*arguments, "--system-id", 2).exit_code == 0
+    assert config().mavlink.system_id == 2
+
+
+def test_the_written_hints_are_valid_once_uncommented():
+    hybat("init", *LABEL, "--yes", "--out", path := Path("hybat.toml"))
+    path.write_text(re.sub(r"(?m)^# (?=\[|(?!profile)\w+ =)", "", path.read_text()))
+    assert (config().actions.return_on, config().mqtt.vehicle) == (("soc_low",), "uav1")
 
 
 def test_no_failsafe_is_set_up_where_the_script_cannot_be(monkeypatch):

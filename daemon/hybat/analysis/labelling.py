@@ -83,7 +83,7 @@ def _completed(battery: Battery, log: Log) -> Battery:
     if chemistry is None:
         chemistry = likely_chemistry(log.highest_v / cells, log.measures_cells)
         log.warnings.append(
-            f"the chemistry is taken to be {chemistry}; for any other the SOC is wrong, "
+            f"the chemistry is taken to be {chemistry}; for any other the charge is wrong, "
             "so give --chemistry"
         )
     return replace(battery, chemistry=chemistry, cells=cells, capacity_ah=capacity_ah)

@@ -70,7 +70,7 @@ def command(
         click.echo(f"Check mavlink.url in {out}, and run this again with the autopilot connected.")
         return
     if found.vehicle.firmware != "other":
-        connect = partial(conversing, found.endpoint, given.system_id, signing)
+        connect = partial(conversing, found.endpoint, found.vehicle.system_id, signing)
         _offer_changes(connect, aircraft.installations[0], apply, yes)
     click.echo(f"\nhybat doctor --config {out}")
     try:
@@ -94,8 +94,6 @@ def _write(files: dict[Path, str], force: bool, yes: bool) -> None:
     if clashes and yes:
         raise InputError(f"{clashes[0]} exists, and nothing was written; --force replaces it")
     kept = [path for path in clashes if not click.confirm(f"{path} exists. Replace it?")]
-    if next(iter(files)) in kept:
-        raise InputError("the config was kept, so nothing was written; choose another --out")
     for path in (path for path in files if path not in kept):
         backup = handout.write(path, files[path])
         print_table([("Wrote", f"{path}" + f", and kept the old as {backup}" * bool(backup))])

@@ -162,10 +162,10 @@ class Log:
             )
         if self.why_no_current:
             self.warnings.append(
-                f"{self.why_no_current}; no charge is counted, so the SOC is from the voltage alone"
+                f"{self.why_no_current}; nothing is counted, so the charge is from the voltage alone"
             )
         elif survey.voltage_is_stuck and survey.draws_current:
-            self.warnings.append(f"{stuck}, so the SOC means nothing")
+            self.warnings.append(f"{stuck}, so the charge means nothing")
 
     def _must_flip(self, source: Source, polarity: Polarity) -> bool:
         seen = polarity.sign

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager, suppress
+from contextlib import AbstractAsyncContextManager
 from typing import NamedTuple, TypeAlias
 
 from hybat.errors import AbortedError
@@ -16,7 +16,6 @@ Connect: TypeAlias = Callable[[], AbstractAsyncContextManager[Conversation]]
 
 _BEACON_S = 3.0
 _SAVING_S = 1.0  # both autopilots store a parameter a moment after they answer
-_GOING_DOWN_S = 2.0
 _RESTART_S = 60.0
 
 
@@ -82,9 +81,8 @@ async def _make(
         later += await _set_each(talk, present, tell)
         await talk.wait_for(lambda: False, _SAVING_S)
         tell("Restarting the autopilot.")
-        talk.restart()
-        with suppress(SilentError, OSError):
-            await talk.wait_for(lambda: False, _GOING_DOWN_S)
+        if not await talk.restart():
+            tell("It refused. Restart it yourself: some of the changes act only then.")
 
     end_s = time.monotonic() + _RESTART_S
     while True:

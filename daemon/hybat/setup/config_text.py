@@ -8,7 +8,10 @@ from hybat.setup.interview import Aircraft
 
 _GUESSED_HOVER_C = 2.0  # half an hour on the pack: gentle, so that no sound pack is refused
 _CRUISE_S = 120.0
-_MQTT = '''# [mqtt]                   # for the ground page
+_OPTIONAL = '''# [actions]                # once you trust it: ask the autopilot to act on an alarm
+# return_on = ["soc_low"]
+
+# [mqtt]                   # for the ground page
 # host = "127.0.0.1"
 # vehicle = "uav1"'''
 
@@ -40,7 +43,7 @@ capacity_ah = {aircraft.capacity_ah}
         _source(aircraft),
         _mavlink(aircraft),
         *_mission(aircraft),
-        _MQTT,
+        _OPTIONAL,
         f"[storage]\ndirectory = {_quoted(storage)}",
     ]
     return "\n\n".join(tables) + "\n"

@@ -4,7 +4,7 @@ import struct
 import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from pymavlink.dialects.v20 import common as dialect
@@ -19,6 +19,7 @@ from hybat.links.transport import Connection, Endpoint, connect
 HEARD_WITHIN_S = 3.0
 _STEP_S = 0.01
 _ANSWER_S = 1.0
+_GOING_DOWN_S = 2.0
 _ATTEMPTS = 4
 _SAME_VALUE = 1e-5
 
@@ -119,18 +120,17 @@ class Conversation:
         request = dialect.MAVLink_param_set_message(*self.address, name.encode(), sent, kind)
         return await self.ask(request, "PARAM_VALUE", is_echo) is not None
 
-    def restart(self) -> None:
-        """Sent once: a repeat could reach it as it comes up again."""
+    async def restart(self) -> bool:
+        """False if it refuses. Asked once: a repeat could reach it as it comes up again."""
         self.require_disarmed()
-        self.send(command(self.address, dialect.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, 1))
+        number, answers = dialect.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, self._answers["COMMAND_ACK"]
+        self.send(command(self.address, number, 1))
+        with suppress(SilentError, OSError):
+            await self.wait_for(lambda: False, _GOING_DOWN_S)
+        return not any(answer.command == number and answer.result for answer in answers)
 
     def require_disarmed(self) -> None:
         vehicle = self.vehicle
-        if vehicle.rival_id is not None and vehicle.is_a_toss_up:
-            raise AbortedError(
-                f"systems {vehicle.system_id} and {vehicle.rival_id} are both on this link; "
-                "say which is this aircraft with --system-id"
-            )
         if not vehicle.is_heard(time.monotonic()):
             raise SilentError("the autopilot has gone silent, so it may be armed")
         if vehicle.is_armed:

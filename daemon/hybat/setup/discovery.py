@@ -10,6 +10,7 @@ from pymavlink.dialects.v20 import common as dialect
 
 from hybat.battery.label import MAX_CAPACITY_AH, likely_cells
 from hybat.battery.profile import ChemistryName
+from hybat.errors import InputError
 from hybat.links.joined import measured_cells
 from hybat.links.mavlink.frames import Signing, command
 from hybat.links.mavlink.readings import battery_sample
@@ -26,6 +27,7 @@ _USB_NAMES = re.compile(r"ardupilot|px4|pixhawk|cube|holybro|cuav|3d_robotics|fm
 _ROUTERS_PORTS = 14_550, 14_540
 _WATCH_S = 1.5
 _MIN_PACK_V = 2.0
+_FUEL_MESSAGES = {"EFI_STATUS", "FUEL_STATUS"}
 # Autopilots report LiPo when they do not know.
 _CHEMISTRIES: dict[int, ChemistryName] = {
     dialect.MAV_BATTERY_TYPE_LIFE: "lfp",
@@ -90,25 +92,19 @@ async def _survey(endpoint: Endpoint, talk: Conversation) -> Found:
     values, _ = await asyncio.gather(
         talk.read(_parameter_names(vehicle)), talk.wait_for(lambda: False, _WATCH_S)
     )
+    if vehicle.rival_id is not None:
+        raise InputError(
+            f"systems {vehicle.system_id} and {vehicle.rival_id} are both on {endpoint}; "
+            "say which is this aircraft with --system-id"
+        )
     parameters = Parameters({name: x for name, x in values.items() if x is not None})
-    fittings = vehicle.fittings
-    numbers = [n for n in talk.batteries if fittings.role(n) == "battery"]
-    packs = {
-        n: _pack(parameters, n, talk.batteries.get(n))
-        for n in sorted({*numbers, *fittings.numbers("battery")})
-    }
-    has_generator = parameters.get("GEN_TYPE") or "GENERATOR_STATUS" in talk.latest
-    has_fuel = fittings.numbers("fuel level", "fuel flow") or talk.latest.keys() & {
-        "EFI_STATUS",
-        "FUEL_STATUS",
-    }
-    return Found(
-        endpoint,
-        vehicle,
-        packs,
-        bool(has_generator or fittings.numbers("generator")),
-        bool(has_fuel),
-    )
+    fittings, heard = vehicle.fittings, talk.latest.keys()
+    monitors = sorted({*talk.batteries, *fittings.numbers("battery")})
+    batteries = [number for number in monitors if fittings.role(number) == "battery"]
+    packs = {n: _pack(parameters, n, talk.batteries.get(n)) for n in batteries}
+    has_generator = bool(parameters.get("GEN_TYPE")) or "GENERATOR_STATUS" in heard
+    has_fuel = bool(fittings.numbers("fuel level", "fuel flow") or heard & _FUEL_MESSAGES)
+    return Found(endpoint, vehicle, packs, has_generator, has_fuel)
 
 
 def _parameter_names(vehicle: Vehicle) -> list[str]:
