@@ -99,6 +99,7 @@ TABLES = {
         "t,V,load_current_a,generator_current_a", lambda s: [*s[:2], s.current_a + 9, 9]),
     "a load beside the battery": table(
         "t,V,Load current,Battery out current", lambda s: [*s[:2], 40, s.current_a]),
+    "columns named by numbers": table("t,V,A,1,2,3,4", lambda s: [*s[:3], 0, 0, 0, 0]),
     "ruled": [
         ["time_s", "voltage_v", "current_a"], ["---"] * 3, *(s[:3] for s in SAMPLES), ["```"]],
     "closing lines": [*plain_rows(SAMPLES), ["Session end"], ["Average", "23.1", "19.0"]],
@@ -168,10 +169,12 @@ def test_arming_and_being_in_the_air_give_the_flight_state(opened, marks, states
     assert {s.time_s: s.flight_state for s in log.samples() if s.time_s in states} == states
 
 
-def test_a_date_beside_an_elapsed_time_dates_the_flight(opened):
-    rows = table(
-        "time(ms),datetime(utc),V,A", lambda s: [1e3 * s.time_s, when(s, "%F %T"), *s[1:3]]
-    )
+@pytest.mark.parametrize(
+    "date_of",
+    [lambda s: when(s, "%F %T"), lambda s: START.replace(tzinfo=UTC).timestamp() + s.time_s],
+)
+def test_a_date_beside_an_elapsed_time_dates_the_flight(opened, date_of):
+    rows = table("time(ms),datetime(utc),V,A", lambda s: [1e3 * s.time_s, date_of(s), *s[1:3]])
     assert opened(rows).started_at.replace(tzinfo=None) == START
 
 
@@ -205,7 +208,7 @@ def test_a_date_is_read_or_said_to_be_open(opened, time_of, order, step):
         ("flying", ("0", "1")),
         ("Landed", ("TRUE", "FALSE")),
         ("Aircraft Flying", ("no", "yes")),
-        ("Motors On", ("0.0", "1.0")),
+        ("Motors On", ("0.00", "1.00")),
         ("state", ("disarmed", "cruise")),
         ("Flight Phase", ("Landed", "Take-off")),
     ],
@@ -226,7 +229,7 @@ def test_a_column_or_a_unit_that_is_not_understood_is_named(opened):
 
 @pytest.mark.parametrize(
     ("name", "value", "read"),
-    [("fuel_fraction", 0.6, 0.6), ("Fuel level (%)", 60, 0.6), ("Fuel(%)", 60, None)],
+    [("fuel_fraction", 0.6, 0.6), ("Fuel level (%)", 1, 0.01), ("Fuel(%)", 60, None)],
 )
 def test_the_fuel_is_read_but_not_a_radios_battery_gauge(opened, name, value, read):
     log = opened(table(f"t,V,A,{name}", lambda s: [*s[:3], value]))

@@ -162,7 +162,7 @@ class Log:
             )
         if self.why_no_current:
             self.warnings.append(
-                f"{self.why_no_current}; nothing is counted, so the charge is from the voltage alone"
+                f"{self.why_no_current}; the charge is estimated from the voltage alone"
             )
         elif survey.voltage_is_stuck and survey.draws_current:
             self.warnings.append(f"{stuck}, so the charge means nothing")

@@ -79,6 +79,7 @@ def find_header(name: str, lines: Iterator[Line], choices: Choices) -> Header:
     header has its columns chosen by number.
     """
     head = list(itertools.islice(lines, MAX_TITLE_LINES + _LINES_TO_DATA))
+    is_by_number = choices.columns and all(map(str.isdecimal, choices.columns.values()))
     without_current, without_numbers, closest = None, None, (list(MEASURED), [""])
     for index, (number, line) in enumerate(head[: MAX_TITLE_LINES + 1]):
         for separator, names in _readings(line):
@@ -90,7 +91,7 @@ def find_header(name: str, lines: Iterator[Line], choices: Choices) -> Header:
             if missing not in ([], ["current"]):
                 closest = min(closest, (missing, names), key=lambda c: (len(c[0]), -len(c[1])))
                 continue
-            if len(numbers_among(names)) > len(names) / 2:
+            if is_by_number and len(numbers_among(names)) > len(names) / 2:
                 return Header([str(n + 1) for n in range(len(names))], separator, number - 1)
             titles = tuple(text for _, text in head[:index])
             under = [row for row in head[index + 1 :][:_LINES_TO_DATA] if not is_empty(row[1])]

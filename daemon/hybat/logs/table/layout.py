@@ -205,7 +205,8 @@ class Layout:
 
     def _field(self, column: Column, role: str) -> _Field:
         if role not in UNITS:
-            is_percent = role in ("gauge", "fuel") and quantile(column.values, 0.9) > _FULL_SHARE
+            is_large = role in ("gauge", "fuel") and quantile(column.values, 0.9) > _FULL_SHARE
+            is_percent = is_large or (role == "fuel" and not column.is_own)
             return _Field(column, Unit("", 0.01) if is_percent else _AS_IT_IS)
         return _Field(column, self._preview.stated_unit(column, role) or self._bare(column, role))
 

@@ -10,8 +10,8 @@ from hybat.logs.table.units import squashed
 from hybat.sample import FlightState
 
 _TRUTH = {
-    **dict.fromkeys(("1", "10", "true", "yes", "y", "on", "wahr", "armed"), True),  # 10 is 1.0
-    **dict.fromkeys(("0", "00", "false", "no", "n", "off", "falsch", "disarmed"), False),
+    **dict.fromkeys(("1", "true", "yes", "y", "on", "wahr", "armed"), True),
+    **dict.fromkeys(("0", "false", "no", "n", "off", "falsch", "disarmed"), False),
 }
 _STATES: dict[str, FlightState] = {
     "disarmed": "disarmed",
@@ -29,7 +29,13 @@ _WORDS: dict[str, Container[str]] = {
     "flight_state": _STATES,
 }
 _INSTANCE = re.compile(r"\d{1,9}")
-_word = lru_cache(maxsize=256)(squashed)
+_WHOLE = re.compile(r"(-?\d+)(?:[.,]0*)?")
+
+
+@lru_cache(maxsize=256)
+def _word(text: str) -> str:
+    whole = _WHOLE.fullmatch(text.strip())
+    return whole[1] if whole else squashed(text)
 
 
 class Marks:

@@ -70,7 +70,7 @@ _PATTERNS = {
     "gauge": [
         rf"{_OF_PACK}(?:percent|remaining|rempct|soc|chargelevel|level|powerpercent)(?:percent)?"
     ],
-    "armed": [rf"{_WHETHER}(?:armed|motorson)", r"arm(?:ing)?(?:state|status)?"],
+    "armed": [rf"{_WHETHER}(?:armed|motorson)"],
     "flight_state": [r"flightstate", r"(?:flight)?(?:state|status|phase|stage|mode)"],
     "in_air": [rf"{_WHETHER}(?:inair|inflight|flying|airborne)"],
     "landed": [rf"{_WHETHER}(?:landed|onground)"],

@@ -49,6 +49,7 @@ class Timing:
         else:
             clocks = [other for other in usable if _is_clock(other)]
             self._read_number(column, clocks)
+            self._counted_from = self._counted_from or _date_beside(column, usable)
             dates = [other.texts[0] for other in clocks if has_date(other.texts[0])]
             with suppress(ValueError, IndexError):
                 self._clock(dates[0])  # for `started_at` alone
@@ -143,6 +144,18 @@ def _date_of(values: list[float], unit: Unit) -> datetime | None:
     unix_s = (values[0] - origin) * unit.scale if values else 0.0
     is_date = _UNIX_RANGE_S[0] < unix_s < _UNIX_RANGE_S[1]
     return datetime.fromtimestamp(round(unix_s, 1), UTC) if is_date else None
+
+
+def _date_beside(column: Column, columns: list[Column]) -> datetime | None:
+    """As a cycler keeps one beside its test's time, in Unix time or a spreadsheet's days."""
+    others = [other for other in columns if other is not column]
+    units = [_TIME_UNITS[name] for name in ("s", "ms", "days")]
+    dates = (_date_of(other.values, unit) for other in others for unit in units if _is_dated(other))
+    return next(filter(None, dates), None)
+
+
+def _is_dated(column: Column) -> bool:
+    return any(word in column.name.lower() for word in ("date", "unix", "epoch", "utc"))
 
 
 def _runs_digits_together(column: Column) -> bool:
