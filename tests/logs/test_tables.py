@@ -135,6 +135,21 @@ def test_cells_temperature_and_gauge_are_found_and_what_was_assumed_is_said(open
     assert "discharge is positive" in log.assumptions[1]
 
 
+def test_a_recorders_long_names_are_understood(opened):
+    names = ["Power (%)", "Voltage (mV)", "Current (mA)", "Temperature (Fahrenheit)"]
+    names += [f"Cell {n} Voltage" for n in range(1, 7)] + ["Cell Voltage Last Updated (ms)"]
+    header = ",".join(["Elapsed Time (sec)", *(f"Aircraft Battery {name}" for name in names)])
+
+    def row_of(s):
+        milli = [round(1000 * x) for x in (s.voltage_v, -s.current_a, *s.cell_voltages_v)]
+        return [s.time_s, 95, *milli[:2], 77, *milli[2:], 40]
+
+    assert_is_the_flight(log := opened(table(header, row_of)))
+    row = next(iter(log))
+    assert (row.sample.temperature_c, row.gauge_soc) == pytest.approx((25, 0.95))
+    assert row.sample.cell_voltages_v == pytest.approx(SAMPLES[0].cell_voltages_v, abs=1e-3)
+
+
 def test_a_log_csv_is_read_with_its_comments_and_without_its_torn_line(tmp_path):
     lines = [
         "# bench run, time voltage current",

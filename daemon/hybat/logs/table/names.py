@@ -54,7 +54,7 @@ _PATTERNS = {
     ],
     "temperature": [
         r"temperature(?=c$)",
-        r"(?:bat|batt|battery|pack|cell|surface)\w*?temp(?:erature?)?\d?|btemp",
+        r"(?:aircraft)?(?:batt?|battery|pack|cell|surface)\w*?temp(?:erature?)?\d?|btemp",
         r"temp(?:erature?)?(?:[a-z]?\d)?|t\d?(?=(?:deg)?[cf]$)",
         rf"{_NOT_THE_PACK}\w*?temperature\w*?",
     ],
