@@ -15,20 +15,17 @@ from hybat.estimation.memory import Memory
 from hybat.estimation.wear import PackUse, Wear
 from hybat.forecast.journey import Journey
 from hybat.forecast.lookahead import Lookahead
-from hybat.mission.alarms import AlarmMonitor, Signals
+from hybat.mission.alarms import AlarmMonitor, doubted
 from hybat.mission.preflight import Preflight, Verdict
 from hybat.mission.requirements import AlarmLimits, Mission
-from hybat.sample import FlightState, Sample
-from hybat.sensing.block import Block, BlockBuilder
-from hybat.sensing.change import PackChange
-from hybat.sensing.response import ResponseWatch
-from hybat.sensing.screen import Fault, Screen
-from hybat.sensing.watch import RawWatch
+from hybat.mission.reserve import Reserve
+from hybat.mission.signals import Bounds, Signals
+from hybat.sample import Sample
+from hybat.sensing.block import Block
+from hybat.sensing.stage import STALE_AFTER_S, Finding, Sensing
+from hybat.sensing.steps import Belief
+from hybat.sensing.trust import CURRENT_REVERSED
 from hybat.snapshot import Snapshot
-
-STALE_AFTER_S = 2.0
-_BLIND_PERIOD_S = 1.0
-_UNPLUGGED_V = 1.0
 
 
 class Engine:
@@ -67,162 +64,125 @@ class Engine:
         self._profile = profile
         mission, limits = mission or Mission(), alarm_limits or AlarmLimits()
         plan = mission.plan(profile, min_cell_v, limits)
-        self._new_estimator = partial(Gauge, profile, filter_name)
+        self._new_gauge = partial(Gauge, profile, filter_name)
         self._new_lookahead = partial(Lookahead, profile, plan)
-        self._lookahead = self._new_lookahead()
-        self._estimator = self._new_estimator(wear or Wear(), initial_soc, memory)
-        self._journey = Journey()
-        self._earlier_flights: list[PackUse] = []
-        self._screen = Screen(profile)
-        self._blocks = BlockBuilder(profile.cells)
-        self._watch = RawWatch(profile.cells, profile.capacity_ah)
-        self._change = PackChange(profile)
-        self._alarms = AlarmMonitor()
-        self._signals = partial(
-            Signals,
-            limits=limits,
-            min_cell_v=min_cell_v,
-            max_cell_v=chemistry.max_cell_v,
-            one_c=profile.capacity_ah,
-        )
-        self._flight_state: FlightState | None = None
-        self._sample_s = 0.0
-        self._usable_s: float | None = None
+        self._gauge = self._new_gauge(wear or Wear(), initial_soc, memory)
+        self._lookahead, self._journey = self._new_lookahead(), Journey()
+        hover_a = plan.hover and plan.hover.current_at(profile.cells * half_full_v)
+        self._sensing = Sensing(profile, self._gauge.wear.capacity_ah, hover_a)
+        self._reserve, self._alarms = Reserve(min_cell_v), AlarmMonitor()
+        self._bounds = Bounds(limits, min_cell_v, chemistry.max_cell_v, profile.capacity_ah)
+        self._earlier_uses: list[PackUse] = []
         self._latest: Snapshot | None = None
         self._restarts: Counter[str] = Counter()
-        self.response = ResponseWatch(profile)
         self.preflight = Preflight(mission, profile, min_cell_v)
         self.net_ah = self.counted_s = 0.0
 
     def feed(self, sample: Sample) -> list[Snapshot]:
         """The snapshots that this sample completes: none as a rule, and one every 1.28 s."""
-        raw = self._screen.in_order(sample)
-        if raw is None:
-            return []
-        self._sample_s, self._flight_state = raw.time_s, raw.flight_state
-        self._journey.hear(raw)
-        usable = self._screen.usable(raw)
-        self._watch.add(raw, usable.current_a if usable else None)
-        if usable:
-            self._usable_s = raw.time_s
-            blocks = self._blocks.add(usable)
-            return [self._estimate(block) for block in blocks] if blocks else []
-        if self._usable_s is None:
-            self._usable_s = raw.time_s
-        return self._go_blind(raw) if abs(raw.time_s - self._usable_s) >= STALE_AFTER_S else []
+        findings = self._sensing.add(sample)
+        if read := self._sensing.read:
+            self._journey.hear(read)
+        return [self._conclude(finding) for finding in findings]
 
     def tick(self, silent_s: float) -> list[Snapshot]:
         """Say that no sample has come for `silent_s`. The estimate turns unknown, never stale."""
-        if silent_s < STALE_AFTER_S:
-            return []
-        return self._go_blind(Sample(self._sample_s + silent_s, None, None))
+        self._gauge.wait(silent_s)
+        return [self._conclude(finding) for finding in self._sensing.tick(silent_s)]
 
     def flush(self) -> list[Snapshot]:
         """The snapshot of the samples since the last one, as at the end of a log."""
-        return [self._estimate(block) for block in self._blocks.flush()]
+        return [self._conclude(finding) for finding in self._sensing.flush()]
 
     def verdict(self) -> Verdict:
         """Go or no-go as of the last snapshot, from the stages on the identified model."""
         latest = self._latest or Snapshot(time_s=0.0)
-        return self.preflight.verdict(latest, self._lookahead.state, self._screen.cells_seen)
+        return self.preflight.verdict(
+            latest, self._lookahead.state, self._sensing.screen.cells_seen
+        )
 
     def memory(self) -> Memory | None:
         """What a later engine needs in order to carry on from here."""
-        return self._estimator.memory()
+        return self._gauge.memory()
 
     def flights(self) -> list[PackUse]:
         """What each use of the pack has taught so far. A swap or a recharge begins a new one."""
-        flight = self._estimator.learner.flight()
-        return self._earlier_flights + ([flight] if flight else [])
+        use = self._gauge.use()
+        return self._earlier_uses + ([use] if use else [])
+
+    @property
+    def belief(self) -> Belief:
+        """What control may act on, as of the last sample."""
+        return self._sensing.belief
+
+    @property
+    def current_is_reversed(self) -> bool | None:
+        """None until changes of load have shown the sign."""
+        if CURRENT_REVERSED in self._sensing.trust:
+            return True
+        return False if self._sensing.response.resistance.has_answered else None
 
     @property
     def warnings(self) -> list[str]:
         """What has been wrong with the input so far."""
-        return self._screen.warnings + [
+        restarts = [
             f"the estimate started again from the voltage {count} time(s), after {cause}"
             for cause, count in self._restarts.items()
         ]
+        return self._sensing.warnings + restarts
 
     def require_mostly_usable(self, name: str) -> None:
         """Raises InputError, about the input called `name`, if most samples were rejected."""
-        self._screen.require_mostly_usable(name)
+        self._sensing.screen.require_mostly_usable(name)
 
-    def _estimate(self, block: Block) -> Snapshot:
-        self.counted_s += block.duration_s if block.has_current else 0.0
-        self.net_ah += block.current_a * block.duration_s / 3600
-        self.response.add(block)
-        if self.response.current_is_stuck or self.response.is_reversed:
-            block = replace(block, has_current=False)
-        is_changing = self._watch_for_another_pack(block)
+    def _conclude(self, finding: Finding) -> Snapshot:
+        read, block = finding.read, finding.block
+        snapshot = Snapshot(time_s=read.time_s, voltage_v=read.voltage_v, current_a=read.current_a)
+        if block:
+            snapshot = self._estimate(finding, block)
+        elapsed_s = STALE_AFTER_S
+        if self._latest:
+            elapsed_s = min(abs(snapshot.time_s - self._latest.time_s), STALE_AFTER_S)
+        snapshot = self._journey.add_to(self._reserve.check(snapshot, finding, elapsed_s))
+
+        state = finding.flight_state
+        is_emergency = finding.supply == "lost" and state not in (None, "disarmed")
+        stage = self.preflight.mission.stage_during("emergency" if is_emergency else state)
+        signals = Signals(
+            snapshot, finding, stage, self._bounds, self._gauge.wear.resistance_growth
+        )
+        alarms = self._alarms.update(signals, elapsed_s)
+        self._latest = replace(
+            snapshot,
+            stage=stage.name if stage else None,
+            alarms=alarms,
+            doubted_alarms=doubted(alarms, finding.trust),
+            doubts=finding.trust,
+        )
+        return self._latest
+
+    def _estimate(self, finding: Finding, block: Block) -> Snapshot:
+        if finding.counted_a is not None:
+            self.counted_s += block.duration_s
+            self.net_ah += finding.counted_a * block.duration_s / 3600
         if block.follows_break:
             self._restart("a gap of over ten minutes or a step back in time")
-        elif self._change.is_sure:
+        elif finding.is_new_pack:
             self._restart("the pack was swapped or charged")
         try:
             with np.errstate(all="raise", under="ignore"):
-                snapshot = self._lookahead.add_to(*self._estimator.step(block))
+                now = self._gauge.step(finding, block)
+                if self._gauge.has_rolled_back:
+                    self._lookahead = self._new_lookahead()
+                self._sensing.expect(now.state.mean.soc, now.state.mean.current_offset_a or 0.0)
+                return self._lookahead.add_to(*now)
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
             self._restart("a numerical breakdown")
-            snapshot = Snapshot(
-                time_s=block.time_s, voltage_v=block.voltage_v * self._profile.cells
-            )
-        return self._with_alarms(snapshot, is_changing)
-
-    def _watch_for_another_pack(self, block: Block) -> bool:
-        if self._latest and (before := self._estimator.estimate) and not block.follows_break:
-            is_armed = self._flight_state not in (None, "disarmed")
-            was_absent = (self._latest.voltage_v or 0.0) < _UNPLUGGED_V
-            cell_ohm = before.circuit.r0_ohm + before.circuit.r1_ohm
-            self._change.watch(
-                block,
-                before.soc,
-                before.capacity_ah,
-                cell_ohm,
-                is_armed=is_armed,
-                was_absent=was_absent,
-            )
-        return self._change.is_suspected
+            return Snapshot(time_s=block.time_s, voltage_v=block.voltage_v * self._profile.cells)
 
     def _restart(self, cause: str) -> None:
         self._restarts[cause] += 1
-        ended = self.flights()[len(self._earlier_flights) :]
-        self._earlier_flights += ended
-        self._estimator = self._new_estimator(self._estimator.wear.after(ended, self._profile))
+        ended = self.flights()[len(self._earlier_uses) :]
+        self._earlier_uses += ended
+        self._gauge = self._new_gauge(self._gauge.wear.after(ended, self._profile))
         self._lookahead = self._new_lookahead()
-        self._change = PackChange(self._profile)
-
-    def _go_blind(self, raw: Sample) -> list[Snapshot]:
-        snapshots = self.flush()
-        if self._latest is None or abs(raw.time_s - self._latest.time_s) >= _BLIND_PERIOD_S:
-            blind = Snapshot(time_s=raw.time_s, voltage_v=raw.voltage_v, current_a=raw.current_a)
-            snapshots.append(self._with_alarms(blind))
-        return snapshots
-
-    def _with_alarms(self, snapshot: Snapshot, pack_has_changed: bool = False) -> Snapshot:
-        snapshot, elapsed_s = self._journey.add_to(snapshot), STALE_AFTER_S
-        if self._latest:
-            elapsed_s = min(abs(snapshot.time_s - self._latest.time_s), STALE_AFTER_S)
-        is_lost, state = self._watch.generator_is_lost, self._flight_state
-        is_emergency = is_lost and state not in (None, "disarmed")
-        stage = self.preflight.mission.stage_during("emergency" if is_emergency else state)
-        signals = self._signals(
-            snapshot,
-            self._watch.take_means(),
-            self._faults(),
-            is_lost,
-            pack_has_changed,
-            stage,
-            resistance_growth=self._estimator.wear.resistance_growth,
-            is_disarmed=state == "disarmed",
-        )
-        alarms = self._alarms.update(signals, elapsed_s)
-        self._latest = replace(snapshot, stage=stage.name if stage else None, alarms=alarms)
-        return self._latest
-
-    def _faults(self) -> set[Fault]:
-        faults = self._screen.take_recent()
-        if self.response.current_is_stuck or self.response.voltage_is_stuck:
-            faults.add("stuck")
-        if self.response.is_reversed:
-            faults.add("reversed")
-        return faults

@@ -18,9 +18,19 @@ def cells(change):
     return lambda s: s._replace(cell_voltages_v=change(s.cell_voltages_v))
 
 
+def first_cell_at(cell_v):
+    """The total has it too, or else it would be a loose tap."""
+
+    def change(sample):
+        cells_v = (cell_v, *sample.cell_voltages_v[1:])
+        return sample._replace(voltage_v=sum(cells_v), cell_voltages_v=cells_v)
+
+    return change
+
+
 FAULTS = [
-    ("voltage_high", cells(lambda volts: (4.3, *volts[1:]))),
-    ("voltage_low", cells(lambda volts: (2.9, *volts[1:]))),
+    ("voltage_high", first_cell_at(4.3)),
+    ("voltage_low", first_cell_at(2.9)),
     ("discharge_high", lambda s: s._replace(current_a=s.current_a + 250)),
     ("charge_high", lambda s: s._replace(current_a=s.current_a - 150)),
     ("temperature_high", lambda s: s._replace(temperature_c=65.0)),

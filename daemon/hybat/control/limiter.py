@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from hybat.scalars import clip
 from hybat.sensing.steps import Sensed
+from hybat.sensing.trust import bar_to_control
 
 _MIN_TAPER_V = 0.05
 _TAPER_MARGIN = 1.5
 _TAPER_K = 2.0
+_OVERSHOOT, _BACK_OFF_S = 1.1, 3.0  # slower than any generator, so that it cannot ring
 
 # The limiter should keep the pack well inside these. If it cannot, something else is wrong.
 _TRIP_ABOVE_V = 0.05
@@ -78,12 +80,19 @@ class Limiter:
         generator_a = min(
             generator_a, (max(bus_a, 0.0) + room.charge_a) / gain, ratings.generator_a
         )
+        # The bus load rests on the generator's reading too. The battery's own has the last word.
+        if (excess_a := -now.current_a - _OVERSHOOT * ratings.charge_a) > 0:
+            generator_a = min(
+                generator_a, last.generator_a - excess_a * now.duration_s / _BACK_OFF_S
+            )
         load_a = min(-supply_a, room.discharge_a - bus_a, ratings.load_a)
         return Setpoint(max(generator_a, 0.0), max(load_a, 0.0))
 
     def trip(self, now: Sensed) -> str | None:
         """Why a routine must stop at once, if it must."""
         ratings = self.ratings
+        if doubt := bar_to_control(now.trust):
+            return doubt.text
         if now.highest_cell_v > ratings.max_cell_v + _TRIP_ABOVE_V:
             return f"a cell is at {now.highest_cell_v:.2f} V, over its {ratings.max_cell_v:.2f} V"
         if now.lowest_cell_v < ratings.min_cell_v - _TRIP_BELOW_V:

@@ -1,29 +1,31 @@
 """What one run of the estimator hands to the next, and whether the next may believe it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Self, TypeAlias
 
 from msgspec import Meta
 
 from hybat.battery.profile import ChemistryName, Profile
 from hybat.estimation.filters.base import Estimate, Prior
+from hybat.scalars import lagged
 from hybat.sensing.block import Block
+from hybat.sensing.trust import REST_C
 
 _Soc: TypeAlias = Annotated[float, Meta(ge=-0.1, le=1.1)]
 _Sigma: TypeAlias = Annotated[float, Meta(gt=0, le=10)]
 _Size: TypeAlias = Annotated[float, Meta(gt=0, le=1e6)]
 _Amperes: TypeAlias = Annotated[float, Meta(ge=-1e7, le=1e7)]
 
-_IN_USE_C = 0.2
-_UNSEEN_S = 15.0  # a typical time from the last save to the first sample after a restart
+_UNSEEN_S = 15.0  # from the last save to the first sample, where no clock tells
 _UNSEEN_SOC = 0.005
+_LOAD_DOUBT = 0.3  # of the load, while nobody watched
 _AGREE_SIGMAS = 2.5
 
 
 @dataclass(frozen=True, kw_only=True)
 class Memory:
-    """The mean cell, in terms that every filter understands. It holds no time: clocks jump."""
+    """The mean cell, in terms that every filter understands."""
 
     chemistry: ChemistryName
     cells: int
@@ -36,6 +38,8 @@ class Memory:
     current_offset_a: _Amperes
     lasting_current_a: _Amperes
     was_in_use: bool
+    current_a: _Amperes | None = None  # over the last seconds
+    missed_s: float | None = field(default=None, compare=False)  # since then, if that is known
 
     @classmethod
     def of(cls, profile: Profile, estimate: Estimate, block: Block) -> Self:
@@ -50,25 +54,20 @@ class Memory:
             resistance_ohm=float(profile.resistance_ohm * estimate.fast_scale),
             current_offset_a=float(estimate.current_offset_a or 0.0),
             lasting_current_a=float(estimate.currents.branch3_a),
+            current_a=float(estimate.currents.branch2_a),
             was_in_use=_is_in_use(profile, block),
         )
 
-    def recall(self, prior: Prior, profile: Profile, block: Block, fresh: Estimate) -> Prior | None:
-        """None if this is another pack, or if `fresh`, from the voltage alone, disagrees.
+    def later_by(self, seconds: float) -> Self:
+        missed_s = _UNSEEN_S if self.missed_s is None else self.missed_s
+        return replace(self, missed_s=missed_s + seconds)
 
-        Two packs at rest can have one voltage, so all but the SOC is kept only in mid-flight.
-        """
-        label = profile.chemistry, profile.cells, profile.label_ah
-        moved = _UNSEEN_S * self.lasting_current_a / (3600 * self.capacity_ah)
-        soc_sigma = math.hypot(self.soc_sigma, moved, _UNSEEN_SOC)
-        agrees = abs(fresh.soc - self.soc) < _AGREE_SIGMAS * math.hypot(soc_sigma, fresh.soc_sigma)
-        if label != (self.chemistry, self.cells, self.label_ah) or not agrees:
-            return None
-        prior = replace(prior, soc=self.soc, soc_sigma=soc_sigma)
-        if not (self.was_in_use and _is_in_use(profile, block)):
-            return prior
+    def prior(self, unused: Prior) -> Prior:
+        """To carry on at once, with all that has been learned."""
         return replace(
-            prior,
+            unused,
+            soc=self.soc,
+            soc_sigma=self.soc_sigma,
             soc_trust=0.999,
             capacity_ah=self.capacity_ah,
             capacity_log_sigma=self.capacity_log_sigma,
@@ -77,7 +76,38 @@ class Memory:
             lasting_current_a=self.lasting_current_a,
         )
 
+    def recall(
+        self, unused: Prior, profile: Profile, block: Block, fresh: Estimate
+    ) -> Prior | None:
+        """None if this is another pack, or if `fresh`, from the voltage alone, disagrees.
+
+        The load went from what it was to what it is at some unknown moment of the time that was
+        missed. Two packs at rest can have one voltage, so all but the SOC is kept only in flight.
+        """
+        if (profile.chemistry, profile.cells, profile.label_ah) != (
+            self.chemistry,
+            self.cells,
+            self.label_ah,
+        ):
+            return None
+        then_a = self.lasting_current_a if self.current_a is None else self.current_a
+        mean_a, missed_s = (then_a + block.current_a) / 2, self.missed_s or 0.0
+        doubt_a = math.hypot(_LOAD_DOUBT * mean_a, (then_a - block.current_a) / math.sqrt(12))
+        soc_per_a = missed_s / (3600 * self.capacity_ah)
+        soc = self.soc - mean_a * soc_per_a
+        soc_sigma = math.hypot(self.soc_sigma, doubt_a * soc_per_a, _UNSEEN_SOC)
+        if not 0 <= soc <= 1 + soc_sigma or abs(fresh.soc - soc) > _AGREE_SIGMAS * math.hypot(
+            soc_sigma, fresh.soc_sigma
+        ):
+            return None
+        if not (self.was_in_use and _is_in_use(profile, block)):
+            return replace(unused, soc=soc, soc_sigma=soc_sigma)
+        lasting_a = lagged(self.lasting_current_a, mean_a, missed_s / profile.cell.tau3_s)
+        return replace(
+            self.prior(unused), soc=soc, soc_sigma=soc_sigma, lasting_current_a=lasting_a
+        )
+
 
 def _is_in_use(profile: Profile, block: Block) -> bool:
     flowing_a = abs(block.current_a) + abs(block.generator_current_a or 0.0)
-    return flowing_a > _IN_USE_C * profile.capacity_ah
+    return flowing_a > REST_C * profile.capacity_ah

@@ -1,250 +1,312 @@
 """One table of alarms, and the monitor that debounces them."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Literal, NamedTuple, TypeAlias
 
-from hybat.mission.requirements import AlarmLimits, Stage
-from hybat.sensing.screen import Fault
-from hybat.sensing.watch import RawMeans
-from hybat.snapshot import Snapshot
+from hybat.mission import signals
+from hybat.mission.signals import Signals, doubting
+from hybat.sensing import trust
+from hybat.sensing.trust import LONGEST_REPEAT_S, Trust
 
 Level: TypeAlias = Literal["warning", "critical"]
 
-_OVER_VOLTAGE_V = 0.05  # above a full cell
-_WORN_SIGMAS = 2.0
-
-
-class Signals(NamedTuple):
-    """What the alarms watch, and the limits that they hold it to."""
-
-    estimate: Snapshot
-    raw: RawMeans
-    faults: set[Fault]
-    generator_is_lost: bool
-    pack_has_changed: bool
-    stage: Stage | None
-    limits: AlarmLimits
-    min_cell_v: float
-    max_cell_v: float
-    one_c: float
-    resistance_growth: float | None
-    is_disarmed: bool = False
+_ESTIMATE = ("voltage", "current")
 
 
 class Alarm(NamedTuple):
     """Raised once `excess` has been above 0 for `raise_s`.
 
     Cleared once it has been at or below minus `hysteresis` for `clear_s`. An unknown excess, None,
-    leaves it as it stands. The text has at most 34 characters, to fit an autopilot's message.
+    leaves it as it stands. The text has at most 34 characters, to fit an autopilot's message. It
+    is no news to the pilot while an alarm that it `follows` is active.
     """
 
     level: Level
     text: str
+    advice: str
     excess: Callable[[Signals], float | None]
     hysteresis: float = 0.0
     raise_s: float = 0.0
     clear_s: float = 5.0
     means_low_battery: bool = False
+    rests_on: tuple[str, ...] = ()
+    follows: tuple[str, ...] = ()
 
 
-def _under(value: float | None, limit: float | None) -> float | None:
-    return None if value is None or limit is None else limit - value
-
-
-def _over(value: float | None, limit: float, unit: float = 1.0) -> float | None:
-    return None if value is None else value / unit - limit
-
-
-def _under_the_stage(now: Signals) -> float | None:
-    """In volts for one cell. Limits that are left to the cut-off belong to `voltage_low`."""
-    stage, raw = now.stage, now.raw
-    if stage is None or not (stage.min_cell_v or stage.min_pack_v):
-        return -1.0
-    if raw.lowest_cell_v is None or raw.voltage_v is None:
-        return None
-    pack_share = ((stage.min_pack_v or 0.0) - raw.voltage_v) / max(raw.voltage_v, 1.0)
-    return max((stage.min_cell_v or 0.0) - raw.lowest_cell_v, pack_share * raw.lowest_cell_v)
-
-
-def _spread(now: Signals) -> float | None:
-    return _over(_under(now.estimate.soc_min, now.estimate.soc_max), now.limits.max_soc_spread)
-
-
-def _offset(now: Signals) -> float | None:
-    offset_a = now.estimate.current_offset_a
-    return _over(offset_a and abs(offset_a), now.limits.max_offset_c, now.one_c)
-
-
-def _landing(now: Signals) -> float | None:
-    margin_s = now.estimate.landing_margin_s
-    return -math.inf if margin_s is None and now.estimate.soc is not None else _under(margin_s, 0.0)
-
-
-def _home(now: Signals) -> float | None:
-    if now.is_disarmed:
-        return -math.inf
-    return _under(now.estimate.home_margin_s, now.limits.home_reserve_s)
-
-
-def _hover_heat(now: Signals) -> float | None:
-    """Only before the flight, when something can still be done about it."""
-    peak_c = now.estimate.peak_temperature_c
-    return _over(peak_c, now.limits.max_temperature_c) if now.is_disarmed else -math.inf
-
-
-def _power(now: Signals) -> float | None:
-    """As a share of the load."""
-    load_w, available_w = now.estimate.load_w, now.estimate.discharge_60s_w
-    if available_w is None:
-        return None
-    return 1 - available_w / load_w if load_w else -1.0
-
-
-def _wear(now: Signals) -> float | None:
-    """A pack is called worn only when it surely is."""
-    pack, limits = now.estimate, now.limits
-    if not (pack.health and pack.capacity_ah and pack.capacity_sigma_ah):
-        return None
-    at_best = pack.health * (1 + _WORN_SIGMAS * pack.capacity_sigma_ah / pack.capacity_ah)
-    growth = (now.resistance_growth or 1.0) / limits.max_resistance_growth
-    return max(limits.min_health - at_best, growth - 1)
+def _low_battery(
+    level: Level,
+    text: str,
+    advice: str,
+    excess: Callable[[Signals], float | None],
+    hysteresis: float,
+    follows: tuple[str, ...] = (),
+) -> Alarm:
+    follows = ("pack_disconnected", *follows)
+    return Alarm(level, text, advice, excess, hysteresis, 3.0, 5.0, True, _ESTIMATE, follows)
 
 
 # A verdict gives its reasons in this order, so causes stand before their effects.
 ALARMS: dict[str, Alarm] = {
+    "pack_disconnected": Alarm(
+        "critical",
+        "the pack is not connected",
+        "In flight there is no reserve: land soon. On the ground, connect it.",
+        doubting(trust.NO_PACK, trust.OFF_THE_BUS),
+        clear_s=0,
+    ),
     "cell_count": Alarm(
-        "critical", "the cell count does not fit", lambda now: "cell_count" in now.faults, raise_s=2
+        "critical",
+        "the cell count does not fit",
+        "Connect the right pack, or correct battery.cells.",
+        doubting(trust.VOLTAGE_IMPOSSIBLE),
+        raise_s=2,
     ),
     "sensor_implausible": Alarm(
         "critical",
         "a sensor reads the impossible",
-        lambda now: "implausible" in now.faults,
-        raise_s=3,
+        "hybat does without it. Land soon, and check the balance lead and the thermometer.",
+        signals.is_implausible,
+        raise_s=LONGEST_REPEAT_S + 1,
     ),
     "sensor_reversed": Alarm(
-        "critical", "the current's sign is reversed", lambda now: "reversed" in now.faults
+        "critical",
+        "the current's sign is reversed",
+        "Land with a wide margin, and turn the current sensor round.",
+        doubting(trust.CURRENT_REVERSED),
     ),
-    "sensor_stuck": Alarm("critical", "a sensor is stuck", lambda now: "stuck" in now.faults),
+    "sensor_stuck": Alarm(
+        "critical",
+        "a sensor is stuck",
+        "Land with a wide margin, and check the sensors' wiring and supply.",
+        doubting(trust.CURRENT_STUCK, trust.VOLTAGE_STUCK),
+    ),
     "sensor_clipped": Alarm(
-        "warning", "a sensor is out of its range", lambda now: "clipped" in now.faults, raise_s=2
+        "warning",
+        "a sensor is out of its range",
+        "Fly more gently. Fit a sensor with a wider range.",
+        signals.is_clipped,
+        raise_s=2,
     ),
     "sensor_stale": Alarm(
         "critical",
         "no usable voltage",
+        "Fly by the autopilot's own gauge, land soon, and check the sensor's cable.",
         lambda now: now.estimate.soc is None,
         clear_s=0,
+        follows=("pack_disconnected", "cell_count"),
+    ),
+    "current_untrusted": Alarm(
+        "warning",
+        "bad current sensor: land early",
+        "hybat goes by the voltage alone. Land with a wide margin, and check the sensor.",
+        doubting(*trust.CURRENT_HAS_LIED),
+        follows=("sensor_reversed", "sensor_stuck"),
     ),
     "current_missing": Alarm(
         "warning",
         "no current: going by voltage alone",
+        "Land with a wide margin.",
         lambda now: None if now.estimate.soc is None else now.estimate.current_a is None,
         raise_s=2,
+        follows=("current_untrusted", "sensor_clipped", "sensor_implausible"),
+    ),
+    "capacity_suspect": Alarm(
+        "warning",
+        "capacity is off: land early",
+        "Check the capacity that is set, the current sensor's scale, and each parallel pack.",
+        doubting(trust.COUNT_TOO_LOW, trust.COUNT_TOO_HIGH),
+        clear_s=60,
     ),
     "current_offset": Alarm(
-        "warning", "the current sensor has an offset", _offset, hysteresis=0.02, raise_s=30
+        "warning",
+        "the current sensor has an offset",
+        "hybat allows for it. Trim the sensor before the next flight.",
+        signals.offset,
+        hysteresis=0.02,
+        raise_s=30,
+        follows=("current_untrusted", "capacity_suspect"),
     ),
     "pack_changed": Alarm(
-        "warning", "the pack was swapped or charged", lambda now: now.pack_has_changed, clear_s=3
+        "warning",
+        "the pack was swapped or charged",
+        "Wait a few seconds for the new estimate.",
+        lambda now: now.sensed.is_new_pack,
+        clear_s=3,
     ),
-    "soc_low": Alarm(
+    "soc_low": _low_battery(
         "warning",
         "available charge is low",
-        lambda now: _under(now.estimate.soc_available, now.limits.soc_low),
+        "Return now.",
+        lambda now: signals.under(now.estimate.soc_available, now.bounds.limits.soc_low),
         hysteresis=0.03,
-        raise_s=3,
-        means_low_battery=True,
+        follows=("soc_critical",),
     ),
-    "soc_critical": Alarm(
+    "soc_critical": _low_battery(
         "critical",
         "available charge is critical",
-        lambda now: _under(now.estimate.soc_available, now.limits.soc_critical),
+        "Land now.",
+        lambda now: signals.under(now.estimate.soc_available, now.bounds.limits.soc_critical),
         hysteresis=0.03,
-        raise_s=3,
-        means_low_battery=True,
     ),
-    "landing_reserve": Alarm(
-        "critical",
-        "too little left for a landing",
-        _landing,
-        hysteresis=15,
-        raise_s=3,
-        means_low_battery=True,
+    "landing_reserve": _low_battery(
+        "critical", "too little left for a landing", "Land now.", signals.landing, hysteresis=15
     ),
     "power_low": Alarm(
-        "warning", "the pack cannot carry the load", _power, hysteresis=0.1, raise_s=3
+        "warning",
+        "the pack cannot carry the load",
+        "Fly gently, and stay near a place to land.",
+        signals.power,
+        hysteresis=0.1,
+        raise_s=3,
+        rests_on=_ESTIMATE,
+        follows=("pack_disconnected", "soc_critical"),
     ),
     "voltage_low": Alarm(
         "critical",
         "a cell is under its cut-off",
-        lambda now: _under(now.raw.lowest_cell_v, now.min_cell_v),
+        "Land now.",
+        lambda now: signals.under(now.sensed.lowest_cell_v, now.bounds.min_cell_v),
         hysteresis=0.1,
         means_low_battery=True,
+        rests_on=("voltage",),
     ),
     "stage_voltage_low": Alarm(
         "critical",
         "voltage is under the stage's limit",
-        _under_the_stage,
+        "Ease the load, and return.",
+        signals.under_the_stage,
         hysteresis=0.05,
         means_low_battery=True,
+        rests_on=("voltage",),
+        follows=("voltage_low",),
     ),
     "voltage_high": Alarm(
         "critical",
         "a cell is over its maximum",
-        lambda now: _over(now.raw.highest_cell_v, now.max_cell_v + _OVER_VOLTAGE_V),
+        "Stop charging, and check the generator's voltage and the chemistry that is set.",
+        signals.over_full,
         hysteresis=0.03,
+        rests_on=("voltage",),
     ),
     "discharge_high": Alarm(
         "critical",
         "discharge current is too high",
-        lambda now: _over(now.raw.current_a, now.limits.max_discharge_c, now.one_c),
+        "Ease the load.",
+        lambda now: signals.over(now.rate_c, now.bounds.limits.max_discharge_c),
         hysteresis=0.2,
         raise_s=2,
+        rests_on=("current",),
     ),
     "charge_high": Alarm(
         "critical",
         "charge current is too high",
-        lambda now: _over(now.raw.current_a, now.limits.max_charge_c, -now.one_c),
+        "Turn the generator down.",
+        lambda now: signals.under(now.rate_c, -now.bounds.limits.max_charge_c),
         hysteresis=0.2,
         raise_s=2,
+        rests_on=("current",),
+        follows=("sensor_reversed",),
     ),
     "temperature_high": Alarm(
         "critical",
         "the pack is too hot",
-        lambda now: _over(now.estimate.temperature_c, now.limits.max_temperature_c),
+        "Land, and let it cool away from anything that burns.",
+        lambda now: signals.over(now.temperature_c, now.bounds.limits.max_temperature_c),
         hysteresis=3,
         raise_s=3,
+        rests_on=("temperature",),
     ),
     "hover_hot": Alarm(
-        "warning", "a hover would overheat the pack", _hover_heat, hysteresis=3, raise_s=3
+        "warning",
+        "a hover would overheat the pack",
+        "Start with a cooler or larger pack, or a lighter aircraft.",
+        signals.hover_heat,
+        hysteresis=3,
+        raise_s=3,
+        follows=("temperature_high",),
     ),
     "temperature_low": Alarm(
         "warning",
         "the pack is cold",
-        lambda now: _under(now.estimate.temperature_c, now.limits.min_temperature_c),
+        "Warm it before take-off.",
+        lambda now: signals.under(now.temperature_c, now.bounds.limits.min_temperature_c),
         hysteresis=3,
         raise_s=3,
+        rests_on=("temperature",),
+        follows=("sensor_implausible",),
     ),
     "imbalance": Alarm(
-        "warning", "the cells are out of balance", _spread, hysteresis=0.03, raise_s=10
+        "warning",
+        "the cells are out of balance",
+        "Balance the pack before the next flight.",
+        signals.spread,
+        hysteresis=0.03,
+        raise_s=10,
     ),
     "pack_worn": Alarm(
-        "warning", "the pack is worn: retire it", _wear, hysteresis=0.03, raise_s=10
+        "warning",
+        "the pack is worn: retire it",
+        "Replace it after this flight.",
+        signals.wear,
+        hysteresis=0.03,
+        raise_s=10,
+        follows=("capacity_suspect",),
     ),
     "generator_lost": Alarm(
-        "critical", "the generator has stopped", lambda now: now.generator_is_lost
+        "critical",
+        "the generator has stopped",
+        "Return if the time left allows, or else land.",
+        lambda now: now.sensed.supply == "lost",
+    ),
+    "generator_weak": Alarm(
+        "warning",
+        "the generator is fading: return",
+        "The pack is draining. Return while it still holds a reserve.",
+        lambda now: now.sensed.supply == "weak",
+        clear_s=20,
+        follows=("generator_lost",),
     ),
     "fuel_low": Alarm(
         "warning",
         "fuel is low",
-        lambda now: _under(now.estimate.fuel_fraction, now.limits.fuel_low),
+        "Return now.",
+        lambda now: signals.under(now.estimate.fuel_fraction, now.bounds.limits.fuel_low),
         hysteresis=0.05,
         raise_s=3,
     ),
     "home_reserve": Alarm(
-        "warning", "battery barely reaches home", _home, hysteresis=20, raise_s=3
+        "warning",
+        "battery barely reaches home",
+        "Fly no further, or know where to land.",
+        signals.home,
+        hysteresis=20,
+        raise_s=3,
+        rests_on=_ESTIMATE,
+        follows=("pack_disconnected",),
     ),
 }
+
+
+def causes(codes: Collection[str]) -> list[str]:
+    """What to tell a pilot: these alarms, less those that only follow from another of them."""
+    return [
+        code for code in codes if not (code in ALARMS and set(ALARMS[code].follows) & set(codes))
+    ]
+
+
+def doubted(codes: tuple[str, ...], doubts: Trust) -> tuple[str, ...]:
+    """Those that rest on a doubted channel.
+
+    A failed one is not used, so nothing rests on it, but for a temperature that has jumped. Nor
+    does anything rest on a count that the voltage has overruled with less.
+    """
+    channels = {
+        doubt.channel
+        for doubt in doubts
+        if (doubt.state == "doubted" and doubt != trust.COUNT_TOO_LOW)
+        or doubt == trust.TEMPERATURE_JUMPED
+    }
+    return tuple(code for code in codes if channels.intersection(ALARMS[code].rests_on))
 
 
 class AlarmMonitor:
@@ -252,11 +314,11 @@ class AlarmMonitor:
         self._active: tuple[str, ...] = ()
         self._pending_s: dict[str, float] = {}
 
-    def update(self, signals: Signals, elapsed_s: float) -> tuple[str, ...]:
+    def update(self, now: Signals, elapsed_s: float) -> tuple[str, ...]:
         """The active codes, in the table's order."""
         were_pending_s, self._pending_s = self._pending_s, {}
         for code, alarm in ALARMS.items():
-            excess = alarm.excess(signals)
+            excess = alarm.excess(now)
             is_active = code in self._active
             if excess is None or (excess > -alarm.hysteresis if is_active else excess <= 0):
                 continue
@@ -276,13 +338,14 @@ class Event(NamedTuple):
     active: bool
     level: Level
     text: str
+    is_news: bool = True  # to the pilot, who has not just been told of its cause
 
 
 def alarm_events(time_s: float, before: tuple[str, ...], now: tuple[str, ...]) -> list[Event]:
     if before == now:
         return []
     return [
-        Event(time_s, code, code in now, alarm.level, alarm.text)
+        Event(time_s, code, code in now, alarm.level, alarm.text, code in causes((*now, code)))
         for code, alarm in ALARMS.items()
         if (code in now) != (code in before)
     ]

@@ -4,9 +4,11 @@ from hybat.control.controller import Controller
 from hybat.control.limiter import Limiter, Setpoint
 from hybat.scalars import clip
 from hybat.sensing.steps import BLIND_AFTER_S, Sensed
+from hybat.sensing.trust import bar_to_control
 
 _FULL_CURRENT_AT_SOC = 0.05  # of distance from the target
 _MAX_DISCHARGE_SHARE = 0.5  # of the charge current, when above the target
+_USUAL_RESISTANCE_SCALE = 1.2
 
 
 class ChargePolicy:
@@ -23,11 +25,13 @@ class ChargePolicy:
         Without its measured current, a stopped generator would be asked for everything, and
         would give it to the pack on starting.
         """
-        if soc is None or now.generator_a is None:
+        if soc is None or now.generator_a is None or bar_to_control(now.trust):
             self._controller = None
             return None
         if self._controller is None or abs(now.time_s - self._last_s) >= BLIND_AFTER_S:
             self._controller = Controller(self._limiter, now)
         self._last_s = now.time_s
         share = clip((soc - self._target_soc) / _FULL_CURRENT_AT_SOC, -1.0, _MAX_DISCHARGE_SHARE)
+        # A resistance that seems doubled is a current that reads half, or a cold or worn pack.
+        share *= min(_USUAL_RESISTANCE_SCALE / now.resistance_scale, 1.0)
         return self._controller.step(now, share * self._limiter.ratings.charge_a)

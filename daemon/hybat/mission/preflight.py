@@ -9,7 +9,7 @@ from hybat.battery.chemistry import CHEMISTRIES, builtin_profile
 from hybat.battery.profile import Profile
 from hybat.estimation.state import PackState
 from hybat.forecast.stages import Forecast, Lowest, forecast
-from hybat.mission.alarms import ALARMS
+from hybat.mission.alarms import ALARMS, causes
 from hybat.mission.requirements import Mission, Stage
 from hybat.snapshot import Snapshot, rounded
 
@@ -95,9 +95,13 @@ class Preflight:
             f"{cells_seen} cells seen, {self.profile.cells} configured"
             if code == "cell_count" and cells_seen
             else ALARMS[code].text
-            for code in now.alarms
-            if code in self._denying_alarms
+            for code in causes([code for code in now.alarms if code in self._denying_alarms])
         ]
+        if not reasons:  # a doubt denies arming at once, and does not wait for its alarm
+            may_lack = ("generator",) if self.mission.needs_current else ("generator", "current")
+            reasons = [
+                d.text for d in now.doubts if d.state == "doubted" or d.channel not in may_lack
+            ][:1]
         if state is None or now.soc_available is None:
             return Verdict(now.time_s, tuple(reasons) or ("no estimate yet",))
 

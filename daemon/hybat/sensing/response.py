@@ -1,74 +1,162 @@
-"""Sensor faults that show in how voltage and current answer each other."""
+"""The voltage's answer to each change of current, against the profile's resistance.
+
+Each change that stands above the noise casts a vote: 1 if the two moved as they should, 0 if only
+one of them moved, and -1 if they moved against each other. Page's CUSUM adds up the votes that
+fall short, so an hour of sound flight does not delay the verdict on a sensor that has just died.
+"""
 
 import math
+from collections import deque
 
-from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
-from hybat.sensing.block import Block
+from hybat.scalars import clip, lagged
+from hybat.sensing import trust
+from hybat.sensing.block import BLOCK_PERIOD_S, Block
+from hybat.sensing.channel import Channel, bend
+from hybat.sensing.drop import Drop
+from hybat.sensing.resistance import Answer, Resistance
+from hybat.snapshot import Doubt
 
-# Each is well above what a coarse logger's one count can hide.
-_JUMP_V = 0.03
-_SWING_V = 0.06
-_FROZEN_SOC, _FROZEN_ABOVE_C = 0.04, 0.5
+_MAX_SKEW_BLOCKS = math.ceil(trust.LONGEST_REPEAT_S / BLOCK_PERIOD_S)
+# A change counts if it stands above these: a cell's voltage has other causes than its current.
+_RIPPLE_V, _RIPPLE_PER_SAG, _NOISE_SIGMAS = 0.005, 0.03, 2.0
+_NOISE_BLOCKS = 20
+_COARSEST_STEP_V = 0.1  # of a logger's pack voltage, until it has shown a finer one
+_FROZEN_V = 0.06
 
-_STEP_C = 0.2
-_SIGN_MEMORY_STEPS = 20
-_SURE_OF_SIGN_STEPS = 4.0
-
-
-class _Frozen:
-    """A channel that has kept one value, to the last bit."""
-
-    def __init__(self, value: float = math.nan) -> None:
-        self.value = value
-        self.least = self.most = self.moved_soc = 0.0  # of what the other channel did meanwhile
+# Of the change that is due. Half as much will do where cold, wear or the knee may be the reason.
+_LEAST_ANSWER = 0.35
+_PASS_MARK = 0.5  # between a sound sensor's vote and a dead one's
+# One step of voltage that no current explains is forgiven. The other way round it is not.
+_FAILS_AT, _MAX_VOLTAGE_WEIGHT, _MAX_CURRENT_WEIGHT = 10.0, 2.0, 5.0
+_FORGIVEN_IN_S = 300.0
+_LOAD_S = 10.0
 
 
-class ResponseWatch:
+class Response:
     def __init__(self, profile: Profile) -> None:
+        self._coarsest_v = _COARSEST_STEP_V / profile.cells
         self._one_c = profile.capacity_ah
-        self._typical_ohm = CHEMISTRIES[profile.chemistry].resistance_ohm_ah / self._one_c
-        self._last: Block | None = None
-        self._voltage, self._current = _Frozen(), _Frozen()
-        self._sign_votes = 0.0
+        rise_v = profile.cell.ocv_v(0.7) - profile.cell.ocv_v(0.3)
+        self._volts_per_ah = rise_v / (0.4 * profile.capacity_ah)
+        self._voltage, self._current = Channel(), Channel()
+        self._bends: deque[tuple[float, float]] = deque(maxlen=2 * _MAX_SKEW_BLOCKS + 1)
+        self._frozen_span_v, self._drawn_v = (0.0, 0.0), 0.0
+        self._noise_v = self._load_c = self._mean_vote = 0.0
+        self._noises = 0
+        self._recovers_after = _FAILS_AT
+        self._failure: Doubt | None = None
+        self.shortfall = 0.0
+        self.forget_the_pack()
 
-    @property
-    def current_is_stuck(self) -> bool:
-        """A steady load lets the voltage drift, but not jump both ways."""
-        return min(self._current.most, -self._current.least) > _JUMP_V
+    def forget_the_pack(self) -> None:
+        self.resistance = Resistance()
+        self.skip()
 
-    @property
-    def voltage_is_stuck(self) -> bool:
-        swing_v = (self._voltage.most - self._voltage.least) * self._typical_ohm
-        return swing_v > _SWING_V or abs(self._voltage.moved_soc) > _FROZEN_SOC
+    def skip(self) -> None:
+        """For a stretch that has nothing to compare."""
+        for history in self._voltage.drops_v, self._current.drops_v, self._bends:
+            history.clear()
 
-    @property
-    def is_reversed(self) -> bool | None:
-        """Whether the voltage rises with the current. None until a few steps have agreed."""
-        return self._sign_votes > 0 if abs(self._sign_votes) >= _SURE_OF_SIGN_STEPS else None
-
-    def add(self, block: Block) -> None:
-        last, self._last = self._last, block
-        is_whole = block.has_current and not (block.follows_break or block.unseen_s)
-        if last is None or not (is_whole and last.has_current):
-            self._voltage, self._current = _Frozen(), _Frozen()
-            return
-        step_v, step_a = block.voltage_v - last.voltage_v, block.current_a - last.current_a
-        if abs(step_a) > _STEP_C * self._one_c and step_v:
-            self._sign_votes *= 1 - 1 / _SIGN_MEMORY_STEPS
-            self._sign_votes += math.copysign(1.0, step_v * step_a)
-
+    def check(self, block: Block, drop: Drop, level_fits: bool) -> Doubt | None:
+        """A failed sensor is believed again much sooner if its level fits the voltage too."""
+        if block.unseen_s:
+            self.skip()
+        voltage, current = self._voltage, self._current
         _, voltages_v, currents_a = block.trace.tolist()
-        current, voltage = self._current, self._voltage
-        if min(currents_a) == max(currents_a) == current.value == last.trace[2, 0]:
-            current.least, current.most = min(current.least, step_v), max(current.most, step_v)
+        voltage.add(voltages_v, block.duration_s, -block.voltage_v)
+        current.add(currents_a, block.duration_s, drop.fast_v)
+        step_v = min(voltage.finest_step, self._coarsest_v)
+        if self._is_frozen(block, drop, step_v):
+            self.skip()
+            return trust.VOLTAGE_STUCK
+        if not self._failure:
+            self.shortfall = max(
+                self.shortfall - _FAILS_AT * block.duration_s / _FORGIVEN_IN_S, 0.0
+            )
+        self._hear_noise()
+        self._load_c = lagged(
+            self._load_c, block.current_a / self._one_c, block.duration_s / _LOAD_S
+        )
+        if voltage.is_full:
+            self._bends.append((bend(current.drops_v), bend(voltage.drops_v)))
+        # The channels may be out of step by a filter's lag, and by as long as they repeat.
+        skew = min(
+            1 + int(max(voltage.repeat_s, current.repeat_s) / BLOCK_PERIOD_S), _MAX_SKEW_BLOCKS
+        )
+        if len(self._bends) > skew and voltage.held_s < trust.LONGEST_REPEAT_S:
+            seen_sag_v = abs(drop.open_circuit_v - block.voltage_v)
+            ripple_v = _RIPPLE_V + _RIPPLE_PER_SAG * seen_sag_v
+            # A pack that sags far more than is due under its load also swings more.
+            is_loaded = block.current_a > trust.REST_C * self._one_c
+            excess = (
+                clip(seen_sag_v / (2 * self.resistance.scale * drop.fast_v), 1.0, 3.0)
+                if is_loaded and drop.fast_v > 0
+                else 1.0
+            )
+            self._vote(
+                skew,
+                drop.soc,
+                block.time_s,
+                excess,
+                max(ripple_v, _NOISE_SIGMAS * self._noise_v, 2 * step_v),
+                level_fits,
+            )
+        return self._failure
+
+    def _is_frozen(self, block: Block, drop: Drop, step_v: float) -> bool:
+        self._drawn_v += block.current_a * block.duration_s / 3600 * self._volts_per_ah
+        expected_v = self.resistance.scale * drop.fast_v + self._drawn_v
+        span_v = (*self._frozen_span_v, expected_v) if self._voltage.held_s else (expected_v,)
+        self._frozen_span_v = min(span_v), max(span_v)
+        should_have_moved = max(span_v) - min(span_v) > _FROZEN_V + 2 * step_v
+        return should_have_moved and self._voltage.held_s > trust.LONGEST_REPEAT_S
+
+    def _hear_noise(self) -> None:
+        """What the current leaves unexplained from block to block, as it would show in a bend."""
+        if len(self._voltage.drops_v) < 3:
+            return
+        jitter_v = self._voltage.jitter_v - self.resistance.scale * self._current.jitter_v
+        most_v = _NOISE_SIGMAS * self._noise_v + _RIPPLE_V  # beyond that it is a step
+        self._noises = min(self._noises + 1, _NOISE_BLOCKS)
+        self._noise_v += (min(abs(jitter_v), most_v) - self._noise_v) / self._noises
+
+    def _vote(
+        self, skew: int, soc: float, time_s: float, excess: float, floor_v: float, level_fits: bool
+    ) -> None:
+        """The channel that moved more, against the other's best answer within the skew."""
+        near = list(self._bends)[-2 * skew - 1 :]
+        expected_v, seen_v = near[-skew - 1]
+        by_current = min(self.resistance.scale * abs(expected_v) / floor_v - 1, _MAX_CURRENT_WEIGHT)
+        weight = max(by_current, min(abs(seen_v) / floor_v - 1, _MAX_VOLTAGE_WEIGHT))
+        if weight <= 0:
+            return
+        if self.resistance.scale * abs(expected_v) > abs(seen_v):
+            answers = [y / (self.resistance.scale * expected_v) for _, y in near]
+            least = _LEAST_ANSWER if self.resistance.measured else _LEAST_ANSWER / 2
         else:
-            self._current = _Frozen(currents_a[-1])
-        if min(voltages_v) == max(voltages_v) == voltage.value:
-            voltage.least = min(voltage.least, block.current_a)
-            voltage.most = max(voltage.most, block.current_a)
-            if abs(block.current_a) > _FROZEN_ABOVE_C * self._one_c:
-                voltage.moved_soc += block.current_a * block.duration_s / (3600 * self._one_c)
-        else:
-            self._voltage = _Frozen(voltages_v[-1])
-            self._voltage.least = self._voltage.most = currents_a[-1]
+            answers, least = (
+                [self.resistance.scale * x / seen_v for x, _ in near],
+                _LEAST_ANSWER / 2 / excess,
+            )
+        vote, own_vote = ((x > least) - (x < -least) for x in (max(answers), answers[-skew - 1]))
+        self._mean_vote += weight / (weight + _FAILS_AT / 2) * (own_vote - self._mean_vote)
+        if own_vote > 0:
+            self.resistance.add(Answer(time_s, seen_v / expected_v, self._load_c), weight, soc)
+
+        change = weight * (_PASS_MARK - vote)
+        if self._failure == trust.CURRENT_UNANSWERED and not level_fits and change < 0:
+            change /= _FAILS_AT
+        self.shortfall = clip(self.shortfall + change, 0.0, self._recovers_after)
+        if self._failure:
+            self._failure = self._failure if self.shortfall else None
+        elif self.shortfall >= _FAILS_AT:
+            # Each relapse takes twice as long to be forgiven, so that the pilot is not nagged.
+            self.shortfall = self._recovers_after = 2 * self._recovers_after
+            self._failure = self._cause()
+            self.resistance = Resistance()
+
+    def _cause(self) -> Doubt:
+        if self._current.held_s > trust.LONGEST_REPEAT_S:
+            return trust.CURRENT_STUCK
+        return trust.CURRENT_REVERSED if self._mean_vote < -_PASS_MARK else trust.CURRENT_UNANSWERED

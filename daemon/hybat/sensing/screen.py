@@ -1,132 +1,148 @@
-"""The gate before the estimator: it passes only what a pack can physically do."""
+"""Each sample by itself: it passes only what a pack can physically do."""
 
 import math
 from collections import Counter
-from typing import Literal, TypeAlias
+from typing import TypeVar
 
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
 from hybat.sample import Sample
+from hybat.sensing import trust
+from hybat.sensing.taps import LIVE_CELL_V, Taps
+from hybat.sensing.thermometer import Thermometer
+from hybat.snapshot import Doubt
 
-Fault: TypeAlias = Literal["cell_count", "implausible", "reversed", "stuck", "clipped"]
+T = TypeVar("T")
 
-_MIN_CELL_V = 1.0
-_TAPS_OFF_V = 0.15  # for each cell, between their sum and the pack
-_LOADED_C = 0.1
+_UNKNOWN_V = 65.535  # MAVLink's marker, which some logs keep as a reading
+_USB_V = 5.5  # what a board's own supply may leave on the bus
+_LEAST_PER_CUT_OFF = 2 / 3  # no pack rests under this
 _OVERCHARGE_V = 0.45  # above the chemistry's maximum
 _MAX_RATE_C = 200.0
-_TEMPERATURE_RANGE_C = (-60.0, 150.0)
 # A shorter step back is a stray sample. A longer one is a clock that started again.
 _CLOCK_RESTART_S = 2.5
 _MIN_USABLE_SHARE = 0.5
+_LASTING_SHARE = 0.25  # of a block's samples; a fault in fewer is a glitch
 
 
 class Screen:
     """An impossible value becomes None, and `faults` counts the samples of each kind."""
 
     def __init__(self, profile: Profile) -> None:
+        chemistry, cells = CHEMISTRIES[profile.chemistry], profile.cells
         self.faults: Counter[str] = Counter()
         self.cells_seen: int | None = None  # where the taps last showed another count
-        self._recent: set[Fault] = set()
-        self._cells = profile.cells
-        self._loaded_a = _LOADED_C * profile.capacity_ah
-        self._max_cell_v = CHEMISTRIES[profile.chemistry].max_cell_v + _OVERCHARGE_V
+        self.refusal = trust.VOLTAGE_MISSING  # why the last sample that was of no use was so
+        self.set_aside_c: float | None = (
+            None  # a temperature that jumped and stayed, so may be true
+        )
+        self._cells, self._rest_a = cells, trust.REST_C * profile.capacity_ah
+        self._max_cell_v = chemistry.max_cell_v + _OVERCHARGE_V
+        self._least_pack_v = _LEAST_PER_CUT_OFF * cells * chemistry.min_cell_v
+        self._leftover_v = _USB_V  # the most that the bus may hold with no pack on it
         self._max_current_a = _MAX_RATE_C * profile.capacity_ah
-        self._misfit = f"a voltage that {profile.cells} {profile.chemistry} cell(s) cannot have"
+        self._misfit = f"a voltage that {cells} {profile.chemistry} cell(s) cannot have"
+        self._taps, self._thermometer = (
+            Taps(cells, self._max_cell_v),
+            Thermometer(profile.capacity_ah),
+        )
+        self._recent: Counter[Doubt] = Counter()
         self._last_s = -math.inf
-        self._offered = self._passed = 0
+        self._offered = self._passed = self._checked = self._packless = 0
         self._has_seen_current = False
 
     def admit(self, sample: Sample) -> Sample | None:
         """Both steps, for a caller that can do nothing without the current."""
-        ordered = self.in_order(sample)
-        return None if ordered is None else self.usable(ordered, needs_current=True)
+        usable = (ordered := self.in_order(sample)) and self.usable(ordered)
+        return usable if usable and usable.current_a is not None else None
 
     def in_order(self, sample: Sample) -> Sample | None:
         """The sample with NaN and infinity as None, or None if it cannot be placed in time."""
         self._offered += 1
-        time_s, cells_v, asked_a = sample.time_s, tuple(sample[5]), sample[6]
+        time_s, cells_v = sample.time_s, tuple(sample.cell_voltages_v)
         if not math.isfinite(time_s) or 0 <= self._last_s - time_s <= _CLOCK_RESTART_S:
             self.faults["a repeated or disordered time"] += 1
             return None
         self._last_s = time_s
-        if math.isfinite(sum(filter(None, sample[1:5] + cells_v), asked_a or 0.0)):
+        if math.isfinite(sum([x for x in sample + cells_v if isinstance(x, float)])):
             return sample
-        return Sample(
-            time_s,
-            _finite(sample.voltage_v),
-            _finite(sample.current_a),
-            _finite(sample.temperature_c),
-            _finite(sample.generator_current_a),
-            tuple(map(_finite, sample.cell_voltages_v)),
-            _finite(sample.generator_setpoint_a),
-            sample.flight_state,
-            *(_finite(x) if isinstance(x, float) else x for x in sample[8:]),
-        )
+        finite = Sample._make(map(_finite, sample))
+        return finite._replace(cell_voltages_v=tuple(map(_finite, cells_v)))
 
-    def usable(self, sample: Sample, needs_current: bool = False) -> Sample | None:
-        """The sample less its impossible values, or None if that leaves too little."""
+    def usable(self, sample: Sample) -> Sample | None:
+        """The sample less its impossible values, or None if it has no voltage of this pack."""
         time_s, voltage_v, current_a, temperature_c, generator_a, cells_v, asked_a = sample[:7]
-        if voltage_v is None:
-            # A board leaves out what is beyond its range. An unplugged pack has no current.
-            is_live = abs(current_a or 0.0) > self._loaded_a
-            self._note("no voltage", "clipped" if is_live and self._passed else None)
+        if (doubt := self._against_voltage(sample)) or voltage_v is None:
+            self.refusal = doubt or trust.VOLTAGE_MISSING
+            self.faults[self._remark(self.refusal)] += 1
             return None
-        if not _MIN_CELL_V <= voltage_v / self._cells <= self._max_cell_v:
-            self._note(self._misfit, "cell_count" if voltage_v > _MIN_CELL_V else None)
-            return None
-        live_v = [v for v in cells_v if v and v >= _MIN_CELL_V] if cells_v else []
-        if live_v and len(live_v) != self._cells and abs(sum(live_v) - voltage_v) < _MIN_CELL_V:
-            self.cells_seen = count = len(live_v)
-            self._note(
-                f"{count} cells that make up the whole pack, not {self._cells}", "cell_count"
-            )
-            return None
-        if current_a is None:
-            self._note("no current", "clipped" if self._has_seen_current else None)
+        if cells_v:
+            cells_v, voltage_v, doubts = self._taps.check(cells_v, voltage_v)
+            for doubt in doubts:
+                self._note(doubt)
+        if current_a is None:  # a board leaves out what is beyond its range
+            self._note(trust.CURRENT_CLIPPED if self._has_seen_current else trust.CURRENT_MISSING)
         elif abs(current_a) > self._max_current_a:
-            self._note(f"a current beyond {_MAX_RATE_C:.0f} C", "implausible")
+            self._note(trust.CURRENT_IMPOSSIBLE)
             current_a = None
-        if current_a is None and needs_current:
-            return None
         self._has_seen_current |= current_a is not None
-        coldest_c, hottest_c = _TEMPERATURE_RANGE_C
-        if temperature_c is not None and not coldest_c <= temperature_c <= hottest_c:
-            self._note("an impossible temperature", "implausible")
+        self.set_aside_c = None
+        if temperature_c is not None and (
+            doubt := self._thermometer.check(time_s, temperature_c, current_a or 0.0)
+        ):
+            self._note(doubt)
+            self.set_aside_c = temperature_c if self._thermometer.has_stayed else None
             temperature_c = None
         if generator_a is not None and abs(generator_a) > self._max_current_a:
-            self._note(f"a generator current beyond {_MAX_RATE_C:.0f} C", "implausible")
+            self._note(trust.GENERATOR_IMPOSSIBLE)
             generator_a = None
-        self._passed, self.cells_seen = self._passed + 1, None
-        cells_v = self._usable_cells(live_v, voltage_v) if live_v else ()
+        self._passed, self._checked = self._passed + 1, self._checked + 1
+        if voltage_v >= self._least_pack_v:
+            self._leftover_v = voltage_v
         return Sample(time_s, voltage_v, current_a, temperature_c, generator_a, cells_v, asked_a)
 
-    def take_recent(self) -> set[Fault]:
-        """The kinds of fault seen since the last call."""
-        recent, self._recent = self._recent, set()
-        return recent
+    def take_doubts(self) -> list[Doubt]:
+        """Those that were more than a glitch, since the last call."""
+        least, self._checked = _LASTING_SHARE * self._checked, 0
+        doubts = [doubt for doubt, count in self._recent.items() if count >= least]
+        self._recent.clear()
+        return doubts
 
-    def _usable_cells(self, live_v: list[float], pack_v: float) -> tuple[float, ...]:
-        """All of the cells or none: the balance compares them with each other."""
-        if len(live_v) != self._cells:
-            self._note(f"{len(live_v)} cell voltage(s) for {self._cells} cell(s)", "implausible")
-        elif max(live_v) > self._max_cell_v:
-            self._note("an impossible cell voltage", "implausible")
-        else:
-            if abs(sum(live_v) - pack_v) > _TAPS_OFF_V * self._cells:
-                self._note("cell voltages that do not add up to the pack's", "implausible")
-            return tuple(live_v)
-        return ()
+    def forget_the_pack(self) -> None:
+        self._taps.forget_the_pack()
+        self._thermometer.forget_the_pack()
 
-    def _note(self, text: str, fault: Fault | None) -> None:
-        self.faults[text] += 1
-        if fault:
-            self._recent.add(fault)
+    def _against_voltage(self, sample: Sample) -> Doubt | None:
+        voltage_v, self.cells_seen = sample.voltage_v, None
+        if voltage_v is None or abs(voltage_v - _UNKNOWN_V) < 1e-4:
+            return trust.VOLTAGE_MISSING
+        is_resting = abs(sample.current_a or 0.0) <= self._rest_a
+        leftover_v = _USB_V if sample.current_a is None else self._leftover_v
+        if is_resting and voltage_v < min(self._least_pack_v, leftover_v):
+            self._leftover_v = max(voltage_v + LIVE_CELL_V, _USB_V)  # capacitors only drain
+            self._packless += 1
+            self.forget_the_pack()
+            return trust.NO_PACK
+        if sample.cell_voltages_v:
+            self.cells_seen = self._taps.other_count(sample.cell_voltages_v, voltage_v)
+        if self.cells_seen or not LIVE_CELL_V <= voltage_v / self._cells <= self._max_cell_v:
+            return trust.VOLTAGE_IMPOSSIBLE
+        return None
+
+    def _note(self, doubt: Doubt) -> None:
+        self._recent[doubt] += 1
+        self.faults[self._remark(doubt)] += 1
+
+    def _remark(self, doubt: Doubt) -> str:
+        if doubt is not trust.VOLTAGE_IMPOSSIBLE:
+            return _REMARKS.get(doubt) or f"a loose tap at cell {doubt.cell}"
+        whole = f"{self.cells_seen} cells that make up the whole pack, not {self._cells}"
+        return whole if self.cells_seen else self._misfit
 
     def require_mostly_usable(self, name: str) -> None:
         """For a log: what is left of one that is mostly rejected would be a misleading result."""
-        if self._passed == 0 or self._passed < _MIN_USABLE_SHARE * self._offered:
+        if self._passed == 0 or self._passed < _MIN_USABLE_SHARE * (self._offered - self._packless):
             raise InputError(
                 f"{name}: only {self._passed} of {self._offered} samples are usable; "
                 + "; ".join(self.warnings)
@@ -137,5 +153,18 @@ class Screen:
         return [f"{count} sample(s) had {fault}" for fault, count in self.faults.items()]
 
 
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None
+_REMARKS = {
+    trust.VOLTAGE_MISSING: "no voltage",
+    trust.NO_PACK: "no pack connected",
+    trust.VOLTAGE_OFF_THE_TAPS: "cell voltages that do not add up to the pack's",
+    trust.CURRENT_MISSING: "no current",
+    trust.CURRENT_CLIPPED: "no current",
+    trust.CURRENT_IMPOSSIBLE: f"a current beyond {_MAX_RATE_C:.0f} C",
+    trust.GENERATOR_IMPOSSIBLE: f"a generator current beyond {_MAX_RATE_C:.0f} C",
+    trust.TEMPERATURE_IMPOSSIBLE: "an impossible temperature",
+    trust.TEMPERATURE_JUMPED: "a temperature that no pack could reach so fast",
+}
+
+
+def _finite(value: T) -> T | None:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

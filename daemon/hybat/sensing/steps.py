@@ -1,11 +1,10 @@
-"""Samples, averaged into the steps of the control loop."""
+"""Believed samples, averaged into the steps of the control loop."""
 
 from statistics import fmean
 from typing import NamedTuple
 
-from hybat.battery.profile import Profile
 from hybat.sample import Sample
-from hybat.sensing.screen import Screen
+from hybat.sensing.trust import Trust
 
 _PERIOD_S = 0.19
 BLIND_AFTER_S = 2.0
@@ -25,18 +24,28 @@ class Sensed(NamedTuple):
     temperature_c: float | None
     voltage_v: float
     lowest_cell: int | None = None  # its index, where the cells are measured
+    trust: Trust = ()
+    resistance_scale: float = 1.0  # as the readings show it, over the profile's
 
 
-class Sensing:
-    def __init__(self, profile: Profile) -> None:
-        self._cells = profile.cells
-        self._screen = Screen(profile)
+class Belief(NamedTuple):
+    """The last sample, less what cannot be true, and how things stand with the sensors."""
+
+    sample: Sample | None
+    trust: Trust
+    resistance_scale: float
+
+
+class StepBuilder:
+    def __init__(self, cells: int) -> None:
+        self._cells = cells
         self._pending: list[Sample] = []
         self._last_s: float | None = None
 
-    def add(self, raw: Sample) -> Sensed | None:
-        """A step's means, once `raw` completes one."""
-        if not (sample := self._screen.admit(raw)):
+    def add(self, belief: Belief) -> Sensed | None:
+        """A step's means, once this sample completes one."""
+        sample, trust, resistance_scale = belief
+        if sample is None or sample.current_a is None:
             return None
         if self._last_s is None or not 0 < sample.time_s - self._last_s < BLIND_AFTER_S:
             self._last_s, self._pending = sample.time_s, []
@@ -60,6 +69,8 @@ class Sensing:
             sample.temperature_c,
             fmean(s.voltage_v or 0.0 for s in samples),
             min(range(len(cells_v)), key=lambda index: cells_v[index] or 0.0, default=None),
+            trust,
+            resistance_scale,
         )
 
     def _extremes_v(self, sample: Sample) -> tuple[float, float]:

@@ -18,7 +18,7 @@ from hybat.mission.measured import MeasuredCheck
 from hybat.mission.preflight import Preflight, StageResult, Verdict
 from hybat.mission.vehicle import Vehicle, interlock
 from hybat.sample import Sample
-from hybat.sensing.steps import BLIND_AFTER_S, Sensed, Sensing
+from hybat.sensing.steps import BLIND_AFTER_S, Belief, Sensed, StepBuilder
 from hybat.service.config import ratings_of
 from hybat.service.devices import Devices
 from hybat.service.messages import End, FromDaemon, Update
@@ -54,7 +54,7 @@ class Commander:
     ) -> None:
         self._preflight, self._devices, self._vehicle = preflight, devices, vehicle
         self.profile = profile = preflight.profile
-        self._sensing = Sensing(profile)
+        self._steps = StepBuilder(profile.cells)
         ratings = ratings_of(config, profile)
         self._limiter = Limiter(ratings, profile.cell.resistance_ohm(0.5))
         self._flight_limiter = Limiter(replace(ratings, load_a=0.0), self._limiter.cell_ohm)
@@ -63,20 +63,20 @@ class Commander:
             self._policy = ChargePolicy(config.charge_policy.target_soc, self._flight_limiter)
         self._routine: _Routine | None = None
         self.measured = list(measured)
-        self._idle: deque[tuple[Sample, float]] = deque(maxlen=_IDLE_SAMPLES)  # with its arrival
+        self._idle: deque[tuple[Belief, float]] = deque(maxlen=_IDLE_SAMPLES)  # with its arrival
         self._now: Sensed | None = None
         self._sensed_s = -math.inf
         self._soc: float | None = None
 
-    def on_sample(self, sample: Sample) -> None:
-        arrived_s = time.monotonic()  # first, so that a stall anywhere below is seen
-        if not (self._routine or self._policy):  # nothing to control, so sensing can wait
-            self._idle.append((sample, arrived_s))
+    def on_sample(self, sample: Sample, belief: Belief, arrived_s: float) -> None:
+        """`arrived_s` is from before the engine had it, so that a stall anywhere is seen."""
+        if not (self._routine or self._policy):  # nothing to control, so the steps can wait
+            self._idle.append((belief, arrived_s))
             return
         self.tick()  # after a stall, a buffer of old samples must not carry the routine on
         if self._routine:
             self._routine.samples.append(sample)
-        if now := self._sensing.add(sample):
+        if now := self._steps.add(belief):
             self._now, self._sensed_s = now, arrived_s
             self._devices.send(self._routine_step(now) if self._routine else self._policy_step(now))
 
@@ -189,8 +189,8 @@ class Commander:
 
     def _catch_up(self) -> None:
         while self._idle:
-            sample, arrived_s = self._idle.popleft()
-            if now := self._sensing.add(sample):
+            belief, arrived_s = self._idle.popleft()
+            if now := self._steps.add(belief):
                 self._now, self._sensed_s = now, arrived_s
 
     def _is_blind(self) -> bool:

@@ -11,7 +11,6 @@ from typing import Any, NoReturn
 import structlog
 
 from hybat.calibration.fits.trim import Trim
-from hybat.engine import STALE_AFTER_S
 from hybat.links.board.link import BoardLink
 from hybat.links.mavlink.frames import Signing
 from hybat.links.mavlink.link import MavlinkLink
@@ -25,6 +24,7 @@ from hybat.mission.alarms import ALARMS, alarm_events
 from hybat.mission.preflight import Verdict
 from hybat.mission.vehicle import Vehicle
 from hybat.sample import Sample
+from hybat.sensing.stage import STALE_AFTER_S
 from hybat.service.commander import Commander
 from hybat.service.config import Loaded, ratings_of, trim_of
 from hybat.service.control_socket import ControlServer
@@ -194,8 +194,8 @@ class Daemon:
             sample = self._devices.annotate(self._trim.apply(raw))
             if self._mavlink:
                 sample = self._mavlink.annotate(sample, time.monotonic())
-            self._commander.on_sample(sample)
             self._on_sample(sample)
+            self._commander.on_sample(sample, self._engine.belief, self._heard_s)
         except Exception as error:  # noqa: BLE001
             # The event loop would only log it, and the last estimate would pass for fresh.
             self._failure = self._failure or error
@@ -286,7 +286,7 @@ class Daemon:
             verdict=self.verdict(),
             links=self._link_faults(),
             sample_rate_hz=(len(times_s) - 1) / span_s if span_s > 0 else None,
-            current_is_reversed=self._engine.response.is_reversed,
+            current_is_reversed=self._engine.current_is_reversed,
             autopilot=autopilot if self._mavlink else None,
             refused_frames=self._mavlink.refused_frames if self._mavlink else 0,
             setup=self._mavlink.setup.findings(now_s) if self._mavlink else None,

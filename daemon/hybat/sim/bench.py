@@ -9,7 +9,8 @@ from hybat.control.limiter import Limiter, Ratings, Setpoint
 from hybat.links.board.link import VALID_MS, as_sample
 from hybat.links.board.protocol import Command, Reading
 from hybat.sample import Sample
-from hybat.sensing.steps import Sensed, Sensing
+from hybat.sensing.stage import Sensing
+from hybat.sensing.steps import Sensed, StepBuilder
 from hybat.sim.aircraft import Aircraft
 
 
@@ -19,7 +20,7 @@ class Bench:
         self.limiter = Limiter(ratings, profile.cell.resistance_ohm(0.5))
         self.samples: list[Sample] = []
         self.phase_ends_s: dict[PhaseKey, float] = {}
-        self._sensing = Sensing(profile)
+        self._sensing, self._steps = Sensing(profile), StepBuilder(profile.cells)
 
     def sample(self) -> Sample:
         reading = self.aircraft.step()[-1]
@@ -29,9 +30,10 @@ class Bench:
 
     def sense(self) -> Sensed:
         """Run on to the next step of the control loop."""
-        while not (now := self._sensing.add(self.sample())):
-            pass
-        return now
+        while True:
+            self._sensing.add(self.sample())
+            if now := self._steps.add(self._sensing.belief):
+                return now
 
     def send(self, setpoint: Setpoint) -> None:
         generator_ma, load_ma = (int(1000 * current_a) for current_a in setpoint)

@@ -7,6 +7,8 @@ import itertools
 import json
 import time
 import zlib
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -29,10 +31,12 @@ class _Versioned(Struct):
 
 class _File(Struct):
     version: Literal[1]
-    wall_clock: str  # a label, which nothing is decided by
+    wall_clock: str
     pack_name: str | None
     memory: dict[str, Any]
     crc32: int
+    boot_id: str | None = None
+    since_boot_s: float | None = None
 
 
 def is_sound(memory: Memory) -> bool:
@@ -65,6 +69,7 @@ def load_state(path: Path, pack_name: str | None) -> Memory | None:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
+    memory = replace(memory, missed_s=_missed_s(saved))
     return memory if saved.pack_name == pack_name else None
 
 
@@ -74,7 +79,7 @@ def save_state(memory: Memory, path: Path, pack_name: str | None) -> None:
         draft.unlink()
     values = msgspec.to_builtins(memory)
     label = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time()))
-    saved = _File(VERSION, label, pack_name, values, _checksum(values))
+    saved = _File(VERSION, label, pack_name, values, _checksum(values), _boot_id(), _since_boot_s())
     with write_atomically(path) as file:
         file.write(json.dumps(msgspec.to_builtins(saved), indent=2) + "\n")
 
@@ -83,6 +88,30 @@ def set_aside(path: Path) -> Path:
     """Renames it to NAME.1.bad, or the next free number."""
     names = (path.with_name(f"{path.name}.{number}.bad") for number in itertools.count(1))
     return path.rename(next(name for name in names if not name.exists()))
+
+
+def _missed_s(saved: _File) -> float:
+    """Over a reboot it is at least the time since boot. A Pi's wall clock may only add to that."""
+    now_s = _since_boot_s()
+    if saved.boot_id and saved.boot_id == _boot_id() and saved.since_boot_s is not None:
+        return max(now_s - saved.since_boot_s, 0.0)
+    try:
+        by_wall_s = time.time() - datetime.fromisoformat(saved.wall_clock).timestamp()
+    except (ValueError, OverflowError, OSError):
+        return now_s
+    # A file with no boot in it may be of this one.
+    return max(by_wall_s, now_s if saved.boot_id or by_wall_s < 0 else 0.0)
+
+
+def _since_boot_s() -> float:
+    return time.clock_gettime(time.CLOCK_BOOTTIME)
+
+
+def _boot_id() -> str | None:
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return None
 
 
 def _checksum(values: dict[str, Any]) -> int:

@@ -129,7 +129,7 @@ class Session:
         self._latest = snapshot
 
     def publish_event(self, event: Event) -> None:
-        if event.active:
+        if event.active and event.is_news:
             self._say(event.text, _SEVERITIES[event.level])
 
     def receive(self, data: bytes, now_s: float) -> list[bytes]:

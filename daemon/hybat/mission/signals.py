@@ -1,0 +1,136 @@
+"""What the alarms watch. Each function says how far one thing is beyond its limit, or None."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hybat.mission.requirements import AlarmLimits, Stage
+from hybat.sensing import trust
+from hybat.sensing.stage import Finding
+from hybat.snapshot import Doubt, Snapshot
+
+_OVER_VOLTAGE_V = 0.05  # above a full cell
+_DIVIDER_ERROR = 0.015  # of a pack's total, where no taps are there to check it
+_WORN_SIGMAS = 2.0
+_IMPLAUSIBLE = {
+    trust.VOLTAGE_OFF_THE_TAPS,
+    trust.CURRENT_IMPOSSIBLE,
+    trust.GENERATOR_IMPOSSIBLE,
+    trust.TEMPERATURE_IMPOSSIBLE,
+    trust.TEMPERATURE_JUMPED,
+}
+
+
+class Bounds(NamedTuple):
+    limits: AlarmLimits
+    min_cell_v: float
+    max_cell_v: float
+    one_c: float
+
+
+class Signals(NamedTuple):
+    estimate: Snapshot
+    sensed: Finding
+    stage: Stage | None
+    bounds: Bounds
+    resistance_growth: float | None
+
+    @property
+    def rate_c(self) -> float | None:
+        """A current that has failed is 0 here, and so beyond no limit."""
+        block = self.sensed.block
+        return block.current_a / self.bounds.one_c if block else None
+
+    @property
+    def temperature_c(self) -> float | None:
+        measured_c = self.estimate.temperature_c
+        return self.sensed.set_aside_c if measured_c is None else measured_c
+
+    @property
+    def is_disarmed(self) -> bool:
+        return self.sensed.flight_state == "disarmed"
+
+
+def under(value: float | None, limit: float | None) -> float | None:
+    return None if value is None or limit is None else limit - value
+
+
+def over(value: float | None, limit: float) -> float | None:
+    return None if value is None else value - limit
+
+
+def doubting(*doubts: Doubt) -> Callable[[Signals], bool]:
+    return lambda now: any(doubt in doubts for doubt in now.sensed.trust)
+
+
+def is_implausible(now: Signals) -> bool:
+    return any(doubt.channel == "tap" or doubt in _IMPLAUSIBLE for doubt in now.sensed.trust)
+
+
+def is_clipped(now: Signals) -> bool:
+    """A board leaves out what is beyond its range. An unplugged pack has no current."""
+    read, doubts = now.sensed.read, now.sensed.trust
+    is_loaded = abs(read.current_a or 0.0) > trust.REST_C * now.bounds.one_c
+    return trust.CURRENT_CLIPPED in doubts or (is_loaded and read.voltage_v is None)
+
+
+def over_full(now: Signals) -> float | None:
+    limit_v = now.bounds.max_cell_v + _OVER_VOLTAGE_V
+    if len(cells_v := now.sensed.cells_v) == 1:
+        limit_v += _DIVIDER_ERROR * now.bounds.max_cell_v
+    return over(max(cells_v, default=None), limit_v)
+
+
+def under_the_stage(now: Signals) -> float | None:
+    """In volts for one cell. Limits that are left to the cut-off belong to `voltage_low`."""
+    stage, lowest_v, pack_v = now.stage, now.sensed.lowest_cell_v, now.estimate.voltage_v
+    if stage is None or not (stage.min_cell_v or stage.min_pack_v):
+        return -1.0
+    if lowest_v is None or pack_v is None:
+        return None
+    pack_share = ((stage.min_pack_v or 0.0) - pack_v) / max(pack_v, 1.0)
+    return max((stage.min_cell_v or 0.0) - lowest_v, pack_share * lowest_v)
+
+
+def spread(now: Signals) -> float | None:
+    return over(under(now.estimate.soc_min, now.estimate.soc_max), now.bounds.limits.max_soc_spread)
+
+
+def offset(now: Signals) -> float | None:
+    offset_a = now.estimate.current_offset_a
+    return over(offset_a and abs(offset_a) / now.bounds.one_c, now.bounds.limits.max_offset_c)
+
+
+def landing(now: Signals) -> float | None:
+    margin_s = now.estimate.landing_margin_s
+    return -math.inf if margin_s is None and now.estimate.soc is not None else under(margin_s, 0.0)
+
+
+def home(now: Signals) -> float | None:
+    if now.is_disarmed:
+        return -math.inf
+    return under(now.estimate.home_margin_s, now.bounds.limits.home_reserve_s)
+
+
+def hover_heat(now: Signals) -> float | None:
+    """Only before the flight, when something can still be done about it."""
+    peak_c = now.estimate.peak_temperature_c
+    return over(peak_c, now.bounds.limits.max_temperature_c) if now.is_disarmed else -math.inf
+
+
+def power(now: Signals) -> float | None:
+    """As a share of the load."""
+    load_w, available_w = now.estimate.load_w, now.estimate.discharge_60s_w
+    if available_w is None:
+        return None
+    return 1 - available_w / load_w if load_w else -1.0
+
+
+def wear(now: Signals) -> float | None:
+    """A pack is called worn only when it surely is."""
+    pack, limits = now.estimate, now.bounds.limits
+    if not (pack.health and pack.capacity_ah and pack.capacity_sigma_ah):
+        return None
+    at_best = pack.health * (1 + _WORN_SIGMAS * pack.capacity_sigma_ah / pack.capacity_ah)
+    growth = (now.resistance_growth or 1.0) / limits.max_resistance_growth
+    return max(limits.min_health - at_best, growth - 1)

@@ -1,0 +1,73 @@
+"""The cell taps against the pack's total: a loose tap, as opposed to a collapsed cell."""
+
+import math
+from statistics import median
+
+from hybat.scalars import lagged
+from hybat.sensing.trust import VOLTAGE_OFF_THE_TAPS, loose_tap
+from hybat.snapshot import Doubt
+
+LIVE_CELL_V = 1.0  # a tap beyond the pack's last cell reads under this
+_ODD_CELL_V = 0.1  # from the median; sound cells differ by less, but for their knee
+_DIVIDER_ERROR = 0.035
+_DIVIDER_SAMPLES = 50
+
+
+class Taps:
+    def __init__(self, cells: int, highest_cell_v: float) -> None:
+        self._cells, self._highest_cell_v = cells, highest_cell_v
+        self._divider = 1.0  # the total over the taps' sum, while nothing is odd
+        self.forget_the_pack()
+
+    def forget_the_pack(self) -> None:
+        self._were_whole = False
+
+    def other_count(self, readings_v: tuple[float | None, ...], pack_v: float) -> int | None:
+        """How many taps make up the pack, if they are not as many as it should have."""
+        if self._were_whole and len(readings_v) == self._cells:
+            return None  # so one that is gone has collapsed
+        live_v = [cell_v for cell_v in readings_v if cell_v and cell_v >= LIVE_CELL_V]
+        is_other = len(live_v) > self._cells or (len(live_v) < self._cells and not self._were_whole)
+        is_whole_pack = live_v and abs(self._divider * sum(live_v) - pack_v) < LIVE_CELL_V
+        return len(live_v) if is_other and is_whole_pack else None
+
+    def check(
+        self, readings_v: tuple[float | None, ...], pack_v: float
+    ) -> tuple[tuple[float, ...], float, list[Doubt]]:
+        """All of the cells or none, the total to go by, and what is wrong."""
+        cells_v = [cell_v or 0.0 for cell_v in readings_v[: self._cells]]
+        cells_v += [0.0] * (self._cells - len(cells_v))
+        lowest_v, highest_v, sum_v = min(cells_v), max(cells_v), sum(cells_v)
+        if highest_v < LIVE_CELL_V:  # no balance lead, or one that has come out
+            return (), pack_v, [loose_tap(0)] if self._were_whole else []
+        is_even = highest_v - lowest_v <= _ODD_CELL_V
+        if not is_even and (loose := self._loose(cells_v, pack_v / self._divider)):
+            return (), pack_v, [loose_tap(index) for index in loose]
+        if abs(pack_v / sum_v - 1) > _DIVIDER_ERROR:  # either may be right, so go by the lower
+            return (
+                tuple(cells_v) if sum_v < pack_v else (),
+                min(sum_v, pack_v),
+                [VOLTAGE_OFF_THE_TAPS],
+            )
+        if is_even:
+            self._divider = lagged(self._divider, pack_v / sum_v, 1 / _DIVIDER_SAMPLES)
+        self._were_whole |= lowest_v >= LIVE_CELL_V
+        return tuple(cells_v), pack_v, []
+
+    def _loose(self, cells_v: list[float], pack_v: float) -> list[int]:
+        """Odd cells are real if the total has them too. A wire that floats moves two, opposed."""
+        usual_v = median(cell_v for cell_v in cells_v if cell_v >= LIVE_CELL_V)
+        if self._cells < 3:  # too few to have a majority
+            usual_v = pack_v / self._cells
+        apart_v = [cell_v - usual_v for cell_v in cells_v]
+        odd = [index for index, off_v in enumerate(apart_v) if abs(off_v) > _ODD_CELL_V]
+        odd_v = sum(apart_v[index] for index in odd)
+        if_real_v = sum(cells_v) - pack_v
+        floats = any(
+            index + 1 in odd and math.isclose(apart_v[index], -apart_v[index + 1], rel_tol=0.25)
+            for index in odd
+        )
+        # One that is odd by less than the total's own error cannot be told, and is believed.
+        is_absent_from_total = abs(if_real_v) > max(2 * abs(if_real_v - odd_v), _ODD_CELL_V)
+        is_impossible = max(cells_v) > self._highest_cell_v
+        return odd if (floats and self._cells > 2) or is_absent_from_total or is_impossible else []

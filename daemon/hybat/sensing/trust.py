@@ -1,0 +1,56 @@
+"""What may be held against each channel. A channel that no doubt names is good.
+
+A doubted channel is still used, but nothing is commanded or requested on its word. A failed one
+is not used at all.
+"""
+
+from typing import TypeAlias
+
+from hybat.snapshot import Doubt
+
+Trust: TypeAlias = tuple[Doubt, ...]
+
+REST_C = 0.1  # the one definition of rest: avionics and a sensor's offset lie under it
+LONGEST_REPEAT_S = 5.0  # slow telemetry repeats a value for up to this long
+
+VOLTAGE_MISSING = Doubt("voltage", "failed", "missing", "no voltage is read")
+VOLTAGE_IMPOSSIBLE = Doubt("voltage", "failed", "impossible", "the voltage fits no such pack")
+VOLTAGE_STUCK = Doubt("voltage", "failed", "stuck", "the voltage reading is stuck")
+VOLTAGE_JUMPED = Doubt("voltage", "failed", "jumped", "the voltage moved with no load")
+VOLTAGE_OFF_THE_TAPS = Doubt("voltage", "doubted", "mismatch", "the cells do not add up")
+NO_PACK = Doubt("voltage", "failed", "no_pack", "no pack is connected")
+
+CURRENT_MISSING = Doubt("current", "failed", "missing", "no current is read")
+CURRENT_CLIPPED = Doubt("current", "failed", "clipped", "the current is out of range")
+CURRENT_IMPOSSIBLE = Doubt("current", "failed", "impossible", "the current is impossible")
+CURRENT_REVERSED = Doubt("current", "failed", "reversed", "the current's sign is reversed")
+CURRENT_STUCK = Doubt("current", "failed", "stuck", "the current reading is stuck")
+CURRENT_UNANSWERED = Doubt("current", "failed", "unanswered", "current and voltage disagree")
+OFF_THE_BUS = Doubt("current", "doubted", "off_the_bus", "the pack has left the bus")
+COUNT_TOO_LOW = Doubt("current", "doubted", "undercounts", "the pack empties too fast")
+COUNT_TOO_HIGH = Doubt("current", "doubted", "overcounts", "the pack empties too slowly")
+
+TEMPERATURE_IMPOSSIBLE = Doubt("temperature", "failed", "impossible", "the thermometer has failed")
+TEMPERATURE_JUMPED = Doubt("temperature", "failed", "jumped", "the temperature jumped")
+
+GENERATOR_MISSING = Doubt("generator", "failed", "missing", "the generator is silent")
+GENERATOR_IMPOSSIBLE = Doubt(
+    "generator", "failed", "impossible", "the generator's current is wrong"
+)
+
+
+def loose_tap(index: int) -> Doubt:
+    return Doubt("tap", "failed", "loose", f"the tap of cell {index + 1} is loose", index + 1)
+
+
+# The cross-checks find these only after a while, so what came just before is suspect too.
+CURRENT_HAS_LIED = CURRENT_REVERSED, CURRENT_STUCK, CURRENT_UNANSWERED
+
+
+def has_failed(trust: Trust, channel: str) -> bool:
+    return any(doubt.channel == channel and doubt.state == "failed" for doubt in trust)
+
+
+def bar_to_control(trust: Trust) -> Doubt | None:
+    """The limiter cannot keep a limit that it cannot see. It needs no generator's current."""
+    return next((doubt for doubt in trust if doubt.channel != "generator"), None)
