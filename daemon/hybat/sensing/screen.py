@@ -33,6 +33,7 @@ class Screen:
         chemistry, cells = CHEMISTRIES[profile.chemistry], profile.cells
         self.faults: Counter[str] = Counter()
         self.cells_seen: int | None = None  # where the taps last showed another count
+        self.was_whole = True  # none of the last sample's readings of the pack was set aside
         self.refusal = trust.VOLTAGE_MISSING  # why the last sample that was of no use was so
         self.set_aside_c: float | None = (
             None  # a temperature that jumped and stayed, so may be true
@@ -77,6 +78,7 @@ class Screen:
             self.refusal = doubt or trust.VOLTAGE_MISSING
             self.faults[self._remark(self.refusal)] += 1
             return None
+        self.was_whole = True
         if cells_v:
             cells_v, voltage_v, doubts = self._taps.check(cells_v, voltage_v)
             for doubt in doubts:
@@ -132,6 +134,7 @@ class Screen:
 
     def _note(self, doubt: Doubt) -> None:
         self._recent[doubt] += 1
+        self.was_whole &= doubt.channel == "generator"
         self.faults[self._remark(doubt)] += 1
 
     def _remark(self, doubt: Doubt) -> str:
