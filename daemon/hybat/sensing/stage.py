@@ -85,7 +85,9 @@ class Sensing:
 
     @property
     def belief(self) -> Belief:
-        return Belief(self._believed, self.screen.was_whole, self.trust, self.response.resistance.scale)
+        return Belief(
+            self._believed, self.screen.was_whole, self.trust, self.response.resistance.scale
+        )
 
     @property
     def warnings(self) -> list[str]:
