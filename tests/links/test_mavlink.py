@@ -106,6 +106,27 @@ def test_charge_state(alarms, current_a, state, faults):
     assert message.fault_bitmask == faults
 
 
+def test_a_collapsed_cell_is_sent_as_measured_and_hides_none_above_it():
+    cells_v = (3.7,) * 10 + (-0.01, 3.7)
+    message = status(
+        "ardupilot",
+        voltage_v=40.7,
+        cell_voltages_v=cells_v,
+        soc_available=0.0,
+        alarms=("voltage_low",),
+    )
+    assert message.voltages + message.voltages_ext == [3700] * 10 + [1, 3700, 0, 0]
+    assert (message.battery_remaining, message.charge_state) == (
+        0,
+        dialect.MAV_BATTERY_CHARGE_STATE_CRITICAL,
+    )
+
+
+def test_a_wild_reading_is_clamped_short_of_the_mark_for_unknown():
+    message = status(cell_voltages_v=(65.535, 3.7), temperature_c=327.67)
+    assert (message.voltages[:2], message.temperature) == ([65_534, 3700], 32_766)
+
+
 def test_it_joins_the_first_autopilot_and_counts_its_frames():
     wire, other = Wire(MockAutopilot("px4", system_id=42)), MockAutopilot("px4", system_id=43)
     ground = GROUND.heartbeat_encode(dialect.MAV_TYPE_GCS, dialect.MAV_AUTOPILOT_INVALID, 0, 0, 0)

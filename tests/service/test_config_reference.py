@@ -73,7 +73,7 @@ def test_the_example_names_every_key(table):
 def examples():
     """Each file in config/, and each piece of a config in the manual."""
     yield from (pytest.param(p.read_text(), id=p.name) for p in sorted(ROOT.glob("config/*.toml")))
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]:
         for text in re.findall(r"```toml\n(.*?)```", page.read_text(), re.DOTALL):
             if text.startswith("["):  # other files start with their version
                 yield pytest.param(text, id=page.name)
@@ -82,9 +82,10 @@ def examples():
 @pytest.mark.parametrize("text", list(examples()))
 def test_every_example_loads(tmp_path, text):
     given = tomllib.loads(text)
-    tables = {
-        n: t for n, t in tomllib.loads(EXAMPLE).items() if n != "generator" or "source" not in given
-    }
+    tables = tomllib.loads(EXAMPLE)
+    if "source" not in given and given.keys() & {"generator", "load", "charge_policy"}:
+        tables["source"] = {"kind": "board", "port": "/dev/hybat-board"}
+        tables["generator"] = {"kind": "board", "max_current_a": 30.0}
     for name, keys in given.items():
         tables[name] = tables.get(name, {}) | keys
     (tmp_path / "hybat.toml").write_text("".join(f"{n} = {inline(t)}\n" for n, t in tables.items()))

@@ -61,7 +61,7 @@ def on_rotors(now: Situation, rotors: Rotors) -> Legs:
     to_home_m, height_m = now.to_home_m, now.height_m
     if now.doing and abs(to_home_m) < _AT_HOME_M:
         pause_s = rotors.pause_s if now.doing == "return" else 0.0
-        return _allowing(0.0, pause_s + _descent_s(height_m, rotors))
+        return _allowing(0.0, pause_s + _SETTLING_S + _descent_s(height_m, rotors))
     acceleration, stop_s = rotors.acceleration_m_s2, 0.0
     is_on_its_way = now.doing == "return" and (now.velocity_m_s * to_home_m.conjugate()).real > 0
     if not is_on_its_way:  # a return begins with a stop, whichever way the aircraft was going

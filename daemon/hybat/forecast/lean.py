@@ -12,6 +12,7 @@ GRAVITY_M_S2 = 9.81
 _DRAG_POWER = 1.5  # of the airspeed: the rotors' drag is linear, and the body's quadratic
 _USUAL_M_S_AT_45_DEG = 20.0
 _USUAL_WEIGHT = 5.0  # in (m/s)² s, where one start to 5 m/s brings about 50
+_RELIED_ON = 0.98  # of the top airspeed, which lies beyond the speeds that were flown
 _WIND_LAG_S = 8.0
 _LONGEST_STEP_S = 3.0
 
@@ -51,7 +52,7 @@ class Drag:
 
     def top_airspeed_m_s(self, most_lean_deg: float) -> float:
         lean = math.tan(math.radians(min(most_lean_deg, 80.0)))
-        return self._m_s_at_45_deg * math.pow(lean, 1 / _DRAG_POWER)
+        return _RELIED_ON * self._m_s_at_45_deg * math.pow(lean, 1 / _DRAG_POWER)
 
     @property
     def _m_s_at_45_deg(self) -> float:

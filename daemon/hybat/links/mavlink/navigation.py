@@ -15,6 +15,7 @@ _M_PER_DEGREE = 111_195.0
 _PER_DEGREE = 10**7
 _WIND_FRESH_S = 30.0
 _STEP_S = 0.4
+_CLEAR_OF_THE_GROUND_M = 3.0  # which holds the aircraft against the wind without any lean
 _NEAR_THE_GROUND_M, _COMING_DOWN_M_S = 10.0, 0.3
 
 
@@ -49,7 +50,7 @@ class Navigation:
             abs(position.relative_alt) < 1000 * _NEAR_THE_GROUND_M
             and position.vz > 100 * _COMING_DOWN_M_S
         )
-        is_flying = vehicle.is_armed and vehicle.phase != "on_ground"
+        is_flying = vehicle.is_armed and abs(position.relative_alt) > 1000 * _CLEAR_OF_THE_GROUND_M
         if leans and is_flying and vehicle.airframe == "copter":
             self._drag.add(
                 position.time_boot_ms / 1000, _velocity_m_s(position), sum(leans) / len(leans)
