@@ -153,6 +153,17 @@ def test_a_pack_switched_off_after_landing_is_not_called_empty(tmp_path):
     assert "on the ground: a cell is under its cut-off" in report.read_text()
 
 
+def test_unplugging_after_landing_is_no_alarm_but_in_flight_it_is(tmp_path):
+    samples = [s._replace(cell_voltages_v=()) for s in short_flight().samples]
+    samples[-16:] = [s._replace(voltage_v=None, current_a=0.0) for s in samples[-16:]]
+    for is_armed in 0, 1:
+        rows = [[*s[:3], int(is_armed or s.time_s < 45)] for s in samples]
+        log = write_rows(
+            tmp_path / "log.csv", [["time_s", "voltage_v", "current_a", "armed"], *rows]
+        )
+        assert ("Alarm" in hybat("replay", log, *LABEL).stdout) == is_armed
+
+
 def test_text_stays_text(chromium, tmp_path):
     series = [Series(MARKUP, [0, 1], [1, 2]), Series("other", [0, 1], [2, None])]
     sections = [

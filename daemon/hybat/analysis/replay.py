@@ -24,6 +24,7 @@ from hybat.snapshot import Snapshot
 Listener: TypeAlias = Callable[[Moment], None]
 
 SETTLE_S = 120.0
+_UNPLUGGED = frozenset({"pack_disconnected", "sensor_stale"})  # as every flight ends
 _MAX_UNPLACED = 4096
 _OVERDRAWN = 1.3  # of the capacity
 
@@ -61,9 +62,14 @@ class Summary:
 
     @property
     def raised(self) -> list[TimedEvent]:
-        """The alarms to tell of. That a log has no current is a fact about the log."""
-        untold = "current_missing" if self.net_ah is None else None
-        return [t for t in self.events if t.event.active and t.event.code != untold]
+        """The alarms to tell of: causes, and not what only follows from them."""
+        news = [timed for timed in self.events if timed.event.active and timed.event.is_news]
+        return [timed for timed in news if not self._is_ordinary(timed)]
+
+    def _is_ordinary(self, timed: TimedEvent) -> bool:
+        if timed.event.code == "current_missing":
+            return self.net_ah is None  # a fact about the log
+        return timed.event.code in _UNPLUGGED and timed.is_flying is False
 
 
 def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> Summary:
@@ -172,7 +178,8 @@ class _Tally:
         alarms = before.snapshot.alarms if before else ()
         for event in alarm_events(snapshot.time_s, alarms, snapshot.alarms):
             self._events.append(TimedEvent(moment.elapsed_s, event, moment.is_flying))
-        for doubt in snapshot.doubts:
+        is_unplugged = moment.is_flying is False and _UNPLUGGED.intersection(snapshot.alarms)
+        for doubt in () if is_unplugged else snapshot.doubts:
             kind = doubt.channel, doubt.cause, doubt.cell
             self._doubts.setdefault(kind, (doubt.text, moment.elapsed_s))
         if self._findings:

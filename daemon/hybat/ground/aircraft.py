@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from hybat.ground.history import History
 from hybat.ground.payloads import Event, Preflight, State
-from hybat.mission.alarms import ALARMS, Level
+from hybat.report.advice import Told, alarms_to_tell
 
 # The worst first.
 Status: TypeAlias = Literal["critical", "stale", "warning", "no_go", "waiting", "go", "off"]
@@ -21,12 +21,7 @@ _MAX_EVENTS = 20
 _CLASH_LASTS_S = 10.0
 
 
-class Alarm(NamedTuple):
-    level: Level
-    text: str
-
-
-_CLASH = Alarm("critical", "two aircraft use this name")
+_CLASH = Told("critical", "two aircraft use this name", "Give each its own mqtt.vehicle.")
 
 
 class Judgement(NamedTuple):
@@ -91,17 +86,11 @@ class Aircraft:
         return None
 
     @property
-    def alarms(self) -> list[Alarm]:
+    def alarms(self) -> list[Told]:
         """Critical ones first, and a code that this hybat does not know is taken for one."""
-        alarms = [
-            Alarm(known.level, known.text)
-            if (known := ALARMS.get(code))
-            else Alarm("critical", code)
-            for code in (self.state.alarms if self.state else ())
-        ]
-        if self._has_namesake:
-            alarms.insert(0, _CLASH)
-        return sorted(alarms, key=lambda alarm: alarm.level != "critical")
+        state = self.state
+        told = alarms_to_tell(state.alarms, state.doubted_alarms) if state else []
+        return [_CLASH] * self._has_namesake + told
 
     def judge(self, now_s: float) -> Judgement:
         age_s = self.age_s(now_s)
@@ -114,7 +103,7 @@ class Aircraft:
         return Judgement("waiting" if take_off == "unknown" else take_off, take_off, reasons)
 
     def _take_off(
-        self, state: State, alarms: list[Alarm], now_s: float
+        self, state: State, alarms: list[Told], now_s: float
     ) -> tuple[TakeOff, tuple[str, ...]]:
         """Go needs a verdict that came live, is recent, and is not contradicted by the snapshot."""
         verdict = self.verdict

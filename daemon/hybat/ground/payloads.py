@@ -18,7 +18,6 @@ _Texts: TypeAlias = Annotated[tuple[_Text, ...], Meta(max_length=100)]
 
 
 class Doubt(Struct, frozen=True):
-    state: _Text
     text: _Text
 
 
@@ -40,6 +39,7 @@ class State(Struct, frozen=True):
     fuel_fraction: _Number | None = None
     time_on_fuel_s: _Number | None = None
     home_margin_s: _Number | None = None
+    doubted_alarms: _Texts = ()
     doubts: Annotated[tuple[Doubt, ...], Meta(max_length=100)] = ()
     stage: _Text | None = None
     weakest_cell: _Cell | None = None
@@ -70,6 +70,7 @@ class Event(Struct, frozen=True):
     active: bool
     level: Literal["warning", "critical"]
     text: _Text
+    is_news: bool = True
 
 
 def decode(payload: bytes, kind: type[_T]) -> _T | None:

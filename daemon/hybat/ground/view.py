@@ -30,7 +30,7 @@ def _detail(aircraft: Aircraft, now_s: float) -> View:
         "age_s": _age_s(aircraft, now_s),
         "state": aircraft.state,
         "alarms": [alarm._asdict() for alarm in aircraft.alarms],
-        "events": list(reversed(aircraft.events)),
+        "events": [event for event in reversed(aircraft.events) if event.is_news],
         "stages": aircraft.verdict.stages if aircraft.verdict else (),
         "history": aircraft.history.series(),
         "history_step_s": STEP_S,

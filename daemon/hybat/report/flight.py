@@ -7,6 +7,7 @@ import numpy as np
 from hybat.analysis.flight import Flight
 from hybat.analysis.moment import Moment
 from hybat.arrays import Array
+from hybat.mission.alarms import ALARMS
 from hybat.report.content import Limit, Notes, Plot, Report, Series, Table
 from hybat.report.flight_answers import doubt_lines, headline, verdicts, when
 from hybat.report.marks import MAX_MARKS, alarm_marks, stretches_of
@@ -37,8 +38,13 @@ def flight_report(flight: Flight, moments: list[Moment]) -> Report:
 
 def _alarm_table(flight: Flight) -> Table:
     raised = flight.summary.raised[:MAX_MARKS]
-    rows = [(when(t), t.event.level, t.event.code, sentence(t.event.text)) for t in raised]
-    return Table("Alarms", ("When", "Level", "Code", "What"), rows, [t.event.level for t in raised])
+    rows = [
+        (when(t), t.event.code, f"{sentence(t.event.text)} {ALARMS[t.event.code].advice}")
+        for t in raised
+    ]
+    return Table(
+        "Alarms", ("When", "Code", "What, and what to do"), rows, [t.event.level for t in raised]
+    )
 
 
 class _Plots:

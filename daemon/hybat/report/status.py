@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from hybat.mission.alarms import ALARMS
+from hybat.report.advice import alarms_to_tell
 from hybat.report.text import clock, milliohms, percent, whole_percent
 from hybat.report.time_left import time_details, time_line
 from hybat.report.verdict import headline
@@ -48,8 +48,8 @@ def status_rows(status: Status) -> Iterator[tuple[str, str]]:
     now = status.snapshot
     yield "Time left", time_line(now)
     yield from time_details(now)
-    for code in now.alarms:
-        yield "Alarm", f"{ALARMS[code].text} ({code})"
+    for told in alarms_to_tell(now.alarms, now.doubted_alarms):
+        yield "Alarm", f"{told.text} ({told.code}). {told.advice}"
     yield "Verdict", headline(status.verdict)
     yield "Charge", f"{percent(now.soc, now.soc_sigma)}, available {percent(now.soc_available)}"
     yield from _measured_rows(now)

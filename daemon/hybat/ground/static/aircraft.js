@@ -43,9 +43,9 @@ function showVerdict({ isLive, take_off, reasons }) {
 }
 
 function showAlarms({ alarms, events, isLive }) {
-  setChildren(byId("alarms"), "li", alarms, (item, { level, text }) => {
+  setChildren(byId("alarms"), "li", alarms, (item, { level, text, advice }) => {
     setClass(item, level);
-    setText(item, `${STATUS[level]}: ${text}${isLive ? "" : " (last known)"}`);
+    setChildren(item, "div", [`${STATUS[level]}: ${text}${isLive ? "" : " (last known)"}`, advice], setText);
   });
   const row = ({ time_s, active, level, text }) => [
     "",
