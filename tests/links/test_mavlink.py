@@ -185,6 +185,7 @@ def test_texts_are_rate_limited_and_the_gravest_goes_first():
     assert wire.autopilot.texts() == [
         "hybat: the generator has stopped",
         "hybat: available charge is low",
+        "hybat: Return now.",
     ]
 
 

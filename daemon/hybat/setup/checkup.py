@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hybat.mission.alarms import ALARMS
+from hybat.mission.alarms import ALARMS, causes
 from hybat.mission.autopilot_setup import Finding
 from hybat.service.settings import Config
 from hybat.service.status import Status
@@ -13,12 +13,16 @@ from hybat.setup.checkup_mqtt import examine_mqtt
 _GOOD_RATE_HZ, _LEAST_RATE_HZ = 2.5, 0.9
 _CHARGING_C = 0.03
 
-_SENSOR_REMEDIES = {
-    "cell_count": "Set battery.cells to this pack's count, or connect the right pack.",
-    "sensor_implausible": "Check the wiring of the cell taps and the thermometer.",
-    "sensor_stuck": "Check the sensors' wiring and supply.",
-    "sensor_clipped": "Use a current sensor with a wider range.",
-    "current_offset": "Run `hybat calibrate --routine trim`.",
+# A reversed sensor and a silent one have findings of their own.
+_SENSOR_ALARMS = {
+    "pack_disconnected",
+    "cell_count",
+    "sensor_implausible",
+    "sensor_stuck",
+    "sensor_clipped",
+    "current_untrusted",
+    "capacity_suspect",
+    "current_offset",
 }
 _PORT_REMEDIES = {
     "No such file": "Plug the board in, or name its port; `ls /dev/serial/by-id` lists them.",
@@ -77,9 +81,11 @@ def _source(config: Config, status: Status, capacity_ah: float) -> Iterator[Find
             "warning" if rate_hz >= _LEAST_RATE_HZ else "problem", "sample rate", text, faster
         )
 
-    faults = [code for code in status.snapshot.alarms if code in _SENSOR_REMEDIES]
+    faults = [code for code in causes(status.snapshot.alarms) if code in _SENSOR_ALARMS]
     for code in faults:
-        yield Finding("problem", "sensor", ALARMS[code].text, _SENSOR_REMEDIES[code])
+        yield Finding("problem", "sensor", ALARMS[code].text, ALARMS[code].advice)
+    for doubt in status.snapshot.doubts if faults else ():
+        yield Finding("warning", "sensor", doubt.text)
     if status.snapshot.soc is not None:
         yield _sign(status, capacity_ah)
     elif not faults:
@@ -103,8 +109,8 @@ def _sign(status: Status, capacity_ah: float) -> Finding:
 
 def _devices(status: Status) -> Iterator[Finding]:
     for name in "generator", "bench load":
-        if status.links.get(name) and not status.links.get("board"):
-            yield Finding("problem", name, "does not answer", "Check its url, cable and power.")
+        if (fault := status.links.get(name)) and not status.links.get("board"):
+            yield Finding("problem", name, fault, "Check its url, cable and power.")
     for name, fault in status.links.items():
         if fault and name.startswith("battery "):
             yield Finding("problem", name, fault, "Check that pack's plug, and its monitor's.")

@@ -40,8 +40,8 @@ def examine_actions(config: Config, status: Status) -> Iterator[Finding]:
 def _never_raised(code: str, config: Config, now: Snapshot) -> tuple[str, str] | None:
     if code == "generator_lost" and now.generator_current_a is None:
         text = (
-            "the generator reports no current, so generator_lost rests on the battery's alone, "
-            "and is never raised where that hides the loss"
+            "the generator reports no current, so generator_lost can only be inferred from the "
+            "battery's, and may come late or never"
         )
         return text, _GENERATORS_CURRENT
     if code == "hover_hot":

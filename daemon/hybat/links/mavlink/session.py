@@ -15,7 +15,7 @@ from hybat.links.mavlink.outbox import Message, Outbox, Stream, Texts
 from hybat.links.mavlink.parameters import ParameterReader
 from hybat.links.mavlink.power_module import ASK_PERIOD_S, PowerModule
 from hybat.links.mavlink.subscriptions import Subscriptions
-from hybat.mission.alarms import Event
+from hybat.mission.alarms import ALARMS, Event
 from hybat.mission.autopilot_parameters import installation_of
 from hybat.mission.autopilot_setup import SetupCheck
 from hybat.mission.failsafe import Actions, Failsafe
@@ -131,6 +131,9 @@ class Session:
     def publish_event(self, event: Event) -> None:
         if event.active and event.is_news:
             self._say(event.text, _SEVERITIES[event.level])
+            advice = ALARMS[event.code].advice
+            if self.vehicle.is_armed and telemetry.fits_one_text(advice):
+                self._say(advice, dialect.MAV_SEVERITY_NOTICE)
 
     def receive(self, data: bytes, now_s: float) -> list[bytes]:
         """The frames that cannot wait."""

@@ -153,6 +153,10 @@ def status_text(text: str, severity: int) -> dialect.MAVLink_statustext_message:
     return dialect.MAVLink_statustext_message(severity, _signed_off(text, _TEXT_BYTES))
 
 
+def fits_one_text(text: str) -> bool:
+    return _signed_off(text, _TEXT_BYTES).decode().endswith(text)
+
+
 def verdict_for_script(verdict: Verdict, autopilot: tuple[int, int]) -> dialect.MAVLink_message:
     """One byte for go, then the reason. Being addressed, it is not passed on to the radio."""
     payload = b"\1" if verdict.go else b"\0" + _signed_off(verdict.reasons[0], _ARMING_TEXT_BYTES)
