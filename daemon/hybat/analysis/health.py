@@ -34,7 +34,8 @@ class HealthWatch:
         self._last: Snapshot | None = None
 
     def add(self, snapshot: Snapshot) -> None:
-        if snapshot.current_a is None:  # the voltage alone shows neither capacity nor resistance
+        has_failed = any(d.channel == "current" and d.state == "failed" for d in snapshot.doubts)
+        if has_failed or snapshot.current_a is None:  # the voltage alone shows neither figure
             return
         if self._last and not 0 <= snapshot.time_s - self._last.time_s <= BREAK_S:
             self._best, self._stretch = self._widest_stretch(), Thinned(512)

@@ -46,8 +46,10 @@ def headline(summary: Summary) -> str:
 
 
 def doubt_lines(summary: Summary) -> list[str]:
+    """Those that no warning has told of."""
     doubts = summary.doubts.items() if summary.net_ah is not None else ()
-    return [f"From {clock(elapsed_s)}: {text}" for text, elapsed_s in doubts]
+    untold = [(text, at_s) for text, at_s in doubts if text not in "\n".join(summary.warnings)]
+    return [f"From {clock(at_s)}: {text}" for text, at_s in untold]
 
 
 def describe_extremes(extremes: Extremes, cells: int) -> str:

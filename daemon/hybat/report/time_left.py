@@ -22,7 +22,7 @@ def time_details(now: Snapshot) -> list[tuple[str, str]]:
         rows.append(("Likely", f"{countdown(now.time_to_empty_s)} on the battery{load}"))
     if (hover_s := now.hover_time_low_s) is not None:
         left_s = now.time_to_empty_low_s or 0.0
-        if abs(hover_s - left_s) >= _DIFFERENT * left_s:
+        if abs(hover_s - left_s) > _DIFFERENT * left_s:
             rows.append(("In a hover", f"{countdown(hover_s)} on the battery"))
     if (margin_s := now.home_margin_s) is not None:
         verdict = "to spare" if margin_s >= 0 else "short"

@@ -71,7 +71,7 @@ function showTimeLeft(state) {
     `Reserve in ${clock(state.time_to_reserve_low_s)}.`,
   ];
   if (low_s == null) notes.splice(0, 2, state.soc == null ? "No estimate." : "No load yet.");
-  if (hover_s != null && Math.abs(hover_s - low_s) >= DIFFERENT * low_s) notes.unshift(`In a hover ${clock(hover_s)}.`);
+  if (hover_s != null && Math.abs(hover_s - low_s) > DIFFERENT * low_s) notes.unshift(`In a hover ${clock(hover_s)}.`);
   if (state.fuel_fraction != null) notes.push(`Fuel ${percent(state.fuel_fraction)}.`);
   say("time-note", notes.join(" "));
 }
