@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 
@@ -43,10 +44,11 @@ def replay_json(*arguments):
 
 def test_fit_reports_the_residual_and_the_range(folder):
     report, fit = (folder / "fit.txt").read_text(), load_profile("pack.toml").fit
-    assert f"{1000 * fit.residual_v:.1f} mV a cell" in report
+    shown = re.search(r"([\d.]+) mV a cell", report)[1]
+    assert float(shown) == pytest.approx(1000 * fit.residual_v, abs=0.06)  # the file rounds too
     assert "2 % to 100 %" in report
     page = (folder / "fit.html").read_text().replace("\N{NO-BREAK SPACE}", " ")
-    assert f"{1000 * fit.residual_v:.1f} mV RMS a cell, from 2 %" in page
+    assert f"{shown} mV RMS a cell, from 2 %" in page
 
 
 def test_fit_as_json():
@@ -108,7 +110,7 @@ def test_filter_and_cut_off_flags_take_effect():
         ("replay flight.csv --profile pack.toml --out flight.csv", "is also an input"),
         ("replay flight.csv --profile pack.toml --out pack.toml", "is also an input"),
         ("replay flight.csv --profile pack.toml --out no/out.csv", "cannot write no/out.csv"),
-        ("replay flight.csv --chemistry lipo --cells 4 --capacity-ah 10", "4 lipo cell"),
+        ("replay flight.csv --chemistry lipo --cells 4 --capacity-ah 10", "give --cells 6"),
         ("replay flight.csv --chemistry lipo --cells 8 --capacity-ah 10", "whole pack, not 8"),
         ("replay flight.csv --chemistry lipo --cells 6 --capacity-ah 1,500", "ambiguous"),
         ("replay flight.csv --profile pack.toml --report flight.csv", "is also an input"),
