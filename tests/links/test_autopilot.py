@@ -136,12 +136,11 @@ def test_an_unanswered_return_is_not_repeated_into_a_landing():
 
 def test_a_return_waits_while_the_pilot_comes_down_by_hand():
     wire = airborne("ardupilot")
-    for sink_cm_s, requests in (70, []), (0, [RETURN]):
-        position = wire.autopilot.link.global_position_int_encode(
-            0, 1, 1, 0, 4000, 0, 0, sink_cm_s, 0
-        )
-        wire.autopilot.outbox.append(position)
-        assert alarm(wire, "soc_low") == requests
+    wire.session.publish(replace(FLYING, alarms=("soc_low",)))
+    sinking = wire.autopilot.link.global_position_int_encode(0, 1, 1, 0, 4000, 0, 0, 70, 0)
+    wire.run(10, lambda: wire.autopilot.outbox.append(sinking))
+    assert wire.autopilot.commands(RETURN) == []
+    assert alarm(wire, "soc_low") == [RETURN]
 
 
 def test_a_quadplane_lands_by_qland():

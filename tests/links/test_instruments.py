@@ -134,6 +134,18 @@ def test_a_message_that_never_comes_is_given_up_until_the_next_arming():
     assert asked_for(wire).count(373) == 6
 
 
+@pytest.mark.parametrize(("period_s", "is_asked_for"), [(0.2, False), (1.0, True)])
+def test_a_message_that_is_too_slow_is_asked_for_too(period_s, is_asked_for):
+    wire, _ = on_power_module("ardupilot")
+    wire.autopilot.is_armed = True
+    for step in range(round(20 / period_s)):
+        if step == round(2 / period_s):
+            wire.autopilot.heard.clear()
+        wire.autopilot.outbox.append(generator(wire.autopilot.link, STATUSES[0]))
+        wire.run(period_s)
+    assert (373 in asked_for(wire)) == is_asked_for
+
+
 @pytest.mark.parametrize("gen_type", [3, 4])
 def test_a_frozen_status_is_not_a_fresh_one_but_a_stopped_generators_zero_is(gen_type):
     wire, _ = on_power_module("ardupilot", parameters={"GEN_TYPE": gen_type})
@@ -145,6 +157,16 @@ def test_a_frozen_status_is_not_a_fresh_one_but_a_stopped_generators_zero_is(gen
     assert after(lambda link: generator(link, fields, rpm.randint(7990, 8010))) == 20
     assert after(lambda link: generator(link, fields)) is None
     assert after(lambda link: generator(link, (28, 0, 0), rpm=0)) == 0
+
+
+def test_a_steady_loweheiser_is_alive_while_its_engine_counts_fuel():
+    wire, _ = on_power_module("ardupilot", parameters={"GEN_TYPE": 4})
+    assert dialect.MAVLINK_MSG_ID_EFI_STATUS in asked_for(wire)
+    messages = (
+        lambda link: link.efi_status_encode(1, 0, 8000, wire.now_s, *[0] * 13),
+        lambda link: generator(link, STATUSES[4]),
+    )
+    assert hearing(wire, *messages, seconds=8).generator_current_a == 20
 
 
 @pytest.mark.parametrize(("gen_type", "count"), [(3, 2000), (5, -2000)])

@@ -15,6 +15,7 @@ _TOUCHDOWN_S = 4.0  # the motors run on until the autopilot is sure of the groun
 _AT_HOME_M = 5.0
 _LEAST_PROGRESS_M_S = 1.0
 _USUAL_BANK = 0.7  # of the limit, over a whole turn
+_STARTING_M_S2 = 3.0  # from a hover onto the wing
 _CIRCUIT_S = 60.0  # a plane's approach, beyond reaching the field and losing its height
 
 
@@ -91,9 +92,11 @@ def on_the_wing(now: Situation, wing: Wing, rotors: Rotors | None) -> Legs:
     if rotors is None:
         return _allowing(max(travel_s, now.height_m / wing.sink_m_s) + _CIRCUIT_S, None)
     braking_s = airspeed_m_s / wing.braking_m_s2
+    starting_s = max(airspeed_m_s - abs(heading), 0.0) / _STARTING_M_S2
     wing_s = max(travel_s - braking_s / 2, 0.0)
     height_m = max(wing.hover_height_m, now.height_m - wing.sink_m_s * wing_s)
-    return _allowing(wing_s, braking_s + rotors.pause_s + _descent_s(height_m, rotors))
+    hover_s = starting_s + braking_s + rotors.pause_s + _descent_s(height_m, rotors)
+    return _allowing(wing_s, hover_s)
 
 
 def margin_s(legs: Legs, at_this_load_s: float | None, in_hover_s: float | None) -> float | None:

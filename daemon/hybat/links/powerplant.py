@@ -53,6 +53,7 @@ class Powerplant:
         self._reported_a: Held[float] = Held(_GENERATOR_FRESH_S)
         self._monitored_a: Held[float] = Held(_GENERATOR_FRESH_S)
         self._is_frozen: Held[bool] = Held()
+        self._engines_fuel: float | None = None
         self._changes: defaultdict[object, _Changes] = defaultdict(_Changes)
         self._tanks: defaultdict[object, Held[_Tank]] = defaultdict(lambda: Held(_FUEL_FRESH_S))
 
@@ -68,11 +69,11 @@ class Powerplant:
         fittings = self._fittings()
         dialect = fittings.dialect if is_a_drivers or fittings.chosen else DIALECTS["standard"]
         current_a, values = dialect.supplied_a(status), [status.get(f) for f in _STATUS_FIELDS]
-        if dialect.counts_runtime:
-            values.append(status.get("runtime"))
-        if dialect.repeats and self._has_frozen("status", values, current_a, time_s):
-            current_a = math.nan
-        self.hear_current(current_a, time_s)
+        # A Loweheiser's runtime may be the autopilot's own count, but its fuel is not.
+        values.append(status.get("runtime") if dialect.counts_runtime else self._engines_fuel)
+        is_frozen = dialect.repeats and self._has_frozen("status", values, current_a, time_s)
+        self._is_frozen.set(time_s, is_frozen)
+        self.hear_current(math.nan if is_frozen else current_a, time_s)
 
     def hear_current(self, supplied_a: float, time_s: float) -> None:
         self._reported_a.set(time_s, supplied_a if math.isfinite(supplied_a) else None)
@@ -89,7 +90,7 @@ class Powerplant:
                 self._set_tank(number, _Tank(role == "fuel level", size, fraction), time_s)
             return False
         is_fresh = not (
-            is_the_generators and self._has_frozen(number, reading[:2], current_a or 0.0, time_s)
+            is_the_generators and self._has_frozen(number, reading[:3], current_a or 0.0, time_s)
         )
         if role == "generator":
             sign = fittings.dialect.monitor_sign
@@ -100,6 +101,7 @@ class Powerplant:
         self._set_tank("level", _Tank(True, math.nan, fraction), time_s)
 
     def hear_fuel_used(self, used_ml: float, time_s: float) -> None:
+        self._engines_fuel = used_ml
         if self.tank_l:
             size_ml = 1000 * self.tank_l
             self._set_tank("used", _Tank(False, size_ml, 1 - used_ml / size_ml), time_s)
@@ -117,9 +119,7 @@ class Powerplant:
 
     def _has_frozen(self, key: object, values: object, current_a: float, time_s: float) -> bool:
         """A stopped generator rightly repeats its zero."""
-        is_frozen = self._changes[key].is_frozen(values, time_s) and current_a != 0
-        self._is_frozen.set(time_s, is_frozen)
-        return is_frozen
+        return self._changes[key].is_frozen(values, time_s) and current_a != 0
 
     def _set_tank(self, key: object, tank: _Tank, time_s: float) -> None:
         if math.isfinite(tank.fraction):

@@ -9,6 +9,7 @@ from hybat.mission.vehicle import Airframe, Vehicle
 from hybat.sensing.dialects import MONITOR_COUNT, SCRIPTED_MONITOR, monitor_prefix
 
 PX4_LINKS = (0, 1, 2)
+_PX4_MONITORS = 3
 
 # Shares of the available charge. Those between a return and a landing have to reach home.
 _WARN_AT, _RETURN_AT, _LAND_AT = 0.30, 0.25, 0.10
@@ -114,7 +115,7 @@ def _px4(aircraft: Installation) -> Iterator[Wanted]:
     if not aircraft.sensors:
         otherwise = "the power module overwrites hybat's battery"
         yield Wanted("BAT1_SOURCE", 1, otherwise, meaning="external")
-    for number in aircraft.sensors:
+    for number in (n for n in aircraft.sensors if n <= _PX4_MONITORS):  # others are on a CAN bus
         otherwise = "the power module, which is hybat's sensor, is switched off"
         yield Wanted(
             f"BAT{number}_SOURCE", 0, otherwise, "problem", "power module", lambda v: v in (0, 2)

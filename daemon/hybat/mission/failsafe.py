@@ -111,7 +111,9 @@ class Failsafe:
         elif vehicle.is_a_toss_up:
             self._done |= {action, "return"}
             self._tell(f"two autopilots: no {action} request")
-        elif not (vehicle.is_on_ground(now_s) or (action == "return" and vehicle.is_coming_down)):
+        elif action == "return" and vehicle.is_coming_down(now_s):
+            return  # the pilot may be landing by hand
+        elif not vehicle.is_on_ground(now_s):
             self._ask(action, now_s)
 
     def _ask(self, action: Action, now_s: float) -> None:

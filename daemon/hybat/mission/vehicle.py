@@ -44,7 +44,7 @@ class Vehicle:
     phase: FlightPhase | None = None
     phase_s: float = -math.inf
     is_hovering: bool = False  # as a VTOL reports it
-    is_coming_down: bool = False  # near the ground, in whatever mode
+    coming_down_s: float = -math.inf  # when it last sank near the ground, in whatever mode
     script_s: float = -math.inf  # when ArduPilot's script was last heard
     sensors: tuple[int, ...] = ()  # the numbers of its monitors, where those measure the pack
     dialect: DialectName | None = None  # its generator's, where the config names one
@@ -80,6 +80,9 @@ class Vehicle:
 
     def is_on_ground(self, now_s: float) -> bool:
         return self.phase == "on_ground" and now_s - self.phase_s <= SILENT_AFTER_S
+
+    def is_coming_down(self, now_s: float) -> bool:
+        return now_s - self.coming_down_s <= SILENT_AFTER_S
 
     def flight_state(self, now_s: float) -> FlightState | None:
         """A vehicle that has gone silent while armed is taken to fly on."""

@@ -11,7 +11,7 @@ from hybat.links.mavlink.readings import battery_sample, hear_powerplant, monito
 from hybat.links.powerplant import Powerplant
 from hybat.mission.vehicle import Vehicle
 from hybat.sample import Sample
-from hybat.sensing.dialects import MONITOR_COUNT, monitor_prefix
+from hybat.sensing.dialects import DIALECTS, MONITOR_COUNT, monitor_prefix
 
 
 class Instruments:
@@ -64,7 +64,7 @@ class Instruments:
             others = vehicle.fittings.numbers("generator", "fuel level", "fuel flow")
             if others and not self._module:
                 rates_hz[dialect.MAVLINK_MSG_ID_BATTERY_STATUS] = 5.0
-            if self._plant.tank_l:
+            if self._plant.tank_l or vehicle.fittings.dialect is DIALECTS["loweheiser"]:
                 rates_hz[dialect.MAVLINK_MSG_ID_EFI_STATUS] = 1.0
             rates_hz[extra_messages.WIND] = 1.0
         elif vehicle.firmware == "px4":

@@ -15,6 +15,7 @@ _M_PER_DEGREE = 111_195.0
 _PER_DEGREE = 10**7
 _WIND_FRESH_S = 30.0
 _STEP_S = 0.4
+_HOVERS_HOME_WITHIN_M = 90.0  # by default
 _CLEAR_OF_THE_GROUND_M = 3.0  # which holds the aircraft against the wind without any lean
 _NEAR_THE_GROUND_M, _COMING_DOWN_M_S = 10.0, 0.3
 
@@ -41,16 +42,15 @@ class Navigation:
                 self._leans.append(lean_of(message.roll, message.pitch, message.yaw))
             case "GLOBAL_POSITION_INT" if now_s - self._stepped_s >= _STEP_S:
                 self._stepped_s = now_s
-                self._hear_motion(message)
+                self._hear_motion(message, now_s)
                 self.way_home.set(now_s, self._legs(message, now_s))
 
-    def _hear_motion(self, position: Any) -> None:
+    def _hear_motion(self, position: Any, now_s: float) -> None:
         vehicle, leans = self._vehicle, self._leans
-        vehicle.is_coming_down = (
-            abs(position.relative_alt) < 1000 * _NEAR_THE_GROUND_M
-            and position.vz > 100 * _COMING_DOWN_M_S
-        )
-        is_flying = vehicle.is_armed and abs(position.relative_alt) > 1000 * _CLEAR_OF_THE_GROUND_M
+        height_m = abs(position.relative_alt) / 1000
+        if height_m < _NEAR_THE_GROUND_M and position.vz / 100 > _COMING_DOWN_M_S:
+            vehicle.coming_down_s = now_s
+        is_flying = vehicle.is_armed and height_m > _CLEAR_OF_THE_GROUND_M
         if leans and is_flying and vehicle.airframe == "copter":
             self._drag.add(
                 position.time_boot_ms / 1000, _velocity_m_s(position), sum(leans) / len(leans)
@@ -75,7 +75,9 @@ class Navigation:
             "land" if vehicle.is_landing else vehicle.doing,
         )
         rotors, wing = return_plan(vehicle.firmware, vehicle.airframe, vehicle.remembered)
-        if wing and not (rotors and vehicle.is_hovering):
+        # From a hover, a QuadPlane goes back on the wing unless it is near. PX4 stays on rotors.
+        is_far = vehicle.firmware == "ardupilot" and abs(now.to_home_m) > _HOVERS_HOME_WITHIN_M
+        if wing and (is_far or not (rotors and vehicle.is_hovering)):
             return on_the_wing(now, wing, rotors)
         if rotors is None:
             return None

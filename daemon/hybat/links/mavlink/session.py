@@ -95,11 +95,7 @@ class Session:
             Stream(0.0, self._next_reply, lambda *_: self._replies.popleft()),
             *slow,
             *(Stream(4.0, partial(self._named_value, name)) for name in names),
-            Stream(
-                0.0,
-                lambda _: self._next_read(self._instruments.parameter_names()),
-                self._parameters.on_sent,
-            ),
+            Stream(0.0, self._idle_read, self._parameters.on_sent),
         ]
         self._outbox = Outbox(self._framer, streams)
 
@@ -163,14 +159,15 @@ class Session:
     def _awaited_reads(self) -> list[bytes]:
         """Of the parameters that a person or the sensor waits for. These are outside the budget:
         being addressed to the autopilot, they do not reach its radio."""
-        names, frames = (
-            self.setup.parameter_names() + self._instruments.awaited_names(),
-            list[bytes](),
-        )
+        names = self.setup.parameter_names() + self._instruments.awaited_names()
+        frames: list[bytes] = []
         while len(frames) < _READS_AT_ONCE and (read := self._next_read(names)):
             self._parameters.on_sent(read, self._now_s)
             frames.append(self._framer.frame(read))
         return frames
+
+    def _idle_read(self, _: float) -> Message | None:
+        return self._next_read(self._instruments.parameter_names())
 
     def _next_read(self, names: list[str]) -> Message | None:
         address = self._autopilot.address if self.vehicle.is_heard(self._now_s) else None
