@@ -22,7 +22,7 @@ from hybat.setup.conversation import SilentError, conversing
 from hybat.setup.discovery import PI_UART, find_autopilot, usual_places
 from hybat.setup.interview import Given, KnownFirmware, interview
 
-_TYPES: dict[str, click.ParamType[Any]] = {
+_TYPES: dict[str, Any] = {
     "chemistry": choice_of(ChemistryName),
     "cells": CELLS,
     "capacity_ah": CAPACITY_AH,
