@@ -12,7 +12,7 @@ GRAVITY_M_S2 = 9.81
 _DRAG_POWER = 1.5  # of the airspeed: the rotors' drag is linear, and the body's quadratic
 _USUAL_M_S_AT_45_DEG = 20.0
 _USUAL_WEIGHT = 5.0  # in (m/s)² s, where one start to 5 m/s brings about 50
-_RELIED_ON = 0.98  # of the top airspeed, which lies beyond the speeds that were flown
+_LEVEL_M_S = 1.0
 _WIND_LAG_S = 8.0
 _LONGEST_STEP_S = 3.0
 
@@ -31,11 +31,13 @@ class Drag:
         self._means: tuple[complex, complex] | None = None  # of the velocity, and of the push
         self._spread, self._response = _USUAL_WEIGHT, _USUAL_WEIGHT / _USUAL_M_S_AT_45_DEG
 
-    def add(self, time_s: float, velocity_m_s: complex, lean: complex) -> None:
+    def add(self, time_s: float, velocity_m_s: complex, climb_m_s: float, lean: complex) -> None:
         """`lean` is the mean since the last call."""
         last, self._last = self._last, (time_s, velocity_m_s)
         if last is None or not 0 < (step_s := time_s - last[0]) <= _LONGEST_STEP_S:
             self._means = None
+            return
+        if abs(climb_m_s) > _LEVEL_M_S:  # the thrust then bears more than the weight, or less
             return
         drag = lean - (velocity_m_s - last[1]) / step_s / GRAVITY_M_S2
         push = cmath.rect(abs(drag) ** (1 / _DRAG_POWER), cmath.phase(drag))  # ∝ airspeed
@@ -52,7 +54,7 @@ class Drag:
 
     def top_airspeed_m_s(self, most_lean_deg: float) -> float:
         lean = math.tan(math.radians(min(most_lean_deg, 80.0)))
-        return _RELIED_ON * self._m_s_at_45_deg * math.pow(lean, 1 / _DRAG_POWER)
+        return self._m_s_at_45_deg * math.pow(lean, 1 / _DRAG_POWER)
 
     @property
     def _m_s_at_45_deg(self) -> float:

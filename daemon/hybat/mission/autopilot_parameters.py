@@ -115,6 +115,13 @@ def _px4(aircraft: Installation) -> Iterator[Wanted]:
     if not aircraft.sensors:
         otherwise = "the power module overwrites hybat's battery"
         yield Wanted("BAT1_SOURCE", 1, otherwise, meaning="external")
+        yield Wanted(
+            "BAT1_N_CELLS",
+            aircraft.cells,
+            "a replay of PX4's log has to be told the cells",
+            "warning",
+            is_optional=True,
+        )
     for number in (n for n in aircraft.sensors if n <= _PX4_MONITORS):  # others are on a CAN bus
         otherwise = "the power module, which is hybat's sensor, is switched off"
         yield Wanted(

@@ -52,9 +52,8 @@ class Navigation:
             vehicle.coming_down_s = now_s
         is_flying = vehicle.is_armed and height_m > _CLEAR_OF_THE_GROUND_M
         if leans and is_flying and vehicle.airframe == "copter":
-            self._drag.add(
-                position.time_boot_ms / 1000, _velocity_m_s(position), sum(leans) / len(leans)
-            )
+            time_s, lean = position.time_boot_ms / 1000, sum(leans) / len(leans)
+            self._drag.add(time_s, _velocity_m_s(position), -position.vz / 100, lean)
         elif not vehicle.is_armed:
             self._drag = Drag()  # the next flight may carry another load
         leans.clear()

@@ -67,6 +67,8 @@ class Ulog(AutopilotSource):
         origin = "the log's battery_status"
         # Of a companion's battery, it counts the slots of BATTERY_STATUS that hold the total.
         fewest = max(self._highest_v.get(monitor, 0.0) / _HIGHEST_CELL_V, 1)
+        if cells and cells.value < fewest and fields.get("id") == 0:
+            cells = None  # the parameter is for a power module, and this battery is not one's
         if not cells and fewest <= fields.get("cell_count", 0) <= MAX_CELLS:
             cells = Stated(int(fields["cell_count"]), origin)
         if not capacity_ah and (mah := known(fields.get("capacity")) or 0) >= 10:
