@@ -1,4 +1,4 @@
-"""config/hybat.lua in a real Lua 5.3."""
+"""hybat.lua in a real Lua 5.3."""
 
 import json
 import shutil

@@ -194,6 +194,17 @@ def test_ardupilots_fuel_monitors(monitor, gen_type, used, percent, fraction):
     assert hearing(wire, seconds=30).fuel_fraction is None
 
 
+def test_a_silent_fuel_cells_last_level_is_not_a_fresh_one():
+    parameters = {"GEN_TYPE": 2, "BATT2_MONITOR": 17, "BATT3_MONITOR": 18}
+    wire, _ = on_power_module("ardupilot", parameters=parameters)
+    messages = (
+        lambda link: battery(link, [48_000], 1),
+        lambda link: battery(link, [1000], 2, percent=60),
+    )
+    assert hearing(wire, *messages, seconds=2).fuel_fraction == 0.6
+    assert hearing(wire, *messages, seconds=30).fuel_fraction is None
+
+
 def test_tanks_count_by_their_size_and_a_level_outranks_a_flow():
     parameters = {"BATT2_MONITOR": 12, "BATT3_MONITOR": 24, "BATT4_MONITOR": 11}
     wire = Wire(

@@ -1,4 +1,4 @@
--- As much of ArduPilot's scripting interface as config/hybat.lua uses.
+-- As much of ArduPilot's scripting interface as hybat.lua uses.
 -- Each line of input is a time in ms, then any messages in hex. A line of JSON answers it.
 
 local script, settings = ...

@@ -92,6 +92,8 @@ class Powerplant:
         is_fresh = not (
             is_the_generators and self._has_frozen(number, reading[:3], current_a or 0.0, time_s)
         )
+        if is_the_generators and role == "battery" and not fittings.dialect.repeats:
+            self._is_frozen.set(time_s, not is_fresh)  # a fuel cell has no status to show it
         if role == "generator":
             sign = fittings.dialect.monitor_sign
             self._monitored_a.set(time_s, current_a and sign * current_a if is_fresh else None)

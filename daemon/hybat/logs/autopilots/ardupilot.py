@@ -87,7 +87,10 @@ class _Ardupilot(AutopilotSource):
                 plant.hear_fuel_used(1000 * fields["FC"], time_s)
             case "IEFC":
                 supplied_w = fields["OutPwr"] + fields["BPwr"]  # to the load, and into the battery
-                plant.hear_current(supplied_w / (fields["BattV"] or math.nan), time_s)
+                is_possible = fields["OutPwr"] >= 0 and fields["BattV"] > 0
+                plant.hear_current(
+                    supplied_w / fields["BattV"] if is_possible else math.nan, time_s
+                )
                 plant.hear_level(fields["Tank"], time_s)
             case "IE24":
                 plant.hear_level(fields["FUEL"], time_s)
