@@ -87,18 +87,19 @@ def test_fast_ocv_against_hybat_sim(folder):
 
     profile, soc = load_profile(folder / "pack.toml"), np.linspace(0.1, 0.95, 86)
     assert rms(profile.cell.ocv_v(soc) - open_circuit_v(soc)) < 0.008
-    assert profile.capacity_ah == pytest.approx(16.0, rel=0.02)
+    assert profile.capacity_ah == pytest.approx(6.0, rel=0.02)
     (log,) = folder.glob("pack-fast-ocv-*.csv")
     with log.open() as file:
         time_s, current_a = np.array([row[0:3:2] for row in list(csv.reader(file))[1:]], float).T
     assert time_s[np.argmax(np.cumsum(current_a))] - time_s[0] < 3600 - 60
 
-    flight, engine, errors = Bench(Aircraft(AircraftSpec()), profile, RATINGS), Engine(profile), []
+    flight = Bench(Aircraft(AircraftSpec.hybrid()), profile, RATINGS)
+    engine, errors = Engine(profile), []
     while not flight.aircraft.airframe.has_landed:
         errors += [s.soc - flight.aircraft.pack.usable_soc for s in engine.feed(flight.sample())]
     assert rms(errors) < 0.01
 
-    label = "--chemistry", "lipo", "--cells", 12, "--capacity-ah", 16
+    label = "--chemistry", "lipo", "--cells", 12, "--capacity-ah", 6
     assert "generator_lost" not in hybat("replay", log, *label).stdout
     assert hybat("fit", log, *label, "--out", folder / "again.toml").exit_code == 0
 

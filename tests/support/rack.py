@@ -13,6 +13,8 @@ from pyvesc.packet import codec as vesc_codec
 
 from hybat.links.board.protocol import Command
 from hybat.sim.aircraft import Aircraft, AircraftSpec
+from hybat.sim.board import BoardSpec
+from hybat.sim.generator import GeneratorSpec
 from hybat.sim.pack import PackSpec
 from hybat.sim.server import SimServer
 from support.live import in_thread, pseudo_terminal
@@ -23,7 +25,8 @@ BOARD_LOAD = '[load]\nkind = "board"\nmax_current_a = 40\n'
 
 @contextmanager
 def simulator(speed, soc=0.6):
-    spec = AircraftSpec.sized_for(PackSpec(4, 10.0, soc), 0.0).on_the_bench()
+    board = BoardSpec(range_a=94.0, offset_a=0.09)
+    spec = AircraftSpec(PackSpec(4, 10.0, soc), GeneratorSpec(34.0), board).on_the_bench()
     loop = asyncio.new_event_loop()
     with SimServer(Aircraft(spec), speed) as server:
         task = loop.create_task(server.run())

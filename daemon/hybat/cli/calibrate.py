@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
@@ -80,6 +81,8 @@ def command(
     if routine == "trim" and yes and meter == Meter():
         raise click.UsageError("With --yes, the trim needs the --meter options.")
     old = resolve_profile(config.battery)
+    if routine == "rehearsal" and (hover := config.mission.hover):
+        request = replace(request, hover=hover.load(old.capacity_ah))
     configure_logging(link_faults_only=True)  # a routine runs the pack flat: its alarms are no news
 
     log_path = out.with_name(f"{out.stem}-{routine}-{time.strftime('%Y%m%d-%H%M%S')}.csv")

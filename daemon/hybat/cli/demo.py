@@ -26,21 +26,22 @@ from hybat.service.daemon import Daemon
 from hybat.service.process import run_until_signalled, silence_logging
 from hybat.service.settings import Config, Mavlink, Mqtt, Source, Storage
 from hybat.sim.aircraft import Aircraft, AircraftSpec
-from hybat.sim.airframe import FlightSpec
 from hybat.sim.server import LOOPBACK, SimServer
 from hybat.snapshot import Snapshot
 from hybat.storage.battery_table import Battery
 
-_STORY_S = 1170.0  # from the first sample to the landing
+_STORY_S = 840.0  # from the first sample to the landing
 _SPEED_RANGE = (2.0, 80.0)
 _WRONG_SOC = 0.2
 _VEHICLE = "demo"
+_AIRCRAFT = AircraftSpec.hybrid()
 _MISSION = Mission(
     stage=(
-        Stage("take-off", 30.0, load_a=30.0, during="take_off"),
-        Stage("cruise", 600.0, load_a=2.0, during="cruise"),
+        Stage("take-off", 30.0, load_c=2.0, during="take_off"),
+        Stage("cruise", 600.0, load_c=0.1, during="cruise"),
     ),
-    hover_a=FlightSpec.hover_a,
+    hover_w=_AIRCRAFT.hover_w,
+    landing_s=60.0,
 )
 
 _Job: TypeAlias = Callable[[], Coroutine[Any, Any, None]]
@@ -64,7 +65,7 @@ async def _demo(seconds: float, broker: Broker | None, page_port: int) -> None:
         if broker is None:
             broker = Broker(LOOPBACK, free_port())
             await stack.enter_async_context(embedded_broker(broker.port))
-        server = stack.enter_context(SimServer(Aircraft(AircraftSpec()), speed))
+        server = stack.enter_context(SimServer(Aircraft(_AIRCRAFT), speed))
         config = _config(server, broker, stack.enter_context(tempfile.TemporaryDirectory()))
         daemon = Daemon(with_files(config), keeps_files=False)
         jobs: list[_Job] = [daemon.run, server.run]

@@ -10,21 +10,20 @@ import click
 from hybat.cli.options import CAPACITY_AH, CELLS, FILE, FRACTION, Number
 from hybat.report.text import clock, percent
 from hybat.service.process import run_until_signalled
-from hybat.sim.aircraft import Aircraft, AircraftSpec
+from hybat.sim.aircraft import BUFFER_PACK, Aircraft, AircraftSpec
 from hybat.sim.airframe import FlightSpec
 from hybat.sim.config_file import config_text, save_config
-from hybat.sim.pack import PackSpec
 from hybat.sim.server import SimServer
 
 _REPORT_PERIOD_S = 5.0
 
 
 @click.command("sim", context_settings={"show_default": True})
-@click.option("--cells", type=CELLS, default=PackSpec.cells)
-@click.option("--capacity-ah", type=CAPACITY_AH, default=PackSpec.capacity_ah)
+@click.option("--cells", type=CELLS, default=BUFFER_PACK.cells)
+@click.option("--capacity-ah", type=CAPACITY_AH, default=BUFFER_PACK.capacity_ah)
 @click.option("--bench", is_flag=True, help="Stay disarmed, with a bench load: for calibrate.")
-@click.option("--soc", type=FRACTION, help="The true SOC at the start: 0.85, or full on the bench.")
-@click.option("--ambient-c", type=Number(-30, 50), default=PackSpec.ambient_c)
+@click.option("--soc", type=FRACTION, help="The true SOC at the start: 0.88, or full on the bench.")
+@click.option("--ambient-c", type=Number(-30, 50), default=BUFFER_PACK.ambient_c)
 @click.option(
     "--generator-quits-s",
     type=Number(0),
@@ -53,10 +52,9 @@ def command(
 ) -> None:
     """Simulate an aircraft on a pseudo-terminal and UDP."""
     if soc is None:
-        soc = 1.0 if bench else PackSpec.soc
-    spec = AircraftSpec.sized_for(
-        PackSpec(cells, capacity_ah, soc, ambient_c), generator_quits_s, seed
-    )
+        soc = 1.0 if bench else BUFFER_PACK.soc
+    pack = replace(BUFFER_PACK, cells=cells, capacity_ah=capacity_ah, soc=soc, ambient_c=ambient_c)
+    spec = AircraftSpec.hybrid(pack, generator_quits_s, seed)
     spec = replace(spec, board=replace(spec.board, period_s=period_ms / 1000))
     aircraft = Aircraft(spec.on_the_bench() if bench else spec)
     with SimServer(aircraft, speed, udp_port) as server:

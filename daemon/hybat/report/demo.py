@@ -29,12 +29,15 @@ class DemoView:
         self._alarms: tuple[str, ...] = ()
         self._told: set[str] = set()
         self._drawn_s = -math.inf
+        self._before_failure: Snapshot | None = None
         self.errors: list[float] = []
 
     def show(self, snapshot: Snapshot) -> None:
         aircraft = self._server.aircraft
         if snapshot.soc is not None:
             self.errors.append(snapshot.soc - aircraft.pack.usable_soc)
+        if aircraft.generator.is_running:
+            self._before_failure = snapshot
         for line in self._news(snapshot):
             self.say(f"{clock(snapshot.time_s):>5}  {line}")
         if time.monotonic() - self._drawn_s >= (0.1 if self._live else 1.0):
@@ -59,7 +62,7 @@ class DemoView:
             f"(truth {percent(aircraft.pack.usable_soc)}).",
             "take-off": aircraft.airframe.is_flying and "Take-off.",
             "failure": not aircraft.generator.is_running and "The generator quits.",
-            "landing": aircraft.airframe.has_landed and "Landed.",
+            "landing": aircraft.airframe.has_landed and f"Landed.{self._promise()}",
         }
         for name, line in milestones.items():
             if line and name not in self._told:
@@ -69,6 +72,15 @@ class DemoView:
             if event.active:
                 yield f"Alarm {event.code}: {event.text}."
         self._alarms = snapshot.alarms
+
+    def _promise(self) -> str:
+        aircraft, then = self._server.aircraft, self._before_failure
+        if not (then and then.time_to_empty_s and (landed_s := aircraft.airframe.landed_s)):
+            return ""
+        return (
+            f" Before the failure hybat gave {_time_left(then)}, "
+            f"and the pack lasted {clock(landed_s - aircraft.generator.ran_s)}."
+        )
 
     def _line(self, snapshot: Snapshot) -> str:
         return (
@@ -93,6 +105,7 @@ class DemoView:
         facts = Table.grid(padding=(0, 2))
         facts.add_row("time left    ", f"{_time_left(snapshot)} on the battery alone")
         facts.add_row("battery", f"{_amperes(snapshot.current_a)}, {snapshot.voltage_v or 0:.1f} V")
+        facts.add_row("temperature", _temperature(snapshot))
         facts.add_row("generator", _amperes(snapshot.generator_current_a))
         facts.add_row("cells", _cells(snapshot))
         facts.add_row("autopilot", f"hears {self._heard()} over MAVLink")
@@ -132,7 +145,15 @@ def _amperes(current_a: float | None) -> str:
 
 
 def _time_left(snapshot: Snapshot) -> str:
-    return "-" if snapshot.time_to_empty_s is None else clock(snapshot.time_to_empty_s)
+    if snapshot.time_to_empty_s is None or snapshot.time_to_empty_low_s is None:
+        return "-"
+    return f"{clock(snapshot.time_to_empty_s)} (at least {clock(snapshot.time_to_empty_low_s)})"
+
+
+def _temperature(snapshot: Snapshot) -> str:
+    if snapshot.temperature_c is None or snapshot.peak_temperature_c is None:
+        return "unknown"
+    return f"{snapshot.temperature_c:.0f} °C, and {snapshot.peak_temperature_c:.0f} °C by cut-off"
 
 
 def _cells(snapshot: Snapshot) -> str:

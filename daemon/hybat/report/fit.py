@@ -111,6 +111,13 @@ def describe_fit(profile: Profile) -> Iterator[tuple[str, str]]:
     yield "SOC range", "{:.0%} to {:.0%}".format(*fit.soc_range).replace("%", " %")
     if fit.temperature_range_c:
         yield "Temperature", "{:.0f} to {:.0f} C".format(*fit.temperature_range_c)
+    if fit.knee_current_a:
+        yield "Knee", f"seen at up to {fit.knee_current_a / profile.capacity_ah:.1f} C"
+    heat, source = profile.heat_balance, "" if profile.heat else " (typical: no warming was seen)"
+    yield (
+        "Heat",
+        f"{heat.capacity_j_per_k:.0f} J/K a cell, cooling in {heat.cooling_s:.0f} s{source}",
+    )
 
 
 def describe_pulses(runs: list[Run], capacity_ah: float) -> Iterator[tuple[str, str]]:

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hybat.links.board.protocol import Message
-from hybat.sim.airframe import Airframe, FlightSpec
+from hybat.sim.airframe import NOMINAL_CELL_V, Airframe, FlightSpec
 from hybat.sim.board import Board, BoardSpec
 from hybat.sim.generator import Generator, GeneratorSpec
 from hybat.sim.pack import Pack, PackSpec
+
+BUFFER_PACK = PackSpec(capacity_ah=6.0, soc=0.88, resistance_scale=1.5)
+_HOVER_C = 6.0
 
 
 @dataclass(frozen=True)
@@ -21,24 +24,29 @@ class AircraftSpec:
     seed: int = 0
 
     @classmethod
-    def sized_for(cls, pack: PackSpec, generator_quits_s: float, seed: int = 0) -> "AircraftSpec":
-        """The default aircraft, with every current scaled to this pack."""
-        scale = pack.capacity_ah / PackSpec.capacity_ah
+    def hybrid(
+        cls,
+        pack: PackSpec = BUFFER_PACK,
+        generator_quits_s: float = FlightSpec.generator_quits_s,
+        seed: int = 0,
+    ) -> "AircraftSpec":
+        """A bought hybrid: the generator holds the bus, and the pack is only its buffer."""
+        one_c = pack.capacity_ah
         return cls(
             pack,
-            GeneratorSpec(max_current_a=scale * GeneratorSpec.max_current_a),
-            BoardSpec(range_a=scale * BoardSpec.range_a, offset_a=scale * BoardSpec.offset_a),
-            FlightSpec(
-                hover_a=scale * FlightSpec.hover_a,
-                avionics_a=scale * FlightSpec.avionics_a,
-                generator_quits_s=generator_quits_s,
-            ),
+            GeneratorSpec(1.35 * _HOVER_C * one_c, regulated_cell_v=4.1, droop_cell_v=0.06),
+            BoardSpec(range_a=16 * one_c, offset_a=0.01 * one_c, thermometer_lag_s=12.0),
+            FlightSpec(_HOVER_C * one_c, 0.05 * one_c, generator_quits_s=generator_quits_s),
             seed,
         )
 
+    @property
+    def hover_w(self) -> float:
+        return (self.flight.hover_a + self.flight.avionics_a) * NOMINAL_CELL_V * self.pack.cells
+
     def on_the_bench(self) -> "AircraftSpec":
-        """Disarmed for good, on ground power, with a bench load of 4 C on the board."""
-        board = replace(self.board, max_load_a=4 * self.pack.capacity_ah)
+        """Disarmed for good, on ground power, with a bench load of 8 C on the board."""
+        board = replace(self.board, max_load_a=8 * self.pack.capacity_ah)
         return replace(self, board=board, flight=FlightSpec(0.0, 0.0, math.inf, math.inf))
 
 

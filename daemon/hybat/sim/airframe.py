@@ -8,12 +8,12 @@ import numpy as np
 _CLIMB_S, _CLIMB_FACTOR = 25.0, 1.45
 _MANOEUVRE_PERIOD_S, _MANOEUVRE_SHARE = 90.0, 0.15
 _GUST_S, _GUST_SHARE = 4.0, 0.12
-_LANDING_CELL_V = 3.2
+NOMINAL_CELL_V, _LANDING_CELL_V = 3.8, 3.1
 
 
 @dataclass(frozen=True)
 class FlightSpec:
-    hover_a: float = 55.0  # at 3.8 V a cell; the rotors take power, not current
+    hover_a: float = 55.0  # at the nominal voltage; the rotors take power, not current
     avionics_a: float = 0.5
     take_off_s: float = 20.0
     generator_quits_s: float = 420.0
@@ -21,13 +21,19 @@ class FlightSpec:
 
 class Airframe:
     def __init__(self, spec: FlightSpec, random: np.random.Generator) -> None:
-        self.is_flying = self.has_landed = False
+        self.is_flying = False
+        self.landed_s: float | None = None
         self._spec, self._random = spec, random
         self._gust = 0.0
 
+    @property
+    def has_landed(self) -> bool:
+        return self.landed_s is not None
+
     def load_a(self, time_s: float, duration_s: float, cell_v: float, lowest_v: float) -> float:
         airborne_s = time_s - self._spec.take_off_s
-        self.has_landed |= self.is_flying and lowest_v < _LANDING_CELL_V
+        if self.is_flying and lowest_v < _LANDING_CELL_V:
+            self.landed_s = time_s
         self.is_flying = airborne_s >= 0 and not self.has_landed
         if not self.is_flying:
             return self._spec.avionics_a
@@ -36,4 +42,6 @@ class Airframe:
         factor = _CLIMB_FACTOR if airborne_s < _CLIMB_S else 1.0
         factor += _MANOEUVRE_SHARE * math.sin(math.tau * airborne_s / _MANOEUVRE_PERIOD_S)
         factor += _GUST_SHARE * self._gust
-        return self._spec.avionics_a + self._spec.hover_a * factor * 3.8 / max(cell_v, 2.5)
+        return self._spec.avionics_a + self._spec.hover_a * factor * NOMINAL_CELL_V / max(
+            cell_v, 2.5
+        )

@@ -14,6 +14,7 @@ from hybat.links.board.protocol import (
     Info,
     Reading,
 )
+from hybat.scalars import lagged
 
 _COUNTS = 4095
 _CELL_SPAN_V = 5.0
@@ -32,6 +33,7 @@ class BoardSpec:
     has_cell_taps: bool = True
     measures_generator: bool = True
     max_load_a: float = 0.0
+    thermometer_lag_s: float = 0.0
 
 
 class Board:
@@ -46,6 +48,7 @@ class Board:
         self._wire_units = np.array([1000, 1000, 1000, 100] + [1000] * taps)
         self._spec, self._random, self._taps = spec, random, taps
         self._sequence = 0
+        self._probe_c: float | None = None
         self._command: Command | None = None
         self.command_age_s = 0.0
 
@@ -75,6 +78,9 @@ class Board:
         self.command_age_s += self._spec.period_s
         if self._command and 1000 * self.command_age_s >= self._command.valid_ms:
             self._command = None
+        if self._probe_c is not None and (lag_s := self._spec.thermometer_lag_s):
+            temperature_c = lagged(self._probe_c, temperature_c, self._spec.period_s / lag_s)
+        self._probe_c = temperature_c
         true = np.array(
             [cells_v.sum(), battery_a, generator_a, temperature_c, *cells_v[: self._taps]]
         )

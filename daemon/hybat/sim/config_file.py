@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from hybat.errors import InputError
+from hybat.sim.aircraft import AircraftSpec
 from hybat.sim.server import SimServer
 from hybat.storage.files import read_text, write_atomically
 
@@ -13,11 +14,14 @@ def config_text(server: SimServer) -> str:
     spec = server.aircraft.spec
     pack, load_a = spec.pack, spec.board.max_load_a
     load = f'[load]\nkind = "board"\nmax_current_a = {load_a:g}\n\n' if load_a else ""
+    load += f"[limits]\nmax_discharge_a = {load_a:g}\n\n" if load_a else ""
+    hover_w = AircraftSpec.hybrid(pack).hover_w
     return (
         f'{_HEADING}[battery]\nchemistry = "lipo"\n'
         f"cells = {pack.cells}\ncapacity_ah = {pack.capacity_ah}\n\n"
         f'[source]\nkind = "board"\nport = "{server.port}"\n\n'
         f'[generator]\nkind = "board"\nmax_current_a = {spec.generator.max_current_a:g}\n\n{load}'
+        f"[mission]\nhover_w = {hover_w:.0f}\nlanding_s = 60\n\n"
         f'[mavlink]\nurl = "{server.mavlink_url}"\n\n'
         '[storage]\ndirectory = "hybat-sim"\n'
     )

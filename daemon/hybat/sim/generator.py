@@ -12,6 +12,7 @@ class GeneratorSpec:
     lag_s: float = 0.8
     gain: float = 0.97  # of its setpoint that it really gives
     regulated_cell_v: float = 4.05
+    droop_cell_v: float = 0.0  # of the regulated voltage, at full current
     ceiling_cell_v: float = 4.22
 
 
@@ -19,13 +20,16 @@ class Generator:
     def __init__(self, spec: GeneratorSpec) -> None:
         self.current_a = 0.0
         self.is_running = True
+        self.ran_s = 0.0
         self._spec = spec
         self._demand_a = 0.0
 
     def step(self, cell_v: float, setpoint_a: float | None, duration_s: float) -> None:
         """With a setpoint, the regulator only guards its ceiling."""
         spec = self._spec
-        error_v = (spec.regulated_cell_v if setpoint_a is None else spec.ceiling_cell_v) - cell_v
+        self.ran_s += self.is_running * duration_s
+        held_v = spec.regulated_cell_v - spec.droop_cell_v * self.current_a / spec.max_current_a
+        error_v = (held_v if setpoint_a is None else spec.ceiling_cell_v) - cell_v
         self._demand_a += _REGULATOR_A_PER_V_S * spec.max_current_a * error_v * duration_s
         if setpoint_a is not None:
             wanted_a = spec.gain * setpoint_a

@@ -1,7 +1,8 @@
 """A simulated LiPo pack, built on other physics than the estimator's circuit.
 
 Each cell is one spherical particle with diffusion, Butler-Volmer kinetics that weaken towards
-empty and full, and an electrolyte that polarises. The pack heats itself.
+empty and full, and an electrolyte that polarises. Beside its losses, the pack has the
+reversible heat of its reaction, which the estimator knows nothing of.
 """
 
 import math
@@ -24,7 +25,8 @@ _OHMIC_OHM_AH = 0.016
 _ELECTROLYTE_OHM_AH, _ELECTROLYTE_S = 0.008, 25.0
 _EXCHANGE_C = 12.0
 _THERMAL_V = 0.0257
-_HEAT_CAPACITY_J_PER_K_AH, _COOLING_S = 25.0, 500.0
+_HEAT_CAPACITY_J_PER_K_AH, _COOLING_S = 21.0, 500.0
+_ENTROPIC_V, _ENTROPIC_SOC = 0.1, 0.7  # a discharge cools the pack above that SOC
 
 
 def open_circuit_v(soc: Values) -> Array:
@@ -87,6 +89,9 @@ class Pack:
         drop_v = kinetic_v + ohmic_v + self._electrolyte_v
         self.voltages_v = open_circuit_v(surface) - drop_v
 
-        heating = float(drop_v @ rate_c) / len(rate_c) / _HEAT_CAPACITY_J_PER_K_AH
+        heat_v = (
+            open_circuit_v(self.soc) - self.voltages_v + _ENTROPIC_V * (_ENTROPIC_SOC - self.soc)
+        )
+        heating = float(heat_v @ rate_c) / len(rate_c) / _HEAT_CAPACITY_J_PER_K_AH
         cooling = (self.temperature_c - self._spec.ambient_c) / _COOLING_S
         self.temperature_c += (heating - cooling) * duration_s

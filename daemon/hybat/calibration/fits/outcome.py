@@ -9,6 +9,7 @@ from hybat.battery.profile import FitMethod, Profile
 from hybat.calibration.fits.capacity import Capacity, measure_capacity
 from hybat.calibration.fits.profile import fit_profile
 from hybat.calibration.fits.quick import refresh_resistance, resistance_shares
+from hybat.calibration.fits.recalled import refine
 from hybat.calibration.fits.run import Run
 from hybat.calibration.routines.plans import PhaseKey, RoutineName
 from hybat.errors import InputError
@@ -62,7 +63,10 @@ def conclude(
     typical = builtin_profile(old.chemistry, old.cells, measured["capacity_ah"])
     drawn_ah = (recording.initial_soc - run.soc) * old.capacity_ah
     run = replace(run, soc=capacity.initial_soc - drawn_ah / typical.capacity_ah)
-    fitted = fit_profile([run], typical, "hppc" if routine == "hppc" else method)
+    if routine == "rehearsal":
+        fitted = refine(old, [run], typical)
+    else:
+        fitted = fit_profile([run], typical, "hppc" if routine == "hppc" else method)
     # Near empty the cells' steps differ by their SOC, and no longer by their resistance.
     shares = resistance_shares(run.part(first, (first + last) // 2))
     return Outcome(replace(fitted, **measured, resistance_shares=shares), capacity, run)

@@ -39,7 +39,12 @@ class Run:
                 blocks += builder.add(sample)
         blocks += builder.flush()
         screen.require_mostly_usable(name)
+        return replace(cls.from_blocks(name, blocks, pack, initial_soc), warnings=screen.warnings)
 
+    @classmethod
+    def from_blocks(
+        cls, name: str, blocks: list[Block], pack: Profile, initial_soc: float
+    ) -> "Run":
         rows = [
             (b.duration_s, b.voltage_age_s, b.voltage_v, b.current_a, b.temperature_c)
             for b in blocks
@@ -62,7 +67,7 @@ class Run:
             current_a=current_a,
             temperature_c=temperature_c,
             has_temperature=bool(known.size),
-            warnings=screen.warnings,
+            warnings=[],
         )
 
     def part(self, start: int, stop: int) -> "Run":

@@ -14,11 +14,12 @@ from hybat.calibration.routines.rig import Rig, Steps
 from hybat.calibration.routines.waveforms import WAVEFORMS, WaveformName
 from hybat.control.limiter import Limiter
 from hybat.errors import AbortedError
+from hybat.forecast.run import Load
 from hybat.sensing.steps import Sensed
 
-RoutineName: TypeAlias = Literal["fast-ocv", "quick", "hppc", "capacity", "trim"]
+RoutineName: TypeAlias = Literal["fast-ocv", "rehearsal", "quick", "hppc", "capacity", "trim"]
 PhaseKey: TypeAlias = Literal[
-    "top-up", "full", "discharge", "empty", "recharge", "pulses", "idle", "loaded", "stage"
+    "top-up", "full", "discharge", "empty", "cool", "recharge", "pulses", "idle", "loaded", "stage"
 ]
 
 _MARGIN = 0.9  # of the load and the generator, since both move
@@ -29,6 +30,9 @@ _FULL_REST_S, _EMPTY_REST_S = 20.0, 60.0
 _CHARGE_TAPER_S, _DISCHARGE_TAPER_S = 1200.0, 200.0
 _FAST_OCV_PEAK_C = 3.0
 _FAST_OCV_CHARGE_SHARE = 1 / 6  # of the peak; it leaves a net discharge of 1.25 C
+_REHEARSAL_SWING, _REHEARSAL_LEAST = 0.2, 0.8  # of the hover's current
+_REHEARSAL_HOT_K = 10.0  # over the charging range, which is short of the limiter's trip
+_COOLING_S = 900.0
 _QUICK_PULSES, _QUICK_PULSE_S, _QUICK_SPAN_C = 5, 6.0, 2.0
 _HPPC_PULSE_S, _HPPC_PAUSE_S = 10.0, 40.0
 _METER_S = 20.0
@@ -42,6 +46,7 @@ class Request:
     rest_s: float = 3600.0
     tethered: bool = False
     recharge: bool = False  # after the pre-flight check
+    hover: Load | None = None  # for the rehearsal
 
 
 class Phase(NamedTuple):
@@ -58,6 +63,7 @@ def plan(
     planner = Planner(request, profile.capacity_ah, limiter, now, soc)
     return {
         "fast-ocv": planner.fast_ocv,
+        "rehearsal": planner.rehearsal,
         "quick": planner.quick,
         "hppc": planner.hppc,
         "capacity": planner.capacity,
@@ -97,6 +103,39 @@ class Planner:
             self._seconds(1.0, mean_a),
             lambda rig: rig.discharge(partial(current_a, rig)),
         )
+
+    def rehearsal(self) -> list[Phase]:
+        """Without a hover load, it takes the most that the limits and the load allow."""
+        self._require_a_cycle()
+        hover = self._request.hover or Load(self._discharge_a / (1 + _REHEARSAL_SWING))
+        hover_a = hover.current_at(self._now.voltage_v)
+        self.require_current(_REHEARSAL_LEAST * hover_a, "a rehearsal of the hover")
+        hot_c, shape = self._ratings.max_charge_c + _REHEARSAL_HOT_K, WAVEFORMS["random"]()
+
+        def current_a(rig: Rig, time_s: float) -> float:
+            """It wanders as a flight's does, which tells the resistance from the curve."""
+            wanted_a = hover.current_at(rig.now.voltage_v) * (1 + _REHEARSAL_SWING * shape(time_s))
+            return min(
+                wanted_a, self._discharge_a, max(rig.bus_a + self._ratings.load_a, self._one_c)
+            )
+
+        def steps(rig: Rig) -> Steps:
+            for target_a in rig.discharge(partial(current_a, rig)):
+                yield target_a
+                if (rig.now.temperature_c or 0.0) > hot_c:
+                    yield from rig.cool(self._ratings.max_charge_c)
+
+        title = f"Discharge to cut-off at about {min(hover_a, self._discharge_a):.1f} A"
+        *phases, recharge = self._cycle(title, self._seconds(1.0, hover_a), steps)
+
+        def cool(rig: Rig) -> Steps:
+            return rig.cool(self._ratings.max_charge_c)
+
+        return [
+            *phases,
+            Phase("cool", "Cool down, if too warm to charge", _COOLING_S, cool),
+            recharge,
+        ]
 
     def capacity(self) -> list[Phase]:
         self._require_a_cycle()

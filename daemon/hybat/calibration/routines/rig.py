@@ -49,6 +49,10 @@ class Rig:
         while self.now.time_s < end_s:
             yield current_a
 
+    def cool(self, to_c: float) -> Steps:
+        while (self.now.temperature_c or 0.0) > to_c:
+            yield 0.0
+
     def rest_at_full(self, duration_s: float) -> Steps:
         yield from self.hold(0.0, duration_s)
         self.drawn_ah = self.most_drawn_ah = 0.0
