@@ -66,7 +66,7 @@ def _curves(column: int) -> tuple[Curve, Curve]:
 CHEMISTRIES: dict[ChemistryName, Chemistry] = {
     "lipo":  Chemistry(*_curves(1), 3.0, 4.20, 0.04, depletion_per_c=0.012, loss_per_cycle=7e-4),
     "lihv":  Chemistry(*_curves(2), 3.0, 4.35, 0.04, depletion_per_c=0.012, loss_per_cycle=1e-3),
-    "liion": Chemistry(*_curves(3), 2.8, 4.20, 0.07, depletion_per_c=0.012, loss_per_cycle=4e-4),
+    "liion": Chemistry(*_curves(3), 2.8, 4.20, 0.07, depletion_per_c=0.025, loss_per_cycle=4e-4),
     "lfp":   Chemistry(*_curves(4), 2.5, 3.65, 0.04, depletion_per_c=0.025, loss_per_cycle=1e-4,
                        hysteresis_v=0.01),
 }
@@ -96,7 +96,7 @@ def builtin_profile(chemistry: ChemistryName, cells: int, capacity_ah: float) ->
         tau3_s=120.0,
         transfer_current_a=0.5 * capacity_ah,
         depletion_per_a=typical.depletion_per_c / capacity_ah,
-        ohmic_activation_k=2500.0,
+        ohmic_activation_k=2000.0,
         kinetic_activation_k=4000.0,
         diffusion_activation_k=4000.0,
         hysteresis_v=typical.hysteresis_v,

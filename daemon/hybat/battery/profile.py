@@ -16,7 +16,8 @@ FitMethod: TypeAlias = Literal["rc", "published", "hppc"]
 class Fit:
     """What a profile was fitted on, and how well. The residual is the RMS for one cell.
 
-    `knee_current_a` is the hardest lasting load that the data showed towards empty.
+    `knee_current_a` is the hardest lasting load that the data showed towards empty, and
+    `mean_current_a` the load under which it showed the curve.
     """
 
     method: FitMethod
@@ -24,6 +25,7 @@ class Fit:
     soc_range: tuple[float, float]
     temperature_range_c: tuple[float, float] | None
     knee_current_a: float | None = None
+    mean_current_a: float | None = None
 
 
 @dataclass(frozen=True)

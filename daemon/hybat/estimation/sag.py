@@ -40,7 +40,7 @@ class Sag(NamedTuple):
 # Standard deviations before any sample: of wear or another cell, which moves `fast` and `slow`
 # together; of each kind by itself; and of each kind's drift over a whole discharge.
 _FITTED = 0.15, Sag(slow=0.1, cold=0.15, light=0.6), Sag(fast=0.05, slow=0.15, light=0.6)
-_BUILT_IN = 0.4, Sag(slow=0.3, cold=0.2, light=0.3), Sag(fast=0.1, slow=0.3, light=0.3)
+_BUILT_IN = 0.7, Sag(slow=0.3, cold=0.2, light=0.3), Sag(fast=0.1, slow=0.3, light=0.3)
 
 
 class Terminal(NamedTuple):
@@ -127,7 +127,7 @@ class SagFilter:
         self.sag = Sag(*self.sag[:-1], kept * self.sag.offset_v)
         self.covariance = covariance = self.covariance + moved * self._drift
         # Steps of current may show a pack far from its profile, which no drift would reach.
-        unexplained = abs(math.log(mean.fast_scale)) - abs(self.sag.fast) - _FITTED[1].light
+        unexplained = abs(math.log(mean.fast_scale)) - abs(self.sag.fast) - _FITTED[0]
         if unexplained > 0 and covariance.item(0) < unexplained**2:
             covariance[:2, :2] += unexplained**2 - covariance.item(0)
         covariance[-1] *= kept

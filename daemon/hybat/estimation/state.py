@@ -11,6 +11,8 @@ from hybat.estimation.filters.base import Estimate
 from hybat.estimation.sag import Sag
 from hybat.estimation.warmth import Warmth
 
+_MOST_LOG_SIGMA = 0.3
+
 
 class OneCell(NamedTuple):
     number: int  # from 0
@@ -36,6 +38,15 @@ class PackState(NamedTuple):
         if len(self.cells.soc) == 1:
             return 0
         return int((self.cells.soc * self.cells.capacity_ah).argmin())
+
+    @property
+    def worse_covariance(self) -> Array:
+        """The doubt that the pack sags more than estimated.
+
+        An unknown pack may be far better than a typical one. It is not far worse, or the aircraft
+        that was built around it could not hover.
+        """
+        return self.sag_covariance / max(self.sag_covariance.item(0) / _MOST_LOG_SIGMA**2, 1.0)
 
     def limiting_cells(self, is_charging: bool) -> list[OneCell]:
         """The one with the least room, and the one that sags most. None if all are alike."""

@@ -73,9 +73,13 @@ def cautious_s(state: PackState, draw: Draw, min_cell_v: float, likely: Reach) -
         return 0.0
     mean, weakest = state.mean, state.weakest
     soc_sigma = math.hypot(mean.soc_sigma, state.cells.soc_sigma.item(weakest))
-    hard = reach(state, draw._replace(peak=draw.highest), min_cell_v, _worse_sag(state, likely))
+    sagging = reach(state, draw, min_cell_v, _worse_sag(state, likely))
+    bursting = likely
+    if draw.highest > draw.peak:
+        bursting = reach(state, draw._replace(peak=draw.highest), min_cell_v, state.sag)
     shares = (
-        1 - hard.time_s / likely.time_s,
+        1 - sagging.time_s / likely.time_s,
+        1 - bursting.time_s / likely.time_s,
         SIGMAS * soc_sigma * mean.capacity_ah / likely.drawn_ah,
         -math.expm1(-SIGMAS * mean.capacity_log_sigma),
         -math.expm1(-SIGMAS * draw.log_sigma(likely.time_s)),
@@ -92,5 +96,5 @@ def _worse_sag(state: PackState, likely: Reach) -> Sag:
         knee = _KNEE_PER_E_FOLD * math.log(max(end.current_a / seen_a, 1.0))
     slopes_v = end.mean.slopes_v
     slopes_v[-1] *= math.exp(-end.drawn_ah / state.mean.capacity_ah / OFFSET_MEMORY_SOC)
-    cross = (state.sag_covariance + np.diag(Sag(slow=knee**2))).dot(slopes_v)
+    cross = (state.worse_covariance + np.diag(Sag(slow=knee**2))).dot(slopes_v)
     return Sag(*(state.sag + SIGMAS * cross / math.sqrt(slopes_v.dot(cross) + 1e-12)).tolist())

@@ -53,7 +53,7 @@ def _lowest(state: PackState, at: Moment, voltage_v: float, soc: float) -> Lowes
     surface_soc = at.mean.surface_soc + soc - (mean.soc - moved)
     uncertainty_v = math.hypot(
         ocv_v(surface_soc) - ocv_v(surface_soc - SIGMAS * soc_sigma),
-        SIGMAS * at.mean.sigma_v(state.sag_covariance),
+        SIGMAS * at.mean.sigma_v(state.worse_covariance),
         SIGMAS * profile.error_v(soc),
     )
     return Lowest(voltage_v, min(uncertainty_v, max(voltage_v - COLLAPSED_CELL_V, 0.0)))

@@ -8,6 +8,7 @@ from hybat.battery.profile import Fit, Profile
 from hybat.calibration.fits.trim import Trim
 from hybat.report.content import Answer, Level, Notes, Plot, Report, Table
 from hybat.report.sample_plots import sample_plots
+from hybat.report.text import milliohms
 from hybat.sample import Sample
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ def profile_figures(profile: Profile) -> Iterator[tuple[str, str]]:
     yield "Capacity", f"{profile.capacity_ah:.2f} Ah"
     if profile.rated_capacity_ah:
         yield "K_Q", f"{profile.capacity_ah / profile.rated_capacity_ah:.3f}"
-    yield "Resistance", f"{1000 * profile.cells * profile.cell.resistance_ohm(0.5):.1f} mohm"
+    yield "Resistance", milliohms(profile.resistance_ohm)
     if shares := profile.resistance_shares:
         yield "Worst cell", f"{shares.index(max(shares)) + 1}, {max(shares) - 1:+.0%} of it"
     for level in (10, 50, 90):

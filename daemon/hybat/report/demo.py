@@ -147,7 +147,7 @@ def _amperes(current_a: float | None) -> str:
 def _time_left(snapshot: Snapshot) -> str:
     if snapshot.time_to_empty_s is None or snapshot.time_to_empty_low_s is None:
         return "-"
-    return f"{clock(snapshot.time_to_empty_s)} (at least {clock(snapshot.time_to_empty_low_s)})"
+    return f"{clock(snapshot.time_to_empty_low_s)} (likely {clock(snapshot.time_to_empty_s)})"
 
 
 def _temperature(snapshot: Snapshot) -> str:

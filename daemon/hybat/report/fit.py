@@ -12,7 +12,7 @@ from hybat.battery.profile import Profile
 from hybat.calibration.fits.checks import doubts
 from hybat.calibration.fits.run import Run
 from hybat.report.content import Answer, Notes, Plot, Report, Series
-from hybat.report.text import describe_pack, whole_percent
+from hybat.report.text import describe_pack, milliohms, whole_percent
 
 _SOC_LABEL = "State of charge, %"
 _MAX_PLOTTED_RUNS = 12
@@ -34,9 +34,6 @@ def fit_report(
         " to ".join(map(whole_percent, fit.soc_range)),
     )
     warmth = fit.temperature_range_c and "{:.0f} to {:.0f} °C".format(*fit.temperature_range_c)
-    pack_mohm, typical_mohm = (
-        1000 * cells * p.cell.resistance_ohm(0.5) for p in (profile, typical)
-    )
     return Report(
         title=title,
         subtitle=f"{describe_pack(profile)} · fitted by the {fit.method} method",
@@ -48,8 +45,8 @@ def fit_report(
             Answer("Temperature", warmth or "Not measured", "The range that the logs cover."),
             Answer(
                 "Resistance",
-                f"{pack_mohm:.0f} mΩ",
-                f"At half charge and 25 °C. A typical pack has {typical_mohm:.0f} mΩ.",
+                milliohms(profile.resistance_ohm),
+                f"At half charge and 25 °C. Typical: {milliohms(typical.resistance_ohm)}.",
             ),
             Answer(
                 "Doubts",

@@ -9,7 +9,7 @@ from hybat.links.board.protocol import Message
 from hybat.sim.airframe import NOMINAL_CELL_V, Airframe, FlightSpec
 from hybat.sim.board import Board, BoardSpec
 from hybat.sim.generator import Generator, GeneratorSpec
-from hybat.sim.pack import Pack, PackSpec
+from hybat.sim.pack import Pack, PackSpec, open_circuit_v
 
 BUFFER_PACK = PackSpec(capacity_ah=6.0, soc=0.88, resistance_scale=1.5)
 _HOVER_C = 6.0
@@ -31,10 +31,10 @@ class AircraftSpec:
         seed: int = 0,
     ) -> "AircraftSpec":
         """A bought hybrid: the generator holds the bus, and the pack is only its buffer."""
-        one_c = pack.capacity_ah
+        one_c, held_v = pack.capacity_ah, min(float(open_circuit_v(pack.soc)) + 0.035, 4.12)
         return cls(
             pack,
-            GeneratorSpec(1.35 * _HOVER_C * one_c, regulated_cell_v=4.1, droop_cell_v=0.06),
+            GeneratorSpec(1.35 * _HOVER_C * one_c, regulated_cell_v=held_v, droop_cell_v=0.05),
             BoardSpec(range_a=16 * one_c, offset_a=0.01 * one_c, thermometer_lag_s=12.0),
             FlightSpec(_HOVER_C * one_c, 0.05 * one_c, generator_quits_s=generator_quits_s),
             seed,

@@ -83,6 +83,7 @@ class _Fit(Struct):
     soc_range: _Range
     temperature_range_c: _Range | None = None
     knee_current_a: NotNegative | None = None
+    mean_current_a: NotNegative | None = None
 
 
 class _Heat(Struct):
@@ -164,8 +165,9 @@ def save_profile(profile: Profile, path: str | Path) -> None:
         lines.append("soc_range = [{:.3f}, {:.3f}]".format(*fit.soc_range))
         if fit.temperature_range_c:
             lines.append("temperature_range_c = [{:.1f}, {:.1f}]".format(*fit.temperature_range_c))
-        if fit.knee_current_a is not None:
-            lines.append(f"knee_current_a = {fit.knee_current_a:.4g}")
+        for key in "knee_current_a", "mean_current_a":
+            if (current_a := getattr(fit, key)) is not None:
+                lines.append(f"{key} = {current_a:.4g}")
     if profile.heat:
         lines += ["", "[heat]  # one cell, or one parallel group"]
         lines += [f"{name} = {value:.5g}" for name, value in profile.heat._asdict().items()]

@@ -12,20 +12,16 @@ from hybat.calibration.fits.run import Run
 _STEP_S = 60.0  # longer than a thermometer on the pack's skin lags
 _RISE_SIGMA_K, _RISE_SIGMA_SHARE = 0.2, 0.1
 _AMBIENT_SIGMA_K = 2.0  # from the temperature at which a run starts
-_MIN_RISE_K = 2.5  # under which a log shows the room more than the pack
+_MIN_RISE_K = 2.5
 _RANGE = (0.1, 5.0)  # of the typical pack's heating and cooling
 
 
 def fit_heat(runs: list[Run], cell: CellModel, typical: Heat) -> Heat | None:
-    """None if no thermometer saw the pack warm.
+    """None if no run shows it.
 
     The unknowns are the heating and the cooling, each over the typical, and each run's ambient.
     """
-    steps = [
-        _steps(run, cell, typical)
-        for run in runs
-        if run.has_temperature and np.ptp(run.temperature_c) >= _MIN_RISE_K
-    ]
+    steps = [_steps(run, cell, typical) for run in runs if _is_telling(run, cell, typical)]
     if not steps:
         return None
     rise_k, heating_k, cooling_k, _ = np.hstack(steps)
@@ -40,6 +36,14 @@ def fit_heat(runs: list[Run], cell: CellModel, typical: Heat) -> Heat | None:
     )
     heating, cooling = found.x[:2].tolist()
     return Heat(typical.capacity_j_per_k / heating, typical.cooling_s / cooling)
+
+
+def _is_telling(run: Run, cell: CellModel, typical: Heat) -> bool:
+    """A small rise may be the room's. None at all, where one was due, says something too."""
+    if not run.has_temperature:
+        return False
+    rise_k, due_k = np.ptp(run.temperature_c), np.ptp(run.self_heated_c(cell, typical))
+    return bool(rise_k >= _MIN_RISE_K or rise_k < _RANGE[0] * due_k)
 
 
 def _steps(run: Run, cell: CellModel, typical: Heat) -> Array:

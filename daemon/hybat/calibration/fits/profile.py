@@ -53,6 +53,7 @@ def fit_profile(runs: list[Run], typical: Profile, method: FitMethod = "rc") -> 
         soc_range=_span(soc.clip(0, 1)),
         temperature_range_c=_span(np.concatenate(measured_c)) if measured_c else None,
         knee_current_a=max(_knee_current_a(run) for run in runs),
+        mean_current_a=max(float(np.concatenate([run.current_a for run in runs]).mean()), 0.0),
     )
     drop_v = cell.open_circuit_v(soc) - voltage_v
     error_v = _error_curve(soc, residual_v, drop_v, cell.ocv_v.soc, typical.error_v)

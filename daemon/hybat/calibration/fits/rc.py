@@ -32,8 +32,9 @@ _OCV_BEND_COST = 2e-5
 _OCV_STEP_COST = 0.003
 _TABLE_VALUE_COST = 0.005
 _TABLE_STEP_COST = np.where(_TABLE_KNOTS[:-1] < 0.2, 0.015, 0.05)  # it does rise towards empty
-# Under a one-sided load the slow branch and the curve can stand in for each other.
-_SLOW_TABLE_STIFFNESS = 5.0
+# What rises towards empty is the kinetics, not the ohmic part. And under a one-sided load the
+# slow branch and the curve can stand in for each other.
+_TABLE_STIFFNESS = (4.0, 0.3, 1.0, 5.0, 0.2)
 _SHAPE_COST = 0.17
 _HYSTERESIS_SHARES = np.linspace(0, 2.5, 11)  # of the typical
 # The model's error grows with the drop, so rows beyond this one count for less.
@@ -55,7 +56,9 @@ class _Shape(NamedTuple):
 
 _LOWEST = _Shape(0.3, 2, 30, 0.1, 1e-4, 0.01, 0.5, 500, 1000, 300)
 _HIGHEST = _Shape(6, 60, 600, 5, 0.2, 3, 2, 8000, 9000, 9000)
-_TYPICAL_QUICK_DEPLETION = 0.3
+# A slow relaxation at 1 C passes for depletion, and would strand far too much at a hover. So the
+# prior is a power cell's, whatever the chemistry.
+_USUAL_DEPLETION_PER_C, _USUAL_QUICK_DEPLETION = 0.012, 0.3
 _ACTIVATIONS, _MIN_SPAN_K = 3, 10.0
 _LOG_SIGMA = np.array(_Shape(1, 1, 1, 1, 0.7, 1, 0.15, 0.4, 0.4, 0.4))
 
@@ -102,8 +105,8 @@ class _Problem:
                 cell.tau2_s,
                 cell.tau3_s,
                 cell.transfer_current_a / self._capacity_ah,
-                cell.depletion_per_a * self._capacity_ah,
-                _TYPICAL_QUICK_DEPLETION,
+                _USUAL_DEPLETION_PER_C,
+                _USUAL_QUICK_DEPLETION,
                 cell.charge_resistance_ratio,
                 cell.ohmic_activation_k,
                 cell.kinetic_activation_k,
@@ -258,8 +261,7 @@ def _priors(steps_v: Array, tables: Array) -> tuple[Array, Array]:
     bends = np.diff(steps / np.diff(_OCV_KNOTS)[:, None], axis=0)
     curve = np.vstack([_OCV_STEP_COST * steps, _OCV_BEND_COST * bends])
     values = _TABLE_VALUE_COST * np.eye(tables.size)
-    stiffness = [_SLOW_TABLE_STIFFNESS if name == "r3_ohm" else 1.0 for name in _TABLES]
     table_steps = _TABLE_STEP_COST[:, None] * np.diff(np.eye(len(_TABLE_KNOTS)), axis=0)
-    smooth = np.kron(np.diag(stiffness), table_steps)
+    smooth = np.kron(np.diag(_TABLE_STIFFNESS), table_steps)
     target = np.concatenate([curve @ steps_v, values @ tables.ravel(), np.zeros(len(smooth))])
     return block_diag(curve, np.vstack([values, smooth])), target

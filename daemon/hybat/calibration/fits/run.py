@@ -55,10 +55,7 @@ class Run:
         known = np.flatnonzero(np.isfinite(temperature_c))
         if known.size:
             temperature_c = np.interp(np.arange(len(blocks)), known, temperature_c[known])
-        else:
-            loss_w = current_a * (pack.cell.ocv_v(soc) - voltage_v)
-            temperature_c = _self_heated_c(pack.heat_balance, loss_w, duration_s)
-        return cls(
+        run = cls(
             name=name,
             blocks=blocks,
             read_after_s=duration_s - age_s,
@@ -69,6 +66,19 @@ class Run:
             has_temperature=bool(known.size),
             warnings=[],
         )
+        return run if known.size else run.unmeasured(pack)
+
+    def unmeasured(self, pack: Profile) -> "Run":
+        """Without a thermometer, the pack is taken to warm as the estimator will take it to."""
+        return replace(self, temperature_c=self.self_heated_c(pack.cell, pack.heat_balance))
+
+    def self_heated_c(self, cell: CellModel, heat: Heat) -> Array:
+        """The temperature by the heat balance alone, in a room at 25 °C."""
+        losses_w = np.maximum(self.current_a * (cell.ocv_v(self.soc) - self.voltage_v), 0.0)
+        path_c = [REFERENCE_TEMPERATURE_C]
+        for block, loss_w in zip(self.blocks, losses_w.tolist(), strict=True):
+            path_c.append(heat.warmed_c(path_c[-1], path_c[0], loss_w, block.duration_s))
+        return np.array(path_c[1:])
 
     def part(self, start: int, stop: int) -> "Run":
         arrays = ("blocks", "read_after_s", "soc", "voltage_v", "current_a", "temperature_c")
@@ -91,11 +101,3 @@ class Run:
             -self.read_after_s / tau_s
         )
         return at_reading_a
-
-
-def _self_heated_c(heat: Heat, loss_w: Array, duration_s: Array) -> Array:
-    """Without a thermometer, the pack is taken to warm as the estimator will take it to."""
-    path_c = [REFERENCE_TEMPERATURE_C]
-    for step in zip(loss_w.tolist(), duration_s.tolist(), strict=True):
-        path_c.append(heat.warmed_c(path_c[-1], REFERENCE_TEMPERATURE_C, *step))
-    return np.array(path_c[1:])

@@ -12,6 +12,7 @@ from hybat.arrays import Array
 from hybat.battery.model import Currents, Elements, LinearCircuit, hysteresis_after
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Observation, Prior
+from hybat.estimation.filters.misfit import Misfit
 from hybat.estimation.filters.model_error import ModelError
 from hybat.estimation.lmrls import Identification, step_resistance_ohm
 from hybat.estimation.unscented import UnscentedTransform
@@ -23,28 +24,28 @@ from hybat.sensing.block import Block
 _SOC, _BRANCH2, _BRANCH3, _OFFSET, _FAST, _SWING, _RATE, _ERROR = range(8)
 _SIZE = 8
 
-# Standard deviations at the start.
+# Standard deviations at the start. Wear takes capacity and adds resistance together, so a pack
+# with no history shows some of its loss at its first step of current.
 _OFFSET_C = 0.02
-_FAST_SCALE = 0.12
-_SWING_SCALE = 0.1
-_RATE_SCALE = 0.1
+_FAST_SCALE, _SWING_SCALE = 0.06, 0.1
+_RATE_SCALE, _LABEL_RATE_SCALE = 0.04, 0.08
+_WEAR = 0.08, 0.08, 0.06  # of the three scales
 _UNSEEN_LOAD_C = 0.1  # the load before the first sample, beyond what that sample suggests
 
 # Random walks: over one capacity's worth of charge, and over one hour.
 _SOC_PER_CYCLE = 0.004
-_FAST_PER_CYCLE = 0.22
+_FAST_PER_CYCLE = 0.1
 _SWING_PER_CYCLE = 0.05
 _RATE_PER_CYCLE = 0.015
 _BRANCH_C_PER_HOUR = 0.02
 _OFFSET_C_PER_HOUR = 0.002
 
-# Sage-Husa's measurement noise, within bounds. Residuals are correlated over many blocks,
-# and the inflation keeps them from counting as that many independent readings.
-_NOISE_FORGETTING = 0.95
-_INITIAL_NOISE_V, _MIN_NOISE_V, _MAX_NOISE_V = 0.005, 0.0012, 0.1
-_FIRST_NOISE_V = 0.015
+# A misfit lasts for so many blocks, which therefore count as one reading. A hard load carries
+# the pack on to another misfit sooner: in half the time at this rate.
+_MISFIT_BLOCKS, _MISFIT_HALVED_AT_C = 90.0, 4.0
 _NOISE_PER_MODEL_ERROR = 0.06
-_NOISE_INFLATION = 90.0
+_FIRST_NOISE_V = 0.015
+_NOISE_KNOWN_BLOCKS = 9
 
 # LMRLS as a measurement of the fast resistance. Each one repeats most of the last one's data.
 _LMRLS_LOG_SIGMA = 0.15
@@ -55,7 +56,6 @@ _LASTING_TAU_S = 350.0
 _LASTING_PER_FAST = 0.25
 
 # A voltage that stays under the model by more than its error reopens the question of capacity.
-_SHORTFALL_BLOCKS = 20
 _FULL_SHORTFALL_V = 0.02
 _REOPENED_PER_CYCLE = 3.0
 _MAX_RATE_SCALE = 0.3
@@ -83,22 +83,25 @@ class AugmentedUkf:
         self._transform = UnscentedTransform(_SIZE)
         self._state = np.zeros(_SIZE)
         self._covariance = np.eye(_SIZE)
-        self._noise_v2 = _INITIAL_NOISE_V**2
+        self._misfit = Misfit()
         self._branch1_a = self._lasting_a = self._hysteresis = 0.0
-        self._bias_v = self._surface_soc = 0.0
+        self._surface_soc = 0.0
         self._model_voltage_v = math.nan
         self._elements: Elements  # as last read from the tables
-        self._repeats = 0
-        self._has_started = False
+        self._repeats = self._blocks = 0
 
     def step(self, observation: Observation) -> Estimate:
-        self._model_error.follow(observation.temperature_c, observation.block.duration_s)
-        if self._has_started:
-            self._drift(observation.block)
-            self._update(observation)
+        block = observation.block
+        moved = abs(block.current_a) * block.duration_s / (3600 * self._profile.capacity_ah)
+        self._model_error.follow(observation.temperature_c, moved, block.duration_s)
+        self._blocks += 1
+        if self._blocks == 1:
+            self._start(observation, _FIRST_NOISE_V)
+        elif self._blocks == _NOISE_KNOWN_BLOCKS and self._misfit.noise_v > 2 * _FIRST_NOISE_V:
+            self._start(observation, 2 * self._misfit.noise_v)  # the first reading misled it
         else:
-            self._start(observation)
-            self._has_started = True
+            self._drift(block)
+            self._update(observation)
         if observation.identification:
             self._measure_resistance(observation.identification)
         if (excess := _MIN_RATE - self._state.item(_RATE)) > 0:
@@ -108,7 +111,7 @@ class AugmentedUkf:
             self._state[_SOC] = clip(soc, _MIN_SOC, _MAX_SOC)
         return self._estimate(observation)
 
-    def _start(self, observation: Observation) -> None:
+    def _start(self, observation: Observation, noise_v: float) -> None:
         """Weigh every SOC against the first voltage: one Gaussian cannot span the curve's bends."""
         block = observation.block
         lasting_a = self._belief.lasting_current_a
@@ -124,7 +127,7 @@ class AugmentedUkf:
         means = moved @ self._transform.mean_weights
         spread = moved - means[..., None]
         joint = np.einsum("igk,jgk,k->gij", spread, spread, self._transform.covariance_weights)
-        variance_v2 = joint[:, -1, -1] + _FIRST_NOISE_V**2
+        variance_v2 = joint[:, -1, -1] + noise_v**2
         innovation_v = block.voltage_v - means[-1]
         cross = joint[:, :-1, -1]
         states = means[:-1].T + cross * (innovation_v / variance_v2)[:, None]
@@ -148,21 +151,28 @@ class AugmentedUkf:
         """For one cell of the grid. A load that is on now has probably been on for a while."""
         current_a, one_c = observation.block.current_a, self._profile.capacity_ah
         mean, sigma = np.zeros(_SIZE), np.ones(_SIZE)
-        mean[_BRANCH2], mean[_BRANCH3] = 0.8 * current_a, 0.45 * current_a
+        mean[_BRANCH2], mean[_BRANCH3] = 0.8 * current_a, 0.6 * current_a
         sigma[_SOC] = 0.6 * (_START_GRID[1] - _START_GRID[0])
         sigma[_BRANCH2] = _UNSEEN_LOAD_C * one_c + 0.5 * abs(current_a)
-        sigma[_BRANCH3] = _UNSEEN_LOAD_C * one_c + 0.4 * abs(current_a)
+        sigma[_BRANCH3] = _UNSEEN_LOAD_C * one_c + 0.3 * abs(current_a)
         sigma[_OFFSET:_ERROR] = _OFFSET_C * one_c, _FAST_SCALE, _SWING_SCALE, _RATE_SCALE
         belief = self._belief
         mean[_OFFSET] = belief.current_offset_a
         mean[_RATE] = math.log(one_c / (belief.capacity_ah or one_c))
-        sigma[_RATE] = belief.capacity_log_sigma or _RATE_SCALE
+        sigma[_RATE] = belief.capacity_log_sigma or (
+            _RATE_SCALE if self._profile.fit else _LABEL_RATE_SCALE
+        )
         if belief.resistance_ohm:
             mean[_FAST] = math.log(belief.resistance_ohm / self._profile.resistance_ohm)
         if belief.lasting_current_a is not None:
             mean[_BRANCH3] = belief.lasting_current_a
         covariance = np.diag(sigma**2)
-        covariance[_FAST:_RATE, _FAST:_RATE] += self._model_error.resistance_log_sigma**2
+        log_sigma = self._model_error.resistance_log_sigma(
+            observation.block.temperature_c is not None
+        )
+        covariance[_FAST:_RATE, _FAST:_RATE] += log_sigma**2
+        if not belief.capacity_log_sigma:
+            covariance[_FAST:_ERROR, _FAST:_ERROR] += np.outer(_WEAR, _WEAR)
         return mean, covariance
 
     def _log_prior(self) -> Array:
@@ -188,7 +198,7 @@ class AugmentedUkf:
             branch_a2,
             branch_a2,
             (_OFFSET_C_PER_HOUR * one_c) ** 2 * hours,
-            _FAST_PER_CYCLE**2 * cycles,
+            _FAST_PER_CYCLE**2 * cycles + self._model_error.resistance_drift,
             _SWING_PER_CYCLE**2 * cycles,
             _RATE_PER_CYCLE**2 * cycles,
             1 - kept**2,
@@ -212,20 +222,19 @@ class AugmentedUkf:
             self._widen_blindly(block, abs(drawn))
             return
         innovation_v = block.voltage_v - self._model_voltage_v
-        self._doubt_capacity(joint, innovation_v, error_v, abs(drawn))
-        seen_v2 = min(innovation_v**2, _MAX_NOISE_V**2)
-        self._noise_v2 += (1 - _NOISE_FORGETTING) * (seen_v2 - self._noise_v2)
-        noise_v2 = max(self._noise_v2, _MIN_NOISE_V**2) + (_NOISE_PER_MODEL_ERROR * error_v) ** 2
+        self._misfit.add(innovation_v)
+        self._doubt_capacity(joint, error_v, abs(drawn))
+        rate_c = abs(self._state.item(_BRANCH2)) / self._profile.capacity_ah
+        lasting_v2 = self._misfit.lasting_v2 + (_NOISE_PER_MODEL_ERROR * error_v) ** 2
+        repeats = _MISFIT_BLOCKS / (1 + rate_c / _MISFIT_HALVED_AT_C)
+        noise_v2 = 2 * self._misfit.noise_v**2 + repeats * lasting_v2
         self._covariance = joint[:-1, :-1]
-        self._correct(joint[:-1, -1], innovation_v, joint.item(-1) + _NOISE_INFLATION * noise_v2)
+        self._correct(joint[:-1, -1], innovation_v, joint.item(-1) + noise_v2)
 
-    def _doubt_capacity(
-        self, joint: Array, innovation_v: float, error_v: float, moved: float
-    ) -> None:
+    def _doubt_capacity(self, joint: Array, error_v: float, moved: float) -> None:
         """Else the adaptive noise would take a badly worn pack for a noisy one."""
-        self._bias_v += (innovation_v - self._bias_v) / _SHORTFALL_BLOCKS
-        sigmas = self._model_error.shortfall_sigmas
-        shortfall_v = -self._bias_v - sigmas * math.sqrt(joint.item(-1) + error_v**2)
+        doubt_v = math.sqrt(joint.item(-1) + error_v**2 + self._misfit.bias_noise_v2)
+        shortfall_v = -self._misfit.bias_v - self._model_error.shortfall_sigmas * doubt_v
         if shortfall_v > 0 and self._surface_soc > _KNEE_SOC:
             room = max(_MAX_RATE_SCALE**2 - joint[_RATE, _RATE], 0.0)
             added = _REOPENED_PER_CYCLE * moved * min(shortfall_v / _FULL_SHORTFALL_V, 1.0)
@@ -290,12 +299,14 @@ class AugmentedUkf:
     def _measure_resistance(self, found: Identification) -> None:
         circuit = self._circuit(found.current_a, found.swing_a)
         innovation = math.log(found.step_ohm / step_resistance_ohm(circuit))
+        # A small swing on a large current shows the slope there, and little of the whole drop.
+        sigma = _LMRLS_LOG_SIGMA * math.hypot(1.0, found.current_a / found.swing_a)
         # Beyond any bias of the identification, it is the state that is wrong: a cold or worn pack.
-        surprise = max(abs(innovation) - 1.5 * _LMRLS_LOG_SIGMA, 0.0)
+        surprise = max(abs(innovation) - 2 * _LMRLS_LOG_SIGMA, 0.0)
         self._covariance[_FAST, _FAST] += surprise**2
         self._repeats = min(self._repeats + 1, _LMRLS_MAX_REPEATS)
         cross = self._covariance[_FAST].copy()
-        self._correct(cross, innovation, cross[_FAST] + self._repeats * _LMRLS_LOG_SIGMA**2)
+        self._correct(cross, innovation, cross[_FAST] + self._repeats * sigma**2)
 
     def _correct(self, cross: Array, innovation: float, variance: float) -> None:
         gain = cross / variance

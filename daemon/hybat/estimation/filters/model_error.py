@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.model import Elements, chill
 from hybat.battery.profile import Profile
-from hybat.scalars import clip
+from hybat.scalars import clip, lagged
 
 _FLOOR_V = 0.0005
 _CURVE_SHIFT_SOC = 0.005
@@ -18,12 +18,18 @@ _UNSEEN_V = 0.01
 _UNSEEN_PER_FAST_DROP = 0.1
 _UNSEEN_PER_LASTING_DROP = 0.4
 _SHORTFALL_SIGMAS_PER_E_FOLD = 2.0
+_UNSEEN_LOG_SIGMA = 0.3
 _ROOM_TEMPERATURES_C = (20.0, 30.0)
+
+# A fit cannot wholly tell the curve from the slow branch. Under the loads that it saw their errors
+# cancel. Under others, and at rest, this share of the branch's further drop is in doubt.
+_UNSEEN_LOAD_SHARE = 0.3
 
 # Errors of SOC that no voltage shows, and so that the filter's covariance cannot hold.
 _AXIS_SOC = 0.002
 _PLATEAU_SOC = 0.015
-_UNSEEN_SOC, _UNSEEN_IN_FULL_AT_E_FOLDS = 0.018, 0.5
+_UNSEEN_SOC, _UNSEEN_IN_FULL_AT_E_FOLDS = 0.021, 0.5
+_UNSEEN_WITHIN_SOC = 0.05
 _UNSEEN_MEMORY_S = 6 * 3600.0
 
 
@@ -36,7 +42,7 @@ class _Trust(NamedTuple):
     shortfall_sigmas: float
 
 
-_FITTED = _Trust(0.9, 0.012, 0.04, 0.07, 0.18, 1.0)
+_FITTED = _Trust(0.9, 0.012, 0.04, 0.07, 0.06, 1.0)
 _BUILT_IN = _Trust(1.6, 0.2, 1.0, 0.3, 0.7, 1.5)
 
 
@@ -45,21 +51,33 @@ class ModelError:
         self._profile = profile
         self._trust = _FITTED if profile.fit else _BUILT_IN
         self._seen_c = (profile.fit and profile.fit.temperature_range_c) or _ROOM_TEMPERATURES_C
+        self._least_a, self._most_a = -math.inf, math.inf
+        if (fit := profile.fit) and fit.mean_current_a is not None:
+            self._least_a = fit.mean_current_a
+            self._most_a = max(fit.knee_current_a or 0.0, fit.mean_current_a)
         self._hysteresis_v = CHEMISTRIES[profile.chemistry].hysteresis_v
-        self._e_folds = self._cold_e_folds = self._remembered_e_folds = 0.0
-        self.resistance_log_sigma = self._trust.resistance_log_sigma
+        self._e_folds = self._remembered_e_folds = 0.0
+        self.resistance_drift = 0.0  # the variance that the last change of temperature has added
         self.per_drop = (self._trust.per_fast_drop + self._trust.per_lasting_drop) / 4
 
     def kept(self, soc_moved: float, duration_s: float) -> float:
         """The correlation between the error now and the error after such a step."""
         return math.exp(-soc_moved / self._trust.memory_soc - duration_s / _MEMORY_S)
 
-    def follow(self, temperature_c: float, duration_s: float) -> None:
-        """A pack that has warmed up keeps the error of SOC that it took on when cold."""
+    def follow(self, temperature_c: float, moved: float, duration_s: float) -> None:
+        """A pack that has warmed up keeps the error of SOC that it took on while working cold."""
         faded = self._remembered_e_folds * math.exp(-duration_s / _UNSEEN_MEMORY_S)
-        colder_e_folds = chill(temperature_c) - chill(clip(temperature_c, *self._seen_c))
-        self._e_folds, self._cold_e_folds = abs(colder_e_folds), max(colder_e_folds, 0.0)
-        self._remembered_e_folds = max(faded, self._e_folds)
+        e_folds = abs(chill(temperature_c) - chill(clip(temperature_c, *self._seen_c)))
+        self.resistance_drift = _UNSEEN_LOG_SIGMA**2 * abs(e_folds**2 - self._e_folds**2)
+        self._e_folds = e_folds
+        self._remembered_e_folds = max(
+            faded, lagged(faded, self._e_folds, moved / _UNSEEN_WITHIN_SOC)
+        )
+
+    def resistance_log_sigma(self, has_thermometer: bool) -> float:
+        """Of the whole circuit, apart from wear."""
+        e_folds = self._e_folds if has_thermometer else 1.0
+        return math.hypot(self._trust.resistance_log_sigma, _UNSEEN_LOG_SIGMA * e_folds)
 
     @property
     def soc_sigma(self) -> float:
@@ -71,9 +89,9 @@ class ModelError:
     def shortfall_sigmas(self) -> float:
         """How far under the model a voltage may lie before the capacity is in doubt.
 
-        Unseen cold mimics wear. Unseen warmth, as of a worn pack that is driven hard, does not.
+        A temperature that the profile has not seen can mimic wear.
         """
-        return self._trust.shortfall_sigmas + _SHORTFALL_SIGMAS_PER_E_FOLD * self._cold_e_folds
+        return self._trust.shortfall_sigmas + _SHORTFALL_SIGMAS_PER_E_FOLD * self._e_folds
 
     def sigma_v(
         self, soc: float, elements: Elements, fast_drop_v: float, lasting_a: float
@@ -87,8 +105,11 @@ class ModelError:
             + _UNSEEN_PER_FAST_DROP * abs(fast_drop_v)
             + _UNSEEN_PER_LASTING_DROP * lasting_drop_v
         )
+        beyond_a = max(self._least_a - lasting_a, lasting_a - self._most_a, 0.0)
+        lasting_ohm = elements.r3_ohm + elements.depletion_per_a * rise_v / (2 * _SLOPE_SPAN_SOC)
         return math.hypot(
             _FLOOR_V,
+            _UNSEEN_LOAD_SHARE * lasting_ohm * beyond_a,
             trust.per_profile_error * self._profile.error_v(soc),
             _CURVE_SHIFT_SOC * rise_v / (2 * _SLOPE_SPAN_SOC),
             trust.per_fast_drop * fast_drop_v,
