@@ -1,4 +1,4 @@
-"""SOC, time left and warnings on logs with a reference: the tables of docs/design/accuracy.md.
+"""SOC and warnings on logs with a reference: the tables of docs/design/accuracy.md.
 
     .venv/bin/python benchmarks/accuracy.py DATA_FOLDER [--group NAME]... [--workers N]
 
@@ -32,7 +32,6 @@ from hybat.logs.log_csv import LogCsv
 FAULTS = ("wrong start", "reboot", "bad sensor", "worn")
 LONGEST_INTERVAL_S = 2.5  # across a longer one the reference is itself a guess
 WRONG_SOC, WORN_SHARE = 0.2, 0.85
-READINGS_S = np.array([-5.0, 60.0, 300.0])  # of the time left, from when the generator quits
 CUT_OFF_WITHIN_V = 0.005  # of the log's lowest cell voltage
 
 Pack = dict[str, Any]
@@ -67,8 +66,9 @@ def read_samples(path: Path) -> list[Sample]:
     return [row.sample for row in LogCsv(path)]
 
 
-def fit(data: Path, pack: Pack) -> Profile:
-    logs = {log: read_samples(path_of(data, pack, log)) for log in pack["fit"]}
+def fit(data: Path, pack: Pack, is_rehearsed: bool = True) -> Profile:
+    names = pack["fit"] + ([pack["rehearsal"]] if is_rehearsed and "rehearsal" in pack else [])
+    logs = {log: read_samples(path_of(data, pack, log)) for log in names}
     runs = [Run.from_samples(name, samples, label(pack), 1.0) for name, samples in logs.items()]
     return fit_profile(runs, label(pack))
 
@@ -145,26 +145,6 @@ def to_cut_off(data: Path, case: Case) -> tuple[list[Sample], float]:
     return faulted(samples[:end], truth[:end], case), truth[end - 1]
 
 
-def judge_time_left(data: Path, filter_name: FilterName, case: Case) -> tuple[float, ...]:
-    """From when the generator quits or, in a log with none, from half way through the load."""
-    samples, _ = to_cut_off(data, case)
-    end_s, loaded_s = samples[-1].time_s, next(s.time_s for s in samples if s.current_a > 0)
-    from_s = max(
-        (s.time_s for s in samples if s.generator_current_a), default=(loaded_s + end_s) / 2
-    )
-    snapshots = replay(samples, filter_name, case, case.pack["cut_off_v"])
-    at_s, usual_s, low_s = np.array(
-        [(s.time_s, s.time_to_empty_s, s.time_to_empty_low_s) for s in snapshots], float
-    ).T
-    read_s = from_s + READINGS_S
-    error, low_error = (
-        100 * (np.interp(read_s, at_s, left_s) / (end_s - read_s) - 1)
-        for left_s in (usual_s, low_s)
-    )
-    holds = (low_s <= end_s - at_s)[at_s >= read_s[0]]
-    return abs(error).max(), np.maximum(error.max(), 0.0), low_error.mean(), 100 * holds.mean()
-
-
 def judge_warning(data: Path, filter_name: FilterName, case: Case) -> tuple[float, ...]:
     """A warning that was taken back does not count."""
     samples, soc = to_cut_off(data, case)
@@ -190,11 +170,6 @@ def ranges(*units: str) -> Callable[[np.ndarray], list[str]]:
 SOC = Table(
     ["RMSE", "Worst", "Band", "Outside"], judge_soc, means("{:.2f}", "{:.1f}", "{:.1f}", "{:.0f} %")
 )
-TIME_LEFT = Table(
-    ["Error", "Too long", "Bound", "Holds"],
-    judge_time_left,
-    means("{:.1f} %", "{:.1f} %", "{:+.0f} %", "{:.0f} %"),
-)
 WARNING = Table(["SOC at cut-off", "Warning"], judge_warning, ranges("%", "s"))
 
 # Each group's table, the key of its logs in packs.toml, and the faults that they are given.
@@ -202,11 +177,11 @@ GROUPS: dict[str, tuple[Table, str, tuple[str | None, ...]]] = {
     "warm": (SOC, "warm", FAULTS),
     "cold": (SOC, "cold", FAULTS),
     "hybrid": (SOC, "hybrid", FAULTS),
+    "buffer": (SOC, "buffer", FAULTS),
     "lfp": (SOC, "lfp", FAULTS),
     "weakest cell": (SOC, "weakest cell", (None,)),
     "no profile": (SOC, "no profile", ("no profile",)),
     "no current": (SOC, "warm", ("no current",)),
-    "time left": (TIME_LEFT, "time left", (None,)),
     "warning": (WARNING, "cut-off", (None,)),
     "warning, worn": (WARNING, "cut-off", ("worn",)),
 }

@@ -98,3 +98,13 @@ def test_a_mislabelled_log_is_refused(calibration):
         fit_samples([samples], replace(PACK, cells=4))
     with pytest.raises(InputError, match="jump in time"):
         fit_samples([samples[:3000] + samples])
+
+
+def test_the_heat_balance_is_fitted_where_a_thermometer_shows_it():
+    currents_a = [0.0] * 10 + [*random_steps(3, 4000, 35.0, 30.0)]
+    warming = drive(new_pack(resistance_scale=2.0), currents_a, until_soc=0.2).samples
+    heat = fit_samples([warming]).heat
+    assert heat.capacity_j_per_k == pytest.approx(240, rel=0.3)
+    assert fit_samples([[s._replace(temperature_c=None) for s in warming]]).heat is None
+    held = fit_samples([[s._replace(temperature_c=25.0) for s in warming]]).heat
+    assert held.capacity_j_per_k > 5 * heat.capacity_j_per_k
