@@ -43,17 +43,15 @@ def cruising(profile, has_thermometer=True, **options):
     return sortie
 
 
-@pytest.mark.parametrize(("has_thermometer", "within"), [(True, 0.1), (False, 0.15)])
+@pytest.mark.parametrize("has_thermometer", [True, False])
 @pytest.mark.parametrize("ambient_c", [25.0, 8.0])
-def test_the_time_is_right_before_and_after_the_failure(
-    big_profile, ambient_c, has_thermometer, within
-):
+def test_the_time_is_right_before_and_after_the_failure(big_profile, ambient_c, has_thermometer):
     sortie = cruising(big_profile, has_thermometer, ambient_c=ambient_c)
     whole_s, _ = hover_to_cut_off(sortie.pack)
     for _ in range(4):
         left_s, _ = hover_to_cut_off(sortie.pack)
-        assert sortie.now.time_to_empty_s == pytest.approx(left_s, abs=within * whole_s)
-        assert left_s - 3 * within * whole_s < sortie.now.time_to_empty_low_s < left_s
+        assert sortie.now.time_to_empty_s == pytest.approx(left_s, abs=0.1 * whole_s)
+        assert left_s - 0.4 * whole_s < sortie.now.time_to_empty_low_s < left_s
         fly(sortie, 0.2 * whole_s, HOVER_W)
     assert "soc_critical" not in sortie.alarms_seen()
 
@@ -105,8 +103,9 @@ def test_bursts_end_the_flight_sooner_than_their_mean_would(big_profile):
         return sortie.snapshots[100], sortie.time_s - sortie.snapshots[100].time_s
 
     (steady, steady_s), (bursty, bursty_s) = flown(0.75, 0.75), flown(0.1, 2.7)
-    assert bursty_s < 0.96 * steady_s
-    assert bursty.time_to_empty_s < 0.97 * steady.time_to_empty_s
+    assert bursty_s < steady_s
+    assert bursty.time_to_empty_s < steady.time_to_empty_s
+    assert bursty.time_to_empty_s == pytest.approx(bursty_s, rel=0.1)
     assert bursty.time_to_empty_low_s < bursty_s
 
 

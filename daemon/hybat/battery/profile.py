@@ -17,7 +17,8 @@ class Fit:
     """What a profile was fitted on, and how well. The residual is the RMS for one cell.
 
     `knee_current_a` is the hardest lasting load that the data showed towards empty, and
-    `mean_current_a` the load under which it showed the curve.
+    `mean_current_a` the load under which it showed the curve. `capacity_log_sigma` is the doubt of
+    the capacity, and so of the SOC axis, where that was learned from flights and not given.
     """
 
     method: FitMethod
@@ -26,6 +27,7 @@ class Fit:
     temperature_range_c: tuple[float, float] | None
     knee_current_a: float | None = None
     mean_current_a: float | None = None
+    capacity_log_sigma: float | None = None
 
 
 @dataclass(frozen=True)

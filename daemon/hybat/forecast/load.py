@@ -49,10 +49,13 @@ class _Bin(NamedTuple):
     peak_w: float
 
 
-def _usual_w(means_w: list[float]) -> float:
-    """A short climb does not collapse the time left. One that lasts does, and so do many."""
+def _usual_w(means_w: list[float], swing_w: float) -> float:
+    """A short climb does not collapse the time left. One that lasts does, and so do many.
+
+    A load that swings within its bins also does so between them, and that is no climb.
+    """
     middle_w = max(median(means_w), 0.0)
-    lowest_w, highest_w = middle_w / _USUAL_SPREAD, middle_w * _USUAL_SPREAD
+    lowest_w, highest_w = middle_w / _USUAL_SPREAD - swing_w, middle_w * _USUAL_SPREAD + swing_w
     tamed_w = fmean([clip(mean_w, lowest_w, highest_w) for mean_w in means_w])
     rest_w = 0.0  # the mean without the hardest stretch, which may have been a single climb
     if len(means_w) >= 2 * _CLIMB_BINS:
@@ -63,15 +66,15 @@ def _usual_w(means_w: list[float]) -> float:
 
 def _draw(bins: deque[_Bin]) -> Draw:
     means_w, _, peaks_w = map(list, zip(*bins, strict=True))
-    if (usual_w := _usual_w(means_w)) <= 0:
+    swing_w = math.sqrt(median(max(each.square_w2 - each.mean_w**2, 0.0) for each in bins))
+    if (usual_w := _usual_w(means_w, swing_w)) <= 0:
         return Draw(0.0)
     apart = sum((mean_w / usual_w - 1) ** 2 for mean_w in means_w)
-    within_w2 = median(max(each.square_w2 - each.mean_w**2, 0.0) for each in bins)
     return Draw(
         usual_w,
         peak=max(median(peaks_w) / usual_w, 1.0),
         highest=max(*peaks_w, usual_w) / usual_w,
-        swing=math.sqrt(within_w2) / usual_w,
+        swing=swing_w / usual_w,
         scatter=math.sqrt((_TYPICAL_SCATTER**2 + apart) / len(bins)),
         bins=len(bins),
     )

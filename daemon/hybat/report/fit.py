@@ -24,6 +24,7 @@ def fit_report(
     runs: Sequence[Run],
     warnings: Sequence[str] = (),
     assumptions: Sequence[str] = (),
+    taught: Sequence[str] = (),
 ) -> Report:
     fit, cells = profile.fit, profile.cells
     assert fit is not None
@@ -57,6 +58,7 @@ def fit_report(
         ],
         sections=[
             Notes("Warnings", [w for w in warnings if w not in found], "warning"),
+            Notes("What the flights taught", taught),
             *curve_plots(profile, typical, "Typical"),
             *run_plots(profile, runs),
             Notes("How the logs were read", assumptions),

@@ -84,6 +84,7 @@ class _Fit(Struct):
     temperature_range_c: _Range | None = None
     knee_current_a: NotNegative | None = None
     mean_current_a: NotNegative | None = None
+    capacity_log_sigma: Fraction | None = None
 
 
 class _Heat(Struct):
@@ -165,9 +166,9 @@ def save_profile(profile: Profile, path: str | Path) -> None:
         lines.append("soc_range = [{:.3f}, {:.3f}]".format(*fit.soc_range))
         if fit.temperature_range_c:
             lines.append("temperature_range_c = [{:.1f}, {:.1f}]".format(*fit.temperature_range_c))
-        for key in "knee_current_a", "mean_current_a":
-            if (current_a := getattr(fit, key)) is not None:
-                lines.append(f"{key} = {current_a:.4g}")
+        for key in "knee_current_a", "mean_current_a", "capacity_log_sigma":
+            if (value := getattr(fit, key)) is not None:
+                lines.append(f"{key} = {value:.4g}")
     if profile.heat:
         lines += ["", "[heat]  # one cell, or one parallel group"]
         lines += [f"{name} = {value:.5g}" for name, value in profile.heat._asdict().items()]

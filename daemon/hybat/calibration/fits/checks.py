@@ -7,13 +7,13 @@ import numpy as np
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.run import Run
 from hybat.errors import InputError
-from hybat.sensing.polarity import Polarity
 
 MIN_SOC_RANGE = 0.3
 _MIN_BLOCKS = 100
 _SOC_OVERRUN = 0.1
 _MIN_SWING_C = 0.08
 _REST_C = 0.05
+_REVERSED = 0.5  # the lead of the steps that the voltage follows the wrong way
 _POOR_RESIDUAL_V = 0.03
 _ODD_OCV_V = 0.12
 
@@ -40,10 +40,12 @@ def require_identifiable(runs: list[Run], capacity_ah: float) -> None:
 
 
 def _require_countable(run: Run, capacity_ah: float) -> None:
-    polarity = Polarity()
-    for block in run.blocks:
-        polarity.add(block.voltage_v, block.current_a)
-    polarity.require_discharge_positive(run.name)
+    steps_a = np.diff(run.current_a)
+    if steps_a * abs(steps_a) @ np.sign(np.diff(run.voltage_v)) > _REVERSED * steps_a @ steps_a:
+        raise InputError(
+            f"{run.name}: the voltage rises with the current, so its sign is reversed; "
+            "current_a must be positive for discharge"
+        )
     for before, after in itertools.pairwise(run.blocks):
         at_rest = min(abs(before.current_a), abs(after.current_a)) < _REST_C * capacity_ah
         if after.follows_break and not (at_rest and after.time_s > before.time_s):
@@ -70,7 +72,7 @@ def doubts(profile: Profile, typical: Profile) -> list[str]:
     lowest, highest = profile.fit.soc_range
     if profile.fit.residual_v > _POOR_RESIDUAL_V:
         found.append(
-            "the residual is large; check that every log starts at the initial SOC"
+            "the residual is large; check that the logs are of one pack, and the initial SOC"
             if profile.fit.method == "rc"
             else "the residual is large; `hybat fit` on the same log may do better by default"
         )

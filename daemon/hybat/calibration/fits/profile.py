@@ -32,7 +32,11 @@ _FADE_SOC = 0.05  # how far beyond the data the error grows to that of a typical
 def fit_profile(runs: list[Run], typical: Profile, method: FitMethod = "rc") -> Profile:
     """Raises InputError, with the reason, if the runs cannot identify the model."""
     require_identifiable(runs, typical.capacity_ah)
-    cell = METHODS[method](runs, typical)
+    return profile_of(METHODS[method](runs, typical), runs, typical, method)
+
+
+def profile_of(cell: CellModel, runs: list[Run], typical: Profile, method: FitMethod) -> Profile:
+    """The fitted cell, with what the runs say of its errors and its heat."""
     if not 1 <= cell.ocv_v.values.min() <= cell.ocv_v.values.max() <= 5:
         raise InputError(
             "no cell fits these logs; check chemistry, cells, capacity and initial SOC"

@@ -7,9 +7,11 @@ throughout, which makes one set of priors right for a pack of any size.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag, cholesky, solve_triangular
 from scipy.optimize import least_squares, nnls
 
@@ -39,6 +41,11 @@ _SHAPE_COST = 0.17
 _HYSTERESIS_SHARES = np.linspace(0, 2.5, 11)  # of the typical
 # The model's error grows with the drop, so rows beyond this one count for less.
 _LARGE_DROP_V = 0.1
+
+# For flights, whose starts are unknown.
+_ALIGNMENTS, _MAX_SHIFT, _SLOPE_SOC = 5, 0.04, 0.02
+_CURVE_COST, _CURVE_MEMORY_SOC = 0.35, 0.3
+_REST_WORTH_C = 0.2
 
 
 class _Shape(NamedTuple):
@@ -83,7 +90,7 @@ def fit_rc(runs: list[Run], typical: Profile) -> CellModel:
 class _Problem:
     def __init__(self, runs: list[Run], typical: Profile) -> None:
         self._runs, self._capacity_ah = runs, typical.capacity_ah
-        self._stride = max(1, round(sum(len(run.soc) for run in runs) / _MAX_ROWS + 0.5))
+        self._chosen = self._choose_rows()
         self._soc = self._rows([run.soc for run in runs])
         self._measured_v = self._voltage_v = self._rows([run.voltage_v for run in runs])
         self._hysteresis = self._rows([hysteresis_along(run.soc) for run in runs])
@@ -213,11 +220,11 @@ class _Problem:
         drop_v = design[:, len(_OCV_KNOTS) :] @ weights[len(_OCV_KNOTS) :]
         return _Solution(weights, design @ weights - self._voltage_v, drop_v)
 
-    def _design(self, shape: _Shape) -> Array:
+    def _design(self, shape: _Shape, shift: float = 0.0) -> Array:
         """`CellModel.voltage_v` as a matrix, with a column for each weight."""
         ohmic, kinetic, diffusion = (np.exp(k * self._coldness) for k in shape[-_ACTIVATIONS:])
         slow_c = diffusion * self._branch_c(shape.tau3_s)
-        surface_soc = self._soc - shape.depletion_per_c * slow_c
+        surface_soc = self._soc + shift - shape.depletion_per_c * slow_c
         drivers = [
             ohmic
             * self._current_c
@@ -239,7 +246,70 @@ class _Problem:
         return self._branch_cache[tau_s]
 
     def _rows(self, columns: list[Array]) -> Array:
-        return np.concatenate(columns)[:: self._stride]
+        return np.concatenate(columns)[self._chosen]
+
+    def _choose_rows(self) -> NDArray[np.intp]:
+        count = sum(len(run.soc) for run in self._runs)
+        return np.arange(0, count, math.ceil(count / _MAX_ROWS))
+
+
+class FlightsProblem(_Problem):
+    """Each run's SOC is known only up to a shift."""
+
+    def __init__(self, runs: list[Run], typical: Profile) -> None:
+        super().__init__(runs, typical)
+        self._spread_v = typical.error_v(_OCV_KNOTS)
+
+    def reweigh(self, log_shape: Array) -> None:
+        """With the starts free, only the typical curve keeps the fitted one from folding up."""
+        super().reweigh(log_shape)
+        departures = np.tril(np.ones((len(_OCV_KNOTS),) * 2)) / self._spread_v[:, None]
+        cost = _CURVE_COST * max(self._model_error_v, _TYPICAL_RESIDUAL_V)
+        rows = cost * news_of(departures, _OCV_KNOTS)
+        padded = np.pad(rows, ((0, 0), (0, self._typical_tables.size)))
+        self._prior = np.vstack([self._prior, padded])
+        self._prior_target = np.concatenate([self._prior_target, rows @ self._typical_steps_v])
+
+    def align(self, log_shape: Array) -> list[Run]:
+        """Shifts the runs until they agree on one curve: Gauss-Newton, with the weights free."""
+        shape, runs = _Shape(*np.exp(log_shape).tolist()), self._runs
+        owner = np.eye(len(runs)).repeat([len(run.soc) for run in runs], axis=0)[self._chosen]
+        stiffness = np.diag(
+            [(_SHAPE_COST * self._model_error_v / r.start_sigma) ** 2 for r in runs]
+        )
+        shifts = np.zeros(len(runs))
+        for _ in range(_ALIGNMENTS):
+            weights, residual_v, _ = self._solve(log_shape)
+            design = self._design(shape)
+            above, below = (self._design(shape, by) @ weights for by in (_SLOPE_SOC, -_SLOPE_SOC))
+            slopes = owner * ((above - below) / (2 * _SLOPE_SOC))[:, None]
+            both = np.hstack([slopes, design])
+            normal = (both.T * self._row_weights) @ both
+            normal += block_diag(stiffness, self._prior.T @ self._prior)
+            pull = np.zeros(len(normal))
+            pull[: len(runs)] = -(slopes.T * self._row_weights) @ residual_v - stiffness @ shifts
+            steps = np.linalg.solve(normal, pull)[: len(runs)].clip(-_MAX_SHIFT, _MAX_SHIFT)
+            shifts += steps
+            self._soc = self._soc + owner @ steps
+        return [replace(run, soc=run.soc + by) for run, by in zip(runs, shifts, strict=True)]
+
+    def _choose_rows(self) -> NDArray[np.intp]:
+        """A hybrid floats for hours, which must not crowd out the minutes that it works."""
+        rate_c = np.concatenate([abs(run.current_a) for run in self._runs]) / self._capacity_ah
+        if len(rate_c) <= _MAX_ROWS // 2:
+            return np.arange(len(rate_c))
+        progress = np.cumsum(np.minimum(rate_c, 1.0) + _REST_WORTH_C)
+        return np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], _MAX_ROWS // 2)))
+
+
+def news_of(departures: Array, soc: Array) -> Array:
+    """What each departure from the typical curve adds to the one before it, in sigmas.
+
+    A cell that departs from the typical does so over a broad range. There is a row for each SOC.
+    """
+    kept = np.exp(-abs(np.diff(soc, prepend=np.inf)) / _CURVE_MEMORY_SOC)
+    news: Array = (departures.T - kept * np.roll(departures, 1, axis=0).T) / np.sqrt(1 - kept**2)
+    return news.T
 
 
 def _tables(weights: Array) -> Array:

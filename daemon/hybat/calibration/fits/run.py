@@ -1,4 +1,4 @@
-"""A log that starts from a known state of charge, as arrays with one entry a block."""
+"""A log with its counted state of charge, as arrays with one entry a block."""
 
 import math
 from collections.abc import Iterable
@@ -28,6 +28,8 @@ class Run:
     temperature_c: Array
     has_temperature: bool
     warnings: list[str]
+    start_sigma: float = 0.0  # of the SOC, if that is only a guess
+    before_a: float = 0.0  # the load before the first sample
 
     @classmethod
     def from_samples(
@@ -90,8 +92,8 @@ class Run:
         return Currents(self.current_a, *map(self.branch_current_a, taus_s))
 
     def branch_current_a(self, tau_s: float) -> Array:
-        """The current in an RC branch's resistor at each voltage reading, starting from rest."""
-        at_start_a, branch_a = [], 0.0
+        """The current in an RC branch's resistor at each voltage reading."""
+        at_start_a, branch_a = [], self.before_a
         for block in self.blocks:
             if block.follows_break:
                 branch_a = 0.0

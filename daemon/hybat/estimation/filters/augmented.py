@@ -53,7 +53,7 @@ _LMRLS_MAX_REPEATS = 90
 
 # The slow branch's current is split into a lasting part and the swing around it.
 _LASTING_TAU_S = 350.0
-_LASTING_PER_FAST = 0.25
+_LASTING_PER_FAST = 0.75  # most of what raises the fast resistances slows the diffusion too
 
 # A voltage that stays under the model by more than its error reopens the question of capacity.
 _FULL_SHORTFALL_V = 0.02
@@ -92,8 +92,7 @@ class AugmentedUkf:
 
     def step(self, observation: Observation) -> Estimate:
         block = observation.block
-        moved = abs(block.current_a) * block.duration_s / (3600 * self._profile.capacity_ah)
-        self._model_error.follow(observation.temperature_c, moved, block.duration_s)
+        self._model_error.follow(observation, self._state.item(_FAST))
         self._blocks += 1
         if self._blocks == 1:
             self._start(observation, _FIRST_NOISE_V)
@@ -324,7 +323,7 @@ class AugmentedUkf:
         variances = self._covariance.diagonal().tolist()
         return Estimate(
             soc=soc,
-            soc_sigma=math.sqrt(variances[_SOC] + self._model_error.soc_sigma**2),
+            soc_sigma=math.sqrt(variances[_SOC] + self._model_error.soc_sigma(soc) ** 2),
             capacity_ah=one_c * math.exp(-rate),
             circuit=self._circuit(0.0, one_c).as_thevenin(),
             surface_soc=self._surface_soc,

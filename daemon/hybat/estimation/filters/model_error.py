@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.model import Elements, chill
 from hybat.battery.profile import Profile
+from hybat.estimation.filters.base import Observation
 from hybat.scalars import clip, lagged
 
 _FLOOR_V = 0.0005
@@ -27,8 +28,9 @@ _UNSEEN_LOAD_SHARE = 0.3
 
 # Errors of SOC that no voltage shows, and so that the filter's covariance cannot hold.
 _AXIS_SOC = 0.002
+_AXIS_TOP = 1.1  # a learned axis is best known near full, though not exactly even there
 _PLATEAU_SOC = 0.015
-_UNSEEN_SOC, _UNSEEN_IN_FULL_AT_E_FOLDS = 0.021, 0.5
+_UNSEEN_SOC, _UNSEEN_IN_FULL_AT_E_FOLDS = 0.02, 0.5
 _UNSEEN_WITHIN_SOC = 0.05
 _UNSEEN_MEMORY_S = 6 * 3600.0
 
@@ -55,6 +57,7 @@ class ModelError:
         if (fit := profile.fit) and fit.mean_current_a is not None:
             self._least_a = fit.mean_current_a
             self._most_a = max(fit.knee_current_a or 0.0, fit.mean_current_a)
+        self._axis_sigma = (fit and fit.capacity_log_sigma) or 0.0
         self._hysteresis_v = CHEMISTRIES[profile.chemistry].hysteresis_v
         self._e_folds = self._remembered_e_folds = 0.0
         self.resistance_drift = 0.0  # the variance that the last change of temperature has added
@@ -64,11 +67,19 @@ class ModelError:
         """The correlation between the error now and the error after such a step."""
         return math.exp(-soc_moved / self._trust.memory_soc - duration_s / _MEMORY_S)
 
-    def follow(self, temperature_c: float, moved: float, duration_s: float) -> None:
-        """A pack that has warmed up keeps the error of SOC that it took on while working cold."""
-        faded = self._remembered_e_folds * math.exp(-duration_s / _UNSEEN_MEMORY_S)
+    def follow(self, observation: Observation, log_resistance: float) -> None:
+        """A pack that has warmed up keeps the error of SOC that it took on while working cold.
+
+        Without a thermometer, resistance beyond a fitted profile's may be cold as well as wear.
+        """
+        block, temperature_c, *_ = observation
+        moved = abs(block.current_a) * block.duration_s / (3600 * self._profile.capacity_ah)
+        faded = self._remembered_e_folds * math.exp(-block.duration_s / _UNSEEN_MEMORY_S)
         e_folds = abs(chill(temperature_c) - chill(clip(temperature_c, *self._seen_c)))
+        if block.temperature_c is None and self._profile.fit:
+            e_folds = max(e_folds, log_resistance)
         self.resistance_drift = _UNSEEN_LOG_SIGMA**2 * abs(e_folds**2 - self._e_folds**2)
+        self.resistance_drift *= block.temperature_c is not None
         self._e_folds = e_folds
         self._remembered_e_folds = max(
             faded, lagged(faded, self._e_folds, moved / _UNSEEN_WITHIN_SOC)
@@ -79,11 +90,12 @@ class ModelError:
         e_folds = self._e_folds if has_thermometer else 1.0
         return math.hypot(self._trust.resistance_log_sigma, _UNSEEN_LOG_SIGMA * e_folds)
 
-    @property
-    def soc_sigma(self) -> float:
+    def soc_sigma(self, soc: float) -> float:
         unseen = min(self._remembered_e_folds / _UNSEEN_IN_FULL_AT_E_FOLDS, 1.0)
         plateau = _PLATEAU_SOC if self._hysteresis_v else 0.0
-        return math.hypot(_AXIS_SOC, plateau, _UNSEEN_SOC * unseen)
+        return math.hypot(
+            _AXIS_SOC, self._axis_sigma * (_AXIS_TOP - soc), plateau, _UNSEEN_SOC * unseen
+        )
 
     @property
     def shortfall_sigmas(self) -> float:

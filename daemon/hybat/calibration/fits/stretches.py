@@ -1,0 +1,75 @@
+"""A flight's log, cut into the stretches that a fit may believe."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
+
+from hybat.battery.profile import Profile
+from hybat.calibration.fits.run import Run
+from hybat.estimation.filters.base import Prior
+from hybat.estimation.pack import PackEstimator
+from hybat.sample import Sample
+from hybat.sensing import trust
+from hybat.sensing.block import Block
+from hybat.sensing.stage import Finding, Sensing
+
+_LEAST_SOC = 0.03  # that a stretch must move, or its own unknown start takes up all that it says
+_LEAST_BLOCKS = 30
+_SUSPECT_BLOCKS = 25  # before a lie is found out
+_START_BLOCKS = 3
+
+
+class Flight(NamedTuple):
+    """Each run starts at a first guess of its SOC. `remarks` say what was left out."""
+
+    name: str
+    runs: list[Run]
+    remarks: list[str]
+
+    @classmethod
+    def from_samples(cls, name: str, samples: Iterable[Sample], typical: Profile) -> "Flight":
+        sensing = Sensing(typical)
+        findings = chain.from_iterable(map(sensing.add, samples))
+        stretches, doubted_s = _believed(chain(findings, _lazily(sensing)))
+        sensing.screen.require_mostly_usable(name)
+        runs = [_run(name, blocks, typical) for blocks in stretches if len(blocks) >= _LEAST_BLOCKS]
+        remarks = [f"{seconds:.0f} s left out, as {why}" for why, seconds in doubted_s.items()]
+        runs = [run for run in runs if run.soc.max() - run.soc.min() >= _LEAST_SOC]
+        return cls(name, runs, remarks)
+
+
+def _lazily(sensing: Sensing) -> Iterable[Finding]:
+    yield from sensing.flush()
+
+
+def _believed(findings: Iterable[Finding]) -> tuple[list[list[Block]], dict[str, float]]:
+    """A count that the typical cell disputes is no doubt here: that cell is what may be wrong."""
+    stretches: list[list[Block]] = [[]]
+    doubted_s: dict[str, float] = {}
+    for finding in findings:
+        if (block := finding.block) is None:
+            continue
+        doubts = [
+            doubt
+            for doubt in finding.trust
+            if doubt.channel in ("voltage", "current")
+            and doubt not in (trust.COUNT_TOO_LOW, trust.COUNT_TOO_HIGH)
+        ]
+        if any(doubt in trust.CURRENT_HAS_LIED for doubt in doubts):
+            del stretches[-1][-_SUSPECT_BLOCKS:]
+        is_cut = doubts or block.follows_break or block.unseen_s > 10 or finding.is_new_pack
+        if stretches[-1] and is_cut:
+            stretches.append([])
+        if doubts:
+            doubted_s[doubts[0].text] = doubted_s.get(doubts[0].text, 0.0) + block.duration_s
+        elif not is_cut:
+            stretches[-1].append(block)
+    return stretches, doubted_s
+
+
+def _run(name: str, blocks: list[Block], typical: Profile) -> Run:
+    estimator = PackEstimator(typical, "default", Prior())
+    *_, (_, state) = map(estimator.step, blocks[:_START_BLOCKS])
+    run = Run.from_blocks(name, blocks, typical, min(max(state.mean.soc, 0.0), 1.0))
+    return replace(run, start_sigma=state.mean.soc_sigma, before_a=0.7 * blocks[0].current_a)

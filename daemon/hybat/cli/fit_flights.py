@@ -1,0 +1,82 @@
+"""`hybat fit --initial-soc auto`: ordinary flights in, a lesson out."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from rich.console import Console
+from rich.progress import Progress
+
+from hybat.analysis.labelling import open_labelled
+from hybat.analysis.season import Job
+from hybat.battery.chemistry import builtin_profile
+from hybat.battery.profile import Profile
+from hybat.calibration.fits.lesson import ALL_STEPS, Lesson, learn_from
+from hybat.calibration.fits.stretches import Flight
+from hybat.errors import InputError
+from hybat.logs.choices import Choices
+from hybat.logs.source import NotALogError
+from hybat.storage.battery_table import Battery
+from hybat.storage.profile_file import load_profile
+
+
+class Taught(NamedTuple):
+    lesson: Lesson
+    label: Profile
+    replaces: Profile | None  # the profile of this pack that is at `out` now
+    assumptions: list[str]
+    warnings: list[str]
+
+
+def fit_flights(jobs: Sequence[Job], choices: Choices, battery: Battery, out: Path) -> Taught:
+    """A log that cannot be used is left out with a warning, unless it is the only one."""
+    flights, assumptions, warnings, failures, label = [], [], [], [], None
+    with _progress(len(jobs) + ALL_STEPS) as step:
+        for path, is_meant_as_log in jobs:
+            step()
+            try:
+                log, labelled, own = open_labelled(path, choices, battery)
+                log.require_current("a fit")
+                typical = label or builtin_profile(own.chemistry, own.cells, own.label_ah)
+                flights.append(Flight.from_samples(str(path), log.samples(), typical))
+            except InputError as error:
+                if len(jobs) == 1:
+                    raise
+                if is_meant_as_log or not isinstance(error, NotALogError):
+                    failures.append(str(error))
+                continue
+            battery, label = labelled, typical  # the first labels them all
+            assumptions += [f"{path}: {assumption}" for assumption in log.assumptions]
+            warnings += [f"{path}: {warning}" for warning in log.warnings]
+        if label is None:
+            raise InputError(
+                "\n".join(["no log could be read:", *(failures or ["none was found"])])
+            )
+        old = _profile_at(out, label)
+        lesson = learn_from(flights, label, old or label, step)
+    warnings += [f"left out: {failure}" for failure in failures] + lesson.left_out
+    return Taught(lesson, label, old, assumptions, warnings)
+
+
+def _profile_at(path: Path, label: Profile) -> Profile | None:
+    with suppress(InputError, OSError):
+        if path.is_file():
+            old = load_profile(path)
+            if (old.chemistry, old.cells) == (label.chemistry, label.cells):
+                return old
+    return None
+
+
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[], None]]:
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Fitting", total=total)
+
+        def step() -> None:
+            bar.advance(task)
+            if not console.is_terminal and bar.tasks[0].elapsed and bar.tasks[0].elapsed > 5:
+                console.print(f"Fitting: {bar.tasks[0].percentage:.0f} %", highlight=False)
+
+        yield step

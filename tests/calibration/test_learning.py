@@ -1,0 +1,102 @@
+"""A profile from ordinary flights, whose starting charge nobody knows."""
+
+import json
+
+import numpy as np
+import pytest
+
+from hybat import builtin_profile, load_profile
+from hybat.calibration.fits.stretches import Flight
+from hybat.sim.pack import open_circuit_v
+from support.rigs import drive, errors, estimate, hybat, new_pack, random_steps, rms, write_log
+
+LABEL = ["--chemistry", "lipo", "--cells", "6", "--capacity-ah", "10.8", "--initial-soc", "auto"]
+FLIGHTS = [(0.99, 0.3, 22.0), (0.9, 0.45, 28.0), (0.98, 0.15, 16.0), (0.7, 0.25, 24.0)]
+
+
+def ordinary_flight(seed, from_soc, to_soc, ambient_c, **pack):
+    """A wait on the ground, a hover at about 3.5 C, and a minute after the landing."""
+    pack = new_pack(soc=from_soc, ambient_c=ambient_c, **pack)
+    seconds = round((from_soc - to_soc) * 3600 * pack.capacity_ah[0] / 35)
+    hover_a = random_steps(seed, seconds, 35.0, 6.0, period_s=1.0, hold_s=(4, 20))
+    return drive(pack, [0.3] * 30 + [*hover_a] + [0.3] * 60, period_s=1.0)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("flights")
+    for seed, flight in enumerate(FLIGHTS):
+        write_log(folder / f"flight{seed}.csv", ordinary_flight(seed, *flight))
+    write_log(folder / "other.csv", ordinary_flight(8, 0.9, 0.5, 22.0, resistance_scale=2.5))
+    write_log(folder / "ground.csv", drive(new_pack(), [0.3] * 200))
+    (folder / "photo.jpg").write_bytes(b"\xff\xd8\xff\xe0" + bytes(range(256)))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def learned(folder, tmp_path_factory):
+    out = tmp_path_factory.mktemp("profile") / "pack.toml"
+    result = hybat("fit", folder, *LABEL, "--out", out, "--json")
+    assert result.exit_code == 0, result.output
+    return out, json.loads(result.stdout)
+
+
+def test_a_folder_of_flights_gives_the_curve_the_capacity_and_the_heat(learned):
+    profile, soc = load_profile(learned[0]), np.linspace(0.2, 0.95, 30)
+    label = builtin_profile("lipo", 6, 10.8)
+    errors_v = [rms(p.cell.ocv_v(soc) - open_circuit_v(soc)) for p in (profile, label)]
+    assert errors_v[0] < errors_v[1]
+    assert abs(np.log(profile.capacity_ah / 10)) < 2 * profile.fit.capacity_log_sigma
+    assert profile.rated_capacity_ah == 10.8
+    assert profile.heat.capacity_j_per_k == pytest.approx(240, rel=0.4)
+
+
+def test_a_new_flight_lies_in_the_band_and_its_time_is_nearer(learned):
+    record = drive(new_pack(soc=0.85), [0.3] * 30 + [35.0] * 2000, period_s=1.0, until_soc=0.0)
+    end = next(n for n, sample in enumerate(record.samples) if sample.voltage_v < 6 * 3.0)
+    flown = [
+        estimate(profile, record.samples[:end])
+        for profile in (load_profile(learned[0]), builtin_profile("lipo", 6, 10.8))
+    ]
+    error, sigma = errors(record, flown[0])
+    assert np.mean(abs(error) > 2 * sigma) < 0.1
+    drawn = record.soc[130, 0] - record.soc[end, 0]
+    promised_ah = [s[130].soc_available * s[130].capacity_ah for s in flown]
+    assert abs(promised_ah[0] - 10 * drawn) < 0.6 * abs(promised_ah[1] - 10 * drawn)
+
+
+def test_it_says_what_it_learned_and_what_it_left_out(learned):
+    said = learned[1]
+    assert "from 4 logs" in said["learned"][0]
+    assert said["judged"][0].startswith("better than the built-in curve on flight")
+    assert said["still_assumed"]
+    assert len(said["next_flight"]) == 1
+    warnings = "\n".join(said["warnings"])
+    assert "other.csv: left out as another pack" in warnings
+    assert "ground.csv" in warnings
+    assert "photo" not in warnings
+
+
+def test_a_profile_that_is_no_better_says_so_and_the_former_is_kept(folder, learned, tmp_path):
+    (out := tmp_path / "pack.toml").write_text(former := learned[0].read_text())
+    result = hybat("fit", folder / "flight0.csv", folder / "flight2.csv", *LABEL, "--out", out)
+    assert "no better than the former profile on flight" in result.stderr
+    assert (tmp_path / "pack.toml.1.bak").read_text() == former
+
+
+def test_a_stretch_with_a_stuck_sensor_is_left_out():
+    samples = ordinary_flight(1, 0.95, 0.2, 25.0).samples
+    lying = [s._replace(current_a=0.0) if s.time_s > 400 else s for s in samples]
+    flight = Flight.from_samples("log", lying, builtin_profile("lipo", 6, 10.0))
+    assert 330 < max(run.blocks[-1].time_s for run in flight.runs) <= 402
+    assert "left out" in flight.remarks[0]
+
+
+@pytest.mark.parametrize(
+    ("log", "options", "cause"),
+    [("ground.csv", [], "too little"), ("flight0.csv", ["--method", "hppc"], "needs a number")],
+)
+def test_what_cannot_be_learned_from_is_refused(folder, tmp_path, log, options, cause):
+    result = hybat("fit", folder / log, *LABEL, *options, "--out", tmp_path / "pack.toml")
+    assert (result.exit_code, cause in result.stderr) == (2, True)
+    assert not list(tmp_path.iterdir())
