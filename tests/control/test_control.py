@@ -113,7 +113,7 @@ def test_no_setpoint_passes_a_limit(
     with suppress(AbortedError):
         for step, (now, setpoint) in enumerate(itertools.islice(rig.run(Request(routine)), 500)):
             bus_now_a = max(now.current_a + now.generator_a - last.load_a, 0.0)
-            may_charge = now.is_whole and now.highest_cell_v < 4.2 and 5 < now.temperature_c < 45
+            may_charge = now.is_clear and now.highest_cell_v < 4.2 and 5 < now.temperature_c < 45
             # The generator gives 97 % of its setpoint, and the controller may allow for 90 %.
             assert 0 <= setpoint.generator_a <= min(40, (bus_now_a + 10 * may_charge) / 0.9 + 1e-6)
             assert setpoint.generator_a <= last.generator_a + 40 * now.duration_s + 1e-6

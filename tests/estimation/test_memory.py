@@ -1,5 +1,7 @@
 """An engine that carries on from another's memory."""
 
+from dataclasses import replace
+
 import msgspec
 import pytest
 
@@ -44,3 +46,26 @@ def test_another_kind_of_pack_is_not_given_it(memory):
 
 def test_a_run_that_saw_no_sample_hands_it_on(big_profile, memory):
     assert Engine(big_profile, memory=memory[1]).memory() == memory[1]
+
+
+@pytest.mark.parametrize("missed_s", [15.0, 100.0, 270.0])
+def test_the_charge_that_was_missed_is_allowed_for(big_profile, missed_s):
+    sortie = Sortie(big_profile, soc=0.9, period_s=1.0)
+    sortie.run(10)
+    before = sortie.run(120, 60.0)[-1]
+    memory = replace(sortie.engine.memory(), missed_s=missed_s)
+    sortie.run(missed_s, 60.0)
+    sortie.engine = Engine(big_profile, memory=memory)
+    now = sortie.run(3, 60.0)[-1]
+    assert now.soc == pytest.approx(sortie.pack.usable_soc, abs=0.04)
+    assert now.soc_sigma > before.soc_sigma
+
+
+def test_the_wait_for_the_first_sample_is_missed_too(big_profile):
+    sortie = Sortie(big_profile, soc=0.9, period_s=1.0)
+    sortie.run(120, 60.0)
+    memory = replace(sortie.engine.memory(), missed_s=1.0)
+    sortie.run(200, 60.0)
+    sortie.engine = Engine(big_profile, memory=memory)
+    sortie.engine.tick(200.0)
+    assert sortie.run(3, 60.0)[-1].soc == pytest.approx(sortie.pack.usable_soc, abs=0.04)

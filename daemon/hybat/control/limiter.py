@@ -56,8 +56,8 @@ class Limiter:
     def room(self, now: Sensed) -> Room:
         ratings = self.ratings
         by_voltage_a = self._tapered(ratings.charge_a, ratings.max_cell_v - now.highest_cell_v)
-        share = float(now.is_whole)
-        if now.is_whole and now.temperature_c is not None:
+        share = float(now.is_clear)
+        if now.is_clear and now.temperature_c is not None:
             inside_k = min(
                 now.temperature_c - ratings.min_charge_c, ratings.max_charge_c - now.temperature_c
             )

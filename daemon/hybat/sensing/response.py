@@ -58,6 +58,11 @@ class Response:
         for history in self._voltage.drops_v, self._current.drops_v, self._bends:
             history.clear()
 
+    @property
+    def is_suspect(self) -> bool:
+        """Too little to tell the pilot, and enough to stop charging."""
+        return self.shortfall > _FAILS_AT / 4
+
     def check(self, block: Block, drop: Drop, level_fits: bool) -> Doubt | None:
         """A failed sensor is believed again much sooner if its level fits the voltage too."""
         if block.unseen_s:

@@ -85,9 +85,8 @@ class Sensing:
 
     @property
     def belief(self) -> Belief:
-        return Belief(
-            self._believed, self.screen.was_whole, self.trust, self.response.resistance.scale
-        )
+        is_clear = self.screen.was_whole and not self.response.is_suspect
+        return Belief(self._believed, is_clear, self.trust, self.response.resistance.scale)
 
     @property
     def warnings(self) -> list[str]:

@@ -24,7 +24,7 @@ class Sensed(NamedTuple):
     temperature_c: float | None
     voltage_v: float
     lowest_cell: int | None = None  # its index, where the cells are measured
-    is_whole: bool = True  # if not, a reading has just been set aside, and no verdict is in yet
+    is_clear: bool = True  # if not, something looks wrong, and no verdict is in yet
     trust: Trust = ()
     resistance_scale: float = 1.0  # as the readings show it, over the profile's
 
@@ -33,7 +33,7 @@ class Belief(NamedTuple):
     """The last sample, less what cannot be true, and how things stand with the sensors."""
 
     sample: Sample | None
-    is_whole: bool
+    is_clear: bool
     trust: Trust
     resistance_scale: float
 
@@ -46,7 +46,7 @@ class StepBuilder:
 
     def add(self, belief: Belief) -> Sensed | None:
         """A step's means, once this sample completes one."""
-        sample, is_whole, trust, resistance_scale = belief
+        sample, is_clear, trust, resistance_scale = belief
         if sample is None or sample.current_a is None:
             return None
         if self._last_s is None or not 0 < sample.time_s - self._last_s < BLIND_AFTER_S:
@@ -71,7 +71,7 @@ class StepBuilder:
             sample.temperature_c,
             fmean(s.voltage_v or 0.0 for s in samples),
             min(range(len(cells_v)), key=lambda index: cells_v[index] or 0.0, default=None),
-            is_whole,
+            is_clear,
             trust,
             resistance_scale,
         )

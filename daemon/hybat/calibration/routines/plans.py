@@ -239,7 +239,7 @@ class Planner:
                 f"the generator is too small: to carry the bus's {self._bus_a:.1f} A and charge "
                 f"the pack, it must give {missing_a / _MARGIN:.1f} A more"
             )
-        if self._now.is_whole and self._room.charge_a < self._room.charge_by_voltage_a / 2:
+        if self._now.is_clear and self._room.charge_a < self._room.charge_by_voltage_a / 2:
             raise AbortedError(
                 f"the pack is at {self._now.temperature_c:.0f} C, and may only be charged from "
                 f"{self._ratings.min_charge_c:g} to {self._ratings.max_charge_c:g} C"

@@ -1,0 +1,151 @@
+"""A current sensor that lies, in each of the ways that pilots report."""
+
+import itertools
+import math
+import random
+
+import pytest
+
+from hybat import builtin_profile
+from hybat.estimation.wear import PackUse
+from hybat.mission.alarms import alarm_events, causes
+from support.patrol import HOVER_A, LABEL, NEAR_EMPTY, Patrol
+
+
+def noise_a():
+    return random.gauss(0.0, 0.2)
+
+
+LIES = {
+    "dead": (lambda _: noise_a(), "current_untrusted"),
+    "stuck": (41.5, "sensor_stuck"),
+    "reversed": (lambda true_a: -true_a, "current_untrusted"),
+    "saturated": (lambda true_a: min(true_a, 0.5 * HOVER_A + noise_a()), "current_untrusted"),
+    "rolled over": (lambda true_a: math.fmod(true_a, 0.8 * HOVER_A), "current_untrusted"),
+}
+
+
+@pytest.fixture(autouse=True)
+def _seeded():
+    random.seed(0)
+
+
+@pytest.mark.parametrize("lie", LIES)
+def test_a_lie_is_named_once_and_the_voltage_carries_on(big_profile, lie):
+    reading, code = LIES[lie]
+    patrol = Patrol(big_profile)
+    patrol.fly(150)
+    sound_sigma = patrol.now.soc_sigma
+    patrol.misread(current_a=reading)
+    patrol.fly(90)
+    assert code in patrol.now.alarms
+    assert (patrol.now.current_a, patrol.engine.verdict().go) == (None, False)
+    patrol.fly_to(0.35)
+    assert abs(patrol.error) < min(0.08, 2 * patrol.now.soc_sigma)
+    assert patrol.now.soc_sigma > 2 * sound_sigma
+    alarms = [(), *(snapshot.alarms for snapshot in patrol.snapshots)]
+    events = [e for pair in itertools.pairwise(alarms) for e in alarm_events(0, *pair)]
+    assert len([e for e in events if e.active and e.is_news and e.code not in NEAR_EMPTY]) == 1
+
+
+def test_a_sensor_that_is_reversed_from_the_start_fills_nothing_and_denies_arming():
+    patrol = Patrol(LABEL, soc=0.7)
+    patrol.misread(current_a=lambda true_a: -true_a)
+    patrol.run(10, 0.3, state="disarmed")
+    assert patrol.engine.verdict().go
+    patrol.run(20, 16.0, state="disarmed")
+    assert patrol.engine.verdict().reasons[0] == "the current's sign is reversed"
+    assert patrol.engine.current_is_reversed
+    patrol.fly(120)
+    assert patrol.error < 0.05
+
+
+def test_a_sensor_that_recovers_is_believed_again_but_teaches_nothing(big_profile):
+    patrol = Patrol(big_profile)
+    patrol.fly(320)
+    (taught,) = patrol.engine.flights()
+    assert taught.resistance_ohm
+    patrol.misread(current_a=lambda _: noise_a())
+    patrol.fly(60)
+    patrol.misread()
+    patrol.fly(120)
+    assert (patrol.now.doubts, patrol.now.alarms) == ((), ())
+    assert patrol.now.current_a > 0
+    assert abs(patrol.error) < 0.04
+    (use,) = patrol.engine.flights()
+    assert use == PackUse(cycles=use.cycles, depth=use.depth)
+    memory = patrol.engine.memory()
+    assert (memory.capacity_ah, memory.resistance_ohm) == (16.0, big_profile.resistance_ohm)
+
+
+@pytest.mark.parametrize("has_profile", [True, False])
+def test_a_half_scale_sensor_is_overruled_by_the_voltage(big_profile, has_profile):
+    patrol = Patrol(big_profile if has_profile else LABEL)
+    patrol.misread(current_a=lambda true_a: true_a / 2)
+    patrol.fly_to(0.15)
+    assert "capacity_suspect" in patrol.now.alarms
+    assert abs(patrol.error) < 0.12
+    assert "soc_low" not in patrol.now.doubted_alarms, "the voltage's word is acted on"
+    assert patrol.engine.flights()[0].capacity_ah is None
+    assert any("by its voltage the pack holds" in text for text in patrol.engine.warnings)
+
+
+def test_a_label_far_too_small_does_not_show_a_sound_pack_as_empty():
+    patrol = Patrol(builtin_profile("lipo", 12, 6.4))
+    patrol.fly_to(0.55)
+    assert [doubt.cause for doubt in patrol.now.doubts] == ["overcounts"]
+    assert patrol.now.soc > 0.2
+    assert abs(patrol.error) < 2.5 * patrol.now.soc_sigma
+
+
+def test_a_lost_parallel_pack_is_named_and_counted(big_profile):
+    patrol = Patrol(big_profile)
+    patrol.fly(180)
+    patrol.pack.capacity_ah /= 2
+    patrol.fly_to(0.3)
+    assert "capacity_suspect" in patrol.now.alarms
+    assert abs(patrol.error) < 0.12
+
+
+def held(random_):
+    """Each channel repeats its value for 2 to 4 s, by a clock of its own."""
+    kept, until_s = {}, {}
+
+    def sensor(sample):
+        for name in "voltage_v", "current_a":
+            if sample.time_s >= until_s.get(name, 0.0):
+                kept[name] = getattr(sample, name)
+                until_s[name] = sample.time_s + random_.uniform(2, 4)
+        return sample._replace(**kept)
+
+    return sensor
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_telemetry_that_repeats_itself_is_no_fault(big_profile, seed):
+    patrol = Patrol(big_profile, seed)
+    patrol.sensor = held(random.Random(seed))
+    patrol.fly(300)
+    assert (patrol.alarms_seen(), patrol.causes_seen()) == (set(), set())
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"voltage_v": lambda true_v: round(true_v, 1), "current_a": round},
+        {"voltage_v": lambda true_v: true_v + random.gauss(0.0, 0.3)},
+        {"current_a": lambda true_a: min(true_a, 1.35 * HOVER_A)},
+        {"current_a": lambda true_a: 0.95 * true_a + 0.5},
+    ],
+    ids=["coarse", "noisy", "clipped in climbs", "a little off"],
+)
+def test_an_ordinary_power_module_is_no_fault(changes):
+    patrol = Patrol(LABEL)
+    patrol.misread(**changes)
+    patrol.fly_to(0.4)
+    assert (patrol.alarms_seen(), patrol.causes_seen()) == (set(), set())
+
+
+def test_only_the_cause_is_told():
+    codes = "sensor_reversed", "current_untrusted", "current_missing", "soc_low"
+    assert causes(codes) == ["sensor_reversed", "soc_low"]
