@@ -120,7 +120,7 @@ class Engine:
         """None until changes of load have shown the sign."""
         if CURRENT_REVERSED in self._sensing.trust:
             return True
-        return False if self._sensing.response.resistance.has_answered else None
+        return False if self._sensing.current.response.resistance.has_answered else None
 
     @property
     def warnings(self) -> list[str]:
@@ -174,7 +174,9 @@ class Engine:
                 now = self._gauge.step(finding, block)
                 if self._gauge.has_rolled_back:
                     self._lookahead = self._new_lookahead()
-                self._sensing.expect(now.state.mean.soc, now.state.mean.current_offset_a or 0.0)
+                self._sensing.current.expect(
+                    now.state.mean.soc, now.state.mean.current_offset_a or 0.0
+                )
                 return self._lookahead.add_to(*now)
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
             self._restart("a numerical breakdown")

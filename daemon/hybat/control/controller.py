@@ -58,12 +58,14 @@ class Controller:
         if now.generator_a is None:
             self.bus_a = follow(self.bus_a, drawn_a + self._gain * self._usual_a, _INFERRED_LOAD_S)
             return self.bus_a
-        self.bus_a = follow(self.bus_a, drawn_a + now.generator_a, _MEASURED_LOAD_S)
+        least_a, _, most_a = sorted([asked_a, self._usual_a, self._slowest_a])
+        # A reading beyond what was asked for would pass for load, and be charged into the pack.
+        given_a = min(now.generator_a, _GAIN_RANGE[1] * most_a)
+        self.bus_a = follow(self.bus_a, drawn_a + given_a, _MEASURED_LOAD_S)
 
         # The gain moves only as far as no lag can explain the generator's current.
-        least_a, _, most_a = sorted([asked_a, self._usual_a, self._slowest_a])
         is_telling = least_a > _LEARNING_ABOVE_SHARE * self._limiter.ratings.generator_a
         if is_telling and now.generator_a > _STALLED_GAIN * least_a:
             seen = clip(self._gain, now.generator_a / most_a, now.generator_a / least_a)
             self._gain = clip(follow(self._gain, seen, _GAIN_S), *_GAIN_RANGE)
-        return drawn_a + now.generator_a
+        return drawn_a + given_a

@@ -10,7 +10,6 @@ from hybat.sensing.trust import bar_to_control
 _MIN_TAPER_V = 0.05
 _TAPER_MARGIN = 1.5
 _TAPER_K = 2.0
-_OVERSHOOT, _BACK_OFF_S = 1.1, 3.0  # slower than any generator, so that it cannot ring
 
 # The limiter should keep the pack well inside these. If it cannot, something else is wrong.
 _TRIP_ABOVE_V = 0.05
@@ -80,11 +79,6 @@ class Limiter:
         generator_a = min(
             generator_a, (max(bus_a, 0.0) + room.charge_a) / gain, ratings.generator_a
         )
-        # The bus load rests on the generator's reading too. The battery's own has the last word.
-        if (excess_a := -now.current_a - _OVERSHOOT * ratings.charge_a) > 0:
-            generator_a = min(
-                generator_a, last.generator_a - excess_a * now.duration_s / _BACK_OFF_S
-            )
         load_a = min(-supply_a, room.discharge_a - bus_a, ratings.load_a)
         return Setpoint(max(generator_a, 0.0), max(load_a, 0.0))
 

@@ -7,7 +7,7 @@ from hybat.estimation.filters import FilterName
 from hybat.estimation.filters.base import Estimate, Prior
 from hybat.estimation.memory import Memory
 from hybat.estimation.pack import PackEstimator
-from hybat.estimation.reckoning import Reckoning, coasted, overruled
+from hybat.estimation.reckoning import Reckoning, coasted, hedged, overruled
 from hybat.estimation.voltage_only import inferred_current_a
 from hybat.estimation.wear import FlightLearner, PackUse, Wear
 from hybat.sensing import trust
@@ -77,9 +77,11 @@ class Gauge:
         now = Reckoning(
             replace(snapshot, cycles=self.wear.cycles + self._learner.cycles), block, state
         )
-        if dispute := finding.dispute:
-            now = overruled(now, dispute, self.wear.capacity_ah or self._profile.capacity_ah)
-            self._is_misscaled = not _WORN_GAINS[0] < dispute.gain < _WORN_GAINS[1]
+        if (opinion := finding.by_voltage) and any(doubt in trust.DISPUTES for doubt in doubts):
+            now = overruled(now, opinion, self.wear.capacity_ah or self._profile.capacity_ah)
+            self._is_misscaled = not _WORN_GAINS[0] < opinion.gain < _WORN_GAINS[1]
+        elif opinion:
+            now = hedged(now, opinion)
         if finding.is_beyond_suspicion:
             self._sound = now
         self._now = now

@@ -1,4 +1,4 @@
-"""An estimate, and the two ways to move it without the filter."""
+"""An estimate, and the ways to move it without the filter."""
 
 import math
 from typing import NamedTuple
@@ -77,6 +77,15 @@ def coasted(before: Reckoning, block: Block) -> Reckoning:
         cell_voltages_v=None,
     )
     return Reckoning(snapshot, replace(block, voltage_v=model_v, has_current=False), state)
+
+
+def hedged(now: Reckoning, by_voltage: Opinion) -> Reckoning:
+    """While a fault is likelier than not, but not yet sure, the band makes room for it."""
+    if by_voltage.fault_chance < 0.5:
+        return now
+    mean = now.state.mean
+    room = by_voltage.fault_chance * (by_voltage.soc - mean.soc) / 2
+    return now.with_mean(replace(mean, soc_sigma=math.hypot(mean.soc_sigma, room)))
 
 
 def overruled(now: Reckoning, by_voltage: Opinion, counted_against_ah: float) -> Reckoning:

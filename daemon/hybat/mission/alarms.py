@@ -114,7 +114,7 @@ ALARMS: dict[str, Alarm] = {
         "warning",
         "capacity is off: land early",
         "Check the capacity that is set, the current sensor's scale, and each parallel pack.",
-        doubting(trust.COUNT_TOO_LOW, trust.COUNT_TOO_HIGH),
+        doubting(*trust.DISPUTES),
         clear_s=60,
     ),
     "current_offset": Alarm(

@@ -54,6 +54,7 @@ class Opinion(NamedTuple):
     soc_sigma: float
     gain: float
     gain_log_sigma: float
+    fault_chance: float
 
 
 class _Look(NamedTuple):
@@ -86,6 +87,10 @@ class Audit:
         if not (then := self._opinion):
             return None
         return then._replace(soc=clip(then.soc - then.gain * self._drawn, 0.0, 1.0))
+
+    @property
+    def fault_chance(self) -> float:
+        return self._opinion.fault_chance if self._opinion else 0.0
 
     def lose_count(self) -> None:
         """The SOC is then anything, while what is known of the gain stands."""
@@ -171,10 +176,10 @@ class Audit:
         by_gain = chance.sum(axis=1)
         log_gain, gain_log_sigma = _moments(_LOG_GAINS, by_gain)
         soc, soc_sigma = _moments(_SOCS, chance.sum(axis=0))
-        self._opinion = Opinion(soc, soc_sigma, math.exp(log_gain), gain_log_sigma)
-        self.unsound = float(by_gain[_IS_UNSOUND].sum())
-        is_sure = self.unsound > _SURE and self._counted > _LEAST_SOC
-        self.disputes = self.unsound > 1 - _SURE if self.disputes else is_sure
+        unsound = float(by_gain[_IS_UNSOUND].sum())
+        self._opinion = Opinion(soc, soc_sigma, math.exp(log_gain), gain_log_sigma, unsound)
+        is_sure = unsound > _SURE and self._counted > _LEAST_SOC
+        self.disputes = unsound > 1 - _SURE if self.disputes else is_sure
 
 
 def _bell(log_gain: float, log_sigma: float) -> Array:

@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 from hybat.battery.profile import Profile
 from hybat.sensing.block import Block
+from hybat.sensing.drop import Drop
 from hybat.sensing.trust import LONGEST_REPEAT_S, REST_C
 
 Found: TypeAlias = Literal["same", "unsettled", "changed"]
@@ -27,7 +28,7 @@ class Presence:
         self._cell_ohm = profile.resistance_ohm / profile.cells
         self._rest_a = REST_C * profile.capacity_ah
         self._sag_v = self._rested_s = self._last_v = self._last_a = 0.0
-        self._explained_v = self._sag_age_s = 0.0
+        self._sag_age_s = 0.0
         self.forget()
 
     def forget(self) -> None:
@@ -36,19 +37,15 @@ class Presence:
         self._goal_v: float | None = None  # the rest voltage, as reckoned under the last load
         self._strayed_s: float | None = None
 
-    def check(
-        self, block: Block, soc: float, sag_v: float, *, is_armed: bool, was_absent: bool
-    ) -> Found:
-        """`sag_v` is what the current explains, which in the cold is much even at rest."""
-        self._explained_v = abs(sag_v)
+    def check(self, block: Block, drop: Drop, *, is_armed: bool, was_absent: bool) -> Found:
         last_v, self._last_v = self._last_v, block.voltage_v
         is_resting = max(map(abs, block.current_span_a)) <= self._rest_a
         is_after_gap = was_absent or block.unseen_s > 0
         # A step of load may meet any resistance, and that is for the response to judge.
         is_step = abs(block.current_a - self._last_a) > self._rest_a and not is_after_gap
         is_explained = is_step and (self._strayed_s is None or not is_resting)
-        if self._is_within_reach(block, soc, is_resting, is_armed) or is_explained:
-            self._follow(block, soc, is_resting)
+        if self._is_within_reach(block, drop, is_resting, is_armed) or is_explained:
+            self._follow(block, drop.open_circuit_v, is_resting)
             return "same"
         if self._strayed_s is None:  # without a gap, slow telemetry may yet bring the load
             self._strayed_s, self._last_a = LONGEST_REPEAT_S * is_after_gap, block.current_a
@@ -60,7 +57,8 @@ class Presence:
         self.forget()
         return "same" if is_armed else "changed"
 
-    def _is_within_reach(self, block: Block, soc: float, is_resting: bool, is_armed: bool) -> bool:
+    def _is_within_reach(self, block: Block, drop: Drop, is_resting: bool, is_armed: bool) -> bool:
+        soc = drop.soc
         volts_per_soc = (self._ocv_v(soc + _TOLERANCE_SOC) - self._ocv_v(soc)) / _TOLERANCE_SOC
         relaxing_v = self._relaxing_v(self._sag_age_s)
         counted = abs(block.current_a) * block.duration_s / (3600 * self._capacity_ah)
@@ -73,16 +71,17 @@ class Presence:
         reach_v = max(_TOLERANCE_V, volts_per_soc * _TOLERANCE_SOC) + self._cell_ohm * moved_a
         if not is_resting or self._rested_s <= LONGEST_REPEAT_S:
             reach_v += 2 * relaxing_v
-        reach_v += _COLD_RESISTANCE * self._explained_v * is_resting
+        if is_resting:  # in the cold, even that little current sags
+            reach_v += _COLD_RESISTANCE * abs(drop.fast_v)
         goals_v = [self._goal_v] if self._goal_v else []  # near empty it may get there in a rush
         floor_v, ceiling_v = min([self._floor_v, *goals_v]), max([self._ceiling_v, *goals_v])
         return bool(floor_v - reach_v < block.voltage_v < ceiling_v + reach_v)
 
-    def _follow(self, block: Block, soc: float, is_resting: bool) -> None:
+    def _follow(self, block: Block, rest_v: float, is_resting: bool) -> None:
         voltage_v, self._last_a, self._strayed_s = block.voltage_v, block.current_a, None
         self._sag_age_s += block.duration_s
         if not is_resting:
-            self._goal_v = self._ocv_v(soc)
+            self._goal_v = rest_v
             if (sag_v := abs(self._goal_v - voltage_v)) > self._relaxing_v(self._sag_age_s):
                 self._sag_v, self._sag_age_s = sag_v, 0.0
         is_settled = is_resting and self._rested_s > LONGEST_REPEAT_S

@@ -1,6 +1,5 @@
 """The resistance that the readings show, over the profile's, and any sudden rise of it."""
 
-import math
 from collections import deque
 from statistics import fmean, median
 from typing import NamedTuple
@@ -9,16 +8,19 @@ _MEMORY, _MEASURED = 50.0, 8.0  # in weights of votes
 # A batch holds several manoeuvres, and the pause after it keeps one from showing in two.
 _BATCH_VOTES, _BATCH_S, _PAUSE_S = 6, 15.0, 12.0
 _RISE, _MOST_RISE = 1.35, 2.0  # losing one of three parallel packs gives 1.5
-_LIKE_LOAD_C, _LIKE_LOAD_SHARE = 0.2, 0.35  # a cell's resistance depends on its load
+_LOADED_C, _LIKE_LOAD_SHARE = 0.5, 0.35  # a cell's resistance depends on its load
 _KNEE_SOC = 0.4  # under which a cold or hard-driven cell's rises as fast
+# How many batches must agree on each side of a rise: where the sag bears it out, and where none is.
+_LOADED_BATCHES, _FLOATING_BATCHES = 2, 5
 
 
 class Answer(NamedTuple):
-    """To one change of current."""
+    """To a change of current, or the like of several. `sag_v` is the lasting one."""
 
     time_s: float
     scale: float
     load_c: float
+    sag_v: float
 
 
 class Resistance:
@@ -27,7 +29,7 @@ class Resistance:
     def __init__(self) -> None:
         self.scale, self._weight = 1.0, 0.0
         self._open: list[Answer] = []
-        self._batches: deque[Answer] = deque(maxlen=5)
+        self._batches: deque[Answer] = deque(maxlen=2 * _FLOATING_BATCHES + 1)
         self._rise: float | None = None
 
     @property
@@ -53,10 +55,9 @@ class Resistance:
             len(self._open) >= _BATCH_VOTES
             and abs(answer.time_s - self._open[0].time_s) >= _BATCH_S
         ):
-            _, scales, loads_c = zip(*self._open, strict=True)
-            self._batches.append(Answer(answer.time_s, median(scales), fmean(loads_c)))
+            self._batches.append(_typical(self._open))
             self._open = []
-            if soc > _KNEE_SOC and len(self._batches) == self._batches.maxlen:
+            if soc > _KNEE_SOC:
                 self._look_for_a_rise()
 
     def take_rise(self) -> float | None:
@@ -65,11 +66,21 @@ class Resistance:
         return rise
 
     def _look_for_a_rise(self) -> None:
-        """The last two batches against the two before the one that it would have happened in."""
-        first, second, _, fourth, fifth = self._batches
-        before_c, now_c = (first.load_c + second.load_c) / 2, (fourth.load_c + fifth.load_c) / 2
-        is_like = abs(now_c - before_c) < _LIKE_LOAD_C + _LIKE_LOAD_SHARE * abs(before_c)
-        if is_like and min(fourth.scale, fifth.scale) > _RISE * max(first.scale, second.scale):
-            self.scale = math.sqrt(fourth.scale * fifth.scale)
-            self._rise = min(self.scale / math.sqrt(first.scale * second.scale), _MOST_RISE)
-            self._batches = deque([fourth, fifth], maxlen=5)
+        """The last batches against those before the one that it would have happened in."""
+        batches, is_loaded = list(self._batches), self._batches[-1].load_c > _LOADED_C
+        count = _LOADED_BATCHES if is_loaded else _FLOATING_BATCHES
+        if len(batches) <= 2 * count:
+            return
+        before, after = batches[-2 * count - 1 : -count - 1], batches[-count:]
+        then, now = _typical(before), _typical(after)
+        is_like = abs(now.load_c - then.load_c) < _LIKE_LOAD_SHARE * (abs(then.load_c) + _LOADED_C)
+        sags_more = not is_loaded or now.sag_v * then.load_c > _RISE * then.sag_v * now.load_c
+        has_risen = min(b.scale for b in after) > _RISE * max(b.scale for b in before)
+        if is_like and sags_more and has_risen:
+            self.scale, self._rise = now.scale, min(now.scale / then.scale, _MOST_RISE)
+            self._batches = deque(after, self._batches.maxlen)
+
+
+def _typical(batches: list[Answer]) -> Answer:
+    _, scales, loads_c, sags_v = zip(*batches, strict=True)
+    return Answer(batches[-1].time_s, median(scales), fmean(loads_c), fmean(sags_v))

@@ -25,11 +25,11 @@ _COARSEST_STEP_V = 0.1  # of a logger's pack voltage, until it has shown a finer
 _FROZEN_V = 0.06
 
 # Of the change that is due. Half as much will do where cold, wear or the knee may be the reason.
-_LEAST_ANSWER = 0.35
+_LEAST_ANSWER = 0.4
 _PASS_MARK = 0.5  # between a sound sensor's vote and a dead one's
 # One step of voltage that no current explains is forgiven. The other way round it is not.
 _FAILS_AT, _MAX_VOLTAGE_WEIGHT, _MAX_CURRENT_WEIGHT = 10.0, 2.0, 5.0
-_FORGIVEN_IN_S = 300.0
+_FORGIVEN_IN_S = 600.0
 _LOAD_S = 10.0
 
 
@@ -42,7 +42,7 @@ class Response:
         self._voltage, self._current = Channel(), Channel()
         self._bends: deque[tuple[float, float]] = deque(maxlen=2 * _MAX_SKEW_BLOCKS + 1)
         self._frozen_span_v, self._drawn_v = (0.0, 0.0), 0.0
-        self._noise_v = self._load_c = self._mean_vote = 0.0
+        self._noise_v = self._load_c = self._sag_v = self._mean_vote = 0.0
         self._noises = 0
         self._recovers_after = _FAILS_AT
         self._failure: Doubt | None = None
@@ -59,9 +59,9 @@ class Response:
             history.clear()
 
     @property
-    def is_suspect(self) -> bool:
-        """Too little to tell the pilot, and enough to stop charging."""
-        return self.shortfall > _FAILS_AT / 4
+    def suspicion(self) -> float:
+        """From 0, to 1 for a failure."""
+        return self.shortfall / _FAILS_AT
 
     def check(self, block: Block, drop: Drop, level_fits: bool) -> Doubt | None:
         """A failed sensor is believed again much sooner if its level fits the voltage too."""
@@ -80,9 +80,9 @@ class Response:
                 self.shortfall - _FAILS_AT * block.duration_s / _FORGIVEN_IN_S, 0.0
             )
         self._hear_noise()
-        self._load_c = lagged(
-            self._load_c, block.current_a / self._one_c, block.duration_s / _LOAD_S
-        )
+        steps = block.duration_s / _LOAD_S
+        self._load_c = lagged(self._load_c, block.current_a / self._one_c, steps)
+        self._sag_v = lagged(self._sag_v, drop.open_circuit_v - block.voltage_v, steps)
         if voltage.is_full:
             self._bends.append((bend(current.drops_v), bend(voltage.drops_v)))
         # The channels may be out of step by a filter's lag, and by as long as they repeat.
@@ -90,23 +90,7 @@ class Response:
             1 + int(max(voltage.repeat_s, current.repeat_s) / BLOCK_PERIOD_S), _MAX_SKEW_BLOCKS
         )
         if len(self._bends) > skew and voltage.held_s < trust.LONGEST_REPEAT_S:
-            seen_sag_v = abs(drop.open_circuit_v - block.voltage_v)
-            ripple_v = _RIPPLE_V + _RIPPLE_PER_SAG * seen_sag_v
-            # A pack that sags far more than is due under its load also swings more.
-            is_loaded = block.current_a > trust.REST_C * self._one_c
-            excess = (
-                clip(seen_sag_v / (2 * self.resistance.scale * drop.fast_v), 1.0, 3.0)
-                if is_loaded and drop.fast_v > 0
-                else 1.0
-            )
-            self._vote(
-                skew,
-                drop.soc,
-                block.time_s,
-                excess,
-                max(ripple_v, _NOISE_SIGMAS * self._noise_v, 2 * step_v),
-                level_fits,
-            )
+            self._vote(block, drop, skew, step_v, level_fits)
         return self._failure
 
     def _is_frozen(self, block: Block, drop: Drop, step_v: float) -> bool:
@@ -126,40 +110,48 @@ class Response:
         self._noises = min(self._noises + 1, _NOISE_BLOCKS)
         self._noise_v += (min(abs(jitter_v), most_v) - self._noise_v) / self._noises
 
-    def _vote(
-        self, skew: int, soc: float, time_s: float, excess: float, floor_v: float, level_fits: bool
-    ) -> None:
+    def _vote(self, block: Block, drop: Drop, skew: int, step_v: float, level_fits: bool) -> None:
         """The channel that moved more, against the other's best answer within the skew."""
-        near = list(self._bends)[-2 * skew - 1 :]
+        scale, near = self.resistance.scale, list(self._bends)[-2 * skew - 1 :]
         expected_v, seen_v = near[-skew - 1]
-        by_current = min(self.resistance.scale * abs(expected_v) / floor_v - 1, _MAX_CURRENT_WEIGHT)
-        weight = max(by_current, min(abs(seen_v) / floor_v - 1, _MAX_VOLTAGE_WEIGHT))
+        is_loaded = abs(block.current_a) > trust.REST_C * self._one_c
+        sag_v = abs(drop.open_circuit_v - block.voltage_v) * is_loaded
+        floor_v = max(
+            _RIPPLE_V + _RIPPLE_PER_SAG * sag_v, _NOISE_SIGMAS * self._noise_v, 2 * step_v
+        )
+        if scale * abs(expected_v) > abs(seen_v):
+            weight = min(scale * abs(expected_v) / floor_v - 1, _MAX_CURRENT_WEIGHT)
+            answers = [y / (scale * expected_v) for _, y in near]
+            least = _LEAST_ANSWER if self.resistance.measured else _LEAST_ANSWER / 2
+        elif abs(seen_v) > floor_v:
+            weight = min(abs(seen_v) / floor_v - 1, _MAX_VOLTAGE_WEIGHT)
+            answers = [scale * x / seen_v for x, _ in near]
+            # A pack that sags far more than is due under its load also swings more.
+            least = _LEAST_ANSWER / clip(sag_v / (scale * abs(drop.fast_v) + _RIPPLE_V), 2.2, 6.0)
+        else:
+            return
         if weight <= 0:
             return
-        if self.resistance.scale * abs(expected_v) > abs(seen_v):
-            answers = [y / (self.resistance.scale * expected_v) for _, y in near]
-            least = _LEAST_ANSWER if self.resistance.measured else _LEAST_ANSWER / 2
-        else:
-            answers, least = (
-                [self.resistance.scale * x / seen_v for x, _ in near],
-                _LEAST_ANSWER / 2 / excess,
-            )
         vote, own_vote = ((x > least) - (x < -least) for x in (max(answers), answers[-skew - 1]))
         self._mean_vote += weight / (weight + _FAILS_AT / 2) * (own_vote - self._mean_vote)
         if own_vote > 0:
-            self.resistance.add(Answer(time_s, seen_v / expected_v, self._load_c), weight, soc)
+            answer = Answer(block.time_s, seen_v / expected_v, self._load_c, self._sag_v)
+            self.resistance.add(answer, weight, drop.soc)
+        self._tally(vote, weight, level_fits)
 
-        change = weight * (_PASS_MARK - vote)
-        if self._failure == trust.CURRENT_UNANSWERED and not level_fits and change < 0:
-            change /= _FAILS_AT
-        self.shortfall = clip(self.shortfall + change, 0.0, self._recovers_after)
+    def _tally(self, vote: int, weight: float, level_fits: bool) -> None:
+        if vote > 0 and not self._failure:  # so that a chance agreement wipes nothing out
+            weight = min(weight, _MAX_VOLTAGE_WEIGHT)
+        elif vote > 0 and self._failure == trust.CURRENT_UNANSWERED and not level_fits:
+            weight /= _FAILS_AT
+        shortfall = self.shortfall + weight * (_PASS_MARK - vote)
+        self.shortfall = clip(shortfall, 0.0, self._recovers_after)
         if self._failure:
             self._failure = self._failure if self.shortfall else None
         elif self.shortfall >= _FAILS_AT:
             # Each relapse takes twice as long to be forgiven, so that the pilot is not nagged.
             self.shortfall = self._recovers_after = 2 * self._recovers_after
-            self._failure = self._cause()
-            self.resistance = Resistance()
+            self._failure, self.resistance = self._cause(), Resistance()
 
     def _cause(self) -> Doubt:
         if self._current.held_s > trust.LONGEST_REPEAT_S:

@@ -43,6 +43,7 @@ def loose_tap(index: int) -> Doubt:
     return Doubt("tap", "failed", "loose", f"the tap of cell {index + 1} is loose", index + 1)
 
 
+DISPUTES = COUNT_TOO_LOW, COUNT_TOO_HIGH
 # The cross-checks find these only after a while, so what came just before is suspect too.
 CURRENT_HAS_LIED = CURRENT_REVERSED, CURRENT_STUCK, CURRENT_UNANSWERED
 
