@@ -172,3 +172,20 @@ def test_a_pack_that_really_heats_is_believed():
     patrol.misread(temperature_c=lambda _: 25 + 0.25 * (patrol.time_s - 10))
     now = patrol.fly(160)[-1]
     assert (now.alarms, now.doubted_alarms, now.doubts) == (("temperature_high",), (), ())
+
+
+@pytest.mark.parametrize("state", ["disarmed", "cruise"])
+def test_a_total_that_falls_and_stays_alarms_at_once_and_is_acted_on_soon(state):
+    patrol = Patrol(LABEL, period_s=0.1)
+    patrol.misread(voltage_v=30.0)
+    now = patrol.run(2.6, 0.3, state=state)[-1]
+    assert "voltage_low" in now.doubted_alarms
+    now = patrol.run(8, 0.3, state=state)[-1]
+    assert "voltage_low" in set(now.alarms) - set(now.doubted_alarms)
+
+
+def test_cells_that_part_at_their_knee_are_not_loose_taps():
+    patrol = Patrol(LABEL, taps=True, soc=0.25, unevenness=2.0)
+    patrol.fly_to(0.01)
+    assert patrol.engine.warnings == []
+    assert "voltage_low" in patrol.now.alarms

@@ -56,7 +56,7 @@ class Gauge:
         self._is_coasting = trust.has_failed(doubts, "voltage") or trust.OFF_THE_BUS in doubts
         is_found_out = self._is_lied_to and not was_lied_to
         is_found_out |= (
-            self._is_coasting and not was_coasting and trust.VOLTAGE_JUMPED not in doubts
+            self._is_coasting and not was_coasting and set(doubts).isdisjoint(trust.UNSETTLED)
         )
         self._has_been_lied_to |= is_found_out
         self.has_rolled_back = is_found_out and self._is_lied_to

@@ -297,14 +297,13 @@ def causes(codes: Collection[str]) -> list[str]:
 def doubted(codes: tuple[str, ...], doubts: Trust) -> tuple[str, ...]:
     """Those that rest on a doubted channel.
 
-    A failed one is not used, so nothing rests on it, but for a temperature that has jumped. Nor
+    A failed one is not used, so nothing rests on it, but for a reading that has jumped. Nor
     does anything rest on a count that the voltage has overruled with less.
     """
     channels = {
         doubt.channel
         for doubt in doubts
-        if (doubt.state == "doubted" and doubt != trust.COUNT_TOO_LOW)
-        or doubt == trust.TEMPERATURE_JUMPED
+        if (doubt.state == "doubted" and doubt != trust.COUNT_TOO_LOW) or doubt in trust.JUMPS
     }
     return tuple(code for code in codes if channels.intersection(ALARMS[code].rests_on))
 

@@ -13,7 +13,7 @@ from hybat.sensing.drop import Drop, DropModel
 from hybat.sensing.response import Response
 from hybat.snapshot import Doubt
 
-LEVEL_V = 0.3, 0.03  # how near a failed sensor's level must come to the voltage's
+_LEVEL_SHARE, _LEVEL_V = 0.3, 0.03  # how near a failed sensor's level must come to the voltage's
 _SUSPECT = 0.25
 
 

@@ -8,10 +8,11 @@ from hybat.sensing.block import Block
 from hybat.sensing.drop import Drop
 from hybat.sensing.trust import LONGEST_REPEAT_S, REST_C
 
-Found: TypeAlias = Literal["same", "unsettled", "changed"]
+Found: TypeAlias = Literal["same", "unsettled", "sinking", "changed"]
 
 _TOLERANCE_V, _TOLERANCE_SOC = 0.02, 0.03
 _RELAXATION_S = 30.0
+_SINKING_PER_S = 0.015  # of itself, as a bus's capacitors drain
 _COLD_RESISTANCE = 3.0  # times the profile's
 _UNSEEN_LOAD_C = 8.0  # what an armed aircraft may draw past a dead current sensor
 
@@ -47,13 +48,14 @@ class Presence:
         if self._is_within_reach(block, drop, is_resting, is_armed) or is_explained:
             self._follow(block, drop.open_circuit_v, is_resting)
             return "same"
+        unsettled: Found = "sinking" if is_resting and _is_sinking(block, last_v) else "unsettled"
         if self._strayed_s is None:  # without a gap, slow telemetry may yet bring the load
             self._strayed_s, self._last_a = LONGEST_REPEAT_S * is_after_gap, block.current_a
-            return "unsettled"
+            return unsettled
         self._strayed_s += block.duration_s
         is_moving = is_resting and abs(block.voltage_v - last_v) > _TOLERANCE_V
         if self._strayed_s < LONGEST_REPEAT_S or is_moving:
-            return "unsettled"
+            return unsettled
         self.forget()
         return "same" if is_armed else "changed"
 
@@ -92,3 +94,11 @@ class Presence:
     def _relaxing_v(self, age_s: float) -> float:
         """How far the voltage may yet move. Diffusion fades with the root of time."""
         return self._sag_v / math.sqrt(1 + age_s / _RELAXATION_S)
+
+
+def _is_sinking(block: Block, last_v: float) -> bool:
+    """Over the block's later half, so that a step to a steady level does not count."""
+    intervals_s, voltages_v, _ = block.trace.tolist()
+    half = len(voltages_v) // 2
+    from_v = [last_v, *voltages_v][half]
+    return bool(from_v - voltages_v[-1] > _SINKING_PER_S * from_v * sum(intervals_s[half:]))

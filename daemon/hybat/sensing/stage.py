@@ -41,8 +41,8 @@ class Finding(NamedTuple):
 
     @property
     def cells_v(self) -> list[float]:
-        """Each cell's voltage, or else the mean cell's. None at all if that has failed."""
-        if self.block is None or trust.has_failed(self.trust, "voltage"):
+        """Each cell's voltage, or else the mean cell's. None at all if it cannot be the pack's."""
+        if self.block is None or {trust.VOLTAGE_STUCK, trust.VOLTAGE_SINKING} & set(self.trust):
             return []
         cells_v = self.block.cell_voltages_v
         return [self.block.voltage_v] if cells_v is None else cells_v.tolist()
@@ -119,8 +119,8 @@ class Sensing:
         if found == "changed":
             self._forget_the_pack()
             drop = current.drop(block)
-        if found == "unsettled":
-            doubts.append(trust.VOLTAGE_JUMPED)
+        if found in ("unsettled", "sinking"):
+            doubts.append(trust.VOLTAGE_SINKING if found == "sinking" else trust.VOLTAGE_JUMPED)
             current.response.skip()
         elif not block.has_current:
             current.skip()

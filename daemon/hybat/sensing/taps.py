@@ -21,6 +21,7 @@ class Taps:
 
     def forget_the_pack(self) -> None:
         self._were_whole = False
+        self._believed_v = [0.0] * self._cells
 
     def other_count(self, readings_v: tuple[float | None, ...], pack_v: float) -> int | None:
         """How many taps make up the pack, if they are not as many as it should have."""
@@ -52,10 +53,11 @@ class Taps:
         if is_even:
             self._divider = lagged(self._divider, pack_v / sum_v, 1 / _DIVIDER_SAMPLES)
         self._were_whole |= lowest_v >= LIVE_CELL_V
+        self._believed_v = cells_v
         return tuple(cells_v), pack_v, []
 
     def _loose(self, cells_v: list[float], pack_v: float) -> list[int]:
-        """Odd cells are real if the total has them too. A wire that floats moves two, opposed."""
+        """Odd cells are real if the total has them too."""
         usual_v = median(cell_v for cell_v in cells_v if cell_v >= LIVE_CELL_V)
         if self._cells < 3:  # too few to have a majority
             usual_v = pack_v / self._cells
@@ -63,11 +65,19 @@ class Taps:
         odd = [index for index, off_v in enumerate(apart_v) if abs(off_v) > _ODD_CELL_V]
         odd_v = sum(apart_v[index] for index in odd)
         if_real_v = sum(cells_v) - pack_v
-        floats = any(
-            index + 1 in odd and math.isclose(apart_v[index], -apart_v[index + 1], rel_tol=0.25)
-            for index in odd
-        )
         # One that is odd by less than the total's own error cannot be told, and is believed.
         is_absent_from_total = abs(if_real_v) > max(2 * abs(if_real_v - odd_v), _ODD_CELL_V)
         is_impossible = max(cells_v) > self._highest_cell_v
-        return odd if (floats and self._cells > 2) or is_absent_from_total or is_impossible else []
+        return odd if is_absent_from_total or is_impossible else self._floating(cells_v)
+
+    def _floating(self, cells_v: list[float]) -> list[int]:
+        """A wire that floats suddenly moves the two cells beside it, opposed, and no other."""
+        moves_v = [now - before for now, before in zip(cells_v, self._believed_v, strict=True)]
+        usual_v = median(moves_v)
+        moved = [
+            index for index, move_v in enumerate(moves_v) if abs(move_v - usual_v) > _ODD_CELL_V
+        ]
+        if self._cells < 3 or len(moved) != 2 or moved[1] != moved[0] + 1:
+            return []
+        first_v, second_v = (moves_v[index] - usual_v for index in moved)
+        return moved if math.isclose(first_v, -second_v, rel_tol=0.25) else []

@@ -17,6 +17,7 @@ VOLTAGE_MISSING = Doubt("voltage", "failed", "missing", "no voltage is read")
 VOLTAGE_IMPOSSIBLE = Doubt("voltage", "failed", "impossible", "the voltage fits no such pack")
 VOLTAGE_STUCK = Doubt("voltage", "failed", "stuck", "the voltage reading is stuck")
 VOLTAGE_JUMPED = Doubt("voltage", "failed", "jumped", "the voltage moved with no load")
+VOLTAGE_SINKING = Doubt("voltage", "failed", "sinking", "the voltage sinks with no load")
 VOLTAGE_OFF_THE_TAPS = Doubt("voltage", "doubted", "mismatch", "the cells do not add up")
 NO_PACK = Doubt("voltage", "failed", "no_pack", "no pack is connected")
 
@@ -43,6 +44,9 @@ def loose_tap(index: int) -> Doubt:
     return Doubt("tap", "failed", "loose", f"the tap of cell {index + 1} is loose", index + 1)
 
 
+UNSETTLED = VOLTAGE_JUMPED, VOLTAGE_SINKING
+# Not used, but they may yet be true, so their limits still alarm.
+JUMPS = VOLTAGE_JUMPED, TEMPERATURE_JUMPED
 DISPUTES = COUNT_TOO_LOW, COUNT_TOO_HIGH
 # The cross-checks find these only after a while, so what came just before is suspect too.
 CURRENT_HAS_LIED = CURRENT_REVERSED, CURRENT_STUCK, CURRENT_UNANSWERED
