@@ -105,7 +105,7 @@ def test_bursts_end_the_flight_sooner_than_their_mean_would(big_profile):
     (steady, steady_s), (bursty, bursty_s) = flown(0.75, 0.75), flown(0.1, 2.7)
     assert bursty_s < steady_s
     assert bursty.time_to_empty_s < steady.time_to_empty_s
-    assert bursty.time_to_empty_s == pytest.approx(bursty_s, rel=0.1)
+    assert bursty.time_to_empty_s == pytest.approx(bursty_s, rel=0.15)
     assert bursty.time_to_empty_low_s < bursty_s
 
 

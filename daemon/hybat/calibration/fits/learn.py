@@ -22,7 +22,7 @@ from hybat.calibration.fits.run import Run
 
 _ROUNDS = 3
 STEPS = _ROUNDS + 1
-_LABEL_LOG_SIGMA = 0.08
+_UNDER_LABEL, _OVER_LABEL = 0.1, 0.03  # log sigmas: packs wear, and labels flatter
 _LEAST_LOG_SIGMA = 0.04  # since the fitted curve already leans on the typical one
 _CURVE_POINTS = 16
 _MOST_SOC = 1.005
@@ -74,11 +74,13 @@ def _place(cell: CellModel, runs: list[Run], label: Profile, capacity_ah: float)
     def misfit(axis: Array) -> Array:
         apart = (ocv_v - typical_v(axis[0] - math.exp(axis[1]) * down)) / spread_v
         oversize = math.log(capacity_ah / label.capacity_ah) - axis[1]
-        return np.array([*news_of(apart, down), oversize / _LABEL_LOG_SIGMA])
+        return np.array(
+            [*news_of(apart, down), oversize / (_OVER_LABEL if oversize > 0 else _UNDER_LABEL)]
+        )
 
     start = [min(top, _MOST_SOC - 1e-3), 0.0]
     found = least_squares(
-        misfit, start, bounds=([0.0, -0.5], [_MOST_SOC, 0.5]), loss="soft_l1", diff_step=[5e-3] * 2
+        misfit, start, bounds=([0.0, -0.5], [_MOST_SOC, 0.5]), diff_step=[5e-3] * 2
     )
     slopes = np.asarray(found.jac)
     covariance = np.linalg.inv(slopes.T @ slopes + 1e-3 * np.eye(2))
