@@ -45,7 +45,9 @@ def test_a_lie_is_named_once_and_the_voltage_carries_on(big_profile, lie):
     assert patrol.now.soc_sigma > 2 * sound_sigma
     alarms = [(), *(snapshot.alarms for snapshot in patrol.snapshots)]
     events = [e for pair in itertools.pairwise(alarms) for e in alarm_events(0, *pair)]
-    assert len([e for e in events if e.active and e.is_news and e.code not in NEAR_EMPTY]) == 1
+    told = [e.code for e in events if e.active and e.is_news]
+    # A reversed sensor reads as a hard charge, for the seconds until it is found out.
+    assert [each for each in told if each not in {*NEAR_EMPTY, "charge_high"}] == [code]
 
 
 def test_a_sensor_that_is_reversed_from_the_start_fills_nothing_and_denies_arming():

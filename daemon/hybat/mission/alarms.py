@@ -255,7 +255,7 @@ ALARMS: dict[str, Alarm] = {
     "generator_lost": Alarm(
         "critical",
         "the generator has stopped",
-        "Return if the time left allows, or else land.",
+        "Return if the time allows, or else land.",
         lambda now: now.sensed.supply == "lost",
     ),
     "generator_weak": Alarm(

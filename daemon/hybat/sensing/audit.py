@@ -29,6 +29,7 @@ _IS_UNSOUND = (_LOG_GAINS > 0.2) | (_LOG_GAINS < -0.4)
 _SURE = 0.9
 
 _DIVIDER_ERROR = 0.003
+_SPENT_SOC = 0.05
 _NOISE_V = 0.004
 _STEP_ERROR = 0.3  # of a change of sag, since the channels may be out of step
 _OUTLIER = 0.003  # so that no one look is a verdict
@@ -121,7 +122,10 @@ class Audit:
         look = self._look(
             voltage_v, drop._replace(fast_v=fast_v, lasting_a=lasting_a), scale, unseen
         )
-        self._weigh(look, drawn, span_s)
+        # Past the knee no curve is of any use, and nothing is left to dispute.
+        was_spent = self._opinion is not None and self._opinion.soc < _SPENT_SOC
+        if not (was_spent and np.interp(_SPENT_SOC, _SOCS, look.misfit) < 0):
+            self._weigh(look, drawn, span_s)
         self._counted += abs(drawn)
         if scale and drawn:
             self._scales += abs(drawn)

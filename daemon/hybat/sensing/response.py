@@ -22,7 +22,7 @@ _MAX_SKEW_BLOCKS = math.ceil(trust.LONGEST_REPEAT_S / BLOCK_PERIOD_S)
 _RIPPLE_V, _RIPPLE_PER_SAG, _NOISE_SIGMAS = 0.005, 0.03, 2.0
 _NOISE_BLOCKS = 20
 _COARSEST_STEP_V = 0.1  # of a logger's pack voltage, until it has shown a finer one
-_FROZEN_V = 0.06
+_FROZEN_V_S = 0.5
 
 # Of the change that is due. Half as much will do where cold, wear or the knee may be the reason.
 _LEAST_ANSWER = 0.4
@@ -94,12 +94,16 @@ class Response:
         return self._failure
 
     def _is_frozen(self, block: Block, drop: Drop, step_v: float) -> bool:
-        self._drawn_v += block.current_a * block.duration_s / 3600 * self._volts_per_ah
+        """The longer a reading has kept its value, the less it need have moved by."""
+        held_s = self._voltage.held_s
+        if abs(block.current_a) > trust.REST_C * self._one_c:
+            self._drawn_v += block.current_a * block.duration_s / 3600 * self._volts_per_ah
         expected_v = self.resistance.scale * drop.fast_v + self._drawn_v
-        span_v = (*self._frozen_span_v, expected_v) if self._voltage.held_s else (expected_v,)
+        span_v = (*self._frozen_span_v, expected_v) if held_s else (expected_v,)
         self._frozen_span_v = min(span_v), max(span_v)
-        should_have_moved = max(span_v) - min(span_v) > _FROZEN_V + 2 * step_v
-        return should_have_moved and self._voltage.held_s > trust.LONGEST_REPEAT_S
+        if held_s <= trust.LONGEST_REPEAT_S:
+            return False
+        return max(span_v) - min(span_v) > _RIPPLE_V + _FROZEN_V_S / held_s + 2 * step_v
 
     def _hear_noise(self) -> None:
         """What the current leaves unexplained from block to block, as it would show in a bend."""
