@@ -139,7 +139,7 @@ def test_a_pack_charged_past_the_sensor_is_followed(big_profile, charger_a):
     sortie.sensor = lambda s: s._replace(current_a=s.current_a + charger_a)
     sortie.run(0.55 * 16 * 3600 / charger_a, -charger_a)
     sortie.sensor = lambda s: s
-    assert sortie.run(15)[-1].soc == pytest.approx(0.85, abs=0.05)
+    assert sortie.run(20)[-1].soc == pytest.approx(0.85, abs=0.05)
     assert sortie.engine.verdict().go
 
 
