@@ -186,6 +186,7 @@ def test_texts_are_rate_limited_and_the_gravest_goes_first():
         "hybat: the generator has stopped",
         "hybat: available charge is low",
         "hybat: Return now.",
+        "hybat: Return if the time allows, or else land.",
     ]
 
 
