@@ -1,0 +1,75 @@
+"""One reading of the taps against the pack's total."""
+
+import pytest
+
+from hybat.sensing.taps import Taps
+from hybat.sensing.trust import VOLTAGE_OFF_THE_TAPS, loose_tap
+
+EVEN = (3.75,) * 4
+PACK_V = 15.0
+
+
+@pytest.fixture
+def taps():
+    return Taps(cells=4, highest_cell_v=4.6)
+
+
+@pytest.fixture
+def seen_whole(taps):
+    assert taps.check(EVEN, PACK_V) == (EVEN, PACK_V, [])
+    return taps
+
+
+def test_a_spare_input_is_left_out(taps):
+    assert taps.check((*EVEN, 0.2), PACK_V) == (EVEN, PACK_V, [])
+
+
+@pytest.mark.parametrize("unplugged", [(), (None,) * 4, (0.9,) * 4])
+def test_a_balance_lead_is_missed_only_once_it_has_been_there(taps, unplugged):
+    assert taps.check(unplugged, PACK_V) == ((), PACK_V, [])
+    taps.check(EVEN, PACK_V)
+    assert taps.check(unplugged, PACK_V) == ((), PACK_V, [loose_tap(0)])
+
+
+@pytest.mark.parametrize("last", [(3.0,), (4.4,), (0.0,), (None,), ()])
+def test_an_odd_cell_that_the_total_lacks_is_a_loose_tap(seen_whole, last):
+    assert seen_whole.check((*EVEN[:3], *last), PACK_V) == ((), PACK_V, [loose_tap(3)])
+
+
+@pytest.mark.parametrize(("last", "cell_v"), [((2.5,), 2.5), ((None,), 0.0), ((), 0.0)])
+def test_an_odd_cell_that_the_total_has_too_has_collapsed(seen_whole, last, cell_v):
+    cells_v = (*EVEN[:3], cell_v)
+    assert seen_whole.check((*EVEN[:3], *last), sum(cells_v)) == (cells_v, sum(cells_v), [])
+    assert seen_whole.check((), PACK_V)[2] == [loose_tap(0)], "the lead was whole before that"
+
+
+def test_cells_of_one_volt_are_still_cells(taps):
+    assert taps.check((1.0,) * 4, 4.0) == ((1.0,) * 4, 4.0, [])
+    assert taps.check((), 4.0)[2] == [loose_tap(0)]
+
+
+def test_a_floating_wire_moves_two_cells_and_leaves_the_total(seen_whole):
+    doubts = [loose_tap(1), loose_tap(2)]
+    assert seen_whole.check((3.75, 3.25, 4.25, 3.75), PACK_V) == ((), PACK_V, doubts)
+
+
+@pytest.mark.parametrize(
+    ("pack_v", "believed"),
+    [
+        (15.5, (EVEN, 15.5, [])),
+        (14.5, (EVEN, 14.5, [])),
+        (15.6, (EVEN, 15.0, [VOLTAGE_OFF_THE_TAPS])),
+        (14.4, ((), 14.4, [VOLTAGE_OFF_THE_TAPS])),
+    ],
+)
+def test_a_total_that_is_off_the_taps_is_doubted_and_the_lower_is_used(taps, pack_v, believed):
+    assert taps.check(EVEN, pack_v) == believed
+
+
+@pytest.mark.parametrize(("readings", "is_learned"), [(50, False), (100, True)])
+def test_a_dividers_error_is_slowly_learned_and_then_hides_no_loose_tap(taps, readings, is_learned):
+    low_total_v = PACK_V - 0.4
+    for _ in range(readings):
+        taps.check(EVEN, low_total_v)
+    _, _, doubts = taps.check((*EVEN[:3], 3.42), low_total_v)
+    assert doubts == [loose_tap(3)] * is_learned

@@ -1,0 +1,34 @@
+"""What the commander sends to the devices, with no daemon around it."""
+
+import time
+from types import SimpleNamespace
+
+import msgspec
+
+from hybat import Sample
+from hybat.mission.preflight import Preflight
+from hybat.mission.vehicle import Vehicle
+from hybat.sensing.steps import Belief
+from hybat.service.commander import Commander
+from hybat.service.settings import Config
+from hybat.snapshot import Snapshot
+from support.bench import LABEL
+
+CONFIG = {
+    "battery": {"chemistry": "lipo", "cells": 4, "capacity_ah": 10.0},
+    "source": {"kind": "board", "port": "/dev/null"},
+    "generator": {"kind": "board", "max_current_a": 40.0, "confirmed_max_voltage_v": 16.8},
+    "load": {"kind": "board", "max_current_a": 20.0},
+    "charge_policy": {"target_soc": 0.6},
+}
+
+
+def test_the_charge_policy_never_uses_the_bench_load_even_on_a_pack_over_its_target():
+    config, sent = msgspec.convert(CONFIG, Config), []
+    preflight, devices = Preflight(config.mission, LABEL, 3.0), SimpleNamespace(send=sent.append)
+    commander = Commander(config, preflight, devices, Vehicle())
+    commander.on_snapshot(Snapshot(time_s=0.0, soc=0.9))
+    for step in range(10):
+        sample = Sample(0.25 * step, 16.0, 1.0, generator_current_a=0.0)
+        commander.on_sample(sample, Belief(sample, True, (), 1.0), time.monotonic())
+    assert set(filter(None, sent)) == {(0.0, 0.0)}
