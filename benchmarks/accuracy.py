@@ -189,7 +189,9 @@ GROUPS: dict[str, tuple[Table, str, tuple[str | None, ...]]] = {
 
 def print_markdown(header: list[str], rows: Iterable[list[str]]) -> None:
     print(f"| {' | '.join(header)} |\n|---|{'--:|' * (len(header) - 1)}")
-    print("".join(f"| {' | '.join(row)} |\n" for row in rows), flush=True)
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+    print()
 
 
 @click.command(help=__doc__)
