@@ -56,7 +56,7 @@ def rows_of(data: Path, pack: accuracy.Pack) -> Iterator[list[str]]:
         cases = [accuracy.Case(pack, profile, "", log, None) for log in pack["logs"]["time left"]]
         runs = [errors(profile, accuracy.to_cut_off(data, case)[0], pack) for case in cases]
         figures = [
-            (abs(likely).mean(), max(likely.max(), 0), 100 * np.mean(low > BROKEN_BY), -low.mean())
+            (abs(likely).mean(), 100 * np.mean(low > BROKEN_BY), -low.mean())
             for likely, low in runs
         ]
         yield [pack["name"], name, *(f"{mean:.1f}" for mean in np.mean(figures, axis=0))]
@@ -73,7 +73,7 @@ def main(data: Path, chosen: tuple[str, ...]) -> None:
     if not packs:
         raise click.UsageError(f"{data} has no pack with logs to cut-off.")
     rows = (row for pack in packs for row in rows_of(data, pack))
-    accuracy.print_markdown(["Pack", "Profile", "Error", "Too long", "Broken", "Slack"], rows)
+    accuracy.print_markdown(["Pack", "Profile", "Error", "Broken", "Slack"], rows)
 
 
 if __name__ == "__main__":

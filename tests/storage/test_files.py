@@ -143,10 +143,12 @@ def test_a_saved_profile_estimates_as_the_fitted_one(path, calibration, method):
     assert (after.soc, after.soc_sigma) == pytest.approx((before.soc, before.soc_sigma), abs=2e-4)
 
 
-def test_a_version_1_profile_opens():
-    """The file is as version 1 wrote it, and is never regenerated."""
-    profile = load_profile(ROOT / "tests" / "data" / "profile_v1.toml")
-    assert (profile.chemistry, profile.cells, profile.capacity_ah) == ("lipo", 6, 10.0)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_profile_of_each_version_opens(version):
+    """Each file is as its version wrote it, and is never regenerated."""
+    profile = load_profile(ROOT / "tests" / "data" / f"profile_v{version}.toml")
+    assert (profile.chemistry, profile.cells, profile.label_ah) == ("lipo", 6, 10.0)
+    assert (profile.heat is None) == (version == 1)
     assert profile.fit.method == "rc"
     record = flight()
     snapshots = estimate(profile, record.samples)

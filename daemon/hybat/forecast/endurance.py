@@ -12,7 +12,7 @@ from hybat.forecast.run import SIGMAS, Load, Moment, Run
 
 # The knee shows only when it has come. This is the doubt of its depth, as that of `Sag.slow`:
 # with a typical cell's curve, and for each e-fold of load beyond what a profile saw there.
-_UNKNOWN_KNEE, _KNEE_PER_E_FOLD = 0.3, 0.15
+_UNKNOWN_KNEE, _KNEE_PER_E_FOLD = 0.4, 0.25
 _LEAST_SEEN_C = 0.5
 
 

@@ -17,6 +17,7 @@ _GENERATOR_TAU_S = 15.0
 _GENERATOR_RIPPLE = 1.25
 IDLE_C = 0.02  # below which a time would only reflect the sensor's offset
 _GROUND_C, _TAKE_OFF_RATIO = 0.5, 5.0
+_GROUND_BINS, _LANDED_S = 5, 35.0  # a shorter lull is a glide or a descent
 
 
 class Draw(NamedTuple):
@@ -87,7 +88,7 @@ class RecentLoad:
         self._bins_flown = 0
         self._energy_j = self._square_w2s = self._binned_s = self._peak_w = self._peak_a = 0.0
         self._draw = Draw(0.0)
-        self._take_off_w = 0.0
+        self._take_off_w = self._idle_s = 0.0
         self._generator_w: float | None = None
 
     def add(self, block: Block) -> None:
@@ -96,6 +97,9 @@ class RecentLoad:
             generator_a = block.generator_setpoint_a
         self._follow_generator(block, generator_a)
         load_a = block.current_a + (generator_a or 0.0)
+        self._idle_s = self._idle_s + block.duration_s if load_a <= self._idle_a else 0.0
+        if self._idle_s > _LANDED_S:  # on the ground, which says nothing of the next flight
+            self._forget()
         if load_a <= self._idle_a and not (self._bins or self._binned_s):
             return
         load_w = load_a * block.voltage_v
@@ -120,7 +124,10 @@ class RecentLoad:
         """The avionics and idling motors say nothing of the flight that follows them."""
         if not (self._bins or self._binned_s):
             return False
-        before_w = self._bins[-1].peak_w if self._bins else self._energy_j / self._binned_s
+        if self._bins:
+            before_w = max(each.peak_w for each in list(self._bins)[-_GROUND_BINS:])
+        else:
+            before_w = self._energy_j / self._binned_s
         return 0 < before_w < min(self._ground_a * cell_v, load_w / _TAKE_OFF_RATIO)
 
     def _follow_generator(self, block: Block, generator_a: float | None) -> None:
@@ -134,9 +141,6 @@ class RecentLoad:
         self._generator_w = min(smooth_w, _GENERATOR_RIPPLE * now_w)
 
     def _close_bin(self) -> None:
-        if self._peak_a <= self._idle_a:  # on the ground, which says nothing of the next flight
-            self._forget()
-            return
         new = _Bin(self._energy_j / self._binned_s, self._square_w2s / self._binned_s, self._peak_w)
         self._bins_flown += 1
         if self._bins_flown <= _TAKE_OFF_BINS and self._peak_a > self._ground_a:
