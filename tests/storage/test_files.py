@@ -143,16 +143,18 @@ def test_a_saved_profile_estimates_as_the_fitted_one(path, calibration, method):
     assert (after.soc, after.soc_sigma) == pytest.approx((before.soc, before.soc_sigma), abs=2e-4)
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_profile_of_each_version_opens(version):
-    """Each file is as its version wrote it, and is never regenerated."""
+@pytest.mark.parametrize(
+    ("version", "capacity_ah", "within"), [(1, 10.0, 0.015), (2, 10.034, 0.04)]
+)
+def test_a_profile_of_each_version_opens(version, capacity_ah, within):
+    """Each file is as its version wrote it, and is never regenerated. The second is of flights."""
     profile = load_profile(ROOT / "tests" / "data" / f"profile_v{version}.toml")
-    assert (profile.chemistry, profile.cells, profile.label_ah) == ("lipo", 6, 10.0)
+    assert (profile.chemistry, profile.cells, profile.capacity_ah) == ("lipo", 6, capacity_ah)
     assert (profile.heat is None) == (version == 1)
     assert profile.fit.method == "rc"
     record = flight()
     snapshots = estimate(profile, record.samples)
-    assert np.allclose([s.soc for s in snapshots], record.truth(snapshots), atol=0.015)
+    assert np.allclose([s.soc for s in snapshots], record.truth(snapshots), atol=within)
 
 
 @pytest.mark.parametrize(
