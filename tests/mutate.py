@@ -38,7 +38,7 @@ SAFETY_CHECKS = {
     "mission.failsafe": ("mission/test_failsafe_restraint.py", "_wanted _consider _may_be_old"),
     "sensing.trust": ("sensing/test_trust.py", "bar_to_control has_failed"),
     "sensing.steps": ("sensing/test_steps.py", "_extremes_v"),
-    "sensing.taps": ("sensing/test_taps.py", "check"),
+    "sensing.taps": ("sensing/test_taps.py", "check _loose _floating"),
 }
 
 # Mutants that no input can tell from the original: the function, and a part of the mutated line.
@@ -47,6 +47,8 @@ EQUIVALENT = [
     ("_wanted", 'self._home_or_land = ""'),  # which is as false as None
     ("_consider", 'self._done = {action, "return"}'),  # "land" is never done without "return"
     ("Tapsǁcheck", "sum_v <= pack_v"),  # they are known to differ
+    # Both lists always have one voltage a cell.
+    *(("_floating", f"_believed_v, {strict})") for strict in ("strict=None", "strict=False", "")),
     # No difference of two floats over 0.5 is exactly 0.1 or 0.035.
     ("Tapsǁcheck", "lowest_v < _ODD_CELL_V"),
     ("Tapsǁcheck", ">= _DIVIDER_ERROR"),

@@ -1,7 +1,10 @@
 """What a block's means would hide."""
 
+from msgspec.structs import replace
+
 from hybat import Sample
 from hybat.sensing.block import BlockBuilder
+from hybat.sensing.bus import Bus
 
 
 def blocks_of(readings):
@@ -14,6 +17,17 @@ def blocks_of(readings):
 def test_a_block_keeps_the_peaks_of_its_current():
     (block,) = blocks_of([(0.0, 0.0), (0.25, 40.0), (0.5, -40.0), (0.75, 0.0)])
     assert (block.current_a, block.current_span_a) == (0.0, (-40.0, 40.0))
+
+
+def test_a_pack_that_takes_the_loads_peaks_is_still_on_the_bus():
+    def generator_is_alone(peak_a):
+        bus, (block,) = Bus(10.0, None), blocks_of([(0.0, 0.0), (0.5, peak_a), (1.0, -peak_a)])
+        block = replace(block, generator_current_a=40.0)
+        bus.check(block, True)
+        return bus.carries_the_load(block)
+
+    assert generator_is_alone(0.0)
+    assert not generator_is_alone(5.0)
 
 
 def test_a_gap_is_a_block_of_its_own_whose_current_is_a_guess():

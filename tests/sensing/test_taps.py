@@ -73,3 +73,56 @@ def test_a_dividers_error_is_slowly_learned_and_then_hides_no_loose_tap(taps, re
         taps.check(EVEN, low_total_v)
     _, _, doubts = taps.check((*EVEN[:3], 3.42), low_total_v)
     assert doubts == [loose_tap(3)] * is_learned
+
+
+def loose_cells(cells_v, pack_v):
+    """Their numbers, from 1."""
+    taps = Taps(len(cells_v), highest_cell_v=4.5)
+    before_v = (3.75,) * len(cells_v)
+    taps.check(before_v, sum(before_v))
+    return [doubt.cell for doubt in taps.check(cells_v, pack_v)[2] if doubt.channel == "tap"]
+
+
+@pytest.mark.parametrize(
+    ("cells_v", "pack_v", "loose"),
+    [
+        pytest.param((3.75, 0.0, 0.0, 0.0), 15.0, [2, 3, 4], id="dead taps have no vote"),
+        pytest.param((1.0, 1.0, 1.0, 3.75), 4.0, [4], id="live ones have"),
+        pytest.param((3.75, 3.0), 7.5, [2], id="of two cells, the total picks"),
+        pytest.param((3.75, 3.0), 6.0, [1], id="either"),
+        pytest.param((3.75, 3.75, 3.0), 11.0, [], id="a third of it in the total"),
+        pytest.param((3.75, 3.75, 3.0), 11.05, [3], id="less"),
+        pytest.param((3.75, 3.75, 3.0), 11.7, [3], id="of three, the majority picks"),
+        pytest.param((3.75, 3.75, 3.75, 3.63), 14.97, [], id="within the total's own error"),
+        pytest.param((3.75, 3.75, 3.75, 4.5), 15.75, [], id="overcharged"),
+        pytest.param((3.75, 3.75, 3.75, 4.6), 15.85, [4], id="impossible"),
+    ],
+)
+def test_which_taps_are_loose(cells_v, pack_v, loose):
+    assert loose_cells(cells_v, pack_v) == loose
+
+
+@pytest.mark.parametrize(
+    ("cells_v", "loose"),
+    [
+        pytest.param((3.25, 4.25, 3.75), [1, 2], id="opposed"),
+        pytest.param((3.45, 2.95, 3.85, 3.45), [2, 3], id="nearly alike, as a load comes on"),
+        pytest.param((3.75, 3.25, 4.05, 3.75), [], id="unlike"),
+        pytest.param((3.75, 3.25, 3.75, 4.25), [], id="not neighbours"),
+        pytest.param((3.25, 4.25, 3.75, 3.75, 3.25), [], id="a third has moved"),
+        pytest.param((3.25, 4.25), [], id="two cells have no others to go by"),
+    ],
+)
+def test_which_sudden_moves_are_a_floating_wire(cells_v, loose):
+    assert loose_cells(cells_v, sum(cells_v)) == loose
+
+
+def test_a_cell_that_was_already_weak_hides_no_floating_wire(taps):
+    taps.check((3.75, 3.75, 3.75, 3.25), 14.5)
+    assert taps.check((3.25, 4.25, 3.75, 3.25), 14.5)[2] == [loose_tap(0), loose_tap(1)]
+
+
+def test_a_cell_that_is_only_at_the_tolerance_is_not_odd(monkeypatch):
+    monkeypatch.setattr("hybat.sensing.taps._ODD_CELL_V", 0.125)  # which a float holds exactly
+    assert loose_cells((3.75, 3.75, 3.75, 3.625, 3.0), 18.75) == [5]
+    assert loose_cells((3.25, 4.25, 3.75, 3.75, 3.875), 18.875) == [1, 2]
