@@ -4,6 +4,7 @@ import copy
 
 import pytest
 
+from hybat import builtin_profile
 from hybat.links.mavlink import telemetry
 from hybat.mission.requirements import AlarmLimits, Mission
 from support.aircraft import Sortie
@@ -165,3 +166,11 @@ def test_a_pack_too_weak_for_the_whole_load_says_so_while_the_generator_runs(big
         weak.run(3, 5.0, 55.0)
     assert "power_low" in weak.now.alarms
     assert "voltage_low" not in weak.alarms_seen()
+
+
+def test_a_current_that_is_only_inferred_does_not_undercut_the_measured_load():
+    sortie = Sortie(builtin_profile("lipo", 12, 16.0), period_s=1.0, resistance_scale=0.4)
+    sortie.run(10)
+    measured_w = sortie.run(100, 60.0)[-1].load_w
+    sortie.sensor = lambda sample: sample._replace(current_a=None)
+    assert sortie.run(300, 20.0)[-1].load_w >= 0.99 * measured_w

@@ -88,10 +88,13 @@ class RecentLoad:
         self._bins_flown = 0
         self._energy_j = self._square_w2s = self._binned_s = self._peak_w = self._peak_a = 0.0
         self._draw = Draw(0.0)
+        self._measured: deque[Draw] = deque(maxlen=_LASTING_BINS)
+        self._is_inferred = False
         self._take_off_w = self._idle_s = 0.0
         self._generator_w: float | None = None
 
     def add(self, block: Block) -> None:
+        self._is_inferred = not block.has_current
         generator_a = block.generator_current_a
         if generator_a is None:
             generator_a = block.generator_setpoint_a
@@ -99,12 +102,12 @@ class RecentLoad:
         load_a = block.current_a + (generator_a or 0.0)
         self._idle_s = self._idle_s + block.duration_s if load_a <= self._idle_a else 0.0
         if self._idle_s > _LANDED_S:  # on the ground, which says nothing of the next flight
-            self._forget()
+            self.forget()
         if load_a <= self._idle_a and not (self._bins or self._binned_s):
             return
         load_w = load_a * block.voltage_v
         if self._is_take_off(load_w, block.voltage_v):
-            self._forget()
+            self.forget()
         self._energy_j += load_w * block.duration_s
         self._square_w2s += load_w**2 * block.duration_s
         self._binned_s += block.duration_s
@@ -114,10 +117,16 @@ class RecentLoad:
             self._close_bin()
 
     def demand(self) -> Demand:
-        """A load of 0 stands for idle."""
+        """A load of 0 stands for idle.
+
+        A current that is inferred from the voltage can be far too small. So it does not undercut
+        what was measured in the minutes before the sensor failed.
+        """
         draw = self._draw
         if not self._bins:
             draw = Draw(max(self._energy_j, 0.0) / self._binned_s if self._binned_s else 0.0)
+        if self._is_inferred:
+            draw = max([draw, *self._measured])
         return Demand(draw, self._generator_w, self._take_off_w, len(self._bins) >= _SETTLED_BINS)
 
     def _is_take_off(self, load_w: float, cell_v: float) -> bool:
@@ -149,9 +158,11 @@ class RecentLoad:
             self._bins.clear()
         self._bins.append(new)
         self._draw = Draw(max(new.mean_w, 0.0)) if self._bins_flown == 1 else _draw(self._bins)
+        if not self._is_inferred and self._bins_flown > 1:
+            self._measured.append(self._draw)
         self._open_bin()
 
-    def _forget(self) -> None:
+    def forget(self) -> None:
         self._bins.clear()
         self._bins_flown = 0
         self._open_bin()

@@ -41,6 +41,11 @@ class Lookahead:
             snapshot, **self._carried_on(self._run[0], soc)._asdict(), **self._run[1]._asdict()
         )
 
+    def roll_back(self) -> None:
+        """The current sensor has lied for a while, so the recent load is not to be believed."""
+        self._load.forget()
+        self._run = None
+
     def _has_aged(self, demand: Demand, soc: float, log_resistance: float) -> bool:
         then = self._demand
         moved_w = max(
