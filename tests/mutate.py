@@ -59,8 +59,11 @@ _REWORDED = re.compile(r'"XX[^"]* [^"]*XX"')  # a string with a space in it is a
 
 def main(patterns):
     if patterns:
-        sources = [f"{folder}/*" for folder in FOLDERS]
-        tests, options = [*FOLDERS.values(), "test_engine.py"], []
+        folders = [folder for folder in FOLDERS if any(may_match(p, folder) for p in patterns)]
+        if not folders:
+            sys.exit(f"a pattern such as 'hybat.control.*' must lie in {', '.join(FOLDERS)}")
+        sources = [f"{folder}/*" for folder in folders]
+        tests, options = [FOLDERS[folder] for folder in folders], []
     else:
         sources = [module.replace(".", "/") + ".py" for module in SAFETY_CHECKS]
         tests, options = [test for test, _ in SAFETY_CHECKS.values()], ["--noconftest"]
@@ -73,6 +76,11 @@ def main(patterns):
     os.chdir(COPY)
     run_mutmut(patterns)
     return report(patterns)
+
+
+def may_match(pattern, folder):
+    start, package = re.split(r"[*?[]", pattern)[0], f"hybat.{folder.replace('/', '.')}."
+    return start.startswith(package) or package.startswith(start)
 
 
 def copy_the_tree(sources, tests, pytest_options):
