@@ -32,6 +32,7 @@ from selenium import webdriver
 
 from hybat import Engine
 from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.client import Client
 from hybat.sim.broker import free_port
 from hybat.sim.server import LOOPBACK
 
@@ -78,18 +79,20 @@ async def fly(name: str, port: int, flight: list[Update], sent_s: list[float]) -
     chance = random.Random(name)
     first = chance.randrange(len(flight))
     await asyncio.sleep(chance.uniform(0, 4 * PERIOD_S))
-    async with Broker(LOOPBACK, port).client() as client:
-        await client.publish(f"hybat/{name}/online", "true", qos=1, retain=True)
+    async with Client(Broker(LOOPBACK, port)) as client:
+        await client.publish(f"hybat/{name}/online", b"true", qos=1, retain=True)
         started_s = time.monotonic()
         while True:
             number = len(sent_s)
             update, stamp = flight[(first + number) % len(flight)], {"time_s": number * PERIOD_S}
             state = json.dumps(update.state | stamp | {"time_to_empty_low_s": number})
             sent_s.append(time.time())
-            await client.publish(f"hybat/{name}/state", state)
+            await client.publish(f"hybat/{name}/state", state.encode())
             if number % UPDATES_PER_VERDICT == 0:
                 verdict = json.dumps(update.verdict | stamp)
-                await client.publish(f"hybat/{name}/preflight", verdict, qos=1, retain=True)
+                await client.publish(
+                    f"hybat/{name}/preflight", verdict.encode(), qos=1, retain=True
+                )
             await asyncio.sleep(started_s + (number + 1) * PERIOD_S - time.monotonic())
 
 

@@ -133,9 +133,10 @@ def test_a_huge_message_is_neither_kept_nor_in_the_way(tmp_path):
     with broker(tmp_path, port := free_port()), dashboard(tmp_path, port) as (child, url):
         wait_for_feed(tmp_path)
         before_kib = peak_kib()
-        publish(port, {"huge/state": state() + b" " * 20_000_000, "next/state": state()})
+        sizes = {"huge": 20_000_000, "long": 200_000, "next": 0}
+        publish(port, {f"{name}/state": state() + b" " * size for name, size in sizes.items()})
         wait_for(lambda: "next" in names(url))
-        assert "hybat/huge/state was ignored" in view_at(url)["notices"][0]
+        assert "hybat/long/state was ignored" in view_at(url)["notices"][0]
         assert peak_kib() - before_kib < 5000
 
 

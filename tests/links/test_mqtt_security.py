@@ -7,11 +7,12 @@ import signal
 import socket
 import ssl
 
-import aiomqtt
 import pytest
 
 from hybat.errors import InputError
-from hybat.links.mqtt.broker import Broker, explain, tls_context
+from hybat.links.mqtt.broker import Broker, tls_context
+from hybat.links.mqtt.client import Client
+from hybat.links.mqtt.faults import MqttError
 from hybat.service.secret_files import access_of
 from hybat.service.settings import Mqtt
 from support.autopilots import MockAutopilot, on_udp
@@ -38,10 +39,10 @@ def ports(pki):
 def outcome(broker):
     async def connect():
         try:
-            async with broker.client(timeout=30):
+            async with Client(broker, timeout_s=30):
                 return "connected"
-        except aiomqtt.MqttError as error:
-            return explain(error)
+        except MqttError as error:
+            return str(error)
 
     return asyncio.run(connect())
 
@@ -84,7 +85,7 @@ def test_a_login_that_is_answered_after_its_cancellation_ends_quietly(code):
         loop.set_exception_handler(lambda _, context: errors.append(context))
         with socket.create_server(("127.0.0.1", 0)) as listener:
             listener.setblocking(False)
-            login = asyncio.create_task(Broker(*listener.getsockname()).client().__aenter__())
+            login = asyncio.create_task(Client(Broker(*listener.getsockname())).__aenter__())
             with (await loop.sock_accept(listener))[0] as peer:
                 await loop.sock_recv(peer, 999)
                 login.cancel()

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
-import aiomqtt
 import click
 import msgspec
 
@@ -18,7 +17,9 @@ from hybat.cli.options import PORT, Number
 from hybat.errors import InputError
 from hybat.ground.feed import follow
 from hybat.ground.fleet import Fleet
-from hybat.links.mqtt.broker import Broker, explain
+from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.client import Client
+from hybat.links.mqtt.faults import MqttError
 from hybat.mission.requirements import Mission, Stage
 from hybat.report.demo import DemoView, open_view
 from hybat.service.config import with_files
@@ -75,16 +76,16 @@ async def _demo(seconds: float, broker: Broker | None, page_port: int) -> None:
 
             url = await stack.enter_async_context(serving(fleet := Fleet(), LOOPBACK, page_port))
             page = f"Open the ground page: {url}#aircraft={_VEHICLE}"
-            jobs.append(partial(follow, broker, fleet))
+            jobs.append(partial(follow, broker, fleet, tries_mqtt_5=False))
         try:
-            async with broker.client() as client:
-                await client.subscribe(f"hybat/{_VEHICLE}/state")
+            async with Client(broker) as client:
+                await client.subscribe((f"hybat/{_VEHICLE}/state", 0))
                 with open_view(server, speed, _WRONG_SOC, broker.address, page) as view:
                     loop = asyncio.get_running_loop()
                     loop.call_later(seconds / 2, _fail_generator, server.aircraft)
                     await _run_for(seconds, [*jobs, partial(_watch, client, view)])
-        except aiomqtt.MqttError as error:
-            raise InputError(f"MQTT at {broker.address}: {explain(error)}") from error
+        except MqttError as error:
+            raise InputError(f"MQTT at {broker.address}: {error}") from error
 
 
 def _config(server: SimServer, broker: Broker, directory: str) -> Config:
@@ -105,8 +106,8 @@ def _fail_generator(aircraft: Aircraft) -> None:
     aircraft.spec = replace(aircraft.spec, flight=flight)
 
 
-async def _watch(client: aiomqtt.Client, view: DemoView) -> None:
-    async for message in client.messages:
+async def _watch(client: Client, view: DemoView) -> None:
+    async for message in client.messages():
         with suppress(msgspec.DecodeError):  # others may publish on your own broker
             view.show(msgspec.json.decode(message.payload, type=Snapshot))
 

@@ -1,65 +1,57 @@
 """The task that subscribes to the broker. It never publishes."""
 
-import asyncio
 import time
-from typing import Any, NoReturn
-
-import aiomqtt
+from contextlib import AsyncExitStack, suppress
+from typing import NoReturn
 
 from hybat.ground.fleet import TOPICS, Fleet
 from hybat.ground.payloads import MAX_PAYLOAD_BYTES
-from hybat.links.mqtt.broker import Broker, explain
-from hybat.links.mqtt.connection import new_identifier
+from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.client import Client, Message
+from hybat.links.mqtt.connection import TIMEOUT_S, new_identifier
+from hybat.links.mqtt.faults import MqttError
 from hybat.links.reconnect import Reconnector
 
 _KEEPALIVE_S = 5
-_TIMEOUT_S = 3.0
-_REFUSED = 0x80
-# With room for the longest topic, so that a payload that was cut is still too long to be used.
-_MAX_PACKET_BYTES = 2**16 + 2 * MAX_PAYLOAD_BYTES
+_MAX_PACKET_BYTES = 32 * MAX_PAYLOAD_BYTES  # so that one a little too long still gets its notice
 
 
-async def follow(broker: Broker, fleet: Fleet) -> NoReturn:
-    reconnector = Reconnector("mqtt", broker.address)
+async def follow(broker: Broker, fleet: Fleet, *, tries_mqtt_5: bool = True) -> NoReturn:
+    """Only under MQTT 5 can a client decline a huge message."""
+    reconnector, identifier = Reconnector("mqtt", broker.address), new_identifier()
 
-    class Direct(asyncio.Queue[aiomqtt.Message]):
-        """Holds nothing: a queue would either grow in a burst, or drop a no-go."""
+    def hear(message: Message) -> None:
+        """At once: a queue would either grow in a burst, or drop a no-go."""
+        fleet.hear(*message, time.monotonic())
 
-        def put_nowait(self, item: aiomqtt.Message) -> None:
-            fleet.hear(item.topic.value, item.payload, item.retain, time.monotonic())
+    def client(max_packet_bytes: int | None) -> Client:
+        return Client(
+            broker,
+            identifier=identifier,
+            keepalive_s=_KEEPALIVE_S,
+            timeout_s=TIMEOUT_S,
+            max_packet_bytes=max_packet_bytes,
+            on_message=hear,
+        )
 
-    options = {
-        "identifier": new_identifier(),
-        "keepalive": _KEEPALIVE_S,
-        "timeout": _TIMEOUT_S,
-        "queue_type": Direct,
-    }
+    async def log_in(stack: AsyncExitStack) -> Client:
+        if tries_mqtt_5:
+            with suppress(MqttError):  # an older broker may refuse, hang up or say nothing
+                return await stack.enter_async_context(client(_MAX_PACKET_BYTES))
+        return await stack.enter_async_context(client(None))
 
     async def listen() -> None:
-        client = broker.client(**options)
-        _cut_long_packets(client)
         try:
-            async with client:
+            async with AsyncExitStack() as stack:
+                link = await log_in(stack)
                 fleet.set_broker_fault(None)
                 filters = [(f"hybat/+/{kind}", int(kind != "state")) for kind in TOPICS]
-                if any(code == _REFUSED for code in await client.subscribe(filters)):
-                    raise PermissionError("the broker does not let this user read hybat/#")
+                if not await link.subscribe(*filters):
+                    raise MqttError("the broker does not let this user read hybat/#")
                 reconnector.mark_up()
-                await anext(client.messages)  # ends only with the connection
-        except (aiomqtt.MqttError, OSError, UnicodeError) as error:
-            fleet.set_broker_fault(f"{broker.address}: {explain(error)}")
-            raise ConnectionError(explain(error)) from error
+                await link.until_lost()
+        except MqttError as error:
+            fleet.set_broker_fault(f"{broker.address}: {error}")
+            raise
 
     await reconnector.run(listen)
-
-
-def _cut_long_packets(client: aiomqtt.Client) -> None:
-    """paho would gather all of a 256 MiB message, and MQTT 3.1.1 has no way to decline one."""
-    paho: Any = client._client
-    receive = paho._sock_recv
-
-    def receive_and_cut(count: int) -> Any:
-        del paho._in_packet["packet"][_MAX_PACKET_BYTES:]
-        return receive(min(count, _MAX_PACKET_BYTES))
-
-    paho._sock_recv = receive_and_cut

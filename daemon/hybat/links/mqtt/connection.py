@@ -2,20 +2,17 @@
 
 import asyncio
 import os
-import socket
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-import aiomqtt
-
-from hybat.links.mqtt.broker import Broker, explain
+from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.client import Client
+from hybat.links.mqtt.faults import MqttError
 
 TIMEOUT_S = 3.0
 
-_KEEPALIVE_S = 10
 _FAREWELL_TIMEOUT_S = 0.5
-_UNACKNOWLEDGED_MS = 5000
 
 
 def new_identifier() -> str:
@@ -25,22 +22,16 @@ def new_identifier() -> str:
 
 @asynccontextmanager
 async def connected(
-    broker: Broker, farewell: Callable[[aiomqtt.Client], Awaitable[None]], **options: Any
-) -> AsyncIterator[aiomqtt.Client]:
-    """Raises ConnectionError in plain words. Leaving cancels the will, hence the `farewell`."""
-    if option := getattr(socket, "TCP_USER_TIMEOUT", None):
-        # Or the kernel would keep old messages through a radio's silence, and deliver them.
-        options["socket_options"] = [(socket.IPPROTO_TCP, option, _UNACKNOWLEDGED_MS)]
-    try:
-        async with broker.client(keepalive=_KEEPALIVE_S, timeout=TIMEOUT_S, **options) as client:
-            try:
-                yield client
-            finally:
-                with suppress(aiomqtt.MqttError, TimeoutError):
-                    async with asyncio.timeout(_FAREWELL_TIMEOUT_S):
-                        await farewell(client)
-    except (aiomqtt.MqttError, UnicodeError) as error:
-        raise ConnectionError(explain(error)) from error
+    broker: Broker, farewell: Callable[[Client], Awaitable[None]], **options: Any
+) -> AsyncIterator[Client]:
+    """Leaving cancels the will, hence the `farewell`."""
+    async with Client(broker, timeout_s=TIMEOUT_S, **options) as client:
+        try:
+            yield client
+        finally:
+            with suppress(MqttError, TimeoutError):
+                async with asyncio.timeout(_FAREWELL_TIMEOUT_S):
+                    await farewell(client)
 
 
 async def until_one_ends(*jobs: Awaitable[object]) -> None:

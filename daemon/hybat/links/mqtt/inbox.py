@@ -8,16 +8,15 @@ from contextlib import suppress
 from functools import partial
 from typing import NoReturn, Protocol, TypeAlias
 
-import aiomqtt
 import msgspec
 import structlog
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.client import Client, Message
 from hybat.links.mqtt.commands import SENDER_LOST, Challenge, Command, Gate, Outcome, Reply, Signer
 from hybat.links.mqtt.connection import connected, new_identifier, until_one_ends
+from hybat.links.mqtt.faults import MqttError
 from hybat.links.reconnect import Reconnector, stop_if_cancelled
 
 _MAX_PACKET_BYTES = 4096
@@ -78,16 +77,13 @@ class Inbox:
         if self._is_flooded:
             await asyncio.sleep(_DEAF_S)
             self._is_flooded = False
-        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        properties.MaximumPacketSize = _MAX_PACKET_BYTES
         async with connected(
             self._broker,
             self._say_goodbye,
             identifier=self._identifier,
-            will=aiomqtt.Will(f"{self._prefix}/challenge", _NO_CHALLENGE, qos=1, retain=True),
-            protocol=aiomqtt.ProtocolVersion.V5,
-            properties=properties,
-            max_queued_incoming_messages=_FLOOD_BURST + 1,
+            will=Message(f"{self._prefix}/challenge", _NO_CHALLENGE, retain=True),
+            max_packet_bytes=_MAX_PACKET_BYTES,
+            max_waiting=_FLOOD_BURST + 1,
         ) as client:
             try:
                 await self._subscribe(client)
@@ -98,24 +94,23 @@ class Inbox:
                 reason = _FLOODED if self._is_flooded else "the link to the broker was lost"
                 self._obeyer.on_deaf(reason)
 
-    async def _subscribe(self, client: aiomqtt.Client) -> None:
+    async def _subscribe(self, client: Client) -> None:
         options = SubscribeOptions(
             retainAsPublished=True, retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND
         )
-        (granted,) = await client.subscribe(f"{self._prefix}/command", options=options)
-        if granted != 0:
-            raise ConnectionError(f"the broker refused the command topic: {granted}")
+        if not await client.subscribe((f"{self._prefix}/command", options)):
+            raise MqttError("the broker refused the command topic")
         self.reconnector.mark_up()
 
-    async def _listen(self, client: aiomqtt.Client) -> None:
+    async def _listen(self, client: Client) -> None:
         allowance = _Allowance(_FLOOD_BURST, _FLOOD_PER_S)
-        async for message in client.messages:
+        async for message in client.messages():
             if not allowance.take():  # reading it all would cost the gauge its processor
                 self._is_flooded = True
                 raise ConnectionError(_FLOODED)
             self._receive(message)
 
-    async def _keep_answering(self, client: aiomqtt.Client) -> NoReturn:
+    async def _keep_answering(self, client: Client) -> NoReturn:
         """A challenge goes before any reply, so whoever has the reply can send the next command."""
         while True:
             stop_if_cancelled()
@@ -129,21 +124,21 @@ class Inbox:
                     async with asyncio.timeout(_IDLE_S):  # a challenge ages with no news
                         await self._news.wait()
 
-    async def _say_goodbye(self, client: aiomqtt.Client) -> None:
+    async def _say_goodbye(self, client: Client) -> None:
         await self._offer(client, _NO_CHALLENGE)
         while self._replies:
             await self._send_oldest(client, self._replies)
 
-    async def _offer(self, client: aiomqtt.Client, challenge: bytes) -> None:
+    async def _offer(self, client: Client, challenge: bytes) -> None:
         await client.publish(f"{self._prefix}/challenge", challenge, qos=1, retain=True)
 
-    async def _send_oldest(self, client: aiomqtt.Client, waiting: deque[Reply]) -> None:
+    async def _send_oldest(self, client: Client, waiting: deque[Reply]) -> None:
         reply = waiting[0]
         await client.publish(f"{self._prefix}/reply", msgspec.json.encode(reply), qos=1)
         if waiting[0] is reply:  # unless newer ones have pushed it out meanwhile
             waiting.popleft()
 
-    def _receive(self, message: aiomqtt.Message) -> None:
+    def _receive(self, message: Message) -> None:
         if not message.payload:  # which is how a retained message is deleted
             return
         admitted = self._gate.admit(message.payload, time.monotonic())

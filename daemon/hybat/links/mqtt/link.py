@@ -5,10 +5,10 @@ import time
 from collections import deque
 from typing import NoReturn
 
-import aiomqtt
 import msgspec
 
 from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.client import Client, Message
 from hybat.links.mqtt.connection import TIMEOUT_S, connected, new_identifier, until_one_ends
 from hybat.links.reconnect import Reconnector, stop_if_cancelled
 from hybat.mission.alarms import Event
@@ -59,28 +59,27 @@ class MqttLink:
     async def _connect(self) -> None:
         self._snapshots.clear()
         self._verdict, self._verdict_sent = None, (None, 0.0)
-        will = aiomqtt.Will(f"{self._prefix}/online", "false", qos=1, retain=True)
+        will = Message(f"{self._prefix}/online", b"false", retain=True)
         async with connected(
             self._broker, self._say_goodbye, identifier=self._identifier, will=will
         ) as client:
-            await client.publish(f"{self._prefix}/online", "true", qos=1, retain=True)
+            await client.publish(f"{self._prefix}/online", b"true", qos=1, retain=True)
             self.reconnector.mark_up()
-            # Nothing is subscribed to, so the wait for a message ends with the connection.
-            await until_one_ends(anext(client.messages), self._keep_draining(client))
+            await until_one_ends(client.until_lost(), self._keep_draining(client))
 
-    async def _keep_draining(self, client: aiomqtt.Client) -> NoReturn:
+    async def _keep_draining(self, client: Client) -> NoReturn:
         while True:
             self._news.clear()
             await self._drain(client)
             stop_if_cancelled()
             await self._news.wait()
 
-    async def _say_goodbye(self, client: aiomqtt.Client) -> None:
+    async def _say_goodbye(self, client: Client) -> None:
         self._verdict = Verdict(self._verdict_sent[1], ("hybat is not running",))
         await self._drain(client)
-        await client.publish(f"{self._prefix}/online", "false", qos=1, retain=True)
+        await client.publish(f"{self._prefix}/online", b"false", qos=1, retain=True)
 
-    async def _drain(self, client: aiomqtt.Client) -> None:
+    async def _drain(self, client: Client) -> None:
         while self._events:
             event = self._events[0]
             await client.publish(f"{self._prefix}/event", event, qos=1)

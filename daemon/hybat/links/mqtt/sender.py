@@ -5,16 +5,15 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 
-import aiomqtt
 import msgspec
 
 from hybat.errors import AbortedError
-from hybat.links.mqtt.broker import Broker, explain
+from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.client import Client, Message
 from hybat.links.mqtt.commands import Challenge, Command, Reply, Signer
+from hybat.links.mqtt.faults import MqttError
 
-_KEEPALIVE_S = 10
 _DOUBT_S = 1.0  # anyone can forge an unsigned refusal, so a signed reply may yet follow
-_MAX_WAITING_MESSAGES = 1000
 
 
 class Sender:
@@ -35,30 +34,26 @@ class Sender:
     async def send(self, name: str) -> Reply:
         """The last reply. Raises AbortedError if there is none."""
         command_id, topic = os.urandom(8).hex(), f"{self._prefix}/command"
+        will = Message(topic, msgspec.json.encode(self._signer.will(command_id)))
         try:
-            async with self._broker.client(
-                will=aiomqtt.Will(topic, msgspec.json.encode(self._signer.will(command_id)), qos=1),
-                keepalive=_KEEPALIVE_S,
-                timeout=self._timeout_s,
-                max_queued_incoming_messages=_MAX_WAITING_MESSAGES,
-            ) as client:
+            async with Client(self._broker, will=will, timeout_s=self._timeout_s) as client:
                 topics = "reply", "challenge", "online"
-                await client.subscribe([(f"{self._prefix}/{each}", 1) for each in topics])
+                await client.subscribe(*((f"{self._prefix}/{each}", 1) for each in topics))
                 command = self._signer.command(command_id, name, await self._ask(client))
                 self.is_awaiting_a_reply = True
                 await client.publish(topic, msgspec.json.encode(command), qos=1)
                 reply = await self._follow(client, command)
                 self.is_awaiting_a_reply = False
                 return reply
-        except (aiomqtt.MqttError, UnicodeError) as error:
-            raise AbortedError(f"{self._broker.address}: {explain(error)}") from error
+        except MqttError as error:
+            raise AbortedError(f"{self._broker.address}: {error}") from error
 
-    async def _ask(self, client: aiomqtt.Client) -> str:
+    async def _ask(self, client: Client) -> str:
         is_online = False
         with suppress(TimeoutError):
             async with asyncio.timeout(self._timeout_s):
-                async for message in client.messages:
-                    if message.topic.value.endswith("/online"):
+                async for message in client.messages():
+                    if message.topic.endswith("/online"):
                         is_online = message.payload == b"true"
                     elif (offer := _offer_in(message)) and offer.challenge:
                         return offer.challenge
@@ -66,12 +61,12 @@ class Sender:
             raise AbortedError(f"{self._vehicle} is not online at {self._broker.address}")
         raise AbortedError(f"{self._vehicle} takes no commands; see its mqtt.command_secret_file")
 
-    async def _follow(self, client: aiomqtt.Client, command: Command) -> Reply:
+    async def _follow(self, client: Client, command: Command) -> Reply:
         has_started, refusal, loop = False, None, asyncio.get_running_loop()
         silence = "does not reply; it may have obeyed all the same"
         with suppress(TimeoutError):
             async with asyncio.timeout(self._timeout_s) as limit:
-                async for message in client.messages:
+                async for message in client.messages():
                     if has_started and _offer_in(message) == Challenge(None):
                         silence = "no longer hears commands, which stops the routine"
                         limit.reschedule(loop.time() + self._timeout_s)  # its reason may follow
@@ -94,14 +89,14 @@ class Sender:
         return refusal
 
 
-def _offer_in(message: aiomqtt.Message) -> Challenge | None:
+def _offer_in(message: Message) -> Challenge | None:
     with suppress(ValueError, RecursionError, msgspec.DecodeError):
-        if message.topic.value.endswith("/challenge"):
+        if message.topic.endswith("/challenge"):
             return msgspec.json.decode(message.payload, type=Challenge)
     return None
 
 
-def _reply_to(command: Command, message: aiomqtt.Message) -> Reply | None:
+def _reply_to(command: Command, message: Message) -> Reply | None:
     with suppress(ValueError, RecursionError, msgspec.DecodeError):
         if (reply := msgspec.json.decode(message.payload, type=Reply)).id == command.id:
             return reply

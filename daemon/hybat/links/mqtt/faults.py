@@ -1,0 +1,78 @@
+"""Why a connection to a broker failed, in plain words that never hold a secret."""
+
+import socket
+import ssl
+import time
+
+from paho.mqtt.reasoncodes import ReasonCode
+
+NO_ANSWER = "the broker does not answer"
+
+_BAD_LOGIN_CODES = (134, 135)  # as paho numbers them for every version of MQTT
+_NOT_TLS = "the broker hung up on the TLS handshake; this port may be one without TLS"
+
+# By OpenSSL's X509_V_ERR_ numbers.
+_UNTRUSTED = (2, 7, 18, 19, 20, 21)
+_OUT_OF_DATE = {9: "is not valid yet", 10: "has expired"}
+_WRONG_NAME = (62, 64)
+
+# By a part of OpenSSL's name for the error. An alert is the broker's verdict on us.
+_TLS_FAULTS = {
+    "CERTIFICATE_REQUIRED": "the broker requires a client certificate, and none was given",
+    "UNKNOWN_CA": "the broker refused the client certificate: it does not trust its issuer",
+    "CERTIFICATE_EXPIRED": "the broker refused the client certificate: it has expired",
+    "CERTIFICATE": "the broker refused the client certificate",
+    "DECRYPT_ERROR": "the broker refused the client certificate: its signature is wrong",
+    "HANDSHAKE_FAILURE": "the broker refused the TLS handshake; it may need a client certificate",
+    "PROTOCOL": "the broker does not speak TLS 1.2 or newer",
+    "WRONG_VERSION_NUMBER": _NOT_TLS,
+}
+
+
+class MqttError(ConnectionError):
+    """The broker could not be reached, refused us, or was lost."""
+
+
+def of_opening(error: BaseException) -> MqttError:
+    if isinstance(error, ssl.SSLError) and (text := _explain_tls(error)):
+        return MqttError(text)
+    match error:
+        case ssl.SSLEOFError() | ssl.SSLZeroReturnError() | ConnectionResetError():
+            return MqttError(_NOT_TLS)
+        case ConnectionRefusedError():
+            return MqttError("connection refused: no broker listens there")
+        case socket.gaierror() | UnicodeError():
+            return MqttError("the broker's host name cannot be resolved")
+        case TimeoutError():
+            return MqttError(NO_ANSWER)
+    return MqttError(str(error) or type(error).__name__)
+
+
+def of_login(code: ReasonCode) -> MqttError:
+    if code.value in _BAD_LOGIN_CODES:
+        return MqttError("the broker refused the user name or password")
+    return MqttError(f"the broker refused: {code}")
+
+
+def of_loss(cause: BaseException | None, was_logged_in: bool, uses_tls: bool) -> MqttError:
+    if was_logged_in:
+        return MqttError("the connection to the broker was lost")
+    if isinstance(cause, ssl.SSLError) and (text := _explain_tls(cause)):
+        return MqttError(text)
+    hint = "need a client certificate that it trusts" if uses_tls else "need TLS"
+    return MqttError(f"the broker hung up before the login; this port may {hint}")
+
+
+def _explain_tls(error: ssl.SSLError) -> str | None:
+    if not isinstance(error, ssl.SSLCertVerificationError):
+        reason = getattr(error, "reason", None) or ""
+        return next((text for part, text in _TLS_FAULTS.items() if part in reason), None)
+    code, subject = error.verify_code, "the broker's certificate"
+    if code in _UNTRUSTED:
+        return f"{subject} is not trusted: give the CA file of the authority that signed it"
+    if code in _WRONG_NAME:
+        return f"{subject} is for another name: connect by a host name or address that it lists"
+    if code in _OUT_OF_DATE:
+        today = time.strftime("%Y-%m-%d")
+        return f"{subject} {_OUT_OF_DATE[code]}, or this computer's clock is wrong: it says {today}"
+    return f"{subject} is refused: {error.verify_message}"
