@@ -1,7 +1,8 @@
-"""What the flying process costs: CPU, resident memory and the time to its first estimate.
+"""What the flying process costs: CPU, memory, the time to its first estimate, its longest stall.
 
 Runs the real `hybat run` with 14 cells, the generator, MAVLink, MQTT and the recorder. The board's
-lines are simulated beforehand and played in real time. docs/design/speed.md has the results.
+lines are simulated beforehand and played in real time. A bare loop with the same imports, which
+wakes as often, runs beside it. docs/design/speed.md has the results.
 """
 
 import argparse
@@ -22,6 +23,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from installed import byte_code_kept
+
 from hybat.analysis.as_flown import AsFlown
 from hybat.links.board.protocol import Reading, encode
 from hybat.sim.aircraft import Aircraft, AircraftSpec
@@ -39,6 +42,30 @@ async def serve():
     async with embedded_broker(int(sys.argv[1])):
         await asyncio.Event().wait()
 asyncio.run(serve())
+"""
+# A stall is the processor time between two of the event loop's looks at its sockets.
+DAEMON = """
+import atexit, pathlib, selectors, sys, time
+select, woke_s, longest_s = selectors.DefaultSelector.select, float("inf"), 0.0
+def timed(selector, timeout=None):
+    global woke_s, longest_s
+    longest_s = max(longest_s, time.thread_time() - woke_s)
+    ready = select(selector, timeout)
+    woke_s = time.thread_time()
+    return ready
+selectors.DefaultSelector.select = timed
+atexit.register(lambda: pathlib.Path(sys.argv[-1]).with_name("stall").write_text(str(longest_s)))
+from hybat.cli.main import main
+main()
+"""
+BARE = """
+import asyncio, pathlib, sys, time
+import hybat.cli.run
+async def idle():
+    pathlib.Path(sys.argv[1]).write_text(str(time.monotonic()))
+    while True:
+        await asyncio.sleep(float(sys.argv[2]))
+asyncio.run(idle())
 """
 CONFIG = """
 [battery]
@@ -67,6 +94,10 @@ class Result(NamedTuple):
     cpu_percent: float
     peak_resident_mib: float
     first_estimate_s: float
+    longest_stall_ms: float
+    bare_cpu_percent: float
+    bare_resident_mib: float
+    bare_start_s: float
     samples: int
     lost_samples: int
     recording_mb_per_h: float
@@ -154,6 +185,11 @@ def cpu_s(pid: int) -> float:
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
+def peak_mib(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return round(int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1024, 1)
+
+
 def measure(period_s: float, seconds: float, extra_config: str) -> Result:
     lines, first = board_lines(period_s, WARM_UP_S + seconds), round(WARM_UP_S / period_s)
     with ExitStack() as stack:
@@ -161,13 +197,18 @@ def measure(period_s: float, seconds: float, extra_config: str) -> Result:
         ports = {"udp_port": bench.udp_port, "mqtt_port": stack.enter_context(broker())}
         config = CONFIG.format(cells=CELLS, port=bench.port, host=LOOPBACK, **ports)
         (path := folder / "hybat.toml").write_text(config + extra_config)
+        bare_started_s = time.monotonic()
+        bare = stack.enter_context(running(sys.executable, "-c", BARE, folder / "up", period_s))
+        while not (folder / "up").exists():
+            time.sleep(0.1)
         started_s = time.monotonic()
-        child = stack.enter_context(running(sys.executable, "-m", "hybat", "run", "--config", path))
+        child = stack.enter_context(running(sys.executable, "-c", DAEMON, "run", "--config", path))
         bench.play(lines[:first], period_s)
-        before_cpu_s, before_s = cpu_s(child.pid), time.monotonic()
+        before_cpu_s, before_s = {p: cpu_s(p) for p in (child.pid, bare.pid)}, time.monotonic()
         bench.play(lines[first:], period_s)
-        share = (cpu_s(child.pid) - before_cpu_s) / (time.monotonic() - before_s)
-        peak_kib = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text())[0]
+        span_s = time.monotonic() - before_s
+        percent = {p: round(100 * (cpu_s(p) - s) / span_s, 2) for p, s in before_cpu_s.items()}
+        resident_mib = {pid: peak_mib(pid) for pid in percent}
         time.sleep(0.5)  # for the last lines to be read
         child.send_signal(signal.SIGTERM)
         if child.wait(10):
@@ -176,12 +217,17 @@ def measure(period_s: float, seconds: float, extra_config: str) -> Result:
         recording = AsFlown(min((folder / "recordings").iterdir()))
         times_s = [sample.time_s for sample in recording.samples()]
         counted = sum(time_s > times_s[-1] - seconds + period_s / 2 for time_s in times_s)
+        stall_s, bare_up_s = (float((folder / name).read_text()) for name in ("stall", "up"))
         size_mb = sum(path.stat().st_size for path in recording.paths) / 1e6
     return Result(
         1000 * period_s,
-        round(100 * share, 2),
-        round(int(peak_kib) / 1024, 1),
+        percent[child.pid],
+        resident_mib[child.pid],
         round(bench.first_estimate_s - started_s, 2),
+        round(1000 * stall_s, 1),
+        percent[bare.pid],
+        resident_mib[bare.pid],
+        round(bare_up_s - bare_started_s, 2),
         len(lines) - first,
         len(lines) - first - counted,
         round(3600 * size_mb / (times_s[-1] - times_s[0]), 1),
@@ -195,10 +241,11 @@ def main() -> None:
     parser.add_argument("--charge-policy", action="store_true", help="command the generator too")
     options = parser.parse_args()
     extra_config = "[charge_policy]\ntarget_soc = 0.8\n" * options.charge_policy
-    for period_ms in options.period_ms:
-        period_s = period_ms / 1000
-        seconds = period_s * round(options.seconds / period_s)
-        print(json.dumps(measure(period_s, seconds, extra_config)._asdict()), flush=True)
+    with byte_code_kept():
+        for period_ms in options.period_ms:
+            period_s = period_ms / 1000
+            seconds = period_s * round(options.seconds / period_s)
+            print(json.dumps(measure(period_s, seconds, extra_config)._asdict()), flush=True)
 
 
 if __name__ == "__main__":

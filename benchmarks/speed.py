@@ -1,8 +1,9 @@
 """The cost of replay and of the default filter, in steps of filterpy's UKF: docs/design/speed.md.
 
-    .venv/bin/python benchmarks/speed.py [--hours H] [--cell-voltages]
+    .venv/bin/python benchmarks/speed.py [LOG [FLAGS OF REPLAY]]
 
-filterpy is timed in turns with the others, so that the ratios hold on any machine.
+With no log, it simulates one. filterpy is timed in turns with the others, so that the ratios hold
+on any machine. All times are by the wall clock, so run it on an idle one.
 """
 
 import os
@@ -10,9 +11,8 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import csv
+import json
 import math
-import resource
-import signal
 import subprocess
 import sys
 import tempfile
@@ -24,6 +24,7 @@ import click
 import numpy as np
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 from hybrid_flight import LABEL, hybrid_flight
+from installed import byte_code_kept
 
 from hybat import Sample
 from hybat.battery.model import Currents
@@ -45,10 +46,10 @@ def step_costs_s(steps: list[Step], observations: list[Observation]) -> np.ndarr
         step(first)  # the default filter's start, a search over all SOCs, is no step
     for start in range(0, len(rest), TURN):
         for index, step in enumerate(steps):
-            started_s = time.process_time()
+            started_s = time.perf_counter()
             for observation in rest[start : start + TURN]:
                 step(observation)
-            costs_s[index] += time.process_time() - started_s
+            costs_s[index] += time.perf_counter() - started_s
     return costs_s / len(rest)
 
 
@@ -102,39 +103,40 @@ def write_log(path: Path, samples: list[Sample], with_cells: bool) -> None:
             writer.writerow(f"{value:.3f}" for value in values)
 
 
-def replay_and_bare_costs_s(log: Path, observations: list[Observation]) -> tuple[float, float]:
-    """The whole command, with the interpreter's start; and a bare step, timed meanwhile."""
-    label = f"--chemistry lipo --cells {LABEL.cells} --capacity-ah {LABEL.capacity_ah}".split()
-    command = [sys.executable, "-m", "hybat", "replay", log, *label, "--json"]
-    # Byte code is kept, as an installed package's is.
-    kept = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(log.parent)}
-    before, bare_s = resource.getrusage(resource.RUSAGE_CHILDREN), []
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | kept) as replay:
-        while replay.poll() is None:
-            time.sleep(1.0)
-            replay.send_signal(signal.SIGSTOP)
-            bare_s.append(step_costs_s([bare()], observations[: 10 * TURN])[0])
-            replay.send_signal(signal.SIGCONT)
-    if replay.returncode:
-        sys.exit("the replay failed")
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, np.mean(bare_s)
+def replay_s(arguments: list[str]) -> tuple[float, float]:
+    """The whole command by the wall clock, with the interpreter's start; and the log's duration."""
+    command = [sys.executable, "-m", "hybat", "replay", *arguments, "--json"]
+    started_s = time.perf_counter()
+    output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    return time.perf_counter() - started_s, json.loads(output)["duration_s"]
 
 
-@click.command(help=__doc__)
-@click.option("--hours", default=3.0)
-@click.option("--cell-voltages", is_flag=True, help="Put each cell's voltage in the log.")
-def main(hours: float, cell_voltages: bool) -> None:
+def update_and_bare_s(arguments: list[str], seen: list[Observation]) -> tuple[float, float]:
+    """The cost of one update, and of a bare step just before and after."""
+    before_s = step_costs_s([bare()], seen[: STEPS // 2])[0]
+    cost_s, duration_s = replay_s(arguments)
+    after_s = step_costs_s([bare()], seen[: STEPS // 2])[0]
+    return cost_s * BLOCK_PERIOD_S / duration_s, (before_s + after_s) / 2
+
+
+@click.command(help=__doc__, context_settings={"ignore_unknown_options": True})
+@click.option("--hours", default=1.5, help="Of the simulated log.")
+@click.option("--cell-voltages", is_flag=True, help="Put each cell's voltage in that log.")
+@click.argument("arguments", nargs=-1)
+def main(hours: float, cell_voltages: bool, arguments: tuple[str, ...]) -> None:
     samples = [sample for sample, _ in hybrid_flight(hours, period_s=0.1)]
     builder = BlockBuilder(LABEL.cells)
     blocks = [block for sample in samples[: 13 * STEPS] for block in builder.add(sample)]
     seen = [Observation(block, 25.0, None, Imbalance()) for block in blocks]
     same_us, default_us = 1e6 * step_costs_s([same_model(), AugmentedUkf(LABEL, None).step], seen)
-    with tempfile.TemporaryDirectory() as folder:
-        write_log(log := Path(folder) / "flight.csv", samples, cell_voltages)
-        rounds = [replay_and_bare_costs_s(log, seen) for _ in range(ROUNDS)]
-    replay_s, bare_s = sorted(rounds, key=lambda costs: costs[0] / costs[1])[ROUNDS // 2]
-    replay_us, bare_us = 1e6 * replay_s * BLOCK_PERIOD_S / (3600 * hours), 1e6 * bare_s
+    with tempfile.TemporaryDirectory() as folder, byte_code_kept():
+        if not arguments:
+            write_log(log := Path(folder) / "flight.csv", samples, cell_voltages)
+            label = f"--chemistry lipo --cells {LABEL.cells} --capacity-ah {LABEL.capacity_ah}"
+            arguments = str(log), *label.split()
+        rounds = [update_and_bare_s(list(arguments), seen) for _ in range(ROUNDS)]
+    update_s, bare_s = sorted(rounds, key=lambda costs: costs[0] / costs[1])[ROUNDS // 2]
+    replay_us, bare_us = 1e6 * update_s, 1e6 * bare_s
     print(f"filterpy, bare, three states  {bare_us:6.0f} us a step")
     print(f"filterpy, the same model      {same_us:6.0f} us")
     times, steps = same_us / default_us, replay_us / bare_us
