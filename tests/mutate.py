@@ -92,7 +92,7 @@ def copy_the_tree(sources, tests, pytest_options):
         "source_paths": ["src"],
         "only_mutate": [f"src/hybat/{source}" for source in sources],
         "disable_mutation_types": ["string.lower", "string.upper"],
-        "pytest_add_cli_args": ["--assert=plain", "--tb=no", *pytest_options],
+        "pytest_add_cli_args": ["--assert=plain", "--tb=line", *pytest_options],
         "pytest_add_cli_args_test_selection": [
             str(path.relative_to(COPY)) for test in tests for path in COPY.glob(f"tests/{test}")
         ],
