@@ -10,7 +10,7 @@ from hybat.estimation.filters import FILTERS
 from hybat.estimation.filters.base import Imbalance, Observation
 from hybat.estimation.filters.tuning import NOMINAL
 from hybat.estimation.lmrls import Identification
-from support.rigs import blocks_of, errors, estimate, flight, new_pack, rms
+from support.rigs import blocks_of, drive, errors, estimate, flight, new_pack, rms
 
 FED_BY_LMRLS = "default", "ukf", "aukf"  # the other papers bring their own identification
 
@@ -138,3 +138,22 @@ def test_a_given_soc_counts_where_the_voltage_cannot_tell():
     lfp = builtin_profile("lfp", 4, 10.0)
     low, high = (estimate(lfp, resting, initial_soc=soc)[-1].soc for soc in (0.3, 0.6))
     assert (low, high) == pytest.approx((0.3, 0.6), abs=0.05)
+
+
+def test_a_tenth_of_a_volt_of_noise_averages_out(profile):
+    record, random = (
+        drive(new_pack(soc=0.8), [3.0] * 500 + [10.0] * 500, period_s=1.28),
+        np.random.default_rng(0),
+    )
+    noisy = [s._replace(voltage_v=s.voltage_v + 6 * random.normal(0, 0.1)) for s in record.samples]
+    soc_filter = FILTERS["default"](profile, 0.6)
+    observations = [Observation(block, 25.0, None, Imbalance()) for block in blocks_of(noisy, 6)]
+    socs = np.array([soc_filter.step(observation).soc for observation in observations])
+    assert rms(socs[100:] - record.soc[-len(socs) + 100 :, 0]) < 0.025
+
+
+def test_a_load_that_ramps_up_at_the_start_is_not_taken_for_noise():
+    ramp_a = [2.0, 5.0, 20.0, 50.0, 80.0, 110.0, 140.0, 150.0] + [150.0] * 10
+    record = drive(new_pack(soc=0.9, resistance_scale=0.3), ramp_a, period_s=1.28)
+    socs = [now.soc for now in estimate(builtin_profile("lipo", 6, 10.0), record.samples)]
+    assert np.abs(np.diff(socs[2:])).max() < 0.04

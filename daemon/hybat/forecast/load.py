@@ -41,7 +41,16 @@ class Demand(NamedTuple):
     load: Draw
     generator_w: float | None
     take_off_w: float  # the hardest stretch of a take-off so far
-    is_settled: bool  # the load is more than the surge of a take-off
+    bins_flown: int
+
+    @property
+    def is_surging(self) -> bool:
+        """The load is still that of the take-off's first seconds."""
+        return self.bins_flown < 2
+
+    @property
+    def is_settled(self) -> bool:
+        return self.bins_flown > _SETTLED_BINS
 
 
 class _Bin(NamedTuple):
@@ -127,7 +136,7 @@ class RecentLoad:
             draw = Draw(max(self._energy_j, 0.0) / self._binned_s if self._binned_s else 0.0)
         if self._is_inferred:
             draw = max([draw, *self._measured])
-        return Demand(draw, self._generator_w, self._take_off_w, len(self._bins) >= _SETTLED_BINS)
+        return Demand(draw, self._generator_w, self._take_off_w, self._bins_flown)
 
     def _is_take_off(self, load_w: float, cell_v: float) -> bool:
         """The avionics and idling motors say nothing of the flight that follows them."""

@@ -57,6 +57,7 @@ class Lookahead:
             or abs(soc - self._soc) > _REFRESH_SOC
             or abs(log_resistance - self._log_resistance) > _REFRESH_SHARE
             or moved_w > _REFRESH_SHARE * max(then.load.mean_w, then.generator_w or 0.0)
+            or demand.is_surging != then.is_surging
             or (demand.generator_w is None) != (then.generator_w is None)
         )
 

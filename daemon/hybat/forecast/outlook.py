@@ -50,6 +50,8 @@ def outlook(state: PackState, demand: Demand, plan: Plan) -> Outlook:
     load, hover = _loads(demand, set_w, least_w)
     # The landing is a hover, so what a configured one cannot draw is not available.
     hardest = hover if hover.mean_w >= load.mean_w and set_w else load
+    if not set_w and demand.is_surging:  # or the percent would cave in at take-off, and climb back
+        hardest = Draw(_WING_BORNE_PER_TAKE_OFF * load.mean_w)
     found = Outlook(max(cells.soc.item(state.weakest), 0.0))
     if hardest.mean_w >= least_w:
         found = Outlook(run(hardest).drawn_ah / capacity_ah)

@@ -88,15 +88,17 @@ class AugmentedUkf:
         self._surface_soc = 0.0
         self._model_voltage_v = math.nan
         self._elements: Elements  # as last read from the tables
-        self._repeats = self._blocks = 0
+        self._repeats = 0
+        self._first_a: list[float] = []
 
     def step(self, observation: Observation) -> Estimate:
         block = observation.block
         self._model_error.follow(observation, self._state.item(_FAST))
-        self._blocks += 1
-        if self._blocks == 1:
+        if len(self._first_a) <= _NOISE_KNOWN_BLOCKS:
+            self._first_a.append(block.current_a)
+        if len(self._first_a) == 1:
             self._start(observation, _FIRST_NOISE_V)
-        elif self._blocks == _NOISE_KNOWN_BLOCKS and self._misfit.noise_v > 2 * _FIRST_NOISE_V:
+        elif len(self._first_a) == _NOISE_KNOWN_BLOCKS and self._is_noisy():
             self._start(observation, 2 * self._misfit.noise_v)  # the first reading misled it
         else:
             self._drift(block)
@@ -109,6 +111,12 @@ class AugmentedUkf:
         if not _MIN_SOC <= (soc := self._state.item(_SOC)) <= _MAX_SOC:
             self._state[_SOC] = clip(soc, _MIN_SOC, _MAX_SOC)
         return self._estimate(observation)
+
+    def _is_noisy(self) -> bool:
+        """Beyond what a load that is changing, on a resistance not yet known, can explain."""
+        swing_a = max(self._first_a) - min(self._first_a)
+        swing_v = swing_a * self._profile.resistance_ohm / self._profile.cells
+        return self._misfit.noise_v > 2 * _FIRST_NOISE_V + swing_v
 
     def _start(self, observation: Observation, noise_v: float) -> None:
         """Weigh every SOC against the first voltage: one Gaussian cannot span the curve's bends."""
