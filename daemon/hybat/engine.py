@@ -173,7 +173,7 @@ class Engine:
             with np.errstate(all="raise", under="ignore"):
                 now = self._gauge.step(finding, block)
                 if self._gauge.has_rolled_back:
-                    self._lookahead = self._new_lookahead()
+                    self._lookahead.roll_back()
                 self._sensing.current.expect(
                     now.state.mean.soc, now.state.mean.current_offset_a or 0.0
                 )

@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from hybat import builtin_profile
+from hybat import Engine, Sample, builtin_profile
 from hybat.estimation.wear import PackUse
 from hybat.mission.alarms import alarm_events, causes
 from support.patrol import HOVER_A, LABEL, NEAR_EMPTY, Patrol
@@ -151,3 +151,18 @@ def test_an_ordinary_power_module_is_no_fault(changes):
 def test_only_the_cause_is_told():
     codes = "sensor_reversed", "current_untrusted", "current_missing", "soc_low"
     assert causes(codes) == ["sensor_reversed", "soc_low"]
+
+
+@pytest.mark.parametrize("light_scale", [2.0, 3.0])
+def test_what_a_light_load_shows_convicts_no_sensor_at_a_heavy_one(light_scale):
+    """Some cells' resistance falls sixfold from a float to 5 C, far more than a typical one's."""
+    engine, gusts = Engine(LABEL), random.Random(0)
+    ohm, soc, seen = LABEL.resistance_ohm / 2, 0.9, set()
+    for second in range(500):
+        mean_a, scale = (0.0, light_scale) if second < 400 else (80.0, 0.5)
+        current_a = mean_a + (8.0 if second // 5 % 2 else -8.0) + gusts.gauss(0.0, 0.1)
+        soc -= current_a / 3600 / 16
+        drop_v = ohm * (1.5 * mean_a + scale * (current_a - mean_a))
+        for snapshot in engine.feed(Sample(second, 12 * LABEL.cell.ocv_v(soc) - drop_v, current_a)):
+            seen |= {doubt.cause for doubt in snapshot.doubts}
+    assert "unanswered" not in seen

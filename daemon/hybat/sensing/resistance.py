@@ -4,7 +4,7 @@ from collections import deque
 from statistics import fmean, median
 from typing import NamedTuple
 
-_MEMORY, _MEASURED = 50.0, 8.0  # in weights of votes
+_MEMORY, _MEASURED, _GUESS = 50.0, 8.0, 2.0  # in weights of votes
 # A batch holds several manoeuvres, and the pause after it keeps one from showing in two.
 _BATCH_VOTES, _BATCH_S, _PAUSE_S = 6, 15.0, 12.0
 _RISE, _MOST_RISE = 1.35, 2.0  # losing one of three parallel packs gives 1.5
@@ -27,7 +27,7 @@ class Resistance:
     """Takes means of logarithms and medians, which a skew between the channels leaves unbiased."""
 
     def __init__(self) -> None:
-        self.scale, self._weight = 1.0, 0.0
+        self.scale, self._weight, self._load_c = 1.0, 0.0, 0.0
         self._open: list[Answer] = []
         self._batches: deque[Answer] = deque(maxlen=2 * _FLOATING_BATCHES + 1)
         self._rise: float | None = None
@@ -45,9 +45,16 @@ class Resistance:
         """By more changes of load than the one step that a clipped sensor also shows."""
         return median(batch.scale for batch in self._batches) if len(self._batches) >= 3 else None
 
+    def meet(self, load_c: float) -> None:
+        """What a light load has shown is only a first guess for one of over twice as much."""
+        if abs(load_c) > 2 * self._load_c + _LOADED_C:
+            self._weight = min(self._weight, _GUESS)
+
     def add(self, answer: Answer, weight: float, soc: float) -> None:
         self._weight += weight
-        self.scale *= (answer.scale / self.scale) ** (weight / min(self._weight + 1, _MEMORY))
+        share = weight / min(self._weight + 1, _MEMORY)
+        self.scale *= (answer.scale / self.scale) ** share
+        self._load_c += share * (abs(answer.load_c) - self._load_c)
         if self._batches and 0 <= answer.time_s - self._batches[-1].time_s < _PAUSE_S:
             return
         self._open.append(answer)

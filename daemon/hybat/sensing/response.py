@@ -82,6 +82,7 @@ class Response:
         self._hear_noise()
         steps = block.duration_s / _LOAD_S
         self._load_c = lagged(self._load_c, block.current_a / self._one_c, steps)
+        self.resistance.meet(self._load_c)
         self._sag_v = lagged(self._sag_v, drop.open_circuit_v - block.voltage_v, steps)
         if voltage.is_full:
             self._bends.append((bend(current.drops_v), bend(voltage.drops_v)))
@@ -160,4 +161,7 @@ class Response:
     def _cause(self) -> Doubt:
         if self._current.held_s > trust.LONGEST_REPEAT_S:
             return trust.CURRENT_STUCK
-        return trust.CURRENT_REVERSED if self._mean_vote < -_PASS_MARK else trust.CURRENT_UNANSWERED
+        # A sensor that dies as the load rises also moves the wrong way, but shows no charge.
+        may_be_reversed = self._current.drops_v[-1] < -_RIPPLE_V or not self.resistance.has_answered
+        is_reversed = may_be_reversed and self._mean_vote < -_PASS_MARK
+        return trust.CURRENT_REVERSED if is_reversed else trust.CURRENT_UNANSWERED
