@@ -97,9 +97,8 @@ class Engine:
     def verdict(self) -> Verdict:
         """Go or no-go as of the last snapshot, from the stages on the identified model."""
         latest = self._latest or Snapshot(time_s=0.0)
-        return self.preflight.verdict(
-            latest, self._lookahead.state, self._sensing.screen.cells_seen
-        )
+        state, sensing = self._lookahead.state, self._sensing
+        return self.preflight.verdict(latest, state, sensing.screen.cells_seen, sensing.is_armed)
 
     def memory(self) -> Memory | None:
         """What a later engine needs in order to carry on from here."""

@@ -166,3 +166,14 @@ def test_a_bad_mission_is_explained(tmp_path, text, message):
     (tmp_path / "c.toml").write_text(CONFIG_HEAD + text)
     with pytest.raises(InputError, match=message):
         load_config(tmp_path / "c.toml")
+
+
+def test_the_stages_are_run_less_often_in_flight_and_at_once_on_the_ground():
+    sortie = Sortie(LABEL, soc=0.9)
+
+    def lowest_v(state):
+        sortie.run(2.6, 60.0, state=state)
+        return sortie.engine.verdict().stages[-1].cell_v
+
+    assert len({lowest_v("cruise") for _ in range(8)}) == 2
+    assert len({lowest_v("disarmed") for _ in range(8)}) == 8

@@ -16,6 +16,7 @@ from hybat.snapshot import Snapshot, rounded
 _RESISTANCE_PER_TYPICAL = 2.5
 _FULL_WITHIN_V = 0.06
 _BEYOND_EMPTY_V = 0.5
+_AIRBORNE_S = 10.0  # between runs of the stages, which cost much and decide no take-off there
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,15 @@ class Preflight:
         self._denying_alarms = {code for code, alarm in ALARMS.items() if alarm.level == "critical"}
         self._denying_alarms |= {"pack_changed", *["current_missing"] * mission.needs_current}
         self._denying_alarms.remove("landing_reserve")  # the stages say it better, so it comes last
+        self._tried: tuple[float, tuple[StageResult, ...], Check] | None = None
 
-    def verdict(self, now: Snapshot, state: PackState | None, cells_seen: int | None) -> Verdict:
+    def verdict(
+        self,
+        now: Snapshot,
+        state: PackState | None,
+        cells_seen: int | None,
+        is_flying: bool = False,
+    ) -> Verdict:
         reasons = [
             f"{cells_seen} cells seen, {self.profile.cells} configured"
             if code == "cell_count" and cells_seen
@@ -105,15 +113,12 @@ class Preflight:
         if state is None or now.soc_available is None:
             return Verdict(now.time_s, tuple(reasons) or ("no estimate yet",))
 
-        # The hover load may be needed at once, so it does not wait for the table to end.
-        tables = [self.mission.stages, *([[hover]] if (hover := self.mission.hover) else [])]
-        runs = [pair for table in tables for pair in self._run(state, table)]
-        stages = tuple(self.judge(stage, *run[:4], is_measured=False) for stage, run in runs)
-        checks = (
-            self._charge(now.soc_available),
-            self._resistance(state),
-            self._sag(max(run.sag_v for _, run in runs)),
-        )
+        if self._tried is None or not (
+            is_flying and 0 <= now.time_s - self._tried[0] < _AIRBORNE_S
+        ):
+            self._tried = now.time_s, *self._try_the_stages(state)
+        _, stages, sag = self._tried
+        checks = self._charge(now.soc_available), self._resistance(state), sag
         results: list[Check | StageResult] = [*checks, *stages]
         reasons += [result.failure for result in results if result.failure]
         if "landing_reserve" in now.alarms:
@@ -157,6 +162,13 @@ class Preflight:
             pack_margin_v=sure_pack_v - min_pack_v,
             failure=failure,
         )
+
+    def _try_the_stages(self, state: PackState) -> tuple[tuple[StageResult, ...], Check]:
+        # The hover load may be needed at once, so it does not wait for the table to end.
+        tables = [self.mission.stages, *([[hover]] if (hover := self.mission.hover) else [])]
+        runs = [pair for table in tables for pair in self._run(state, table)]
+        stages = tuple(self.judge(stage, *run[:4], is_measured=False) for stage, run in runs)
+        return stages, self._sag(max(run.sag_v for _, run in runs))
 
     def _run(self, state: PackState, table: Sequence[Stage]) -> Iterator[tuple[Stage, Forecast]]:
         loads = [(stage.load(self.profile.capacity_ah), stage.duration_s) for stage in table]

@@ -130,7 +130,7 @@ class Sensing:
         counted_a = block.current_a if block.has_current else None
         if current.is_unanswered and trust.OFF_THE_BUS not in doubts:
             block = replace(block, has_current=False, current_a=0.0)
-        self._bus.check(block, self._is_armed)
+        self._bus.check(block, self.is_armed)
         doubts += [trust.GENERATOR_MISSING] * self._bus.is_silent
         self.trust, self._found_s, self._was_absent = tuple(doubts), block.time_s, False
         is_suspect = current.response.shortfall or trust.has_failed(self.trust, "voltage")
@@ -149,7 +149,7 @@ class Sensing:
         )
 
     @property
-    def _is_armed(self) -> bool:
+    def is_armed(self) -> bool:
         return self._read.flight_state not in (None, "disarmed")
 
     def _look_for_the_pack(self, block: Block, drop: Drop) -> Found:
@@ -158,7 +158,7 @@ class Sensing:
             return "same"
         drop = drop._replace(fast_v=self.current.response.resistance.scale * drop.fast_v)
         return self._presence.check(
-            block, drop, is_armed=self._is_armed, was_absent=self._was_absent
+            block, drop, is_armed=self.is_armed, was_absent=self._was_absent
         )
 
     def _forget_the_pack(self) -> None:

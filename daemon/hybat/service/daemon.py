@@ -31,7 +31,6 @@ from hybat.service.control_socket import ControlServer
 from hybat.service.devices import Devices
 from hybat.service.journal import Journal
 from hybat.service.keeper import Keeper
-from hybat.service.playback import play
 from hybat.service.remote import Remote
 from hybat.service.secret_files import Access
 from hybat.service.status import AutopilotStatus, Status
@@ -174,6 +173,8 @@ class Daemon:
         return [*jobs, self._play_log()] if self._config.source.kind == "replay" else jobs
 
     async def _play_log(self) -> None:
+        from hybat.service.playback import play  # an aircraft needs no reader of logs
+
         source = self._config.source
         warnings = await play(
             Path(source.path or ""), source.choices, source.speed, self._on_sample

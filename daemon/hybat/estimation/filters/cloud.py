@@ -69,7 +69,7 @@ class Cloud:
         states: Array,
         proposal: Proposal | None,
         tempering: float,
-        random: np.random.Generator,
+        random: "np.random.Generator",  # quoted, or every start would load it
     ) -> None:
         count = states.shape[1]
         self.states, self.weights = states, np.full(count, 1 / count)
