@@ -36,6 +36,13 @@ def test_the_capacity_test_tops_up_first_and_gives_k_q(taps):
     assert min(min(s.cell_voltages_v or [s.voltage_v / 4]) for s in rig.samples) > 2.98
 
 
+def test_a_pack_that_has_lost_three_tenths_is_measured_and_recharged():
+    rig = bench(1.0, load_a=20.0, pack={"capacity_ah": 7.0}, board=SLOW_BOARD)
+    profile = calibrated(rig, Request("capacity", recharge_to=0.2)).profile
+    assert profile.capacity_ah == pytest.approx(7.0, rel=0.04)
+    assert rig.aircraft.pack.usable_soc > 0.15
+
+
 def test_quick_finds_the_resistance_and_the_bad_cell_in_about_a_minute():
     def refreshed(scale):
         rig = bench(0.7, load_a=25.0, pack={"resistance_scale": scale, "unevenness": 0.0})

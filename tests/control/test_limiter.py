@@ -83,3 +83,22 @@ def test_the_bench_loads_setpoint(supply_a, bus_a, load_a):
 )
 def test_it_trips_just_beyond_each_limit(changes, reason):
     assert limiter().trip(sensed(**changes)) == reason
+
+
+@pytest.mark.parametrize(("gain", "room"), [(1.25, (8, 24, 8)), (0.6, (10, 30, 10))])
+def test_the_limits_hold_for_a_sensor_that_may_read_low(gain, room):
+    assert limiter().room(sensed(odd_gain=gain)) == pytest.approx(room)
+
+
+@pytest.mark.parametrize(
+    ("gain", "doubt", "trips"),
+    [
+        (1.5, trust.COUNT_TOO_LOW, False),
+        (1.6, trust.COUNT_TOO_LOW, True),
+        (None, trust.COUNT_TOO_LOW, True),
+        (0.6, trust.COUNT_TOO_HIGH, True),
+        (1.5, trust.loose_tap(1), True),
+    ],
+)
+def test_a_routine_goes_on_only_under_a_doubt_that_wear_explains(gain, doubt, trips):
+    assert limiter().trip(sensed(odd_gain=gain, trust=(doubt,))) == (doubt.text if trips else None)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hybat.scalars import clip
 from hybat.sensing.steps import Sensed
-from hybat.sensing.trust import bar_to_control
+from hybat.sensing.trust import COUNT_TOO_LOW, MOST_WORN_GAIN, bar_to_control
 
 _MIN_TAPER_V = 0.05
 _TAPER_MARGIN = 1.5
@@ -62,7 +62,9 @@ class Limiter:
             )
             share = clip(inside_k / _TAPER_K, 0.0, 1.0)
         discharge_a = self._tapered(ratings.discharge_a, now.lowest_cell_v - ratings.min_cell_v)
-        return Room(min(by_voltage_a, share * ratings.charge_a), discharge_a, by_voltage_a)
+        read_a = min(by_voltage_a, share * ratings.charge_a), discharge_a, by_voltage_a
+        # A worn pack cannot be told from a sensor that reads low, so the limits allow for that.
+        return Room(*(each_a / max(now.odd_gain or 1.0, 1.0) for each_a in read_a))
 
     def apply(
         self, supply_a: float, bus_a: float, now: Sensed, last: Setpoint, gain: float = 1.0
@@ -85,7 +87,9 @@ class Limiter:
     def trip(self, now: Sensed) -> str | None:
         """Why a routine must stop at once, if it must."""
         ratings = self.ratings
-        if doubt := bar_to_control(now.trust):
+        may_be_worn = now.odd_gain and now.odd_gain < MOST_WORN_GAIN  # which is for it to measure
+        doubts = tuple(each for each in now.trust if not (may_be_worn and each == COUNT_TOO_LOW))
+        if doubt := bar_to_control(doubts):
             return doubt.text
         if now.highest_cell_v > ratings.max_cell_v + _TRIP_ABOVE_V:
             return f"a cell is at {now.highest_cell_v:.2f} V, over its {ratings.max_cell_v:.2f} V"

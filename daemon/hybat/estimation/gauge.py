@@ -13,9 +13,9 @@ from hybat.estimation.wear import FlightLearner, PackUse, Wear
 from hybat.sensing import trust
 from hybat.sensing.block import Block
 from hybat.sensing.stage import Finding
+from hybat.sensing.trust import MOST_WORN_GAIN
 
 _USUAL_CAPACITY_LOG_SIGMA = 0.1
-_WORN_GAINS = (1.0, 1.6)  # wear can take a third of the capacity, but not a half
 
 
 class Gauge:
@@ -79,7 +79,7 @@ class Gauge:
         )
         if (opinion := finding.by_voltage) and any(doubt in trust.DISPUTES for doubt in doubts):
             now = overruled(now, opinion, self.wear.capacity_ah or self._profile.capacity_ah)
-            self._is_misscaled = not _WORN_GAINS[0] < opinion.gain < _WORN_GAINS[1]
+            self._is_misscaled = not 1 < opinion.gain < MOST_WORN_GAIN
         elif opinion:
             now = hedged(now, opinion)
         if finding.is_beyond_suspicion:

@@ -25,7 +25,8 @@ class ChargePolicy:
         Without its measured current, a stopped generator would be asked for everything, and
         would give it to the pack on starting.
         """
-        if soc is None or now.generator_a is None or not now.is_clear or bar_to_control(now.trust):
+        is_in_doubt = not now.is_clear or now.odd_gain or bar_to_control(now.trust)
+        if soc is None or now.generator_a is None or is_in_doubt:
             self._controller = None
             return None
         if self._controller is None or abs(now.time_s - self._last_s) >= BLIND_AFTER_S:

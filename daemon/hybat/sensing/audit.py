@@ -89,10 +89,6 @@ class Audit:
             return None
         return then._replace(soc=clip(then.soc - then.gain * self._drawn, 0.0, 1.0))
 
-    @property
-    def fault_chance(self) -> float:
-        return self._opinion.fault_chance if self._opinion else 0.0
-
     def lose_count(self) -> None:
         """The SOC is then anything, while what is known of the gain stands."""
         self._chance[:] = self._chance.mean(axis=1, keepdims=True)

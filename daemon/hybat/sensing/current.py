@@ -37,7 +37,14 @@ class CurrentJudge:
     @property
     def is_suspect(self) -> bool:
         """Too little to tell the pilot, and enough to stop charging."""
-        return self.response.suspicion > _SUSPECT or self.audit.fault_chance > 2 * _SUSPECT
+        return self.response.suspicion > _SUSPECT
+
+    @property
+    def odd_gain(self) -> float | None:
+        """How much faster the pack empties than is counted, if it more likely than not does."""
+        opinion = self.audit.opinion
+        is_odd = opinion and (self.audit.disputes or opinion.fault_chance > 0.5)
+        return opinion.gain if opinion and is_odd else None
 
     def expect(self, soc: float, offset_a: float) -> None:
         """The estimator's SOC, at which to read the profile's tables, and its current offset."""

@@ -72,7 +72,8 @@ class Sensing:
     @property
     def belief(self) -> Belief:
         is_clear = self.screen.was_whole and not self.current.is_suspect
-        return Belief(self._believed, is_clear, self.trust, self.current.response.resistance.scale)
+        scale = self.current.response.resistance.scale
+        return Belief(self._believed, is_clear, self.trust, scale, self.current.odd_gain)
 
     @property
     def warnings(self) -> list[str]:

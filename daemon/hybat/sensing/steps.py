@@ -27,6 +27,7 @@ class Sensed(NamedTuple):
     is_clear: bool = True  # if not, something looks wrong, and no verdict is in yet
     trust: Trust = ()
     resistance_scale: float = 1.0  # as the readings show it, over the profile's
+    odd_gain: float | None = None  # the current may be this many times what is read
 
 
 class Belief(NamedTuple):
@@ -36,6 +37,7 @@ class Belief(NamedTuple):
     is_clear: bool
     trust: Trust
     resistance_scale: float
+    odd_gain: float | None = None
 
 
 class StepBuilder:
@@ -46,7 +48,7 @@ class StepBuilder:
 
     def add(self, belief: Belief) -> Sensed | None:
         """A step's means, once this sample completes one."""
-        sample, is_clear, trust, resistance_scale = belief
+        sample, is_clear, trust, resistance_scale, odd_gain = belief
         if sample is None or sample.current_a is None:
             return None
         if self._last_s is None or not 0 < sample.time_s - self._last_s < BLIND_AFTER_S:
@@ -74,6 +76,7 @@ class StepBuilder:
             is_clear,
             trust,
             resistance_scale,
+            odd_gain,
         )
 
     def _extremes_v(self, sample: Sample) -> tuple[float, float]:

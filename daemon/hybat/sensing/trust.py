@@ -11,6 +11,7 @@ from hybat.snapshot import Doubt
 Trust: TypeAlias = tuple[Doubt, ...]
 
 REST_C = 0.1  # the one definition of rest: avionics and a sensor's offset lie under it
+MOST_WORN_GAIN = 1.6  # of the count: wear can take a third of the capacity, but not a half
 LONGEST_REPEAT_S = 5.0  # slow telemetry repeats a value for up to this long
 
 VOLTAGE_MISSING = Doubt("voltage", "failed", "missing", "no voltage is read")
