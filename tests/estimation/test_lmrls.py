@@ -45,7 +45,7 @@ def test_complex_roots_fall_back_to_thevenin():
     voltages_v = 3.8 - 0.004 * currents_a - ringing_v
     rows = enumerate(zip(voltages_v, currents_a, strict=True))
     found = identify([Sample(0.064 * index, *row) for index, row in rows])[-1]
-    assert found.two_rc is None
+    assert len(found.circuit.branches) == 1
     assert found.circuit.as_thevenin() == pytest.approx(found.thevenin)
 
 

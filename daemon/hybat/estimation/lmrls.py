@@ -53,13 +53,16 @@ class Identification:
     current_a: float
     swing_a: float
     thevenin: Thevenin | None
-    two_rc: LinearCircuit | None
+    products: Array | None = (
+        None  # the regression's sums, which give `circuit` when it is asked for
+    )
 
     @property
     def circuit(self) -> LinearCircuit | None:
         """Two RC pairs where their roots are real, or else the Thevenin circuit."""
-        if self.two_rc or not self.thevenin:
-            return self.two_rc
+        two_rc = None if self.products is None else _two_rc(self.products)
+        if two_rc or not self.thevenin:
+            return two_rc
         r0_ohm, r1_ohm, tau1_s = self.thevenin
         return LinearCircuit(r0_ohm, (Branch(r1_ohm, tau1_s),))
 
@@ -108,7 +111,7 @@ class Lmrls:
             return None  # nor is anything forgotten, so the covariance cannot wind up
         if self._mode == "single":
             rows = rows[:, -1:]
-        self._products = FORGETTING * self._products + rows @ rows.T / rows.shape[1]
+        self._products = FORGETTING * self._products + rows.dot(rows.T) / rows.shape[1]
         self._blocks += 1
         try:
             return self._identify() if self._blocks >= _MIN_BLOCKS else self._identify_step()
@@ -146,49 +149,50 @@ class Lmrls:
 
     def _identify(self) -> Identification | None:
         products = self._products
-        inverse = np.linalg.inv(products[_THEVENIN[:, None], _THEVENIN])
-        moments = products[_THEVENIN, _U0]
-        weights = inverse @ moments
+        rows = products.take(_THEVENIN, 0)
+        inverse, moments = np.linalg.inv(rows.take(_THEVENIN, 1)), rows[:, _U0]
+        weights = inverse.dot(moments)
         _, w1, w2, pole = weights.tolist()
         # Rows within a block are far from independent, so each block counts as one.
-        blocks = products[_ONE, _ONE]
-        variance = (products[_U0, _U0] - weights @ moments) / blocks * inverse[1, 1]
+        unexplained_v2 = products.item(_U0, _U0) - weights.dot(moments)
+        variance = unexplained_v2 / products.item(_ONE, _ONE) * inverse.item(1, 1)
         if not (w1 < 0 and variance < (_MAX_RELATIVE_ERROR * w1) ** 2):
             return None
 
         one_rc = _circuit(-w1, [pole], [-w2 - w1 * pole])
         thevenin = Thevenin(one_rc.r0_ohm, *one_rc.branches[0]) if one_rc else None
-        return Identification(-w1, *self._excitation_a(), thevenin, self._identify_two_rc())
+        return Identification(-w1, *self._excitation_a(), thevenin, products)
 
     def _identify_step(self) -> Identification | None:
         """Too few blocks for a circuit. But one clean pulse already gives a bad pack away."""
         (current_a2, power_w), (_, voltage_v2) = _CHANGES @ self._products @ _CHANGES.T
         if power_w >= 0 or power_w**2 < _MIN_STEP_FIT * current_a2 * voltage_v2:
             return None
-        return Identification(-power_w / current_a2, *self._excitation_a(), None, None)
+        return Identification(-power_w / current_a2, *self._excitation_a(), None)
 
     def _excitation_a(self) -> tuple[float, float]:
         """The current's mean and swing."""
-        mean_a, mean_a2 = self._products[[_ONE, _I0], _I0] / self._products[_ONE, _ONE]
+        sum_of, blocks = self._products.item, self._products.item(_ONE, _ONE)
+        mean_a, mean_a2 = sum_of(_ONE, _I0) / blocks, sum_of(_I0, _I0) / blocks
         return mean_a, math.sqrt(max(mean_a2 - mean_a**2, self._min_change_a**2))
 
-    def _identify_two_rc(self) -> LinearCircuit | None:
-        products = self._products
-        try:
-            weights = np.linalg.solve(products[_TWO_RC[:, None], _TWO_RC], products[_TWO_RC, _U0])
-        except np.linalg.LinAlgError:
-            return None
-        _, w1, w2, w3, w4, w5 = weights.tolist()
-        discriminant = w4**2 + 4 * w5  # has the sign of the paper's a² - 4b
-        if discriminant <= 0:
-            return None
-        fast, slow = ((w4 + sign * math.sqrt(discriminant)) / 2 for sign in (-1, 1))
-        first, second = -w2 - w1 * w4, -w3 - w1 * w5
-        residues = [
-            (first * fast + second) / (fast - slow),
-            (first * slow + second) / (slow - fast),
-        ]
-        return _circuit(-w1, [fast, slow], residues)
+
+def _two_rc(products: Array) -> LinearCircuit | None:
+    try:
+        weights = np.linalg.solve(products[_TWO_RC[:, None], _TWO_RC], products[_TWO_RC, _U0])
+    except np.linalg.LinAlgError:
+        return None
+    _, w1, w2, w3, w4, w5 = weights.tolist()
+    discriminant = w4**2 + 4 * w5  # has the sign of the paper's a² - 4b
+    if discriminant <= 0:
+        return None
+    fast, slow = ((w4 + sign * math.sqrt(discriminant)) / 2 for sign in (-1, 1))
+    first, second = -w2 - w1 * w4, -w3 - w1 * w5
+    residues = [
+        (first * fast + second) / (fast - slow),
+        (first * slow + second) / (slow - fast),
+    ]
+    return _circuit(-w1, [fast, slow], residues)
 
 
 def _resample(block: Block, count: int) -> Array:

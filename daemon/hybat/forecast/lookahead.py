@@ -1,5 +1,7 @@
 """Keeping the outlook current without running the model forward on every block."""
 
+from typing import NamedTuple
+
 from msgspec.structs import replace
 
 from hybat.battery.model import chill
@@ -18,65 +20,78 @@ _REFRESH_SOC = 0.01
 _REFRESH_SHARE = 0.04  # of the load, or of the resistance
 
 
+class _Basis(NamedTuple):
+    """The pack's state, as far as a run's result depends on it."""
+
+    time_s: float
+    soc: float
+    log_resistance: float
+
+    def has_left(self, then: "_Basis") -> bool:
+        return (
+            self.time_s - then.time_s >= _REFRESH_S
+            or abs(self.soc - then.soc) > _REFRESH_SOC
+            or abs(self.log_resistance - then.log_resistance) > _REFRESH_SHARE
+        )
+
+
 class Lookahead:
     def __init__(self, profile: Profile, plan: Plan) -> None:
         self._plan = plan
         self._load = RecentLoad(profile.capacity_ah)
         self.state: PackState | None = None
-        self._run: tuple[Outlook, PowerLimits] | None = None
-        self._demand = self._load.demand()
-        self._soc = self._log_resistance = self._age_s = 0.0
+        self._outlook: tuple[Outlook, _Basis, Demand] | None = None
+        self._limits: tuple[PowerLimits, _Basis] | None = None
+        self._time_s = 0.0
 
     def add_to(self, snapshot: Snapshot, block: Block, state: PackState) -> Snapshot:
         self.state = state
         self._load.add(block)
-        self._age_s += block.duration_s
+        self._time_s += block.duration_s
         demand, soc = self._load.demand(), min(state.cells.soc.tolist())
-        log_resistance = state.sag.fast + chill(state.temperature_c)
-        if self._run is None or self._has_aged(demand, soc, log_resistance):
-            self._run = outlook(state, demand, self._plan), power_limits(state, self._plan)
-            self._demand, self._soc, self._age_s = demand, soc, 0.0
-            self._log_resistance = log_resistance
-        return replace(
-            snapshot, **self._carried_on(self._run[0], soc)._asdict(), **self._run[1]._asdict()
-        )
+        now = _Basis(self._time_s, soc, state.sag.fast + chill(state.temperature_c))
+        last = self._outlook
+        if last is None or now.has_left(last[1]) or _has_changed(demand, last[2]):
+            last = self._outlook = outlook(state, demand, self._plan), now, demand
+        if self._limits is None or now.has_left(self._limits[1]):
+            self._limits = power_limits(state, self._plan), now
+        carried_on = _carried_on(last[0], last[1].soc, soc)
+        return replace(snapshot, **carried_on._asdict(), **self._limits[0]._asdict())
 
     def roll_back(self) -> None:
         """The current sensor has lied for a while, so the recent load is not to be believed."""
         self._load.forget()
-        self._run = None
+        self._outlook = self._limits = None
 
-    def _has_aged(self, demand: Demand, soc: float, log_resistance: float) -> bool:
-        then = self._demand
-        moved_w = max(
-            abs(demand.load.mean_w - then.load.mean_w),
-            abs((demand.generator_w or 0.0) - (then.generator_w or 0.0)) / 2,
-        )
-        return (
-            self._age_s >= _REFRESH_S
-            or abs(soc - self._soc) > _REFRESH_SOC
-            or abs(log_resistance - self._log_resistance) > _REFRESH_SHARE
-            or moved_w > _REFRESH_SHARE * max(then.load.mean_w, then.generator_w or 0.0)
-            or demand.is_surging != then.is_surging
-            or (demand.generator_w is None) != (then.generator_w is None)
-        )
 
-    def _carried_on(self, then: Outlook, soc: float) -> Outlook:
-        """The last run, less the charge that has gone since."""
-        gone = self._soc - soc
-        share = gone / max(self._soc, _REFRESH_SOC)
-        load_s, hover_s = share * (then.time_to_empty_s or 0.0), share * (then.hover_time_s or 0.0)
+def _has_changed(demand: Demand, then: Demand) -> bool:
+    moved_w = max(
+        abs(demand.load.mean_w - then.load.mean_w),
+        abs((demand.generator_w or 0.0) - (then.generator_w or 0.0)) / 2,
+    )
+    return (
+        moved_w > _REFRESH_SHARE * max(then.load.mean_w, then.generator_w or 0.0)
+        or demand.is_surging != then.is_surging
+        or (demand.generator_w is None) != (then.generator_w is None)
+    )
 
-        def less(time_s: float | None, spent_s: float) -> float | None:
-            return time_s and max(time_s - spent_s, 0.0)
 
-        return then._replace(
-            soc_available=max(min(then.soc_available - gone, soc, 1.0), 0.0),
-            time_to_empty_s=less(then.time_to_empty_s, load_s),
-            time_to_empty_low_s=less(then.time_to_empty_low_s, load_s),
-            time_to_reserve_s=less(then.time_to_reserve_s, load_s),
-            time_to_reserve_low_s=less(then.time_to_reserve_low_s, load_s),
-            hover_time_s=less(then.hover_time_s, hover_s),
-            hover_time_low_s=less(then.hover_time_low_s, hover_s),
-            landing_margin_s=then.landing_margin_s and then.landing_margin_s - hover_s,
-        )
+def _carried_on(then: Outlook, then_soc: float, soc: float) -> Outlook:
+    """The last run, less the charge that has gone since."""
+    gone = then_soc - soc
+    share = gone / max(then_soc, _REFRESH_SOC)
+    load_s, hover_s = share * (then.time_to_empty_s or 0.0), share * (then.hover_time_s or 0.0)
+
+    def less(time_s: float | None, spent_s: float) -> float | None:
+        return time_s and max(time_s - spent_s, 0.0)
+
+    return then._replace(
+        soc_available=max(min(then.soc_available - gone, soc, 1.0), 0.0),
+        time_to_empty_s=less(then.time_to_empty_s, load_s),
+        time_to_empty_low_s=less(then.time_to_empty_low_s, load_s),
+        time_to_reserve_s=less(then.time_to_reserve_s, load_s),
+        time_to_reserve_low_s=less(then.time_to_reserve_low_s, load_s),
+        hover_time_s=less(then.hover_time_s, hover_s),
+        hover_time_low_s=less(then.hover_time_low_s, hover_s),
+        landing_margin_s=then.landing_margin_s and then.landing_margin_s - hover_s,
+    )
