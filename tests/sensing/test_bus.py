@@ -83,6 +83,8 @@ def test_a_pack_that_leaves_the_bus_is_no_reserve(hybrid):
     assert (now.time_to_empty_s, now.hover_time_s, now.soc_available) == (0.0, 0.0, 0.0)
     assert "soc_critical" in now.doubted_alarms
     assert abs(hybrid.error) < 0.05
+    descent = hybrid.fly(40, supply=generator(100), hover_a=25.0)
+    assert {snapshot.time_to_empty_s for snapshot in descent} == {0.0}
 
 
 def test_a_dead_sensor_beside_a_small_generator_is_not_taken_for_that():

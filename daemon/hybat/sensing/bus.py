@@ -60,15 +60,15 @@ class Bus:
         elif block.generator_current_a is None and block.has_current:
             self._infer(block, is_armed)
 
-    def carries_the_load(self, block: Block) -> bool:
-        """Whether a generator that regulates by itself now gives all that has been drawn so far."""
+    def carries_the_load(self, block: Block, has_so_far: bool) -> bool:
+        """Whether a generator that regulates by itself now gives all that is drawn.
+
+        At first that is judged by the load before. Later the load may be any, as in a descent.
+        """
         is_alone = max(map(abs, block.current_span_a)) < self._rest_a
         is_regulating = block.generator_setpoint_a is None and self._stopped_s is None
-        return (
-            is_alone
-            and is_regulating
-            and self._given_a > max(_MOST_SHARE * self._load_a, self._rest_a)
-        )
+        least_a = max(0.0 if has_so_far else _MOST_SHARE * self._load_a, self._rest_a)
+        return is_alone and is_regulating and self._given_a > least_a
 
     def note_the_load(self, block: Block) -> None:
         load_a = block.current_a + (block.generator_current_a or 0.0)

@@ -69,7 +69,7 @@ class CurrentJudge:
             self.is_unanswered
             and (self._is_off_the_bus or not was_unanswered)
             and block.cell_voltages_v is None  # taps that follow the bus show that it is there
-            and self._bus.carries_the_load(block)
+            and self._bus.carries_the_load(block, self._is_off_the_bus)
         )
         if doubt is None:
             return self._audited(block, drop)
