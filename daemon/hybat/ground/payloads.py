@@ -62,6 +62,7 @@ class Preflight(Struct, frozen=True):
     go: bool
     reasons: _Texts
     stages: Annotated[tuple[Stage, ...], Meta(max_length=100)] = ()
+    offer: _Text | None = None
 
 
 class Event(Struct, frozen=True):

@@ -32,6 +32,7 @@ def _detail(aircraft: Aircraft, now_s: float) -> View:
         "alarms": [alarm._asdict() for alarm in aircraft.alarms],
         "events": [event for event in reversed(aircraft.events) if event.is_news],
         "stages": aircraft.verdict.stages if aircraft.verdict else (),
+        "offer": aircraft.verdict and aircraft.verdict.offer,
         "history": aircraft.history.series(),
         "history_step_s": STEP_S,
     }

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from hybat.battery.chemistry import CHEMISTRIES, builtin_profile
@@ -53,6 +53,7 @@ class Verdict:
     reasons: tuple[str, ...]
     stages: tuple[StageResult, ...] = ()
     checks: tuple[Check, ...] = ()
+    offer: str | None = None  # of a better profile, for the crew to read before a flight
 
     @property
     def go(self) -> bool:
@@ -74,13 +75,14 @@ class Verdict:
             "reasons": list(self.reasons),
             "stages": [row(stage) for stage in self.stages],
             "checks": [row(check) for check in self.checks],
+            "offer": self.offer,
         }
 
     def with_measured(self, measured: Sequence[StageResult]) -> Self:
         """What failed on the real pack outweighs what the model says of it."""
         failures = tuple(f"measured {stage.failure}" for stage in measured if stage.failure)
         stages = (*measured, *self.stages)
-        return type(self)(self.time_s, failures + self.reasons, stages, self.checks)
+        return replace(self, reasons=failures + self.reasons, stages=stages)
 
 
 class Preflight:

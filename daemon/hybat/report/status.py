@@ -31,6 +31,7 @@ def status_json(status: Status) -> dict[str, Any]:
             name: {"ok": not fault, "fault": fault} for name, fault in status.storage.items()
         },
         "reload": status.reload,
+        "learning": status.learning,
         "history": status.history and _history_as_json(status.history),
         "warnings": status.warnings,
     }
@@ -55,6 +56,7 @@ def status_rows(status: Status) -> Iterator[tuple[str, str]]:
     yield from _measured_rows(now)
     yield "Sensors", "; ".join(doubt.text for doubt in now.doubts) or "none is doubted"
     yield "Pack", f"{status.pack}, {status.profile or 'built-in curves'}"
+    yield from (("Learning", text) for text in (status.verdict.offer, status.learning) if text)
     yield "Health", _health(now, status.history)
     yield from _history_rows(status.history) if status.history else []
     if status.routine:

@@ -15,6 +15,7 @@ from hybat.links.mavlink.frames import Signing
 from hybat.service.secret_files import CREDENTIAL, Access, access_of, path_of, secret_in
 from hybat.service.settings import Config, Mavlink
 from hybat.storage.battery_table import resolve_profile, setup_of
+from hybat.storage.learned import learned_path, load_learned
 from hybat.storage.schema import convert, read_toml
 from hybat.storage.trim_file import FILE_NAME as TRIM_FILE
 from hybat.storage.trim_file import load_trim
@@ -28,6 +29,13 @@ class Loaded(NamedTuple):
     signing: Signing | None
     trim: Trim
     mqtt: Access | None
+    learned_path: Path
+    has_learned: bool
+
+    @property
+    def profile_name(self) -> str | None:
+        is_adopted = self.has_learned and self.config.battery.learn == "adopt"
+        return str(self.learned_path) if is_adopted else self.config.battery.profile
 
 
 def load_all(path: Path) -> Loaded:
@@ -38,7 +46,10 @@ def with_files(config: Config, profile: Profile | None = None) -> Loaded:
     signing = signing_of(config.mavlink) if config.mavlink else None
     mqtt = access_of(config.mqtt) if config.mqtt else None
     profile = profile or resolve_profile(config.battery)
-    return Loaded(config, profile, signing, trim_of(config), mqtt)
+    path = learned_path(Path(config.storage.directory), config.battery, profile)
+    if (learned := load_learned(path, profile)) and config.battery.learn == "adopt":
+        profile = learned
+    return Loaded(config, profile, signing, trim_of(config), mqtt, path, learned is not None)
 
 
 def trim_of(config: Config) -> Trim:

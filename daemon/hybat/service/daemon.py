@@ -5,6 +5,7 @@ import socket
 import time
 from collections import deque
 from collections.abc import Callable, Coroutine
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -31,6 +32,7 @@ from hybat.service.control_socket import ControlServer
 from hybat.service.devices import Devices
 from hybat.service.journal import Journal
 from hybat.service.keeper import Keeper
+from hybat.service.learner import Learner
 from hybat.service.remote import Remote
 from hybat.service.secret_files import Access
 from hybat.service.status import AutopilotStatus, Status
@@ -59,7 +61,7 @@ class Daemon:
             config, profile, keeps_files, before._keeper if before else None
         )
         self._engine, self._recorder = self._keeper.engine, self._keeper.recorder
-        self._trim = loaded.trim
+        self._trim, self._profile_name = loaded.trim, loaded.profile_name
         self._heard_s = time.monotonic()
         self._started_s: float = before._started_s if before else self._heard_s
         self._failure: Exception | None = None
@@ -74,6 +76,10 @@ class Daemon:
         self._links: dict[str, Reconnector] = {}
         self._mavlink = self._open_mavlink(loaded.signing)
         self._vehicle = self._mavlink.vehicle if self._mavlink else Vehicle()
+        self.learner = Learner(loaded, self._vehicle)
+        self.learner.note = before.learner.note if before else None
+        if self._recorder and self._mavlink and config.battery.learn != "off":
+            self._tasks["learner"] = self.learner.run
         board = None
         if config.source.kind == "board":
             port = Endpoint("serial", config.source.port or "", config.source.baud)
@@ -93,7 +99,7 @@ class Daemon:
 
     async def run(self, only_client: socket.socket | None = None) -> None:
         """Until cancelled, until a replayed log ends, or until the only client is done."""
-        log.info("started", pack=self._pack, profile=self._config.battery.profile or "built-in")
+        log.info("started", pack=self._pack, profile=self._profile_name or "built-in")
         try:
             async with self._keeper.keeping(), asyncio.TaskGroup() as group:
                 tasks = [group.create_task(run(), name=name) for name, run in self._tasks.items()]
@@ -260,7 +266,7 @@ class Daemon:
                 output.publish(snapshot)
                 for event in events:
                     output.publish_event(event)
-        self._verdict = self._engine.verdict()
+        self._verdict = replace(self._engine.verdict(), offer=self.learner.offer)
         self._journal.publish_verdict(verdict := self.verdict())
         if self._mqtt:
             self._mqtt.publish_verdict(verdict)
@@ -281,7 +287,7 @@ class Daemon:
         )
         return Status(
             pack=self._pack,
-            profile=self._config.battery.profile,
+            profile=self._profile_name,
             uptime_s=now_s - self._started_s,
             snapshot=self._latest,
             verdict=self.verdict(),
@@ -296,4 +302,5 @@ class Daemon:
             history=self._keeper.history,
             storage=self._keeper.faults,
             reload=self.reload_note,
+            learning=self.learner.note,
         )

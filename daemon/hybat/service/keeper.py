@@ -58,7 +58,7 @@ class Keeper:
         self._state_schedule, self._history_schedule = SaveSchedule(), SaveSchedule()
         self._folder = RecordingFolder(directory / FOLDER_NAME, config.storage.recordings_bytes)
         records = may_write and is_live and config.storage.recordings_bytes > 0
-        self.recorder = Recorder(self._present_setup) if records else None
+        self.recorder = Recorder(self._present_setup, self._pack_name) if records else None
         chores = [
             ("recorder", self._record, records),
             ("saved state", self._save_state, may_write and is_live),

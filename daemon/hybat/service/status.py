@@ -42,3 +42,4 @@ class Status(Struct, tag=True):
     history: HistoryStatus | None
     storage: dict[str, str | None]  # why each kind of file cannot be written, or None
     reload: str | None  # why the config on disk is not the one in use
+    learning: str | None = None  # how the last refit went

@@ -10,7 +10,7 @@ from typing import Any
 import structlog
 
 from hybat.errors import InputError
-from hybat.service.config import Loaded, load_all
+from hybat.service.config import Loaded, load_all, with_files
 from hybat.service.daemon import Daemon
 from hybat.service.notify import notify, watchdog_period_s
 
@@ -27,14 +27,14 @@ class Supervisor:
         self._loaded = load_all(config_path)
         self._daemon = Daemon(self._loaded)
         self._is_asked = asyncio.Event()
-        self._is_ready = False
+        self._is_ready = self._config_is_asked = False
         self._watchdog_period_s, self._fed_s = watchdog_period_s(), -math.inf
         self._headline = ""
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
         loop.set_exception_handler(_log_internal_error)
-        loop.add_signal_handler(signal.SIGHUP, self._is_asked.set)
+        loop.add_signal_handler(signal.SIGHUP, self._ask_for_the_config)
         last_good: Loaded | None = None
         while True:
             note = None
@@ -54,6 +54,7 @@ class Supervisor:
     async def _run_daemon(self) -> Loaded | None:
         """Until it ends by itself, or until there is a config to follow it with."""
         self._daemon.on_turn = self._on_turn
+        self._daemon.learner.on_adopt = self._is_asked.set
         running = asyncio.create_task(self._daemon.run(), name="daemon")
         reloading = asyncio.create_task(self._next_config(), name="reload")
         try:
@@ -84,17 +85,28 @@ class Supervisor:
             await self._is_asked.wait()
             self._is_asked.clear()
             try:
-                loaded = await asyncio.to_thread(load_all, self._config_path)
+                loaded = await asyncio.to_thread(self._load)
             except Exception as error:  # noqa: BLE001  (whatever it is, the old config flies on)
-                daemon.reload_note = _refuse(error)
+                daemon.reload_note, self._config_is_asked = _refuse(error), False
                 continue
             if not (reason := daemon.busy_with):
+                self._config_is_asked = self._is_asked.is_set()
                 return loaded
             log.warning("the reload waits", reason=reason)
             daemon.reload_note = f"waiting, since {reason}"
             while daemon.busy_with and not self._is_asked.is_set():  # noqa: ASYNC110
                 await asyncio.sleep(_POLL_S)
             self._is_asked.set()  # the files may have changed meanwhile
+
+    def _ask_for_the_config(self) -> None:
+        self._config_is_asked = True
+        self._is_asked.set()
+
+    def _load(self) -> Loaded:
+        """To adopt a profile, it does not read a config that someone may be editing."""
+        if self._config_is_asked:
+            return load_all(self._config_path)
+        return with_files(self._loaded.config)
 
     def _on_turn(self) -> None:
         """Called by the engine's tick and by nothing else, so a stuck loop starves the watchdog."""

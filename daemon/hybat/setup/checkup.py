@@ -33,7 +33,7 @@ _PORT_REMEDIES = {
 
 def examine(config: Config, status: Status, capacity_ah: float) -> list[Finding]:
     return [
-        *_config(config),
+        *_config(config, status),
         *_source(config, status, capacity_ah),
         *_devices(status),
         *_autopilot(config, status),
@@ -44,10 +44,12 @@ def examine(config: Config, status: Status, capacity_ah: float) -> list[Finding]
     ]
 
 
-def _config(config: Config) -> Iterator[Finding]:
+def _config(config: Config, status: Status) -> Iterator[Finding]:
     yield Finding("ok", "config", "valid")
-    if not config.battery.profile:
-        remedy = "Run `hybat calibrate` or `hybat fit`, and set battery.profile."
+    if not status.profile:
+        remedy = (
+            status.verdict.offer or "Fly twice, and hybat offers one; or run `hybat calibrate`."
+        )
         yield Finding("warning", "profile", "none, so expect an error of several points", remedy)
     if not config.mission.hover:
         text = "not given, and the usual stages are so gentle that a bad pack passes them"

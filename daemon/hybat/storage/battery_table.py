@@ -1,6 +1,6 @@
 """The config's [battery] table, or the flags that stand for it, and what it describes."""
 
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
@@ -27,6 +27,7 @@ class Battery(Struct):
     initial_soc: Fraction | None = None
     filter: FilterName = "default"
     name: PackName | None = None
+    learn: Literal["off", "propose", "adopt"] = "propose"
 
 
 def resolve_profile(battery: Battery) -> Profile:

@@ -21,8 +21,8 @@ class Batch:
 class Recorder:
     """`setup` gives what would start an engine from the present moment."""
 
-    def __init__(self, setup: Callable[[], Setup]) -> None:
-        self._setup = setup
+    def __init__(self, setup: Callable[[], Setup], pack_name: str | None = None) -> None:
+        self._setup, self._pack_name = setup, pack_name
         self._run = os.urandom(8).hex()
         self._steps = self._sealed_bytes = 0
         self._sealed: deque[Batch] = deque()
@@ -68,7 +68,8 @@ class Recorder:
     def _first_batch(self) -> Batch:
         batch = Batch(begins_file=True)
         label = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time()))
-        _append(batch, Header(VERSION, self._run, self._steps, label, self._setup()))
+        header = Header(VERSION, self._run, self._steps, label, self._setup(), self._pack_name)
+        _append(batch, header)
         for note in self._states.values():
             _append(batch, note)
         return batch

@@ -58,6 +58,7 @@ class Header(Struct, tag="hybat recording"):
     steps_before: Annotated[int, Meta(ge=0)]
     wall_clock: str  # a label, which nothing is ordered by
     setup: Setup
+    pack_name: str | None = None
 
 
 class Tick(Struct, tag="tick"):

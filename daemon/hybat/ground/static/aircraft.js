@@ -30,7 +30,7 @@ function staleness({ status, age_s }) {
   return `${STATUS[status]}: no fresh data for ${ago(age_s)}. These are the last known values.`;
 }
 
-function showVerdict({ isLive, take_off, reasons }) {
+function showVerdict({ isLive, take_off, reasons, offer }) {
   const verdict = isLive ? take_off : "unknown";
   let lines = verdict === "go" ? ["every check and stage passes"] : reasons;
   if (!isLive) lines = ["no fresh data"];
@@ -40,6 +40,7 @@ function showVerdict({ isLive, take_off, reasons }) {
   setClass(byId("verdict"), verdict);
   say("take-off", TAKE_OFF[verdict]);
   setChildren(byId("reasons"), "li", lines, setText);
+  say("offer", offer ?? "");
 }
 
 function showAlarms({ alarms, events, isLive }) {

@@ -1,0 +1,44 @@
+"""Where the daemon keeps the profile that it has learned from a pack's flights."""
+
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+from hybat.battery.profile import Profile
+from hybat.errors import InputError
+from hybat.storage.battery_table import Battery
+from hybat.storage.profile_file import load_profile
+
+
+class Order(NamedTuple):
+    """What the daemon asks of the child process that refits."""
+
+    battery: Battery
+    pack_name: str | None
+    recordings: str
+    out: str
+
+
+class Outcome(NamedTuple):
+    is_saved: bool
+    text: str
+
+
+def learned_path(directory: Path, battery: Battery, pack: Profile) -> Path:
+    """Of this pack, and of the configured profile that it has beaten: a new one starts afresh."""
+    parts = [battery.name, f"{pack.cells}s", pack.chemistry, f"{pack.label_ah:g}ah"]
+    if battery.profile:
+        with suppress(OSError):
+            parts.append(f"{zlib.crc32(Path(battery.profile).read_bytes()):08x}")
+    return directory / "learned" / f"{quote('-'.join(filter(None, parts)), safe='')[-200:]}.toml"
+
+
+def load_learned(path: Path, pack: Profile) -> Profile | None:
+    """None if it is absent, damaged or of another pack. The next flight replaces it."""
+    with suppress(InputError):
+        found = load_profile(path)
+        if (found.chemistry, found.cells) == (pack.chemistry, pack.cells):
+            return found
+    return None
