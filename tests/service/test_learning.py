@@ -36,7 +36,7 @@ def test_the_errors_fall_over_five_flights(season):
     folder, errors = season
     untaught, taught = (list(map(fmean, zip(*e, strict=True))) for e in (errors[:2], errors[3:]))
     assert taught[0] < untaught[0]
-    assert taught[1] < untaught[1]
+    assert taught[1] < untaught[1] / 2
     assert load_profile(next(folder.glob("learned/*.toml.1.bak"))).fit  # the former one is kept
 
 

@@ -42,6 +42,7 @@ class Flown(Aircraft):
 
     def take_off(self, after_s=5.0):
         now_s = self.time_s + after_s
+        self.airframe._random = np.random.default_rng(self.spec.seed)  # however long it has waited
         flight = replace(self.spec.flight, take_off_s=now_s, generator_quits_s=now_s + FLOAT_S)
         self.spec, self.airframe._spec = replace(self.spec, flight=flight), flight
 

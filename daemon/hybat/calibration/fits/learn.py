@@ -1,7 +1,8 @@
 """A profile from ordinary flights, none of which starts at a known charge.
 
 Voltages tie the flights to one another, and give the curve against ampere-hours. They cannot say
-where full and empty lie on it. That comes from the typical curve and the label.
+where full and empty lie on it. That comes from the typical curve and the label, and from the
+knee if a flight has reached it.
 """
 
 import math
@@ -25,6 +26,7 @@ STEPS = _ROUNDS + 1
 _UNDER_LABEL, _OVER_LABEL = 0.1, 0.03  # log sigmas: packs wear, and labels flatter
 _LEAST_LOG_SIGMA = 0.04  # since the fitted curve already leans on the typical one
 _CURVE_POINTS = 16
+_USUAL_RISE = 1.5  # of a cell's resistance, short of its knee
 _MOST_SOC = 1.005
 
 
@@ -68,7 +70,8 @@ def _place(cell: CellModel, runs: list[Run], label: Profile, capacity_ah: float)
     chemistry = CHEMISTRIES[label.chemistry]
     top, bottom = max(run.soc.max() for run in runs), min(run.soc.min() for run in runs)
     down = np.linspace(0.0, top - bottom, _CURVE_POINTS)
-    ocv_v, typical_v = cell.open_circuit_v(top - down), label.cell.open_circuit_v
+    ocv_v = cell.open_circuit_v(top - down) - _knee_v(cell, runs, top - down)
+    typical_v = label.cell.open_circuit_v
     spread_v = chemistry.spread_v(top - down)
 
     def misfit(axis: Array) -> Array:
@@ -86,3 +89,13 @@ def _place(cell: CellModel, runs: list[Run], label: Profile, capacity_ah: float)
     covariance = np.linalg.inv(slopes.T @ slopes + 1e-3 * np.eye(2))
     log_sigma = max(math.sqrt(covariance[1, 1]), _LEAST_LOG_SIGMA)
     return Axis(float(found.x[0]), math.exp(found.x[1]), log_sigma)
+
+
+def _knee_v(cell: CellModel, runs: list[Run], falling_soc: Array) -> Array:
+    """A pack that holds less than its label meets its knee early, which passes for resistance."""
+    ohm = np.array([cell.resistance_ohm(soc) for soc in falling_soc.tolist()])
+    last_a = np.concatenate([run.current_a[run.soc < falling_soc[-2]] for run in runs])
+    knee_v: Array = max(np.percentile(last_a, 90), 0.0) * (ohm - _USUAL_RISE * np.median(ohm)).clip(
+        0
+    )
+    return knee_v

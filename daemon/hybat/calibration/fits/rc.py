@@ -187,7 +187,7 @@ class _Problem:
         return parts_v / self._residual_rms_v
 
     def cell(self, log_shape: Array) -> CellModel:
-        shape, weights = _Shape(*np.exp(log_shape).tolist()), self._solve(log_shape).weights
+        shape, weights = _Shape(*np.exp(log_shape).tolist()), self._weights(log_shape)
         tables = _tables(weights) / self._units
         tables[0] = np.maximum(tables[0], 0.01 * tables[:3].sum(axis=0).mean() + 1e-9)
         r0, r1, r2, r3, transfer = (Curve(_TABLE_KNOTS, table) for table in tables)
@@ -210,6 +210,9 @@ class _Problem:
             quick_depletion=shape.quick_depletion,
             hysteresis_v=self._hysteresis_v,
         )
+
+    def _weights(self, log_shape: Array) -> Array:
+        return self._solve(log_shape).weights
 
     def _solve(self, log_shape: Array) -> _Solution:
         design = self._design(_Shape(*np.exp(log_shape).tolist()))
@@ -269,6 +272,13 @@ class FlightsProblem(_Problem):
         padded = np.pad(rows, ((0, 0), (0, self._typical_tables.size)))
         self._prior = np.vstack([self._prior, padded])
         self._prior_target = np.concatenate([self._prior_target, rows @ self._typical_steps_v])
+
+    def _weights(self, log_shape: Array) -> Array:
+        """Below the flights' range, a resistance that has begun to rise does not fall again."""
+        weights = super()._weights(log_shape)
+        unseen = _tables(weights)[:, : np.searchsorted(_TABLE_KNOTS, self._soc.min())]
+        unseen[:, ::-1] = np.maximum.accumulate(unseen[:, ::-1], axis=1)
+        return weights
 
     def align(self, log_shape: Array) -> list[Run]:
         """Shifts the runs until they agree on one curve: Gauss-Newton, with the weights free."""
