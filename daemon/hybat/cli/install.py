@@ -1,5 +1,6 @@
 """`hybat install`."""
 
+import importlib
 import os
 from pathlib import Path
 
@@ -34,6 +35,8 @@ def command(root: Path, dry_run: bool) -> None:
         raise InputError(hindrance)
     umask = os.umask(0o022)  # whatever root's own is, the service must read its config
     try:
+        if is_live:  # the service cannot write byte code, and pip may have been told not to
+            importlib.import_module("hybat.cli.run")
         for step in installer.plan(root):
             click.echo(f"{'would ' * dry_run}{step.verb:<8}{click.format_filename(step.subject)}")
             if not dry_run:
