@@ -1,5 +1,6 @@
 """`hybat run`."""
 
+import gc
 from pathlib import Path
 
 import click
@@ -21,4 +22,6 @@ def command(config_path: Path, log_json: bool, check: bool) -> None:
         click.echo(f"{click.format_filename(config_path)} is valid.")
         return
     configure_logging(log_json)
-    run_until_signalled(Supervisor(config_path).run())
+    supervisor = Supervisor(config_path)
+    gc.freeze()  # or a full collection would walk all that was imported, and stall the loop
+    run_until_signalled(supervisor.run())

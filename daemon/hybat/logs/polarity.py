@@ -2,8 +2,6 @@
 
 import math
 
-from hybat.errors import InputError
-
 # Under a steady load, a power module's noise can move both readings the same way.
 _LOAD_STEP_SHARE = 0.15
 _MIN_READINGS = 30
@@ -53,13 +51,6 @@ class Polarity:
         """Beyond doubt, so that it may overrule what a log's format promises."""
         is_plain = -self._votes_a2 > _REVERSED_SHARE * self._total_a2
         return self._readings > _MIN_READINGS and is_plain and self.sign < 0
-
-    def require_discharge_positive(self, name: str) -> None:
-        if self.is_reversed:
-            raise InputError(
-                f"{name}: the voltage rises with the current, so its sign is reversed; "
-                "current_a must be positive for discharge"
-            )
 
 
 def _sign_beyond(value: float, margin: float) -> int:
