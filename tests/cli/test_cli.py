@@ -93,7 +93,8 @@ def test_a_reversed_current_is_corrected_with_a_warning():
 
 def test_filter_and_cut_off_flags_take_effect():
     default = replay_json("flight.csv", *LABEL)
-    assert replay_json("flight.csv", *LABEL, "--filter", "UKF")["soc_end"] != default["soc_end"]
+    other = replay_json("flight.csv", *LABEL, "--filter", "UKF")
+    assert other["last"]["soc_sigma"] != default["last"]["soc_sigma"]
     early = replay_json("flight.csv", *LABEL, "--min-cell-v", "3,6")
     assert early["events"][0]["time_s"] < default["events"][0]["time_s"]
 

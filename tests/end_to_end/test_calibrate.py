@@ -149,7 +149,7 @@ STOPS = {
     "interrupted": lambda server, client, _: client.send_signal(signal.SIGINT),
     "the daemon is stopping": lambda server, _, running: running.terminate(),
     "is armed": lambda server, *_: change(server, "flight", take_off_s=0.0),
-    "too hot": lambda server, *_: setattr(server.aircraft.pack, "temperature_c", 90.0),
+    "temperature jumped": lambda server, *_: setattr(server.aircraft.pack, "temperature_c", 90.0),
     "does not respond": lambda server, *_: change(server, "flight", generator_quits_s=0.0),
     "samples are stale": lambda server, *_: server.aircraft.board._offset.put(1, 999.0),
 }

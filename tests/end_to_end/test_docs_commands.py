@@ -30,14 +30,14 @@ def documented():
 @pytest.fixture(scope="module")
 def users_files(tmp_path_factory, calibration, profile):
     folder, flight = tmp_path_factory.mktemp("user"), short_flight().samples
-    for name in "flights", "var/lib/hybat/recordings", "mnt/card":
+    for name in "flights", "season", "var/lib/hybat/recordings", "mnt/card":
         (folder / name).mkdir(parents=True)
     label = {"BATT_CAPACITY": 10_000, "MOT_BAT_VOLT_MAX": 25.2}
     write_bin(folder / "flight.bin", dataflash_messages(flight, label))
     for name in "flights/1.bin", "flights/2.bin":
         shutil.copy(folder / "flight.bin", folder / name)
     WRITERS["csv"](folder / "flight.csv", flight)
-    for name in "bench.csv", "warm.csv", "cold.csv":
+    for name in "bench.csv", "warm.csv", "cold.csv", "season/1.csv":
         write_log(folder / name, calibration)
     save_profile(profile, folder / "pack.toml")
     shutil.copy(ROOT / "tests/data/recording_v1.jsonl.gz", folder / "var/lib/hybat/recordings")

@@ -138,6 +138,14 @@ def test_another_config_gives_taps_an_absent_sensor_and_a_fallback_current(tmp_p
     assert outputs_by_tick(tmp_path / "trace")[30] == Outputs(4095 // 3, 0, True, False)
 
 
+def calmed(message):
+    """QEMU's converter gives a ramp, on whose word the daemon would command nothing."""
+    if not isinstance(message, Reading):
+        return message
+    pack_mv = 23_000 + (message.pack_mv or 0) // 4000
+    return message._replace(pack_mv=pack_mv, battery_ma=0, generator_ma=0, temperature_centi_c=2500)
+
+
 def test_the_daemon_reads_it_and_commands_it_until_the_daemon_dies(image, tmp_path):
     mqtt_port, trace = free_port(), tmp_path / "trace"
     config = (
@@ -152,9 +160,11 @@ def test_the_daemon_reads_it_and_commands_it_until_the_daemon_dies(image, tmp_pa
         return only(kind, Decoder().feed(bytes(data)))
 
     def carry(source, target, record):
+        decoder = Decoder()
+
         def step():
             record.extend(data := os.read(source, 4096))
-            os.write(target, data)
+            os.write(target, b"".join(encode(calmed(each)) for each in decoder.feed(data)))
 
         return in_thread(step)
 
@@ -180,7 +190,7 @@ def test_the_daemon_reads_it_and_commands_it_until_the_daemon_dies(image, tmp_pa
                 wait_for(lambda: any(tick.overrides_generator for tick in outputs_by_tick(trace)))
                 wait_for(has_let_go)
 
-    voltages_v = [r.pack_mv / 1000 for r in said(Reading, from_board) if r.pack_mv is not None]
+    voltages_v = [calmed(reading).pack_mv / 1000 for reading in said(Reading, from_board)]
     assert min(voltages_v) <= state["voltage_v"] <= max(voltages_v)
     asked = {command.sequence: command for command in said(Command, from_host)}
     for answer in said(Ack, from_board):

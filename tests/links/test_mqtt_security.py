@@ -6,6 +6,7 @@ import json
 import signal
 import socket
 import ssl
+from contextlib import suppress
 
 import pytest
 
@@ -91,8 +92,9 @@ def test_a_login_that_is_answered_after_its_cancellation_ends_quietly(code):
                 login.cancel()
                 await asyncio.wait([login])
                 peer.send(bytes([0x20, 2, 0, code]))  # CONNACK
-                while await loop.sock_recv(peer, 999):
-                    pass
+                with suppress(ConnectionResetError):  # either way, the client has hung up
+                    while await loop.sock_recv(peer, 999):
+                        pass
         return errors
 
     assert asyncio.run(asyncio.wait_for(connect(), 30)) == []
