@@ -167,6 +167,7 @@ def test_the_daemon_says_why_it_is_refused_while_mavlink_carries_on(tmp_path, pk
         daemon(tmp_path, config("wrong"), {"CREDENTIALS_DIRECTORY": str(credentials)}) as running,
     ):
         is_refused("the broker refused the user name or password", "mqtt.password_file")
+        wait_for_status(tmp_path, lambda status: status.uptime_s > 1)  # so that it is recorded
         reload(ca="other-ca")
         is_refused("the broker's certificate is not trusted", "mqtt.ca_file")
         reload(client="stranger")

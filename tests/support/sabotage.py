@@ -20,6 +20,7 @@ feed = Engine.feed
 
 def poison_the_filter(engine, sample):
     Engine.feed = feed
+    gc.unfreeze()  # or what the daemon made at its start is not listed
     for thing in gc.get_objects():
         if str(type(thing).__module__).startswith("hybat.estimation.filters."):
             for value in gc.get_referents(thing, *filter(None, [getattr(thing, "__dict__", None)])):
