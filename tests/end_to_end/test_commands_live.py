@@ -120,7 +120,8 @@ def test_preflight_predicts_and_measures_and_a_failure_stands(tmp_path):
             wait_for((tmp_path / "control.sock").exists)
             passed = run(tmp_path, "preflight", "--measure", "--recharge", "--json", input="y\n")
             assert passed.exit_code == 0, passed.output
-            assert [s["is_measured"] for s in json.loads(passed.stdout)["stages"]] == [True, False]
+            verdict = json.loads(passed.stdout.removeprefix(" y\n"))  # which click 8.2 echoes
+            assert [s["is_measured"] for s in verdict["stages"]] == [True, False]
             assert server.aircraft.pack.soc.mean() == pytest.approx(0.9, abs=0.004)
 
             server.aircraft.pack._resistance[1] *= 7

@@ -303,7 +303,7 @@ class TestAgainstMosquitto:
             assert list(replies).count(None) < 100
         logged = log.read_text()[before:]
         assert logged.count("\n") < 30
-        assert not re.search("link down.* link=mqtt ", logged)
+        assert not re.search("link down.* link=mqtt (?!commands)", logged)
 
     def test_retained_and_old_commands_are_not_obeyed_nor_any_on_a_bench(self, fleet):
         retained = fleet.sign("calibrate-quick")

@@ -63,9 +63,11 @@ class Bus:
     def carries_the_load(self, block: Block, has_so_far: bool) -> bool:
         """Whether a generator that regulates by itself now gives all that is drawn.
 
-        At first that is judged by the load before. Later the load may be any, as in a descent.
+        At first that is judged by the load before. Later the load may be any, as in a descent,
+        and one noisy reading is no sign of the pack.
         """
-        is_alone = max(map(abs, block.current_span_a)) < self._rest_a
+        read_a = (block.current_a,) if has_so_far else block.current_span_a
+        is_alone = max(map(abs, read_a)) < self._rest_a
         is_regulating = block.generator_setpoint_a is None and self._stopped_s is None
         least_a = max(0.0 if has_so_far else _MOST_SHARE * self._load_a, self._rest_a)
         return is_alone and is_regulating and self._given_a > least_a
