@@ -44,8 +44,11 @@ _LARGE_DROP_V = 0.1
 
 # For flights, whose starts are unknown.
 _ALIGNMENTS, _MAX_SHIFT, _SLOPE_SOC = 5, 0.04, 0.02
-_CURVE_COST, _CURVE_MEMORY_SOC = 0.35, 0.3
+_CURVE_COST, _CURVE_MEMORY_SOC = 0.1, 0.3
 _REST_WORTH_C = 0.2
+_CURVE_POINTS = 16
+# The misfit wanders slowly, so all the rows together are worth only a few that are independent.
+_INDEPENDENT_MISFITS, _LEAST_MISFIT_V = 6.0, 0.002
 
 
 class _Shape(NamedTuple):
@@ -89,7 +92,7 @@ def fit_rc(runs: list[Run], typical: Profile) -> CellModel:
 
 class _Problem:
     def __init__(self, runs: list[Run], typical: Profile) -> None:
-        self._runs, self._capacity_ah = runs, typical.capacity_ah
+        self.runs, self._capacity_ah = runs, typical.capacity_ah
         self._chosen = self._choose_rows()
         self._soc = self._rows([run.soc for run in runs])
         self._measured_v = self._voltage_v = self._rows([run.voltage_v for run in runs])
@@ -244,7 +247,7 @@ class _Problem:
 
     def _branch_c(self, tau_s: float) -> Array:
         if tau_s not in self._branch_cache:
-            current_a = self._rows([run.branch_current_a(tau_s) for run in self._runs])
+            current_a = self._rows([run.branch_current_a(tau_s) for run in self.runs])
             self._branch_cache[tau_s] = current_a / self._capacity_ah
         return self._branch_cache[tau_s]
 
@@ -252,23 +255,44 @@ class _Problem:
         return np.concatenate(columns)[self._chosen]
 
     def _choose_rows(self) -> NDArray[np.intp]:
-        count = sum(len(run.soc) for run in self._runs)
+        count = sum(len(run.soc) for run in self.runs)
         return np.arange(0, count, math.ceil(count / _MAX_ROWS))
 
 
 class FlightsProblem(_Problem):
     """Each run's SOC is known only up to a shift."""
 
-    def __init__(self, runs: list[Run], typical: Profile) -> None:
+    def __init__(self, runs: list[Run], typical: Profile, rows: int) -> None:
+        self.typical, self._most_rows = typical, rows
         super().__init__(runs, typical)
-        self._spread_v = typical.error_v(_OCV_KNOTS)
+
+    def settle(self, log_shape: Array | None = None) -> Array:
+        """Moves `runs` on to one curve, and returns the shape that fits them there."""
+        log_shape = self.typical_log_shape if log_shape is None else log_shape
+        self.reweigh(log_shape)
+        self.size_hysteresis(log_shape)
+        self._align(log_shape)
+        self.reweigh(log_shape)
+        log_shape = self.search(log_shape)
+        self._align(log_shape)
+        return log_shape
+
+    def surprise(self, log_shape: Array) -> float:
+        """How unlikely the misfit and the curve are, as a negative log likelihood."""
+        residual_v = self._solve(log_shape).residual_v
+        misfit_v = math.hypot(residual_v.std(), _LEAST_MISFIT_V)  # unweighted, so the knee counts
+        soc = np.linspace(self._soc.min(), self._soc.max(), _CURVE_POINTS)
+        apart_v = self.cell(log_shape).open_circuit_v(soc) - self.typical.cell.open_circuit_v(soc)
+        news = _news_of(apart_v / self.typical.error_v(soc), soc)
+        return _INDEPENDENT_MISFITS * math.log(misfit_v) + float(news @ news) / 4
 
     def reweigh(self, log_shape: Array) -> None:
         """With the starts free, only the typical curve keeps the fitted one from folding up."""
         super().reweigh(log_shape)
-        departures = np.tril(np.ones((len(_OCV_KNOTS),) * 2)) / self._spread_v[:, None]
+        spread_v = self.typical.error_v(_OCV_KNOTS)
+        departures = np.tril(np.ones((len(_OCV_KNOTS),) * 2)) / spread_v[:, None]
         cost = _CURVE_COST * max(self._model_error_v, _TYPICAL_RESIDUAL_V)
-        rows = cost * news_of(departures, _OCV_KNOTS)
+        rows = cost * _news_of(departures, _OCV_KNOTS)
         padded = np.pad(rows, ((0, 0), (0, self._typical_tables.size)))
         self._prior = np.vstack([self._prior, padded])
         self._prior_target = np.concatenate([self._prior_target, rows @ self._typical_steps_v])
@@ -280,9 +304,9 @@ class FlightsProblem(_Problem):
         unseen[:, ::-1] = np.maximum.accumulate(unseen[:, ::-1], axis=1)
         return weights
 
-    def align(self, log_shape: Array) -> list[Run]:
+    def _align(self, log_shape: Array) -> None:
         """Shifts the runs until they agree on one curve: Gauss-Newton, with the weights free."""
-        shape, runs = _Shape(*np.exp(log_shape).tolist()), self._runs
+        shape, runs = _Shape(*np.exp(log_shape).tolist()), self.runs
         owner = np.eye(len(runs)).repeat([len(run.soc) for run in runs], axis=0)[self._chosen]
         stiffness = np.diag(
             [(_SHAPE_COST * self._model_error_v / r.start_sigma) ** 2 for r in runs]
@@ -301,18 +325,18 @@ class FlightsProblem(_Problem):
             steps = np.linalg.solve(normal, pull)[: len(runs)].clip(-_MAX_SHIFT, _MAX_SHIFT)
             shifts += steps
             self._soc = self._soc + owner @ steps
-        return [replace(run, soc=run.soc + by) for run, by in zip(runs, shifts, strict=True)]
+        self.runs = [replace(run, soc=run.soc + by) for run, by in zip(runs, shifts, strict=True)]
 
     def _choose_rows(self) -> NDArray[np.intp]:
         """A hybrid floats for hours, which must not crowd out the minutes that it works."""
-        rate_c = np.concatenate([abs(run.current_a) for run in self._runs]) / self._capacity_ah
-        if len(rate_c) <= _MAX_ROWS // 2:
+        rate_c = np.concatenate([abs(run.current_a) for run in self.runs]) / self._capacity_ah
+        if len(rate_c) <= self._most_rows:
             return np.arange(len(rate_c))
         progress = np.cumsum(np.minimum(rate_c, 1.0) + _REST_WORTH_C)
-        return np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], _MAX_ROWS // 2)))
+        return np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], self._most_rows)))
 
 
-def news_of(departures: Array, soc: Array) -> Array:
+def _news_of(departures: Array, soc: Array) -> Array:
     """What each departure from the typical curve adds to the one before it, in sigmas.
 
     A cell that departs from the typical does so over a broad range. There is a row for each SOC.
