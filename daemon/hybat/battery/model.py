@@ -195,6 +195,12 @@ class CellModel:
         elements = self.elements(soc, currents.branch3_a, temperature_c)
         return self.respond(soc, currents, elements, fast_scale).voltage_v
 
+    def instant_ohm(self, elements: Elements, current_a: float) -> float:
+        """What a small change of `current_a` meets at once."""
+        ratio = self.charge_resistance_ratio if current_a < 0 else 1.0
+        bent_a = math.hypot(current_a, elements.transfer_current_a)
+        return float(ratio * elements.r0_ohm + elements.transfer_v / bent_a)
+
     def resistance_ohm(self, soc: float) -> float:
         """What a pulse of half a minute meets at 25 °C."""
         elements = self.elements(soc, 0.0, REFERENCE_TEMPERATURE_C)

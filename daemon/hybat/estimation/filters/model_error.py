@@ -10,17 +10,20 @@ from hybat.estimation.filters.base import Observation
 from hybat.scalars import clip, lagged
 
 _FLOOR_V = 0.0005
-_CURVE_SHIFT_SOC = 0.005
+_CURVE_SHIFT_SOC = 0.0065
 _SLOPE_SPAN_SOC = 0.02
 _MEMORY_S = 3600.0
+_PER_PASSING_DROP = 0.045  # while the load is away from its lasting level
 
 # Outside the fitted temperatures, for each e-fold that a typical resistance changes by.
 _UNSEEN_V = 0.01
 _UNSEEN_PER_FAST_DROP = 0.1
-_UNSEEN_PER_LASTING_DROP = 0.4
-_SHORTFALL_SIGMAS_PER_E_FOLD = 2.0
+_UNSEEN_PER_LASTING_DROP = 0.35
+_UNSEEN_PER_HYSTERESIS = 1.5
 _UNSEEN_LOG_SIGMA = 0.3
 _ROOM_TEMPERATURES_C = (20.0, 30.0)
+
+_SHORTFALL_SIGMAS, _SHORTFALL_SIGMAS_PER_E_FOLD = 1.5, 2.0
 
 # A fit cannot wholly tell the curve from the slow branch. Under the loads that it saw their errors
 # cancel. Under others, and at rest, this share of the branch's further drop is in doubt.
@@ -41,11 +44,11 @@ class _Trust(NamedTuple):
     per_lasting_drop: float
     memory_soc: float
     resistance_log_sigma: float
-    shortfall_sigmas: float
+    per_drop: float  # of any load that is yet to come
 
 
-_FITTED = _Trust(0.9, 0.012, 0.04, 0.07, 0.06, 1.0)
-_BUILT_IN = _Trust(1.6, 0.2, 1.0, 0.3, 0.7, 1.5)
+_FITTED = _Trust(0.45, 0.012, 0.055, 0.11, 0.06, 0.013)
+_BUILT_IN = _Trust(1.8, 0.2, 1.8, 0.3, 0.7, 0.3)
 
 
 class ModelError:
@@ -61,7 +64,7 @@ class ModelError:
         self._hysteresis_v = CHEMISTRIES[profile.chemistry].hysteresis_v
         self._e_folds = self._remembered_e_folds = 0.0
         self.resistance_drift = 0.0  # the variance that the last change of temperature has added
-        self.per_drop = (self._trust.per_fast_drop + self._trust.per_lasting_drop) / 4
+        self.per_drop = self._trust.per_drop
 
     def kept(self, soc_moved: float, duration_s: float) -> float:
         """The correlation between the error now and the error after such a step."""
@@ -103,24 +106,28 @@ class ModelError:
 
         A temperature that the profile has not seen can mimic wear.
         """
-        return self._trust.shortfall_sigmas + _SHORTFALL_SIGMAS_PER_E_FOLD * self._e_folds
+        return _SHORTFALL_SIGMAS + _SHORTFALL_SIGMAS_PER_E_FOLD * self._e_folds
 
     def sigma_v(
-        self, soc: float, elements: Elements, fast_drop_v: float, lasting_a: float
+        self, soc: float, elements: Elements, fast_drop_v: float, recent_a: float, lasting_a: float
     ) -> float:
-        ocv_v, trust = self._profile.cell.open_circuit_v, self._trust
+        cell, trust = self._profile.cell, self._trust
+        ocv_v = cell.open_circuit_v
         surface_soc = soc - elements.depletion_per_a * lasting_a
         rise_v = ocv_v(surface_soc + _SLOPE_SPAN_SOC) - ocv_v(surface_soc - _SLOPE_SPAN_SOC)
         lasting_drop_v = abs(ocv_v(soc) - ocv_v(surface_soc) + elements.r3_ohm * lasting_a)
         unseen_v = self._e_folds * (
             _UNSEEN_V
+            + _UNSEEN_PER_HYSTERESIS * self._hysteresis_v
             + _UNSEEN_PER_FAST_DROP * abs(fast_drop_v)
             + _UNSEEN_PER_LASTING_DROP * lasting_drop_v
         )
         beyond_a = max(self._least_a - lasting_a, lasting_a - self._most_a, 0.0)
         lasting_ohm = elements.r3_ohm + elements.depletion_per_a * rise_v / (2 * _SLOPE_SPAN_SOC)
+        fast_ohm = cell.instant_ohm(elements, 0.0) + elements.r1_ohm + elements.r2_ohm
         return math.hypot(
             _FLOOR_V,
+            _PER_PASSING_DROP * fast_ohm * (recent_a - lasting_a),
             _UNSEEN_LOAD_SHARE * lasting_ohm * beyond_a,
             trust.per_profile_error * self._profile.error_v(soc),
             _CURVE_SHIFT_SOC * rise_v / (2 * _SLOPE_SPAN_SOC),
