@@ -83,16 +83,16 @@ class Engine:
         findings = self._sensing.add(sample)
         if read := self._sensing.read:
             self._journey.hear(read)
-        return [self._conclude(finding) for finding in findings]
+        return list(map(self._conclude, findings))
 
     def tick(self, silent_s: float) -> list[Snapshot]:
         """Say that no sample has come for `silent_s`. The estimate turns unknown, never stale."""
         self._gauge.wait(silent_s)
-        return [self._conclude(finding) for finding in self._sensing.tick(silent_s)]
+        return list(map(self._conclude, self._sensing.tick(silent_s)))
 
     def flush(self) -> list[Snapshot]:
         """The snapshot of the samples since the last one, as at the end of a log."""
-        return [self._conclude(finding) for finding in self._sensing.flush()]
+        return list(map(self._conclude, self._sensing.flush()))
 
     def verdict(self) -> Verdict:
         """Go or no-go as of the last snapshot, from the stages on the identified model."""

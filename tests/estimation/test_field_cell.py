@@ -28,7 +28,8 @@ def case(request, profile):
 
 
 def test_the_state_moves_as_its_sigma_points_do(case):
-    cell, mean, covariance, (block, *_) = case
+    cell, mean, covariance, observation = case
+    block = observation.block
     points = TRANSFORM.points(mean, covariance).T.tolist()
     moved = np.array([cell.after(point, block.current_a, 5.0) for point in points])
     plain_mean, plain = TRANSFORM.moments(moved.T)
@@ -46,7 +47,9 @@ def test_the_voltage_has_the_moments_of_all_seventeen_sigma_points(case, profile
     monkeypatch.setattr(ModelError, "sigma_v", lambda *_: reading.error_v)
 
     points, certain = TRANSFORM.points(mean, covariance), 1e-12 * covariance
-    voltages_v = [cell.read(p, branch1_a, certain, observation).voltage_v for p in points.T.tolist()]
+    voltages_v = [
+        cell.read(p, branch1_a, certain, observation).voltage_v for p in points.T.tolist()
+    ]
     plain_mean, plain = TRANSFORM.moments(np.vstack([points, voltages_v]))
     sigmas, cross = np.sqrt(plain.diagonal()), covariance @ reading.slopes
     assert reading.voltage_v == pytest.approx(plain_mean[-1], abs=0.05 * sigmas[-1])

@@ -32,8 +32,10 @@ class Curve:
 
     def __call__(self, soc: Values) -> Any:
         """The value at `soc`: a float for a float, an array for an array."""
-        if not isinstance(soc, float):
-            return np.interp(soc, self.soc, self.values)
+        return self.at(soc) if isinstance(soc, float) else np.interp(soc, self.soc, self.values)
+
+    def at(self, soc: float) -> float:
+        """For one SOC, in half the time."""
         from_soc, value, slope = self._lines[bisect(self._knots, soc)]
         return value + slope * (soc - from_soc)
 
@@ -47,3 +49,21 @@ class Curve:
             [self.soc[0] - 1, *self.soc, self.soc[-1] + 1],
             [self.values[0] - slopes[0], *self.values, self.values[-1] + slopes[-1]],
         )
+
+
+class Table:
+    """Several curves that are read together, with one search for all."""
+
+    def __init__(self, *curves: Curve) -> None:
+        self._curves = curves
+        self._knots = sorted({soc for curve in curves for soc in curve.soc.tolist()})
+        lines = [Curve(self._knots, curve(np.array(self._knots)))._lines for curve in curves]
+        self._rows = [
+            [(value - slope * from_soc, slope) for from_soc, value, slope in row]
+            for row in zip(*lines, strict=True)
+        ]
+
+    def at(self, soc: Values) -> list[Any]:
+        if not isinstance(soc, float):
+            return [curve(soc) for curve in self._curves]
+        return [at_0 + slope * soc for at_0, slope in self._rows[bisect(self._knots, soc)]]

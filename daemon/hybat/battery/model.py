@@ -16,9 +16,10 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
-from hybat.arrays import Array, Values, asinh, exp
-from hybat.battery.curve import Curve
+from hybat.arrays import Array, Values
+from hybat.battery.curve import Curve, Table
 from hybat.scalars import clip, lagged
 
 REFERENCE_TEMPERATURE_C = 25.0
@@ -48,7 +49,7 @@ def hysteresis_along(soc: Array) -> Array:
     return np.fromiter(accumulate((-np.diff(soc)).tolist(), hysteresis_after, initial=0.0), float)
 
 
-class Currents(NamedTuple):
+class Currents(Struct, frozen=True):
     """The terminal current, and what flows in the resistor of each RC branch."""
 
     terminal_a: Any
@@ -59,6 +60,14 @@ class Currents(NamedTuple):
     @classmethod
     def settled(cls, current_a: Values) -> "Currents":
         return cls(current_a, current_a, current_a, current_a)
+
+    @classmethod
+    def begun(cls, current_a: float) -> "Currents":
+        """A load that is on at the start has probably been on for a while."""
+        return cls(current_a, current_a, current_a, current_a / 2)
+
+    def stepped_to(self, terminal_a: Values) -> "Currents":
+        return Currents(terminal_a, self.branch1_a, self.branch2_a, self.branch3_a)
 
 
 class Branch(NamedTuple):
@@ -90,7 +99,7 @@ class LinearCircuit(NamedTuple):
         return Thevenin(self.r0_ohm, total_ohm, math.exp(ohm_log_s / total_ohm))
 
 
-class Elements(NamedTuple):
+class Elements(Struct, frozen=True):
     """The circuit's values at one SOC and temperature, or at an array of them."""
 
     r0_ohm: Any
@@ -102,7 +111,7 @@ class Elements(NamedTuple):
     depletion_per_a: Any
 
 
-class Response(NamedTuple):
+class Response(Struct, frozen=True):
     """The terminal voltage, and what it is made of."""
 
     voltage_v: Any
@@ -139,14 +148,18 @@ class CellModel:
         """`ocv_v`, continued beyond empty and full so that the voltage never stops informing."""
         return self.ocv_v.extrapolated()
 
+    @cached_property
+    def _circuit(self) -> Table:
+        return Table(self.r0_ohm, self.r1_ohm, self.r2_ohm, self.r3_ohm, self.transfer_v)
+
     def relax(self, currents: Currents, soc: float, duration_s: float) -> Currents:
         """The currents after `duration_s` at a constant terminal current."""
-        terminal_a, branch1_a, branch2_a, branch3_a = currents
+        terminal_a = currents.terminal_a
         return Currents(
             terminal_a,
-            terminal_a + (branch1_a - terminal_a) * math.exp(-duration_s / self.tau1_s(soc)),
-            terminal_a + (branch2_a - terminal_a) * math.exp(-duration_s / self.tau2_s),
-            terminal_a + (branch3_a - terminal_a) * math.exp(-duration_s / self.tau3_s),
+            lagged(currents.branch1_a, terminal_a, duration_s / self.tau1_s.at(soc)),
+            lagged(currents.branch2_a, terminal_a, duration_s / self.tau2_s),
+            lagged(currents.branch3_a, terminal_a, duration_s / self.tau3_s),
         )
 
     def loss_a(self, current_a: float, capacity_ah: float) -> float:
@@ -156,16 +169,19 @@ class CellModel:
 
     def elements(self, soc: Values, branch3_a: Values, temperature_c: Values) -> Elements:
         coldness = coldness_per_k(temperature_c)
+        # On a single float, numpy would cost ten times as much, and slow all that follows it.
+        exp: Any = math.exp if isinstance(coldness, float) else np.exp
         kinetic = exp(self.kinetic_activation_k * coldness)
         diffusion = exp(self.diffusion_activation_k * coldness)
         depletion_per_a = self.depletion_per_a * diffusion
         surface_soc = soc - depletion_per_a * branch3_a
+        r0_ohm, r1_ohm, r2_ohm, r3_ohm, transfer_v = self._circuit.at(surface_soc)
         return Elements(
-            self.r0_ohm(surface_soc) * exp(self.ohmic_activation_k * coldness),
-            self.r1_ohm(surface_soc) * kinetic,
-            self.r2_ohm(surface_soc) * diffusion,
-            self.r3_ohm(surface_soc) * diffusion,
-            self.transfer_v(surface_soc),
+            r0_ohm * exp(self.ohmic_activation_k * coldness),
+            r1_ohm * kinetic,
+            r2_ohm * diffusion,
+            r3_ohm * diffusion,
+            transfer_v,
             self.transfer_current_a / kinetic,
             depletion_per_a,
         )
@@ -174,16 +190,22 @@ class CellModel:
         self, soc: Values, currents: Currents, elements: Elements, fast_scale: Values = 1.0
     ) -> Response:
         """Without the hysteresis, which only those who know the history can add."""
-        terminal_a, branch1_a, branch2_a, branch3_a = currents
+        terminal_a, branch2_a, branch3_a = (
+            currents.terminal_a,
+            currents.branch2_a,
+            currents.branch3_a,
+        )
         depleting_a = branch3_a + self.quick_depletion * branch2_a
         surface_soc = soc - elements.depletion_per_a * depleting_a
         ohmic_a = terminal_a
         if extra := self.charge_resistance_ratio - 1:
             ohmic_a = terminal_a + extra * (terminal_a - abs(terminal_a)) / 2
+        per_transfer = terminal_a / elements.transfer_current_a
+        asinh: Any = math.asinh if isinstance(per_transfer, float) else np.arcsinh
         fast_drop_v = fast_scale * (
             elements.r0_ohm * ohmic_a
-            + elements.transfer_v * asinh(terminal_a / elements.transfer_current_a)
-            + elements.r1_ohm * branch1_a
+            + elements.transfer_v * asinh(per_transfer)
+            + elements.r1_ohm * currents.branch1_a
             + elements.r2_ohm * branch2_a
         )
         voltage_v = self.open_circuit_v(surface_soc) - fast_drop_v - elements.r3_ohm * branch3_a
@@ -219,7 +241,7 @@ class CellModel:
         return LinearCircuit(
             float(scale * (ohmic_ohm + transfer_ohm)),
             (
-                Branch(float(scale * elements.r1_ohm), float(self.tau1_s(soc))),
+                Branch(float(scale * elements.r1_ohm), self.tau1_s.at(float(soc))),
                 Branch(float(scale * elements.r2_ohm), self.tau2_s),
             ),
         )

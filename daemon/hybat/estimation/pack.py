@@ -70,15 +70,15 @@ class PackEstimator:
     def _loss_w(self, block: Block) -> float:
         if (before := self.estimate) is None:
             return 0.0
-        ocv_v: float = self._profile.cell.ocv_v(before.soc)
+        ocv_v = self._profile.cell.ocv_v.at(before.soc)
         return max(block.current_a * (ocv_v - block.voltage_v), 0.0)
 
     def _ocv_change_v(self, block: Block) -> float:
         if (before := self.estimate) is None:
             return 0.0
         drawn = block.current_a * block.duration_s / (3600 * before.capacity_ah)
-        ocv_v = self._profile.cell.ocv_v
-        return float(ocv_v(before.soc - drawn) - ocv_v(before.soc))
+        ocv_v = self._profile.cell.ocv_v.at
+        return ocv_v(before.soc - drawn) - ocv_v(before.soc)
 
     def _snapshot(self, block: Block, state: PackState, sob: float) -> Snapshot:
         profile, mean, cells, *_ = state

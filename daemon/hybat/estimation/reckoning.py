@@ -53,7 +53,7 @@ def coasted(before: Reckoning, block: Block) -> Reckoning:
     mean, profile = before.state.mean, before.state.profile
     current_a = block.current_a - (mean.current_offset_a or 0.0)
     drawn = current_a * block.duration_s / (3600 * mean.capacity_ah)
-    currents = mean.currents._replace(terminal_a=current_a)
+    currents = mean.currents.stepped_to(current_a)
     snapshot, _, state = before.with_mean(
         replace(
             mean,

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from hybat.arrays import Array
 from hybat.battery.model import CellModel, Currents, Elements, chill
@@ -43,7 +44,7 @@ _FITTED = 0.15, Sag(slow=0.1, cold=0.15, light=0.6), Sag(fast=0.05, slow=0.15, l
 _BUILT_IN = 0.7, Sag(slow=0.3, cold=0.2, light=0.3), Sag(fast=0.1, slow=0.3, light=0.3)
 
 
-class Terminal(NamedTuple):
+class Terminal(Struct):
     """A cell's voltage, and what it is made of."""
 
     voltage_v: float
@@ -57,8 +58,8 @@ class Terminal(NamedTuple):
     @property
     def slopes_v(self) -> Array:
         """How the drop grows with each field of `Sag`."""
-        _, fast_v, slow_v, _, cold, *_ = self
-        return np.array([fast_v, slow_v, cold * (fast_v + slow_v), _light_v(fast_v), -1.0])
+        fast_v, slow_v = self.fast_drop_v, self.slow_drop_v
+        return np.array([fast_v, slow_v, self.chill * (fast_v + slow_v), _light_v(fast_v), -1.0])
 
     def sigma_v(self, covariance: Array) -> float:
         slopes_v = self.slopes_v
@@ -73,11 +74,12 @@ def terminal(
     fast_scale = share * math.exp(sag.fast + sag.cold * cold)
     slow_a = share * math.exp(sag.slow + sag.cold * cold) * currents.branch3_a
     elements = cell.elements(soc, slow_a, temperature_c)
-    currents = Currents(*currents[:3], slow_a)
-    voltage_v, surface_soc, fast_v = cell.respond(soc, currents, elements, fast_scale)
-    slow_v = cell.open_circuit_v(soc) - voltage_v - fast_v
+    currents = Currents(currents.terminal_a, currents.branch1_a, currents.branch2_a, slow_a)
+    response = cell.respond(soc, currents, elements, fast_scale)
+    voltage_v, fast_v = response.voltage_v, response.fast_drop_v
+    slow_v = cell.open_circuit_v.at(soc) - voltage_v - fast_v
     voltage_v += sag.offset_v - sag.light * _light_v(fast_v)
-    return Terminal(voltage_v, fast_v, slow_v, surface_soc, cold, fast_scale, elements)
+    return Terminal(voltage_v, fast_v, slow_v, response.surface_soc, cold, fast_scale, elements)
 
 
 def _light_v(drop_v: float) -> float:
@@ -109,18 +111,18 @@ class SagFilter:
         self.covariance -= gain[:, None].dot(cross[None])
         steps = (gain * surprise_v).tolist()
         share = _MAX_STEP / max(_MAX_STEP, *map(abs, steps))
-        moved = (now + share * step for now, step in zip(self.sag, steps, strict=True))
-        self.sag = Sag(*(clip(value, -_MAX_LOG, _MAX_LOG) for value in moved))
+        pairs = zip(self.sag, steps, strict=True)
+        self.sag = Sag._make([clip(now + share * step, -_MAX_LOG, _MAX_LOG) for now, step in pairs])
 
     def _let_drift(self, block: Block, mean: Estimate) -> None:
-        ocv_v, soc = self._profile.cell.open_circuit_v, mean.soc
+        ocv_v, soc = self._profile.cell.open_circuit_v.at, mean.soc
         moved = abs(block.current_a) * block.duration_s / (3600 * mean.capacity_ah)
         kept = math.exp(-moved / OFFSET_MEMORY_SOC - block.duration_s / _OFFSET_MEMORY_S)
         if not self.covariance.item(-1):  # the first block
             kept = 0.0
         offset_sigma_v = math.hypot(
             _NOISE_V,
-            self._profile.error_v(soc),
+            self._profile.error_v.at(soc),
             (ocv_v(soc + mean.soc_sigma) - ocv_v(soc - mean.soc_sigma)) / 2,
             _PASSING_SHARE * (ocv_v(soc) - block.voltage_v),
         )

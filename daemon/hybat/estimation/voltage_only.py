@@ -1,6 +1,7 @@
 """With no current sensor, the voltage's distance from rest and its change tell the current."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate
@@ -15,8 +16,8 @@ def inferred_current_a(
     """The current that takes the model from its last state to this block's voltage."""
     cell, current_a = profile.cell, _TRIALS_C * profile.capacity_ah
     elapsed_s = block.duration_s - block.voltage_age_s
-    currents = cell.relax(before.currents._replace(terminal_a=current_a), before.soc, elapsed_s)
-    currents = currents._replace(branch3_a=before.lasting_scale * currents.branch3_a)
+    currents = cell.relax(before.currents.stepped_to(current_a), before.soc, elapsed_s)
+    currents = replace(currents, branch3_a=before.lasting_scale * currents.branch3_a)
     soc = before.soc - current_a * block.duration_s / (3600 * before.capacity_ah)
     voltage_v = np.minimum.accumulate(
         cell.voltage_v(soc, currents, temperature_c, before.fast_scale)

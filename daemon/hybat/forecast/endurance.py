@@ -25,13 +25,17 @@ class Reach(NamedTuple):
 
     @property
     def peak_temperature_c(self) -> float:
-        times_s, _, _, temperatures_c, *_ = zip(*self.path, strict=True)
-        last_c = float(np.interp(self.time_s, times_s, temperatures_c))
+        temperatures_c = [moment.temperature_c for moment in self.path]
+        last_c = float(np.interp(self.time_s, self._times_s, temperatures_c))
         return max([last_c, *temperatures_c[:-1]])
 
     def time_keeping_s(self, kept_ah: float) -> float:
-        times_s, drawn_ah, *_ = zip(*self.path, strict=True)
-        return float(np.interp(self.drawn_ah - kept_ah, drawn_ah, times_s))
+        drawn_ah = [moment.drawn_ah for moment in self.path]
+        return float(np.interp(self.drawn_ah - kept_ah, drawn_ah, self._times_s))
+
+    @property
+    def _times_s(self) -> list[float]:
+        return [moment.time_s for moment in self.path]
 
 
 def reach(state: PackState, draw: Draw, min_cell_v: float, sag: Sag | None = None) -> Reach:

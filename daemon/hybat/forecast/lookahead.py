@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from hybat.battery.model import chill
 from hybat.battery.profile import Profile
@@ -15,7 +15,7 @@ from hybat.sensing.block import Block
 from hybat.snapshot import Snapshot
 
 # The runs cost more than the filter, so they are made only when their inputs have moved this far.
-_REFRESH_S = 20.0
+_REFRESH_S = 60.0
 _REFRESH_SOC = 0.01
 _REFRESH_SHARE = 0.04  # of the load, or of the resistance
 
@@ -42,7 +42,7 @@ class Lookahead:
         self.state: PackState | None = None
         self._outlook: tuple[Outlook, _Basis, Demand] | None = None
         self._limits: tuple[PowerLimits, _Basis] | None = None
-        self._time_s = 0.0
+        self._time_s, self._is_giving_way = 0.0, False
 
     def add_to(self, snapshot: Snapshot, block: Block, state: PackState) -> Snapshot:
         self.state = state
@@ -50,13 +50,15 @@ class Lookahead:
         self._time_s += block.duration_s
         demand, soc = self._load.demand(), min(state.cells.soc.tolist())
         now = _Basis(self._time_s, soc, state.sag.fast + chill(state.temperature_c))
-        last = self._outlook
+        last = before = self._outlook
         if last is None or now.has_left(last[1]) or _has_changed(demand, last[2]):
             last = self._outlook = outlook(state, demand, self._plan), now, demand
-        if self._limits is None or now.has_left(self._limits[1]):
+        # The limits give way for one block, so that both do not hold up the daemon's loop at once.
+        self._is_giving_way = last is not before and not self._is_giving_way
+        if self._limits is None or (not self._is_giving_way and now.has_left(self._limits[1])):
             self._limits = power_limits(state, self._plan), now
         carried_on = _carried_on(last[0], last[1].soc, soc)
-        return replace(snapshot, **carried_on._asdict(), **self._limits[0]._asdict())
+        return replace(snapshot, **asdict(carried_on), **asdict(self._limits[0]))
 
     def roll_back(self) -> None:
         """The current sensor has lied for a while, so the recent load is not to be believed."""
@@ -85,7 +87,8 @@ def _carried_on(then: Outlook, then_soc: float, soc: float) -> Outlook:
     def less(time_s: float | None, spent_s: float) -> float | None:
         return time_s and max(time_s - spent_s, 0.0)
 
-    return then._replace(
+    return replace(
+        then,
         soc_available=max(min(then.soc_available - gone, soc, 1.0), 0.0),
         time_to_empty_s=less(then.time_to_empty_s, load_s),
         time_to_empty_low_s=less(then.time_to_empty_low_s, load_s),

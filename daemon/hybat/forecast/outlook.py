@@ -1,7 +1,9 @@
 """The times of the snapshot: which load each is for."""
 
 from functools import cache
-from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from hybat.estimation.state import PackState
 from hybat.forecast.endurance import Reach, cautious_s, reach
@@ -13,7 +15,7 @@ _GROUND_PER_HOVER = 0.15
 _WING_BORNE_PER_TAKE_OFF = 0.6
 
 
-class Outlook(NamedTuple):
+class Outlook(Struct, frozen=True):
     """The fields are those of the snapshot."""
 
     soc_available: float
@@ -58,7 +60,8 @@ def outlook(state: PackState, demand: Demand, plan: Plan) -> Outlook:
     if load.mean_w >= least_w:
         usual = run(load)
         reserve_s = usual.time_keeping_s(plan.reserve_soc * capacity_ah)
-        found = found._replace(
+        found = replace(
+            found,
             load_w=load.mean_w * profile.cells,
             time_to_empty_s=usual.time_s,
             time_to_empty_low_s=low_s(load),
@@ -66,17 +69,19 @@ def outlook(state: PackState, demand: Demand, plan: Plan) -> Outlook:
             time_to_reserve_low_s=max(reserve_s - usual.time_s + low_s(load), 0.0),
         )
     if hover.mean_w >= least_w:
-        found = found._replace(
+        found = replace(
+            found,
             hover_time_s=run(hover).time_s,
             hover_time_low_s=low_s(hover),
             peak_temperature_c=run(hover).peak_temperature_c,
         )
         if plan.landing_s is not None and (set_w or demand.is_settled):
-            found = found._replace(landing_margin_s=low_s(hover) - plan.landing_s)
+            found = replace(found, landing_margin_s=low_s(hover) - plan.landing_s)
     if demand.generator_w is None:
         return found
     net_w = demand.load.mean_w - demand.generator_w
-    return found._replace(
+    return replace(
+        found,
         time_with_generator_s=run(Draw(net_w)).time_s if net_w >= least_w else None,
         sustained=demand.generator_w > least_w > net_w,
     )

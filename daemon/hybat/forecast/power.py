@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from msgspec.structs import replace
 
 from hybat.estimation.state import PackState
@@ -12,7 +13,7 @@ from hybat.forecast.run import SIGMAS, Load, Run
 _HALVINGS = 4
 
 
-class PowerLimits(NamedTuple):
+class PowerLimits(Struct, frozen=True):
     """The fields are those of the snapshot."""
 
     discharge_10s_w: float

@@ -7,7 +7,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hybat.battery.model import Currents
+from msgspec import Struct
+
 from hybat.estimation.sag import OFFSET_MEMORY_SOC, Sag, Terminal, terminal
 from hybat.estimation.state import OneCell, PackState
 from hybat.scalars import clip
@@ -30,7 +31,7 @@ class Load(NamedTuple):
         return self.current_a + self.power_w / pack_v
 
 
-class Worst(NamedTuple):
+class Worst(Struct, frozen=True, order=True):
     """The cell that is nearest to its limit."""
 
     voltage_v: float
@@ -39,7 +40,7 @@ class Worst(NamedTuple):
     peak_ohm: float  # what a brief peak on top of the load would meet
 
 
-class Moment(NamedTuple):
+class Moment(Struct, frozen=True):
     time_s: float
     drawn_ah: float
     current_a: float
@@ -59,12 +60,13 @@ class Run:
         self._state, self._cell = state, state.profile.cell
         self._sag, self._swing = sag or state.sag, swing
         self._soc, self._capacity_ah = float(state.mean.soc), float(state.mean.capacity_ah)
-        self._currents = Currents(*map(float, state.mean.currents))
+        self._currents = state.mean.currents
         self._temperature_c = state.temperature_c
         self._ambient_c, self._heat = state.warmth or (
             state.temperature_c,
             state.profile.heat_balance,
         )
+        self._peak_share = -math.expm1(-_PEAK_S / self._cell.tau2_s)  # of the second branch
         self._time_s = self._drawn_ah = self._loss_w = 0.0
 
     def hold(
@@ -73,8 +75,8 @@ class Run:
         """From the instant that `load` is applied, for `duration_s` or until the pack is spent."""
         watched = self._state.limiting_cells(is_charging=min(load) < 0)
         load = Load(load.current_a, load.power_w / self._state.profile.cells)
-        guess_a = load.current_at(self._cell.ocv_v(self._soc))
-        self._currents = Currents(guess_a, *self._currents[1:])
+        guess_a = load.current_at(self._cell.ocv_v.at(self._soc))
+        self._currents = self._currents.stepped_to(guess_a)
         end_s = self._time_s + duration_s
         yield (now := self._settle(load, watched, 0.0))
         while self._time_s < end_s and now.least_soc > _SPENT_SOC:
@@ -98,11 +100,12 @@ class Run:
         cell, before_a = self._cell, self._currents.terminal_a
         moved = self._drawn_ah / self._capacity_ah
         soc = self._soc - moved
-        sag = Sag(*self._sag[:-1], self._sag.offset_v * math.exp(-abs(moved) / OFFSET_MEMORY_SOC))
-        mean = terminal(cell, sag, soc, self._currents, self._temperature_c, 1.0)
-        r0_ohm, r1_ohm, r2_ohm, _, transfer_v, transfer_a, _ = mean.elements
-        ohm = mean.fast_scale * (r0_ohm + transfer_v / math.hypot(before_a, transfer_a))
-        peak_ohm = ohm + mean.fast_scale * (r1_ohm - r2_ohm * math.expm1(-_PEAK_S / cell.tau2_s))
+        faded_v = self._sag.offset_v * math.expm1(-abs(moved) / OFFSET_MEMORY_SOC)
+        mean = terminal(cell, self._sag, soc, self._currents, self._temperature_c, 1.0)
+        mean.voltage_v += faded_v
+        elements = mean.elements
+        ohm = mean.fast_scale * cell.instant_ohm(elements, before_a)
+        peak_ohm = ohm + mean.fast_scale * (elements.r1_ohm + self._peak_share * elements.r2_ohm)
 
         swing_w = peak_ohm * (self._swing * before_a) ** 2
         power_w = load.power_w + swing_w
@@ -111,25 +114,22 @@ class Run:
         if power_w:
             voltage_v = (source_v + math.sqrt(max(source_v**2 - 4 * ohm * power_w, 0.0))) / 2
         current_a = load.current_a + power_w / max(voltage_v, COLLAPSED_CELL_V)
-        self._currents = Currents(current_a, *self._currents[1:])
+        self._currents = self._currents.stepped_to(current_a)
         self._drawn_ah += (current_a - before_a) * step_s / 7200  # it rose through the step
         drop_v = mean.fast_drop_v + mean.slow_drop_v + mean.voltage_v - voltage_v
         self._loss_w = clip(current_a * drop_v, 0.0, abs(current_a) * COLLAPSED_CELL_V) + swing_w
 
-        soc = self._soc - self._drawn_ah / self._capacity_ah
-        cells = [self._follow(one, sag, peak_ohm) for one in watched]
-        cells = cells or [Worst(voltage_v, 0, soc, peak_ohm)]
+        mean.voltage_v, least_soc = voltage_v, self._soc - self._drawn_ah / self._capacity_ah
+        worst = Worst(voltage_v, 0, least_soc, peak_ohm)
+        if watched:
+            cells = [self._follow(one, faded_v, peak_ohm) for one in watched]
+            worst = max(cells) if current_a < 0 else min(cells)
+            least_soc = min(cells[0].soc, cells[-1].soc)
         return Moment(
-            self._time_s,
-            self._drawn_ah,
-            current_a,
-            self._temperature_c,
-            Terminal(voltage_v, *mean[1:]),
-            max(cells) if current_a < 0 else min(cells),
-            min(cells[0].soc, cells[-1].soc),
+            self._time_s, self._drawn_ah, current_a, self._temperature_c, mean, worst, least_soc
         )
 
-    def _follow(self, one: OneCell, sag: Sag, peak_ohm: float) -> Worst:
+    def _follow(self, one: OneCell, faded_v: float, peak_ohm: float) -> Worst:
         soc, share = one.soc - self._drawn_ah / one.capacity_ah, one.resistance_scale
-        at = terminal(self._cell, sag, soc, self._currents, self._temperature_c, share)
-        return Worst(at.voltage_v, one.number, soc, share * peak_ohm)
+        at = terminal(self._cell, self._sag, soc, self._currents, self._temperature_c, share)
+        return Worst(at.voltage_v + faded_v, one.number, soc, share * peak_ohm)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from hybat.mission.requirements import AlarmLimits, Stage
 from hybat.sensing import trust
 from hybat.sensing.stage import Finding
@@ -28,7 +30,7 @@ class Bounds(NamedTuple):
     one_c: float
 
 
-class Signals(NamedTuple):
+class Signals(Struct, frozen=True):
     estimate: Snapshot
     sensed: Finding
     stage: Stage | None
@@ -60,7 +62,8 @@ def over(value: float | None, limit: float) -> float | None:
 
 
 def doubting(*doubts: Doubt) -> Callable[[Signals], bool]:
-    return lambda now: any(doubt in doubts for doubt in now.sensed.trust)
+    wanted = frozenset(doubts)
+    return lambda now: not wanted.isdisjoint(now.sensed.trust)
 
 
 def is_implausible(now: Signals) -> bool:

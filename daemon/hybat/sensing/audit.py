@@ -10,6 +10,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from hybat.arrays import Array
 from hybat.battery.model import Currents, coldness_per_k
@@ -48,7 +50,7 @@ class _Errors(NamedTuple):
 _FITTED, _TYPICAL = _Errors(0.1, 0.15, 1.0), _Errors(0.25, 0.4, 2.0)
 
 
-class Opinion(NamedTuple):
+class Opinion(Struct, frozen=True):
     """What the voltage says. `gain` is against the capacity that the audit was given."""
 
     soc: float
@@ -87,7 +89,7 @@ class Audit:
     def opinion(self) -> Opinion | None:
         if not (then := self._opinion):
             return None
-        return then._replace(soc=clip(then.soc - then.gain * self._drawn, 0.0, 1.0))
+        return replace(then, soc=clip(then.soc - then.gain * self._drawn, 0.0, 1.0))
 
     def lose_count(self) -> None:
         """The SOC is then anything, while what is known of the gain stands."""
@@ -116,7 +118,7 @@ class Audit:
         voltage_v, fast_v, lasting_a, drawn = (total / span_s for total in totals)
         unseen = _ERROR_PER_E_FOLD * self._unseen_e_folds(drop.temperature_c)
         look = self._look(
-            voltage_v, drop._replace(fast_v=fast_v, lasting_a=lasting_a), scale, unseen
+            voltage_v, replace(drop, fast_v=fast_v, lasting_a=lasting_a), scale, unseen
         )
         # Past the knee no curve is of any use, and nothing is left to dispute.
         was_spent = self._opinion is not None and self._opinion.soc < _SPENT_SOC

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import islice
 
 from hybat.sensing.trust import LONGEST_REPEAT_S
 
@@ -45,5 +46,5 @@ class Channel:
 
 def bend(values: Sequence[float]) -> float:
     """The second difference of three windows' means, to which a steady drift adds nothing."""
-    middle = sum(values[index] for index in range(_WINDOW_BLOCKS, 2 * _WINDOW_BLOCKS))
+    middle = sum(islice(values, _WINDOW_BLOCKS, 2 * _WINDOW_BLOCKS))
     return (sum(values) - 3 * middle) / _WINDOW_BLOCKS

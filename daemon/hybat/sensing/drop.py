@@ -1,6 +1,6 @@
 """What the current, as it is read, should do to a cell's voltage by the profile."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from hybat.battery.model import REFERENCE_TEMPERATURE_C, Currents
 from hybat.battery.profile import Profile
@@ -10,7 +10,7 @@ from hybat.sensing.block import Block
 _KNEE_SOC = 0.1  # below which a small error of SOC would be a large one of resistance
 
 
-class Drop(NamedTuple):
+class Drop(Struct, frozen=True):
     fast_v: float  # what comes and goes within half a minute
     lasting_a: float  # the current in the slow branch
     temperature_c: float
@@ -29,12 +29,10 @@ class DropModel:
     def step(self, block: Block, hint: float) -> Drop:
         """`hint` is the SOC as it is estimated."""
         cell, soc, current_a = self._cell, clip(hint, _KNEE_SOC, 1.0), block.current_a
-        ocv_v = cell.open_circuit_v(hint)
+        ocv_v = cell.open_circuit_v.at(hint)
         if block.temperature_c is not None:
             self._temperature_c = block.temperature_c
-        # A load that is on at the start has probably been on for a while.
-        before = self._currents or Currents(current_a, current_a, current_a, current_a / 2)
-        before = Currents(current_a, *before[1:])
+        before = (self._currents or Currents.begun(current_a)).stepped_to(current_a)
         read = cell.relax(before, soc, block.duration_s - block.voltage_age_s)
         self._currents = cell.relax(read, soc, block.voltage_age_s)
         elements = cell.elements(soc, 0.0, self._temperature_c)

@@ -25,7 +25,7 @@ class Presence:
     """
 
     def __init__(self, profile: Profile) -> None:
-        self._ocv_v, self._capacity_ah = profile.cell.open_circuit_v, profile.capacity_ah
+        self._ocv_v, self._capacity_ah = profile.cell.open_circuit_v.at, profile.capacity_ah
         self._cell_ohm = profile.resistance_ohm / profile.cells
         self._rest_a = REST_C * profile.capacity_ah
         self._sag_v = self._rested_s = self._last_v = self._last_a = 0.0

@@ -31,6 +31,8 @@ class Resistance:
         self._open: list[Answer] = []
         self._batches: deque[Answer] = deque(maxlen=2 * _FLOATING_BATCHES + 1)
         self._rise: float | None = None
+        # By more changes of load than the one step that a clipped sensor also shows.
+        self.proven: float | None = None
 
     @property
     def has_answered(self) -> bool:
@@ -39,11 +41,6 @@ class Resistance:
     @property
     def measured(self) -> float | None:
         return self.scale if self._weight >= _MEASURED else None
-
-    @property
-    def proven(self) -> float | None:
-        """By more changes of load than the one step that a clipped sensor also shows."""
-        return median(batch.scale for batch in self._batches) if len(self._batches) >= 3 else None
 
     def meet(self, load_c: float) -> None:
         """What a light load has shown is only a first guess for one of over twice as much."""
@@ -66,6 +63,8 @@ class Resistance:
             self._open = []
             if soc > _KNEE_SOC:
                 self._look_for_a_rise()
+            scales = [batch.scale for batch in self._batches]
+            self.proven = median(scales) if len(scales) >= 3 else None
 
     def take_rise(self) -> float | None:
         """By how many times it has suddenly risen since the last call, if it has."""

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from operator import attrgetter
 from typing import TypeVar
 
 from hybat.battery.chemistry import CHEMISTRIES
@@ -24,6 +25,8 @@ _MAX_RATE_C = 200.0
 _CLOCK_RESTART_S = 2.5
 _MIN_USABLE_SHARE = 0.5
 _LASTING_SHARE = 0.25  # of a block's samples; a fault in fewer is a glitch
+
+_readings = attrgetter(*(f for f in Sample._fields if f not in ("cell_voltages_v", "flight_state")))
 
 
 class Screen:
@@ -61,12 +64,12 @@ class Screen:
     def in_order(self, sample: Sample) -> Sample | None:
         """The sample with NaN and infinity as None, or None if it cannot be placed in time."""
         self._offered += 1
-        time_s, cells_v = sample.time_s, tuple(sample.cell_voltages_v)
+        time_s, cells_v = sample.time_s, sample.cell_voltages_v
         if not math.isfinite(time_s) or 0 <= self._last_s - time_s <= _CLOCK_RESTART_S:
             self.faults["a repeated or disordered time"] += 1
             return None
         self._last_s = time_s
-        if math.isfinite(sum([x for x in sample + cells_v if isinstance(x, float)])):
+        if math.isfinite(sum(filter(None, (*_readings(sample), *cells_v)))):
             return sample
         finite = Sample._make(map(_finite, sample))
         return finite._replace(cell_voltages_v=tuple(map(_finite, cells_v)))

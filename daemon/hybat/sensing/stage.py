@@ -1,7 +1,6 @@
 """The one stage that decides what is believed. Nothing after it screens a sample."""
 
-from typing import NamedTuple
-
+from msgspec import Struct
 from msgspec.structs import replace
 
 from hybat.battery.profile import Profile
@@ -19,9 +18,10 @@ from hybat.sensing.trust import Trust
 
 STALE_AFTER_S = 2.0
 _BLIND_PERIOD_S = 1.0
+_NOT_THE_PACKS = frozenset({trust.VOLTAGE_STUCK, trust.VOLTAGE_SINKING})
 
 
-class Finding(NamedTuple):
+class Finding(Struct, frozen=True):
     """What is believed at one moment. With no block, there is nothing to estimate from.
 
     A block whose current has failed has `has_current` false.
@@ -42,7 +42,7 @@ class Finding(NamedTuple):
     @property
     def cells_v(self) -> list[float]:
         """Each cell's voltage, or else the mean cell's. None at all if it cannot be the pack's."""
-        if self.block is None or {trust.VOLTAGE_STUCK, trust.VOLTAGE_SINKING} & set(self.trust):
+        if self.block is None or not _NOT_THE_PACKS.isdisjoint(self.trust):
             return []
         cells_v = self.block.cell_voltages_v
         return [self.block.voltage_v] if cells_v is None else cells_v.tolist()
@@ -90,7 +90,7 @@ class Sensing:
             self._usable_s = read.time_s
         if usable:
             self._bus.hear(usable)
-            return [self._judge(block) for block in self._blocks.add(usable)]
+            return list(map(self._judge, self._blocks.add(usable)))
         return self._go_blind(read) if abs(read.time_s - self._usable_s) >= STALE_AFTER_S else []
 
     def tick(self, silent_s: float) -> list[Finding]:
@@ -157,7 +157,7 @@ class Sensing:
         if not block.has_current or self.current.is_unanswered or block.follows_break:
             self._presence.forget()
             return "same"
-        drop = drop._replace(fast_v=self.current.response.resistance.scale * drop.fast_v)
+        drop = replace(drop, fast_v=self.current.response.resistance.scale * drop.fast_v)
         return self._presence.check(
             block, drop, is_armed=self.is_armed, was_absent=self._was_absent
         )

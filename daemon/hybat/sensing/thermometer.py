@@ -1,5 +1,6 @@
 """A temperature's rate against the heat that the pack can make or shed."""
 
+from hybat.scalars import clip
 from hybat.sensing.trust import LONGEST_REPEAT_S, TEMPERATURE_IMPOSSIBLE, TEMPERATURE_JUMPED
 from hybat.snapshot import Doubt
 
@@ -33,7 +34,7 @@ class Thermometer:
         before_c = reading_c if self._trend_c is None else self._trend_c
         rate_k_per_s = _K_PER_S + _K_PER_S_PER_C * abs(current_a) / self._capacity_ah
         reach_k, self._last_s = rate_k_per_s * abs(time_s - self._last_s), time_s
-        self._trend_c = max(min(reading_c, before_c + reach_k), before_c - reach_k)
+        self._trend_c = clip(reading_c, before_c - reach_k, before_c + reach_k)
         if abs(reading_c - self._trend_c) > _STEP_K:
             self._left_c = before_c if self._left_c is None else self._left_c
             self._trend_c, self._jumped_s = reading_c, time_s

@@ -15,7 +15,8 @@ def refresh_resistance(profile: Profile, run: Run) -> Profile:
     """Works on changes from block to block, so an error of the curve or the SOC drops out."""
     cell, currents = profile.cell, run.currents(profile.cell)
     elements = cell.elements(run.soc, currents.branch3_a, run.temperature_c)
-    modelled_v, _, fast_drop_v = cell.respond(run.soc, currents, elements)
+    response = cell.respond(run.soc, currents, elements)
+    modelled_v, fast_drop_v = response.voltage_v, response.fast_drop_v
     expected_v, seen_v = np.diff(fast_drop_v), np.diff(modelled_v + fast_drop_v - run.voltage_v)
     if not expected_v @ seen_v > _MIN_CORRELATION * np.linalg.norm(expected_v) * np.linalg.norm(
         seen_v

@@ -38,7 +38,7 @@ class Prior:
     lasting_current_a: float | None = None
 
 
-class Observation(NamedTuple):
+class Observation(Struct, frozen=True):
     """One step's input. `temperature_c` is the measured one, or else the assumed one."""
 
     block: Block

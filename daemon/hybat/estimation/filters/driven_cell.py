@@ -97,9 +97,7 @@ class DrivenCell:
     def _interval(self, observation: Observation, soc: float) -> Interval:
         cell, block = self._profile.cell, observation.block
         current_a, temperature_c = block.current_a, observation.temperature_c
-        # A load that is on at the start has probably been on for a while.
-        before = self._currents or Currents(current_a, current_a, current_a, current_a / 2)
-        start = before._replace(terminal_a=current_a)
+        start = (self._currents or Currents.begun(current_a)).stepped_to(current_a)
         at_reading = cell.relax(start, soc, block.duration_s - block.voltage_age_s)
         one_c = self._profile.capacity_ah
         soc_per_s = (current_a + cell.loss_a(current_a, one_c)) / (3600 * one_c)

@@ -69,7 +69,7 @@ class FieldCell:
         """Moves on. Gives the new state, and its slopes by the old one until the next call."""
         cell, current_a = self._cell, measured_a - state[OFFSET]
         soc_per_a = time_s / (3600 * self._one_c)
-        self.branch1_a = lagged(self.branch1_a, current_a, time_s / cell.tau1_s(state[SOC]))
+        self.branch1_a = lagged(self.branch1_a, current_a, time_s / cell.tau1_s.at(state[SOC]))
         self.lasting_a = lagged(self.lasting_a, current_a, time_s / _LASTING_TAU_S)
         self._hysteresis = hysteresis_after(self._hysteresis, current_a * soc_per_a)
         moved = self.after(state, measured_a, time_s)
@@ -102,7 +102,8 @@ class FieldCell:
         # The tables count as level here. Their slopes are mostly the fit's noise, and would pass
         # for knowledge of SOC.
         elements = cell.elements(soc, currents.branch3_a, observation.temperature_c)
-        voltage_v, surface_soc, drop_v = cell.respond(soc, currents, elements, fast_scale)
+        response = cell.respond(soc, currents, elements, fast_scale)
+        surface_soc, drop_v = response.surface_soc, response.fast_drop_v
         error_v = self._model_error.sigma_v(soc, elements, drop_v, branch2_a, self.lasting_a)
 
         def slopes_through(per_soc: float, per_branch2: float, per_slow: float) -> list[float]:
@@ -113,7 +114,7 @@ class FieldCell:
         per_branch2 = per_slow * cell.quick_depletion
         along = np.array(slopes_through(1.0, per_branch2, per_slow))
         apart = _SPREAD * math.sqrt(covariance.dot(along).dot(along))
-        ocv_v = cell.open_circuit_v
+        ocv_v = cell.open_circuit_v.at
         above_v, below_v = ocv_v(surface_soc + apart), ocv_v(surface_soc - apart)
         per_soc_v = (above_v - below_v) / (2 * apart)
         bend_v = (above_v + below_v - 2 * ocv_v(surface_soc)) / (2 * SIZE)
@@ -127,6 +128,8 @@ class FieldCell:
         slopes[OFFSET] = fast_scale * cell.instant_ohm(elements, current_a)
         slopes[FAST] -= drop_v
         slopes[ERROR] = error_v
-        voltage_v += bend_v + error * error_v + cell.hysteresis_v * self._hysteresis
+        voltage_v = (
+            response.voltage_v + bend_v + error * error_v + cell.hysteresis_v * self._hysteresis
+        )
         voltage_v -= observation.imbalance.drop_v(block.voltage_v, drop_v)
         return Reading(voltage_v, np.array(slopes), _BEND_WEIGHT * bend_v**2, error_v, elements)

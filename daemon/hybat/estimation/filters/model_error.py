@@ -75,7 +75,7 @@ class ModelError:
 
         Without a thermometer, resistance beyond a fitted profile's may be cold as well as wear.
         """
-        block, temperature_c, *_ = observation
+        block, temperature_c = observation.block, observation.temperature_c
         moved = abs(block.current_a) * block.duration_s / (3600 * self._profile.capacity_ah)
         faded = self._remembered_e_folds * math.exp(-block.duration_s / _UNSEEN_MEMORY_S)
         e_folds = abs(chill(temperature_c) - chill(clip(temperature_c, *self._seen_c)))
@@ -112,7 +112,7 @@ class ModelError:
         self, soc: float, elements: Elements, fast_drop_v: float, recent_a: float, lasting_a: float
     ) -> float:
         cell, trust = self._profile.cell, self._trust
-        ocv_v = cell.open_circuit_v
+        ocv_v = cell.open_circuit_v.at
         surface_soc = soc - elements.depletion_per_a * lasting_a
         rise_v = ocv_v(surface_soc + _SLOPE_SPAN_SOC) - ocv_v(surface_soc - _SLOPE_SPAN_SOC)
         lasting_drop_v = abs(ocv_v(soc) - ocv_v(surface_soc) + elements.r3_ohm * lasting_a)
@@ -129,7 +129,7 @@ class ModelError:
             _FLOOR_V,
             _PER_PASSING_DROP * fast_ohm * (recent_a - lasting_a),
             _UNSEEN_LOAD_SHARE * lasting_ohm * beyond_a,
-            trust.per_profile_error * self._profile.error_v(soc),
+            trust.per_profile_error * self._profile.error_v.at(soc),
             _CURVE_SHIFT_SOC * rise_v / (2 * _SLOPE_SPAN_SOC),
             trust.per_fast_drop * fast_drop_v,
             trust.per_lasting_drop * lasting_drop_v,

@@ -18,6 +18,7 @@ MEASURED = ("time", "voltage", "current")
 ESSENTIAL = ("time", "voltage")
 _SEPARATORS = ",;\t| "
 _RULES = "-=`"  # of which a line may be drawn under a header, or around a table
+_BLANKS = f'{_SEPARATORS}{_RULES}"\n'
 _LINES_TO_DATA = 10
 
 Line: TypeAlias = tuple[int, str]
@@ -43,7 +44,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_empty(line: str) -> bool:
-    return not line.strip(f'{_SEPARATORS}{_RULES}"\n') or line.lstrip('"').startswith("#")
+    return not line.strip(_BLANKS) or line.lstrip('"').startswith("#")
 
 
 def columns_named(names: list[str], wanted: str) -> list[int]:
