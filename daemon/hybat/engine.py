@@ -86,7 +86,10 @@ class Engine:
         return list(map(self._conclude, findings))
 
     def tick(self, silent_s: float) -> list[Snapshot]:
-        """Say that no sample has come for `silent_s`. The estimate turns unknown, never stale."""
+        """Say that no sample has come for `silent_s`. The estimate turns unknown, never stale.
+
+        The first estimate does not wait for a whole block, but comes with a tick.
+        """
         self._gauge.wait(silent_s)
         return list(map(self._conclude, self._sensing.tick(silent_s)))
 

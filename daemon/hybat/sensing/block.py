@@ -68,6 +68,10 @@ class BlockBuilder:
             blocks.append(self._close(self._start_s, unseen_s=interval_s if is_gap else 0.0))
         return blocks
 
+    @property
+    def pending_s(self) -> float:
+        return 0.0 if self._start_s is None else self._last_s - self._start_s
+
     def flush(self) -> list[Block]:
         """The unfinished block, if there is one."""
         if self._start_s is None or not self._pending:

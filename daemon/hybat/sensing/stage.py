@@ -18,6 +18,7 @@ from hybat.sensing.trust import Trust
 
 STALE_AFTER_S = 2.0
 _BLIND_PERIOD_S = 1.0
+_FIRST_BLOCK_S = 0.1
 _NOT_THE_PACKS = frozenset({trust.VOLTAGE_STUCK, trust.VOLTAGE_SINKING})
 
 
@@ -94,9 +95,11 @@ class Sensing:
         return self._go_blind(read) if abs(read.time_s - self._usable_s) >= STALE_AFTER_S else []
 
     def tick(self, silent_s: float) -> list[Finding]:
-        if silent_s < STALE_AFTER_S:
-            return []
-        return self._go_blind(Sample(self._read.time_s + silent_s, None, None))
+        if silent_s >= STALE_AFTER_S:
+            return self._go_blind(Sample(self._read.time_s + silent_s, None, None))
+        # After a reboot in flight somebody is waiting, so the first block need not be whole.
+        is_first_due = self._found_s is None and self._blocks.pending_s >= _FIRST_BLOCK_S
+        return self.flush() if is_first_due else []
 
     def flush(self) -> list[Finding]:
         return [self._judge(block) for block in self._blocks.flush()]

@@ -42,7 +42,7 @@ _OFFSET_C_PER_HOUR = 0.002
 
 # A misfit lasts for so many blocks, which therefore count as one reading. A hard load carries
 # the pack on to another misfit sooner: in half the time at this rate.
-_MISFIT_BLOCKS, _MISFIT_HALVED_AT_C = 120.0, 2.0
+_MISFIT_BLOCKS, _MISFIT_HALVED_AT_C = 90.0, 2.0
 _NOISE_PER_MODEL_ERROR = 0.08
 _FIRST_NOISE_V = 0.015
 _NOISE_KNOWN_BLOCKS = 9

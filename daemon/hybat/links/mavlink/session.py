@@ -29,6 +29,7 @@ _BATTERY_IDS = 9  # as many as ArduPilot has, and Mission Planner shows
 _APPROVAL_S = 2  # PX4 keeps an approval, and it cannot be withdrawn
 _MAX_WAITING_REPLIES = 4
 _READS_AT_ONCE = 6
+_NOTHING_YET = Snapshot(time_s=0.0)
 _SEVERITIES = {"warning": dialect.MAV_SEVERITY_WARNING, "critical": dialect.MAV_SEVERITY_CRITICAL}
 
 
@@ -66,7 +67,7 @@ class Session:
             partial(installation_of, vehicle, preflight.profile, preflight.min_cell_v, in_series),
         )
         self._failsafe = Failsafe(actions or Actions(), self.vehicle, self._request, self._report)
-        self._latest = Snapshot(time_s=0.0)
+        self._latest = _NOTHING_YET
         self._now_s = 0.0
         self._losses_told: dict[int, str] = {}
         self._announced: str | None = None
@@ -273,6 +274,8 @@ class Session:
     def _named_value(self, name: str, now_s: float) -> Message | None:
         if self.vehicle.firmware == "px4" and not self._leaves_the_battery_to_px4():
             return None  # its ground station shows our battery itself
+        if self._latest is _NOTHING_YET:  # the budget is kept for the first estimate
+            return None
         value = telemetry.named_values(self._latest, self._verdict())[name]
         return telemetry.named_value(name, value, now_s)
 
