@@ -32,16 +32,15 @@ def folder(season, tmp_path):
     )
 
 
-@pytest.mark.xfail(reason="a wrong label still sets most of the axis, so it only sometimes falls")
 def test_the_error_of_charge_falls_over_five_flights(season):
     charges = [errors.soc_points for errors in season[1]]
-    assert fmean(charges[3:]) < fmean(charges[:2])
+    assert fmean(charges[3:]) < 0.8 * fmean(charges[:2])
 
 
 def test_the_error_of_time_falls_over_five_flights(season):
     folder, errors = season
-    untaught, taught = (list(map(fmean, zip(*e, strict=True))) for e in (errors[:2], errors[3:]))
-    assert taught[1] < untaught[1] / 2
+    times = [flight.time_percent for flight in errors]
+    assert fmean(times[3:]) < fmean(times[:2]) / 2
     assert load_profile(next(folder.glob("learned/*.toml.1.bak"))).fit  # the former one is kept
 
 

@@ -35,12 +35,13 @@ def refit(order: Order) -> Outcome:
     profile, _, _, trial = learn_from(flights, label, configured)
     if trial is None:
         return Outcome(False, "a new profile needs another flight as deep, to be judged on")
-    errors = f"{1000 * trial.new_v:.0f} against {1000 * trial.old_v:.0f} mV a cell"
     if not trial.is_better:
-        return Outcome(False, f"a new profile is no better than the configured one: {errors}")
+        return Outcome(False, f"a new profile is no better than the configured one: {trial.errors}")
     back_up(Path(order.out))
     save_profile(profile, order.out)
-    return Outcome(True, f"{len(flights)} flights gave {order.out}, which fits better: {errors}")
+    return Outcome(
+        True, f"{len(flights)} flights gave {order.out}, which fits better: {trial.errors}"
+    )
 
 
 def _latest_flights(folder: Path, pack_name: str | None, label: Profile) -> list[Flight]:

@@ -1,7 +1,7 @@
 """`hybat fit --initial-soc auto`: ordinary flights in, a lesson out."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from hybat.errors import InputError
 from hybat.logs.choices import Choices
 from hybat.logs.source import NotALogError
 from hybat.storage.battery_table import Battery
-from hybat.storage.profile_file import load_profile
+from hybat.storage.learned import load_learned
 
 
 class Taught(NamedTuple):
@@ -53,19 +53,10 @@ def fit_flights(jobs: Sequence[Job], choices: Choices, battery: Battery, out: Pa
             raise InputError(
                 "\n".join(["no log could be read:", *(failures or ["none was found"])])
             )
-        old = _profile_at(out, label)
+        old = load_learned(out, label)
         lesson = learn_from(flights, label, old or label, step)
     warnings += [f"left out: {failure}" for failure in failures] + lesson.left_out
     return Taught(lesson, label, old, assumptions, warnings)
-
-
-def _profile_at(path: Path, label: Profile) -> Profile | None:
-    with suppress(InputError, OSError):
-        if path.is_file():
-            old = load_profile(path)
-            if (old.chemistry, old.cells) == (label.chemistry, label.cells):
-                return old
-    return None
 
 
 @contextmanager

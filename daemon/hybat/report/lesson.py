@@ -48,8 +48,6 @@ def gaps(lesson: "Lesson") -> Iterator[tuple[str, str]]:
 def judgement(lesson: "Lesson", old_name: str) -> str:
     if (trial := lesson.trial) is None:
         return "not tried on another flight, since none could be spared"
-    errors = f"{1000 * trial.new_v:.0f} against {1000 * trial.old_v:.0f} mV a cell"
     verdict = "better" if trial.is_better else "no better"
-    return (
-        f"{verdict} than {old_name} on {Path(trial.flight).name}, when fitted without it: {errors}"
-    )
+    flight = Path(trial.flight).name
+    return f"{verdict} than {old_name} on {flight}, when fitted without it: {trial.errors}"

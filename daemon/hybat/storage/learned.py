@@ -36,9 +36,9 @@ def learned_path(directory: Path, battery: Battery, pack: Profile) -> Path:
 
 
 def load_learned(path: Path, pack: Profile) -> Profile | None:
-    """None if it is absent, damaged or of another pack. The next flight replaces it."""
-    with suppress(InputError):
-        found = load_profile(path)
-        if (found.chemistry, found.cells) == (pack.chemistry, pack.cells):
+    """None if it is absent, damaged or of another pack."""
+    with suppress(InputError, OSError):
+        found = load_profile(path) if path.is_file() else None
+        if found and (found.chemistry, found.cells) == (pack.chemistry, pack.cells):
             return found
     return None

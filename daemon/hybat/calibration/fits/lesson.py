@@ -36,6 +36,10 @@ class Trial(NamedTuple):
     def is_better(self) -> bool:
         return self.new_v < _BETTER * self.old_v
 
+    @property
+    def errors(self) -> str:
+        return f"{1000 * self.new_v:.0f} against {1000 * self.old_v:.0f} mV a cell"
+
 
 class Lesson(NamedTuple):
     profile: Profile
@@ -51,14 +55,7 @@ def learn_from(
     flights, left_out = _of_one_pack(flights, label)
     if _range(flights) < _LEAST_RANGE:
         cause = f"too little range: a fit needs {100 * _LEAST_RANGE:.0f} points of SOC or more"
-        raise InputError(
-            "\n".join(
-                [
-                    cause,
-                    *left_out,
-                ]
-            )
-        )
+        raise InputError("\n".join([cause, *left_out]))
     trial = None
     # The longest flight that the others can spare.
     for held in sorted(flights, key=lambda flight: -_range([flight])):

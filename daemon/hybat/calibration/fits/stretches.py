@@ -10,6 +10,7 @@ from hybat.calibration.fits.run import Run
 from hybat.estimation.filters.base import Prior
 from hybat.estimation.pack import PackEstimator
 from hybat.sample import Sample
+from hybat.scalars import clip
 from hybat.sensing import trust
 from hybat.sensing.block import Block
 from hybat.sensing.stage import Finding, Sensing
@@ -53,8 +54,7 @@ def _believed(findings: Iterable[Finding]) -> tuple[list[list[Block]], dict[str,
         doubts = [
             doubt
             for doubt in finding.trust
-            if doubt.channel in ("voltage", "current")
-            and doubt not in (trust.COUNT_TOO_LOW, trust.COUNT_TOO_HIGH)
+            if doubt.channel in ("voltage", "current") and doubt not in trust.DISPUTES
         ]
         if any(doubt in trust.CURRENT_HAS_LIED for doubt in doubts):
             del stretches[-1][-_SUSPECT_BLOCKS:]
@@ -71,5 +71,5 @@ def _believed(findings: Iterable[Finding]) -> tuple[list[list[Block]], dict[str,
 def _run(name: str, blocks: list[Block], typical: Profile) -> Run:
     estimator = PackEstimator(typical, "default", Prior())
     *_, (_, state) = map(estimator.step, blocks[:_START_BLOCKS])
-    run = Run.from_blocks(name, blocks, typical, min(max(state.mean.soc, 0.0), 1.0))
+    run = Run.from_blocks(name, blocks, typical, clip(state.mean.soc, 0.0, 1.0))
     return replace(run, start_sigma=state.mean.soc_sigma, before_a=0.7 * blocks[0].current_a)
