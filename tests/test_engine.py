@@ -9,7 +9,7 @@ import hybat
 from hybat import Engine, InputError, Sample, builtin_profile
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.estimation.filters import FILTERS
-from support.rigs import estimate
+from support.rigs import drive, estimate, new_pack
 
 LIPO = builtin_profile("lipo", 6, 10.0)
 
@@ -158,3 +158,13 @@ def test_any_input_gives_ordered_finite_snapshots(name, chemistry, rows):
         if s.soc is not None:
             assert 0 <= s.soc_available <= s.soc <= s.soc_mean <= s.soc_max <= 1
             assert s.soc_sigma > 0
+
+
+def test_the_first_estimate_comes_with_a_tick_and_no_later_one_does(profile):
+    engine, ticked = Engine(profile), []
+    for sample in drive(new_pack(soc=0.7), [20.0] * 15, period_s=0.064).samples:
+        assert engine.feed(sample) == []
+        ticked += engine.tick(0.0)
+    (first,) = ticked
+    assert first.time_s < 0.25
+    assert first.soc == pytest.approx(0.7, abs=2 * first.soc_sigma)

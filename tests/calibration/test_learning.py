@@ -1,11 +1,13 @@
 """A profile from ordinary flights, whose starting charge nobody knows."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from hybat import builtin_profile, load_profile
+from hybat.calibration.fits.learn import learn
 from hybat.calibration.fits.stretches import Flight
 from hybat.sim.pack import open_circuit_v
 from support.rigs import drive, errors, estimate, hybat, new_pack, random_steps, rms, write_log
@@ -100,3 +102,22 @@ def test_what_cannot_be_learned_from_is_refused(folder, tmp_path, log, options, 
     result = hybat("fit", folder / log, *LABEL, *options, "--out", tmp_path / "pack.toml")
     assert (result.exit_code, cause in result.stderr) == (2, True)
     assert not list(tmp_path.iterdir())
+
+
+def test_flights_on_one_charge_follow_each_other_and_a_top_up_does_not():
+    """A cold pack that warms unseen would pass for one that has gained charge in between."""
+    label, pack = builtin_profile("lipo", 6, 10.8), new_pack(soc=0.98, ambient_c=5.0)
+
+    def hop(seed, pack):
+        hover_a = random_steps(seed, 200, 35.0, 6.0, period_s=1.0, hold_s=(4, 20))
+        record = drive(pack, [0.0] * 20 + [*hover_a] + [0.0] * 40, period_s=1.0)
+        drive(pack, [0.0] * 300, period_s=1.0)  # the logger is off
+        samples = [sample._replace(temperature_c=None) for sample in record.samples]
+        return Flight.from_samples(str(seed), samples, label).runs[0]
+
+    runs = [hop(seed, pack) for seed in range(3)]
+    runs.append(hop(3, new_pack(soc=pack.usable_soc + 0.15, ambient_c=5.0)))
+    _, runs = learn(runs, label)
+    gaps = [after.soc[0] - before.soc[-1] for before, after in pairwise(runs)]
+    assert gaps[:2] == pytest.approx([0.0, 0.0], abs=0.005)
+    assert gaps[2] > 0.02

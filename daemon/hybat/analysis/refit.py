@@ -57,7 +57,7 @@ def _latest_flights(folder: Path, pack_name: str | None, label: Profile) -> list
                 flights += [flight] if flight.runs else []
         if len(flights) == _MOST_FLIGHTS:
             break
-    return flights
+    return flights[::-1]
 
 
 def _give_way() -> None:

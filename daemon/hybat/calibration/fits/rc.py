@@ -20,6 +20,7 @@ from hybat.battery.curve import Curve
 from hybat.battery.model import CellModel, coldness_per_k, hysteresis_along
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.run import Run
+from hybat.sensing.trust import REST_C
 
 _OCV_KNOTS = (
     np.array([0, 1, 2, 3, 4.5, 6, 8, 10, 12.5, 15, 17.5, *range(20, 96, 5), 97, 98, 99, 100]) / 100
@@ -47,6 +48,7 @@ _ALIGNMENTS, _MAX_SHIFT, _SLOPE_SOC = 5, 0.04, 0.02
 _CURVE_COST, _CURVE_MEMORY_SOC = 0.1, 0.3
 _REST_WORTH_C = 0.2
 _CURVE_POINTS = 16
+_TIE_SOC = 0.001
 # The misfit wanders slowly, so all the rows together are worth only a few that are independent.
 _INDEPENDENT_MISFITS, _LEAST_MISFIT_V = 6.0, 0.002
 
@@ -311,6 +313,9 @@ class FlightsProblem(_Problem):
         stiffness = np.diag(
             [(_SHAPE_COST * self._model_error_v / r.start_sigma) ** 2 for r in runs]
         )
+        ties, gaps = self._ties()
+        tie_stiffness = (_SHAPE_COST * self._model_error_v / _TIE_SOC) ** 2
+        stiffness += tie_stiffness * ties.T @ ties
         shifts = np.zeros(len(runs))
         for _ in range(_ALIGNMENTS):
             weights, residual_v, _ = self._solve(log_shape)
@@ -322,10 +327,20 @@ class FlightsProblem(_Problem):
             normal += block_diag(stiffness, self._prior.T @ self._prior)
             pull = np.zeros(len(normal))
             pull[: len(runs)] = -(slopes.T * self._row_weights) @ residual_v - stiffness @ shifts
+            pull[: len(runs)] -= tie_stiffness * ties.T @ gaps
             steps = np.linalg.solve(normal, pull)[: len(runs)].clip(-_MAX_SHIFT, _MAX_SHIFT)
             shifts += steps
             self._soc = self._soc + owner @ steps
         self.runs = [replace(run, soc=run.soc + by) for run, by in zip(runs, shifts, strict=True)]
+
+    def _ties(self) -> tuple[Array, Array]:
+        """Flights on one charge follow each other with no gap: a row for each, and the gap now."""
+        runs, rest_a = self.runs, REST_C * self._capacity_ah
+        later = [n for n in range(1, len(runs)) if runs[n].carries_on_from(runs[n - 1], rest_a)]
+        if self._typical_hysteresis_v:  # on a plateau, like voltages are no sign of it
+            later = []
+        rows = np.diff(np.eye(len(runs)), axis=0, prepend=0.0)[later]
+        return rows, np.array([runs[n].soc[0] - runs[n - 1].soc[-1] for n in later])
 
     def _choose_rows(self) -> NDArray[np.intp]:
         """A hybrid floats for hours, which must not crowd out the minutes that it works."""

@@ -14,6 +14,8 @@ from hybat.sample import Sample
 from hybat.sensing.block import Block, BlockBuilder
 from hybat.sensing.screen import Screen
 
+_LEAST_REST_BLOCKS, _SAME_V = 6, 0.005
+
 
 @dataclass(frozen=True)
 class Run:
@@ -85,6 +87,16 @@ class Run:
     def part(self, start: int, stop: int) -> "Run":
         arrays = ("blocks", "read_after_s", "soc", "voltage_v", "current_a", "temperature_c")
         return replace(self, **{name: getattr(self, name)[start:stop] for name in arrays})
+
+    def carries_on_from(self, before: "Run", rest_a: float) -> bool:
+        """Whether it starts at rest, at a voltage to which that one was relaxing when it ended."""
+        loaded = np.flatnonzero(abs(before.current_a) > rest_a)
+        rested_v = before.voltage_v[loaded.max(initial=-1) + 1 :]
+        if len(rested_v) < _LEAST_REST_BLOCKS or abs(self.current_a[0]) > rest_a:
+            return False
+        # Diffusion fades with the root of time, so this much of the last half's rise is to come.
+        to_come_v = max(rested_v[-1] - rested_v[len(rested_v) // 2], 0.0) / (math.sqrt(2) - 1)
+        return bool(-_SAME_V < self.voltage_v[0] - rested_v[-1] < to_come_v + _SAME_V)
 
     def currents(self, cell: CellModel) -> Currents:
         # The first branch's time constant may vary with SOC; its middle value is close enough.
