@@ -83,13 +83,14 @@ def land(server):
     server._speed = 1.0
 
 
-def fly(folder, number, learn="adopt"):
-    """Returns once the daemon has learned what it can."""
+def fly(folder, number):
+    """Returns once the daemon has learned what it can for the next flight, if there is one."""
     aircraft = Flown(number)
-    with powered(folder, aircraft, learn) as server:
+    with powered(folder, aircraft, "adopt") as server:
         land(server)
         wait_for(lambda: list(folder.glob("learned/*.due")))
-        wait_for(lambda: not list(folder.glob("learned/*.due")), 240)
+        if number + 1 < len(STARTS):
+            wait_for(lambda: not list(folder.glob("learned/*.due")), 240)
     return errors(folder, aircraft)
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from hybat.battery.model import REFERENCE_TEMPERATURE_C
 from hybat.battery.profile import Profile
-from hybat.logs.review import BREAK_S
 from hybat.logs.thinned import Thinned
+from hybat.sensing.block import BREAK_S
 from hybat.snapshot import Snapshot
 
 # With less, the identified figures are still mostly what the filter was told to start from.

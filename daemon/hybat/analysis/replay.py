@@ -15,10 +15,10 @@ from hybat.battery.profile import Profile
 from hybat.engine import Engine
 from hybat.errors import InputError
 from hybat.logs.log import Log
-from hybat.logs.review import BREAK_S
 from hybat.logs.row import Row
 from hybat.mission.alarms import Event, alarm_events
 from hybat.sample import Sample
+from hybat.sensing.block import BREAK_S
 from hybat.snapshot import Snapshot
 
 Listener: TypeAlias = Callable[[Moment], None]

@@ -53,9 +53,7 @@ class Identification:
     current_a: float
     swing_a: float
     thevenin: Thevenin | None
-    products: Array | None = (
-        None  # the regression's sums, which give `circuit` when it is asked for
-    )
+    products: Array | None = None  # the regression's sums, from which `circuit` comes
 
     @property
     def circuit(self) -> LinearCircuit | None:

@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from hybat.battery.profile import ChemistryName, Profile
 from hybat.estimation.filters.base import Estimate, Prior
-from hybat.scalars import lagged
+from hybat.scalars import clip, lagged
 from hybat.sensing.block import Block
 from hybat.sensing.trust import REST_C
 
@@ -47,7 +47,7 @@ class Memory:
             chemistry=profile.chemistry,
             cells=profile.cells,
             label_ah=profile.label_ah,
-            soc=min(max(float(estimate.soc), 0.0), 1.0),
+            soc=clip(float(estimate.soc), 0.0, 1.0),
             soc_sigma=float(estimate.soc_sigma),
             capacity_ah=float(estimate.capacity_ah),
             capacity_log_sigma=float(estimate.capacity_log_sigma),

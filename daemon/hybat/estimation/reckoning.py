@@ -94,10 +94,8 @@ def overruled(now: Reckoning, by_voltage: Opinion, counted_against_ah: float) ->
     A count that the voltage rules out cannot show a pack as empty that plainly is not.
     """
     mean = now.state.mean
-    if abs(mean.soc - by_voltage.soc) < 2 * min(
-        mean.soc_sigma, by_voltage.soc_sigma
-    ):  # found out by both
-        return now
+    if abs(mean.soc - by_voltage.soc) < 2 * min(mean.soc_sigma, by_voltage.soc_sigma):
+        return now  # found out by both
     least = min(by_voltage.soc - _SURE_SIGMAS * by_voltage.soc_sigma, _NOT_EMPTY_SOC)
     soc = max(min(mean.soc, by_voltage.soc), least)
     sigma = math.hypot(by_voltage.soc_sigma, (by_voltage.soc - mean.soc) / 2)

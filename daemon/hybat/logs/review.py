@@ -6,12 +6,12 @@ from hybat.logs.course import CourseBuilder
 from hybat.logs.polarity import Polarity
 from hybat.logs.row import Row
 from hybat.sample import Sample
+from hybat.sensing.block import BREAK_S
 
 _MEAN_OVER_S = 1.0  # so that a voltage logged a sample late still answers its current
 _MIN_MEANS = 100  # even of a log that seems short, as one in minutes taken for seconds does
 _GAP_S = 5.0
 _GAP_RATIO = 10.0  # to the longest of the recent intervals
-BREAK_S = 600.0  # the engine counts nothing over a longer one, and says so itself
 _MAX_GAPS_IN_A_ROW = 2  # more are a cycler that has changed to a slower rate
 _FORGETTING = 0.9
 _DOUBTFUL_SHARE = 0.02  # of the net charge

@@ -7,7 +7,6 @@ from statistics import median
 import numpy as np
 
 from hybat.battery.chemistry import builtin_profile
-from hybat.battery.model import hysteresis_along
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.checks import doubts
 from hybat.calibration.fits.run import Run
@@ -91,8 +90,7 @@ def run_plots(profile: Profile, runs: Sequence[Run]) -> list[Plot]:
     for run in runs[:_MAX_PLOTTED_RUNS]:
         name = Path(run.name).name
         minutes = np.cumsum([block.duration_s for block in run.blocks]) / 60
-        modelled_v = cell.voltage_v(run.soc, run.currents(cell), run.temperature_c)
-        modelled_v += cell.hysteresis_v * hysteresis_along(run.soc)
+        modelled_v = run.modelled_v(cell)
         residuals.append(Series(name, 100 * run.soc, 1000 * (run.voltage_v - modelled_v), "dots"))
         voltages = [
             Series("Measured", minutes, profile.cells * run.voltage_v),

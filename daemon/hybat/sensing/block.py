@@ -18,7 +18,7 @@ BLOCK_PERIOD_S = 1.28
 _GAP_S = 2.5
 _GAP_RATIO = 5.0
 # Over a longer one, or a step back in time, the charge cannot be counted at all.
-_BREAK_S = 600.0
+BREAK_S = 600.0
 
 
 class Block(Struct, frozen=True):
@@ -57,7 +57,7 @@ class BlockBuilder:
         time_s = sample.time_s
         interval_s = time_s - self._last_s
         blocks = [] if 0 < interval_s <= _GAP_S else self.flush()
-        if self._start_s is None or not 0 < interval_s <= _BREAK_S:
+        if self._start_s is None or not 0 < interval_s <= BREAK_S:
             self._follows_break = self._start_s is not None
             self._start_s, interval_s = time_s, 0.0
         is_gap = interval_s > _GAP_S and interval_s > _GAP_RATIO * self._last_interval_s

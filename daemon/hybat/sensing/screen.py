@@ -38,19 +38,15 @@ class Screen:
         self.cells_seen: int | None = None  # where the taps last showed another count
         self.was_whole = True  # none of the last sample's readings of the pack was set aside
         self.refusal = trust.VOLTAGE_MISSING  # why the last sample that was of no use was so
-        self.set_aside_c: float | None = (
-            None  # a temperature that jumped and stayed, so may be true
-        )
+        self.set_aside_c: float | None = None  # a temperature that jumped, and may yet be true
         self._cells, self._rest_a = cells, trust.REST_C * profile.capacity_ah
         self._max_cell_v = chemistry.max_cell_v + _OVERCHARGE_V
         self._least_pack_v = _LEAST_PER_CUT_OFF * cells * chemistry.min_cell_v
         self._leftover_v = _USB_V  # the most that the bus may hold with no pack on it
         self._max_current_a = _MAX_RATE_C * profile.capacity_ah
         self._misfit = f"a voltage that {cells} {profile.chemistry} cell(s) cannot have"
-        self._taps, self._thermometer = (
-            Taps(cells, self._max_cell_v),
-            Thermometer(profile.capacity_ah),
-        )
+        self._taps = Taps(cells, self._max_cell_v)
+        self._thermometer = Thermometer(profile.capacity_ah)
         self._recent: Counter[Doubt] = Counter()
         self._last_s = -math.inf
         self._offered = self._passed = self._checked = self._packless = 0

@@ -87,11 +87,16 @@ def _write_and_rename(path: Path) -> Iterator[TextIO]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-    directory = os.open(path.parent, os.O_RDONLY)
+    sync(path.parent)
+
+
+def sync(path: Path) -> None:
+    """Waits until a file's content, or a folder's names, are on the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(directory)
+        os.fsync(descriptor)
     finally:
-        os.close(directory)
+        os.close(descriptor)
 
 
 def back_up(path: Path) -> Path | None:
@@ -102,6 +107,7 @@ def back_up(path: Path) -> Path | None:
     backup = next(name for name in names if not name.exists())
     try:
         shutil.copy2(path, backup)
+        sync(backup)  # or a power cut could leave it empty, with the original replaced
     except OSError as error:
         raise InputError(f"cannot write {backup}: {error.strerror}") from error
     return backup

@@ -8,6 +8,7 @@ import shutil
 import time
 from pathlib import Path
 
+from hybat.storage.files import sync
 from hybat.storage.recording_format import SUFFIX
 
 FOLDER_NAME = "recordings"
@@ -57,7 +58,7 @@ class RecordingFolder:
             file.truncate()
             os.fsync(file.fileno())
         if begins_file:
-            _sync_folder(self._folder)
+            sync(self._folder)
         self._size_bytes += len(member)
 
     def _next_path(self) -> Path:
@@ -74,11 +75,3 @@ class RecordingFolder:
                 break
             path.unlink(missing_ok=True)
             self._others_bytes -= size_bytes
-
-
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

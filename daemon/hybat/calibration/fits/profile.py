@@ -7,7 +7,7 @@ import numpy as np
 
 from hybat.arrays import Array
 from hybat.battery.curve import Curve
-from hybat.battery.model import CellModel, hysteresis_along
+from hybat.battery.model import CellModel
 from hybat.battery.profile import Fit, FitMethod, Profile
 from hybat.calibration.fits.checks import require_identifiable
 from hybat.calibration.fits.heat import fit_heat
@@ -44,12 +44,7 @@ def profile_of(cell: CellModel, runs: list[Run], typical: Profile, method: FitMe
 
     soc = np.concatenate([run.soc for run in runs])
     voltage_v = np.concatenate([run.voltage_v for run in runs])
-    modelled_v = [
-        cell.voltage_v(run.soc, run.currents(cell), run.temperature_c)
-        + cell.hysteresis_v * hysteresis_along(run.soc)
-        for run in runs
-    ]
-    residual_v = voltage_v - np.concatenate(modelled_v)
+    residual_v = voltage_v - np.concatenate([run.modelled_v(cell) for run in runs])
     measured_c = [run.temperature_c for run in runs if run.has_temperature]
     fit = Fit(
         method,

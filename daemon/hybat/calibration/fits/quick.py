@@ -18,9 +18,8 @@ def refresh_resistance(profile: Profile, run: Run) -> Profile:
     response = cell.respond(run.soc, currents, elements)
     modelled_v, fast_drop_v = response.voltage_v, response.fast_drop_v
     expected_v, seen_v = np.diff(fast_drop_v), np.diff(modelled_v + fast_drop_v - run.voltage_v)
-    if not expected_v @ seen_v > _MIN_CORRELATION * np.linalg.norm(expected_v) * np.linalg.norm(
-        seen_v
-    ):
+    most_v2 = np.linalg.norm(expected_v) * np.linalg.norm(seen_v)
+    if not expected_v @ seen_v > _MIN_CORRELATION * most_v2:
         raise InputError(f"{run.name}: the voltage does not follow the pulses clearly enough")
     scale = float(expected_v @ seen_v / (expected_v @ expected_v))
     refreshed = replace(

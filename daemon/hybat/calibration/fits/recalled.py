@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hybat.battery.curve import Curve
-from hybat.battery.model import REFERENCE_TEMPERATURE_C, hysteresis_along
+from hybat.battery.model import REFERENCE_TEMPERATURE_C
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.profile import fit_profile
 from hybat.calibration.fits.run import Run
@@ -38,8 +38,7 @@ def _recalled(old: Profile, pack: Profile, temperature_c: float) -> Run:
         blocks += builder.add(Sample(time_s, 1.0, rate_c * pack.capacity_ah, temperature_c))
         soc, time_s = soc - rate_c * BLOCK_PERIOD_S / 3600, time_s + BLOCK_PERIOD_S
     run = Run.from_blocks("the former profile", blocks, pack, highest)
-    voltage_v = old.cell.voltage_v(run.soc, run.currents(old.cell), run.temperature_c)
-    voltage_v += old.cell.hysteresis_v * hysteresis_along(run.soc)
+    voltage_v = run.modelled_v(old.cell)
     # Where the old model collapses under such a load, it speaks beyond its data.
     borne = np.flatnonzero(voltage_v < old.cell.ocv_v(0.0)).min(initial=len(voltage_v))
     has_temperature = old.fit.temperature_range_c is not None

@@ -8,7 +8,7 @@ import numpy as np
 
 from hybat.arrays import Array
 from hybat.battery.heat import Heat
-from hybat.battery.model import REFERENCE_TEMPERATURE_C, CellModel, Currents
+from hybat.battery.model import REFERENCE_TEMPERATURE_C, CellModel, Currents, hysteresis_along
 from hybat.battery.profile import Profile
 from hybat.sample import Sample
 from hybat.sensing.block import Block, BlockBuilder
@@ -102,6 +102,10 @@ class Run:
         # The first branch's time constant may vary with SOC; its middle value is close enough.
         taus_s = float(np.median(cell.tau1_s(self.soc))), cell.tau2_s, cell.tau3_s
         return Currents(self.current_a, *map(self.branch_current_a, taus_s))
+
+    def modelled_v(self, cell: CellModel) -> Array:
+        voltage_v: Array = cell.voltage_v(self.soc, self.currents(cell), self.temperature_c)
+        return voltage_v + cell.hysteresis_v * hysteresis_along(self.soc)
 
     def branch_current_a(self, tau_s: float) -> Array:
         """The current in an RC branch's resistor at each voltage reading."""

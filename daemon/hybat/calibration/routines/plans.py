@@ -16,6 +16,7 @@ from hybat.control.limiter import Limiter
 from hybat.errors import AbortedError
 from hybat.forecast.run import Load
 from hybat.sensing.steps import Sensed
+from hybat.sensing.trust import REST_C
 
 RoutineName: TypeAlias = Literal["fast-ocv", "rehearsal", "quick", "hppc", "capacity", "trim"]
 PhaseKey: TypeAlias = Literal[
@@ -25,7 +26,6 @@ PhaseKey: TypeAlias = Literal[
 _MARGIN = 0.9  # of the load and the generator, since both move
 _MIN_DISCHARGE_C, _MIN_CHARGE_C, _MIN_PULSE_C = 0.5, 0.2, 0.3
 _ALREADY_FULL_V = 0.025
-_AT_REST_C = 0.1
 _FULL_REST_S, _EMPTY_REST_S = 20.0, 60.0
 _CHARGE_TAPER_S, _DISCHARGE_TAPER_S = 1200.0, 200.0
 _FAST_OCV_PEAK_C = 3.0
@@ -260,7 +260,7 @@ class Planner:
             ),
         ]
         is_full = self._now.highest_cell_v > self._ratings.max_cell_v - _ALREADY_FULL_V
-        if is_full and self._now.current_a > -_AT_REST_C * self._one_c:
+        if is_full and self._now.current_a > -REST_C * self._one_c:
             return phases
         title, expected_s = f"Charge to full at {charge_a:.1f} A", self._charging_s(self._soc, 1.0)
         return [Phase("top-up", title, expected_s, lambda rig: rig.charge(charge_a)), *phases]
