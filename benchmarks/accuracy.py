@@ -69,7 +69,8 @@ def read_samples(path: Path) -> list[Sample]:
 def fit(data: Path, pack: Pack, is_rehearsed: bool = True) -> Profile:
     names = pack["fit"] + ([pack["rehearsal"]] if is_rehearsed and "rehearsal" in pack else [])
     logs = {log: read_samples(path_of(data, pack, log)) for log in names}
-    runs = [Run.from_samples(name, samples, label(pack), 1.0) for name, samples in logs.items()]
+    soc = pack.get("initial_soc", 1.0)
+    runs = [Run.from_samples(name, samples, label(pack), soc) for name, samples in logs.items()]
     return fit_profile(runs, label(pack))
 
 
@@ -130,6 +131,8 @@ def judge_soc(data: Path, filter_name: FilterName, case: Case) -> tuple[float, .
     snapshots = replay(faulted(read_samples(path), truth, case), filter_name, case)
     at_s, soc, sigma = np.array([(s.time_s, s.soc, s.soc_sigma) for s in snapshots], float).T
     counts = np.isfinite(truth := judged_truth(at_s, times_s, truth))
+    if not counts.any():  # a reboot shortly before cut-off
+        return ()
     error, band = 100 * abs(soc - truth)[counts], 200 * sigma[counts]
     return np.sqrt(np.mean(error**2)), error.max(), band.mean(), 100 * np.mean(error > band)
 
@@ -227,7 +230,7 @@ def main(
             judged = pool.map(partial(table.judge, data, filter_name), todo)
             results = defaultdict(list)
             for case, figures in zip(todo, judged, strict=True):
-                results[case.pack["name"]].append(figures)
+                results[case.pack["name"]] += [figures] if figures else []
             rows = [
                 [name, str(len(runs)), *table.summarise(np.array(runs))]
                 for name, runs in results.items()

@@ -121,3 +121,13 @@ def test_flights_on_one_charge_follow_each_other_and_a_top_up_does_not():
     gaps = [after.soc[0] - before.soc[-1] for before, after in pairwise(runs)]
     assert gaps[:2] == pytest.approx([0.0, 0.0], abs=0.005)
     assert gaps[2] > 0.02
+
+
+def test_a_bench_fit_on_steady_currents_alone_says_so(tmp_path, calibration):
+    logs = [tmp_path / name for name in ("gentle.csv", "hard.csv", "varied.csv")]
+    for path, current_a in zip(logs, (10.0, 30.0), strict=False):
+        write_log(path, drive(new_pack(), [current_a] * 900, period_s=4.0, until_soc=0.05))
+    write_log(logs[2], calibration)
+    label = "--chemistry", "lipo", "--cells", 6, "--capacity-ah", 10, "--out", tmp_path / "p.toml"
+    assert "steady current" in hybat("fit", *logs[:2], *label).stderr
+    assert "steady current" not in hybat("fit", *logs, *label).stderr

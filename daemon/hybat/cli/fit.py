@@ -9,7 +9,7 @@ import click
 from hybat.analysis.labelling import open_labelled
 from hybat.analysis.season import Job, find_jobs
 from hybat.battery.profile import ChemistryName, FitMethod, Profile
-from hybat.calibration.fits.checks import doubts
+from hybat.calibration.fits.checks import doubts, doubts_about
 from hybat.calibration.fits.run import Run
 from hybat.cli.log_options import log_choices
 from hybat.cli.options import FILE, Number, choice_of, json_option, pack_label
@@ -121,7 +121,8 @@ def _from_runs(
         assumptions += [f"{path}: {assumption}" for assumption in log.assumptions]
         warnings += [f"{path}: {warning}" for warning in log.warnings + runs[-1].warnings]
     profile = fit_profile(runs, typical, method)
-    return _Fitted(profile, runs, assumptions, warnings + doubts(profile, typical), {})
+    warnings += doubts_about(runs, typical.capacity_ah) + doubts(profile, typical)
+    return _Fitted(profile, runs, assumptions, warnings, {})
 
 
 def _from_flights(jobs: list[Job], choices: Choices, battery: Battery, out: Path) -> _Fitted:

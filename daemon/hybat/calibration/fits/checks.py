@@ -22,10 +22,7 @@ def require_identifiable(runs: list[Run], capacity_ah: float) -> None:
     for run in runs:
         _require_countable(run, capacity_ah)
     soc = np.concatenate([run.soc for run in runs])
-    current_c = np.concatenate([run.current_a for run in runs]) / capacity_ah
-    tenths = np.floor(soc.clip(0, 0.999) * 10)
-    swings_c = [current_c[tenths == tenth].std() for tenth in np.unique(tenths)]
-    if np.mean(np.array(swings_c) > _MIN_SWING_C) <= 0.5:
+    if not _varies(runs, capacity_ah):
         raise InputError(
             "the current hardly changes, so resistance cannot be told from open-circuit voltage; "
             f"it must vary by {_MIN_SWING_C * capacity_ah:.2g} A or more over most of the run"
@@ -37,6 +34,23 @@ def require_identifiable(runs: list[Run], capacity_ah: float) -> None:
         )
     if len(soc) < _MIN_BLOCKS:
         raise InputError(f"too few samples: a fit needs {_MIN_BLOCKS} or more, seconds apart")
+
+
+def doubts_about(runs: list[Run], capacity_ah: float) -> list[str]:
+    if any(_varies([run], capacity_ah) for run in runs):
+        return []
+    return [
+        "each log has a steady current, so the profile has not seen a load change, and its band "
+        "may be too narrow, above all on LFP; add a log in which the current varies"
+    ]
+
+
+def _varies(runs: list[Run], capacity_ah: float) -> bool:
+    """Whether the current does, over most of the range."""
+    current_c = np.concatenate([run.current_a for run in runs]) / capacity_ah
+    tenths = np.floor(np.concatenate([run.soc for run in runs]).clip(0, 0.999) * 10)
+    swings_c = np.array([current_c[tenths == tenth].std() for tenth in np.unique(tenths)])
+    return bool(np.mean(swings_c > _MIN_SWING_C) > 0.5)
 
 
 def _require_countable(run: Run, capacity_ah: float) -> None:
