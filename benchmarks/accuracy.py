@@ -131,8 +131,6 @@ def judge_soc(data: Path, filter_name: FilterName, case: Case) -> tuple[float, .
     snapshots = replay(faulted(read_samples(path), truth, case), filter_name, case)
     at_s, soc, sigma = np.array([(s.time_s, s.soc, s.soc_sigma) for s in snapshots], float).T
     counts = np.isfinite(truth := judged_truth(at_s, times_s, truth))
-    if not counts.any():  # a reboot shortly before cut-off
-        return ()
     error, band = 100 * abs(soc - truth)[counts], 200 * sigma[counts]
     return np.sqrt(np.mean(error**2)), error.max(), band.mean(), 100 * np.mean(error > band)
 
@@ -230,7 +228,7 @@ def main(
             judged = pool.map(partial(table.judge, data, filter_name), todo)
             results = defaultdict(list)
             for case, figures in zip(todo, judged, strict=True):
-                results[case.pack["name"]] += [figures] if figures else []
+                results[case.pack["name"]].append(figures)
             rows = [
                 [name, str(len(runs)), *table.summarise(np.array(runs))]
                 for name, runs in results.items()
