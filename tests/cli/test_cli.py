@@ -82,7 +82,8 @@ def test_the_reference_is_compared_against_and_never_used():
     assert 0 < seen["soc_error"]["rmse_points"] < 1
     assert blind == seen | {"soc_error": None}
     text = hybat("replay", "flight.csv", "--profile", "pack.toml").stdout
-    assert f"RMSE {seen['soc_error']['rmse_points']:.2f} points" in text
+    shown = float(text.partition("RMSE ")[2].partition(" points")[0])
+    assert shown == pytest.approx(seen["soc_error"]["rmse_points"], abs=0.006)  # both are rounded
 
 
 def test_a_reversed_current_is_corrected_with_a_warning():

@@ -7,6 +7,7 @@ reversible heat of its reaction, which the estimator knows nothing of.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from hybat.arrays import Array, Values
 
 # He et al. (2023), table 4: a 4S LiPo's open-circuit voltage, highest power first.
 _OCV_4S = np.array([29.877, -82.283, 69.866, -4.6272, -18.459, 8.3961, 13.951])
-_POWERS = np.arange(6.0, -1.0, -1.0)
 # These take it to 3.0 V at empty and 4.2 V at full.
 _KNEE_V, _KNEE_SOC, _TILT_V = 0.49, 0.015, 0.02
 
@@ -28,12 +28,13 @@ _THERMAL_V = 0.0257
 _HEAT_CAPACITY_J_PER_K_AH, _COOLING_S = 24.0, 600.0
 _ENTROPIC_V, _ENTROPIC_SOC = 0.1, 0.7  # a discharge cools the pack above that SOC
 
+# Tabulated, since it is read twice for every sample.
+_SOCS = np.linspace(-0.02, 1.05, 10_701)
+_OCVS_V = np.polyval(_OCV_4S, _SOCS) / 4 + _TILT_V * _SOCS - _KNEE_V * np.exp(-_SOCS / _KNEE_SOC)
 
-def open_circuit_v(soc: Values) -> Array:
-    soc = np.minimum(np.maximum(soc, -0.02), 1.05)
-    voltage_v: Array = (soc[..., None] ** _POWERS).dot(_OCV_4S) / 4 + _TILT_V * soc
-    voltage_v -= _KNEE_V * np.exp(-soc / _KNEE_SOC)
-    return voltage_v
+
+def open_circuit_v(soc: Values) -> Any:
+    return np.interp(soc, _SOCS, _OCVS_V)
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Pack:
         self.soc: Array = np.clip(spec.soc + 0.01 * spread[0], 0.0, 1.0)
         self.capacity_ah: Array = spec.capacity_ah * (1 + 0.01 * spread[1])
         self.temperature_c = spec.ambient_c
-        self.voltages_v = open_circuit_v(self.soc)
+        self.voltages_v: Array = open_circuit_v(self.soc)
         self._spec = spec
         self._resistance: Array = spec.resistance_scale * (1 + 0.05 * spread[2])
         self._modes = np.zeros((len(_ROOTS), spec.cells))
