@@ -4,12 +4,15 @@ import itertools
 import math
 import random
 
+import numpy as np
 import pytest
 
 from hybat import Engine, Sample, builtin_profile
 from hybat.estimation.wear import PackUse
 from hybat.mission.alarms import alarm_events, causes
+from hybat.sensing.stage import Sensing
 from support.patrol import HOVER_A, LABEL, NEAR_EMPTY, Patrol
+from support.rigs import drive, new_pack
 
 
 def noise_a():
@@ -166,3 +169,16 @@ def test_what_a_light_load_shows_convicts_no_sensor_at_a_heavy_one(light_scale):
         for snapshot in engine.feed(Sample(second, 12 * LABEL.cell.ocv_v(soc) - drop_v, current_a)):
             seen |= {doubt.cause for doubt in snapshot.doubts}
     assert "unanswered" not in seen
+
+
+@pytest.mark.parametrize("soc", [0.3, 0.303, 0.306, 0.309, 0.312, 0.315, 0.318])
+def test_the_knee_under_a_slow_swing_is_not_laid_to_the_sensor(soc):
+    """The curve's own fall passes for resistance there, which the next step then falls short of."""
+    pack, sensing = new_pack(soc=soc), Sensing(builtin_profile("lipo", 6, 10.0))
+    swing_a = 12.5 + 17.5 * np.sin(np.arange(4000) * 0.25 * math.tau / 60)
+    samples = drive(pack, swing_a, period_s=0.25, until_soc=0.06).samples
+    steps_a = np.repeat([0.0, -5.0, 0.0, 10.0, 0.0, 10.0, 0.0], 20)
+    after = drive(pack, steps_a, period_s=0.25).samples
+    samples += [s._replace(time_s=s.time_s + samples[-1].time_s + 0.25) for s in after]
+    findings = [finding for sample in samples for finding in sensing.add(sample)]
+    assert all(finding.block.has_current for finding in findings)

@@ -126,7 +126,9 @@ class Response:
         )
         if scale * abs(expected_v) > abs(seen_v):
             weight = min(scale * abs(expected_v) / floor_v - 1, _MAX_CURRENT_WEIGHT)
-            answers = [y / (scale * expected_v) for _, y in near]
+            # At the knee the curve's own fall passes for resistance, so a rise must be proven.
+            due_v = min(scale, self.resistance.proven or scale) * expected_v
+            answers = [y / due_v for _, y in near]
             least = _LEAST_ANSWER if self.resistance.measured else _LEAST_ANSWER / 2
         elif abs(seen_v) > floor_v:
             weight = min(abs(seen_v) / floor_v - 1, _MAX_VOLTAGE_WEIGHT)
