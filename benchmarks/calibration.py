@@ -1,4 +1,4 @@
-"""Which waveform and which fit make the best profile: the table of docs/guide/calibration.md.
+"""Which waveform and which fit make the best profile: docs/guide/calibration.md.
 
     .venv/bin/python benchmarks/calibration.py
 

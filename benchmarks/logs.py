@@ -1,4 +1,4 @@
-"""How replay's time and memory grow with a log's length: the table of docs/guide/logs.md.
+"""How replay's time and memory grow with a log's length: docs/guide/logs.md.
 
     .venv/bin/python benchmarks/logs.py [--minutes 30] [FORMAT...]
 
