@@ -121,6 +121,13 @@ def test_the_band_holds_the_truth_in_the_field(profile, record, fault):
     assert np.mean(2 * sigma) < 0.03
 
 
+@pytest.mark.parametrize("bias_v", [-0.006, 0.008])
+def test_a_bias_that_never_averages_out_stays_in_the_band(profile, record, bias_v):
+    biased = [s._replace(voltage_v=s.voltage_v + 6 * bias_v) for s in record.samples]
+    error, sigma = errors(record, estimate(profile, biased))
+    assert np.mean(abs(error) > 2 * sigma) < 0.05
+
+
 def test_lost_capacity_is_found(profile, record):
     assert estimate(profile, worn(record.samples))[-1].capacity_ah == pytest.approx(8.5, rel=0.03)
 
