@@ -31,7 +31,7 @@ from hybat.sim.server import LOOPBACK, SimServer
 from hybat.snapshot import Snapshot
 from hybat.storage.battery_table import Battery
 
-_STORY_S = 840.0  # from the first sample to the landing
+_STORY_S = 910.0  # from the first sample until just after the landing
 _SPEED_RANGE = (2.0, 80.0)
 _WRONG_SOC = 0.2
 _VEHICLE = "demo"
