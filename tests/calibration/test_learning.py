@@ -10,7 +10,17 @@ from hybat import builtin_profile, load_profile
 from hybat.calibration.fits.learn import learn
 from hybat.calibration.fits.stretches import Flight
 from hybat.sim.pack import open_circuit_v
-from support.rigs import drive, errors, estimate, hybat, new_pack, random_steps, rms, write_log
+from support.rigs import (
+    drive,
+    errors,
+    estimate,
+    flight,
+    hybat,
+    new_pack,
+    random_steps,
+    rms,
+    write_log,
+)
 
 LABEL = ["--chemistry", "lipo", "--cells", "6", "--capacity-ah", "10.8", "--initial-soc", "auto"]
 FLIGHTS = [(0.99, 0.3, 22.0), (0.9, 0.45, 28.0), (0.98, 0.15, 16.0), (0.7, 0.25, 24.0)]
@@ -27,8 +37,8 @@ def ordinary_flight(seed, from_soc, to_soc, ambient_c, **pack):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("flights")
-    for seed, flight in enumerate(FLIGHTS):
-        write_log(folder / f"flight{seed}.csv", ordinary_flight(seed, *flight))
+    for seed, plan in enumerate(FLIGHTS):
+        write_log(folder / f"flight{seed}.csv", ordinary_flight(seed, *plan))
     write_log(folder / "other.csv", ordinary_flight(8, 0.9, 0.5, 22.0, resistance_scale=2.5))
     write_log(folder / "ground.csv", drive(new_pack(), [0.3] * 200))
     (folder / "photo.jpg").write_bytes(b"\xff\xd8\xff\xe0" + bytes(range(256)))
@@ -123,11 +133,16 @@ def test_flights_on_one_charge_follow_each_other_and_a_top_up_does_not():
     assert gaps[2] > 0.02
 
 
-def test_a_bench_fit_on_steady_currents_alone_says_so(tmp_path, calibration):
+def test_a_bench_fit_on_steady_currents_alone_leans_on_its_priors_and_says_so(
+    tmp_path, calibration
+):
     logs = [tmp_path / name for name in ("gentle.csv", "hard.csv", "varied.csv")]
     for path, current_a in zip(logs, (10.0, 30.0), strict=False):
         write_log(path, drive(new_pack(), [current_a] * 900, period_s=4.0, until_soc=0.05))
     write_log(logs[2], calibration)
     label = "--chemistry", "lipo", "--cells", 6, "--capacity-ah", 10, "--out", tmp_path / "p.toml"
     assert "steady current" in hybat("fit", *logs[:2], *label).stderr
+    record = flight()
+    error, _ = errors(record, estimate(load_profile(tmp_path / "p.toml"), record.samples))
+    assert rms(error) < 0.01
     assert "steady current" not in hybat("fit", *logs, *label).stderr

@@ -36,12 +36,16 @@ def require_identifiable(runs: list[Run], capacity_ah: float) -> None:
         raise InputError(f"too few samples: a fit needs {_MIN_BLOCKS} or more, seconds apart")
 
 
+def are_steady(runs: list[Run], capacity_ah: float) -> bool:
+    return not any(_varies([run], capacity_ah) for run in runs)
+
+
 def doubts_about(runs: list[Run], capacity_ah: float) -> list[str]:
-    if any(_varies([run], capacity_ah) for run in runs):
+    if not are_steady(runs, capacity_ah):
         return []
     return [
-        "each log has a steady current, so the profile has not seen a load change, and its band "
-        "may be too narrow, above all on LFP; add a log in which the current varies"
+        "each log has a steady current, so the profile has not seen a load change, and is rough, "
+        "above all on LFP; add a log in which the current varies"
     ]
 
 

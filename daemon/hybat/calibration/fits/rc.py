@@ -19,6 +19,7 @@ from hybat.arrays import Array
 from hybat.battery.curve import Curve
 from hybat.battery.model import CellModel, coldness_per_k, hysteresis_along
 from hybat.battery.profile import Profile
+from hybat.calibration.fits.checks import are_steady
 from hybat.calibration.fits.run import Run
 from hybat.sensing.trust import REST_C
 
@@ -83,7 +84,9 @@ class _Solution(NamedTuple):
 
 def fit_rc(runs: list[Run], typical: Profile) -> CellModel:
     """Where the runs say nothing, the result follows `typical`."""
-    problem = _Problem(runs, typical)
+    # A few steady currents can be fitted exactly by a wrong cell, so their residual proves nothing.
+    least_error_v = _TYPICAL_RESIDUAL_V if are_steady(runs, typical.capacity_ah) else 0.0
+    problem = _Problem(runs, typical, least_error_v)
     log_shape = problem.typical_log_shape
     for _ in range(2):
         problem.reweigh(log_shape)
@@ -93,8 +96,8 @@ def fit_rc(runs: list[Run], typical: Profile) -> CellModel:
 
 
 class _Problem:
-    def __init__(self, runs: list[Run], typical: Profile) -> None:
-        self.runs, self._capacity_ah = runs, typical.capacity_ah
+    def __init__(self, runs: list[Run], typical: Profile, least_error_v: float = 0.0) -> None:
+        self.runs, self._capacity_ah, self._least_error_v = runs, typical.capacity_ah, least_error_v
         self._chosen = self._choose_rows()
         self._soc = self._rows([run.soc for run in runs])
         self._measured_v = self._voltage_v = self._rows([run.voltage_v for run in runs])
@@ -141,7 +144,8 @@ class _Problem:
         self._residual_rms_v = max(float(np.sqrt(self._row_weights @ residual_v**2)), 1e-4)
         # Sensor noise averages out, so only what lasts from row to row calls for the priors.
         lasting_v2 = float(self._row_weights[1:] @ (residual_v[1:] * residual_v[:-1]))
-        self._model_error_v = math.sqrt(max(lasting_v2, (0.1 * self._residual_rms_v) ** 2))
+        least_v = max(0.1 * self._residual_rms_v, self._least_error_v)
+        self._model_error_v = math.sqrt(max(lasting_v2, least_v**2))
         # The priors give the proportions between the tables; their size is this cell's own.
         middle = (_TABLE_KNOTS > 0.4) & (_TABLE_KNOTS < 1)
         size = _tables(weights)[:, middle].sum() / self._typical_tables[:, middle].sum()
