@@ -16,7 +16,7 @@ class Extremes(NamedTuple):
     highest_temperature_c: float | None = None
 
     def including(self, samples: Sequence[Sample], cells: int) -> "Extremes":
-        cells_v = [_lowest_tap_v(s) or (s.voltage_v and s.voltage_v / cells) for s in samples]
+        cells_v = (_lowest_tap_v(s) or (s.voltage_v and s.voltage_v / cells) for s in samples)
         return Extremes(
             _end(min, self.lowest_voltage_v, (s.voltage_v for s in samples)),
             _end(min, self.lowest_cell_v, cells_v),
@@ -39,7 +39,7 @@ def peaks_among(samples: Sequence[Sample]) -> tuple[Sample, ...]:
 
 
 def _lowest_tap_v(sample: Sample) -> float | None:
-    return min([v for v in sample.cell_voltages_v if v and is_cell_v(v)], default=None)
+    return _end(min, None, filter(is_cell_v, sample.cell_voltages_v))
 
 
 def _end(

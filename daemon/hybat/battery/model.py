@@ -190,12 +190,8 @@ class CellModel:
         self, soc: Values, currents: Currents, elements: Elements, fast_scale: Values = 1.0
     ) -> Response:
         """Without the hysteresis, which only those who know the history can add."""
-        terminal_a, branch2_a, branch3_a = (
-            currents.terminal_a,
-            currents.branch2_a,
-            currents.branch3_a,
-        )
-        depleting_a = branch3_a + self.quick_depletion * branch2_a
+        terminal_a, branch3_a = currents.terminal_a, currents.branch3_a
+        depleting_a = branch3_a + self.quick_depletion * currents.branch2_a
         surface_soc = soc - elements.depletion_per_a * depleting_a
         ohmic_a = terminal_a
         if extra := self.charge_resistance_ratio - 1:
@@ -206,7 +202,7 @@ class CellModel:
             elements.r0_ohm * ohmic_a
             + elements.transfer_v * asinh(per_transfer)
             + elements.r1_ohm * currents.branch1_a
-            + elements.r2_ohm * branch2_a
+            + elements.r2_ohm * currents.branch2_a
         )
         voltage_v = self.open_circuit_v(surface_soc) - fast_drop_v - elements.r3_ohm * branch3_a
         return Response(voltage_v, surface_soc, fast_drop_v)

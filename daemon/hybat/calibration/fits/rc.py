@@ -340,9 +340,9 @@ class FlightsProblem(_Problem):
     def _ties(self) -> tuple[Array, Array]:
         """Flights on one charge follow each other with no gap: a row for each, and the gap now."""
         runs, rest_a = self.runs, REST_C * self._capacity_ah
-        later = [n for n in range(1, len(runs)) if runs[n].carries_on_from(runs[n - 1], rest_a)]
-        if self._typical_hysteresis_v:  # on a plateau, like voltages are no sign of it
-            later = []
+        # On a plateau, like voltages are no sign of it.
+        numbers = () if self._typical_hysteresis_v else range(1, len(runs))
+        later = [n for n in numbers if runs[n].carries_on_from(runs[n - 1], rest_a)]
         rows = np.diff(np.eye(len(runs)), axis=0, prepend=0.0)[later]
         return rows, np.array([runs[n].soc[0] - runs[n - 1].soc[-1] for n in later])
 

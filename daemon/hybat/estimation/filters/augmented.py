@@ -51,7 +51,7 @@ _NOISE_KNOWN_BLOCKS = 9
 _BIAS_V, _BIAS_PER_MISFIT = 0.003, 1.2
 
 # LMRLS as a measurement of the fast resistance. Each one repeats most of the last one's data.
-_LMRLS_LOG_SIGMA = _LMRLS_MOST_LOG_BIAS = 0.3
+_LMRLS_LOG_SIGMA, _LMRLS_MOST_LOG_BIAS = 0.3, 0.3
 _LMRLS_MAX_REPEATS = 90
 _BY_FAST = np.eye(SIZE)[FAST]
 
@@ -152,8 +152,7 @@ class AugmentedUkf:
         state, hours = self._state.tolist(), block.duration_s / 3600
         read_s = block.duration_s - block.voltage_age_s
         when_read = cell.after(state, block.current_a, read_s)
-        tau1_s = self._profile.cell.tau1_s.at(state[SOC])
-        branch1_a = lagged(cell.branch1_a, block.current_a - state[OFFSET], read_s / tau1_s)
+        branch1_a = cell.branch1_after(state, block.current_a, read_s)
 
         kept = self._model_error.kept(abs(state[BRANCH3]) * hours / one_c, block.duration_s)
         state, slopes = cell.advance(state, block.current_a, block.duration_s, kept)

@@ -63,13 +63,17 @@ class FieldCell:
         branch3_a = lagged(branch3_a, current_a, time_s / cell.tau3_s)
         return [soc, branch2_a, branch3_a, offset_a, fast, swing, rate, error]
 
+    def branch1_after(self, state: list[float], measured_a: float, time_s: float) -> float:
+        tau1_s = self._cell.tau1_s.at(state[SOC])
+        return lagged(self.branch1_a, measured_a - state[OFFSET], time_s / tau1_s)
+
     def advance(
         self, state: list[float], measured_a: float, time_s: float, error_kept: float
     ) -> tuple[list[float], Array]:
         """Moves on. Gives the new state, and its slopes by the old one until the next call."""
         cell, current_a = self._cell, measured_a - state[OFFSET]
         soc_per_a = time_s / (3600 * self._one_c)
-        self.branch1_a = lagged(self.branch1_a, current_a, time_s / cell.tau1_s.at(state[SOC]))
+        self.branch1_a = self.branch1_after(state, measured_a, time_s)
         self.lasting_a = lagged(self.lasting_a, current_a, time_s / _LASTING_TAU_S)
         self._hysteresis = hysteresis_after(self._hysteresis, current_a * soc_per_a)
         moved = self.after(state, measured_a, time_s)
@@ -89,11 +93,8 @@ class FieldCell:
     ) -> Reading:
         soc, branch2_a, branch3_a, offset_a, fast, swing, _, error = state
         cell, block = self._cell, observation.block
-        current_a, fast_scale, swing_scale = (
-            block.current_a - offset_a,
-            math.exp(fast),
-            math.exp(swing),
-        )
+        current_a = block.current_a - offset_a
+        fast_scale, swing_scale = math.exp(fast), math.exp(swing)
         # Only the third branch's swing is observable. Were its lasting part given the swing's
         # scale, each misfit in the dynamics would move the voltage's level, and so the SOC.
         swing_a = (branch3_a - self.lasting_a) * swing_scale
