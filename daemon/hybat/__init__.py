@@ -12,6 +12,8 @@ from hybat.sample import Sample
 from hybat.snapshot import Snapshot
 from hybat.storage.profile_file import load_profile
 
+__version__ = "0.3.0"
+
 __all__ = [
     "Engine",
     "InputError",

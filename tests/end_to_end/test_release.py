@@ -1,13 +1,14 @@
-"""What the last release offered and stored. Adding to it passes; removing or renaming fails."""
+"""What each release offered and stored. Adding to it passes; removing or renaming fails."""
 
 import json
 import shutil
 from dataclasses import asdict
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 
-from hybat import load_profile
+from hybat import __version__, load_profile
 from hybat.links.board.protocol import Decoder, encode
 from hybat.storage.pack_history import PackHistory
 from hybat.storage.state_file import load_state
@@ -18,12 +19,21 @@ from support.live import daemon, resting_board, wait_for_status
 from support.mqtt_schema import checked
 from support.rigs import LABEL, flight, hybat, new_pack, write_log
 
-STORED = Path(__file__).parents[1] / "data" / "released"
-NAMES = set((STORED / "names.txt").read_text().splitlines())
+RELEASED = Path(__file__).parents[1] / "data" / "released"
+FOLDERS = sorted(RELEASED.iterdir())
+STORED = RELEASED / "7170a3f"
+
+each_release = pytest.mark.parametrize("stored", FOLDERS, ids=lambda folder: folder.name)
 
 
 def assert_still_offered(kinds, lines):
-    released, lines = {name for name in NAMES if name.startswith(kinds)}, set(lines)
+    lines = set(lines)
+    for folder in FOLDERS:
+        names = (folder / "names.txt").read_text().splitlines()
+        assert_offered({name for name in names if name.startswith(kinds)}, lines)
+
+
+def assert_offered(released, lines):
     assert released
     gone = {name for name in released - lines if not name.endswith(" is needed")}
     assert sorted(gone) == []
@@ -102,7 +112,6 @@ def test_commands_on_the_daemon_keep_their_keys_and_exit_status(tmp_path):
 @pytest.mark.parametrize(
     ("status", "arguments"),
     [
-        (0, ["run", "--check", "--config", STORED / "hybat.toml"]),
         (1, ["status", "--config", STORED / "hybat.toml"]),
         (2, ["run", "--check", "--config", STORED / "profile.toml"]),
         (2, ["replay", STORED / "missing.csv", *LABEL]),
@@ -113,34 +122,69 @@ def test_exit_status(status, arguments):
     assert hybat(*arguments).exit_code == status
 
 
-def test_the_profile_opens():
-    profile = load_profile(STORED / "profile.toml")
+@pytest.mark.parametrize(
+    ("release", "label_ah", "first_share", "half_full_v", "resistance_ohm"),
+    [("7170a3f", 10.5, 1.05, 3.81409, 0.020237), ("8c5795b", 10.0, None, 3.81428, 0.019064)],
+)
+def test_the_profile_opens(release, label_ah, first_share, half_full_v, resistance_ohm):
+    profile = load_profile(RELEASED / release / "profile.toml")
     assert (profile.chemistry, profile.cells, profile.capacity_ah) == ("lipo", 6, 10.0)
-    assert (profile.label_ah, profile.resistance_shares[0]) == (10.5, 1.05)
-    assert profile.cell.ocv_v(0.5) == pytest.approx(3.81409)
-    assert profile.resistance_ohm == pytest.approx(0.020237, rel=1e-4)
+    assert (profile.label_ah, (profile.resistance_shares or [None])[0]) == (label_ah, first_share)
+    assert profile.cell.ocv_v(0.5) == pytest.approx(half_full_v)
+    assert profile.resistance_ohm == pytest.approx(resistance_ohm, rel=1e-4)
 
 
-def test_the_state_the_history_and_the_trim_open():
-    saved = json.loads((STORED / "state.json").read_text())["memory"]
-    assert saved.items() <= asdict(load_state(STORED / "state.json", "No. 3")).items()
-    history = PackHistory(STORED, "No. 3", load_profile(STORED / "profile.toml"))
-    assert [(use.cycles, use.capacity_ah) for _, use in history.flights] == [(0.75417, 9.9819)]
-    assert tuple(asdict(load_trim(STORED / "trim.toml")).values()) == (0.15, 0.98, 1.01)
+@pytest.mark.parametrize(
+    ("release", "name", "flights"),
+    [
+        ("7170a3f", "No. 3", [(0.75417, 9.9819)]),
+        ("8c5795b", "No. 4", [(0.012673, None), (0.72177, 9.9856)]),
+    ],
+)
+def test_the_state_the_history_and_the_trim_open(release, name, flights):
+    stored = RELEASED / release
+    saved = json.loads((stored / "state.json").read_text())["memory"]
+    saved.pop("missed_s", None)  # it is reckoned as the file is read
+    assert saved.items() <= asdict(load_state(stored / "state.json", name)).items()
+    history = PackHistory(stored, name, load_profile(stored / "profile.toml"))
+    assert [(use.cycles, use.capacity_ah) for _, use in history.flights] == flights
+    assert tuple(asdict(load_trim(stored / "trim.toml")).values()) == (0.15, 0.98, 1.01)
 
 
-def test_the_recording_replays_whole():
-    summary = json.loads(hybat("replay", STORED / "recording.jsonl.gz", "--json").stdout)
-    assert (summary["samples"], summary["net_ah"]) == (60, pytest.approx(0.095, abs=1e-3))
-    assert summary["soc_end"] == pytest.approx(0.85 - summary["net_ah"] / 10, abs=0.04)
+@pytest.mark.parametrize(
+    ("release", "samples", "start_soc", "net_ah", "fuel_fraction", "time_to_home_s"),
+    [("7170a3f", 60, 0.85, 0.095, None, None), ("8c5795b", 56, 0.9, 0.127, 0.75, 87.6764)],
+)
+def test_the_recording_replays_whole(
+    release, samples, start_soc, net_ah, fuel_fraction, time_to_home_s
+):
+    """Both say version 1. The first has 8 fields a sample, and the second 11."""
+    path = RELEASED / release / "recording.jsonl.gz"
+    summary = json.loads(hybat("replay", path, "--json").stdout)
+    assert (summary["samples"], summary["net_ah"]) == (samples, pytest.approx(net_ah, abs=1e-3))
+    assert summary["soc_end"] == pytest.approx(start_soc - summary["net_ah"] / 10, abs=0.04)
+    last = summary["last"]
+    assert (last["fuel_fraction"], last["time_to_home_s"]) == (fuel_fraction, time_to_home_s)
     assert [warning for warning in summary["warnings"] if "differ from" not in warning] == []
 
 
-def test_the_boards_lines_are_read_and_written_as_they_were():
-    lines = (STORED / "board.txt").read_bytes()
+@each_release
+def test_the_config_is_valid(stored):
+    assert hybat("run", "--check", "--config", stored / "hybat.toml").exit_code == 0
+
+
+@each_release
+def test_the_boards_lines_are_read_and_written_as_they_were(stored):
+    lines = (stored / "board.txt").read_bytes()
     assert b"".join(map(encode, Decoder().feed(lines))) == lines
 
 
-def test_the_mqtt_payloads_fit_the_schema():
-    for topic, payload in json.loads((STORED / "mqtt.json").read_text()).items():
+@each_release
+def test_the_mqtt_payloads_fit_the_schema(stored):
+    for topic, payload in json.loads((stored / "mqtt.json").read_text()).items():
         assert checked(topic, json.dumps(payload)) == payload
+
+
+def test_the_package_and_the_command_give_one_version():
+    assert hybat("--version").stdout == f"hybat, version {__version__}\n"
+    assert metadata.version("hybat") == __version__ != "0.1.0"  # which both releases print

@@ -1,6 +1,7 @@
 """Every name that a user's program can rely on, as lines of text that begin with their kind.
 
-To pin a new release, write these lines over tests/data/released/names.txt.
+To pin a new release, write these lines to tests/data/released/COMMIT/names.txt, beside a sample of
+each file that it stores.
 """
 
 import inspect
