@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
 from hybat.battery.profile import Profile
+from hybat.mission.requirements import Mission
 from hybat.mission.vehicle import Airframe, Vehicle
 from hybat.sensing.dialects import MONITOR_COUNT, SCRIPTED_MONITOR, monitor_prefix
 
@@ -65,7 +66,11 @@ class Wanted(NamedTuple):
 
 
 def installation_of(
-    vehicle: Vehicle, profile: Profile, min_cell_v: float, in_series: bool = False
+    vehicle: Vehicle,
+    profile: Profile,
+    min_cell_v: float,
+    in_series: bool = False,
+    mission: Mission | None = None,
 ) -> Installation:
     """As far as its parameters have been read. The firmware must be PX4 or ArduPilot."""
     fittings = vehicle.fittings

@@ -87,6 +87,7 @@ class Mission(Struct, frozen=True):
     needs_current: bool = True
     max_resistance_ohm: Positive | None = None
     max_cell_sag_v: Positive = 0.6
+    hybrid: bool = False
 
     def __post_init__(self) -> None:
         if self.hover_a and self.hover_w:

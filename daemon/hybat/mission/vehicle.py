@@ -37,6 +37,7 @@ class Vehicle:
     rival_id: int | None = None  # another aircraft's system, where the config names none
     is_a_toss_up: bool = False  # the two were heard together, so either may be ours
     firmware: Firmware | None = None
+    version: tuple[int, int] | None = None  # the firmware's major and minor, once it has told them
     airframe: Airframe = "copter"
     is_armed: bool = False
     mode: int = 0

@@ -61,6 +61,8 @@ class Autopilot:
             self._hear_heartbeat(message, now_s)
         elif kind == "EXTENDED_SYS_STATE":
             self._hear_state(message, now_s)
+        elif kind == "AUTOPILOT_VERSION" and message.flight_sw_version:
+            vehicle.version = message.flight_sw_version >> 24, message.flight_sw_version >> 16 & 255
         elif kind == "NAMED_VALUE_FLOAT" and message.name == _SCRIPT_BEACON:
             vehicle.script_s = now_s
 
@@ -73,6 +75,13 @@ class Autopilot:
         if not (self.address and vehicle.is_armed and now_s - vehicle.phase_s > _PHASE_OLD_S):
             return None
         wanted = dialect.MAVLINK_MSG_ID_EXTENDED_SYS_STATE
+        return command(self.address, dialect.MAV_CMD_REQUEST_MESSAGE, wanted)
+
+    def ask_for_version(self, _: float) -> dialect.MAVLink_message | None:
+        """Only the check of the set-up needs it."""
+        if not (self.address and self.vehicle.purposes["setup"]) or self.vehicle.version:
+            return None
+        wanted = dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION
         return command(self.address, dialect.MAV_CMD_REQUEST_MESSAGE, wanted)
 
     def request(self, action: Action, attempt: int) -> dialect.MAVLink_message | None:

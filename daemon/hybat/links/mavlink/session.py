@@ -62,9 +62,9 @@ class Session:
         self._parameters = ParameterReader(vehicle)
         self._subscriptions = Subscriptions(self._instruments.rates_hz)
         in_series = bool(power_module and power_module.in_series)
+        pack = preflight.profile, preflight.min_cell_v, in_series
         self.setup = SetupCheck(
-            vehicle,
-            partial(installation_of, vehicle, preflight.profile, preflight.min_cell_v, in_series),
+            vehicle, partial(installation_of, vehicle, *pack, preflight.mission)
         )
         self._failsafe = Failsafe(actions or Actions(), self.vehicle, self._request, self._report)
         self._latest = _NOTHING_YET
@@ -91,6 +91,7 @@ class Session:
             self._texts.stream(),
             Stream(ASK_PERIOD_S, self._ask_for_rate),
             Stream(1.0, self._autopilot.ask_for_phase),
+            Stream(1.0, self._autopilot.ask_for_version),
             Stream(5.0, self._verdict_text, self._note_announced),
             Stream(0.0, self._subscribe, self._subscriptions.on_sent),
             Stream(0.0, self._next_reply, lambda *_: self._replies.popleft()),
