@@ -89,8 +89,107 @@ def test_a_vtols_head_wind_lengthens_the_wings_leg_alone(firmware):
         else Wind(180, 10)
     )
     calm, windy = legs(wire, 6000, north_m_s=-20), legs(wire, 6000, southerly, north_m_s=-10)
-    assert (calm[0], windy[0]) == pytest.approx((310, 625), rel=0.01)
+    circling_s = 79 if firmware == "px4" else 0  # up 30 m, down 30 m, and two circles of 80 m
+    assert (calm[0], windy[0]) == pytest.approx((310 + circling_s, 625 + circling_s), rel=0.01)
     assert 30 < calm[1] == windy[1]
+
+
+def quadplane(mode=5, vtol_state=4, **parameters):
+    parameters = {"Q_ENABLE": 1, "AIRSPEED_CRUISE": 25.0, "ROLL_LIMIT_DEG": 65.0} | parameters
+    return flying("ardupilot", parameters, vehicle_type=PLANE, vtol_state=vtol_state, mode=mode)
+
+
+@pytest.mark.parametrize(
+    ("mode", "north_m", "height_m", "flown_s", "hovered_s"),
+    [
+        (1, 1500, 60, 148, 91),
+        (1, 400, 40, 96, 81),
+        (1, 1500, 200, 158, 102),
+        (2, 1500, 60, 157, 72),
+        (3, 1500, 60, 102, 38),
+        (3, 400, 38, 56, 38),
+        (3, 106, 30, 84, 84),
+        (3, 203, 25, 105, 105),
+    ],
+)
+def test_a_quadplanes_return_is_no_shorter_than_the_simulators(
+    mode, north_m, height_m, flown_s, hovered_s
+):
+    """As ArduPlane 4.6.2 flew it, heading away from home, with RTL_ALTITUDE at its default."""
+    wing_s, hover_s = legs(quadplane(Q_RTL_MODE=mode), north_m, north_m_s=25, height_m=height_m)
+    assert flown_s <= wing_s + hover_s < 1.5 * flown_s
+    assert hovered_s <= hover_s < 1.5 * hovered_s
+
+
+@pytest.mark.parametrize(
+    ("parameters", "hover_s"),
+    [
+        ({"RTL_ALTITUDE": 20.0}, 45),
+        ({"RTL_ALTITUDE": -1.0}, 71),
+        ({"ALT_HOLD_RTL": 6000}, 71),
+        ({"mode": 21}, 42),
+    ],
+)
+def test_a_quadplane_hovers_down_from_its_returns_height_unless_in_qrtl(parameters, hover_s):
+    wire = quadplane(Q_RTL_MODE=1, **parameters)
+    assert legs(wire, 1500, north_m_s=25, height_m=60)[1] == pytest.approx(hover_s, abs=1.5)
+
+
+def test_a_quadplane_that_hovers_near_home_stays_on_rotors_by_its_loiter_radius():
+    assert legs(quadplane(vtol_state=3, Q_RTL_MODE=3), 80)[0] == 0
+    assert legs(quadplane(vtol_state=3, Q_RTL_MODE=3, WP_LOITER_RAD=-200), 250)[0] == 0
+    assert legs(quadplane(vtol_state=3, Q_RTL_MODE=3), 250)[0] > 0
+    assert legs(quadplane(vtol_state=3, Q_RTL_MODE=2), 80)[0] > 0
+
+
+def test_a_quadplane_that_brakes_away_from_home_has_to_hover_back():
+    wire = quadplane(mode=21, vtol_state=2, Q_RTL_MODE=3)
+    assert legs(wire, 260, north_m_s=20, height_m=15)[1] > (260 + 100) / 5 + 30
+
+
+def test_an_old_planes_airspeed_is_read():
+    wire = flying("ardupilot", {"TRIM_ARSPD_CM": 2000}, vehicle_type=PLANE)
+    far_s, near_s = (legs(wire, north_m, north_m_s=-20)[0] for north_m in (3000, 1000))
+    assert far_s - near_s == pytest.approx(105, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("firmware", "vehicle_type", "lands", "does_not"),
+    [
+        ("ardupilot", 2, {"RTL_ALT_FINAL": 0}, {"RTL_ALT_FINAL": 300}),
+        ("ardupilot", PLANE, {"RTL_AUTOLAND": 1}, {"RTL_AUTOLAND": 3}),
+        ("ardupilot", PLANE, {"Q_ENABLE": 1, "RTL_AUTOLAND": 0}, {"Q_RTL_MODE": 0}),
+        ("ardupilot", PLANE, {"RALLY_INCL_HOME": 0, "RALLY_TOTAL": 0}, {"RALLY_TOTAL": 1}),
+        ("px4", PLANE, {"RTL_LAND_DELAY": 0.0}, {"RTL_LAND_DELAY": -1.0}),
+        ("px4", 2, {"RTL_TYPE": 0}, {"RTL_TYPE": 2}),
+    ],
+)
+def test_a_return_with_no_known_end_has_no_time(firmware, vehicle_type, lands, does_not):
+    assert sum(legs(flying(firmware, lands, vehicle_type=vehicle_type), 500)) > 60
+    assert legs(flying(firmware, lands | does_not, vehicle_type=vehicle_type), 500) == (None, None)
+
+
+def test_a_px4_wing_circles_down_at_home_and_may_fly_its_missions_pattern():
+    def wing_s(height_m, **parameters):
+        wire = flying("px4", parameters, vehicle_type=22, vtol_state=4)
+        return legs(wire, 1000, north_m_s=-15, height_m=height_m)[0]
+
+    assert wing_s(120) - wing_s(60) == pytest.approx(1.05 * 60 / 2)
+    assert wing_s(60, RTL_TYPE=1) - wing_s(60) == pytest.approx(1.05 * 60)
+
+
+@pytest.mark.parametrize(
+    ("firmware", "north_m", "usual", "changes", "climb_m"),
+    [
+        ("ardupilot", 300, {}, {"RTL_CLIMB_MIN": 2000}, 20),
+        ("ardupilot", 300, {}, {"RTL_ALT_TYPE": 1}, 15),
+        ("ardupilot", 0, {"RTL_ALT": 6000}, {"RTL_CONE_SLOPE": 0.0}, 30),
+        ("px4", 0, {}, {"RTL_CONE_ANG": 0}, 30),
+    ],
+)
+def test_a_copters_climb_is_the_autopilots_own(firmware, north_m, usual, changes, climb_m):
+    before_s, after_s = (legs(flying(firmware, p), north_m)[1] for p in (usual, usual | changes))
+    assert after_s - before_s == pytest.approx(1.1 * climb_m + 2, abs=2)
 
 
 @pytest.mark.parametrize("power", [1.25, 1.5])

@@ -5,17 +5,19 @@ import math
 from collections import deque
 from typing import Any
 
-from hybat.forecast.home import Legs, Situation, on_rotors, on_the_wing
+from hybat.forecast.home import Legs, Situation, Wing, on_rotors, on_the_wing
 from hybat.forecast.lean import Drag, lean_of
 from hybat.links.held import Held
-from hybat.links.mavlink.return_plans import return_plan
+from hybat.mission.return_plans import QRTL_ALWAYS, caveats, return_plan
 from hybat.mission.vehicle import Vehicle
 
 _M_PER_DEGREE = 111_195.0
 _PER_DEGREE = 10**7
 _WIND_FRESH_S = 30.0
 _STEP_S = 0.4
-_HOVERS_HOME_WITHIN_M = 90.0  # by default
+_HOVERS_HOME_WITHIN_RADII = 1.5
+_QRTL = 21
+_CLIMBING_M_S = 1.0
 _CLEAR_OF_THE_GROUND_M = 3.0  # which holds the aircraft against the wind without any lean
 _NEAR_THE_GROUND_M, _COMING_DOWN_M_S = 10.0, 0.3
 
@@ -72,11 +74,15 @@ class Navigation:
             _velocity_m_s(position),
             self._wind_m_s.at(now_s) or 0j,
             "land" if vehicle.is_landing else vehicle.doing,
+            is_climbing=-position.vz / 100 > _CLIMBING_M_S,
         )
-        rotors, wing = return_plan(vehicle.firmware, vehicle.airframe, vehicle.remembered)
-        # From a hover, a QuadPlane goes back on the wing unless it is near. PX4 stays on rotors.
-        is_far = vehicle.firmware == "ardupilot" and abs(now.to_home_m) > _HOVERS_HOME_WITHIN_M
-        if wing and (is_far or not (rotors and vehicle.is_hovering)):
+        aircraft, parameters = (vehicle.firmware, vehicle.airframe), vehicle.remembered
+        if aircraft == ("ardupilot", "vtol") and vehicle.mode == _QRTL:
+            parameters = parameters | {"Q_RTL_MODE": QRTL_ALWAYS}
+        if not all(caveat.has_a_time for caveat in caveats(*aircraft, parameters)):
+            return None
+        rotors, wing = return_plan(*aircraft, parameters)
+        if wing and not (rotors and vehicle.is_hovering and self._stays_on_rotors(now, wing)):
             return on_the_wing(now, wing, rotors)
         if rotors is None:
             return None
@@ -84,6 +90,14 @@ class Navigation:
             return on_rotors(now._replace(top_airspeed_m_s=rotors.speed_m_s), rotors)
         top_m_s = self._drag.top_airspeed_m_s(rotors.most_lean_deg)
         return on_rotors(now._replace(wind_m_s=wind_m_s, top_airspeed_m_s=top_m_s), rotors)
+
+    def _stays_on_rotors(self, now: Situation, wing: Wing) -> bool:
+        """From a hover, a QuadPlane goes back on the wing unless it is near. PX4 never does."""
+        if self._vehicle.firmware != "ardupilot":
+            return True
+        is_too_high = wing.descends == "in circles" and now.height_m > wing.hover_height_m
+        is_near = abs(now.to_home_m) <= _HOVERS_HOME_WITHIN_RADII * wing.loiter_radius_m
+        return is_near and (now.doing == "land" or not is_too_high)
 
 
 def _velocity_m_s(position: Any) -> complex:
