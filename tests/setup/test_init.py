@@ -1,107 +1,29 @@
 """`hybat init`, against an autopilot that answers as its source says."""
 
 import re
-import struct
 import tomllib
-from dataclasses import dataclass, field
 from pathlib import Path
 from types import SimpleNamespace
 
-import click
 import pytest
 from pymavlink.dialects.v20 import common as dialect
 
 from hybat.cli import doctor, init
-from hybat.links.mavlink import parameters
 from hybat.links.transport import Endpoint
 from hybat.service.config import load_config
-from hybat.setup import changes, conversation, discovery, installer
+from hybat.setup import conversation, installer
 from hybat.setup.autopilot_files import SCRIPT
-from support.autopilots import MockAutopilot, on_udp, shipped_parameters
+from support.autopilots import MockAutopilot, on_udp
+from support.pixhawk import fresh, hurry, run_init
 from support.rigs import LABEL, hybat
 
 REAL_DOCTOR = doctor.command
-PACKS = {
-    "ardupilot": {"BATT_MONITOR": 4, "BATT_CAPACITY": 10_000, "MOT_BAT_VOLT_MAX": 25.2},
-    "px4": {"BAT1_N_CELLS": 6, "BAT1_CAPACITY": 10_000.0, "MAV_0_CONFIG": 101, "MAV_1_CONFIG": 102},
-}
-
-
-@dataclass
-class Pixhawk(MockAutopilot):
-    """With a power module, parameters that can be set, and an SD card."""
-
-    volts: tuple = (24.6,)
-    card: dict | None = field(default_factory=dict)
-    arms_after: int | None = None  # so many parameters have been set
-
-    def beat(self):
-        super().beat()
-        for number, voltage_v in enumerate(self.volts):
-            millivolts = [round(1000 * voltage_v) + len(self.heard) % 3, *[65_535] * 9]
-            status = self.link.battery_status_encode(number, 0, 0, 32_767, millivolts, 40, 0, 0, 99)
-            self.outbox.append(status)
-
-    def receive(self, data):
-        count = len(self.heard)
-        super().receive(data)
-        for message in self.heard[count:]:
-            if message.get_type() == "PARAM_SET" and message.param_id in self.parameters:
-                self._set(message.param_id, message.param_value, message.param_type)
-            elif message.get_type() == "FILE_TRANSFER_PROTOCOL" and self.card is not None:
-                self._transfer(bytes(message.payload))
-            elif getattr(message, "command", None) == dialect.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN:
-                self.runs_script = bool(self.card and self.parameters["SCR_ENABLE"])
-
-    def changed(self):
-        return (
-            self.of_type("PARAM_SET") + self.of_type("FILE_TRANSFER_PROTOCOL") + self.commands(246)
-        )
-
-    def _set(self, name, value, kind):
-        is_integer = isinstance(self.parameters[name], int)
-        if self.firmware == "px4":
-            assert kind == (6 if is_integer else 9)
-            value = struct.unpack("<i", struct.pack("<f", value))[0] if is_integer else value
-        self.parameters[name] = int(value) if is_integer else round(value, 5)
-        self._send_parameter(name)
-        if len(self.of_type("PARAM_SET")) == self.arms_after:
-            self.is_armed = True
-            self.beat()
-
-    def _transfer(self, payload):
-        number, _, operation, size, _, _, offset = struct.unpack_from("<HBBBBHI", payload)
-        data = payload[12 : 12 + size]
-        if operation == 6:
-            self.card[data.decode()] = b""
-        elif operation == 7:
-            (name,) = self.card
-            self.card[name] = self.card[name][:offset] + data
-        answer = struct.pack("<HBBBB", number + 1, 0, 128, 0, operation).ljust(251, b"\0")
-        self.outbox.append(self.link.file_transfer_protocol_encode(0, 1, 191, list(answer)))
-
-
-def fresh(firmware, **changed):
-    """As it comes: every parameter that hybat wants is there, and 0."""
-    zeros = {name: 0 * x for name, x in shipped_parameters(firmware, sensors=(1,)).items()}
-    return Pixhawk(firmware, zeros | PACKS[firmware] | changed.pop("parameters", {}), **changed)
 
 
 @pytest.fixture(autouse=True)
 def quickly(tmp_path, monkeypatch):
-    """No device or port of this machine is tried, and nothing waits as long as for a real one."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(init, "usual_places", list)
-    monkeypatch.setattr(doctor, "command", click.Command("doctor", callback=lambda **_: None))
-    monkeypatch.setattr(parameters, "_RETRY_S", 0.15)
-    monkeypatch.setattr(discovery, "_WATCH_S", 0.5)
-    monkeypatch.setattr(changes, "_SAVING_S", 0.0)
-    monkeypatch.setattr(conversation, "_GOING_DOWN_S", 0.1)
-
-
-def run_init(autopilot, *flags, **options):
-    with on_udp(autopilot) as url:
-        return hybat("init", "--mavlink", url, "--out", "hybat.toml", *flags, **options)
+    hurry(monkeypatch)
 
 
 def config():
@@ -129,7 +51,15 @@ def test_what_is_not_known_is_named_and_nothing_is_written():
 
 
 def test_no_file_is_replaced_unasked():
-    arguments = "init", *LABEL, "--airframe=copter", "--hover-w=500", "--out", "hybat.toml"
+    arguments = (
+        "init",
+        *LABEL,
+        "--airframe=copter",
+        "--hover-w=500",
+        "--no-hybrid",
+        "--out",
+        "hybat.toml",
+    )
     Path("hybat.toml").write_text(installer.example())
     for _ in range(2):  # the example is nobody's work, and the same text is no loss
         assert hybat(*arguments, "--yes").exit_code == 0
@@ -146,11 +76,11 @@ def test_no_file_is_replaced_unasked():
 
 @pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
 def test_it_asks_only_for_the_rest_and_changes_nothing_untold(firmware):
-    result = run_init(autopilot := fresh(firmware), input="liion\n480\nn\n")
+    result = run_init(autopilot := fresh(firmware), input="liion\n480\n\nn\n")
     assert result.exit_code == 0, result.output
     battery, mission = config().battery, config().mission
     assert (battery.chemistry, battery.cells, battery.capacity_ah) == ("liion", 6, 10)
-    assert mission.hover_w == 480
+    assert (mission.hover_w, mission.hybrid) == (480, False)
     assert {"px4": "COM_ARM_AUTH_REQ", "ardupilot": "SCR_ENABLE"}[firmware] in result.stdout
     assert run_init(autopilot, "--yes", "--force").exit_code == 0
     assert autopilot.changed() == []
@@ -171,6 +101,55 @@ def test_a_hybrid_vtol_is_read_with_its_own_monitors(monkeypatch):
     assert [(s.load_w, s.duration_s) for s in written.mission.stages] == [(480, 45), (0, 120)]
     assert "BATT4_MONITOR,29" in Path("ardupilot.param").read_text()
     assert "taken to be lipo" in result.stderr
+    assert (written.mission.hybrid, written.actions) == (True, None)
+    assert "taken to be a hybrid" in result.stderr
+    assert "Q_RTL_MODE,3" in Path("ardupilot.param").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "answers", "is_hybrid", "acts"),
+    [
+        ((), "\n", False, False),
+        ((), "y\n\n", True, False),
+        ((), "y\ny\n", True, True),
+        (("--yes",), "", False, False),
+        (("--yes", "--hybrid"), "", True, False),
+        (("--yes", "--home-or-land"), "", True, True),
+        (("--hybrid", "--no-home-or-land"), "", True, False),
+    ],
+)
+def test_it_asks_about_a_generator_and_acts_only_if_told_to(flags, answers, is_hybrid, acts):
+    known = *LABEL, "--airframe=copter", "--hover-w=500", "--out=hybat.toml"
+    result = hybat("init", *known, *flags, input=answers)
+    written = config()
+    assert written.mission.hybrid == is_hybrid
+    assert (written.actions and written.actions.home_or_land_on) == (
+        ("generator_lost",) if acts else None
+    )
+    assert ('home_or_land_on = ["generator_lost"]' in Path("hybat.toml").read_text()) == is_hybrid
+    assert written.mission.stages[1].load_w == (0 if is_hybrid else 500)
+    assert ("taken to have no generator" in result.stderr) == (flags == ("--yes",))
+
+
+def test_an_action_without_a_generator_is_refused():
+    result = hybat("init", *LABEL, "--yes", "--no-hybrid", "--home-or-land", "--out=hybat.toml")
+    assert (result.exit_code, list(Path().iterdir())) == (2, [])
+
+
+@pytest.mark.parametrize(
+    ("own", "flags", "landing_s", "critical_mah"),
+    [({}, (), 70, 2000), ({"RTL_ALT": 12_000}, (), 110, 3100), ({}, ("--height-m=30",), 50, 1400)],
+)
+def test_the_landing_and_the_failsafe_fit_one_descent(own, flags, landing_s, critical_mah):
+    result = run_init(fresh("ardupilot", parameters=own), "--hover-w=1800", "--yes", *flags)
+    assert config().mission.landing_s == landing_s
+    assert f"BATT2_CRT_MAH,{critical_mah}\n" in Path("ardupilot.param").read_text()
+    assert "too small" not in result.stderr
+
+
+def test_a_pack_that_is_too_small_for_its_landing_is_said_to_be():
+    result = hybat("init", *LABEL, "--hover-w=9000", "--yes", "--out=hybat.toml")
+    assert "the pack is too small: a landing of 70 s takes 88% of it" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -205,6 +184,7 @@ def test_an_armed_vehicle_is_never_changed():
     assert (result.exit_code, "is armed" in result.stderr, autopilot.changed()) == (1, True, [])
     result = run_init(autopilot := fresh("px4", arms_after=2), "--yes", "--apply", "--force")
     assert (result.exit_code, len(autopilot.changed())) == (1, 2)
+    assert "`hybat init --undo` does the rest" in result.stderr
 
 
 def test_of_two_aircraft_on_one_link_the_user_must_name_one():
@@ -223,9 +203,10 @@ def test_of_two_aircraft_on_one_link_the_user_must_name_one():
 
 
 def test_the_written_hints_are_valid_once_uncommented():
-    hybat("init", *LABEL, "--yes", "--out", path := Path("hybat.toml"))
+    hybat("init", *LABEL, "--yes", "--hybrid", "--out", path := Path("hybat.toml"))
     path.write_text(re.sub(r"(?m)^# (?=\[|(?!profile)\w+ =)", "", path.read_text()))
     assert (config().actions.return_on, config().mqtt.vehicle) == (("soc_low",), "uav1")
+    assert config().actions.home_or_land_on == ("generator_lost",)
 
 
 def test_no_failsafe_is_set_up_where_the_script_cannot_be(monkeypatch):

@@ -28,7 +28,7 @@ def shipped_parameters(firmware, airframe="copter", **changes):
     """Read back from the file that is handed out, for the pack that a `Wire` has."""
     aircraft = Installation(firmware, airframe, 6, 10.0, 3.0)._replace(**changes)
     text = next(iter(autopilot_files(aircraft).values()))
-    pairs = re.findall(r"^(?:1\t1\t)?(\w+)[\t,]([\d.]+)", text, re.MULTILINE)
+    pairs = re.findall(r"^(?:1\t1\t)?(\w+)[\t,](-?[\d.]+)", text, re.MULTILINE)
     return {name: float(value) if "." in value else int(value) for name, value in pairs}
 
 
@@ -44,6 +44,8 @@ class MockAutopilot:
     system_id: int = 1
     result: int | None = dialect.MAV_RESULT_ACCEPTED  # of a return or landing; None: unheard
     runs_script: bool = False
+    version: tuple | None = None  # major and minor; None: it does not tell
+    serial_number: int = 0
     heard: list = field(default_factory=list)
     outbox: list = field(default_factory=list)
 
@@ -97,6 +99,10 @@ class MockAutopilot:
             self.outbox.append(
                 self.link.extended_sys_state_encode(self.vtol_state, self.landed_state)
             )
+        elif (command.command, command.param1) == (512, 148) and self.version:
+            number = self.version[0] << 24 | self.version[1] << 16
+            told = 0, number, 0, 0, 0, *[[0] * 8] * 3, 0, 0, self.serial_number
+            self.outbox.append(self.link.autopilot_version_encode(*told))
         elif command.command in ACTION_COMMANDS and self.result is not None:
             answer = command.command, self.result, 0, 0, self.system_id, 191
             self.outbox.append(self.link.command_ack_encode(*answer))
@@ -137,8 +143,8 @@ def on_udp(autopilot, each_step=lambda: None):
 class Wire:
     """A session and an autopilot, on a made-up clock. `sent` has each frame with its time."""
 
-    def __init__(self, autopilot, profile=None, **options):
-        preflight = Engine(profile or builtin_profile("lipo", 6, 10.0)).preflight
+    def __init__(self, autopilot, profile=None, mission=None, **options):
+        preflight = Engine(profile or builtin_profile("lipo", 6, 10.0), mission=mission).preflight
         self.autopilot, self.verdict, self.now_s, self.sent = autopilot, Verdict(0.0, ()), 0.0, []
         self.session = Session(preflight, lambda: self.verdict, **options)
         self._steps = 0

@@ -8,19 +8,20 @@ import click
 
 from hybat.battery.profile import ChemistryName
 from hybat.cli import doctor
+from hybat.cli.init_undo import undo_changes
 from hybat.cli.options import CAPACITY_AH, CELLS, FILE, Number, choice_of, pack_label
 from hybat.cli.printing import print_columns, print_table, print_warnings
-from hybat.errors import InputError
+from hybat.errors import AbortedError, InputError
+from hybat.links.mavlink.frames import Signing
 from hybat.links.transport import Endpoint
-from hybat.mission.autopilot_parameters import Installation
+from hybat.mission.autopilot_setup import pack_too_small
 from hybat.mission.vehicle import Airframe
-from hybat.service.config import signing_of
-from hybat.service.settings import Mavlink
 from hybat.setup import handout
-from hybat.setup.changes import Connect, find_changes, make_changes
+from hybat.setup.changes import Transaction, find_changes
 from hybat.setup.conversation import SilentError, conversing
-from hybat.setup.discovery import PI_UART, find_autopilot, usual_places
-from hybat.setup.interview import Given, KnownFirmware, interview
+from hybat.setup.discovery import Found, find_autopilot, signing_from, usual_places
+from hybat.setup.interview import Aircraft, Given, KnownFirmware, interview
+from hybat.setup.undo_file import VERSION, Undo, undo_path
 
 _TYPES: dict[str, Any] = {
     "chemistry": choice_of(ChemistryName),
@@ -28,7 +29,16 @@ _TYPES: dict[str, Any] = {
     "capacity_ah": CAPACITY_AH,
     "hover_w": Number(0, 1e5),
     "airframe": choice_of(Airframe),
-    "battery": click.IntRange(1, 9),
+    "battery": click.IntRange(1, 256),  # PX4 numbers a CAN battery by its id
+}
+# What `--yes` says when it answers a question of yes or no.
+_ASSUMED = {
+    ("hybrid", True): "it is taken to be a hybrid, since a generator or fuel is reported; "
+    "if it is not, give --no-hybrid",
+    ("hybrid", False): "it is taken to have no generator, since none is reported; "
+    "if it has one, give --hybrid",
+    ("home_or_land", False): "a generator that stops will only raise an alarm; "
+    "with --home-or-land, hybat also asks for a return or a landing",
 }
 _KEY_FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
 
@@ -39,6 +49,11 @@ _KEY_FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
 )
 @pack_label(required=False)
 @click.option("--hover-w", type=_TYPES["hover_w"], help="The whole aircraft's power in a hover.")
+@click.option("--height-m", type=Number(1, 10_000), help="How high it flies: 60 by default.")
+@click.option("--hybrid/--no-hybrid", default=None, help="Whether it has a generator.")
+@click.option(
+    "--home-or-land/--no-home-or-land", default=None, help="Whether to act when that stops."
+)
 @click.option("--battery", type=_TYPES["battery"], metavar="N", help="Which of the autopilot's.")
 @click.option("--board", metavar="PORT", help="Measure with the board, and not the power module.")
 @click.option("--airframe", type=_TYPES["airframe"], help="Where no autopilot tells.")
@@ -48,13 +63,19 @@ _KEY_FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
 @click.option("--yes", is_flag=True, help="Ask nothing. It implies neither of the next two.")
 @click.option("--apply", is_flag=True, help="Make the changes on the autopilot, and restart it.")
 @click.option("--force", is_flag=True, help="Replace files that exist, keeping a copy of each.")
+@click.option("--undo", is_flag=True, help="Only put back what --apply has changed there.")
 @click.option("--out", type=FILE, required=True, help="The config; the rest goes beside it.")
 def command(
-    mavlink: str | None, yes: bool, apply: bool, force: bool, out: Path, **flags: Any
+    mavlink: str | None, yes: bool, apply: bool, force: bool, undo: bool, out: Path, **flags: Any
 ) -> None:
     """Write this aircraft's config, and set its autopilot up."""
     given = Given(endpoint=Endpoint.parse(mavlink) if mavlink else None, **flags)
-    signing = signing_of(Mavlink(str(PI_UART), signing_key_file=given.signing_key_file))
+    if undo and apply:
+        raise click.UsageError("Give either --undo or --apply.")
+    if undo:
+        undo_changes(given, undo_path(out), yes)
+        return
+    signing = signing_from(given.signing_key_file)
     places, found = [given.endpoint] if given.endpoint else usual_places(), None
     try:
         found = find_autopilot(places, given.system_id, signing)
@@ -66,12 +87,13 @@ def command(
 
     aircraft = interview(given, found, _take_default if yes else _prompt)
     _write(handout.files_for(aircraft, out), force, yes)
+    print_table(handout.landing_rows(aircraft))
+    print_warnings(f"{f.text}. {f.remedy}" for f in pack_too_small(aircraft.installations[0]))
     if found is None:
         click.echo(f"Check mavlink.url in {out}, and run this again with the autopilot connected.")
         return
     if found.vehicle.firmware != "other":
-        connect = partial(conversing, found.endpoint, found.vehicle.system_id, signing)
-        _offer_changes(connect, aircraft.installations[0], apply, yes)
+        _offer_changes(found, signing, aircraft, out, apply, yes)
     click.echo(f"\nhybat doctor --config {out}")
     try:
         click.get_current_context().invoke(doctor.command, config_path=out)
@@ -80,11 +102,15 @@ def command(
 
 
 def _prompt(key: str, question: str, default: Any = None) -> Any:
+    if isinstance(default, bool):
+        return click.confirm(f"{question}?", default)
     return click.prompt(question, default, type=_TYPES[key])
 
 
 def _take_default(key: str, question: str, default: Any = None) -> Any:
-    if default:
+    if isinstance(default, bool):
+        print_warnings([_ASSUMED[key, default]])
+    elif default:
         print_warnings([f"the {key} is taken to be {default}; if it is not, give --{key}"])
     return default
 
@@ -99,14 +125,35 @@ def _write(files: dict[Path, str], force: bool, yes: bool) -> None:
         print_table([("Wrote", f"{path}" + f", and kept the old as {backup}" * bool(backup))])
 
 
-def _offer_changes(connect: Connect, aircraft: Installation, apply: bool, yes: bool) -> None:
-    if not (changes := find_changes(connect, aircraft)):
+def _offer_changes(
+    found: Found, signing: Signing | None, aircraft: Aircraft, out: Path, apply: bool, yes: bool
+) -> None:
+    installation, system_id = aircraft.installations[0], found.vehicle.system_id
+    connect = partial(conversing, found.endpoint, system_id, signing)
+    changes = find_changes(connect, installation)
+    if changes.obstacle:
+        if apply:
+            raise AbortedError(f"nothing was changed on the autopilot: {changes.obstacle}")
+        print_warnings([f"do not load the files into the autopilot: {changes.obstacle}"])
+        return
+    if not changes:
         click.echo("The autopilot needs no change.")
         return
     click.echo("\nThe autopilot needs these changes, and then a restart:")
     print_columns(changes.rows())
     click.echo("After them, it will arm only while hybat is running.")
-    if apply or (not yes and click.confirm("Make them now, with the propellers off?")):
-        make_changes(connect, aircraft, changes, click.echo)
-    else:
+    if not (apply or (not yes and click.confirm("Make them now, with the propellers off?"))):
         click.echo("Nothing was changed there. --apply makes them, or load the files yourself.")
+        return
+    blank = Undo(
+        version=VERSION,
+        firmware=installation.firmware,
+        system_id=installation.system_id,
+        hardware_id=found.hardware_id,
+        url=str(found.endpoint),
+        script="untouched",
+        parameter=(),
+        signing_key_file=aircraft.given.signing_key_file,
+    )
+    Transaction(connect, installation, blank, undo_path(out), click.echo).make(changes)
+    click.echo(f"To put it all back: hybat init --undo --out {out}")

@@ -3,11 +3,18 @@
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
-from hybat.mission.autopilot_parameters import PX4_LINKS, Installation, Wanted, wanted_parameters
+from hybat.forecast.home import CIRCUIT_S
+from hybat.mission import return_plans
+from hybat.mission.autopilot_parameters import wanted_parameters
+from hybat.mission.failsafe_levels import failsafe_levels
+from hybat.mission.installation import PX4_LINKS, Installation
 from hybat.mission.vehicle import FAILSAFE_NAMES, MONITORS, Vehicle
+from hybat.mission.wanted import Wanted, unmet
 from hybat.sensing.dialects import SCRIPTED_MONITOR, monitor_prefix
 
 _SCRIPT_SILENT_S = 6.0
+_OLDEST_ARDUPILOT = 4, 5
+_MOST_AVAILABLE = 0.8  # the share of its capacity that a full pack surely gives in a hover
 _SERIAL_PORTS = range(1, 9)
 _MAVLINK_PROTOCOLS = (1, 2)
 # The parameters whose bit keeps a link of ArduPilot's private, until version 4.6 and after it.
@@ -35,13 +42,14 @@ class SetupCheck:
         if not vehicle.purposes["setup"] or vehicle.firmware not in ("px4", "ardupilot"):
             return names
         if vehicle.firmware == "px4":
-            names += [f"MAV_{link}_CONFIG" for link in PX4_LINKS]
+            names += ["UAVCAN_SUB_BAT", *(f"MAV_{link}_CONFIG" for link in PX4_LINKS)]
         else:
             names += ["GEN_TYPE", *(f"{monitor}_MONITOR" for monitor in MONITORS)]
             names += ["Q_ENABLE"] * (vehicle.airframe != "copter")
             names += [f"SERIAL{n}_{end}" for n in _SERIAL_PORTS for end in ("PROTOCOL", "OPTIONS")]
             names += [f"MAV{n}_OPTIONS" for n in _SERIAL_PORTS[1:]]  # the first is USB
-        return names + [wanted.name for wanted in self._wanted()]
+        names += [wanted.name for wanted in self._wanted()]
+        return names + return_plans.landing_names(vehicle.firmware, vehicle.airframe)
 
     def findings(self, now_s: float) -> list[Finding] | None:
         """None until the parameters have been asked for and read."""
@@ -56,10 +64,13 @@ class SetupCheck:
             remedy = "Check that the link carries both ways."
             silence = Finding("problem", "parameters", "the autopilot answers no request", remedy)
             return [*self._rival(), silence]
-        found = [*self._rival()]
-        found += [
-            _wrong(w, values[w.name]) for w in self._wanted() if not w.accepts(values[w.name])
-        ]
+        aircraft = self._installation()
+        if too_old := firmware_too_old(aircraft):
+            return [*self._rival(), too_old]
+        wrong = [_wrong(wanted, values[wanted.name]) for wanted in unmet(self._wanted(), values)]
+        named = {finding.topic for finding in wrong}
+        found = [*self._rival(), *wrong, *pack_too_small(aircraft)]
+        found += [finding for finding in _returns_caveats(aircraft) if finding.topic not in named]
         if vehicle.firmware == "ardupilot":
             found += [*self._script(now_s), *self._monitors(), *self._private_links()]
         return found or [Finding("ok", "parameters", "the autopilot is set up to obey hybat")]
@@ -108,8 +119,50 @@ class SetupCheck:
                 yield Finding("warning", name, text, remedy)
 
 
+def firmware_too_old(aircraft: Installation) -> Finding | None:
+    version = aircraft.version
+    if aircraft.firmware != "ardupilot" or not version or version >= _OLDEST_ARDUPILOT:
+        return None
+    text = "ArduPilot {}.{} cannot run hybat.lua, and with that script it would never arm"
+    remedy = "Update it to {}.{} or newer.".format(*_OLDEST_ARDUPILOT)
+    return Finding("problem", "version", text.format(*version), remedy)
+
+
+def pack_too_small(aircraft: Installation) -> Iterator[Finding]:
+    levels = failsafe_levels(aircraft)
+    if (share := levels.landing_takes) is None or share <= levels.land_at:
+        return
+    is_hopeless = share > _MOST_AVAILABLE
+    text = f"the pack is too small: a landing of {levels.landing_s:.0f} s takes {share:.0%} of it, "
+    text += (
+        "which even a full one may not give"
+        if is_hopeless
+        else f"and the failsafe lands at {levels.land_at:.0%}, "
+        f"with {levels.landing_s * levels.land_at / share:.0f} s left"
+    )
+    remedy = (
+        "Fit a larger pack. Or fly and return lower, or descend faster, "
+        "and shorten mission.landing_s to match."
+    )
+    yield Finding("problem" if is_hopeless else "warning", "landing", text, remedy)
+
+
+def _returns_caveats(aircraft: Installation) -> Iterator[Finding]:
+    values = aircraft.parameters
+    for caveat in return_plans.caveats(aircraft.firmware, aircraft.airframe, values):
+        outcome = (
+            f"which hybat takes to add no more than {CIRCUIT_S:.0f} s"
+            if caveat.has_a_time
+            else "so the time home is unknown, and home_reserve is never raised"
+        )
+        text = f"is {values[caveat.name]:.7g}: {caveat.effect}, {outcome}"
+        yield Finding("warning", caveat.name, text, caveat.remedy)
+
+
 def _wrong(wanted: Wanted, value: float | None) -> Finding:
     shown = "missing" if value is None else f"{value:.7g}"
     meaning = f" ({wanted.meaning})" if wanted.meaning else ""
     remedy = f"Set {wanted.name} to {wanted.value}{meaning}."
+    if value is None:
+        remedy += " A firmware that was built without it cannot work with hybat."
     return Finding(wanted.level, wanted.name, f"is {shown}: {wanted.otherwise}", remedy)

@@ -37,7 +37,7 @@ _Vehicle: TypeAlias = Annotated[
     ),
 ]
 _Monitors: TypeAlias = Annotated[
-    tuple[Annotated[int, Meta(ge=1, le=255)], ...],
+    tuple[Annotated[int, Meta(ge=1, le=256)], ...],
     Meta(description="a list of the autopilot's batteries, numbered from 1, such as [1, 2]"),
 ]
 _UserName: TypeAlias = Annotated[
@@ -67,7 +67,7 @@ class Source(Struct):
     kind: Literal["board", "mavlink", "replay"]
     port: PathText | None = None
     baud: Baud = DEFAULT_BAUD
-    battery_id: Annotated[int, Meta(ge=0, le=254)] = 0
+    battery_id: Annotated[int, Meta(ge=0, le=255)] = 0  # PX4 sends a CAN battery's id 0 as 255
     parallel: _Monitors = ()
     series: _Monitors = ()
     generator_dialect: DialectName | None = None

@@ -2,7 +2,8 @@
 
 from importlib import resources
 
-from hybat.mission.autopilot_parameters import Installation, wanted_parameters
+from hybat.mission.autopilot_parameters import wanted_parameters
+from hybat.mission.installation import Installation
 from hybat.sensing.dialects import monitor_prefix
 
 SCRIPT = "hybat.lua"
@@ -27,7 +28,7 @@ def _for_qgroundcontrol(aircraft: Installation) -> str:
     ]
     lines += [
         f"{aircraft.system_id}\t1\t{name}\t{value}\t{_PX4_TYPES[type(value)]}"
-        for name, value, *_ in wanted_parameters(aircraft)
+        for name, value in _values(aircraft)
     ]
     return "\n".join(lines) + "\n"
 
@@ -39,8 +40,12 @@ def _for_mission_planner(aircraft: Installation) -> str:
         "appear only once the monitor exists.",
         "# Each release has only one of ARMING_CHECK and ARMING_SKIPCHK.",
     ]
-    lines += [f"{name},{value}" for name, value, *_ in wanted_parameters(aircraft)]
+    lines += [f"{name},{value}" for name, value in _values(aircraft)]
     return "\n".join(lines) + "\n"
+
+
+def _values(aircraft: Installation) -> list[tuple[str, float]]:
+    return [(each.name, each.value) for each in wanted_parameters(aircraft) if each.is_in_files]
 
 
 def _describe(aircraft: Installation) -> str:

@@ -1,40 +1,45 @@
-"""What an autopilot lacks for hybat, and making those changes on it."""
+"""What an autopilot lacks for hybat, and making all of those changes on it, or none."""
 
 import asyncio
-import time
-from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager
-from typing import NamedTuple, TypeAlias
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
 
-from hybat.errors import AbortedError
-from hybat.mission.autopilot_parameters import Installation, Wanted, wanted_parameters
+from hybat.errors import AbortedError, InputError
+from hybat.mission.autopilot_parameters import wanted_parameters
+from hybat.mission.autopilot_setup import firmware_too_old
+from hybat.mission.installation import Installation
+from hybat.mission.wanted import Wanted, unmet
+from hybat.sensing.dialects import Fittings, monitor_prefix
 from hybat.setup.autopilot_files import SCRIPT, autopilot_files
-from hybat.setup.conversation import Conversation, SilentError
-from hybat.setup.script_upload import upload_script
-
-Connect: TypeAlias = Callable[[], AbstractAsyncContextManager[Conversation]]
+from hybat.setup.conversation import Connect, Conversation, once_it_answers
+from hybat.setup.restore import Tell, restore
+from hybat.setup.script_card import CardError, ScriptCard
+from hybat.setup.undo_file import Undo, delete_undo, load_undo, save_undo
+from hybat.storage.files import back_up
 
 _BEACON_S = 3.0
-_SAVING_S = 1.0  # both autopilots store a parameter a moment after they answer
-_RESTART_S = 60.0
+_SCRIPT_STARTS_S = 30.0
 
 
 class Changes(NamedTuple):
     parameters: list[tuple[Wanted, float | None]]  # each with its present value
-    needs_script: bool
+    script_fault: str | None = None  # why the script has to be copied
+    obstacle: str | None = None  # why the aircraft would not arm after the changes
 
     def __bool__(self) -> bool:
-        return bool(self.parameters) or self.needs_script
+        return bool(self.parameters or self.script_fault)
 
     def rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("Parameter", "Now", "New", "Otherwise")]
         for wanted, value in self.parameters:
-            new = f"{wanted.value:g}" + f" ({wanted.meaning})" * bool(wanted.meaning)
+            new = f"{wanted.value:.7g}" + f" ({wanted.meaning})" * bool(wanted.meaning)
             rows.append(
                 (wanted.name, "-" if value is None else f"{value:.7g}", new, wanted.otherwise)
             )
-        script = (SCRIPT, "not running", "on the SD card", "ArduPilot ignores hybat")
-        return rows + [script] * self.needs_script
+        if self.script_fault:
+            rows.append((SCRIPT, self.script_fault, "on the SD card", "ArduPilot may ignore hybat"))
+        return rows
 
 
 def find_changes(connect: Connect, aircraft: Installation) -> Changes:
@@ -42,70 +47,148 @@ def find_changes(connect: Connect, aircraft: Installation) -> Changes:
 
     async def find() -> Changes:
         async with connect() as talk:
-            return await _pending(talk, aircraft)
+            parameters = await _unmet(talk, aircraft)
+            if obstacle := _obstacle(aircraft, parameters):
+                return Changes(parameters, obstacle=obstacle)
+            return Changes(parameters, await _script_fault(talk, aircraft))
 
+    if too_old := firmware_too_old(aircraft):
+        return Changes([], obstacle=f"{too_old.text}. {too_old.remedy}")
     return asyncio.run(find())
 
 
-def make_changes(
-    connect: Connect, aircraft: Installation, changes: Changes, tell: Callable[[str], None]
-) -> None:
-    """Then restarts the autopilot. Raises AbortedError if it is armed, or refuses one of them."""
-    asyncio.run(_make(connect, aircraft, changes, tell))
+class Transaction:
+    """One run of changes. What each replaces is in the undo file before the change is sent.
 
+    `blank` names the autopilot, and has no change in it yet.
+    """
 
-async def _pending(talk: Conversation, aircraft: Installation) -> Changes:
-    wanted = wanted_parameters(aircraft)
-    values = await talk.read(each.name for each in wanted)
-    needs_script = aircraft.firmware == "ardupilot" and not await talk.wait_for(
-        lambda: talk.vehicle.script_s > 0, _BEACON_S if values["SCR_ENABLE"] else 0.0
-    )
-    return Changes(
-        [(w, values[w.name]) for w in wanted if not w.accepts(values[w.name])], needs_script
-    )
+    def __init__(
+        self, connect: Connect, aircraft: Installation, blank: Undo, path: Path, tell: Tell
+    ) -> None:
+        self._connect, self._aircraft, self._path, self._tell = connect, aircraft, path, tell
+        self._undo, self._earlier = blank, load_undo(path)
+        self._has_restarted = False
 
-
-async def _make(
-    connect: Connect, aircraft: Installation, changes: Changes, tell: Callable[[str], None]
-) -> None:
-    async with connect() as talk:
-        if changes.needs_script:  # first, so that no failsafe is set up without what feeds it
-            if not await upload_script(talk, SCRIPT, autopilot_files(aircraft)[SCRIPT]):
-                raise AbortedError(
-                    f"the autopilot did not take {SCRIPT}, and no parameter was changed; copy it "
-                    "to APM/scripts on the SD card, set SCR_ENABLE to 1, restart, and try again"
-                )
-            tell(f"Copied {SCRIPT}.")
-        present = [wanted for wanted, value in changes.parameters if value is not None]
-        later = [wanted for wanted, value in changes.parameters if value is None]
-        later += await _set_each(talk, present, tell)
-        await talk.wait_for(lambda: False, _SAVING_S)
-        tell("Restarting the autopilot.")
-        if not await talk.restart():
-            tell("It refused. Restart it yourself: some of the changes act only then.")
-
-    end_s = time.monotonic() + _RESTART_S
-    while True:
+    def make(self, changes: Changes) -> None:
+        """Restarts the autopilot. Raises AbortedError, after putting all back, if a step fails."""
         try:
-            async with connect() as talk:  # some parameters exist only after the restart
-                refused = await _set_each(talk, later, tell)
-            break
-        except SilentError as error:
-            if time.monotonic() > end_s:
-                raise AbortedError(f"the autopilot has not come back: {error}") from error
-            await asyncio.sleep(_SAVING_S)
-    if refused:
-        raise AbortedError(f"the autopilot did not take {', '.join(w.name for w in refused)}")
+            asyncio.run(self._make(changes))
+        except (AbortedError, InputError) as error:
+            raise AbortedError(f"{error}; {self._roll_back()}") from error
+        except KeyboardInterrupt as error:
+            raise AbortedError(f"interrupted; {self._roll_back()}") from error
+        except Exception:
+            self._roll_back()
+            raise
+
+    async def _make(self, changes: Changes) -> None:
+        async with self._connect() as talk:
+            talk.require_disarmed()
+            if changes.script_fault:  # first, so that no failsafe is set up without what feeds it
+                await self._copy_script(talk)
+            # They are read again, since the user may have taken a while to agree.
+            present = [pair for pair in await _unmet(talk, self._aircraft) if pair[1] is not None]
+            await self._set_each(talk, present)
+            self._tell("Restarting the autopilot.")
+            self._has_restarted = True
+            if not await talk.restart():
+                self._has_restarted = False
+                raise AbortedError("the autopilot refused to restart")
+        await once_it_answers(self._connect, self._finish)
+
+    async def _finish(self, talk: Conversation) -> None:
+        """Some parameters exist only after the restart."""
+        needs_script = self._aircraft.firmware == "ardupilot"
+        if needs_script and not await talk.hears_script(_SCRIPT_STARTS_S):
+            raise AbortedError(f"{SCRIPT} did not start, so the aircraft would not have armed")
+        await self._set_each(talk, await _unmet(talk, self._aircraft))
+
+    async def _copy_script(self, talk: Conversation) -> None:
+        card = ScriptCard(talk)
+        try:
+            self._note(self._undo.with_script(await card.read()))
+            await card.write(_script(self._aircraft))
+        except CardError as error:
+            raise AbortedError(
+                f"{error} (by hand: copy it to APM/scripts on the SD card, set SCR_ENABLE to 1, "
+                "restart, and try again)"
+            ) from error
+        self._tell(f"Copied {SCRIPT}.")
+
+    async def _set_each(self, talk: Conversation, pairs: list[tuple[Wanted, float | None]]) -> None:
+        for wanted, value in pairs:
+            if value is None:
+                raise AbortedError(f"the autopilot has no {wanted.name}")
+            self._note(self._undo.with_values({wanted.name: value}))
+            if not await talk.set(wanted.name, wanted.value):
+                raise AbortedError(f"the autopilot did not take {wanted.name}")
+            self._tell(f"Set {wanted.name} to {wanted.value:.7g}.")
+        if pairs:
+            await talk.let_it_save()
+
+    def _note(self, undo: Undo) -> None:
+        if self._earlier and not self._earlier.is_for(undo.firmware, undo.hardware_id):
+            self._tell(f"Kept another autopilot's undo file as {back_up(self._path)}.")
+            self._earlier = None
+        save_undo(self._earlier.followed_by(undo) if self._earlier else undo, self._path)
+        self._undo = undo
+
+    def _roll_back(self) -> str:
+        """Returns how it went, for the end of the error's message."""
+        if self._undo.is_empty:
+            return "nothing was changed"
+        try:
+            asyncio.run(restore(self._connect, self._undo, self._tell, self._has_restarted))
+        except (AbortedError, KeyboardInterrupt) as error:
+            return (
+                f"NOT ALL WAS PUT BACK ({str(error) or 'interrupted'}), and the aircraft may not "
+                f"arm: `hybat init --undo` does the rest, from {self._path}"
+            )
+        with suppress(InputError):  # the file that is left then puts back the same values
+            if self._earlier:
+                save_undo(self._earlier, self._path)
+            else:
+                delete_undo(self._path)
+        return "every change was put back"
 
 
-async def _set_each(
-    talk: Conversation, wanted: list[Wanted], tell: Callable[[str], None]
-) -> list[Wanted]:
-    """Returns those that were not taken."""
-    refused = []
-    for each in wanted:
-        if await talk.set(each.name, each.value):
-            tell(f"Set {each.name} to {each.value:g}.")
-        else:
-            refused.append(each)
-    return refused
+async def _unmet(talk: Conversation, aircraft: Installation) -> list[tuple[Wanted, float | None]]:
+    values = await talk.read(each.name for each in wanted_parameters(aircraft))
+    aircraft = aircraft._replace(parameters={**aircraft.parameters, **values})
+    return [(each, values[each.name]) for each in unmet(wanted_parameters(aircraft), values)]
+
+
+def _obstacle(aircraft: Installation, changes: list[tuple[Wanted, float | None]]) -> str | None:
+    slot = monitor_prefix(aircraft.slot)
+    for name in (wanted.name for wanted, value in changes if value is None):
+        if name == "SCR_ENABLE":
+            return "this ArduPilot has no scripting, which needs a board with over 1 MB of flash"
+        if name == f"{slot}_MONITOR" or not name.startswith(f"{slot}_"):
+            return f"the autopilot has no parameter {name}"
+    if aircraft.firmware == "ardupilot":
+        fittings = Fittings(aircraft.parameters)
+        if aircraft.slot in fittings.numbers("battery", "generator", "fuel level", "fuel flow"):
+            return "every battery monitor is in use, and the script needs one"
+        for number in aircraft.sensors:
+            if number not in fittings.numbers("battery"):
+                return (
+                    f"its battery {number} is not a power module, so hybat would have no sensor, "
+                    f"and would never allow arming; set {monitor_prefix(number)}_MONITOR first"
+                )
+    return None
+
+
+async def _script_fault(talk: Conversation, aircraft: Installation) -> str | None:
+    if aircraft.firmware != "ardupilot":
+        return None
+    if not await talk.hears_script(_BEACON_S if talk.vehicle.parameters["SCR_ENABLE"] else 0.0):
+        return "not running"
+    with suppress(AbortedError):  # a script that runs is left alone if it cannot be read
+        if await ScriptCard(talk).read() not in (None, _script(aircraft)):
+            return "another version"
+    return None
+
+
+def _script(aircraft: Installation) -> bytes:
+    return autopilot_files(aircraft)[SCRIPT].encode()

@@ -1,4 +1,4 @@
-"""Actions that are configured, but whose alarm this aircraft could never raise."""
+"""Actions whose alarm this aircraft could never raise, and a generator that could stop unseen."""
 
 from collections.abc import Iterator
 
@@ -9,11 +9,13 @@ from hybat.snapshot import Snapshot
 
 _GENERATORS_CURRENT = "Measure it with the board, or have the autopilot report it."
 _THERMOMETER = "temperature_c", "no temperature is measured", "Fit a thermometer to the pack."
+_NO_WAY_HOME = "the time home is unknown"
+_FIND_THE_WAY = "Wait for a fix, outdoors, and mend any warning about the autopilot's return."
 # For each alarm: the field that it rests on, what it means that it is unknown, and the remedy.
 _NEEDS = {
     "generator_weak": ("generator_current_a", "no generator's current comes", _GENERATORS_CURRENT),
     "fuel_low": ("fuel_fraction", "no fuel is reported", "Set up the autopilot's fuel monitor."),
-    "home_reserve": ("time_to_home_s", "no position and home come", "Wait for a fix, outdoors."),
+    "home_reserve": ("time_to_home_s", _NO_WAY_HOME, _FIND_THE_WAY),
     "temperature_high": _THERMOMETER,
     "temperature_low": _THERMOMETER,
     "imbalance": ("cell_voltages_v", "no cell is measured", "Connect the cell taps."),
@@ -25,25 +27,45 @@ def examine_actions(config: Config, status: Status) -> Iterator[Finding]:
     now, actions = status.snapshot, config.actions
     if now.soc is None:  # all else is then unknown too
         return
+    yield from _generator(config, now)
     for code in actions.codes if actions else ():
         if found := _never_raised(code, config, now):
             yield Finding("warning", "actions", *found)
     if actions and actions.home_or_land_on and now.time_to_home_s is None:
-        text = "no position and home come, so home_or_land_on would land wherever it is"
-        yield Finding("warning", "actions", text, "Wait for a fix, outdoors.")
+        text = f"{_NO_WAY_HOME}, so home_or_land_on would land wherever it is"
+        yield Finding("warning", "actions", text, _FIND_THE_WAY)
     is_px4s_gauge = status.autopilot and status.autopilot.firmware == "px4"
     if is_px4s_gauge and config.source.kind == "mavlink" and not (actions and actions.codes):
         text = "none, and PX4 goes by its own gauge, so hybat's charge triggers nothing in flight"
         yield Finding("warning", "actions", text, 'Set actions.return_on = ["soc_low"].')
 
 
-def _never_raised(code: str, config: Config, now: Snapshot) -> tuple[str, str] | None:
-    if code == "generator_lost" and now.generator_current_a is None:
+def _generator(config: Config, now: Snapshot) -> Iterator[Finding]:
+    is_acted_on = config.actions is not None and "generator_lost" in config.actions.codes
+    is_silent, mission = now.generator_current_a is None, config.mission
+    if not mission.hybrid:
+        remedy = "If this aircraft has a generator, set mission.hybrid = true."
+        if is_acted_on and is_silent:
+            text = "not set, and no generator reports, so generator_lost may never be raised"
+            yield Finding("warning", "mission.hybrid", text, remedy)
+        elif not is_silent or now.fuel_fraction is not None:
+            text = (
+                f"not set, though {'fuel' if is_silent else 'a generator'} is reported, "
+                "so a generator that stops without saying so may go unnoticed"
+            )
+            yield Finding("warning", "mission.hybrid", text, remedy)
+    elif is_silent and (is_acted_on or not mission.hover):
         text = (
-            "the generator reports no current, so generator_lost can only be inferred from the "
-            "battery's, and may come late or never"
+            "reports no current, so generator_lost is raised only once the battery has carried "
+            "most of the load for about 10 s"
         )
-        return text, _GENERATORS_CURRENT
+        remedy = "For an earlier alarm, have the board or the autopilot measure its current."
+        if not mission.hover:
+            remedy = "Set mission.hover_w, which tells hybat what the whole load is."
+        yield Finding("warning", "generator", text, remedy)
+
+
+def _never_raised(code: str, config: Config, now: Snapshot) -> tuple[str, str] | None:
     if code == "hover_hot":
         return "hover_hot is never raised in flight", "Use temperature_high."
     has_limits = any(stage.min_cell_v or stage.min_pack_v for stage in config.mission.stages)

@@ -8,10 +8,8 @@ from hybat.setup.interview import Aircraft
 
 _GUESSED_HOVER_C = 2.0  # half an hour on the pack: gentle, so that no sound pack is refused
 _CRUISE_S = 120.0
-_OPTIONAL = '''# [actions]                # once you trust it: ask the autopilot to act on an alarm
-# return_on = ["soc_low"]
-
-# [mqtt]                   # for the ground page
+_HOME_OR_LAND = 'home_or_land_on = ["generator_lost"]  # return, or land if home is out of reach'
+_MQTT = '''# [mqtt]                   # for the ground page
 # host = "127.0.0.1"
 # vehicle = "uav1"'''
 
@@ -22,13 +20,12 @@ class _Flight(NamedTuple):
     take_off_load: float
     take_off_s: float
     cruise_load: float
-    landing_s: float
 
 
 _FLIGHTS: dict[Airframe, _Flight] = {
-    "copter": _Flight(1.2, 20.0, 1.0, 120.0),
-    "vtol": _Flight(1.2, 45.0, 0.4, 90.0),  # the climb and the transition
-    "plane": _Flight(2.5, 30.0, 1.0, 180.0),
+    "copter": _Flight(1.2, 20.0, 1.0),
+    "vtol": _Flight(1.2, 45.0, 0.4),  # the climb and the transition
+    "plane": _Flight(2.5, 30.0, 1.0),
 }
 
 
@@ -43,7 +40,8 @@ capacity_ah = {aircraft.capacity_ah}
         _source(aircraft),
         _mavlink(aircraft),
         *_mission(aircraft),
-        _OPTIONAL,
+        _actions(aircraft),
+        _MQTT,
         f"[storage]\ndirectory = {_quoted(storage)}",
     ]
     return "\n\n".join(tables) + "\n"
@@ -67,7 +65,8 @@ def _mavlink(aircraft: Aircraft) -> str:
 
 
 def _mission(aircraft: Aircraft) -> list[str]:
-    flight, hover_w = _FLIGHTS[aircraft.airframe], aircraft.hover_w
+    flight, mission = _FLIGHTS[aircraft.airframe], aircraft.mission
+    hover_w, landing_s = mission.hover_w, mission.landing_s or 0.0
     flying = "level flight" if aircraft.airframe == "plane" else "a hover"
     hover = f"hover_w = {hover_w:.1f}" if hover_w else "# hover_w = 1000.0"
 
@@ -85,23 +84,34 @@ during = "{during}\""""
 
     cruise = (
         (0.0, "the generator carries it")
-        if aircraft.has_generator
+        if mission.hybrid
         else (flight.cruise_load, "on the battery")
     )
     tables = [
         f"""[mission]                  # what the pack must be able to do, or arming is refused
 {hover:<27}# the whole aircraft in {flying}, fully loaded
-{f"landing_s = {flight.landing_s}":<27}# how long the battery alone must carry that""",
+{f"landing_s = {landing_s}":<27}# how long the battery alone must carry that: one descent
+{f"hybrid = {json.dumps(mission.hybrid)}":<27}# whether a generator carries the load in flight""",
         stage(
             "take-off", flight.take_off_load, flight.take_off_s, "take_off", "on the battery alone"
         ),
         stage("cruise", cruise[0], _CRUISE_S, "cruise", cruise[1]),
     ]
     if not hover_w:
-        tables.append(
-            stage("landing", 1.0, flight.landing_s, "landing", "a guess: give hover_w instead")
-        )
+        tables.append(stage("landing", 1.0, landing_s, "landing", "a guess: give hover_w instead"))
     return tables
+
+
+def _actions(aircraft: Aircraft) -> str:
+    """hybat acts only where the user has opted in, so the rest is written as comments."""
+    if aircraft.acts_on_generator_lost:
+        lines = ["[actions]", _HOME_OR_LAND]
+    else:
+        lines = [
+            "# [actions]                # once you trust it: ask the autopilot to act on an alarm"
+        ]
+        lines += [f"# {_HOME_OR_LAND}"] * aircraft.mission.hybrid
+    return "\n".join([*lines, '# return_on = ["soc_low"]'])
 
 
 def _quoted(text: str) -> str:

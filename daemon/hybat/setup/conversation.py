@@ -1,11 +1,12 @@
 """Talking to an autopilot on the bench: what it is, and reading and setting its parameters."""
 
+import asyncio
 import struct
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Callable, Iterable
-from contextlib import asynccontextmanager, suppress
-from typing import Any
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from typing import Any, TypeAlias, TypeVar
 
 from pymavlink.dialects.v20 import common as dialect
 
@@ -21,7 +22,11 @@ _STEP_S = 0.01
 _ANSWER_S = 1.0
 _GOING_DOWN_S = 2.0
 _ATTEMPTS = 4
-_SAME_VALUE = 1e-5
+_SAME_VALUE = 2e-7
+_SAVING_S = 1.0  # both autopilots store a parameter a moment after they answer
+_RESTART_S = 60.0
+
+T = TypeVar("T")
 
 
 class SilentError(AbortedError):
@@ -40,12 +45,21 @@ class Conversation:
         self.latest: dict[str, Any] = {}
         self.batteries: dict[int, Any] = {}
         self._answers: defaultdict[str, list[Any]] = defaultdict(list)
+        self._integers: set[str] = set()  # the parameters that have been heard to be integers
         self._beat_s = 0.0
 
     @property
     def address(self) -> tuple[int, int]:
         assert self._autopilot.address
         return self._autopilot.address
+
+    @property
+    def hardware_id(self) -> str:
+        """The board's serial number, which comes with the version. Empty if it has told none."""
+        if not (told := self.latest.get("AUTOPILOT_VERSION")):
+            return ""
+        serial = bytes(told.uid2).rstrip(b"\0") or told.uid.to_bytes(8).lstrip(b"\0")
+        return str(serial.hex())
 
     def receive(self, data: bytes) -> None:
         now_s = time.monotonic()
@@ -61,6 +75,8 @@ class Conversation:
                 self.batteries[message.id + 1] = message
             elif kind == "PARAM_VALUE":
                 self._parameters.hear(message, now_s)
+                if message.param_type != dialect.MAV_PARAM_TYPE_REAL32:
+                    self._integers.add(message.param_id)
 
     def send(self, message: dialect.MAVLink_message) -> None:
         assert self.connection
@@ -81,7 +97,7 @@ class Conversation:
         return True
 
     async def read(self, names: Iterable[str]) -> dict[str, float | None]:
-        """None for one that the autopilot lacks."""
+        """None for one that the autopilot lacks. Raises SilentError if it has gone."""
         wanted, values = list(names), self.vehicle.parameters
 
         def ask_for_next() -> bool:
@@ -91,7 +107,23 @@ class Conversation:
             return all(name in values for name in wanted)
 
         await self.wait_for(ask_for_next, float("inf"))
+        if not self.vehicle.is_heard(time.monotonic()):
+            raise SilentError("the autopilot has gone silent")
         return {name: values[name] for name in wanted}
+
+    async def read_version(self) -> None:
+        """Into `vehicle.version`, which stays None if the autopilot does not tell."""
+        wanted = dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION
+        for _ in range(_ATTEMPTS):
+            self.send(command(self.address, dialect.MAV_CMD_REQUEST_MESSAGE, wanted))
+            if await self.wait_for(lambda: "AUTOPILOT_VERSION" in self.latest, _ANSWER_S):
+                return
+
+    async def hears_script(self, timeout_s: float) -> bool:
+        return await self.wait_for(lambda: self.vehicle.script_s > 0, timeout_s)
+
+    async def let_it_save(self) -> None:
+        await self.wait_for(lambda: False, _SAVING_S)
 
     async def ask(self, request: Any, kind: str, answers: Callable[[Any], object]) -> Any:
         """Repeats a request that changes the aircraft until it is answered, or gives None."""
@@ -104,18 +136,15 @@ class Conversation:
         return None
 
     async def set(self, name: str, value: float) -> bool:
-        """True once the autopilot has echoed the new value. PX4 takes an integer's bytes."""
+        """Of a parameter that has been read. True once the autopilot has echoed the new value."""
         kind, sent = dialect.MAV_PARAM_TYPE_REAL32, float(value)
-        if isinstance(value, int) and self.vehicle.firmware == "px4":
-            kind, (sent,) = (
-                dialect.MAV_PARAM_TYPE_INT32,
-                struct.unpack("<f", struct.pack("<i", value)),
-            )
+        if name in self._integers and self.vehicle.firmware == "px4":  # it takes an integer's bytes
+            kind = dialect.MAV_PARAM_TYPE_INT32
+            (sent,) = struct.unpack("<f", struct.pack("<i", round(value)))
 
         def is_echo(echo: Any) -> bool:
-            return bool(
-                echo.param_id == name and abs(echo.param_value - sent) <= _SAME_VALUE * abs(sent)
-            )
+            heard = self.vehicle.parameters.get(name)
+            return echo.param_id == name and heard is not None and is_same(heard, value)
 
         request = dialect.MAVLink_param_set_message(*self.address, name.encode(), sent, kind)
         return await self.ask(request, "PARAM_VALUE", is_echo) is not None
@@ -134,7 +163,28 @@ class Conversation:
         if not vehicle.is_heard(time.monotonic()):
             raise SilentError("the autopilot has gone silent, so it may be armed")
         if vehicle.is_armed:
-            raise AbortedError("the vehicle is armed; disarm it, and run this again")
+            raise AbortedError("the vehicle is armed, and must be disarmed")
+
+
+Connect: TypeAlias = Callable[[], AbstractAsyncContextManager[Conversation]]
+
+
+def is_same(heard: float, value: float) -> bool:
+    """As far as the 32-bit float of a message can tell."""
+    return abs(heard - value) <= _SAME_VALUE * abs(value)
+
+
+async def once_it_answers(connect: Connect, step: Callable[[Conversation], Awaitable[T]]) -> T:
+    """Tries the step until it ends without a silence, for as long as a restart may take."""
+    end_s = time.monotonic() + _RESTART_S
+    while True:
+        try:
+            async with connect() as talk:
+                return await step(talk)
+        except SilentError as error:
+            if time.monotonic() > end_s:
+                raise AbortedError(f"the autopilot has not come back: {error}") from error
+            await asyncio.sleep(_SAVING_S)
 
 
 @asynccontextmanager

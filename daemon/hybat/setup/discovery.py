@@ -17,8 +17,12 @@ from hybat.links.mavlink.readings import battery_sample
 from hybat.links.transport import Endpoint
 from hybat.logs.autopilots.readings import Parameters
 from hybat.logs.survey import is_cell_v
-from hybat.mission.autopilot_parameters import PX4_LINKS
+from hybat.mission import return_plans
+from hybat.mission.autopilot_parameters import names_built_on
+from hybat.mission.installation import PX4_LINKS
 from hybat.mission.vehicle import MONITORS, Vehicle
+from hybat.service.config import signing_of
+from hybat.service.settings import Mavlink
 from hybat.setup.conversation import Conversation, SilentError, conversing
 
 PI_UART = Endpoint("serial", "/dev/serial0", 921_600)
@@ -50,6 +54,7 @@ class Found(NamedTuple):
     packs: dict[int, FoundPack]  # by the monitor's number, from 1
     has_generator: bool
     has_fuel: bool
+    hardware_id: str
 
 
 def usual_places() -> list[Endpoint]:
@@ -66,6 +71,10 @@ def usual_places() -> list[Endpoint]:
         *(Endpoint("udpin", "127.0.0.1", port) for port in _ROUTERS_PORTS),
         *(Endpoint("serial", PI_UART.place, baud) for baud in bauds),
     ]
+
+
+def signing_from(key_file: str | None) -> Signing | None:
+    return signing_of(Mavlink(str(PI_UART), signing_key_file=key_file))
 
 
 def find_autopilot(
@@ -89,8 +98,10 @@ def find_autopilot(
 async def _survey(endpoint: Endpoint, talk: Conversation) -> Found:
     vehicle, wanted = talk.vehicle, dialect.MAVLINK_MSG_ID_BATTERY_STATUS
     talk.send(command(talk.address, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, wanted, 100_000))
-    values, _ = await asyncio.gather(
-        talk.read(_parameter_names(vehicle)), talk.wait_for(lambda: False, _WATCH_S)
+    _, values, _ = await asyncio.gather(
+        talk.read_version(),
+        talk.read(_parameter_names(vehicle)),
+        talk.wait_for(lambda: False, _WATCH_S),
     )
     if vehicle.rival_id is not None:
         raise InputError(
@@ -104,17 +115,23 @@ async def _survey(endpoint: Endpoint, talk: Conversation) -> Found:
     packs = {n: _pack(parameters, n, talk.batteries.get(n)) for n in batteries}
     has_generator = bool(parameters.get("GEN_TYPE")) or "GENERATOR_STATUS" in heard
     has_fuel = bool(fittings.numbers("fuel level", "fuel flow") or heard & _FUEL_MESSAGES)
-    return Found(endpoint, vehicle, packs, has_generator, has_fuel)
+    return Found(endpoint, vehicle, packs, has_generator, has_fuel, talk.hardware_id)
 
 
 def _parameter_names(vehicle: Vehicle) -> list[str]:
-    if vehicle.firmware == "px4":
-        labels = [f"BAT{n}_{end}" for n in (1, 2) for end in ("N_CELLS", "CAPACITY")]
-        return [*labels, *(f"MAV_{link}_CONFIG" for link in PX4_LINKS)]
-    if vehicle.firmware != "ardupilot":
+    firmware, airframe = vehicle.firmware, vehicle.airframe
+    if firmware == "px4":
+        names = [f"BAT{n}_{end}" for n in (1, 2) for end in ("N_CELLS", "CAPACITY")]
+        names += [f"MAV_{link}_CONFIG" for link in PX4_LINKS]
+    elif firmware == "ardupilot":
+        names = ["MOT_BAT_VOLT_MAX"] if airframe == "copter" else ["Q_ENABLE", "Q_M_BAT_VOLT_MAX"]
+        names += ["GEN_TYPE", *(f"{m}_{end}" for m in MONITORS for end in ("MONITOR", "CAPACITY"))]
+    else:
         return []
-    own = ["MOT_BAT_VOLT_MAX"] if vehicle.airframe == "copter" else ["Q_ENABLE", "Q_M_BAT_VOLT_MAX"]
-    return ["GEN_TYPE", *own, *(f"{m}_{end}" for m in MONITORS for end in ("MONITOR", "CAPACITY"))]
+    # A QuadPlane calls itself a plane until its Q_ENABLE has been read.
+    for each in (airframe,) if airframe == "copter" else ("plane", "vtol"):
+        names += return_plans.landing_names(firmware, each)
+    return list(dict.fromkeys(names + names_built_on(firmware)))
 
 
 def _pack(parameters: Parameters, number: int, status: Any) -> FoundPack:

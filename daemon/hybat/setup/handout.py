@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hybat.errors import InputError
+from hybat.mission.failsafe_levels import USUAL_HEIGHT_M, failsafe_levels
 from hybat.service.settings import Storage
 from hybat.setup import installer
 from hybat.setup.autopilot_files import autopilot_files
@@ -50,7 +51,8 @@ def write(path: Path, text: str) -> Path | None:
 
 def found_rows(found: Found) -> Iterator[tuple[str, str]]:
     vehicle = found.vehicle
-    who = f"{vehicle.firmware} {vehicle.airframe}, system {vehicle.system_id}"
+    version = " {}.{}".format(*vehicle.version) if vehicle.version else ""
+    who = f"{vehicle.firmware}{version} {vehicle.airframe}, system {vehicle.system_id}"
     yield "Autopilot", f"{who}, on {found.endpoint}"
     for number, pack in found.packs.items():
         facts = [
@@ -62,3 +64,14 @@ def found_rows(found: Found) -> Iterator[tuple[str, str]]:
     yield from [("Battery", "none is reported")] * (not found.packs)
     yield "Generator", "fitted" if found.has_generator else "none is reported"
     yield "Fuel", "measured" if found.has_fuel else "none is reported"
+
+
+def landing_rows(aircraft: Aircraft) -> Iterator[tuple[str, str]]:
+    levels, height_m = failsafe_levels(aircraft.installations[0]), aircraft.given.height_m
+    start = f"{height_m:g} m" if height_m else f"{USUAL_HEIGHT_M:g} m (see --height-m)"
+    yield (
+        "Landing",
+        f"{levels.landing_s:.0f} s, from {start} or the return's height if that is more",
+    )
+    text = f"return at {levels.return_at:.0%} of the charge, and land at {levels.land_at:.0%}"
+    yield "Failsafe", text + "; a guess, without --hover-w" * (levels.landing_takes is None)

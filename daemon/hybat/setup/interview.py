@@ -5,10 +5,12 @@ from typing import Any, Literal, Protocol, TypeAlias
 
 from hybat.battery.chemistry import CHEMISTRIES, builtin_profile
 from hybat.battery.label import likely_cells, likely_chemistry
-from hybat.battery.profile import ChemistryName
+from hybat.battery.profile import ChemistryName, Profile
 from hybat.errors import InputError
 from hybat.links.transport import Endpoint
-from hybat.mission.autopilot_parameters import Installation, installation_of
+from hybat.mission.failsafe_levels import USUAL_HEIGHT_M, descent_s
+from hybat.mission.installation import Installation, installation_of
+from hybat.mission.requirements import Mission
 from hybat.mission.vehicle import Airframe
 from hybat.setup.discovery import PI_UART, Found, FoundPack
 
@@ -26,6 +28,9 @@ class Given:
     cells: int | None = None
     capacity_ah: float | None = None
     hover_w: float | None = None
+    height_m: float | None = None
+    hybrid: bool | None = None
+    home_or_land: bool | None = None
     airframe: Airframe | None = None
     firmware: KnownFirmware | None = None
     battery: int | None = None
@@ -43,10 +48,10 @@ class Aircraft:
     chemistry: ChemistryName
     cells: int
     capacity_ah: float
-    hover_w: float | None
     airframe: Airframe
     battery: int
-    has_generator: bool
+    mission: Mission  # without its stages
+    acts_on_generator_lost: bool
     installations: list[Installation]
 
 
@@ -73,19 +78,41 @@ def interview(given: Given, found: Found | None, ask: Asker) -> Aircraft:
     airframe = given.airframe or heard or ask("airframe", "Airframe", "copter")
     flying = "level flight" if airframe == "plane" else "a hover"
     hover_w = given.hover_w or ask("hover_w", f"Watts in {flying}, fully loaded (0 if unknown)", 0)
-    aircraft = Aircraft(
+    is_hybrid, acts = _generator(given, found, ask)
+    label = builtin_profile(chemistry, cells, capacity_ah)
+    installations = _installations(given, found, label, airframe, battery)
+    height_m = given.height_m or USUAL_HEIGHT_M
+    landing_s = float(max(descent_s(each, height_m) for each in installations))
+    mission = Mission(hover_w=hover_w or None, landing_s=landing_s, hybrid=is_hybrid)
+    return Aircraft(
         given=given,
         endpoint=found.endpoint if found else given.endpoint or PI_UART,
         chemistry=chemistry,
         cells=cells,
         capacity_ah=capacity_ah,
-        hover_w=hover_w or None,
         airframe=airframe,
         battery=battery,
-        has_generator=bool(found and (found.has_generator or found.has_fuel)),
-        installations=[],
+        mission=mission,
+        acts_on_generator_lost=acts,
+        installations=[each._replace(mission=mission) for each in installations],
     )
-    return replace(aircraft, installations=_installations(aircraft, found))
+
+
+def _generator(given: Given, found: Found | None, ask: Asker) -> tuple[bool, bool]:
+    """Whether there is one, and whether hybat is to act when it stops."""
+    is_hybrid, acts = given.hybrid, given.home_or_land
+    if is_hybrid is None:
+        is_reported = bool(found and (found.has_generator or found.has_fuel))
+        question = "Is it a hybrid, with a generator or a fuel cell beside the battery"
+        is_hybrid = acts or ask("hybrid", question, is_reported)
+    if acts and not is_hybrid:
+        raise InputError(
+            "--home-or-land acts on a lost generator, so it cannot go with --no-hybrid"
+        )
+    if is_hybrid and acts is None:
+        question = "If the generator stops, should hybat ask for a return, or a landing if too far"
+        acts = ask("home_or_land", question, False)
+    return bool(is_hybrid), bool(acts)
 
 
 def _chosen_battery(given: Given, found: Found | None, ask: Asker) -> int:
@@ -110,14 +137,14 @@ def _require_possible(
         )
 
 
-def _installations(aircraft: Aircraft, found: Found | None) -> list[Installation]:
-    given, min_cell_v = aircraft.given, CHEMISTRIES[aircraft.chemistry].min_cell_v
-    sensors = () if given.board else (aircraft.battery,)
+def _installations(
+    given: Given, found: Found | None, label: Profile, airframe: Airframe, battery: int
+) -> list[Installation]:
+    min_cell_v, sensors = CHEMISTRIES[label.chemistry].min_cell_v, () if given.board else (battery,)
     if found and found.vehicle.firmware != "other":
-        profile = builtin_profile(aircraft.chemistry, aircraft.cells, aircraft.capacity_ah)
-        own = installation_of(replace(found.vehicle, sensors=sensors), profile, min_cell_v)
-        return [own._replace(airframe=aircraft.airframe)]
-    label = aircraft.airframe, aircraft.cells, aircraft.capacity_ah, min_cell_v
+        vehicle = replace(found.vehicle, sensors=sensors, airframe=airframe)
+        return [installation_of(vehicle, label, min_cell_v)]
     firmwares: list[KnownFirmware] = [given.firmware] if given.firmware else ["ardupilot", "px4"]
-    slot = 3 if sensors == (2,) else 2
-    return [Installation(f, *label, given.system_id or 1, sensors, slot=slot) for f in firmwares]
+    facts = airframe, label.cells, label.capacity_ah, min_cell_v, given.system_id or 1, sensors
+    slot, half_full_v = 3 if sensors == (2,) else 2, label.cell.ocv_v(0.5)
+    return [Installation(f, *facts, slot=slot, half_full_cell_v=half_full_v) for f in firmwares]

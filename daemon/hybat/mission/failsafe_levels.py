@@ -1,0 +1,74 @@
+"""The charge at which the autopilot's failsafe returns and lands, from this aircraft's descent."""
+
+import math
+from typing import NamedTuple
+
+from hybat.forecast.home import landing_s
+from hybat.mission.installation import Installation
+from hybat.mission.return_plans import return_plan
+
+USUAL_HEIGHT_M = 60.0
+GAP = 0.05  # the least share of the capacity between one level and the next
+
+_LOADED_ABOVE_CUT_OFF_V = 0.3  # a cell's voltage in a hover, near the end of its charge
+_ROUNDED_TO_S = 5
+_WEAR_ALLOWANCE = 1.1  # for a pack that holds less than its label says
+_RETURN_S = 60.0  # of hover, between the start of a return and a landing on the spot
+_LEAST_LAND_AT, _LEAST_FOR_RETURN = 0.10, 0.15
+# Neither autopilot arms under its return level, and hybat's usual limit for arming is 50 %.
+_MOST_RETURN_AT = 0.45
+
+
+class Levels(NamedTuple):
+    """Shares of the capacity, to be compared with the charge that is available in a hover."""
+
+    land_at: float
+    return_at: float
+    landing_s: float
+    landing_takes: float | None  # None without a hover load
+
+    @property
+    def warn_at(self) -> float:
+        return round(self.return_at + GAP, 2)
+
+    @property
+    def least_land_at(self) -> float:
+        """A level of the user's own will do from here up."""
+        return min(self.landing_takes or 0.0, self.land_at)
+
+    @property
+    def least_return_at(self) -> float:
+        return round(self.return_at - GAP, 2)
+
+
+def descent_s(aircraft: Installation, height_m: float) -> float:
+    """A failsafe's landing from that height, or from the return's if that is higher."""
+    rotors, wing = return_plan(aircraft.firmware, aircraft.airframe, aircraft.parameters)
+    top_m = max(height_m, *(plan.height_m or 0.0 for plan in (rotors, wing) if plan))
+    return _ROUNDED_TO_S * math.ceil(landing_s(top_m, rotors, wing) / _ROUNDED_TO_S)
+
+
+def failsafe_levels(aircraft: Installation) -> Levels:
+    """`mission.landing_s` stands for the height that the aircraft flies at, which no parameter
+    gives. A descent from the return's height outranks a shorter one."""
+    mission = aircraft.mission
+    if mission.landing_s is None:
+        duration_s = descent_s(aircraft, USUAL_HEIGHT_M)
+    else:
+        duration_s = max(descent_s(aircraft, 0.0), mission.landing_s)
+    cell_w = (mission.hover_w or 0.0) / aircraft.cells
+    cell_w += (mission.hover_a or 0.0) * aircraft.half_full_cell_v
+    hover_a = cell_w / (aircraft.min_cell_v + _LOADED_ABOVE_CUT_OFF_V)
+    share_per_s = hover_a / (3600 * aircraft.capacity_ah)
+    land_at = max(_WEAR_ALLOWANCE * share_per_s * duration_s, _LEAST_LAND_AT)
+    return_at = min(land_at + max(share_per_s * _RETURN_S, _LEAST_FOR_RETURN), _MOST_RETURN_AT)
+    return Levels(
+        _whole_percent(min(land_at, _MOST_RETURN_AT - GAP)),
+        _whole_percent(return_at),
+        duration_s,
+        share_per_s * duration_s or None,
+    )
+
+
+def _whole_percent(share: float) -> float:
+    return math.ceil(round(100 * share, 6)) / 100
