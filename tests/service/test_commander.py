@@ -1,11 +1,15 @@
 """What the commander sends to the devices, with no daemon around it."""
 
 import time
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import msgspec
+import pytest
 
 from hybat import Sample
+from hybat.calibration.routines.plans import Request
+from hybat.errors import AbortedError
 from hybat.mission.preflight import Preflight
 from hybat.mission.vehicle import Vehicle
 from hybat.sensing.steps import Belief
@@ -32,3 +36,19 @@ def test_the_charge_policy_never_uses_the_bench_load_even_on_a_pack_over_its_tar
         sample = Sample(0.25 * step, 16.0, 1.0, generator_current_a=0.0)
         commander.on_sample(sample, Belief(sample, True, (), 1.0), time.monotonic())
     assert set(filter(None, sent)) == {(0.0, 0.0)}
+
+
+@pytest.mark.parametrize("trim_is_lost", [False, True])
+def test_with_the_trim_lost_only_a_new_trim_may_drive_the_pack(trim_is_lost):
+    config, sent = msgspec.convert(CONFIG, Config), []
+    devices = SimpleNamespace(send=sent.append, problem=lambda: None)
+    preflight, vehicle = Preflight(config.mission, LABEL, 3.0), Vehicle()
+    commander = Commander(config, preflight, devices, vehicle, trim_is_lost=lambda: trim_is_lost)
+    commander.on_snapshot(Snapshot(time_s=0.0, soc=0.4))
+    for step in range(10):
+        sample = Sample(0.25 * step, 15.2, 0.0, 25.0, generator_current_a=0.0)
+        commander.on_sample(sample, Belief(sample, True, (), 1.0), time.monotonic())
+    assert any(setpoint and setpoint.generator_a for setpoint in sent) != trim_is_lost
+    assert commander.plan(Request("trim"))
+    with pytest.raises(AbortedError, match="sensor trim") if trim_is_lost else nullcontext():
+        commander.plan(Request("quick"))

@@ -6,9 +6,11 @@ from pathlib import Path
 import click
 
 from hybat.cli.options import config_option
+from hybat.cli.printing import print_warnings
 from hybat.service.config import load_all
-from hybat.service.process import configure_logging, run_until_signalled
+from hybat.service.process import configure_logging, run_until_signalled, silence_logging
 from hybat.service.supervisor import Supervisor
+from hybat.service.trim_in_use import TrimInUse
 
 
 @click.command("run")
@@ -18,7 +20,10 @@ from hybat.service.supervisor import Supervisor
 def command(config_path: Path, log_json: bool, check: bool) -> None:
     """Run the daemon, from the sensor to MAVLink and MQTT. SIGHUP reloads the config."""
     if check:
-        load_all(config_path)
+        loaded = load_all(config_path)
+        silence_logging()
+        trim = TrimInUse(Path(loaded.config.storage.directory))
+        print_warnings([fault for fault in (trim.fault, loaded.learned_fault) if fault])
         click.echo(f"{click.format_filename(config_path)} is valid.")
         return
     configure_logging(log_json)

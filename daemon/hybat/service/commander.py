@@ -27,6 +27,7 @@ from hybat.snapshot import Snapshot
 
 _UPDATE_PERIOD_S = 2.0  # of the pack's time
 _IDLE_SAMPLES = 500  # two steps of the control loop at 1 kHz
+_TRIM_LOST = "the sensor trim, trim.toml, cannot be read"
 
 log = structlog.get_logger()
 
@@ -42,7 +43,11 @@ class _Routine:
 
 
 class Commander:
-    """Setpoints leave only as the direct result of a fresh sample."""
+    """Setpoints leave only as the direct result of a fresh sample.
+
+    While the sensor trim is lost, the limiter's readings may be wrong. Then arming is denied, and
+    only the routine that makes a new trim may send setpoints.
+    """
 
     def __init__(
         self,
@@ -51,7 +56,9 @@ class Commander:
         devices: Devices,
         vehicle: Vehicle,
         measured: Sequence[StageResult] = (),
+        trim_is_lost: Callable[[], bool] = lambda: False,
     ) -> None:
+        self._trim_is_lost = trim_is_lost
         self._preflight, self._devices, self._vehicle = preflight, devices, vehicle
         self.profile = profile = preflight.profile
         self._steps = StepBuilder(profile.cells)
@@ -100,6 +107,8 @@ class Commander:
         """A failed measurement stands until the check is run again, or the pack is changed."""
         if self._routine and not self._routine.request.tethered:
             return replace(verdict, reasons=("a routine is running",))
+        if self._trim_is_lost():
+            verdict = replace(verdict, reasons=(_TRIM_LOST, *verdict.reasons))
         return verdict.with_measured(self.measured)
 
     def is_ready(self, request: Request) -> bool:
@@ -176,11 +185,15 @@ class Commander:
         return setpoint
 
     def _policy_step(self, now: Sensed) -> Setpoint | None:
-        return self._policy.step(now, self._soc) if self._policy else None
+        if not self._policy or self._trim_is_lost():
+            return None
+        return self._policy.step(now, self._soc)
 
     def _hindrance(self, request: Request, is_remote: bool = False) -> str | None:
         """A bench with no autopilot, and a tether, take somebody who stands at the pack."""
         vehicle, tethered = self._vehicle, request.tethered and not is_remote
+        if request.routine != "trim" and self._trim_is_lost():
+            return f"{_TRIM_LOST}; see `hybat doctor`"
         if is_remote and vehicle.heartbeat_s is None:
             return "no autopilot has been heard, so the vehicle may be armed"
         if tethered and self._devices.has_scpi:

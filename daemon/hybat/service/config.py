@@ -8,17 +8,14 @@ from typing import NamedTuple
 
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
-from hybat.calibration.fits.trim import Trim
 from hybat.control.limiter import Ratings
 from hybat.errors import InputError
 from hybat.links.mavlink.frames import Signing
 from hybat.service.secret_files import CREDENTIAL, Access, access_of, path_of, secret_in
 from hybat.service.settings import Config, Mavlink
 from hybat.storage.battery_table import resolve_profile, setup_of
-from hybat.storage.learned import learned_path, load_learned
+from hybat.storage.learned import learned_path, read_learned
 from hybat.storage.schema import convert, read_toml
-from hybat.storage.trim_file import FILE_NAME as TRIM_FILE
-from hybat.storage.trim_file import load_trim
 
 
 class Loaded(NamedTuple):
@@ -27,10 +24,11 @@ class Loaded(NamedTuple):
     config: Config
     profile: Profile
     signing: Signing | None
-    trim: Trim
     mqtt: Access | None
     learned_path: Path
     has_learned: bool
+    learned_fault: str | None  # why the learned profile that is there is not used
+    path: Path | None  # of the config's file, if it has one
 
     @property
     def profile_name(self) -> str | None:
@@ -39,21 +37,23 @@ class Loaded(NamedTuple):
 
 
 def load_all(path: Path) -> Loaded:
-    return with_files(*_read(path))
+    return with_files(*_read(path), path)
 
 
-def with_files(config: Config, profile: Profile | None = None) -> Loaded:
+def with_files(config: Config, profile: Profile | None = None, path: Path | None = None) -> Loaded:
+    """Only a file that the config names can fail it. What hybat has stored never does."""
     signing = signing_of(config.mavlink) if config.mavlink else None
     mqtt = access_of(config.mqtt) if config.mqtt else None
     profile = profile or resolve_profile(config.battery)
-    path = learned_path(Path(config.storage.directory), config.battery, profile)
-    if (learned := load_learned(path, profile)) and config.battery.learn == "adopt":
+    stored = learned_path(Path(config.storage.directory), config.battery, profile)
+    learned, fault = None, None
+    try:
+        learned = read_learned(stored, profile)
+    except InputError as error:
+        fault = f"not in use, and left as it is: {error}"
+    if learned and config.battery.learn == "adopt":
         profile = learned
-    return Loaded(config, profile, signing, trim_of(config), mqtt, path, learned is not None)
-
-
-def trim_of(config: Config) -> Trim:
-    return load_trim(Path(config.storage.directory) / TRIM_FILE)
+    return Loaded(config, profile, signing, mqtt, stored, learned is not None, fault, path)
 
 
 def load_config(path: Path, profile_to_make: Path | None = None) -> Config:

@@ -11,7 +11,6 @@ from typing import Any, NoReturn
 
 import structlog
 
-from hybat.calibration.fits.trim import Trim
 from hybat.links.board.link import BoardLink
 from hybat.links.mavlink.frames import Signing
 from hybat.links.mavlink.link import MavlinkLink
@@ -27,7 +26,7 @@ from hybat.mission.vehicle import Vehicle
 from hybat.sample import Sample
 from hybat.sensing.stage import STALE_AFTER_S
 from hybat.service.commander import Commander
-from hybat.service.config import Loaded, ratings_of, trim_of
+from hybat.service.config import Loaded, ratings_of
 from hybat.service.control_socket import ControlServer
 from hybat.service.devices import Devices
 from hybat.service.journal import Journal
@@ -36,6 +35,7 @@ from hybat.service.learner import Learner
 from hybat.service.remote import Remote
 from hybat.service.secret_files import Access
 from hybat.service.status import AutopilotStatus, Status
+from hybat.service.trim_in_use import TrimInUse
 from hybat.snapshot import Snapshot
 from hybat.storage.recorder import Recorder
 from hybat.storage.recording_format import AlarmChange, Published, Tick
@@ -61,7 +61,9 @@ class Daemon:
             config, profile, keeps_files, before._keeper if before else None
         )
         self._engine, self._recorder = self._keeper.engine, self._keeper.recorder
-        self._trim, self._profile_name = loaded.trim, loaded.profile_name
+        self._profile_name = loaded.profile_name
+        directory = Path(config.storage.directory)
+        self._trim: TrimInUse = TrimInUse(directory, before._trim if before else None)
         self._heard_s = time.monotonic()
         self._started_s: float = before._started_s if before else self._heard_s
         self._failure: Exception | None = None
@@ -91,9 +93,14 @@ class Daemon:
         self._tasks |= self._devices.tasks
         measured = before._commander.measured if before else []
         self._commander: Commander = Commander(
-            config, self._engine.preflight, self._devices, self._vehicle, measured
+            config,
+            self._engine.preflight,
+            self._devices,
+            self._vehicle,
+            measured,
+            lambda: self._trim.is_lost,
         )
-        self._control = ControlServer(self._commander, self._vehicle, self._status, self._load_trim)
+        self._control = ControlServer(self._commander, self._vehicle, self._status, self._trim.read_again)
         self._remote = Remote(config, self._commander, self.verdict)
         self._mqtt: MqttLink | None = self._open_mqtt(loaded.mqtt, before._mqtt if before else None)
 
@@ -189,16 +196,12 @@ class Daemon:
         log.info("the log has ended", warnings=warnings + self._engine.warnings)
         await asyncio.sleep(_LINGER_S)
 
-    def _load_trim(self) -> Trim:
-        self._trim = trim_of(self._config)
-        return self._trim
-
     def _on_autopilot_sample(self, raw: Sample) -> None:
         self._on_sensor_sample(raw._replace(time_s=raw.time_s - self._started_s))
 
     def _on_sensor_sample(self, raw: Sample) -> None:
         try:
-            sample = self._devices.annotate(self._trim.apply(raw))
+            sample = self._devices.annotate(self._trim.trim.apply(raw))
             if self._mavlink:
                 sample = self._mavlink.annotate(sample, time.monotonic())
             self._on_sample(sample)
@@ -244,6 +247,10 @@ class Daemon:
     def _link_faults(self) -> dict[str, str | None]:
         faults = {name: link.fault for name, link in self._links.items()} | self._devices.faults()
         return faults | (self._mavlink.monitor_faults if self._mavlink else {})
+
+    def _storage_faults(self) -> dict[str, str | None]:
+        unread = {"sensor trim": self._trim.fault, "learned profile": self.learner.fault}
+        return self._keeper.faults | {name: fault for name, fault in unread.items() if fault}
 
     def _silent_s(self) -> float:
         source = self._config.source
@@ -300,7 +307,7 @@ class Daemon:
             routine=self._commander.routine_title,
             warnings=self._engine.warnings,
             history=self._keeper.history,
-            storage=self._keeper.faults,
+            storage=self._storage_faults(),
             reload=self.reload_note,
             learning=self.learner.note,
         )

@@ -36,6 +36,7 @@ class Learner:
         )
         self._due = loaded.learned_path.with_suffix(".due")
         self._has_one = loaded.has_learned
+        self.fault = loaded.learned_fault
         self.note: str | None = None
         self.on_adopt: Callable[[], None] = lambda: None
 
@@ -44,7 +45,7 @@ class Learner:
         return _OFFER if self._has_one and self._order.battery.learn == "propose" else None
 
     async def run(self) -> NoReturn:
-        is_due = await asyncio.to_thread(self._due.exists)
+        is_due = await asyncio.to_thread(self._is_marked)
         while True:
             if self._vehicle.is_armed and not is_due:
                 is_due = True
@@ -54,6 +55,11 @@ class Learner:
                 await asyncio.to_thread(self._mark, False)
                 self._conclude(found)
             await asyncio.sleep(_IDLE_S)
+
+    def _is_marked(self) -> bool:
+        with suppress(OSError):  # `fault` names a folder that cannot be read
+            return self._due.exists()
+        return False
 
     def _mark(self, is_due: bool) -> None:
         with suppress(OSError):  # the recorder reports a disk that fails
@@ -100,6 +106,7 @@ class Learner:
     def _conclude(self, outcome: Outcome) -> None:
         log.info("learned" if outcome.is_saved else "nothing learned", outcome=outcome.text)
         self.note = outcome.text
-        self._has_one |= outcome.is_saved
+        if outcome.is_saved:
+            self._has_one, self.fault = True, None
         if outcome.is_saved and self._order.battery.learn == "adopt":
             self.on_adopt()

@@ -40,6 +40,6 @@ class Status(Struct, tag=True):
     routine: str | None
     warnings: list[str]
     history: HistoryStatus | None
-    storage: dict[str, str | None]  # why each kind of file cannot be written, or None
+    storage: dict[str, str | None]  # why each kind of file cannot be read or written, or None
     reload: str | None  # why the config on disk is not the one in use
     learning: str | None = None  # how the last refit went

@@ -106,7 +106,7 @@ class Supervisor:
         """To adopt a profile, it does not read a config that someone may be editing."""
         if self._config_is_asked:
             return load_all(self._config_path)
-        return with_files(self._loaded.config)
+        return with_files(self._loaded.config, path=self._config_path)
 
     def _on_turn(self) -> None:
         """Called by the engine's tick and by nothing else, so a stuck loop starves the watchdog."""

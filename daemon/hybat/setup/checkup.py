@@ -29,6 +29,13 @@ _PORT_REMEDIES = {
     "Permission denied": "Add the user to the group dialout, and log in again.",
     "lock": "Stop the program that has the port open, which may be a daemon with another config.",
 }
+_FILE_REMEDIES = {
+    "sensor trim": (
+        "Restore that file, or run `hybat calibrate --routine trim`. "
+        "To fly with no trim, move it away, and reload."
+    ),
+    "learned profile": "Move that file away, and reload. hybat learns another from its flights.",
+}
 
 
 def examine(config: Config, status: Status, capacity_ah: float) -> list[Finding]:
@@ -141,4 +148,4 @@ def _storage(config: Config, status: Status) -> Iterator[Finding]:
         if name == "pack history" and not status.history:
             remedy = "Mend that file, move it away or change battery.name, and reload."
         if fault:
-            yield Finding("problem", name, fault, remedy)
+            yield Finding("problem", name, fault, _FILE_REMEDIES.get(name, remedy))

@@ -5,6 +5,7 @@ import io
 import itertools
 import os
 import shutil
+import stat
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -49,6 +50,19 @@ def read_text(path: Path) -> Iterator[TextIO]:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     with raw:
         yield io.TextIOWrapper(raw, _encoding(raw.peek(64)), errors=_LEGACY_FALLBACK)
+
+
+def is_stored(path: Path) -> bool:
+    """False if there is no such file. Raises InputError if that is unknown, or it is no file."""
+    try:
+        mode = path.stat().st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    if not stat.S_ISREG(mode):
+        raise InputError(f"{path} is not a file")
+    return True
 
 
 def read_secret(path: Path) -> str:

@@ -9,6 +9,7 @@ from urllib.parse import quote
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
 from hybat.storage.battery_table import Battery
+from hybat.storage.files import is_stored
 from hybat.storage.profile_file import load_profile
 
 
@@ -35,10 +36,18 @@ def learned_path(directory: Path, battery: Battery, pack: Profile) -> Path:
     return directory / "learned" / f"{quote('-'.join(filter(None, parts)), safe='')[-200:]}.toml"
 
 
+def read_learned(path: Path, pack: Profile) -> Profile | None:
+    """None if it is absent. Raises InputError if it is damaged, or of another pack."""
+    if not is_stored(path):
+        return None
+    found = load_profile(path)
+    if (found.chemistry, found.cells) != (pack.chemistry, pack.cells):
+        raise InputError(f"{path} is the profile of a {found.cells}S {found.chemistry} pack")
+    return found
+
+
 def load_learned(path: Path, pack: Profile) -> Profile | None:
-    """None if it is absent, damaged or of another pack."""
-    with suppress(InputError, OSError):
-        found = load_profile(path) if path.is_file() else None
-        if found and (found.chemistry, found.cells) == (pack.chemistry, pack.cells):
-            return found
+    """None also if it is damaged, or of another pack."""
+    with suppress(InputError):
+        return read_learned(path, pack)
     return None

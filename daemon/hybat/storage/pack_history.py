@@ -14,7 +14,7 @@ from hybat.battery.profile import ChemistryName, Profile
 from hybat.errors import InputError
 from hybat.estimation.wear import PackUse, Wear
 from hybat.scalars import NotNegative, Positive
-from hybat.storage.files import require_writable, write_atomically
+from hybat.storage.files import is_stored, require_writable, write_atomically
 from hybat.storage.profile_file import CapacityAh, Cells
 from hybat.storage.schema import convert, read_versioned
 
@@ -57,7 +57,7 @@ class PackHistory:
     def __init__(self, directory: Path, name: str, profile: Profile) -> None:
         self.path = directory / "packs" / f"{quote(name, safe='')}.toml"
         self._profile = profile
-        self._earlier = self._read() if self.path.exists() else []
+        self._earlier = self._read() if is_stored(self.path) else []
         self._saved: list[tuple[date, PackUse]] = []
         self.wear = Wear().after([flight for _, flight in self._earlier], profile)
 

@@ -30,8 +30,11 @@ S = TypeVar("S", bound=msgspec.Struct)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    with read_text(path) as file:
-        text = file.read(_MAX_CHARACTERS + 1)
+    try:
+        with read_text(path) as file:
+            text = file.read(_MAX_CHARACTERS + 1)
+    except OSError as error:  # a worn card can fail in the middle of a file that opened
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
     if len(text) > _MAX_CHARACTERS:
         raise InputError(
             f"{path} is too large for a config or a profile; "

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, TypeAlias
 from msgspec import Meta, Struct
 
 from hybat.calibration.fits.trim import MAX_GAIN_ERROR, Trim
-from hybat.storage.files import write_atomically
+from hybat.storage.files import is_stored, write_atomically
 from hybat.storage.schema import convert, read_versioned
 
 VERSION = 1
@@ -24,10 +24,8 @@ class _File(Struct):
 
 
 def load_trim(path: Path) -> Trim:
-    """No file is no trim."""
-    try:
-        path.stat()
-    except OSError:
+    """No file is no trim. Raises InputError if there is one that cannot be used."""
+    if not is_stored(path):
         return Trim()
     file = convert(read_versioned(path, VERSION), _File, path)
     return Trim(file.current_offset_a, file.current_gain, file.voltage_gain)
