@@ -68,7 +68,8 @@ def test_the_gauge_goes_on_and_denies_arming_only_while_it_has_no_trim(tmp_path)
 
 
 def test_a_trim_that_cannot_be_looked_at_is_not_taken_for_none(tmp_path):
-    assert load_trim(path := tmp_path / "trim.toml") == Trim()
+    path = tmp_path / "trim.toml"
+    assert load_trim(path) == Trim()
     path.symlink_to(path)
     with pytest.raises(InputError, match="cannot read"):
         load_trim(path)

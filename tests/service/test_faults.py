@@ -26,6 +26,7 @@ from support.live import (
     wait_for,
     wait_for_status,
 )
+from support.rigs import hybat
 
 BATTERY = '[battery]\nchemistry = "lipo"\ncells = 6\ncapacity_ah = 10.0\n'
 AT_80_PERCENT_MV = 6 * 3980
@@ -235,6 +236,9 @@ def test_a_disk_that_is_read_only_and_then_full(tmp_path):
         rig = Rig(tmp_path, stack, launcher, storage="card")
         wait_for(lambda: "cannot write" in rig.log() and "Read-only file system" in rig.log())
         assert rig.on_mavlink().battery_remaining == pytest.approx(80, abs=3)
+
+        shown = wait_for(lambda: hybat("status", "--config", tmp_path / "hybat.toml").stdout)
+        assert "recorder: Read-only file system" in shown
 
         enter = ["nsenter", f"--target={rig.daemon.pid}", "-U", "-m", "--preserve-credentials"]
         remount = ["mount", "--options-mode=ignore", "-o", "remount,rw", card]

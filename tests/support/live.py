@@ -18,8 +18,8 @@ import paho.mqtt.client as paho
 
 from hybat.errors import AbortedError
 from hybat.links.board.protocol import Reading, encode
+from hybat.service.control_address import connect_in_directory
 from hybat.service.control_client import ControlClient
-from hybat.service.control_socket import connect_to_daemon
 from support.mqtt_schema import FROM_THE_VEHICLE, checked
 
 SABOTAGED = sys.executable, Path(__file__).with_name("sabotage.py")
@@ -231,7 +231,7 @@ class MockBoard:
 
 def status_of(folder):
     """What the daemon that keeps its files in `folder` says, or None if it does not listen."""
-    if connection := connect_to_daemon(folder):
+    if connection := connect_in_directory(folder):
         with connection, suppress(AbortedError):
             return ControlClient(connection, is_alone=False).status()
     return None

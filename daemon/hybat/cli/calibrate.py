@@ -26,7 +26,7 @@ from hybat.errors import InputError
 from hybat.report.calibration import calibrate_report
 from hybat.report.page import write_report
 from hybat.service.config import files_of, load_config
-from hybat.service.control_client import open_control
+from hybat.service.control_client import announce_trim, open_control
 from hybat.service.process import configure_logging
 from hybat.service.routine_log import RoutineLog
 from hybat.service.settings import Config
@@ -87,12 +87,13 @@ def command(
 
     log_path = out.with_name(f"{out.stem}-{routine}-{time.strftime('%Y%m%d-%H%M%S')}.csv")
     with _logging_to(log_path, old) as log, stopping_on_signals():
-        with open_control(config) as client:
+        with open_control(config, config_path) as client:
             offer = agree(client, request, old, yes)
             with progress_display() as show:
                 log.follow(client.run(), show)
         if routine == "trim":
             result = finish_trim(log, offer.trim, old, meter, out, may_ask=not yes)
+            announce_trim(config, config_path)
         else:
             result = finish_profile(routine, old, log, offer.soc, method, out)
         if report:

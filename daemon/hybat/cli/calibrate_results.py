@@ -17,7 +17,6 @@ from hybat.cli.printing import print_table, print_warnings
 from hybat.errors import AbortedError, InputError
 from hybat.report.calibration import Result, profile_figures, profile_verdicts, trim_figures
 from hybat.report.fit import curve_plots, describe_fit, describe_pulses, run_plots
-from hybat.service.control_client import announce_trim
 from hybat.service.routine_log import RoutineLog
 from hybat.storage.files import back_up
 from hybat.storage.profile_file import save_profile
@@ -95,7 +94,6 @@ def finish_trim(
     before, after = dict(trim_figures(old)), dict(trim_figures(new))
     _print_comparison(before, after)
     _save(out, lambda: save_trim(new, out))
-    announce_trim(out.parent)
     return Result("The sensors are trimmed to the meter's readings.", before, after)
 
 

@@ -27,7 +27,7 @@ def command(config_path: Path, seconds: float, as_json: bool) -> None:
     """Check the installation, and say how to mend it. Exits 1 on a problem."""
     config = load_config(config_path)
     silence_logging()
-    with open_control(config) as client:
+    with open_control(config, config_path) as client:
         client.status(setup=True)
         time.sleep(seconds)
         status = client.settled_status(_has_read_the_setup, setup=True)

@@ -58,7 +58,7 @@ def command(
         )
     configure_logging(link_faults_only=True)
     measured: list[Sample] = []
-    with stopping_on_signals(), open_control(config) as client:
+    with stopping_on_signals(), open_control(config, config_path) as client:
         if measure:
             request = Request("preflight", tethered=tethered, recharge=recharge)
             agree(client, request, resolve_profile(config.battery), yes, err=as_json)

@@ -16,7 +16,7 @@ from hybat.service.control_client import open_control
 @json_option
 def command(config_path: Path, as_json: bool) -> None:
     """Show the running daemon's state. Exits 1 if none runs."""
-    with open_control(load_config(config_path), may_run_alone=False) as client:
+    with open_control(load_config(config_path), config_path, may_run_alone=False) as client:
         status = client.status()
     if as_json:
         print_json(status_json(status))

@@ -13,6 +13,7 @@ from hybat.errors import InputError
 from hybat.links.mavlink.frames import Signing
 from hybat.service.secret_files import CREDENTIAL, Access, access_of, path_of, secret_in
 from hybat.service.settings import Config, Mavlink
+from hybat.service.status import ConfigInUse
 from hybat.storage.battery_table import resolve_profile, setup_of
 from hybat.storage.learned import learned_path, read_learned
 from hybat.storage.schema import convert, read_toml
@@ -54,6 +55,11 @@ def with_files(config: Config, profile: Profile | None = None, path: Path | None
     if learned and config.battery.learn == "adopt":
         profile = learned
     return Loaded(config, profile, signing, mqtt, stored, learned is not None, fault, path)
+
+
+def identify(config: Config, path: Path) -> ConfigInUse:
+    printable = str(path.resolve()).encode(errors="replace").decode()
+    return ConfigInUse(printable, hashlib.sha256(ascii(config).encode()).hexdigest())
 
 
 def load_config(path: Path, profile_to_make: Path | None = None) -> Config:

@@ -6,16 +6,22 @@ import socket
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import msgspec
 
 from hybat.calibration.routines.plans import Request
 from hybat.errors import AbortedError, InputError
-from hybat.service.config import with_files
-from hybat.service.control_socket import connect_to_daemon
+from hybat.service.config import identify, with_files
+from hybat.service.control_address import (
+    connect_for_config,
+    connect_in_directory,
+    may_be_the_daemon,
+    peer_of,
+)
 from hybat.service.messages import (
+    NOT_ADMITTED,
     PING_PERIOD_S,
     Ask,
     End,
@@ -49,6 +55,15 @@ class ControlClient:
         status = self._receive(ping=False)
         assert isinstance(status, Status)
         return status
+
+    def is_admitted(self) -> bool:
+        try:
+            self.status()
+        except AbortedError as error:
+            if str(error) != NOT_ADMITTED:
+                raise
+            return False
+        return True
 
     def settled_status(self, is_settled: Callable[[Status], bool], setup: bool = False) -> Status:
         """The first status that is settled, or else the one after a reasonable wait."""
@@ -100,22 +115,23 @@ class ControlClient:
 
 
 @contextmanager
-def open_control(config: Config, may_run_alone: bool = True) -> Iterator[ControlClient]:
-    """To the running daemon, or else to one that lives in this process for as long."""
-    directory = Path(config.storage.directory)
-    try:
-        connection = connect_to_daemon(directory)
-    except PermissionError as error:
-        raise InputError(
-            f"cannot open the control socket in {directory}; join the daemon's group, hybat"
-        ) from error
-    if connection:
-        with connection:
-            yield ControlClient(connection, is_alone=False)
-        return
+def open_control(
+    config: Config, config_path: Path, may_run_alone: bool = True
+) -> Iterator[ControlClient]:
+    """To the running daemon of this config, or else to one that lives in this process for as long.
+
+    Raises AbortedError if the daemon in its storage directory has another config.
+    """
+    with ExitStack() as connections:
+        if client := _reach_daemon(config, config_path, connections):
+            yield client
+            return
 
     if not may_run_alone:
-        raise AbortedError(f"no daemon is running with its control socket in {directory}")
+        raise AbortedError(
+            f"no daemon is running with {config_path}, "
+            f"or with its control socket in {config.storage.directory}"
+        )
 
     from hybat.service.daemon import Daemon  # slow to import
 
@@ -133,6 +149,43 @@ def open_control(config: Config, may_run_alone: bool = True) -> Iterator[Control
             running.result()  # its own failure says more than "the daemon has gone"
 
 
+def _reach_daemon(
+    config: Config, config_path: Path, connections: ExitStack
+) -> ControlClient | None:
+    """None if none runs. The config's own socket is tried first, and then the directory's."""
+    directory, refusal = Path(config.storage.directory), None
+    not_a_member = InputError(
+        f"cannot open the control socket in {directory}; join the daemon's group, hybat"
+    )
+    if connection := connect_for_config(config_path):
+        client = ControlClient(connections.enter_context(connection), is_alone=False)
+        if not may_be_the_daemon(server := peer_of(connection), config_path, directory):
+            refusal = InputError(
+                f"the control socket of {config_path} is held by user {server.uid}, who owns "
+                f"neither that file nor {directory}; run this as that user, or stop its process"
+            )
+        elif client.is_admitted():
+            return client
+        else:
+            refusal = not_a_member
+    try:
+        connection = connect_in_directory(directory)
+    except PermissionError as error:
+        raise not_a_member from error
+    if connection:
+        client = ControlClient(connections.enter_context(connection), is_alone=False)
+        theirs, ours = client.status().config, identify(config, config_path)
+        if theirs is None or theirs.path == ours.path or theirs.digest == ours.digest:
+            return client
+        raise refusal or AbortedError(
+            f"no daemon is running with {config_path}: the one in {directory} has {theirs.path}. "
+            "Give that as --config, or give each config a storage.directory of its own"
+        )
+    if refusal:
+        raise refusal
+    return None
+
+
 def _without_commands(mqtt: Mqtt) -> Mqtt | None:
     """None if its files are unusable here: they may be the service's alone. `doctor` tells."""
     mqtt = msgspec.structs.replace(mqtt, command_secret_file=None)
@@ -143,7 +196,7 @@ def _without_commands(mqtt: Mqtt) -> Mqtt | None:
     return mqtt
 
 
-def announce_trim(directory: Path) -> None:
+def announce_trim(config: Config, config_path: Path) -> None:
     """A running daemon reads the trim again whenever a client connects."""
-    if connection := connect_to_daemon(directory):
-        connection.close()
+    with suppress(AbortedError, InputError), open_control(config, config_path, may_run_alone=False):
+        pass

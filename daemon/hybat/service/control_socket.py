@@ -1,13 +1,12 @@
-"""The daemon's local control socket, which only its own user and group can open."""
+"""The daemon's end of its control sockets, which only its own user and group can open."""
 
 import asyncio
-import os
 import socket
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 import msgspec
 import structlog
@@ -17,40 +16,34 @@ from hybat.calibration.routines.plans import Request
 from hybat.errors import AbortedError, InputError
 from hybat.mission.vehicle import Vehicle
 from hybat.service.commander import Commander
-from hybat.service.messages import Ask, End, FromClient, FromDaemon, Go, Offer, Query, encode
+from hybat.service.control_address import (
+    FILE_NAME,
+    bind_for_config,
+    bind_in_directory,
+    may_command,
+    peer_of,
+)
+from hybat.service.messages import (
+    NOT_ADMITTED,
+    Ask,
+    End,
+    FromClient,
+    FromDaemon,
+    Go,
+    Offer,
+    Query,
+    encode,
+)
 from hybat.service.status import Status
 
-_NAME = "control.sock"
 _BIND_AGAIN_S = 2.0
 _READY_WITHIN_S = 6.0
 _CLIENT_SILENT_S = 3.0
 _MAX_BACKLOG_BYTES = 4_000_000
 
+_Handler: TypeAlias = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]
+
 log = structlog.get_logger()
-
-
-@contextmanager
-def _address(directory: Path) -> Iterator[str]:
-    """By way of an open directory, since a socket's path may have only 107 bytes."""
-    descriptor = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        yield f"/proc/self/fd/{descriptor}/{_NAME}"
-    finally:
-        os.close(descriptor)
-
-
-def connect_to_daemon(directory: Path) -> socket.socket | None:
-    """None when no daemon listens. Raises PermissionError for a user outside its group."""
-    client = socket.socket(socket.AF_UNIX)
-    try:
-        with _address(directory) as address:
-            client.connect(address)
-    except OSError as error:
-        client.close()
-        if isinstance(error, PermissionError):
-            raise
-        return None
-    return client
 
 
 class ControlServer:
@@ -65,11 +58,27 @@ class ControlServer:
         self._status, self._reload_trim = status, reload_trim
         self._clients: set[asyncio.StreamWriter] = set()
 
-    async def listen(self, directory: Path) -> NoReturn:
-        """The gauge matters more than its commands, so a failure here is only a warning."""
-        listener = await _bind_in_time(directory)
+    async def listen_in_directory(self, directory: Path) -> NoReturn:
+        listener = await _bind_in_time(bind_in_directory, directory)
+        try:
+            await self._listen(listener, self._serve)
+        finally:
+            with suppress(OSError):
+                (directory / FILE_NAME).unlink()
+
+    async def listen_for_config(self, config_path: Path, directory: Path) -> NoReturn:
+        async def admit(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+            if may_command(peer_of(writer.get_extra_info("socket")), directory):
+                await self._serve(reader, writer)
+            else:
+                writer.write(encode(End(NOT_ADMITTED)))
+                writer.close()
+
+        await self._listen(await _bind_in_time(bind_for_config, config_path), admit)
+
+    async def _listen(self, listener: socket.socket, serve: _Handler) -> NoReturn:
         # From Python 3.13, start_unix_server looks up the name that it was bound by, which is gone.
-        server = await asyncio.start_server(self._serve, sock=listener, start_serving=False)
+        server = await asyncio.start_server(serve, sock=listener, start_serving=False)
         try:
             await server.start_serving()  # in here, since it can be cancelled
             while True:
@@ -78,8 +87,6 @@ class ControlServer:
             server.close()
             for client in self._clients:  # after a reload, they would be told of the old daemon
                 client.close()
-            with suppress(OSError):
-                (directory / _NAME).unlink()
 
     async def serve_one(self, client: socket.socket) -> None:
         await self._serve(*await asyncio.open_unix_connection(sock=client))
@@ -152,11 +159,12 @@ async def _receive(reader: asyncio.StreamReader) -> FromClient | None:
     return message
 
 
-async def _bind_in_time(directory: Path) -> socket.socket:
-    """A disk that is read-only at boot may not stay so."""
+async def _bind_in_time(bind: Callable[[Path], socket.socket], path: Path) -> socket.socket:
+    """The gauge matters more than its commands, so a failure is only a warning. It is tried again,
+    since a disk that is read-only at boot may not stay so."""
     reported = None
     while True:
-        binding = asyncio.get_running_loop().run_in_executor(None, _bind, directory)
+        binding = asyncio.get_running_loop().run_in_executor(None, bind, path)
         try:
             return await asyncio.shield(binding)
         except asyncio.CancelledError:
@@ -166,27 +174,10 @@ async def _bind_in_time(directory: Path) -> socket.socket:
         except OSError as error:
             if error.strerror != reported:
                 reported = error.strerror
-                log.warning("no control socket", directory=str(directory), reason=reported)
+                log.warning("a control socket cannot be made", path=str(path), reason=reported)
         await asyncio.sleep(_BIND_AGAIN_S)
 
 
 def _discard(binding: asyncio.Future[socket.socket]) -> None:
     if not binding.exception():
         binding.result().close()
-
-
-def _bind(directory: Path) -> socket.socket:
-    directory.mkdir(parents=True, exist_ok=True)
-    if other := connect_to_daemon(directory):
-        other.close()
-        raise OSError(0, "another daemon uses this directory")
-    with ExitStack() as on_failure, _address(directory) as address:
-        listener = on_failure.enter_context(socket.socket(socket.AF_UNIX))
-        draft = Path(f"{address}.new")
-        draft.unlink(missing_ok=True)
-        listener.bind(str(draft))
-        draft.chmod(0o660)  # before it listens, so nobody else gets in meanwhile
-        listener.listen()
-        draft.replace(address)  # whoever sees it can connect
-        on_failure.pop_all()
-    return listener

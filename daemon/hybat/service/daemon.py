@@ -26,7 +26,7 @@ from hybat.mission.vehicle import Vehicle
 from hybat.sample import Sample
 from hybat.sensing.stage import STALE_AFTER_S
 from hybat.service.commander import Commander
-from hybat.service.config import Loaded, ratings_of
+from hybat.service.config import Loaded, identify, ratings_of
 from hybat.service.control_socket import ControlServer
 from hybat.service.devices import Devices
 from hybat.service.journal import Journal
@@ -61,7 +61,8 @@ class Daemon:
             config, profile, keeps_files, before._keeper if before else None
         )
         self._engine, self._recorder = self._keeper.engine, self._keeper.recorder
-        self._profile_name = loaded.profile_name
+        self._profile_name, self._config_path = loaded.profile_name, loaded.path
+        self._identity = identify(config, loaded.path) if loaded.path else None
         directory = Path(config.storage.directory)
         self._trim: TrimInUse = TrimInUse(directory, before._trim if before else None)
         self._heard_s = time.monotonic()
@@ -100,7 +101,9 @@ class Daemon:
             measured,
             lambda: self._trim.is_lost,
         )
-        self._control = ControlServer(self._commander, self._vehicle, self._status, self._trim.read_again)
+        self._control = ControlServer(
+            self._commander, self._vehicle, self._status, self._trim.read_again
+        )
         self._remote = Remote(config, self._commander, self.verdict)
         self._mqtt: MqttLink | None = self._open_mqtt(loaded.mqtt, before._mqtt if before else None)
 
@@ -178,11 +181,14 @@ class Daemon:
 
     def _jobs(self, only_client: socket.socket | None) -> list[Coroutine[Any, Any, None]]:
         """The daemon ends with the first of these."""
-        jobs = [
-            self._control.serve_one(only_client)
+        control, directory = self._control, Path(self._config.storage.directory)
+        jobs: list[Coroutine[Any, Any, None]] = [
+            control.serve_one(only_client)
             if only_client
-            else self._control.listen(Path(self._config.storage.directory))
+            else control.listen_in_directory(directory)
         ]
+        if self._config_path and not only_client:
+            jobs.append(control.listen_for_config(self._config_path, directory))
         return [*jobs, self._play_log()] if self._config.source.kind == "replay" else jobs
 
     async def _play_log(self) -> None:
@@ -310,4 +316,5 @@ class Daemon:
             storage=self._storage_faults(),
             reload=self.reload_note,
             learning=self.learner.note,
+            config=self._identity,
         )

@@ -12,6 +12,7 @@ from hybat.sample import Sample
 from hybat.service.status import Status
 
 PING_PERIOD_S = 0.5
+NOT_ADMITTED = "only the daemon's user and group may command it"
 
 
 class Ask(Struct, tag=True):

@@ -25,6 +25,11 @@ class HistoryStatus(Struct):
     latest: list[tuple[date, PackUse]]  # oldest first
 
 
+class ConfigInUse(Struct):
+    path: str  # absolute, with links resolved
+    digest: str  # of its settings, so that a copy of the file is known for the same config
+
+
 class Status(Struct, tag=True):
     pack: str
     profile: str | None
@@ -43,3 +48,4 @@ class Status(Struct, tag=True):
     storage: dict[str, str | None]  # why each kind of file cannot be read or written, or None
     reload: str | None  # why the config on disk is not the one in use
     learning: str | None = None  # how the last refit went
+    config: ConfigInUse | None = None  # None without a file, and from an earlier release
