@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from hybat.logs.course import CourseBuilder
-from hybat.logs.polarity import Polarity
 from hybat.logs.row import Row
 from hybat.sample import Sample
 from hybat.sensing.block import BREAK_S
+from hybat.sensing.polarity import Polarity
 
 _MEAN_OVER_S = 1.0  # so that a voltage logged a sample late still answers its current
 _MIN_MEANS = 100  # even of a log that seems short, as one in minutes taken for seconds does

@@ -7,19 +7,20 @@ import numpy as np
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.run import Run
 from hybat.errors import InputError
+from hybat.sensing.polarity import Polarity
 
 MIN_SOC_RANGE = 0.3
 _MIN_BLOCKS = 100
 _SOC_OVERRUN = 0.1
 _MIN_SWING_C = 0.08
 _REST_C = 0.05
-_REVERSED = 0.5  # the lead of the steps that the voltage follows the wrong way
 _POOR_RESIDUAL_V = 0.03
 _ODD_OCV_V = 0.12
 
 
 def require_identifiable(runs: list[Run], capacity_ah: float) -> None:
     for run in runs:
+        _require_discharge_positive(run, capacity_ah)
         _require_countable(run, capacity_ah)
     soc = np.concatenate([run.soc for run in runs])
     if not _varies(runs, capacity_ah):
@@ -57,13 +58,24 @@ def _varies(runs: list[Run], capacity_ah: float) -> bool:
     return bool(np.mean(swings_c > _MIN_SWING_C) > 0.5)
 
 
+def _require_discharge_positive(run: Run, capacity_ah: float) -> None:
+    """A current that hardly changes says nothing of its sign by its steps. The trend does."""
+    polarity = Polarity(least_step_a=_MIN_SWING_C * capacity_ah)
+    for block in run.blocks:
+        polarity.add(block.voltage_v, block.current_a)
+    if polarity.is_reversed:
+        evidence = "rises with the current"
+    elif polarity.sign < 0 and polarity.sign_by_trend < 0:
+        evidence = "moves against the charge that the current counts"
+    else:
+        return
+    raise InputError(
+        f"{run.name}: the voltage {evidence}, so its sign is reversed; "
+        "current_a must be positive for discharge"
+    )
+
+
 def _require_countable(run: Run, capacity_ah: float) -> None:
-    steps_a = np.diff(run.current_a)
-    if steps_a * abs(steps_a) @ np.sign(np.diff(run.voltage_v)) > _REVERSED * steps_a @ steps_a:
-        raise InputError(
-            f"{run.name}: the voltage rises with the current, so its sign is reversed; "
-            "current_a must be positive for discharge"
-        )
     for before, after in itertools.pairwise(run.blocks):
         at_rest = min(abs(before.current_a), abs(after.current_a)) < _REST_C * capacity_ah
         if after.follows_break and not (at_rest and after.time_s > before.time_s):
