@@ -1,7 +1,9 @@
 """The recorder, its folder and its reader, around a real engine."""
 
 import gzip
+import io
 import json
+import random
 import time
 from pathlib import Path
 
@@ -10,9 +12,13 @@ import pytest
 from hybat import InputError, Sample, builtin_profile
 from hybat.analysis.as_flown import AsFlown
 from hybat.estimation.wear import Wear
+from hybat.logs.gzip_members import Members
+from hybat.logs.log import open_log
 from hybat.logs.recording import is_recording
 from hybat.mission.requirements import AlarmLimits, Mission, Stage
 from hybat.storage import recorder as recorder_module
+from hybat.storage.recorder import Recorder
+from hybat.storage.recording_folder import RecordingFolder
 from hybat.storage.recording_format import AlarmChange, Note, Published, Setup
 from support.recordings import Flown, flight_samples
 
@@ -96,13 +102,51 @@ def test_damage_in_the_middle_is_skipped_and_said(tmp_path):
     samples = flight_samples(40)
     (path,) = Flown(tmp_path, PLAIN).fly(samples).paths
     data = bytearray(path.read_bytes())
-    data[len(data) // 2] ^= 0x10
+    data[len(data) // 2] ^= 0x30  # two bits, since one would be corrected
     path.write_bytes(data)
     recording, snapshots = replayed(path)
     assert snapshots[-1].time_s > 38
     assert not recording.is_exact
     assert "skipped 1 damaged" in recording.warnings[0]
     assert len(list(recording.samples())) == len(samples) - 2
+
+
+def flipped(data, bit):
+    return data[: bit // 8] + bytes([data[bit // 8] ^ 1 << bit % 8]) + data[bit // 8 + 1 :]
+
+
+def test_no_single_flipped_bit_changes_what_is_unpacked():
+    members = [b'{"type":"tick","silent_s":0.25}\n' * 2, b"[0.5,23.9,4.0]\n"]
+    whole = b"".join(gzip.compress(member, mtime=0) for member in members)
+    for bit in range(8 * len(whole)):
+        assert list(Members(io.BytesIO(flipped(whole, bit)))) == members, bit
+
+
+@pytest.mark.parametrize("release", [None, "7170a3f", "8c5795b"])
+def test_a_flipped_bit_in_the_first_second_loses_nothing(tmp_path, release):
+    sound = VERSION_1.parent / f"released/{release}/recording.jsonl.gz"
+    if release is None:
+        (sound,) = Flown(tmp_path / "flown", PLAIN).fly(flight_samples(4)).paths
+    data, entries, path = sound.read_bytes(), list(AsFlown(sound).entries()), tmp_path / "copy"
+    end = data.index(data[:8], 1)
+    # The gzip mark, its flags, the Huffman table, the text, the checksum and the size.
+    for byte in 0, 3, 12, end // 3, end - 6, end - 1:
+        path.write_bytes(flipped(data, 8 * byte + 2))
+        log = open_log(path)
+        assert list(log.recording.entries()) == entries
+        assert [w.partition(" in ")[0] for w in log.warnings] == ["corrected a flipped bit"]
+
+
+def test_the_header_is_repaired_however_large_the_first_second_is(tmp_path):
+    noise, (sample,) = random.Random(0), flight_samples(1)[:1]
+    recorder = Recorder(lambda: PLAIN)
+    for step in range(8000):
+        recorder.add_step(sample._replace(time_s=step / 1000, voltage_v=noise.uniform(23, 24)))
+    recorder.seal()
+    RecordingFolder(tmp_path, 10**8).append(recorder.oldest().lines, begins_file=True)
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(flipped(path.read_bytes(), 800))
+    assert len(list(AsFlown(path).samples())) == 8000
 
 
 def test_version_1_still_opens_packed_or_unpacked(tmp_path):

@@ -1,13 +1,13 @@
 """Reading the daemon's own recordings."""
 
+import io
 import re
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
 
 from hybat.errors import InputError
+from hybat.logs.gzip_members import MAX_MEMBER_BYTES, Members, is_packed, unpacked_start
 from hybat.sample import Sample
 from hybat.storage.recording_format import (
     OPENING,
@@ -19,19 +19,21 @@ from hybat.storage.recording_format import (
     header_decoder,
 )
 
-_GZIP_MARK = b"\x1f\x8b\x08"
-_GZIP_WINDOW = 16 + zlib.MAX_WBITS
-_READ_BYTES = 16_384
-_MAX_MEMBER_BYTES = 8_000_000  # several times what the recorder lets wait
 _VERSION = re.compile(re.escape(OPENING) + rb',"version":(\d{1,9})')
 
 
 def is_recording(head: bytes) -> bool:
-    """From a file's first kilobyte or more, packed or unpacked."""
-    if head.startswith(_GZIP_MARK):
-        with suppress(zlib.error):
-            head = zlib.decompressobj(_GZIP_WINDOW).decompress(head, len(OPENING))
-    return head.startswith(OPENING)
+    """From a file's first kilobyte or more, packed or unpacked.
+
+    If a bit of its opening words is flipped, `head` must hold the whole first gzip member.
+    """
+    if not is_packed(head):
+        return head.startswith(OPENING)
+    if unpacked_start(head, len(OPENING)) == OPENING:
+        return True
+    with suppress(InputError):
+        return (next(iter(Members(io.BytesIO(head)))) or b"").startswith(OPENING)
+    return False
 
 
 def run_of(path: Path) -> str | None:
@@ -71,8 +73,8 @@ class Recording:
         return (entry for entry in self.entries() if isinstance(entry, Sample))
 
     def entries_of(self, path: Path) -> Iterator[Entry]:
-        damaged = 0
-        for number, line in enumerate(_lines(path)):
+        damaged, lines = 0, _Lines(path)
+        for number, line in enumerate(lines):
             if number == 0:  # the header
                 continue
             try:
@@ -83,10 +85,15 @@ class Recording:
             self.warnings.append(
                 f"skipped {damaged} damaged piece(s) of {path.name}; a power cut leaves one"
             )
+        if lines.repaired:
+            self.warnings.append(
+                f"corrected a flipped bit in {lines.repaired} piece(s) of {path.name}; "
+                "the card that held it may be failing"
+            )
 
 
 def _read_header(path: Path, name: str) -> Header:
-    line = next(_lines(path), b"")
+    line = next(iter(_Lines(path)), b"")
     if not line.startswith(OPENING):
         raise InputError(f"{name} is not a hybat recording, or its start is damaged")
     if (match := _VERSION.match(line)) and (version := int(match[1])) > VERSION:
@@ -99,58 +106,22 @@ def _read_header(path: Path, name: str) -> Header:
         raise InputError(f"{name} has a damaged first line: {error}") from error
 
 
-def _lines(path: Path) -> Iterator[bytes]:
-    """An empty one stands for a damaged stretch."""
-    try:
-        with path.open("rb") as file:
-            if file.peek(len(_GZIP_MARK)).startswith(_GZIP_MARK):
-                yield from _unpacked_lines(file)
-            else:
-                yield from iter(lambda: file.readline(_MAX_MEMBER_BYTES), b"")
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
+class _Lines:
+    """An empty one stands for a damaged stretch. `repaired` is complete once all are read."""
 
+    def __init__(self, path: Path) -> None:
+        self._path, self.repaired = path, 0
 
-def _unpacked_lines(file: BinaryIO) -> Iterator[bytes]:
-    """A member counts only once its checksum holds. After a bad one, the next is looked for."""
-    is_in_damage = False
-    while True:
-        start = file.tell()
-        if not file.read(1):
-            return
-        file.seek(start)
-        member = _read_member(file)
-        if len(member or b"") >= _MAX_MEMBER_BYTES:
-            raise InputError(f"{file.name} was not packed by the recorder; unpack it first")
-        if member is not None:
-            is_in_damage = False
-            yield from member.splitlines()
-            continue
-        if not is_in_damage:
-            is_in_damage = True
-            yield b""
-        file.seek(start + 1)
-        _seek_mark(file)
-
-
-def _read_member(file: BinaryIO) -> bytes | None:
-    """None if it is cut or damaged. One that is too large comes as far as the limit."""
-    unpacker, member = zlib.decompressobj(_GZIP_WINDOW), b""
-    with suppress(zlib.error):
-        while data := file.read(_READ_BYTES):
-            member += unpacker.decompress(data, _MAX_MEMBER_BYTES - len(member))
-            if unpacker.eof or len(member) >= _MAX_MEMBER_BYTES:
-                file.seek(file.tell() - len(unpacker.unused_data))
-                return member
-    return None
-
-
-def _seek_mark(file: BinaryIO) -> None:
-    """To the next start of a member, or else to the end."""
-    tail = b""
-    while data := file.read(_READ_BYTES):
-        window = tail + data
-        if (at := window.find(_GZIP_MARK)) >= 0:
-            file.seek(file.tell() - len(window) + at)
-            return
-        tail = window[1 - len(_GZIP_MARK) :]
+    def __iter__(self) -> Iterator[bytes]:
+        try:
+            with self._path.open("rb") as file:
+                if not is_packed(file.peek()):
+                    yield from iter(lambda: file.readline(MAX_MEMBER_BYTES), b"")
+                    return
+                for member in (members := Members(file)):
+                    yield from [b""] if member is None else member.splitlines()
+                self.repaired = members.repaired
+        except OSError as error:
+            raise InputError(f"cannot read {self._path}: {error.strerror}") from error
+        except InputError as error:
+            raise InputError(f"{self._path} {error}") from error

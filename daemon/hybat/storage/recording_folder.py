@@ -42,24 +42,27 @@ class RecordingFolder:
         After an error the same call may be repeated. FileNotFoundError says that the file has
         been taken away, and that another must be begun.
         """
-        member = gzip.compress(lines, compresslevel=3, mtime=0)
+        # The header has a member of its own: a reader can repair only a small one in good time.
+        header_bytes = lines.find(b"\n") + 1 if begins_file else 0
+        parts = filter(None, (lines[:header_bytes], lines[header_bytes:]))
+        packed = b"".join(gzip.compress(part, compresslevel=3, mtime=0) for part in parts)
         if begins_file:
             self._folder.mkdir(parents=True, exist_ok=True)
             if self._size_bytes or not (self._path and self._path.exists()):
                 self._path, self._size_bytes = self._next_path(), 0
         assert self._path is not None
-        if begins_file or self._others_bytes + self._size_bytes + len(member) > self._cap_bytes:
-            self._delete_oldest(self._cap_bytes - self._size_bytes - len(member))
-        if shutil.disk_usage(self._folder).free < _LEFT_FREE_BYTES + len(member):
+        if begins_file or self._others_bytes + self._size_bytes + len(packed) > self._cap_bytes:
+            self._delete_oldest(self._cap_bytes - self._size_bytes - len(packed))
+        if shutil.disk_usage(self._folder).free < _LEFT_FREE_BYTES + len(packed):
             raise OSError(errno.ENOSPC, "the disk is nearly full")
         with self._path.open("wb" if begins_file else "r+b") as file:
             file.seek(self._size_bytes)  # over whatever a failed attempt has left
-            file.write(member)
+            file.write(packed)
             file.truncate()
             os.fsync(file.fileno())
         if begins_file:
             sync(self._folder)
-        self._size_bytes += len(member)
+        self._size_bytes += len(packed)
 
     def _next_path(self) -> Path:
         last = max((number for number, _ in numbered_files(self._folder)), default=0)
