@@ -18,7 +18,7 @@ async def until(condition):
 
 
 @asynccontextmanager
-async def connected(dialect, refused=None, old_errors=(), has_queue=True):
+async def connected(dialect, refused=None, old_errors=(), has_queue=True, error=OUT_OF_RANGE):
     """Yields the driver, and the commands that the instrument got."""
     commands, errors = [], list(old_errors)
 
@@ -30,7 +30,7 @@ async def connected(dialect, refused=None, old_errors=(), has_queue=True):
                 writer.write(f"{errors.pop(0) if errors else '+0,No error'}\r\n".encode())
             elif not line.endswith("?"):
                 commands.append(line)
-                errors.extend([OUT_OF_RANGE] * (line == refused))
+                errors.extend([error] * (line == refused))
         writer.close()
 
     async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
@@ -63,16 +63,21 @@ def test_the_limits_are_set_before_the_output_is_switched_on(dialect, instrument
 
 
 @pytest.mark.parametrize(
-    ("refused", "was_on"), [(":SOUR:VOLT 25.20", False), (":SOUR:CURR 9.000", True)]
+    ("refused", "was_on", "error"),
+    [
+        (":SOUR:VOLT 25.20", False, OUT_OF_RANGE),
+        (":SOUR:CURR 9.000", True, OUT_OF_RANGE),
+        (":SOUR:VOLT 25.20", False, '-222 "Data out of range"'),
+    ],
 )
-def test_an_error_is_named_and_leaves_the_output_off(refused, was_on):
+def test_an_error_is_named_and_leaves_the_output_off(refused, was_on, error):
     async def main():
-        async with connected(SUPPLY, refused) as (driver, commands):
+        async with connected(SUPPLY, refused, error=error) as (driver, commands):
             driver.command(5.0)
             await until(lambda: driver.error or "OUTP 1" in commands)
             driver.command(9.0)
             await until(lambda: driver.error and commands[-1] == "OUTP 0")
-            assert (driver.error, driver.is_up) == (OUT_OF_RANGE, False)
+            assert (driver.error, driver.is_up) == (error, False)
             assert ("OUTP 1" in commands) == was_on
             await until(lambda: driver.is_up)
 

@@ -11,7 +11,8 @@ _POLL_PERIOD_S = 1.0
 _SILENCE_S = 4.0
 _RESOLUTION_A = 0.02  # an instrument is slow, so a smaller change is not sent
 _NEXT_ERROR, _IDENTITY = "SYST:ERR?", "*IDN?"
-_ERROR = re.compile(r"[+-]?0*[1-9]\d*\s*(,|$)")  # its number, which is 0 for none, then its text
+# Its number, which is 0 for none. Not every instrument puts SCPI's comma before the text.
+_ERROR = re.compile(r"[+-]?0*[1-9]\d*\b")
 _MAX_REPLY_BYTES = 256
 
 
