@@ -1,7 +1,6 @@
 """Loading the config, checking what spans its tables, and building what it describes."""
 
 import hashlib
-import re
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +10,14 @@ from hybat.battery.profile import Profile
 from hybat.control.limiter import Ratings
 from hybat.errors import InputError
 from hybat.links.mavlink.frames import Signing
-from hybat.service.secret_files import CREDENTIAL, Access, access_of, path_of, secret_in
+from hybat.service.secret_files import (
+    CREDENTIAL,
+    Access,
+    access_of,
+    path_of,
+    secret_in,
+    signing_key,
+)
 from hybat.service.settings import Config, Mavlink
 from hybat.service.status import ConfigInUse
 from hybat.storage.battery_table import resolve_profile, setup_of
@@ -148,13 +154,9 @@ def pack_name_of(config: Config) -> str | None:
 
 
 def signing_of(mavlink: Mavlink) -> Signing | None:
-    """From a passphrase, the key is made as Mission Planner and MAVProxy make it."""
     if not mavlink.signing_key_file:
         return None
-    secret = secret_in(path_of(mavlink.signing_key_file))
-    is_key = re.fullmatch("[0-9a-fA-F]{64}", secret)
-    key = bytes.fromhex(secret) if is_key else hashlib.sha256(secret.encode()).digest()
-    return Signing(key, time.time())
+    return Signing(signing_key(secret_in(path_of(mavlink.signing_key_file))), time.time())
 
 
 def files_of(config: Config, path: Path) -> list[Path]:

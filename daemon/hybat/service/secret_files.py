@@ -1,5 +1,6 @@
 """Passwords and keys, from files or from systemd's credentials. No error shows their content."""
 
+import hashlib
 import os
 import re
 from dataclasses import dataclass, field
@@ -14,6 +15,10 @@ CREDENTIAL = "credential:"
 
 # Whoever sees one command can try secrets against it at leisure.
 _SHORTEST_COMMAND_SECRET = 16
+
+# How newer versions of QGroundControl make a key of a passphrase: MAVLinkSigningKeys::addKey.
+_QGC_PREFIX = "QGroundControl:"
+_QGC_SALT, _QGC_ITERATIONS = b"QGroundControl-MAVLink-Signing-v1", 600_000
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,16 @@ def secret_in(path: Path) -> str:
     if re.search(r"[\x00-\x08\x0a-\x1f\x7f]", secret):
         raise InputError(f"{path} has a control character in its secret, which must be plain text")
     return secret
+
+
+def signing_key(secret: str) -> bytes:
+    """A plain passphrase gives its key as in Mission Planner and MAVProxy."""
+    if re.fullmatch("[0-9a-fA-F]{64}", secret):
+        return bytes.fromhex(secret)
+    if secret.startswith(_QGC_PREFIX):
+        passphrase = secret.removeprefix(_QGC_PREFIX).lstrip()
+        return hashlib.pbkdf2_hmac("sha256", passphrase.encode(), _QGC_SALT, _QGC_ITERATIONS)
+    return hashlib.sha256(secret.encode()).digest()
 
 
 def is_withheld(setting: str) -> bool:

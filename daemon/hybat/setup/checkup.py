@@ -135,6 +135,11 @@ def _autopilot(config: Config, status: Status) -> Iterator[Finding]:
         if status.refused_frames and not status.links["mavlink"]:
             text += f", and {status.refused_frames} frames were refused"
             remedy = "Check the baud rate, and that both ends have the same signing key."
+            if config.mavlink.signing_key_file:
+                remedy += (
+                    " Newer versions of QGroundControl make another key of a passphrase: "
+                    'for those, write "QGroundControl:" before it in the key file.'
+                )
         yield Finding("problem", "autopilot", f"{config.mavlink.url}: {text}", remedy)
     else:
         yield Finding("ok", "autopilot", f"{autopilot.firmware}, system {autopilot.system_id}")
