@@ -12,6 +12,7 @@ from hybat.service.control_client import open_control
 from hybat.service.process import silence_logging
 from hybat.service.status import Status
 from hybat.setup.checkup import examine
+from hybat.setup.checkup_unit import examine_service
 from hybat.storage.battery_table import resolve_profile
 
 _LABELS = {"ok": ("ok", "green"), "warning": ("WARNING", "yellow"), "problem": ("PROBLEM", "red")}
@@ -31,7 +32,8 @@ def command(config_path: Path, seconds: float, as_json: bool) -> None:
         client.status(setup=True)
         time.sleep(seconds)
         status = client.settled_status(_has_read_the_setup, setup=True)
-    findings = examine(config, status, resolve_profile(config.battery).capacity_ah)
+    findings = examine_service(config, config_path, has_answered=not client.is_alone)
+    findings += examine(config, status, resolve_profile(config.battery).capacity_ah)
     is_sound = all(finding.level != "problem" for finding in findings)
 
     if as_json:

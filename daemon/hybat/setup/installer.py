@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hybat.errors import AbortedError, InputError
+from hybat.setup.unit import HOME_FOLDERS, TEMPORARY_FOLDERS
 from hybat.storage.files import back_up, write_atomically
 
 CONFIG = "/etc/hybat/hybat.toml"
@@ -21,7 +22,7 @@ _USER = "/etc/sysusers.d/hybat.conf"
 _USUAL_COMMAND = "/opt/hybat/bin/hybat"
 _ON_THE_PATH = "/usr/local/bin/hybat"
 _SCRIPT = Path(sys.executable).with_name("hybat")
-_HIDDEN_FROM_THE_UNIT = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
+_HIDDEN_FROM_THE_UNIT = HOME_FOLDERS + TEMPORARY_FOLDERS
 _PACKAGE = Path(__file__).parents[1]
 
 

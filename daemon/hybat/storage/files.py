@@ -8,11 +8,12 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
 from hybat.errors import InputError
+from hybat.storage.service_files import is_in_a_service_folder, let_the_service_read
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = [
@@ -75,26 +76,31 @@ def read_secret(path: Path) -> str:
 
 
 @contextmanager
-def write_atomically(path: Path) -> Iterator[TextIO]:
-    """`path` keeps its old content until the new one is whole and on disk."""
+def write_atomically(path: Path, for_the_service: bool = False) -> Iterator[TextIO]:
+    """`path` keeps its old content until the new one is whole and on disk.
+
+    The service can read it if it is `for_the_service`, as every file in the service's folders is.
+    """
     try:
         if path.exists() and not path.is_file():  # /dev/stdout or a pipe must not be replaced
             with path.open("w", encoding="utf-8", newline="") as file:
                 yield file
         else:
-            yield from _write_and_rename(path.resolve())
+            yield from _write_and_rename(path.resolve(), for_the_service)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
 
 
-def _write_and_rename(path: Path) -> Iterator[TextIO]:
+def _write_and_rename(path: Path, for_the_service: bool) -> Iterator[TextIO]:
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         with draft.open("w", encoding="utf-8", newline="") as file:
             if path.exists():
-                draft.chmod(path.stat().st_mode)
+                _inherit(file.fileno(), path.stat())
+            if for_the_service or is_in_a_service_folder(path):
+                let_the_service_read(file.fileno())
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -102,6 +108,13 @@ def _write_and_rename(path: Path) -> Iterator[TextIO]:
     finally:
         draft.unlink(missing_ok=True)
     sync(path.parent)
+
+
+def _inherit(descriptor: int, old: os.stat_result) -> None:
+    for uid, gid in (-1, old.st_gid), (old.st_uid, -1):
+        with suppress(OSError):  # only root can give a file away
+            os.fchown(descriptor, uid, gid)
+    os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
 
 
 def sync(path: Path) -> None:
@@ -130,10 +143,22 @@ def back_up(path: Path) -> Path | None:
 def require_writable(path: Path, make_folder: bool = False) -> None:
     try:
         if make_folder:
-            path.parent.mkdir(parents=True, exist_ok=True)
+            _make_folder(path.parent)
         tempfile.TemporaryFile(dir=path.parent).close()
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _make_folder(folder: Path) -> None:
+    """One that exists keeps its mode, which may be all that guards a secret in it."""
+    missing = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for made in filter(is_in_a_service_folder, missing):
+        descriptor = os.open(made, os.O_RDONLY)
+        try:
+            let_the_service_read(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def refuse_overwriting(output: Path, inputs: Iterable[Path]) -> None:

@@ -32,7 +32,7 @@ def load_trim(path: Path) -> Trim:
 
 
 def save_trim(trim: Trim, path: Path) -> None:
-    with write_atomically(path) as file:
+    with write_atomically(path, for_the_service=True) as file:
         file.write("# hybat's sensor trim: true current = gain * (the board's - offset).\n")
         file.write(f"version = {VERSION}\n")
         file.writelines(f"{name} = {value:.6f}\n" for name, value in asdict(trim).items())
