@@ -122,6 +122,16 @@ def test_no_single_flipped_bit_changes_what_is_unpacked():
         assert list(Members(io.BytesIO(flipped(whole, bit)))) == members, bit
 
 
+def test_a_repair_of_worse_damage_invents_nothing():
+    members, chance = [b"[%d,23.9,4.0]\n" % n * 3 for n in range(3)], random.Random(0)
+    whole = b"".join(gzip.compress(member, mtime=0) for member in members)
+    for _ in range(150):
+        at, noise = chance.randrange(len(whole)), chance.randbytes(chance.randrange(5))
+        found = set(Members(io.BytesIO(whole[:at] + noise + whole[at + 2 :]))) - {None}
+        assert found
+        assert found <= set(members)
+
+
 @pytest.mark.parametrize("release", [None, "7170a3f", "8c5795b"])
 def test_a_flipped_bit_in_the_first_second_loses_nothing(tmp_path, release):
     sound = VERSION_1.parent / f"released/{release}/recording.jsonl.gz"

@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import BinaryIO
 
+import msgspec
+
 from hybat.errors import InputError
 
 MAX_MEMBER_BYTES = 8_000_000  # several times what the recorder lets wait
@@ -111,7 +113,8 @@ def _with_one_bit_flipped(packed: bytes) -> bytes | None:
     # An impossible size is either the flipped bit's place, or the end of a member that was cut.
     first = 0 if 0 < size_bytes < MAX_MEMBER_BYTES else max(len(packed) - _SIZE_BYTES, 0)
     unpacker = zlib.decompressobj(_WINDOW)
-    with suppress(zlib.error):  # then the damage lies before the bytes that are left to try
+    # Once the bytes as they are give an error, or a line that is no JSON, the damage is behind.
+    with suppress(zlib.error, msgspec.DecodeError, RecursionError):
         before = unpacker.decompress(packed[:first], MAX_MEMBER_BYTES)
         for at in range(first, len(packed)):
             rest = bytearray(packed[at:])
@@ -121,5 +124,7 @@ def _with_one_bit_flipped(packed: bytes) -> bytes | None:
                     after = trial.decompress(rest, MAX_MEMBER_BYTES)
                     if trial.eof:
                         return before + after
-            before += unpacker.decompress(packed[at : at + 1])
+            before += (piece := unpacker.decompress(packed[at : at + 1]))
+            if b"\n" in piece:
+                msgspec.json.decode(before.rsplit(b"\n", 2)[-2], type=msgspec.Raw)
     return None
