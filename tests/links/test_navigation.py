@@ -192,6 +192,15 @@ def test_a_copters_climb_is_the_autopilots_own(firmware, north_m, usual, changes
     assert after_s - before_s == pytest.approx(1.1 * climb_m + 2, abs=2)
 
 
+def test_a_copters_least_climb_counts_until_it_is_on_its_way():
+    def extra_s(north_m_s):
+        wires = (flying("ardupilot", {"RTL_CLIMB_MIN": cm}, mode=6) for cm in (0, 2000))
+        usual_s, climbing_s = (legs(wire, 300, north_m_s=north_m_s)[1] for wire in wires)
+        return climbing_s - usual_s
+
+    assert (extra_s(-0.1), extra_s(-10)) == pytest.approx((24.5, 0), abs=0.1)
+
+
 @pytest.mark.parametrize("power", [1.25, 1.5])
 @pytest.mark.parametrize(("wind_m_s", "progress_m_s"), [(0, 10), (-6, 10), (6, 6)])
 def test_a_copters_lean_tells_of_a_wind_that_its_autopilot_does_not(power, wind_m_s, progress_m_s):

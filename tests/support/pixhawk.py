@@ -28,7 +28,7 @@ class Pixhawk(MockAutopilot):
     card: dict | None = field(default_factory=dict)
     arms_after: int | None = None  # so many parameters have been set
     refuses: tuple = ()  # parameters' names, "restart", "script" (to run) or "write" (to finish)
-    hidden: dict = field(default_factory=dict)  # parameters that appear at a restart
+    hidden: dict = field(default_factory=dict)  # the second monitor's, until it has started
     on_set: Callable = lambda name: None
     open_path: str | None = None
 
@@ -74,6 +74,8 @@ class Pixhawk(MockAutopilot):
             value = struct.unpack("<i", struct.pack("<f", value))[0] if is_integer else value
         self.parameters[name] = int(value) if is_integer else round(value, 5)
         self._send_parameter(name)
+        if name == "BATT2_MONITOR" and not value:
+            self.hidden = {key: self.parameters.pop(key, old) for key, old in self.hidden.items()}
         if len(self.of_type("PARAM_SET")) == self.arms_after:
             self.is_armed = True
             self.beat()
