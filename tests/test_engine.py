@@ -84,6 +84,22 @@ def test_a_lost_generator_alarms_within_two_seconds(afterwards_a):
     assert 10 < first_alarm_s(estimate(LIPO, samples), "generator_lost") <= 12
 
 
+@pytest.mark.parametrize(("period_s", "stale_after_s"), [(0.1, 2.0), (2.5, 5.5), (60.0, 2.0)])
+def test_a_slow_source_may_miss_one_report_but_a_gap_is_no_pace(period_s, stale_after_s):
+    engine = Engine(LIPO)
+    for sample in steady(0, 10 * period_s, period_s=period_s):
+        engine.feed(sample)
+    assert all(s.soc is not None for s in engine.tick(stale_after_s - 0.1))
+    assert engine.tick(stale_after_s + 0.1)[-1].alarms == ("sensor_stale",)
+
+
+def test_samples_whose_time_hardly_moves_do_not_bring_a_stale_estimate_back():
+    engine, snapshots = Engine(LIPO), []
+    for n, sample in enumerate(steady(0, 0.1, period_s=0.001)):
+        snapshots += engine.feed(sample) + engine.tick(3 + 0.25 * n)
+    assert {snapshot.soc for snapshot in snapshots[1:]} == {None}
+
+
 def test_a_generator_that_idles_or_never_ran_is_not_lost():
     idling = steady(0, 10, generator_current_a=50.0) + steady(10, 20, generator_current_a=0.0)
     never_ran = steady(0, 20, current_a=60.0, generator_current_a=0.0)

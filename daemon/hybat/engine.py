@@ -1,5 +1,6 @@
 """Samples in, snapshots out. The daemon, replay and the tests all drive this one class."""
 
+import dataclasses
 from collections import Counter
 from functools import partial
 
@@ -10,6 +11,7 @@ from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
 from hybat.estimation.filters import FILTERS, FilterName
+from hybat.estimation.flight_memory import FlightMemory
 from hybat.estimation.gauge import Gauge
 from hybat.estimation.memory import Memory
 from hybat.estimation.wear import PackUse, Wear
@@ -68,9 +70,11 @@ class Engine:
         self._new_lookahead = partial(Lookahead, profile, plan)
         self._gauge = self._new_gauge(wear or Wear(), initial_soc, memory)
         self._lookahead, self._journey = self._new_lookahead(), Journey()
-        hover_a = plan.hover and plan.hover.current_at(profile.cells * half_full_v)
         sag_v = memory.sag_v(profile) if memory else 0.0
-        self._sensing = Sensing(profile, self._gauge.wear.capacity_ah, hover_a, sag_v)
+        self._sensing = Sensing(
+            profile, self._gauge.wear.capacity_ah, mission.design(profile), sag_v
+        )
+        self._recalled, self._waited_s = memory, 0.0
         self._reserve, self._alarms = Reserve(min_cell_v), AlarmMonitor()
         self._bounds = Bounds(limits, min_cell_v, chemistry.max_cell_v, profile.capacity_ah)
         self._earlier_uses: list[PackUse] = []
@@ -81,6 +85,8 @@ class Engine:
 
     def feed(self, sample: Sample) -> list[Snapshot]:
         """The snapshots that this sample completes: none as a rule, and one every 1.28 s."""
+        if self._recalled:
+            self._resume(self._recalled, sample)
         findings = self._sensing.add(sample)
         if read := self._sensing.read:
             self._journey.hear(read)
@@ -92,6 +98,7 @@ class Engine:
         The first estimate does not wait for a whole block, but comes with a tick.
         """
         self._gauge.wait(silent_s)
+        self._waited_s = silent_s
         return list(map(self._conclude, self._sensing.tick(silent_s)))
 
     def flush(self) -> list[Snapshot]:
@@ -106,12 +113,30 @@ class Engine:
 
     def memory(self) -> Memory | None:
         """What a later engine needs in order to carry on from here."""
-        return self._gauge.memory()
+        memory, latest, sensing = self._gauge.memory(), self._latest, self._sensing
+        if memory is None or latest is None or self._lookahead.state is None:
+            return memory
+        demand, audit = self._lookahead.load.demand(), sensing.current.audit
+        flight = FlightMemory(
+            was_armed=sensing.is_armed,
+            generator=sensing.generator.state if sensing.generator.is_airborne else "absent",
+            load_w=demand.load.mean_w if demand.has_lasted else 0.0,
+            take_off_w=demand.take_off_w,
+            alarms=latest.alarms,
+            doubts=FlightMemory.codes_to_keep(latest.doubts),
+            count_gain=audit.opinion.gain if audit.disputes and audit.opinion else None,
+        )
+        return dataclasses.replace(memory, flight=flight)
 
     def flights(self) -> list[PackUse]:
         """What each use of the pack has taught so far. A swap or a recharge begins a new one."""
         use = self._gauge.use()
         return self._earlier_uses + ([use] if use else [])
+
+    @property
+    def stale_after_s(self) -> float:
+        """The silence after which the estimate turns unknown."""
+        return self._sensing.stale_after_s
 
     @property
     def belief(self) -> Belief:
@@ -138,6 +163,16 @@ class Engine:
         """Raises InputError, about the input called `name`, if most samples were rejected."""
         self._sensing.screen.require_mostly_usable(name)
 
+    def _resume(self, memory: Memory, first: Sample) -> None:
+        goes_on = memory.later_by(self._waited_s).flight_goes_on(self._profile, first)
+        if goes_on is not None:
+            self._recalled = None
+        if goes_on and (flight := memory.flight):
+            self._sensing.resume(flight.generator, flight.latched, flight.count_gain)
+            self._alarms.resume(flight.alarms)
+            if flight.load_w:
+                self._lookahead.load.resume(flight.load_w, flight.take_off_w)
+
     def _conclude(self, finding: Finding) -> Snapshot:
         read, block = finding.read, finding.block
         snapshot = Snapshot(time_s=read.time_s, voltage_v=read.voltage_v, current_a=read.current_a)
@@ -149,7 +184,7 @@ class Engine:
         snapshot = self._journey.add_to(self._reserve.check(snapshot, finding, elapsed_s))
 
         state = finding.flight_state
-        is_emergency = finding.supply == "lost" and state not in (None, "disarmed")
+        is_emergency = finding.generator == "lost" and state is not None
         stage = self.preflight.mission.stage_during("emergency" if is_emergency else state)
         signals = Signals(
             snapshot, finding, stage, self._bounds, self._gauge.wear.resistance_growth
@@ -161,6 +196,9 @@ class Engine:
             alarms=alarms,
             doubted_alarms=doubted(alarms, finding.trust),
             doubts=finding.trust,
+            flight_state=state,
+            airborne=finding.is_airborne,
+            generator_state=finding.generator_as_known,
         )
         return self._latest
 
@@ -180,7 +218,7 @@ class Engine:
                 self._sensing.current.expect(
                     now.state.mean.soc, now.state.mean.current_offset_a or 0.0
                 )
-                return self._lookahead.add_to(*now)
+                return self._lookahead.add_to(*now, finding)
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
             self._restart("a numerical breakdown")
             return Snapshot(time_s=block.time_s, voltage_v=block.voltage_v * self._profile.cells)

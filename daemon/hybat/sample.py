@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple, TypeAlias
 MAX_CELLS = 24
 
 FlightState: TypeAlias = Literal["disarmed", "take_off", "cruise", "landing"]
+# The ways of flying in which an aircraft with a wing draws much more or less than usual.
+Regime: TypeAlias = Literal["vtol_hover", "vtol_cruise", "wing_climb", "wing_descent"]
 
 
 class Sample(NamedTuple):
@@ -16,6 +18,8 @@ class Sample(NamedTuple):
     `flight_state` is the autopilot's word; "take_off" begins at arming.
     `fuel_fraction` is the tank's reading, from 0 to 1.
     `home_wing_s` and `home_hover_s` are the flight home and the landing, on the wing and on rotors.
+    `regime` is None on a multirotor, and on a plane in level flight.
+    `is_sag_compensated` says that the autopilot has added its estimate of the sag to the voltages.
     """
 
     time_s: float
@@ -29,3 +33,5 @@ class Sample(NamedTuple):
     fuel_fraction: float | None = None
     home_wing_s: float | None = None
     home_hover_s: float | None = None
+    regime: Regime | None = None
+    is_sag_compensated: bool = False

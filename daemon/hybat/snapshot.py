@@ -1,8 +1,13 @@
 """What the engine tells the world."""
 
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from msgspec import Struct, to_builtins
+
+from hybat.sample import FlightState
+
+# "stopped" is a generator that is not needed, as on the ground. "lost" is one that is.
+GeneratorState: TypeAlias = Literal["absent", "stopped", "running", "weak", "lost"]
 
 
 class Doubt(Struct, frozen=True):
@@ -65,6 +70,9 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     time_to_home_s: float | None = None
     doubted_alarms: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
+    flight_state: FlightState | None = None
+    airborne: bool | None = None
+    generator_state: GeneratorState | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: time to the microsecond, and the rest to six significant digits."""

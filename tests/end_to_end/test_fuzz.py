@@ -72,7 +72,9 @@ FILES = {
 
 
 @pytest.mark.parametrize("kind", FILES)
-def test_files(tmp_path, kind):
+def test_files(tmp_path, monkeypatch, kind):
+    # The repair of a flipped bit is slow to give up, and has a fuzz test of its own.
+    monkeypatch.setattr("hybat.logs.gzip_members._MAX_FAILED_REPAIRS", 0)
     (read, sound), path, refused = FILES[kind], tmp_path / "file", 0
     path.write_bytes(sound)
     assert read(path)

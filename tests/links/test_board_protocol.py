@@ -84,6 +84,11 @@ def test_the_clock_runs_through_both_wraps():
     assert times_s(*stamps) == pytest.approx([0, 0.064, 0.128])
 
 
+def test_a_clock_that_has_all_but_stopped_gives_no_time():
+    stamps = [(n, 64 * n, 5.0 + 0.064 * n) for n in range(100)]
+    assert times_s(*stamps) == [0, *[None] * 99]
+
+
 def test_the_host_bridges_a_reboot():
     stamps = (900, 57_600_000, 5.0), (901, 57_664_000, 5.1), (0, 0, 6.6), (1, 64_000, 6.6)
     assert times_s(*stamps) == pytest.approx([0, 0.064, 1.564, 1.628])

@@ -21,9 +21,9 @@ def test_a_block_keeps_the_peaks_of_its_current():
 
 def test_a_pack_that_takes_the_loads_peaks_is_still_on_the_bus():
     def generator_is_alone(peak_a):
-        bus, (block,) = Bus(10.0, None), blocks_of([(0.0, 0.0), (0.5, peak_a), (1.0, -peak_a)])
+        bus, (block,) = Bus(10.0), blocks_of([(0.0, 0.0), (0.5, peak_a), (1.0, -peak_a)])
         block = replace(block, generator_current_a=40.0)
-        bus.check(block, True)
+        bus.follow(block)
         return bus.carries_the_load(block, has_so_far=False)
 
     assert generator_is_alone(0.0)

@@ -4,7 +4,6 @@ import random
 
 import pytest
 
-from hybat.mission.requirements import Mission
 from support.patrol import HOVER_A, LABEL, Patrol
 
 
@@ -55,16 +54,6 @@ def test_one_that_falls_silent_is_lost_only_if_the_battery_takes_over(hybrid):
     now = hybrid.fly(30, supply=generator(100, reports=False))[-1]
     assert (now.alarms, [doubt.channel for doubt in now.doubts]) == ((), ["generator"])
     assert hybrid.fly(3, supply=generator(0, reports=False))[-1].alarms == ("generator_lost",)
-
-
-@pytest.mark.parametrize(("is_hybrid", "alarms"), [(True, {"generator_lost"}), (False, set())])
-def test_one_that_never_reports_is_known_by_its_charge(is_hybrid, alarms):
-    patrol = Patrol(LABEL, soc=0.85, engine={"mission": Mission(hover_a=HOVER_A)})
-    patrol.run(60, -4.0 if is_hybrid else 0.5, state="cruise")
-    patrol.run(20, 15.0, state="cruise")  # a climb
-    assert patrol.alarms_seen() == set()
-    patrol.run(10, HOVER_A, state="cruise")
-    assert patrol.alarms_seen() == alarms
 
 
 def off_the_bus(sample):

@@ -175,7 +175,7 @@ def test_version_1_still_opens_packed_or_unpacked(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b'"version":1', b'"version":2', "of version 2, and this hybat reads up to 1"),
+        (b'"version":1', b'"version":3', "of version 3, and this hybat reads up to 2"),
         (b'"cells":6', b'"cells":"six"', "damaged first line"),
         (b'"min_cell_v":null', b'"min_cell_v":9', "min_cell_v is 9"),
         (b"hybat recording", b"something else", "not a hybat recording"),
@@ -185,6 +185,13 @@ def test_an_unusable_file_is_refused_with_the_cause(tmp_path, old, new, cause):
     (path := tmp_path / "x").write_bytes(gzip.decompress(VERSION_1.read_bytes()).replace(old, new))
     with pytest.raises(InputError, match=cause):
         AsFlown(path)
+
+
+def test_version_2_opens_with_the_regime_and_the_generator():
+    recording, snapshots = replayed(VERSION_1.with_name("recording_v2.jsonl.gz"))
+    assert (recording.header.version, recording.header.setup.mission.cruise_w) == (2, 400.0)
+    assert [sample.regime for sample in recording.samples()] == ["vtol_cruise"] * 30
+    assert snapshots[-1].alarms == ("generator_lost",)
 
 
 def test_other_content_is_no_recording():

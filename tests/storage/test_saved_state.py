@@ -17,6 +17,7 @@ import pytest
 
 from hybat import InputError, Sample
 from hybat.analysis.as_flown import AsFlown
+from hybat.estimation.flight_memory import FlightMemory
 from hybat.service.config import load_all
 from hybat.service.keeper import Keeper
 from hybat.service.save_schedule import SaveSchedule
@@ -95,6 +96,19 @@ def test_saves_in_an_hour_at_rest_and_in_a_fast_discharge(memory, soc_per_s, sav
             count += 1
     assert count == saves
     assert schedule.is_due(now, now_s, is_stopping=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "due_after_s"),
+    [({"alarms": ("generator_lost",)}, 1), ({"load_w": 150.0}, 10), ({"load_w": 105.0}, 300)],
+)
+def test_an_alarm_is_saved_at_once_and_a_new_load_soon(tmp_path, memory, change, due_after_s):
+    schedule, flight = SaveSchedule(), FlightMemory(was_armed=True, load_w=100.0)
+    schedule.mark_saved(replace(memory, flight=flight), 0)
+    now = replace(memory, flight=replace(flight, **change))
+    assert next(s for s in range(999) if schedule.is_due(now, s, False)) == due_after_s
+    save_state(now, tmp_path / "state.json", None)
+    assert load_state(tmp_path / "state.json", None) == now
 
 
 def test_a_restart_in_flight_resumes_and_another_pack_does_not(tmp_path):

@@ -214,12 +214,12 @@ class MockBoard:
 
     def __init__(self, pack_mv, battery_ma=0, sequence=0, time_us=0):
         self.pack_mv, self.battery_ma, self.noise = pack_mv, battery_ma, None
-        self.sequence, self.time_us = sequence, time_us
+        self.sequence, self.time_us, self.period_us = sequence, time_us, 64_000
 
     def line(self):
         if noise := self.noise:
             return noise()
-        self.sequence, self.time_us = self.sequence + 1, self.time_us + 64_000
+        self.sequence, self.time_us = self.sequence + 1, self.time_us + self.period_us
         stamp, ripple = (self.sequence % 2**16, self.time_us % 2**32), self.sequence % 3
         return encode(Reading(*stamp, self.pack_mv - ripple, self.battery_ma + ripple, None, 2500))
 

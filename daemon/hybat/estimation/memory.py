@@ -9,8 +9,10 @@ from msgspec import Meta
 from hybat.battery.model import REFERENCE_TEMPERATURE_C, Currents
 from hybat.battery.profile import ChemistryName, Profile
 from hybat.estimation.filters.base import Estimate, PastLoad, Prior
+from hybat.estimation.flight_memory import FlightMemory
+from hybat.sample import Sample
 from hybat.scalars import clip, lagged
-from hybat.sensing.block import Block
+from hybat.sensing.block import BREAK_S, Block
 from hybat.sensing.trust import REST_C
 
 _Soc: TypeAlias = Annotated[float, Meta(ge=-0.1, le=1.1)]
@@ -41,6 +43,7 @@ class Memory:
     lasting_current_a: _Amperes
     was_in_use: bool
     current_a: _Amperes | None = None  # over the last seconds
+    flight: FlightMemory | None = None
     missed_s: float | None = field(default=None, compare=False)  # since then, if that is known
 
     @classmethod
@@ -109,11 +112,7 @@ class Memory:
         The load went from what it was to what it is at some unknown moment of the time that was
         missed. Two packs at rest can have one voltage, so all but the SOC is kept only in flight.
         """
-        if (profile.chemistry, profile.cells, profile.label_ah) != (
-            self.chemistry,
-            self.cells,
-            self.label_ah,
-        ):
+        if not self._fits(profile):
             return None
         mean_a, missed_s = self._missed_load(block)
         doubt_a = math.hypot(_LOAD_DOUBT * mean_a, (self._then_a - block.current_a) / math.sqrt(12))
@@ -127,18 +126,36 @@ class Memory:
         kept = self.prior(unused) if self._flies_on(profile, block) else unused
         return replace(kept, soc=soc, soc_sigma=soc_sigma, past_load=self.past_load(profile, block))
 
+    def flight_goes_on(self, profile: Profile, first: Sample) -> bool | None:
+        """Whether its alarms and load still stand, as no swap or repair can have come between.
+
+        None while only the autopilot could tell, and it has not been heard yet.
+        """
+        flight, missed_s = self.flight, self.missed_s or 0.0
+        if not (flight and self._fits(profile)) or missed_s > BREAK_S:
+            return False
+        if missed_s <= _QUICKEST_SWAP_S:
+            return True
+        if first.flight_state is not None:
+            return flight.was_armed and first.flight_state != "disarmed"
+        return None if flight.was_armed else self._flies_on(profile, first)
+
+    def _fits(self, profile: Profile) -> bool:
+        label = profile.chemistry, profile.cells, profile.label_ah
+        return label == (self.chemistry, self.cells, self.label_ah)
+
     def _missed_load(self, block: Block) -> tuple[float, float]:
         """Its likeliest mean current, and its length in seconds."""
         return (self._then_a + block.current_a) / 2, self.missed_s or 0.0
 
-    def _flies_on(self, profile: Profile, block: Block) -> bool:
-        return self.was_in_use and _is_in_use(profile, block)
+    def _flies_on(self, profile: Profile, now: Block | Sample) -> bool:
+        return self.was_in_use and _is_in_use(profile, now)
 
     @property
     def _then_a(self) -> float:
         return self.lasting_current_a if self.current_a is None else self.current_a
 
 
-def _is_in_use(profile: Profile, block: Block) -> bool:
-    flowing_a = abs(block.current_a) + abs(block.generator_current_a or 0.0)
+def _is_in_use(profile: Profile, now: Block | Sample) -> bool:
+    flowing_a = abs(now.current_a or 0.0) + abs(now.generator_current_a or 0.0)
     return flowing_a > REST_C * profile.capacity_ah

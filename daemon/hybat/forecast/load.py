@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from hybat.scalars import clip, lagged
 from hybat.sensing.block import Block
+from hybat.snapshot import GeneratorState
 
 _BIN_S = 20.0
 _BINS = 15
@@ -16,7 +17,7 @@ _TYPICAL_SCATTER = 0.06  # of a hovering multirotor's bins
 _GENERATOR_TAU_S = 15.0
 _GENERATOR_RIPPLE = 1.25
 IDLE_C = 0.02  # below which a time would only reflect the sensor's offset
-_GROUND_C, _TAKE_OFF_RATIO = 0.5, 5.0
+GROUND_C, _TAKE_OFF_RATIO = 0.5, 5.0
 _GROUND_BINS, _LANDED_S = 5, 35.0  # a shorter lull is a glide or a descent
 
 
@@ -42,6 +43,21 @@ class Demand(NamedTuple):
     generator_w: float | None
     take_off_w: float  # the hardest stretch of a take-off so far
     bins_flown: int
+    hover_is_next: bool = False  # on the ground, in a take-off, or on a VTOL's rotors
+    is_on_wing: bool = False  # a VTOL in cruise
+    generator: GeneratorState = "absent"
+
+    @property
+    def is_whole(self) -> bool:
+        """No generator that goes unmeasured has a part in the load.
+
+        The first seconds after such a one is lost do not count, since they may be a lull.
+        """
+        return self.generator_w is not None or (self.generator == "lost" and self.has_lasted)
+
+    @property
+    def has_lasted(self) -> bool:
+        return self.load.bins >= _SETTLED_BINS
 
     @property
     def is_surging(self) -> bool:
@@ -92,7 +108,7 @@ def _draw(bins: deque[_Bin]) -> Draw:
 
 class RecentLoad:
     def __init__(self, capacity_ah: float) -> None:
-        self._idle_a, self._ground_a = IDLE_C * capacity_ah, _GROUND_C * capacity_ah
+        self._idle_a, self._ground_a = IDLE_C * capacity_ah, GROUND_C * capacity_ah
         self._bins: deque[_Bin] = deque(maxlen=_BINS)
         self._bins_flown = 0
         self._energy_j = self._square_w2s = self._binned_s = self._peak_w = self._peak_a = 0.0
@@ -170,6 +186,19 @@ class RecentLoad:
         if not self._is_inferred and self._bins_flown > 1:
             self._measured.append(self._draw)
         self._open_bin()
+
+    def resume(self, load_w: float, take_off_w: float) -> None:
+        """Goes on from an earlier run's figures, past the take-off."""
+        self.start_over()
+        self._take_off_w = take_off_w
+        self._bins.extend([_Bin(load_w, load_w**2, load_w)] * _SETTLED_BINS)
+        self._draw = _draw(self._bins)
+        self._measured.append(self._draw)
+
+    def start_over(self) -> None:
+        """For a load that has changed for good in flight, so that no take-off follows."""
+        self.forget()
+        self._bins_flown = _TAKE_OFF_BINS
 
     def forget(self) -> None:
         self._bins.clear()

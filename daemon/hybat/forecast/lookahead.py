@@ -12,6 +12,7 @@ from hybat.forecast.outlook import Outlook, outlook
 from hybat.forecast.plan import Plan
 from hybat.forecast.power import PowerLimits, power_limits
 from hybat.sensing.block import Block
+from hybat.sensing.stage import Finding
 from hybat.snapshot import Snapshot
 
 # The runs cost more than the filter, so they are made only when their inputs have moved this far.
@@ -38,17 +39,27 @@ class _Basis(NamedTuple):
 class Lookahead:
     def __init__(self, profile: Profile, plan: Plan) -> None:
         self._plan = plan
-        self._load = RecentLoad(profile.capacity_ah)
+        self.load = RecentLoad(profile.capacity_ah)
         self.state: PackState | None = None
         self._outlook: tuple[Outlook, _Basis, Demand] | None = None
         self._limits: tuple[PowerLimits, _Basis] | None = None
         self._time_s, self._is_giving_way = 0.0, False
+        self._saw_a_share = self._is_vtol = False
 
-    def add_to(self, snapshot: Snapshot, block: Block, state: PackState) -> Snapshot:
+    def add_to(
+        self, snapshot: Snapshot, block: Block, state: PackState, finding: Finding
+    ) -> Snapshot:
         self.state = state
-        self._load.add(block)
+        self._follow_the_load(block, finding)
         self._time_s += block.duration_s
-        demand, soc = self._load.demand(), min(state.cells.soc.tolist())
+        regime, is_leaving = finding.read.regime, finding.flight_state in ("disarmed", "take_off")
+        self._is_vtol |= regime in ("vtol_hover", "vtol_cruise")
+        demand = self.load.demand()._replace(
+            hover_is_next=is_leaving or regime == "vtol_hover",
+            is_on_wing=not is_leaving and self._is_vtol and regime != "vtol_hover",
+            generator=finding.generator,
+        )
+        soc = min(state.cells.soc.tolist())
         now = _Basis(self._time_s, soc, state.sag.fast + chill(state.temperature_c))
         last = before = self._outlook
         if last is None or now.has_left(last[1]) or _has_changed(demand, last[2]):
@@ -62,8 +73,19 @@ class Lookahead:
 
     def roll_back(self) -> None:
         """The current sensor has lied for a while, so the recent load is not to be believed."""
-        self._load.forget()
+        self.load.forget()
         self._outlook = self._limits = None
+
+    def _follow_the_load(self, block: Block, finding: Finding) -> None:
+        """Beside a generator that goes unmeasured, the battery's past was not the load's."""
+        if block.generator_current_a is not None or block.generator_setpoint_a is not None:
+            self._saw_a_share = False
+        elif finding.generator != "lost":
+            self._saw_a_share = finding.generator != "absent"
+        elif self._saw_a_share:
+            self._saw_a_share = False
+            self.load.start_over()
+        self.load.add(block)
 
 
 def _has_changed(demand: Demand, then: Demand) -> bool:
@@ -71,11 +93,15 @@ def _has_changed(demand: Demand, then: Demand) -> bool:
         abs(demand.load.mean_w - then.load.mean_w),
         abs((demand.generator_w or 0.0) - (then.generator_w or 0.0)) / 2,
     )
-    return (
-        moved_w > _REFRESH_SHARE * max(then.load.mean_w, then.generator_w or 0.0)
-        or demand.is_surging != then.is_surging
-        or (demand.generator_w is None) != (then.generator_w is None)
-    )
+    return moved_w > _REFRESH_SHARE * max(then.load.mean_w, then.generator_w or 0.0) or _case_of(
+        demand
+    ) != _case_of(then)
+
+
+def _case_of(demand: Demand) -> tuple[object, ...]:
+    """All that chooses which load the times are for."""
+    phase = demand.is_surging, demand.hover_is_next, demand.is_on_wing
+    return *phase, demand.generator, demand.generator_w is None, demand.is_whole
 
 
 def _carried_on(then: Outlook, then_soc: float, soc: float) -> Outlook:

@@ -7,10 +7,11 @@ from msgspec.structs import replace
 
 from hybat.estimation.state import PackState
 from hybat.forecast.endurance import Reach, cautious_s, reach
-from hybat.forecast.load import IDLE_C, Demand, Draw
+from hybat.forecast.load import GROUND_C, IDLE_C, Demand, Draw
 from hybat.forecast.plan import Plan
 
 _GROUND_PER_HOVER = 0.15
+_HARD_CRUISE_PER_HOVER = 0.4  # few VTOLs need more on the wing
 # A multirotor's take-off is up to half again its hover. What flies on less is on its wings.
 _WING_BORNE_PER_TAKE_OFF = 0.6
 
@@ -49,7 +50,7 @@ def outlook(state: PackState, demand: Demand, plan: Plan) -> Outlook:
     set_w = (
         plan.hover.power_w / profile.cells + plan.hover.current_a * nominal_v if plan.hover else 0.0
     )
-    load, hover = _loads(demand, set_w, least_w)
+    load, hover = _loads(demand, set_w, (plan.cruise_w or 0.0) / profile.cells, least_w)
     # The landing is a hover, so what a configured one cannot draw is not available.
     hardest = hover if hover.mean_w >= load.mean_w and set_w else load
     if not set_w and demand.is_surging:  # or the percent would cave in at take-off, and climb back
@@ -57,6 +58,8 @@ def outlook(state: PackState, demand: Demand, plan: Plan) -> Outlook:
     found = Outlook(max(cells.soc.item(state.weakest), 0.0))
     if hardest.mean_w >= least_w:
         found = Outlook(run(hardest).drawn_ah / capacity_ah)
+    if not set_w:
+        load, hover = _as_far_as_known(demand, load, hover, GROUND_C * mean.capacity_ah * nominal_v)
     if load.mean_w >= least_w:
         usual = run(load)
         reserve_s = usual.time_keeping_s(plan.reserve_soc * capacity_ah)
@@ -87,17 +90,31 @@ def outlook(state: PackState, demand: Demand, plan: Plan) -> Outlook:
     )
 
 
-def _loads(demand: Demand, set_w: float, least_w: float) -> tuple[Draw, Draw]:
-    """What the battery would have to carry now, and in a hover. `set_w` is the configured hover."""
+def _loads(demand: Demand, set_w: float, cruise_w: float, least_w: float) -> tuple[Draw, Draw]:
+    """What the battery would have to carry now, and in a hover.
+
+    `set_w` is the configured hover and `cruise_w` the configured flight on the wing, or 0.
+    """
     load = demand.load
     if set_w:
         hover = load if demand.is_settled and load.mean_w > set_w else Draw(set_w)
-        is_on_ground = load.mean_w < max(least_w, _GROUND_PER_HOVER * set_w)
-        # Without the generator's current, the battery's may be only a share of the load.
-        if load.mean_w < set_w and (is_on_ground or demand.generator_w is None):
-            load = hover
+        if demand.generator == "lost":  # the true load will show soon, so a guess will do
+            cruise_w = cruise_w or _HARD_CRUISE_PER_HOVER * set_w
+        usual_w = cruise_w if demand.is_on_wing and cruise_w else set_w
+        is_idling = load.mean_w < max(least_w, _GROUND_PER_HOVER * usual_w)
+        if load.mean_w < usual_w and (demand.hover_is_next or is_idling or not demand.is_whole):
+            load = Draw(usual_w)
         return load, hover
     if not demand.take_off_w:
         return load, Draw(0.0)
     is_wing_borne = load.mean_w < _WING_BORNE_PER_TAKE_OFF * demand.take_off_w
     return load, Draw(demand.take_off_w) if is_wing_borne else load
+
+
+def _as_far_as_known(demand: Demand, load: Draw, hover: Draw, ground_w: float) -> tuple[Draw, Draw]:
+    """With no hover configured. A time at less than a flight's load is worse than none."""
+    if not demand.is_whole and demand.generator in ("stopped", "running"):
+        return Draw(0.0), Draw(0.0)
+    if demand.hover_is_next and load.mean_w < max(ground_w, hover.mean_w):
+        return hover, hover
+    return load, hover

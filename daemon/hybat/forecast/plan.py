@@ -15,3 +15,4 @@ class Plan(NamedTuple):
     reserve_soc: float
     landing_s: float | None
     hover: Load | None
+    cruise_w: float | None = None  # the whole load on the wing

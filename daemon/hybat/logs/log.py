@@ -13,7 +13,6 @@ from hybat.logs.batteries import choose_battery
 from hybat.logs.choices import Choices
 from hybat.logs.flight_state import with_flight_state
 from hybat.logs.formats import reader_of
-from hybat.logs.polarity import Polarity
 from hybat.logs.recorded_rows import RecordedRows
 from hybat.logs.repair import has_coarse_clock, real_cells, repaired
 from hybat.logs.review import Review
@@ -22,6 +21,7 @@ from hybat.logs.source import TORN_TAIL, Damage, Label, Source, Stated
 from hybat.logs.spool import Spool
 from hybat.logs.survey import Survey
 from hybat.sample import Sample
+from hybat.sensing.polarity import Polarity
 
 MAX_FILE_BYTES = 4 << 30
 _COPY_BYTES = 1 << 20

@@ -6,7 +6,8 @@ from typing import TextIO
 
 from hybat.sample import Sample
 
-_COLUMNS = [name for name in Sample._fields if not name.startswith(("cell_", "home_"))]
+_UNWRITTEN = "cell_", "home_", "regime", "is_"
+_COLUMNS = [name for name in Sample._fields if not name.startswith(_UNWRITTEN)]
 
 
 class LogWriter:

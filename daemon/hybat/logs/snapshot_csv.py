@@ -3,10 +3,14 @@
 import csv
 from typing import TextIO
 
+from hybat.sensing.trust import code_of
 from hybat.snapshot import Snapshot
 
 _LISTS = ("cell_voltages_v", "cell_socs", "alarms", "doubted_alarms", "doubts")
-_SCALARS = tuple(name for name in Snapshot.__struct_fields__ if name not in _LISTS)
+_FIELDS = Snapshot.__struct_fields__
+_SCALARS = tuple(name for name in _FIELDS[: _FIELDS.index("doubts")] if name not in _LISTS)
+# Newer fields go last, so that a program which counts the columns keeps working.
+_NEWER = _FIELDS[_FIELDS.index("doubts") + 1 :]
 
 
 class SnapshotCsv:
@@ -14,7 +18,7 @@ class SnapshotCsv:
         self._writer = csv.writer(file, lineterminator="\n")
         self._no_cells = (None,) * cells
         per_cell = [f"cell_{n}_{unit}" for unit in ("v", "soc") for n in range(1, cells + 1)]
-        self._writer.writerow([*_SCALARS, "alarms", *per_cell, "doubts"])
+        self._writer.writerow([*_SCALARS, "alarms", *per_cell, "doubts", *_NEWER])
 
     def write(self, snapshot: Snapshot) -> None:
         values = snapshot.as_dict()
@@ -24,6 +28,7 @@ class SnapshotCsv:
                 " ".join(snapshot.alarms),
                 *(values["cell_voltages_v"] or self._no_cells),
                 *(values["cell_socs"] or self._no_cells),
-                " ".join(f"{doubt.channel}:{doubt.cause}" for doubt in snapshot.doubts),
+                " ".join(map(code_of, snapshot.doubts)),
+                *(values[name] for name in _NEWER),
             ]
         )

@@ -11,6 +11,7 @@ from hybat.sensing.trust import LONGEST_REPEAT_S, Trust
 Level: TypeAlias = Literal["warning", "critical"]
 
 _ESTIMATE = ("voltage", "current")
+_RECHARGE = "Charge the pack, or fit a full one."
 
 
 class Alarm(NamedTuple):
@@ -18,7 +19,8 @@ class Alarm(NamedTuple):
 
     Cleared once it has been at or below minus `hysteresis` for `clear_s`. An unknown excess, None,
     leaves it as it stands. The text has at most 34 characters, to fit an autopilot's message. It
-    is no news to the pilot while an alarm that it `follows` is active.
+    is no news to the pilot while an alarm that it `follows` is active. The advice is for the
+    ground; calls.py has what a pilot is told in the air.
     """
 
     level: Level
@@ -50,7 +52,7 @@ ALARMS: dict[str, Alarm] = {
     "pack_disconnected": Alarm(
         "critical",
         "the pack is not connected",
-        "In flight there is no reserve: land soon. On the ground, connect it.",
+        "Connect it, and check its plug.",
         doubting(trust.NO_PACK, trust.OFF_THE_BUS),
         clear_s=0,
     ),
@@ -64,55 +66,61 @@ ALARMS: dict[str, Alarm] = {
     "sensor_implausible": Alarm(
         "critical",
         "a sensor reads the impossible",
-        "hybat does without it. Land soon, and check the balance lead and the thermometer.",
+        "Check the balance lead and the thermometer.",
         signals.is_implausible,
         raise_s=LONGEST_REPEAT_S + 1,
     ),
     "sensor_reversed": Alarm(
         "critical",
         "the current's sign is reversed",
-        "Land with a wide margin, and turn the current sensor round.",
+        "Turn the current sensor round.",
         doubting(trust.CURRENT_REVERSED),
     ),
     "sensor_stuck": Alarm(
         "critical",
         "a sensor is stuck",
-        "Land with a wide margin, and check the sensors' wiring and supply.",
+        "Check the sensors' wiring and supply.",
         doubting(trust.CURRENT_STUCK, trust.VOLTAGE_STUCK),
     ),
     "sensor_clipped": Alarm(
         "warning",
         "a sensor is out of its range",
-        "Fly more gently. Fit a sensor with a wider range.",
+        "Fit a sensor with a wider range.",
         signals.is_clipped,
         raise_s=2,
     ),
     "sensor_stale": Alarm(
         "critical",
         "no usable voltage",
-        "Fly by the autopilot's own gauge, land soon, and check the sensor's cable.",
+        "Check the sensor's cable.",
         lambda now: now.estimate.soc is None,
         clear_s=0,
         follows=("pack_disconnected", "cell_count"),
     ),
+    "voltage_untrusted": Alarm(
+        "warning",
+        "BATT_OPTIONS hides the sag",
+        "Clear bit 6 (64) of that battery's BATT_OPTIONS, so that the true voltage is sent.",
+        doubting(trust.VOLTAGE_COMPENSATED),
+    ),
     "current_untrusted": Alarm(
         "warning",
-        "bad current sensor: land early",
-        "hybat goes by the voltage alone. Land with a wide margin, and check the sensor.",
+        "the current sensor is not trusted",
+        "Check the sensor. Meanwhile hybat goes by the voltage alone.",
         doubting(*trust.CURRENT_HAS_LIED),
         follows=("sensor_reversed", "sensor_stuck"),
     ),
     "current_missing": Alarm(
         "warning",
         "no current: going by voltage alone",
-        "Land with a wide margin.",
+        "Check the current sensor's cable.",
         lambda now: None if now.estimate.soc is None else now.estimate.current_a is None,
         raise_s=2,
         follows=("current_untrusted", "sensor_clipped", "sensor_implausible"),
     ),
     "capacity_suspect": Alarm(
         "warning",
-        "capacity is off: land early",
+        "the capacity does not fit",
         "Check the capacity that is set, the current sensor's scale, and each parallel pack.",
         doubting(*trust.DISPUTES),
         clear_s=60,
@@ -136,7 +144,7 @@ ALARMS: dict[str, Alarm] = {
     "soc_low": _low_battery(
         "warning",
         "available charge is low",
-        "Return now.",
+        _RECHARGE,
         lambda now: signals.under(now.estimate.soc_available, now.bounds.limits.soc_low),
         hysteresis=0.03,
         follows=("soc_critical",),
@@ -144,17 +152,17 @@ ALARMS: dict[str, Alarm] = {
     "soc_critical": _low_battery(
         "critical",
         "available charge is critical",
-        "Land now.",
+        _RECHARGE,
         lambda now: signals.under(now.estimate.soc_available, now.bounds.limits.soc_critical),
         hysteresis=0.03,
     ),
     "landing_reserve": _low_battery(
-        "critical", "too little left for a landing", "Land now.", signals.landing, hysteresis=15
+        "critical", "too little left for a landing", _RECHARGE, signals.landing, hysteresis=15
     ),
     "power_low": Alarm(
         "warning",
         "the pack cannot carry the load",
-        "Fly gently, and stay near a place to land.",
+        "Charge or warm the pack, or lighten the aircraft.",
         signals.power,
         hysteresis=0.1,
         raise_s=3,
@@ -164,7 +172,7 @@ ALARMS: dict[str, Alarm] = {
     "voltage_low": Alarm(
         "critical",
         "a cell is under its cut-off",
-        "Land now.",
+        "Check each cell before the pack is charged or flown.",
         lambda now: signals.under(now.sensed.lowest_cell_v, now.bounds.min_cell_v),
         hysteresis=0.1,
         means_low_battery=True,
@@ -173,7 +181,7 @@ ALARMS: dict[str, Alarm] = {
     "stage_voltage_low": Alarm(
         "critical",
         "voltage is under the stage's limit",
-        "Ease the load, and return.",
+        "Charge or warm the pack, or lighten the aircraft.",
         signals.under_the_stage,
         hysteresis=0.05,
         means_low_battery=True,
@@ -210,7 +218,7 @@ ALARMS: dict[str, Alarm] = {
     "temperature_high": Alarm(
         "critical",
         "the pack is too hot",
-        "Land, and let it cool away from anything that burns.",
+        "Let it cool away from anything that burns.",
         lambda now: signals.over(now.temperature_c, now.bounds.limits.max_temperature_c),
         hysteresis=3,
         raise_s=3,
@@ -246,7 +254,7 @@ ALARMS: dict[str, Alarm] = {
     "pack_worn": Alarm(
         "warning",
         "the pack is worn: retire it",
-        "Replace it after this flight.",
+        "Replace it before the next flight.",
         signals.wear,
         hysteresis=0.03,
         raise_s=10,
@@ -255,29 +263,30 @@ ALARMS: dict[str, Alarm] = {
     "generator_lost": Alarm(
         "critical",
         "the generator has stopped",
-        "Return if the time allows, or else land.",
-        lambda now: now.sensed.supply == "lost",
+        "Find out why before the next flight.",
+        lambda now: now.sensed.generator == "lost",
+        clear_s=0,
     ),
     "generator_weak": Alarm(
         "warning",
-        "the generator is fading: return",
-        "The pack is draining. Return while it still holds a reserve.",
-        lambda now: now.sensed.supply == "weak",
+        "the generator is fading",
+        "Check the engine, and that the aircraft is not too heavy for it.",
+        lambda now: now.sensed.generator == "weak",
         clear_s=20,
         follows=("generator_lost",),
     ),
     "fuel_low": Alarm(
         "warning",
         "fuel is low",
-        "Return now.",
+        "Fill the tank.",
         lambda now: signals.under(now.estimate.fuel_fraction, now.bounds.limits.fuel_low),
         hysteresis=0.05,
         raise_s=3,
     ),
     "home_reserve": Alarm(
         "warning",
-        "battery barely reaches home",
-        "Fly no further, or know where to land.",
+        "the battery may not reach home",
+        "Stay nearer home, or know where to land.",
         signals.home,
         hysteresis=20,
         raise_s=3,
@@ -312,6 +321,10 @@ class AlarmMonitor:
     def __init__(self) -> None:
         self._active: tuple[str, ...] = ()
         self._pending_s: dict[str, float] = {}
+
+    def resume(self, codes: Collection[str]) -> None:
+        """These stood before a restart, and stand until they are seen to have cleared."""
+        self._active = tuple(code for code in ALARMS if code in codes or code in self._active)
 
     def update(self, now: Signals, elapsed_s: float) -> tuple[str, ...]:
         """The active codes, in the table's order."""

@@ -11,6 +11,7 @@ from hybat.forecast.plan import Plan
 from hybat.forecast.run import Load
 from hybat.sample import FlightState
 from hybat.scalars import Fraction, NotNegative, Positive
+from hybat.sensing.generator import Design
 
 During: TypeAlias = Literal[FlightState, "emergency"]
 _CellV: TypeAlias = Annotated[float, Meta(ge=1, le=4.4)]
@@ -88,6 +89,7 @@ class Mission(Struct, frozen=True):
     max_resistance_ohm: Positive | None = None
     max_cell_sag_v: Positive = 0.6
     hybrid: bool = False
+    cruise_w: Annotated[float, Meta(gt=0, le=1e6)] | None = None
 
     def __post_init__(self) -> None:
         if self.hover_a and self.hover_w:
@@ -120,7 +122,13 @@ class Mission(Struct, frozen=True):
             reserve_soc=self.reserve_soc,
             landing_s=self.hover.duration_s if self.hover else self.landing_s,
             hover=self.hover.load(profile.capacity_ah) if self.hover else None,
+            cruise_w=self.cruise_w,
         )
+
+    def design(self, profile: Profile) -> Design:
+        pack_v = profile.cells * profile.cell.ocv_v(0.5)
+        hover_a = self.hover.load(profile.capacity_ah).current_at(pack_v) if self.hover else None
+        return Design(self.hybrid, hover_a, self.cruise_w and self.cruise_w / pack_v)
 
     def stage_during(self, part: During | None) -> Stage | None:
         if part is None:

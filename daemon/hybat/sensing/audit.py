@@ -106,6 +106,12 @@ class Audit:
         self._opinion: Opinion | None = None
         self._sums, self._drawn = [0.0] * 5, 0.0
 
+    def resume_dispute(self, gain: float) -> None:
+        """Starts from the gain that an earlier run had found."""
+        self._chance = np.outer(_bell(math.log(gain), _SOUND[1]), np.ones(len(_SOCS)))
+        self.disputes = True
+        self.lose_count()
+
     def shrink(self, times: float) -> None:
         """The resistance has suddenly risen, so the pack has most likely lost as much of itself."""
         shift = math.log(times)

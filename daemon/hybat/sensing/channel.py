@@ -19,6 +19,7 @@ class Channel:
         self.held_s = 0.0  # for how long it has kept its value, to the last bit
         self.repeat_s = 0.0  # how long it has lately done that, and then moved on
         self.finest_step = math.inf
+        self.has_moved = False  # since the first reading
         self._last = math.nan
 
     def add(self, readings: list[float], duration_s: float, drop_v: float) -> None:
@@ -31,6 +32,7 @@ class Channel:
         if 0 < self.held_s <= LONGEST_REPEAT_S:
             self.repeat_s = max(self.repeat_s, self.held_s + duration_s)
         self.held_s = 0.0
+        self.has_moved |= min(readings) < max(readings) or not math.isnan(last)
         if 0 < (step := abs(self._last - last)) < self.finest_step:
             self.finest_step = step
 

@@ -34,6 +34,16 @@ class CurrentJudge:
         self.audit, self._drops = Audit(self._profile, self._capacity_ah), DropModel(self._profile)
         self._soc: float | None = None
 
+    def resume(self, doubts: trust.Trust, count_gain: float | None) -> None:
+        """`count_gain` is the audit's, if it disputed the count."""
+        self._is_off_the_bus = trust.OFF_THE_BUS in doubts
+        failure = next((doubt for doubt in doubts if doubt in trust.CURRENT_HAS_LIED), None)
+        failure = trust.CURRENT_UNANSWERED if self._is_off_the_bus else failure
+        self.is_unanswered = failure is not None
+        self.response.resume(failure, trust.VOLTAGE_STUCK in doubts)
+        if count_gain:
+            self.audit.resume_dispute(count_gain)
+
     @property
     def is_suspect(self) -> bool:
         """Too little to tell the pilot, and enough to stop charging."""

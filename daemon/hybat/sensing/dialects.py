@@ -18,6 +18,7 @@ Role: TypeAlias = Literal["unused", "battery", "script", "generator", "fuel leve
 SCRIPTED_MONITOR = 29
 MONITOR_COUNT = 9
 _GENERATORS_POWER, _GENERATORS_FUEL = 17, 18
+_RESTING_VOLTAGE_BIT = 1 << 6
 _ROLES: dict[float | None, Role] = {
     0: "unused",
     11: "fuel flow",
@@ -101,6 +102,11 @@ class Fittings(NamedTuple):
         """Such a monitor keeps its last values when the generator's telemetry stops."""
         kind = self.parameters.get(f"{monitor_prefix(number)}_MONITOR")
         return kind in (_GENERATORS_POWER, _GENERATORS_FUEL)
+
+    def is_sag_compensated(self, number: int) -> bool:
+        """Whether ArduPilot sends its estimate of this monitor's rest voltage, as if measured."""
+        options = self.parameters.get(f"{monitor_prefix(number)}_OPTIONS") or 0
+        return options % (2 * _RESTING_VOLTAGE_BIT) >= _RESTING_VOLTAGE_BIT
 
     def numbers(self, *roles: Role) -> list[int]:
         """The monitors that are known to have one of these roles."""

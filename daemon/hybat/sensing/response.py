@@ -46,12 +46,19 @@ class Response:
         self._noises = 0
         self._recovers_after = _FAILS_AT
         self._failure: Doubt | None = None
+        self._is_known_frozen = False
         self.shortfall = 0.0
         self.forget_the_pack()
 
     def forget_the_pack(self) -> None:
         self.resistance = Resistance()
         self.skip()
+
+    def resume(self, failure: Doubt | None, was_frozen: bool) -> None:
+        """A failed current has to prove itself again, and a frozen voltage has to move."""
+        if failure:
+            self._fail(failure)
+        self._is_known_frozen = was_frozen
 
     def skip(self) -> None:
         """For a stretch that has nothing to compare."""
@@ -102,8 +109,9 @@ class Response:
         expected_v = self.resistance.scale * drop.fast_v + self._drawn_v
         span_v = (*self._frozen_span_v, expected_v) if held_s else (expected_v,)
         self._frozen_span_v = min(span_v), max(span_v)
-        if held_s <= trust.LONGEST_REPEAT_S:
-            return False
+        self._is_known_frozen &= not self._voltage.has_moved
+        if self._is_known_frozen or held_s <= trust.LONGEST_REPEAT_S:
+            return self._is_known_frozen
         return max(span_v) - min(span_v) > _RIPPLE_V + _FROZEN_V_S / held_s + 2 * step_v
 
     def _hear_noise(self) -> None:
@@ -156,9 +164,12 @@ class Response:
         if self._failure:
             self._failure = self._failure if self.shortfall else None
         elif self.shortfall >= _FAILS_AT:
-            # Each relapse takes twice as long to be forgiven, so that the pilot is not nagged.
-            self.shortfall = self._recovers_after = 2 * self._recovers_after
-            self._failure, self.resistance = self._cause(), Resistance()
+            self._fail(self._cause())
+
+    def _fail(self, cause: Doubt) -> None:
+        """Each relapse takes twice as long to be forgiven, so that the pilot is not nagged."""
+        self.shortfall = self._recovers_after = 2 * self._recovers_after
+        self._failure, self.resistance = cause, Resistance()
 
     def _cause(self) -> Doubt:
         if self._current.held_s > trust.LONGEST_REPEAT_S:

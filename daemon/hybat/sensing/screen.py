@@ -24,9 +24,11 @@ _MAX_RATE_C = 200.0
 # A shorter step back is a stray sample. A longer one is a clock that started again.
 _CLOCK_RESTART_S = 2.5
 _MIN_USABLE_SHARE = 0.5
+_QUICK_SHARE = 0.7  # of a cell's resistance, which shows in the half second that ArduPilot looks at
 _LASTING_SHARE = 0.25  # of a block's samples; a fault in fewer is a glitch
 
-_readings = attrgetter(*(f for f in Sample._fields if f not in ("cell_voltages_v", "flight_state")))
+_NOT_NUMBERS = "cell_voltages_v", "flight_state", "regime"
+_readings = attrgetter(*(field for field in Sample._fields if field not in _NOT_NUMBERS))
 
 
 class Screen:
@@ -44,6 +46,7 @@ class Screen:
         self._least_pack_v = _LEAST_PER_CUT_OFF * cells * chemistry.min_cell_v
         self._leftover_v = _USB_V  # the most that the bus may hold with no pack on it
         self._max_current_a = _MAX_RATE_C * profile.capacity_ah
+        self._quick_ohm = _QUICK_SHARE * profile.resistance_ohm / cells
         self._misfit = f"a voltage that {cells} {profile.chemistry} cell(s) cannot have"
         self._taps = Taps(cells, self._max_cell_v)
         self._thermometer = Thermometer(profile.capacity_ah)
@@ -88,6 +91,12 @@ class Screen:
             self._note(trust.CURRENT_IMPOSSIBLE)
             current_a = None
         self._has_seen_current |= current_a is not None
+        if sample.is_sag_compensated:
+            # What the autopilot added is unknown, so the profile's sag is taken off in its place.
+            self._note(trust.VOLTAGE_COMPENSATED)
+            sag_v = self._quick_ohm * max(current_a or 0.0, 0.0)
+            voltage_v = max(voltage_v - self._cells * sag_v, self._least_pack_v)
+            cells_v = tuple(cell_v and cell_v - sag_v for cell_v in cells_v)
         self.set_aside_c = None
         if temperature_c is not None and (
             doubt := self._thermometer.check(time_s, temperature_c, current_a or 0.0)
@@ -159,6 +168,10 @@ _REMARKS = {
     trust.VOLTAGE_MISSING: "no voltage",
     trust.NO_PACK: "no pack connected",
     trust.VOLTAGE_OFF_THE_TAPS: "cell voltages that do not add up to the pack's",
+    trust.VOLTAGE_COMPENSATED: (
+        "a voltage with the autopilot's estimate of the sag added, which hides the cut-off; "
+        "clear bit 6 (64) of that battery's BATT_OPTIONS"
+    ),
     trust.CURRENT_MISSING: "no current",
     trust.CURRENT_CLIPPED: "no current",
     trust.CURRENT_IMPOSSIBLE: f"a current beyond {_MAX_RATE_C:.0f} C",

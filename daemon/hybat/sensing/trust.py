@@ -20,6 +20,7 @@ VOLTAGE_STUCK = Doubt("voltage", "failed", "stuck", "the voltage reading is stuc
 VOLTAGE_JUMPED = Doubt("voltage", "failed", "jumped", "the voltage moved with no load")
 VOLTAGE_SINKING = Doubt("voltage", "failed", "sinking", "the voltage sinks with no load")
 VOLTAGE_OFF_THE_TAPS = Doubt("voltage", "doubted", "mismatch", "the cells do not add up")
+VOLTAGE_COMPENSATED = Doubt("voltage", "doubted", "compensated", "BATT_OPTIONS hides the sag")
 NO_PACK = Doubt("voltage", "failed", "no_pack", "no pack is connected")
 
 CURRENT_MISSING = Doubt("current", "failed", "missing", "no current is read")
@@ -51,6 +52,10 @@ JUMPS = VOLTAGE_JUMPED, TEMPERATURE_JUMPED
 DISPUTES = COUNT_TOO_LOW, COUNT_TOO_HIGH
 # The cross-checks find these only after a while, so what came just before is suspect too.
 CURRENT_HAS_LIED = CURRENT_REVERSED, CURRENT_STUCK, CURRENT_UNANSWERED
+
+
+def code_of(doubt: Doubt) -> str:
+    return f"{doubt.channel}:{doubt.cause}"
 
 
 def has_failed(trust: Trust, channel: str) -> bool:

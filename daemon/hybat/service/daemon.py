@@ -24,7 +24,7 @@ from hybat.mission.alarms import ALARMS, alarm_events
 from hybat.mission.preflight import Verdict
 from hybat.mission.vehicle import Vehicle
 from hybat.sample import Sample
-from hybat.sensing.stage import STALE_AFTER_S
+from hybat.sensing.block import BLOCK_PERIOD_S
 from hybat.service.commander import Commander
 from hybat.service.config import Loaded, identify, ratings_of
 from hybat.service.control_socket import ControlServer
@@ -65,7 +65,7 @@ class Daemon:
         self._identity = identify(config, loaded.path) if loaded.path else None
         directory = Path(config.storage.directory)
         self._trim: TrimInUse = TrimInUse(directory, before._trim if before else None)
-        self._heard_s = time.monotonic()
+        self._heard_s = self._block_began_s = time.monotonic()
         self._started_s: float = before._started_s if before else self._heard_s
         self._failure: Exception | None = None
         self.on_turn: Callable[[], None] = lambda: None
@@ -128,7 +128,7 @@ class Daemon:
     def verdict(self) -> Verdict:
         """After a stall, a request to arm can be read before the tick has noticed the silence."""
         verdict = self._verdict
-        if verdict.go and self._silent_s() >= STALE_AFTER_S:
+        if verdict.go and self._is_stale():
             verdict = Verdict(verdict.time_s, (ALARMS["sensor_stale"].text,))
         return self._commander.amend(verdict)
 
@@ -217,11 +217,16 @@ class Daemon:
             self._failure = self._failure or error
 
     def _on_sample(self, sample: Sample) -> None:
-        self._heard_s = time.monotonic()
+        heard_s, self._heard_s = self._heard_s, time.monotonic()
+        ends_a_silence = self._heard_s - heard_s >= self._engine.stale_after_s
+        is_first = not self._sample_times_s
         self._sample_times_s.append(sample.time_s)
         if self._recorder:
             self._recorder.add_step(sample)
-        self._publish(self._engine.feed(sample))
+        snapshots = self._engine.feed(sample)
+        if snapshots or ends_a_silence or is_first:
+            self._block_began_s = self._heard_s
+        self._publish(snapshots)
 
     async def _tick(self) -> NoReturn:
         while True:
@@ -258,10 +263,19 @@ class Daemon:
         unread = {"sensor trim": self._trim.fault, "learned profile": self.learner.fault}
         return self._keeper.faults | {name: fault for name, fault in unread.items() if fault}
 
+    def _is_stale(self) -> bool:
+        return self._silent_s() >= self._engine.stale_after_s
+
     def _silent_s(self) -> float:
+        """Since the last sample, or since the next estimate was due, if that is longer.
+
+        Samples whose clock hardly moves complete no block, and must not keep an old estimate alive.
+        """
         source = self._config.source
         slow_motion = min(source.speed, 1.0) if source.kind == "replay" else 1.0
-        return (time.monotonic() - self._heard_s) * slow_motion
+        now_s = time.monotonic()
+        overdue_s = (now_s - self._block_began_s) * slow_motion - BLOCK_PERIOD_S
+        return max((now_s - self._heard_s) * slow_motion, overdue_s)
 
     def _publish(self, snapshots: list[Snapshot]) -> None:
         if not snapshots:
@@ -293,10 +307,13 @@ class Daemon:
 
     def _status(self) -> Status:
         now_s, vehicle, times_s = time.monotonic(), self._vehicle, self._sample_times_s
-        span_s = times_s[-1] - times_s[0] if times_s and self._silent_s() < STALE_AFTER_S else 0.0
-        state = vehicle.flight_state(now_s)
+        span_s = times_s[-1] - times_s[0] if times_s and not self._is_stale() else 0.0
         autopilot = AutopilotStatus(
-            vehicle.firmware, vehicle.system_id, vehicle.is_heard(now_s), state
+            vehicle.firmware,
+            vehicle.system_id,
+            vehicle.is_heard(now_s),
+            vehicle.flight_state(now_s),
+            vehicle.stranger_heard(now_s),
         )
         return Status(
             pack=self._pack,

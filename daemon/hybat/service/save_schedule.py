@@ -4,13 +4,14 @@ import math
 
 from hybat.estimation.memory import Memory
 
+_NEWS_S = 1.0
 _SOONEST_S = 10.0
 _LATEST_S = 300.0
 _SOC_STEP = 0.005
 
 
 class SaveSchedule:
-    """Every 10 s while the charge moves, and every 5 minutes while it does not."""
+    """At once after an event, every 10 s while the charge or the load moves, or every 5 minutes."""
 
     def __init__(self) -> None:
         self._saved: Memory | None = None
@@ -23,6 +24,10 @@ class SaveSchedule:
         has_moved = (
             abs(memory.soc - saved.soc) >= _SOC_STEP or memory.was_in_use != saved.was_in_use
         )
+        if memory.flight and saved.flight:
+            if memory.flight.has_news_since(saved.flight) and age_s >= _NEWS_S:
+                return True
+            has_moved |= memory.flight.has_another_load_than(saved.flight)
         return is_stopping or age_s >= (_SOONEST_S if has_moved else _LATEST_S)
 
     def mark_saved(self, memory: Memory, now_s: float) -> None:

@@ -17,6 +17,15 @@ class AutopilotStatus(Struct):
     system_id: int | None
     is_heard: bool
     flight_state: FlightState | None
+    other_system_id: int | None = None  # of another autopilot that is heard on the link
+
+    @property
+    def changed_id(self) -> str | None:
+        """hybat never goes over to another system by itself, since that may be another aircraft."""
+        if self.is_heard or self.other_system_id is None:
+            return None
+        ours = f"system {self.system_id}" if self.system_id else "that of mavlink.system_id"
+        return f"system {self.other_system_id} is heard, and {ours} is not"
 
 
 class HistoryStatus(Struct):

@@ -1,4 +1,4 @@
-"""Version 1 of the recording: gzipped JSON lines. docs/reference/storage.md describes it.
+"""The recording: gzipped JSON lines. docs/reference/storage.md describes it.
 
 Numbers keep every digit, since a replay must give the engine exactly what it had in flight.
 """
@@ -20,7 +20,8 @@ from hybat.mission.requirements import AlarmLimits, Mission
 from hybat.sample import Sample
 from hybat.snapshot import Snapshot
 
-VERSION: Literal[1] = 1
+# Each version has only added fields, so one decoder reads them all.
+VERSION: Literal[2] = 2
 SUFFIX = ".jsonl.gz"
 OPENING = b'{"type":"hybat recording"'
 
@@ -53,7 +54,7 @@ class Setup(Struct, frozen=True, kw_only=True):
 class Header(Struct, tag="hybat recording"):
     """The first line of each file. A run is one engine's life, and a step a sample or a tick."""
 
-    version: Literal[1]
+    version: Literal[1, 2]
     run: str
     steps_before: Annotated[int, Meta(ge=0)]
     wall_clock: str  # a label, which nothing is ordered by

@@ -2,7 +2,7 @@
 
 from hybat.links.board.protocol import SEQUENCE_WRAP, TIME_WRAP_US, Reading
 
-_LONGEST_PERIOD_S = 1.0
+_SHORTEST_PERIOD_S, _LONGEST_PERIOD_S = 0.001, 1.0
 _SHORTEST_STEP_S = 1e-6
 _TOLERANCE = 0.1
 
@@ -21,12 +21,13 @@ class BoardClock:
         self._last: tuple[Reading, float] | None = None
 
     def time_s(self, reading: Reading, arrived_s: float) -> float | None:
-        """Seconds since `origin_s`, or None for a repeated one."""
+        """Seconds since `origin_s`, or None if the board's clock has hardly moved."""
         if self._last:
             last, last_arrived_s = self._last
             steps = (reading.sequence - last.sequence) % SEQUENCE_WRAP
             board_s = (reading.time_us - last.time_us) % TIME_WRAP_US / 1e6
-            if board_s == 0:
+            if board_s < _SHORTEST_PERIOD_S / 2:
+                self._last = reading, arrived_s
                 return None
             host_s = max(arrived_s - last_arrived_s, _SHORTEST_STEP_S)
             if self._is_continuous(steps, board_s, host_s):

@@ -1,0 +1,48 @@
+"""What one run knew of the flight, beside the pack's state, for a restart to take over."""
+
+from dataclasses import dataclass
+from typing import Annotated, Self, TypeAlias
+
+from msgspec import Meta
+
+from hybat.sensing import trust
+from hybat.snapshot import GeneratorState
+
+_Watts: TypeAlias = Annotated[float, Meta(ge=0, le=1e9)]
+
+# These take long to find, and may not be found a second time. The others show again at once.
+_LATCHED = (*trust.CURRENT_HAS_LIED, trust.OFF_THE_BUS, trust.VOLTAGE_STUCK)
+_SAME_LOAD = 0.15  # as a share of it
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlightMemory:
+    """Loads are for one cell. A doubt is kept as its code, such as "current:stuck"."""
+
+    was_armed: bool = False
+    generator: GeneratorState = "absent"
+    load_w: _Watts = 0.0
+    take_off_w: _Watts = 0.0
+    alarms: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    # How much faster the pack emptied than was counted, if the voltage disputed the count.
+    count_gain: Annotated[float, Meta(gt=0, le=100)] | None = None
+
+    @staticmethod
+    def codes_to_keep(doubts: trust.Trust) -> tuple[str, ...]:
+        return tuple(trust.code_of(doubt) for doubt in doubts if doubt in _LATCHED)
+
+    @property
+    def latched(self) -> trust.Trust:
+        return tuple(doubt for doubt in _LATCHED if trust.code_of(doubt) in self.doubts)
+
+    def has_news_since(self, then: Self) -> bool:
+        """Whether a restart would miss an event if it had only the earlier memory."""
+        return self._events != then._events
+
+    def has_another_load_than(self, then: Self) -> bool:
+        return abs(self.load_w - then.load_w) > _SAME_LOAD * max(self.load_w, then.load_w)
+
+    @property
+    def _events(self) -> tuple[object, ...]:
+        return self.was_armed, self.generator, self.alarms, self.doubts
