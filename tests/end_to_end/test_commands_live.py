@@ -89,10 +89,10 @@ def test_a_pixhawk_alone_is_enough_and_doctor_flags_its_parameters(tmp_path):
             sound = run(tmp_path, "doctor", "--seconds", 0)
             assert sound.exit_code == 0, sound.stdout
             assert "Set mission.hover_a" in sound.stdout
-            autopilot.parameters["COM_FLTT_LOW_ACT"] = 3
+            autopilot.parameters["COM_ARM_AUTH_REQ"] = 0
             unsound = run(tmp_path, "doctor", "--seconds", 0)
     assert unsound.exit_code == 1
-    assert "Set COM_FLTT_LOW_ACT to 0." in unsound.stdout
+    assert "Set COM_ARM_AUTH_REQ to 1." in unsound.stdout
 
 
 def test_doctor_alone_names_a_missing_port_broker_and_autopilot(tmp_path):

@@ -127,6 +127,53 @@ def test_a_planes_qland_autoland_and_vtol_approach_are_landings(state):
     assert alarm(airborne("ardupilot", vehicle_type=PLANE, **state), "soc_low") == []
 
 
+def on_mission(wire, command, climb_m_s=0.0):
+    """As Plane 4.6, which says "in the air" until it has landed. Returns the items asked for."""
+    autopilot, link = wire.autopilot, wire.autopilot.link
+    wire.autopilot.mode = 10
+
+    def report():
+        vz = round(-100 * climb_m_s)
+        autopilot.outbox += [
+            link.mission_current_encode(command),  # so that each item has a number of its own
+            link.global_position_int_encode(0, 1, 1, 0, 25_000, 0, 0, vz, 0),
+        ]
+        for request in autopilot.of_type("MISSION_REQUEST_INT")[-1:] if command else ():
+            item = link.mission_item_int_encode(1, 191, request.seq, 3, request.seq, *[0] * 9)
+            autopilot.outbox.append(item)
+
+    wire.run(3, report)
+    wire.session.publish(replace(FLYING, alarms=("soc_low",)))
+    wire.run(6, report)
+    return [command.command for command in autopilot.commands(*ACTION_COMMANDS)]
+
+
+@pytest.mark.parametrize(
+    ("is_quadplane", "vtol_state", "command", "climb_m_s", "requests"),
+    [
+        pytest.param(0, 0, 16, -2.0, [RETURN], id="a plane on its way down to a waypoint"),
+        pytest.param(0, 0, 21, -2.0, [], id="a plane on final"),
+        pytest.param(1, 4, 85, 0.0, [], id="a QuadPlane on its approach"),
+        pytest.param(1, 3, 85, -1.5, [], id="a QuadPlane in its vertical descent"),
+        pytest.param(1, 3, 0, -1.5, [], id="the same, with a mission that cannot be read"),
+        pytest.param(1, 3, 84, 1.5, [RETURN], id="a QuadPlane taking off"),
+    ],
+)
+def test_a_landing_that_plane_does_not_report_is_not_aborted(
+    is_quadplane, vtol_state, command, climb_m_s, requests
+):
+    parameters = {"Q_ENABLE": is_quadplane}
+    wire = airborne("ardupilot", vehicle_type=PLANE, parameters=parameters, vtol_state=vtol_state)
+    assert on_mission(wire, command, climb_m_s) == requests
+
+
+@pytest.mark.parametrize(("is_quadplane", "requests"), [(0, []), (1, [SET_MODE])])
+def test_only_a_quadplane_can_land_sooner_than_by_its_landing_item(is_quadplane, requests):
+    parameters, actions = {"Q_ENABLE": is_quadplane}, Actions(land_on=("soc_low",))
+    wire = airborne("ardupilot", actions, vehicle_type=PLANE, parameters=parameters, vtol_state=4)
+    assert on_mission(wire, 85 if is_quadplane else 21) == requests
+
+
 def test_an_unanswered_return_is_not_repeated_into_a_landing():
     wire = airborne("px4", result=None)
     alarm(wire, "soc_low", seconds=0.4)

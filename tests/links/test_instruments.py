@@ -286,3 +286,23 @@ def test_a_parallel_pack_that_drops_out_is_named_and_its_voltage_left_out(mv, lo
     hearing(wire, *monitors((22_000, 3000), (mv, 0)), seconds=8)
     assert samples[-1][1:3] == (22.0, 30.0)
     assert wire.session.monitor_faults == {"battery 1": None, "battery 2": loss}
+
+
+@pytest.mark.parametrize(
+    ("before", "seconds", "current_a"),
+    [(2, 1, -0.01), (2, 12, None), (3000, 1, None), (-1, 1, None)],
+)
+def test_the_mark_for_unknown_is_a_reading_among_others_near_zero(before, seconds, current_a):
+    wire, samples = on_power_module("ardupilot")
+    hearing(wire, lambda link: battery(link, [48_000], current=before))
+    hearing(wire, lambda link: battery(link, [48_000], current=-1), seconds=seconds)
+    assert samples[-1].current_a == current_a
+
+
+@pytest.mark.parametrize(
+    ("parameters", "is_compensated"),
+    [({"BATT_OPTIONS": 65}, True), ({"BATT_OPTIONS": 128}, False), ({"BATT2_OPTIONS": 64}, False)],
+)
+def test_a_voltage_with_the_sag_taken_out_is_marked(parameters, is_compensated):
+    wire, _ = on_power_module("ardupilot", parameters=parameters, seconds=1)
+    assert hearing(wire).is_sag_compensated == is_compensated

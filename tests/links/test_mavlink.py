@@ -51,7 +51,7 @@ def request(wire, number, component=191, command=512):
 
 
 def test_the_autopilot_gets_the_available_charge():
-    message = status(time_to_empty_s=600.4, temperature_c=31.5)
+    message = status(time_to_empty_s=700.0, time_to_empty_low_s=600.9, temperature_c=31.5)
     assert (message.battery_remaining, message.current_consumed) == (50, 5000)
     assert (message.current_battery, message.temperature) == (2000, 3150)
     assert (message.time_remaining, message.type) == (600, dialect.MAV_BATTERY_TYPE_LIPO)
@@ -162,7 +162,7 @@ def test_generator_and_pack_are_described():
 
 
 def test_named_values_turn_unknown_rather_than_stale():
-    wire = wire_to("ardupilot", time_to_empty_s=390.0)
+    wire = wire_to("ardupilot", time_to_empty_s=500.0, time_to_empty_low_s=390.0)
 
     def values():
         wire.run(6)
@@ -171,6 +171,25 @@ def test_named_values_turn_unknown_rather_than_stale():
     assert values().items() >= {"HB_GO": 1, "HB_CHARGE": 50, "HB_MINUTES": 6.5}.items()
     wire.session.publish(Snapshot(time_s=9.0))
     assert math.isnan(values()["HB_CHARGE"])
+
+
+@pytest.mark.parametrize("firmware", ["px4", "ardupilot"])
+def test_the_margin_home_and_the_time_on_fuel_are_sent_once_they_are_known(firmware):
+    wire = wire_to(firmware)
+
+    def values(**changes):
+        wire.session.publish(replace(FLYING, **changes))
+        wire.run(9)
+        heard = {m.name: m.value for m in wire.autopilot.of_type("NAMED_VALUE_FLOAT")}
+        return [heard.get("HB_HOME"), heard.get("HB_FUEL")]
+
+    assert values() == [None, None]
+    assert values(home_margin_s=-90.0, time_on_fuel_s=1800.0) == [-1.5, 30]
+    assert all(map(math.isnan, values(time_on_fuel_s=1800.0, alarms=("generator_lost",))))
+
+
+def test_a_cautious_time_of_nothing_is_not_sent_as_unknown():
+    assert status(time_to_empty_s=108.0, time_to_empty_low_s=0.0).time_remaining == 1
 
 
 def test_texts_are_rate_limited_and_the_gravest_goes_first():
@@ -185,8 +204,6 @@ def test_texts_are_rate_limited_and_the_gravest_goes_first():
     assert wire.autopilot.texts() == [
         "hybat: the generator has stopped",
         "hybat: available charge is low",
-        "hybat: Return now.",
-        "hybat: Return if the time allows, or else land.",
     ]
 
 

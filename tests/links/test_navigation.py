@@ -42,7 +42,12 @@ def legs(wire, north_m, *messages, north_m_s=0.0, height_m=30.0, place=None):
     )
     wire.autopilot.outbox += [*messages, position]
     wire.run(0.6)
-    return wire.session.annotate(Sample(0.0, 48.0, 0.0), wire.now_s)[-2:]
+    return legs_now(wire)
+
+
+def legs_now(wire):
+    sample = wire.session.annotate(Sample(0.0, 48.0, 0.0), wire.now_s)
+    return sample.home_wing_s, sample.home_hover_s
 
 
 @pytest.mark.parametrize(
@@ -69,7 +74,7 @@ def test_without_a_position_or_a_home_the_way_is_unknown():
     assert legs(wire, 0, place=(0, 0)) == (None, None)
     assert legs(wire, 500)[1] > 100
     wire.run(6)
-    assert wire.session.annotate(Sample(0.0, 48.0, 0.0), wire.now_s)[-2:] == (None, None)
+    assert legs_now(wire) == (None, None)
 
 
 def test_the_date_line_is_no_way_round_the_world():

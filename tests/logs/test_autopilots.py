@@ -14,7 +14,7 @@ from hybat.logs.choices import Choices
 from hybat.logs.log import open_log
 from hybat.service.playback import play
 from support import log_files as files
-from support.rigs import LABEL, hybat
+from support.rigs import LABEL, flight, hybat
 
 SAMPLES = files.short_flight().samples
 BARE = [sample._replace(cell_voltages_v=()) for sample in SAMPLES]
@@ -189,3 +189,16 @@ def test_a_table_loads_no_other_formats_library(path):
     command = [sys.executable, "-c", script, files.WRITERS["csv"](path, BARE)]
     loaded = set(subprocess.check_output(command, text=True).split())
     assert not {"pyulog", "openpyxl", "plotly", "jinja2", "pymavlink.DFReader"} & loaded
+
+
+def test_a_telemetry_log_whose_voltage_hides_the_sag_says_so_and_blames_no_sensor(tmp_path):
+    record = flight()
+    sent = [s._replace(voltage_v=s.voltage_v + 0.016 * s.current_a) for s in record.samples]
+    path = files.write_tlog(
+        tmp_path / "log.tlog", files.tlog_messages(sent, {"BATT_OPTIONS": 64.0})
+    )
+    summary = json.loads(hybat("replay", path, *LABEL, "--json").stdout)
+    raised = [event["code"] for event in summary["events"] if event["active"]]
+    assert raised[:2] == ["voltage_untrusted", "soc_low"]
+    assert "BATT_OPTIONS" in "".join(summary["warnings"])
+    assert summary["soc_end"] == pytest.approx(record.soc[-1].min(), abs=0.05)

@@ -20,11 +20,11 @@ class Flight:
             self.step()
         self.vehicle.is_armed = True
 
-    def step(self, *alarms, **fields):
+    def step(self, *alarms, is_told_to_land=False, **fields):
         """Returns all that has been requested so far."""
         self.vehicle.heartbeat_s = self.now_s = self.now_s + 1
         latest = Snapshot(time_s=self.now_s, soc=0.2, alarms=alarms, **fields)
-        self._failsafe.step(latest, self.now_s)
+        self._failsafe.step(latest, self.now_s, is_told_to_land)
         return self.sent
 
     def set(self, **state):
@@ -98,3 +98,14 @@ def test_an_alarm_soon_after_a_restart_in_flight_may_have_been_overruled(after_s
     for _ in range(after_s):
         flight.step()
     assert flight.step(LAND) == sent
+
+
+def test_a_choice_that_may_be_old_does_not_use_up_the_landing():
+    flight = Flight(is_restart=True)
+    for _ in range(20):
+        assert flight.step(EITHER) == []
+    assert flight.step(EITHER, LAND) == ["land"]
+
+
+def test_a_pilot_who_was_told_to_land_is_not_sent_home():
+    assert Flight().step(EITHER, home_margin_s=60.0, is_told_to_land=True) == ["land"]

@@ -177,3 +177,17 @@ def test_the_stages_are_run_less_often_in_flight_and_at_once_on_the_ground():
 
     assert len({lowest_v("cruise") for _ in range(8)}) == 2
     assert len({lowest_v("disarmed") for _ in range(8)}) == 8
+
+
+def test_a_voltage_that_hides_the_sag_is_a_no_go(big_profile):
+    sortie = Sortie(big_profile)
+    sortie.sensor = lambda sample: sample._replace(is_sag_compensated=True)
+    sortie.run(5)
+    assert sortie.engine.verdict().reasons == ("BATT_OPTIONS hides the sag",)
+
+
+@pytest.mark.parametrize(("state", "is_asked"), [("disarmed", True), ("cruise", False)])
+def test_the_cell_count_is_questioned_only_on_the_ground(big_profile, state, is_asked):
+    sortie = Sortie(big_profile, cells=11, engine={"mission": Mission(min_soc=0.8)})
+    sortie.run(5, state=state)
+    assert ("is it a full 11S, not 12S?" in sortie.engine.verdict().reasons) == is_asked

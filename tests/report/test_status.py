@@ -37,8 +37,17 @@ def test_it_leads_with_the_fuel_and_then_the_cautious_time():
 def test_an_alarm_comes_with_its_advice_and_the_doubt_that_it_rests_on():
     doubts = (Doubt("tap", "doubted", "loose", "the tap of cell 3 seems loose", 3),)
     rows = dict(rows_of(alarms=("voltage_low",), doubted_alarms=("voltage_low",), doubts=doubts))
-    assert rows["Alarm"].endswith(f"{ALARMS['voltage_low'].advice} It rests on a doubted sensor.")
+    assert rows["Alarm"].endswith("Land now. It rests on a doubted sensor.")
     assert rows["Sensors"] == doubts[0].text
+
+
+def test_there_is_one_piece_of_advice_in_the_air_and_a_remedy_for_each_alarm_on_the_ground():
+    def advice(**fields):
+        now = Snapshot(time_s=0.0, alarms=("soc_low", "voltage_low", "fuel_low"), **fields)
+        return [told.advice for told in alarms_to_tell(now)]
+
+    assert advice(airborne=True) == ["Land now.", "", ""]
+    assert advice(airborne=False)[1:] == ["Charge the pack, or fit a full one.", "Fill the tank."]
 
 
 @pytest.mark.parametrize(
@@ -53,5 +62,9 @@ def test_health_is_shown_only_once_it_is_measured(capacity_ah, health):
 def test_leaving_out_what_follows_never_hides_that_something_is_critical():
     for codes in itertools.combinations(ALARMS, 2):
         is_critical = any(ALARMS[code].level == "critical" for code in codes)
-        assert (alarms_to_tell(codes)[0].level == "critical") == is_critical
-    assert len(alarms_to_tell(("pack_disconnected", "sensor_stale"))) == 1
+        assert (
+            alarms_to_tell(Snapshot(time_s=0.0, alarms=codes))[0].level == "critical"
+        ) == is_critical
+    assert (
+        len(alarms_to_tell(Snapshot(time_s=0.0, alarms=("pack_disconnected", "sensor_stale")))) == 1
+    )

@@ -128,6 +128,14 @@ def test_the_board_rebooted_and_its_counters_wrapping(rig):
     assert not any("started again" in warning for warning in rig.status().warnings)
 
 
+def test_the_boards_clock_all_but_stopping(rig):
+    rig.status(lambda status: status.verdict.go)
+    rig.board.period_us = 600  # which is nearly a period that a board may have
+    assert not rig.status(lambda status: "sensor_stale" in status.snapshot.alarms).verdict.go
+    rig.board.period_us = 64_000
+    rig.status(lambda status: status.verdict.go)
+
+
 def test_the_board_babbling(rig):
     noise, lines = random.Random(0), rig.log().count("\n")
     rig.board.noise = lambda: noise.randbytes(200) + encode(Info(1, noise.randrange(99), 1000))
@@ -167,6 +175,18 @@ def test_the_autopilot_gone(rig):
     assert not rig.status().autopilot.is_heard
     assert rig.on_mqtt()
     del rig.autopilot.take
+    rig.status(lambda status: status.autopilot.is_heard)
+
+
+def test_the_autopilot_back_with_another_system_id(rig):
+    rig.status(lambda status: status.autopilot.is_heard)
+    rig.autopilot.link.srcSystem = 7
+    rig.status(lambda status: status.autopilot.changed_id)
+    config = rig.folder / "hybat.toml"
+    for command in ["status"], ["doctor", "--seconds=0"]:
+        said = hybat(*command, "--config", config).stdout
+        assert "system 7 is heard, and system 1 is not" in said
+    rig.autopilot.link.srcSystem = 1
     rig.status(lambda status: status.autopilot.is_heard)
 
 

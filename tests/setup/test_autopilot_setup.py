@@ -164,6 +164,14 @@ def test_px4s_return_in_time_stays_on_unless_it_misreads_hybat(sensors, version,
     assert list(named) == ["COM_FLTT_LOW_ACT"] * is_named
 
 
+def test_the_script_that_checks_no_crc_is_a_problem():
+    wire = Wire(MockAutopilot("ardupilot", {"SCR_ENABLE": 1}, runs_script=True, script_version=1))
+    with wire.session.vehicle.reading_parameters("setup"):
+        wire.run(15)
+        found = {f.topic: f for f in wire.session.setup.findings(wire.now_s)}
+    assert (found["script"].level, "an old one" in found["script"].text) == ("problem", True)
+
+
 def test_an_ardupilot_that_cannot_run_the_script_is_told_to_update_and_nothing_else():
     named = remedies("ardupilot", {"BATT2_MONITOR": 0}, version=(4, 4), runs_script=False)
     assert named == {"version": ("problem", "Update it to 4.5 or newer.")}

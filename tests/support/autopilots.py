@@ -12,8 +12,9 @@ from pymavlink.dialects.v20 import common as dialect
 
 from hybat import Engine, builtin_profile
 from hybat.links.mavlink.session import Session
-from hybat.mission.autopilot_parameters import Installation
+from hybat.mission.installation import Installation
 from hybat.mission.preflight import Verdict
+from hybat.mission.vehicle import SCRIPT_VERSION
 from hybat.setup.autopilot_files import autopilot_files
 from support.live import in_thread
 
@@ -44,6 +45,7 @@ class MockAutopilot:
     system_id: int = 1
     result: int | None = dialect.MAV_RESULT_ACCEPTED  # of a return or landing; None: unheard
     runs_script: bool = False
+    script_version: int = SCRIPT_VERSION
     version: tuple | None = None  # major and minor; None: it does not tell
     serial_number: int = 0
     heard: list = field(default_factory=list)
@@ -73,7 +75,7 @@ class MockAutopilot:
         if self.firmware == "px4":
             self.outbox.append(link.extended_sys_state_encode(self.vtol_state, self.landed_state))
         if self.runs_script:
-            self.outbox.append(link.named_value_float_encode(0, b"HB_SCRIPT", 1.0))
+            self.outbox.append(link.named_value_float_encode(0, b"HB_SCRIPT", self.script_version))
 
     def take(self):
         messages, self.outbox = self.outbox, []

@@ -89,7 +89,7 @@ class Aircraft:
     def alarms(self) -> list[Told]:
         """Critical ones first, and a code that this hybat does not know is taken for one."""
         state = self.state
-        told = alarms_to_tell(state.alarms, state.doubted_alarms) if state else []
+        told = alarms_to_tell(state) if state else []
         return [_CLASH] * self._has_namesake + told
 
     def judge(self, now_s: float) -> Judgement:

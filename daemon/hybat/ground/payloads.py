@@ -39,6 +39,9 @@ class State(Struct, frozen=True):
     fuel_fraction: _Number | None = None
     time_on_fuel_s: _Number | None = None
     home_margin_s: _Number | None = None
+    flight_state: _Text | None = None
+    airborne: bool | None = None
+    generator_state: _Text | None = None
     doubted_alarms: _Texts = ()
     doubts: Annotated[tuple[Doubt, ...], Meta(max_length=100)] = ()
     stage: _Text | None = None

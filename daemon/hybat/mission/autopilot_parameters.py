@@ -4,13 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 
 from hybat.mission.failsafe_levels import GAP, failsafe_levels
-from hybat.mission.installation import Installation, installation_of
+from hybat.mission.installation import Installation
 from hybat.mission.return_plans import QRTL_ALWAYS, return_plan
 from hybat.mission.vehicle import MONITORS, Airframe, Firmware
 from hybat.mission.wanted import Above, Wanted
 from hybat.sensing.dialects import SCRIPTED_MONITOR, monitor_prefix
-
-__all__ = ["Installation", "installation_of", "names_built_on", "wanted_parameters"]
 
 _PX4_MONITORS = 3
 _PX4_READS_TIME_LEFT = 1, 18

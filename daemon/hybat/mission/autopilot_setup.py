@@ -8,11 +8,10 @@ from hybat.mission import return_plans
 from hybat.mission.autopilot_parameters import wanted_parameters
 from hybat.mission.failsafe_levels import failsafe_levels
 from hybat.mission.installation import PX4_LINKS, Installation
-from hybat.mission.vehicle import FAILSAFE_NAMES, MONITORS, Vehicle
+from hybat.mission.vehicle import FAILSAFE_NAMES, MONITORS, SCRIPT_VERSION, Vehicle
 from hybat.mission.wanted import Wanted, unmet
 from hybat.sensing.dialects import SCRIPTED_MONITOR, monitor_prefix
 
-_SCRIPT_SILENT_S = 6.0
 _OLDEST_ARDUPILOT = 4, 5
 _MOST_AVAILABLE = 0.8  # the share of its capacity that a full pack surely gives in a hover
 _SERIAL_PORTS = range(1, 9)
@@ -91,9 +90,13 @@ class SetupCheck:
 
     def _script(self, now_s: float) -> Iterator[Finding]:
         vehicle = self._vehicle
-        if vehicle.parameters["SCR_ENABLE"] == 1 and now_s - vehicle.script_s > _SCRIPT_SILENT_S:
-            remedy = "Copy hybat.lua, which `hybat init` writes, to APM/scripts, and restart."
-            yield Finding("problem", "script", "hybat.lua is not running", remedy)
+        if vehicle.parameters["SCR_ENABLE"] != 1 or vehicle.runs_script(now_s, SCRIPT_VERSION):
+            return
+        text = "hybat.lua is not running"
+        if vehicle.runs_script(now_s):
+            text = "hybat.lua is an old one, which may land the aircraft on one damaged frame"
+        remedy = "Copy hybat.lua, which `hybat init` writes, to APM/scripts, and restart."
+        yield Finding("problem", "script", text, remedy)
 
     def _monitors(self) -> Iterator[Finding]:
         fittings = self._vehicle.fittings

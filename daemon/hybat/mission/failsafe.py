@@ -55,14 +55,15 @@ class Failsafe:
         send: Callable[[Action, int], None],
         tell: Callable[[str], None],
     ) -> None:
-        self._actions, self._vehicle, self._send, self._tell = actions, vehicle, send, tell
+        self.actions, self._vehicle, self._send, self._tell = actions, vehicle, send, tell
         self._home_or_land: Action | None = None
         self._done: set[Action] = set()
         self._request: _Request | None = None
         self._has_seen_disarmed = False
         self._first_s: float | None = None
 
-    def step(self, latest: Snapshot, now_s: float) -> None:
+    def step(self, latest: Snapshot, now_s: float, is_told_to_land: bool = False) -> None:
+        """A pilot who has been told to land is not then sent home by `home_or_land_on`."""
         vehicle = self._vehicle
         state = vehicle.flight_state(now_s)
         if state == "disarmed":
@@ -75,11 +76,21 @@ class Failsafe:
         request = self._request
         if request and not vehicle.doing and (request.is_accepted or not request.is_settled):
             return  # until a heartbeat shows whether the pilot has overruled it
-        action = self._wanted(latest)
+        action = self._wanted(latest, is_told_to_land, now_s)
         if action and action not in self._done:
             self._consider(action, now_s)
         if self._first_s is None and latest.soc is not None:
             self._first_s = now_s
+
+    def would_ask(self, code: str, latest: Snapshot, now_s: float) -> Action | None:
+        """What that alarm is about to request, so that the pilot can be told the same first."""
+        actions = self.actions
+        if code not in actions.codes or self._may_be_old(now_s):
+            return None
+        is_chosen = bool(self._home_or_land and self._done)
+        is_too_far = code in actions.home_or_land_on and not (_reaches_home(latest) or is_chosen)
+        action: Action = "land" if code in actions.land_on or is_too_far else "return"
+        return None if action in self._done else action
 
     def on_answer(self, action: Action, is_accepted: bool) -> None:
         request = self._request
@@ -92,14 +103,15 @@ class Failsafe:
         elif action == "land" and self._vehicle.airframe == "plane" and not self._vehicle.doing:
             self._ask("return", request.sent_s)  # its mission has no landing sequence
 
-    def _wanted(self, latest: Snapshot) -> Action | None:
+    def _wanted(self, latest: Snapshot, is_told_to_land: bool, now_s: float) -> Action | None:
         """An alarm that rests on a doubted sensor only warns."""
-        actions, alarms = self._actions, set(latest.alarms) - set(latest.doubted_alarms)
+        actions, alarms = self.actions, set(latest.alarms) - set(latest.doubted_alarms)
         if not alarms.intersection(actions.home_or_land_on):
             self._home_or_land = None
         elif not (self._home_or_land and self._done):  # once acted on, the choice stands
-            reaches_home = latest.home_margin_s is not None and latest.home_margin_s > 0
-            self._home_or_land = "return" if reaches_home else "land"
+            reaches_home = _reaches_home(latest) and not is_told_to_land
+            # Just after a restart the margin is unknown, which must not use up the one landing.
+            self._home_or_land = "return" if reaches_home or self._may_be_old(now_s) else "land"
         if self._home_or_land == "land" or alarms.intersection(actions.land_on):
             return "land"
         return "return" if alarms.intersection(actions.return_on) else self._home_or_land
@@ -112,7 +124,7 @@ class Failsafe:
             self._done |= {action, "return"}
             self._tell(f"two autopilots: no {action} request")
         elif action == "return" and vehicle.is_coming_down(now_s):
-            return  # the pilot may be landing by hand
+            return  # it may be landing, by hand or by its mission
         elif not vehicle.is_on_ground(now_s):
             self._ask(action, now_s)
 
@@ -145,3 +157,7 @@ class Failsafe:
         else:
             request.is_settled = True
             self._tell(f"{request.action} request NOT ANSWERED")
+
+
+def _reaches_home(latest: Snapshot) -> bool:
+    return latest.home_margin_s is not None and latest.home_margin_s > 0

@@ -125,7 +125,7 @@ class Preflight:
         reasons += [result.failure for result in results if result.failure]
         if "landing_reserve" in now.alarms:
             reasons.append(ALARMS["landing_reserve"].text)
-        if reasons and now.voltage_v and not now.cell_voltages_v:
+        if reasons and now.voltage_v and not (now.cell_voltages_v or is_flying):
             reasons += self._other_cell_count(now.voltage_v)
         return Verdict(now.time_s, tuple(reasons), stages, checks)
 

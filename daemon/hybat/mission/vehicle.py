@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from hybat.sample import FlightState
+from hybat.sample import FlightState, Regime
 from hybat.sensing.dialects import MONITOR_COUNT, DialectName, Fittings, monitor_prefix
 
 Firmware: TypeAlias = Literal["px4", "ardupilot", "other"]
@@ -17,6 +17,9 @@ Action: TypeAlias = Literal["return", "land"]
 Purpose: TypeAlias = Literal["tether", "setup"]
 
 SILENT_AFTER_S = 3.0
+SCRIPT_VERSION = 2  # of setup/hybat.lua. The first checked no CRC, and repeated no text
+_SCRIPT_SILENT_S = 6.0
+_LEVEL_M_S = 1.0  # a wing that climbs or sinks more slowly than this flies level
 _UNHEARD = "the MAVLink link is not open, so hybat cannot tell whether the vehicle is armed"
 
 MONITORS = tuple(monitor_prefix(number) for number in range(1, MONITOR_COUNT + 1))
@@ -35,6 +38,8 @@ class Vehicle:
     heartbeat_s: float | None = None
     system_id: int | None = None
     rival_id: int | None = None  # another aircraft's system, where the config names none
+    stranger_id: int | None = None  # the system of the last other autopilot that was heard
+    stranger_s: float = -math.inf
     is_a_toss_up: bool = False  # the two were heard together, so either may be ours
     firmware: Firmware | None = None
     version: tuple[int, int] | None = None  # the firmware's major and minor, once it has told them
@@ -45,8 +50,14 @@ class Vehicle:
     phase: FlightPhase | None = None
     phase_s: float = -math.inf
     is_hovering: bool = False  # as a VTOL reports it
-    coming_down_s: float = -math.inf  # when it last sank near the ground, in whatever mode
+    is_in_transition: bool = False  # between its rotors and its wing
+    climb_m_s: float = 0.0
+    coming_down_s: float = -math.inf  # when it last seemed to be on its way to the ground
+    is_on_landing_item: bool = (
+        False  # of its mission, on an ArduPlane that does not report landings
+    )
     script_s: float = -math.inf  # when ArduPilot's script was last heard
+    script_version: int = 0
     sensors: tuple[int, ...] = ()  # the numbers of its monitors, where those measure the pack
     dialect: DialectName | None = None  # its generator's, where the config names one
     parameters: dict[str, float | None] = field(default_factory=dict)  # None: there is no such one
@@ -71,7 +82,21 @@ class Vehicle:
     @property
     def is_landing(self) -> bool:
         """The last word stands however old it is: a landing is too brief to wait for another."""
-        return self.doing == "land" or self.phase == "landing"
+        is_on_final = self.is_on_landing_item and (self.airframe == "plane" or self.is_hovering)
+        return self.doing == "land" or self.phase == "landing" or is_on_final
+
+    @property
+    def regime(self) -> Regime | None:
+        if self.airframe == "copter":
+            return None
+        if self.airframe == "vtol" and (self.is_hovering or self.is_in_transition):
+            return "vtol_hover"
+        if abs(self.climb_m_s) > _LEVEL_M_S:
+            return "wing_climb" if self.climb_m_s > 0 else "wing_descent"
+        return "vtol_cruise" if self.airframe == "vtol" else None
+
+    def runs_script(self, now_s: float, version: int = 1) -> bool:
+        return self.script_version >= version and now_s - self.script_s <= _SCRIPT_SILENT_S
 
     def has_had_time_to_speak(self, now_s: float) -> bool:
         return self.heartbeat_s is not None or now_s - self.listening_since_s > SILENT_AFTER_S
@@ -79,11 +104,14 @@ class Vehicle:
     def is_heard(self, now_s: float) -> bool:
         return self.heartbeat_s is not None and now_s - self.heartbeat_s <= SILENT_AFTER_S
 
+    def stranger_heard(self, now_s: float) -> int | None:
+        return self.stranger_id if now_s - self.stranger_s <= SILENT_AFTER_S else None
+
     def is_on_ground(self, now_s: float) -> bool:
         return self.phase == "on_ground" and now_s - self.phase_s <= SILENT_AFTER_S
 
     def is_coming_down(self, now_s: float) -> bool:
-        return now_s - self.coming_down_s <= SILENT_AFTER_S
+        return self.is_on_landing_item or now_s - self.coming_down_s <= SILENT_AFTER_S
 
     def flight_state(self, now_s: float) -> FlightState | None:
         """A vehicle that has gone silent while armed is taken to fly on."""

@@ -49,8 +49,8 @@ def status_rows(status: Status) -> Iterator[tuple[str, str]]:
     now = status.snapshot
     yield "Time left", time_line(now)
     yield from time_details(now)
-    for told in alarms_to_tell(now.alarms, now.doubted_alarms):
-        yield "Alarm", f"{told.text} ({told.code}). {told.advice}"
+    for told in alarms_to_tell(now):
+        yield "Alarm", f"{told.text} ({told.code}). {told.advice}".strip()
     yield "Verdict", headline(status.verdict)
     yield "Charge", f"{percent(now.soc, now.soc_sigma)}, available {percent(now.soc_available)}"
     yield from _measured_rows(now)
@@ -64,9 +64,10 @@ def status_rows(status: Status) -> Iterator[tuple[str, str]]:
     if autopilot := status.autopilot:
         stage = f", stage {now.stage}" if now.stage else ""
         who = f"{autopilot.firmware}, system {autopilot.system_id}"
+        silence = autopilot.changed_id or "not heard"
         yield (
             "Autopilot",
-            f"{who}, {autopilot.flight_state}{stage}" if autopilot.is_heard else "not heard",
+            f"{who}, {autopilot.flight_state}{stage}" if autopilot.is_heard else silence,
         )
     for name, fault in status.links.items():
         yield "Link", f"{name} is {f'down: {fault}' if fault else 'up'}"

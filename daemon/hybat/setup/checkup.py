@@ -20,6 +20,7 @@ _SENSOR_ALARMS = {
     "sensor_implausible",
     "sensor_stuck",
     "sensor_clipped",
+    "voltage_untrusted",
     "current_untrusted",
     "capacity_suspect",
     "current_offset",
@@ -39,9 +40,11 @@ _FILE_REMEDIES = {
 
 
 def examine(config: Config, status: Status, capacity_ah: float) -> list[Finding]:
+    # An autopilot that has changed its id sends no samples, and that is no fault of the sensor.
+    has_moved = config.source.kind == "mavlink" and status.autopilot and status.autopilot.changed_id
     return [
         *_config(config, status),
-        *_source(config, status, capacity_ah),
+        *(() if has_moved else _source(config, status, capacity_ah)),
         *_devices(status),
         *_autopilot(config, status),
         *examine_actions(config, status),
@@ -73,7 +76,7 @@ def _source(config: Config, status: Status, capacity_ah: float) -> Iterator[Find
         return
     if source.kind == "board":
         yield Finding("ok", "port", f"a board speaks on {source.port}")
-    faster = "Shorten the board's period to 64 ms."
+    faster = "Shorten the board's period to 64 ms, and check that its clock runs."
     if source.kind == "mavlink":
         faster = (
             f"Check that the autopilot's battery {source.battery_id + 1} is a power module, "
@@ -129,6 +132,11 @@ def _autopilot(config: Config, status: Status) -> Iterator[Finding]:
     if not (config.mavlink and (autopilot := status.autopilot)):
         text = "none is configured, so nothing enforces the verdict"
         yield Finding("warning", "autopilot", text, "Add a [mavlink] table.")
+    elif changed_id := autopilot.changed_id:
+        remedy = "If that is this aircraft, restart hybat."
+        if config.mavlink.system_id:
+            remedy = "If that is this aircraft, correct mavlink.system_id, and reload."
+        yield Finding("problem", "autopilot", changed_id, remedy)
     elif not autopilot.is_heard:
         text = status.links["mavlink"] or "no heartbeat"
         remedy = "Check mavlink.url, and that the autopilot's port speaks MAVLink 2."

@@ -6,6 +6,7 @@ from typing import Any
 from pymavlink.dialects.v20 import common as dialect
 
 from hybat.links.mavlink.frames import command
+from hybat.links.mavlink.mission_item import is_on_planes_mission
 from hybat.mission.vehicle import SILENT_AFTER_S, Action, Airframe, Firmware, FlightPhase, Vehicle
 
 _FIRMWARES: dict[int, Firmware] = {
@@ -29,6 +30,7 @@ _PX4_MODES: dict[int, Action] = {0x0504: "return", 0x0604: "land", 0x0904: "land
 
 _SCRIPT_BEACON = "HB_SCRIPT"
 _PHASE_OLD_S = 0.5
+_SINKING_M_S = 0.3
 
 
 def is_autopilot_heartbeat(message: Any) -> bool:
@@ -65,6 +67,9 @@ class Autopilot:
             vehicle.version = message.flight_sw_version >> 24, message.flight_sw_version >> 16 & 255
         elif kind == "NAMED_VALUE_FLOAT" and message.name == _SCRIPT_BEACON:
             vehicle.script_s = now_s
+            vehicle.script_version = round(message.value) if math.isfinite(message.value) else 0
+        elif kind == "GLOBAL_POSITION_INT":
+            self._hear_climb(-message.vz / 100, now_s)
 
     def has_sent(self, message: Any) -> bool:
         return (message.get_srcSystem(), message.get_srcComponent()) == self.address
@@ -110,6 +115,8 @@ class Autopilot:
 
     def _pin(self, system_id: int, component_id: int, now_s: float) -> None:
         vehicle = self.vehicle
+        if system_id != (vehicle.system_id or self._system_id or system_id):
+            vehicle.stranger_id, vehicle.stranger_s = system_id, now_s
         if self._system_id not in (None, system_id) or self._component_id not in (
             None,
             component_id,
@@ -136,10 +143,19 @@ class Autopilot:
         else:
             vehicle.doing = _PX4_MODES.get(mode >> 16) if vehicle.firmware == "px4" else None
 
+    def _hear_climb(self, climb_m_s: float, now_s: float) -> None:
+        """A QuadPlane that sinks on its rotors in a mission is landing, whatever it reports."""
+        vehicle = self.vehicle
+        vehicle.climb_m_s = climb_m_s
+        if is_on_planes_mission(vehicle) and vehicle.is_hovering and climb_m_s < -_SINKING_M_S:
+            vehicle.coming_down_s = now_s
+
     def _hear_state(self, message: Any, now_s: float) -> None:
         vehicle = self.vehicle
         vehicle.phase, vehicle.phase_s = _PHASES.get(message.landed_state), now_s
         is_braking = message.vtol_state == dialect.MAV_VTOL_STATE_TRANSITION_TO_MC
         vehicle.is_hovering = message.vtol_state == dialect.MAV_VTOL_STATE_MC
+        is_starting = message.vtol_state == dialect.MAV_VTOL_STATE_TRANSITION_TO_FW
+        vehicle.is_in_transition = is_braking or is_starting
         if is_braking and vehicle.firmware == "ardupilot" and vehicle.phase == "cruise":
             vehicle.phase = "landing"  # a QuadPlane says so only on the approach to one

@@ -4,11 +4,13 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as dialect
 
-from hybat.links.mavlink import extra_messages, return_plans
+from hybat.links.mavlink import extra_messages
+from hybat.links.mavlink.mission_item import CurrentItem, is_on_planes_mission
 from hybat.links.mavlink.navigation import Navigation
 from hybat.links.mavlink.power_module import PowerModule
-from hybat.links.mavlink.readings import battery_sample, hear_powerplant, monitor_reading
+from hybat.links.mavlink.readings import BatteryReader, hear_powerplant, monitor_reading
 from hybat.links.powerplant import Powerplant
+from hybat.mission import return_plans
 from hybat.mission.vehicle import Vehicle
 from hybat.sample import Sample
 from hybat.sensing.dialects import DIALECTS, MONITOR_COUNT, monitor_prefix
@@ -19,6 +21,8 @@ class Instruments:
         self._vehicle, self._module = vehicle, module
         self._plant = Powerplant(lambda: vehicle.fittings, tank_l)
         self._navigation = Navigation(vehicle)
+        self.current_item = CurrentItem(vehicle)
+        self._batteries = BatteryReader()
         self.battery_ids = {number - 1 for number in vehicle.sensors}  # that the vehicle uses
         self.has_own_generator = False
 
@@ -36,16 +40,24 @@ class Instruments:
         hear_powerplant(self._plant, message, is_autopilots, now_s)
         if is_autopilots:
             self._navigation.hear(message, now_s)
+            self.current_item.hear(message, now_s)
 
     def add_to(self, sample: Sample, now_s: float) -> Sample:
         wing_s, hover_s = self._navigation.way_home.at(now_s) or (None, None)
-        return self._plant.add_to(sample, now_s)._replace(home_wing_s=wing_s, home_hover_s=hover_s)
+        vehicle = self._vehicle
+        return self._plant.add_to(sample, now_s)._replace(
+            home_wing_s=wing_s,
+            home_hover_s=hover_s,
+            regime=vehicle.regime,
+            is_sag_compensated=any(map(vehicle.fittings.is_sag_compensated, vehicle.sensors)),
+        )
 
     def awaited_names(self) -> list[str]:
-        """The parameters that say whether the sensor is a battery at all."""
+        """The parameters that say whether the sensor is a battery, and sends its true voltage."""
         if self._vehicle.firmware != "ardupilot" or not self._vehicle.sensors:
             return []
-        return ["GEN_TYPE", *(f"{monitor_prefix(n)}_MONITOR" for n in self._vehicle.sensors)]
+        monitors = map(monitor_prefix, self._vehicle.sensors)
+        return ["GEN_TYPE", *(f"{m}_{end}" for m in monitors for end in ("MONITOR", "OPTIONS"))]
 
     def parameter_names(self) -> list[str]:
         vehicle, names = self._vehicle, []
@@ -67,6 +79,8 @@ class Instruments:
             if self._plant.tank_l or vehicle.fittings.dialect is DIALECTS["loweheiser"]:
                 rates_hz[dialect.MAVLINK_MSG_ID_EFI_STATUS] = 1.0
             rates_hz[extra_messages.WIND] = 1.0
+            if is_on_planes_mission(vehicle):
+                rates_hz[dialect.MAVLINK_MSG_ID_MISSION_CURRENT] = 1.0
         elif vehicle.firmware == "px4":
             rates_hz = {extra_messages.FUEL_STATUS: 1.0, dialect.MAVLINK_MSG_ID_WIND_COV: 1.0}
         if vehicle.airframe == "copter":
@@ -80,7 +94,7 @@ class Instruments:
         return bool(self._vehicle.dialect) or "GEN_TYPE" in self._vehicle.remembered
 
     def _hear_monitor(self, status: Any, now_s: float) -> None:
-        sample = battery_sample(status, now_s)
+        sample = self._batteries.sample(status, now_s)
         is_battery = self._plant.hear_monitor(status.id + 1, monitor_reading(status, sample), now_s)
         is_our_echo = self._vehicle.fittings.role(status.id + 1) == "script"
         if is_battery and self._module and not is_our_echo:

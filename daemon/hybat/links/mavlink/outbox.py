@@ -13,8 +13,6 @@ from hybat.links.mavlink.frames import Framer
 BYTES_PER_S = 300
 _URGENT_BYTES = 36  # kept free for one signed acknowledgement
 _OLDESTS_TURN_EVERY_S = 4.0
-_REPEAT_TEXT_AFTER_S = 10.0
-_MAX_WAITING_TEXTS = 8
 
 Message: TypeAlias = dialect.MAVLink_message
 
@@ -62,24 +60,3 @@ class Outbox:
         if frames and is_oldests_turn:
             self._oldests_turn_s = now_s + _OLDESTS_TURN_EVERY_S
         return frames
-
-
-class Texts:
-    """STATUSTEXTs that wait their turn, the gravest first. A repeated one is dropped."""
-
-    def __init__(self) -> None:
-        self._waiting: list[dialect.MAVLink_statustext_message] = []
-        self._sent_s: dict[str, float] = {}
-
-    def add(self, message: dialect.MAVLink_statustext_message, now_s: float, insist: bool) -> None:
-        self._sent_s = {t: s for t, s in self._sent_s.items() if now_s - s < _REPEAT_TEXT_AFTER_S}
-        is_waiting = any(other.text == message.text for other in self._waiting)
-        if not is_waiting and (insist or message.text not in self._sent_s):
-            self._sent_s[message.text] = now_s
-            waiting = [message, *self._waiting] if insist else [*self._waiting, message]
-            self._waiting = sorted(waiting, key=lambda text: text.severity)[:_MAX_WAITING_TEXTS]
-
-    def stream(self) -> Stream:
-        return Stream(
-            1.0, lambda _: next(iter(self._waiting), None), lambda *_: self._waiting.pop(0)
-        )

@@ -1,15 +1,20 @@
 """The measurements in an autopilot's messages, for the live link and for telemetry logs alike."""
 
+from collections import defaultdict
 from typing import Any
 
+from hybat.links.held import Held
 from hybat.links.mavlink.telemetry import INT16_MAX, SLOT_UNUSED
 from hybat.links.powerplant import MonitorReading, Powerplant
 from hybat.sample import Sample
 
+_UNKNOWN_COUNT = -1
+_NEAR_ZERO_A, _NEAR_ZERO_S = 1.0, 10.0
+
 
 def amperes(count: int) -> float | None:
     """-1 says unknown, and the field's ends say only that the current lies beyond them."""
-    return None if count == -1 or abs(count) >= INT16_MAX else count / 100
+    return None if count == _UNKNOWN_COUNT or abs(count) >= INT16_MAX else count / 100
 
 
 def battery_sample(status: Any, time_s: float) -> Sample:
@@ -23,6 +28,28 @@ def battery_sample(status: Any, time_s: float) -> Sample:
         None if status.temperature == INT16_MAX else status.temperature / 100,
         cell_voltages_v=tuple(mv / 1000 for mv in slots_mv) if len(slots_mv) > 1 else (),
     )
+
+
+class BatteryReader:
+    """MAVLink's mark for an unknown current is also a reading, of -0.01 A.
+
+    It is taken for that while the same monitor has lately given other readings near zero.
+    """
+
+    def __init__(self) -> None:
+        self._last_a: defaultdict[object, Held[float]] = defaultdict(lambda: Held(_NEAR_ZERO_S))
+
+    def sample(self, status: Any, time_s: float) -> Sample:
+        monitor = status.get_srcComponent(), status.id
+        current_a = self.amperes(monitor, status.current_battery, time_s)
+        return battery_sample(status, time_s)._replace(current_a=current_a)
+
+    def amperes(self, monitor: object, count: int, time_s: float) -> float | None:
+        if count != _UNKNOWN_COUNT:
+            self._last_a[monitor].set(time_s, current_a := amperes(count))
+            return current_a
+        last_a = self._last_a[monitor].at(time_s)
+        return count / 100 if last_a is not None and abs(last_a) < _NEAR_ZERO_A else None
 
 
 def monitor_reading(status: Any, sample: Sample) -> MonitorReading:

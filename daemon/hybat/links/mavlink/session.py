@@ -1,5 +1,6 @@
 """hybat's side of the conversation on MAVLink: bytes and the time in, bytes out."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -11,14 +12,17 @@ from hybat.links.mavlink import telemetry
 from hybat.links.mavlink.autopilot import Autopilot
 from hybat.links.mavlink.frames import COMPONENT_ID, Framer, Signing, acknowledgement
 from hybat.links.mavlink.instruments import Instruments
-from hybat.links.mavlink.outbox import Message, Outbox, Stream, Texts
+from hybat.links.mavlink.outbox import Message, Outbox, Stream
 from hybat.links.mavlink.parameters import ParameterReader
 from hybat.links.mavlink.power_module import ASK_PERIOD_S, PowerModule
 from hybat.links.mavlink.subscriptions import Subscriptions
-from hybat.mission.alarms import ALARMS, Event
-from hybat.mission.autopilot_parameters import installation_of
+from hybat.links.mavlink.texts import Texts
+from hybat.mission.advice import Advice
+from hybat.mission.alarms import Event
+from hybat.mission.announcer import Announcer
 from hybat.mission.autopilot_setup import SetupCheck
 from hybat.mission.failsafe import Actions, Failsafe
+from hybat.mission.installation import installation_of
 from hybat.mission.preflight import Preflight, Verdict
 from hybat.mission.vehicle import Action
 from hybat.sample import Sample
@@ -30,7 +34,8 @@ _APPROVAL_S = 2  # PX4 keeps an approval, and it cannot be withdrawn
 _MAX_WAITING_REPLIES = 4
 _READS_AT_ONCE = 6
 _NOTHING_YET = Snapshot(time_s=0.0)
-_SEVERITIES = {"warning": dialect.MAV_SEVERITY_WARNING, "critical": dialect.MAV_SEVERITY_CRITICAL}
+# The named values that BATTERY_STATUS has no field for. They are not sent until they are known.
+_BEYOND_THE_BATTERY = "HB_HOME", "HB_FUEL"
 
 
 class Session:
@@ -66,14 +71,16 @@ class Session:
         self.setup = SetupCheck(
             vehicle, partial(installation_of, vehicle, *pack, preflight.mission)
         )
-        self._failsafe = Failsafe(actions or Actions(), self.vehicle, self._request, self._report)
+        self._failsafe = Failsafe(actions or Actions(), vehicle, self._request, self._report)
+        self._announcer = Announcer(vehicle, self._failsafe)
         self._latest = _NOTHING_YET
         self._now_s = 0.0
         self._losses_told: dict[int, str] = {}
         self._announced: str | None = None
+        self._known_names: set[str] = set()
         self._urgent: list[Message] = []
         self._replies: deque[Message] = deque()
-        self._texts = Texts()
+        self._texts = Texts(self._autopilot, self._announcer)
         self.on_report: Callable[[str], None] = lambda _: None
 
         self._on_request: dict[int, Stream] = {
@@ -88,10 +95,11 @@ class Session:
             heartbeat,
             battery,
             Stream(1.0, self._verdict_for_script),
-            self._texts.stream(),
+            self._texts.stream,
             Stream(ASK_PERIOD_S, self._ask_for_rate),
             Stream(1.0, self._autopilot.ask_for_phase),
             Stream(1.0, self._autopilot.ask_for_version),
+            Stream(1.0, self._ask_for_item),
             Stream(5.0, self._verdict_text, self._note_announced),
             Stream(0.0, self._subscribe, self._subscriptions.on_sent),
             Stream(0.0, self._next_reply, lambda *_: self._replies.popleft()),
@@ -127,11 +135,7 @@ class Session:
         self._latest = snapshot
 
     def publish_event(self, event: Event) -> None:
-        if event.active and event.is_news:
-            self._say(event.text, _SEVERITIES[event.level])
-            advice = ALARMS[event.code].advice
-            if self.vehicle.is_armed and telemetry.fits_one_text(advice):
-                self._say(advice, dialect.MAV_SEVERITY_NOTICE)
+        self._announcer.hear(event, self._now_s)
 
     def receive(self, data: bytes, now_s: float) -> list[bytes]:
         """The frames that cannot wait."""
@@ -154,9 +158,14 @@ class Session:
     def due(self, now_s: float) -> list[bytes]:
         """To be called several times a second."""
         self._now_s = now_s
-        self._failsafe.step(self._latest, now_s)
+        announcer = self._announcer
+        announcer.step(self._latest, now_s)
         self._tell_losses()
-        return self._take_urgent() + self._awaited_reads() + self._outbox.due(now_s)
+        frames = self._awaited_reads() + self._outbox.due(now_s)
+        # The pilot hears why before the aircraft does anything.
+        if not (announcer.owes_a_reason(now_s) or self._texts.is_on_its_way(now_s)):
+            self._failsafe.step(self._latest, now_s, announcer.advice == Advice.LAND)
+        return frames + self._take_urgent()
 
     def _awaited_reads(self) -> list[bytes]:
         """Of the parameters that a person or the sensor waits for. These are outside the budget:
@@ -194,6 +203,8 @@ class Session:
         match message.get_type():
             case "PARAM_VALUE":
                 self._parameters.hear(message, self._now_s)
+            case "STATUSTEXT":
+                self._texts.hear(message)
             case "COMMAND_ACK" if message.target_component in (0, COMPONENT_ID):
                 if answer := self._autopilot.answer_in(message):
                     self._failsafe.on_answer(*answer)
@@ -232,11 +243,14 @@ class Session:
             self._urgent.append(message)
 
     def _report(self, text: str) -> None:
-        self._say(text, dialect.MAV_SEVERITY_CRITICAL, insist=True)
+        """Good news is spoken too, but does not push the time left off a ground station's HUD."""
+        is_good = text.endswith("accepted")
+        severity = dialect.MAV_SEVERITY_NOTICE if is_good else dialect.MAV_SEVERITY_CRITICAL
+        self._say(text, severity, insist=True)
         self.on_report(text)
 
     def _say(self, text: str, severity: int, insist: bool = False) -> None:
-        self._texts.add(telemetry.status_text(text, severity), self._now_s, insist)
+        self._texts.remark(text, severity, self._now_s, insist)
 
     def _battery_id(self) -> int:
         """Ground stations key batteries by id alone. ArduPilot counts its own from 0, and may
@@ -273,12 +287,16 @@ class Session:
         return telemetry.generator_status(self._latest, self._preflight.profile.capacity_ah)
 
     def _named_value(self, name: str, now_s: float) -> Message | None:
-        if self.vehicle.firmware == "px4" and not self._leaves_the_battery_to_px4():
-            return None  # its ground station shows our battery itself
+        shows_our_battery = self.vehicle.firmware == "px4" and not self._leaves_the_battery_to_px4()
+        if shows_our_battery and name not in _BEYOND_THE_BATTERY:
+            return None
         if self._latest is _NOTHING_YET:  # the budget is kept for the first estimate
             return None
         value = telemetry.named_values(self._latest, self._verdict())[name]
-        return telemetry.named_value(name, value, now_s)
+        if not math.isnan(value):
+            self._known_names.add(name)
+        is_wanted = name in self._known_names or name not in _BEYOND_THE_BATTERY
+        return telemetry.named_value(name, value, now_s) if is_wanted else None
 
     def _verdict_for_script(self, _: float) -> Message | None:
         address = self._autopilot.address
@@ -301,6 +319,10 @@ class Session:
         module, address = self._power_module, self._autopilot.address
         monitors = len(self._instruments.battery_ids)
         return module.ask_for_rate(address, monitors, now_s) if module and address else None
+
+    def _ask_for_item(self, now_s: float) -> Message | None:
+        address = self._autopilot.address
+        return address and self._instruments.current_item.request(address, now_s)
 
     def _subscribe(self, now_s: float) -> Message | None:
         address = self._autopilot.address

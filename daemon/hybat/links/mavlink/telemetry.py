@@ -19,7 +19,8 @@ _GENERATING_C = 0.03
 _TEXT_BYTES = 50
 _ARMING_TEXT_BYTES = 41
 _TUNNEL_BYTES = 128
-_VERDICT_TUNNEL = 0xB847  # among the types left to local use; setup/hybat.lua has it too
+# These are among the types left to local use. setup/hybat.lua has them too.
+_VERDICT_TUNNEL, _TEXT_TUNNEL = 0xB847, 0xB848
 
 _BATTERY_TYPES: dict[ChemistryName, int] = {
     "lipo": dialect.MAV_BATTERY_TYPE_LIPO,
@@ -56,7 +57,7 @@ def battery_status(
     soc, capacity_ah = now.soc_available, now.capacity_ah
     if soc is None or capacity_ah is None or now.voltage_v is None:
         return None
-    temperature_c, time_s = now.temperature_c, now.time_to_empty_s
+    temperature_c, time_s = now.temperature_c, now.time_to_empty_low_s
     slots = _voltage_slots(now.voltage_v, now.cell_voltages_v, slots_read)
     state, faults = _charge_state(now, capacity_ah)
     return dialect.MAVLink_battery_status_message(
@@ -69,7 +70,7 @@ def battery_status(
         current_consumed=max(round(1000 * capacity_ah * (1 - soc)), 1),  # unlike a fresh counter
         energy_consumed=-1,
         battery_remaining=round(100 * soc),
-        time_remaining=0 if time_s is None else min(max(round(time_s), 1), _INT32_MAX),
+        time_remaining=0 if time_s is None else min(max(math.floor(time_s), 1), _INT32_MAX),
         charge_state=state,
         voltages_ext=[*slots[SLOTS:], *[0] * EXTRA_SLOTS][:EXTRA_SLOTS],
         fault_bitmask=faults,
@@ -138,7 +139,9 @@ def named_values(now: Snapshot, verdict: Verdict) -> dict[str, float]:
     return {
         "HB_GO": float(verdict.go),
         "HB_CHARGE": scaled(now.soc_available, 100),
-        "HB_MINUTES": scaled(now.time_to_empty_s, 1 / 60),
+        "HB_MINUTES": scaled(now.time_to_empty_low_s, 1 / 60),
+        "HB_HOME": scaled(now.home_margin_s, 1 / 60),
+        "HB_FUEL": scaled(None if "generator_lost" in now.alarms else now.time_on_fuel_s, 1 / 60),
         "HB_GEN_A": scaled(now.generator_current_a, 1),
         "HB_CELL_V": min(now.cell_voltages_v or [math.nan]),
     }
@@ -150,18 +153,34 @@ def named_value(name: str, value: float, uptime_s: float) -> dialect.MAVLink_mes
 
 
 def status_text(text: str, severity: int) -> dialect.MAVLink_statustext_message:
-    return dialect.MAVLink_statustext_message(severity, _signed_off(text, _TEXT_BYTES))
+    """One that is too long loses our name before it loses its end, which is its advice."""
+    signed, bare = _signed_off(text, _TEXT_BYTES), text.encode()
+    only_fits_bare = len(bare) <= _TEXT_BYTES and not signed.endswith(bare)
+    return dialect.MAVLink_statustext_message(severity, bare if only_fits_bare else signed)
 
 
-def fits_one_text(text: str) -> bool:
-    return _signed_off(text, _TEXT_BYTES).decode().endswith(text)
+def text_for_script(
+    text: dialect.MAVLink_statustext_message, autopilot: tuple[int, int]
+) -> dialect.MAVLink_message:
+    """One byte for the severity, then the text, for the script to send as the autopilot's own."""
+    return _tunnel(autopilot, _TEXT_TUNNEL, bytes([text.severity]) + words_of(text))
+
+
+def words_of(text: dialect.MAVLink_statustext_message) -> bytes:
+    """pymavlink's `text` has lost all but ASCII."""
+    return bytes(text._text_raw).partition(b"\0")[0]
 
 
 def verdict_for_script(verdict: Verdict, autopilot: tuple[int, int]) -> dialect.MAVLink_message:
-    """One byte for go, then the reason. Being addressed, it is not passed on to the radio."""
+    """One byte for go, then the reason."""
     payload = b"\1" if verdict.go else b"\0" + _signed_off(verdict.reasons[0], _ARMING_TEXT_BYTES)
+    return _tunnel(autopilot, _VERDICT_TUNNEL, payload)
+
+
+def _tunnel(autopilot: tuple[int, int], kind: int, payload: bytes) -> dialect.MAVLink_message:
+    """Being addressed to the autopilot, it is not passed on to a ground station."""
     padded = list(payload.ljust(_TUNNEL_BYTES, b"\0"))
-    return dialect.MAVLink_tunnel_message(*autopilot, _VERDICT_TUNNEL, len(payload), padded)
+    return dialect.MAVLink_tunnel_message(*autopilot, kind, len(payload), padded)
 
 
 def _signed_off(text: str, most_bytes: int) -> bytes:

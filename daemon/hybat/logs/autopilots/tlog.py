@@ -11,7 +11,7 @@ from pymavlink.dialects.v20 import common as dialect
 
 from hybat.links.mavlink.autopilot import is_autopilot_heartbeat
 from hybat.links.mavlink.extra_messages import FUEL_STATUS
-from hybat.links.mavlink.readings import amperes, battery_sample, hear_powerplant, monitor_reading
+from hybat.links.mavlink.readings import BatteryReader, hear_powerplant, monitor_reading
 from hybat.links.powerplant import Powerplant
 from hybat.logs.autopilots.frames import frames
 from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known
@@ -44,6 +44,7 @@ class _Vehicle:
         self.parameters = Parameters()
         self.fittings = Fittings(self.parameters, choices.generator_dialect)
         self.plant = Powerplant(lambda: self.fittings, choices.tank_l)
+        self.batteries = BatteryReader()
         self.autopilot: int | None = None  # its component
         self.is_armed: bool | None = None
         self.is_in_air: bool | None = None
@@ -78,6 +79,10 @@ class Tlog(AutopilotSource):
             if reading := _reading(message, vehicle, time_s):
                 monitor, sample = reading
                 self._vehicle_of[monitor], sample = vehicle, vehicle.plant.add_to(sample, time_s)
+                if vehicle.is_the_sender_of(message) and vehicle.fittings.is_sag_compensated(
+                    monitor.number
+                ):
+                    sample = sample._replace(is_sag_compensated=True)
                 gauge_soc = fraction(message.battery_remaining, 100)
                 yield Row(sample, None, gauge_soc, vehicle.is_armed, vehicle.is_in_air, monitor)
 
@@ -150,9 +155,10 @@ def _reading(message: Any, vehicle: _Vehicle, time_s: float) -> tuple[Monitor, S
         if len(own) > 1 or silent_s < _DETAIL_TIMEOUT_S:
             return None
         voltage_v = known(message.voltage_battery, _UNKNOWN_MV, 1e-3)
-        return monitor, Sample(time_s, voltage_v, amperes(message.current_battery))
+        current_a = vehicle.batteries.amperes(monitor, message.current_battery, time_s)
+        return monitor, Sample(time_s, voltage_v, current_a)
 
-    monitor, sample = Monitor(message.id + 1, sender), battery_sample(message, time_s)
+    monitor, sample = Monitor(message.id + 1, sender), vehicle.batteries.sample(message, time_s)
     if not sample.voltage_v:
         return None
     vehicle.detailed_s[monitor] = time_s

@@ -1,0 +1,156 @@
+"""What the pilot is told, and when: each alarm once, and the time left as it runs out."""
+
+import math
+from typing import NamedTuple
+
+from hybat.mission import calls
+from hybat.mission.advice import KEEP_LANDING, Advice, Prospects, advice_on
+from hybat.mission.alarms import ALARMS, Event, Level, causes
+from hybat.mission.failsafe import Failsafe
+from hybat.mission.vehicle import Vehicle
+from hybat.snapshot import Snapshot
+
+_COUNTDOWN, _GENERATOR_BACK = "countdown", "generator back"  # topics, beside the alarms' codes
+_MARKS_S = 600, 300, 180, 120, 60, 30
+_LEAD_S = 4.0  # a mark is called this early, since it takes as long to reach the pilot's ear
+_PAUSE_S = 15.0  # a mark that comes sooner than this after a time was said is left out
+_REPEAT_AFTER_S = 10.0
+_MOST_DELAY_S = 2.0  # of an action, for the words that explain it
+# A battery does not refill, so advice on any of these stands until all of them have cleared.
+_DRAINING = "generator_lost", "generator_weak", "soc_low", "soc_critical", "landing_reserve"
+_BATTERY = "battery"
+
+
+class Announcement(NamedTuple):
+    topic: str
+    level: Level
+    text: str
+
+
+class Announcer:
+    """Only topics wait their turn. Each is put into words as it goes out, with the number and the
+    advice of that moment, so that an old text never follows a newer one."""
+
+    def __init__(self, vehicle: Vehicle, failsafe: Failsafe) -> None:
+        self._vehicle, self._failsafe = vehicle, failsafe
+        self._latest = Snapshot(time_s=0.0)
+        self._waiting_since_s: dict[str, float] = {}
+        self._said_s: dict[str, float] = {}
+        self._advice_by_cause: dict[str, Advice] = {}
+        self._next_mark_s = math.inf
+        self._is_in_air = False
+
+    @property
+    def advice(self) -> Advice:
+        return max(self._advice_by_cause.values(), default=Advice.NONE)
+
+    def hear(self, event: Event, now_s: float) -> None:
+        if not event.active:
+            self._waiting_since_s.pop(event.code, None)
+        elif event.is_news and now_s - self._said_s.get(event.code, -math.inf) >= _REPEAT_AFTER_S:
+            self._waiting_since_s.setdefault(event.code, now_s)
+
+    def step(self, latest: Snapshot, now_s: float) -> None:
+        before, self._latest = self._latest, latest
+        vehicle, waiting = self._vehicle, self._waiting_since_s
+        self._is_in_air = vehicle.is_armed and not vehicle.is_on_ground(now_s)
+        if not self._is_in_air:
+            self._advice_by_cause, self._next_mark_s = {}, math.inf
+            waiting.pop(_COUNTDOWN, None)
+            return
+        told = self.advice
+        was_lost, is_lost = ("generator_lost" in each.alarms for each in (before, latest))
+        if was_lost and not is_lost and latest.airborne:
+            self._advice_by_cause.pop(_BATTERY, None)
+            waiting.setdefault(_GENERATOR_BACK, now_s)
+        self._weigh_the_alarms(told, now_s)
+        time_s = latest.time_to_empty_low_s
+        if not self._is_counting_down:
+            self._next_mark_s = math.inf
+            waiting.pop(_COUNTDOWN, None)
+        elif time_s is not None and time_s <= self._next_mark_s + _LEAD_S and not waiting:
+            waiting[_COUNTDOWN] = now_s
+
+    def owes_a_reason(self, now_s: float) -> bool:
+        """Whether an alarm that leads to an action has yet to be announced."""
+        return any(
+            code in self._failsafe.actions.codes and now_s - since_s < _MOST_DELAY_S
+            for code, since_s in self._waiting_since_s.items()
+        )
+
+    def peek(self) -> Announcement | None:
+        """The gravest first, and of those the cause before its effects."""
+        order = [*ALARMS, _GENERATOR_BACK, _COUNTDOWN]
+        order.sort(key=lambda topic: (topic != "generator_lost", _level_of(topic) != "critical"))
+        topic = next((topic for topic in order if topic in self._waiting_since_s), None)
+        return None if topic is None else Announcement(topic, _level_of(topic), self._words(topic))
+
+    def mark_said(self, topic: str, now_s: float) -> None:
+        self._waiting_since_s.pop(topic, None)
+        self._said_s[topic] = now_s
+        time_s = self._latest.time_to_empty_low_s
+        if topic in (_COUNTDOWN, *_DRAINING) and time_s is not None:
+            marks_s = (mark_s for mark_s in _MARKS_S if mark_s < time_s - _PAUSE_S)
+            self._next_mark_s = next(marks_s, -math.inf)
+
+    @property
+    def _is_counting_down(self) -> bool:
+        latest = self._latest
+        is_floating = latest.generator_state == "running" or "pack_disconnected" in latest.alarms
+        return not is_floating and any(code in latest.alarms for code in _DRAINING)
+
+    def _weigh_the_alarms(self, told: Advice, now_s: float) -> None:
+        """Advice gets milder only when its cause has gone. Graver advice is announced at once."""
+        latest, before = self._latest, self._advice_by_cause
+        prospects = self._prospects()
+        wanted = {code: advice_on(code, prospects) for code in causes(latest.alarms)}
+        for code in set(latest.alarms) - set(latest.doubted_alarms):
+            if action := self._failsafe.would_ask(code, latest, now_s):
+                acted = Advice.LAND if action == "land" else Advice.RETURN
+                wanted[code] = max(acted, wanted.get(code, Advice.NONE))
+        self._advice_by_cause = {}
+        for code, advice in wanted.items():
+            is_draining = code in _DRAINING or (code == "home_reserve" and advice)
+            cause = _BATTERY if is_draining else code
+            so_far = self._advice_by_cause.get(cause) or before.get(cause, Advice.NONE)
+            self._advice_by_cause[cause] = max(advice, so_far)
+        reasons = [code for code in ALARMS if wanted.get(code) == self.advice > told]
+        if reasons and not self._waiting_since_s.keys() & set(reasons):
+            self._waiting_since_s[reasons[-1]] = now_s
+
+    def _prospects(self) -> Prospects:
+        """A return that is under way is not called off for a margin that wavers around 0.
+
+        It has to fall short by half of what the cautious time keeps in hand.
+        """
+        latest, margin_s = self._latest, self._latest.home_margin_s
+        is_returning = self._vehicle.doing == "return"
+        if margin_s is not None and is_returning:
+            margin_s += ((latest.time_to_empty_s or 0.0) - (latest.time_to_empty_low_s or 0.0)) / 2
+        elif margin_s is None and (is_returning or self.advice == Advice.RETURN):
+            return Prospects(latest.generator_state, True)  # a gap in the position changes nothing
+        return Prospects.of(latest.generator_state, margin_s)
+
+    def _words(self, topic: str) -> str:
+        if topic == _GENERATOR_BACK:
+            call = "Generator is back"
+        elif topic == _COUNTDOWN:
+            call = calls.countdown(self._latest)
+        elif self._is_in_air:
+            call = calls.call_of(topic, self._latest)
+        else:
+            return ALARMS[topic].text
+        return ". ".join(filter(None, (call, self._what_to_do() or calls.HINTS.get(topic))))
+
+    def _what_to_do(self) -> str:
+        advice, vehicle = self.advice, self._vehicle
+        is_on_approach = vehicle.is_on_landing_item and advice < Advice.LAND
+        if advice and (vehicle.is_landing or is_on_approach):
+            return KEEP_LANDING
+        if Advice.NONE < advice < Advice.LAND and vehicle.doing == "return":
+            return "Keep returning"
+        return advice.words
+
+
+def _level_of(topic: str) -> Level:
+    return ALARMS[topic].level if topic in ALARMS else "warning"

@@ -1,0 +1,110 @@
+"""The words for each alarm in the air: what has happened, and its number.
+
+Ground stations speak them, so units are words. With the advice they fit 50 characters.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+from hybat.mission.advice import Prospects
+from hybat.mission.alarms import ALARMS
+from hybat.snapshot import Snapshot
+
+_Call: TypeAlias = Callable[[Snapshot], str]
+
+_WHOLE_MINUTES_FROM_S, _MOST_MINUTES = 600, 999
+
+
+def spoken_time(seconds: float | None, rounding: Callable[[float], int] = math.floor) -> str:
+    """Such as "3 min 10". It is rounded down, so that it never promises more than there is."""
+    if seconds is None:
+        return "time unknown"
+    step_s = 60 if seconds >= _WHOLE_MINUTES_FROM_S else 10 if seconds >= 60 else 5
+    minutes, rest_s = divmod(step_s * rounding(max(seconds, 0.0) / step_s), 60)
+    if not minutes:
+        return f"{rest_s} sec"
+    return f"{min(minutes, _MOST_MINUTES)} min" + f" {rest_s}" * bool(rest_s)
+
+
+def countdown(now: Snapshot) -> str:
+    return f"Battery: {spoken_time(now.time_to_empty_low_s)} left"
+
+
+def _with_time(what: str) -> _Call:
+    return lambda now: f"{what}: {spoken_time(now.time_to_empty_low_s)}"
+
+
+def _with_reading(what: str, field: str, unit: str) -> _Call:
+    def call(now: Snapshot) -> str:
+        value = getattr(now, field)
+        return what if value is None else f"{what}: {abs(value):.0f} {unit}"
+
+    return call
+
+
+def _landing(now: Snapshot) -> str:
+    return f"Hover time low: {spoken_time(now.hover_time_low_s)}"
+
+
+def _fuel(now: Snapshot) -> str:
+    if now.time_on_fuel_s is not None:
+        return f"Fuel low: {spoken_time(now.time_on_fuel_s)}"
+    return "Fuel low" if now.fuel_fraction is None else f"Fuel low: {100 * now.fuel_fraction:.0f} %"
+
+
+def _home(now: Snapshot) -> str:
+    if (margin_s := now.home_margin_s) is None:
+        return "Home may be out of reach"
+    is_on_battery = Prospects.of(now.generator_state, margin_s).is_on_battery
+    if margin_s > 0:
+        spare = f"{spoken_time(margin_s)} spare"
+        return f"Home in reach: {spare}" if is_on_battery else f"Battery alone: home, {spare}"
+    short = f"{spoken_time(-margin_s, math.ceil)} short"
+    return f"Home too far: {short}" if is_on_battery else f"Battery alone: home {short}"
+
+
+_CALLS: dict[str, _Call | str] = {
+    "pack_disconnected": "Pack disconnected: no reserve",
+    "cell_count": "Cell count does not fit",
+    "sensor_implausible": "Sensor fault",
+    "sensor_reversed": _with_time("Current reversed"),
+    "sensor_stuck": _with_time("Sensor stuck"),
+    "sensor_stale": "No voltage: time unknown",
+    "voltage_untrusted": "BATT_OPTIONS hides the sag",
+    "current_untrusted": _with_time("Bad current sensor"),
+    "current_missing": _with_time("No current reading"),
+    "capacity_suspect": _with_time("Capacity is off"),
+    "soc_low": _with_time("Battery low"),
+    "soc_critical": _with_time("Battery critical"),
+    "landing_reserve": _landing,
+    "power_low": _with_time("Battery weak"),
+    "voltage_low": _with_time("Cell under cut-off"),
+    "stage_voltage_low": _with_time("Voltage low"),
+    "voltage_high": "Cell voltage too high",
+    "discharge_high": _with_reading("Current too high", "current_a", "A"),
+    "charge_high": _with_reading("Charging too hard", "current_a", "A"),
+    "temperature_high": _with_reading("Pack too hot", "temperature_c", "C"),
+    "temperature_low": _with_time("Pack cold"),
+    "sensor_clipped": "Sensor out of range",
+    "current_offset": "Current sensor has an offset",
+    "imbalance": "Cells out of balance",
+    "pack_worn": "Pack is worn",
+    "generator_lost": _with_time("Generator lost"),
+    "generator_weak": _with_time("Generator weak"),
+    "fuel_low": _fuel,
+    "home_reserve": _home,
+}
+
+# What to do about an alarm that does not end the flight. Any advice to end it replaces this.
+HINTS = {
+    "sensor_clipped": "Ease the load",
+    "power_low": "Ease the load",
+    "discharge_high": "Ease the load",
+    "charge_high": "Turn it down",
+}
+
+
+def call_of(code: str, now: Snapshot) -> str:
+    call = _CALLS.get(code) or ALARMS[code].text
+    return call if isinstance(call, str) else call(now)
