@@ -151,8 +151,16 @@ def test_a_pilot_on_the_way_home_is_told_of_the_landing_that_is_requested():
 
 
 def test_a_running_hybrid_hears_how_far_short_of_home_its_battery_is():
-    texts = Cockpit().show(3, "home_reserve", home_margin_s=-295.0)
-    assert texts == ["Battery alone: home 5 min short"]
+    cockpit = Cockpit()
+    for margin_s in 25.0, 10.0, -3.0, 2.0, -295.0:
+        cockpit.show(12, "home_reserve", home_margin_s=margin_s)
+    cockpit.show(5, "generator_lost", "home_reserve", home_margin_s=-295.0)
+    assert cockpit.autopilot.texts() == [
+        "hybat: Battery alone: home, 25 sec spare",
+        "hybat: Battery alone: home 5 sec short",
+        "hybat: Generator lost: 3 min 10. Land now",
+        "hybat: Home too far: 5 min short. Land now",
+    ]
 
 
 def test_a_landing_is_not_interrupted():

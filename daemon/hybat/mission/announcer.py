@@ -39,6 +39,7 @@ class Announcer:
         self._advice_by_cause: dict[str, Advice] = {}
         self._next_mark_s = math.inf
         self._is_in_air = False
+        self._told_short: bool | None = None  # whether on the battery, when home was called too far
 
     @property
     def advice(self) -> Advice:
@@ -64,6 +65,7 @@ class Announcer:
             self._advice_by_cause.pop(_BATTERY, None)
             waiting.setdefault(_GENERATOR_BACK, now_s)
         self._weigh_the_alarms(told, now_s)
+        self._watch_home(now_s)
         time_s = latest.time_to_empty_low_s
         if not self._is_counting_down:
             self._next_mark_s = math.inf
@@ -117,6 +119,16 @@ class Announcer:
         reasons = [code for code in ALARMS if wanted.get(code) == self.advice > told]
         if reasons and not self._waiting_since_s.keys() & set(reasons):
             self._waiting_since_s[reasons[-1]] = now_s
+
+    def _watch_home(self, now_s: float) -> None:
+        """One alarm covers a small margin and none. So the pilot hears when home goes out of reach,
+        and once more if the generator then stops, since that is the reason for the landing."""
+        prospects = self._prospects()
+        if "home_reserve" not in causes(self._latest.alarms):
+            self._told_short = None
+        elif prospects.reaches_home is False and self._told_short != prospects.is_on_battery:
+            self._told_short = prospects.is_on_battery
+            self._waiting_since_s.setdefault("home_reserve", now_s)
 
     def _prospects(self) -> Prospects:
         """A return that is under way is not called off for a margin that wavers around 0.
