@@ -56,6 +56,14 @@ def test_a_silent_one_that_cannot_carry_the_load_is_weak():
     assert patrol.run(70, 18.0, state="cruise")[-1].alarms == ("generator_weak",)
 
 
+def test_one_reading_after_a_gap_is_no_lasting_evidence():
+    patrol = flying()
+    patrol.time_s += 30
+    patrol.run(2, HOVER_A, state="cruise")
+    patrol.fly(10, supply=silent(70))
+    assert patrol.alarms_seen() == set()
+
+
 def test_a_lost_one_stays_lost_when_the_load_is_light():
     patrol = flying()
     patrol.fly(20, supply=silent(0))

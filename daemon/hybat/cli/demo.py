@@ -43,6 +43,7 @@ _MISSION = Mission(
     ),
     hover_w=_AIRCRAFT.hover_w,
     landing_s=60.0,
+    hybrid=True,
 )
 
 _Job: TypeAlias = Callable[[], Coroutine[Any, Any, None]]

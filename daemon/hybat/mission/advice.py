@@ -64,8 +64,8 @@ def advice_on(code: str, prospects: Prospects) -> Advice:
     if code == "home_reserve" and not prospects.is_on_battery:
         return Advice.NONE  # most hybrids work beyond their battery's reach
     # A fading generator helps on the way home, but cannot be counted on for the landing.
-    helpers = ("running",) if code == "landing_reserve" else ("running", "weak")
-    if code != "generator_lost" and prospects.generator in helpers:
+    enough = ("running",) if code == "landing_reserve" else ("running", "weak")
+    if code != "generator_lost" and prospects.generator in enough:
         return Advice.RETURN
     if prospects.reaches_home is None:
         return _WITHOUT_A_MARGIN[code]

@@ -90,8 +90,9 @@ class GeneratorWatch:
             dwells_s = dwells_s | {"lost": _SPOOL_UP_S}
             if block.voltage_v >= self._idle_above_v:
                 evidence = tuple(state for state in evidence if state == "running")
+        seen_s = block.duration_s - block.unseen_s
         for state, dwell_s in dwells_s.items():
-            step_s = block.duration_s if state in evidence else -block.duration_s
+            step_s = seen_s if state in evidence else -seen_s
             self._evidence_s[state] = clip(self._evidence_s.get(state, 0) + step_s, 0, dwell_s)
         proven = [state for state in evidence if self._evidence_s[state] >= dwells_s[state]]
         self.state = next(iter(proven), self.state)

@@ -21,7 +21,7 @@ def config_text(server: SimServer) -> str:
         f"cells = {pack.cells}\ncapacity_ah = {pack.capacity_ah}\n\n"
         f'[source]\nkind = "board"\nport = "{server.port}"\n\n'
         f'[generator]\nkind = "board"\nmax_current_a = {spec.generator.max_current_a:g}\n\n{load}'
-        f"[mission]\nhover_w = {hover_w:.0f}\nlanding_s = 60\n\n"
+        f"[mission]\nhybrid = true\nhover_w = {hover_w:.0f}\nlanding_s = 60\n\n"
         f'[mavlink]\nurl = "{server.mavlink_url}"\n\n'
         '[storage]\ndirectory = "hybat-sim"\n'
     )
