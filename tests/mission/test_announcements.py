@@ -86,7 +86,7 @@ def test_a_lost_generator_is_called_with_its_time_before_the_action(
 def test_the_time_is_counted_down_in_warnings_on_a_px4_that_gets_no_battery():
     module = PowerModule(0, 6, lambda _: None)
     cockpit = Cockpit(power_module=module)
-    for left_s in range(195, 0, -1):
+    for left_s in range(198, 0, -1):
         cockpit.show(1, "generator_lost", time_to_empty_low_s=left_s, home_margin_s=40.0)
     assert cockpit.autopilot.texts() == [
         "hybat: Generator lost: 3 min 10. Return now",

@@ -92,7 +92,7 @@ class Announcer:
         self._said_s[topic] = now_s
         time_s = self._latest.time_to_empty_low_s
         if topic in (_COUNTDOWN, *_DRAINING) and time_s is not None:
-            marks_s = (mark_s for mark_s in _MARKS_S if mark_s < time_s - _PAUSE_S)
+            marks_s = (mark_s for mark_s in _MARKS_S if mark_s + _LEAD_S < time_s - _PAUSE_S)
             self._next_mark_s = next(marks_s, -math.inf)
 
     @property
