@@ -1,6 +1,7 @@
 import json
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -98,6 +99,24 @@ def test_samples_whose_time_hardly_moves_do_not_bring_a_stale_estimate_back():
     for n, sample in enumerate(steady(0, 0.1, period_s=0.001)):
         snapshots += engine.feed(sample) + engine.tick(3 + 0.25 * n)
     assert {snapshot.soc for snapshot in snapshots[1:]} == {None}
+
+
+@pytest.mark.parametrize(
+    "field", ["voltage_v", "current_a", "temperature_c", "generator_current_a"]
+)
+@pytest.mark.parametrize("number", [np.float32("nan"), np.float16("inf")])
+def test_numpys_own_nan_is_no_reading_either(field, number):
+    samples = steady(0, 10, current_a=10.0, temperature_c=20.0, generator_current_a=5.0)
+    with_none = [*samples[:50], samples[50]._replace(**{field: None}), *samples[51:]]
+    samples[50] = samples[50]._replace(**{field: number})
+    assert estimate(LIPO, samples) == estimate(LIPO, with_none)
+
+
+@pytest.mark.parametrize("placeholder_c", [-40.0, -17.8, 0.0, 85.0])
+def test_a_first_temperature_that_is_a_placeholder_is_not_held_against_the_rest(placeholder_c):
+    samples = steady(0, 1.5, temperature_c=placeholder_c) + steady(1.5, 20, temperature_c=22.0)
+    later = [s for s in estimate(LIPO, samples) if s.time_s > 3]
+    assert {(s.temperature_c, s.doubts) for s in later} == {(22.0, ())}
 
 
 def test_a_generator_that_idles_or_never_ran_is_not_lost():

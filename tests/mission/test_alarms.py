@@ -157,3 +157,15 @@ def test_a_cell_far_from_the_others_is_seen_at_once(big_profile, others, odd):
     sortie = Sortie(big_profile, taps=True, soc=others)
     sortie.pack.soc[6] = odd
     assert sortie.run(5)[-1].cell_socs[5:7] == pytest.approx((others, odd), abs=0.05)
+
+
+def test_a_margin_that_turns_unknown_in_the_air_does_not_clear_the_landings_alarm():
+    sortie = Sortie(LABEL, soc=0.6, period_s=0.5, engine={"mission": Mission(landing_s=500.0)})
+    for _ in range(10):
+        sortie.run(4, 80.0, state="cruise")
+        sortie.run(4, 40.0, state="cruise")
+    assert "landing_reserve" in sortie.now.alarms
+    sortie.sensor = lambda s: s._replace(current_a=41.5)  # which makes hybat forget the load
+    later = [s for n in range(16) for s in sortie.run(4, (80.0, 40.0)[n % 2], state="cruise")]
+    assert any(snapshot.landing_margin_s is None for snapshot in later)
+    assert all("landing_reserve" in snapshot.alarms for snapshot in later)

@@ -105,8 +105,9 @@ def offset(now: Signals) -> float | None:
 
 
 def landing(now: Signals) -> float | None:
+    """In the air, a margin that turns unknown clears nothing."""
     margin_s = now.estimate.landing_margin_s
-    return -math.inf if margin_s is None and now.estimate.soc is not None else under(margin_s, 0.0)
+    return -math.inf if margin_s is None and not now.sensed.is_airborne else under(margin_s, 0.0)
 
 
 def home(now: Signals) -> float | None:

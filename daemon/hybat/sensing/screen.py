@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from numbers import Real
 from operator import attrgetter
 from typing import TypeVar
 
@@ -182,4 +183,4 @@ _REMARKS = {
 
 
 def _finite(value: T) -> T | None:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return None if isinstance(value, Real) and not math.isfinite(value) else value

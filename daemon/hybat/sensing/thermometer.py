@@ -20,7 +20,7 @@ class Thermometer:
     def forget_the_pack(self) -> None:
         self._trend_c: float | None = None
         self._left_c: float | None = None  # where it stood before it jumped
-        self._last_s = self._jumped_s = 0.0
+        self._last_s = self._jumped_s = self._first_s = 0.0
 
     @property
     def has_stayed(self) -> bool:
@@ -31,7 +31,13 @@ class Thermometer:
         """After a jump it is believed again when it jumps back, or has been steady for long."""
         if not _RANGE_C[0] <= reading_c <= _RANGE_C[1]:
             return TEMPERATURE_IMPOSSIBLE
-        before_c = reading_c if self._trend_c is None else self._trend_c
+        if self._trend_c is None:
+            self._first_s = time_s
+        # A first reading may be a placeholder, so it is no better a witness than the next ones.
+        is_early = abs(time_s - self._first_s) <= LONGEST_REPEAT_S
+        if self._trend_c is None or (is_early and _is_flyable(reading_c)):
+            self._trend_c, self._left_c = reading_c, None
+        before_c = self._trend_c
         rate_k_per_s = _K_PER_S + _K_PER_S_PER_C * abs(current_a) / self._capacity_ah
         reach_k, self._last_s = rate_k_per_s * abs(time_s - self._last_s), time_s
         self._trend_c = clip(reading_c, before_c - reach_k, before_c + reach_k)
@@ -41,9 +47,11 @@ class Thermometer:
         if self._left_c is None:
             return None
         is_steady = abs(time_s - self._jumped_s) > _STEADY_S
-        if abs(reading_c - self._left_c) <= _STEP_K or (
-            is_steady and _FLYABLE_C[0] < reading_c < _FLYABLE_C[1]
-        ):
+        if abs(reading_c - self._left_c) <= _STEP_K or (is_steady and _is_flyable(reading_c)):
             self._left_c = None
             return None
         return TEMPERATURE_JUMPED
+
+
+def _is_flyable(reading_c: float) -> bool:
+    return _FLYABLE_C[0] < reading_c < _FLYABLE_C[1]
