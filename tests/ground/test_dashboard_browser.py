@@ -11,7 +11,6 @@ from dataclasses import replace
 import pytest
 from selenium.webdriver.common.by import By
 
-from hybat.mission.alarms import ALARMS
 from hybat.sim.aircraft import Aircraft, AircraftSpec
 from hybat.sim.airframe import FlightSpec
 from hybat.sim.server import SimServer
@@ -142,7 +141,7 @@ def test_a_flight_through_a_generator_failure_and_the_loss_of_each_link(page, tm
 
         aircraft.spec = replace(aircraft.spec, flight=FlightSpec(generator_quits_s=0.0))
         page.wait_for("#alarms li", "✖ ALARM: the generator has stopped")
-        page.wait_for("#alarms li", ALARMS["generator_lost"].advice)
+        page.wait_for("#alarms li", "Return or land.")
         page.wait_for("#take-off", "NO-GO")
         page.wait_for("#reasons li", "the generator has stopped")
         page.wait_for("#events tr", "the generator has stopped")
