@@ -100,8 +100,11 @@ def test_an_alarm_soon_after_a_restart_in_flight_may_have_been_overruled(after_s
     assert flight.step(LAND) == sent
 
 
-def test_a_choice_that_may_be_old_does_not_use_up_the_landing():
+@pytest.mark.parametrize("after_s", [0, 5])
+def test_a_choice_that_may_be_old_does_not_use_up_the_landing(after_s):
     flight = Flight(is_restart=True)
+    for _ in range(after_s):
+        flight.step()
     for _ in range(20):
         assert flight.step(EITHER) == []
     assert flight.step(EITHER, LAND) == ["land"]
