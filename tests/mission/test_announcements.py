@@ -98,6 +98,13 @@ def test_the_time_is_counted_down_in_warnings_on_a_px4_that_gets_no_battery():
     assert cockpit.autopilot.of_type("BATTERY_STATUS") == []
 
 
+def test_a_time_that_was_nothing_for_a_moment_does_not_end_the_countdown():
+    cockpit = Cockpit()
+    for left_s in 0, 190, 100, 63:
+        texts = cockpit.show(20, "generator_lost", time_to_empty_low_s=left_s)
+    assert texts == ["Battery: 1 min left. Return or land"]
+
+
 def test_nothing_is_counted_down_while_the_generator_carries_the_load():
     cockpit = Cockpit()
     assert cockpit.show(5, "soc_low") == ["Battery low: 3 min 10. Return now"]

@@ -66,12 +66,7 @@ class Announcer:
             waiting.setdefault(_GENERATOR_BACK, now_s)
         self._weigh_the_alarms(told, now_s)
         self._watch_home(now_s)
-        time_s = latest.time_to_empty_low_s
-        if not self._is_counting_down:
-            self._next_mark_s = math.inf
-            waiting.pop(_COUNTDOWN, None)
-        elif time_s is not None and time_s <= self._next_mark_s + _LEAD_S and not waiting:
-            waiting[_COUNTDOWN] = now_s
+        self._count_down(now_s)
 
     def owes_a_reason(self, now_s: float) -> bool:
         """Whether an alarm that leads to an action has yet to be announced."""
@@ -82,9 +77,7 @@ class Announcer:
 
     def peek(self) -> Announcement | None:
         """The gravest first, and of those the cause before its effects."""
-        order = [*ALARMS, _GENERATOR_BACK, _COUNTDOWN]
-        order.sort(key=lambda topic: (topic != "generator_lost", _level_of(topic) != "critical"))
-        topic = next((topic for topic in order if topic in self._waiting_since_s), None)
+        topic = min(self._waiting_since_s, key=_rank, default=None)
         return None if topic is None else Announcement(topic, _level_of(topic), self._words(topic))
 
     def mark_said(self, topic: str, now_s: float) -> None:
@@ -119,6 +112,18 @@ class Announcer:
         reasons = [code for code in ALARMS if wanted.get(code) == self.advice > told]
         if reasons and not self._waiting_since_s.keys() & set(reasons):
             self._waiting_since_s[reasons[-1]] = now_s
+
+    def _count_down(self, now_s: float) -> None:
+        """A mark that has been passed counts again once the time is back at twice as much."""
+        time_s, waiting = self._latest.time_to_empty_low_s, self._waiting_since_s
+        if not self._is_counting_down:
+            self._next_mark_s = math.inf
+            waiting.pop(_COUNTDOWN, None)
+        elif time_s is not None:
+            regained_s = (mark_s for mark_s in _MARKS_S if 2 * mark_s < time_s)
+            self._next_mark_s = max(self._next_mark_s, next(regained_s, -math.inf))
+            if time_s <= self._next_mark_s + _LEAD_S and not waiting:
+                waiting[_COUNTDOWN] = now_s
 
     def _watch_home(self, now_s: float) -> None:
         """One alarm covers a small margin and none. So the pilot hears when home goes out of reach,
@@ -162,6 +167,11 @@ class Announcer:
         if Advice.NONE < advice < Advice.LAND and vehicle.doing == "return":
             return "Keep returning"
         return advice.words
+
+
+def _rank(topic: str) -> tuple[bool, bool, int]:
+    place = (*ALARMS, _GENERATOR_BACK, _COUNTDOWN).index(topic)
+    return topic != "generator_lost", _level_of(topic) != "critical", place
 
 
 def _level_of(topic: str) -> Level:
