@@ -217,6 +217,16 @@ def test_the_verdict_is_announced_when_its_reason_changes_and_text_is_cut_whole(
     assert wire.autopilot.of_type("STATUSTEXT")[2]._text_raw.decode() == "hybat: no-go: " + "ä" * 18
 
 
+def test_the_flights_verdict_is_not_announced_after_the_landing():
+    wire = wire_to(flight_state="landing")
+    wire.verdict = Verdict(0.0, ("the generator has stopped",))
+    wire.run(1)
+    wire.session.publish(replace(FLYING, flight_state="disarmed"))
+    wire.verdict = Verdict(0.0, ())
+    wire.run(1)
+    assert wire.autopilot.texts() == ["hybat: go"]
+
+
 def test_message_requests_are_answered():
     wire = wire_to()
     wire.run(3)

@@ -305,8 +305,10 @@ class Session:
         return telemetry.verdict_for_script(self._verdict(), address)
 
     def _verdict_text(self, _: float) -> Message | None:
-        verdict = self._verdict()
-        if self.vehicle.is_armed or verdict.gist == self._announced:
+        """Just after a landing, the last estimate is still the flight's, so the text waits."""
+        verdict, latest = self._verdict(), self._latest
+        is_the_flights = latest.soc is not None and latest.flight_state not in (None, "disarmed")
+        if self.vehicle.is_armed or is_the_flights or verdict.gist == self._announced:
             return None
         if verdict.go:
             return telemetry.status_text("go", dialect.MAV_SEVERITY_INFO)
