@@ -93,9 +93,8 @@ def _has_changed(demand: Demand, then: Demand) -> bool:
         abs(demand.load.mean_w - then.load.mean_w),
         abs((demand.generator_w or 0.0) - (then.generator_w or 0.0)) / 2,
     )
-    return moved_w > _REFRESH_SHARE * max(then.load.mean_w, then.generator_w or 0.0) or _case_of(
-        demand
-    ) != _case_of(then)
+    has_moved = moved_w > _REFRESH_SHARE * max(then.load.mean_w, then.generator_w or 0.0)
+    return has_moved or _case_of(demand) != _case_of(then)
 
 
 def _case_of(demand: Demand) -> tuple[object, ...]:

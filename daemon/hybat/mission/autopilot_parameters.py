@@ -8,7 +8,7 @@ from hybat.mission.installation import Installation
 from hybat.mission.return_plans import QRTL_ALWAYS, return_plan
 from hybat.mission.vehicle import MONITORS, Airframe, Firmware
 from hybat.mission.wanted import Above, Wanted
-from hybat.sensing.dialects import SCRIPTED_MONITOR, monitor_prefix
+from hybat.sensing.dialects import RESTING_VOLTAGE_BIT, SCRIPTED_MONITOR, monitor_prefix
 
 _PX4_MONITORS = 3
 _PX4_READS_TIME_LEFT = 1, 18
@@ -20,7 +20,7 @@ _CAPACITY_WITHIN = 0.1
 _MOST_OWN_SHARE = 0.7  # of the capacity; above it, a full pack in a hover may be under the level
 _SHORT_DESCENT_M = 15.0
 _ALL_CHECKS, _AUX_AUTH_CHECK = 1, 1 << 17
-_RESTING_VOLTAGE, _UNREPORTED = 1 << 6, 1 << 8  # of BATTn_OPTIONS
+_UNREPORTED = 1 << 8  # of BATTn_OPTIONS
 _COUNT_ONLY_FALLS = "a count that misses the generator's charge may land a full pack"
 # ArduPilot's BATTn_FS_LOW_ACT and BATTn_FS_CRT_ACT.
 _ACTIONS: dict[Airframe, tuple[tuple[int, str], tuple[int, str]]] = {
@@ -216,7 +216,7 @@ def _sensors_options(aircraft: Installation, name: str) -> Wanted:
     otherwise = "the voltage comes with its sag taken out, so hybat cannot see the pack run empty"
     if (options or 0) & _UNREPORTED:
         otherwise = "this monitor is not reported, so hybat has no sensor"
-    value = (options or 0) & ~(_RESTING_VOLTAGE | _UNREPORTED)
+    value = (options or 0) & ~(RESTING_VOLTAGE_BIT | _UNREPORTED)
     return Wanted(name, value, otherwise, is_optional=True, is_in_files=options is not None)
 
 

@@ -10,7 +10,7 @@ from hybat.mission.failsafe_levels import failsafe_levels
 from hybat.mission.installation import PX4_LINKS, Installation
 from hybat.mission.vehicle import FAILSAFE_NAMES, MONITORS, SCRIPT_VERSION, Vehicle
 from hybat.mission.wanted import Wanted, unmet
-from hybat.sensing.dialects import SCRIPTED_MONITOR, monitor_prefix
+from hybat.sensing.dialects import SCRIPTED_MONITOR, has_bit, monitor_prefix
 
 _OLDEST_ARDUPILOT = 4, 5
 _MOST_AVAILABLE = 0.8  # the share of its capacity that a full pack surely gives in a hover
@@ -116,7 +116,7 @@ class SetupCheck:
         bits = {f"SERIAL{port}_OPTIONS": _SERIAL_UNFORWARDED for port in ports}
         bits |= {f"MAV{link}_OPTIONS": _MAV_UNFORWARDED for link in _SERIAL_PORTS}
         for name, bit in bits.items():
-            if (options := value(name) or 0) % (2 * bit) >= bit:
+            if has_bit(options := value(name) or 0, bit):
                 text = f"is {options:.0f}: no alarm of hybat's is forwarded to or from this link"
                 remedy = f"Set {name} to {options - bit:.0f}, if it is hybat's or the radio's."
                 yield Finding("warning", name, text, remedy)

@@ -7,6 +7,7 @@ from typing import Annotated, TypeAlias
 from msgspec import Meta, Struct
 
 from hybat.errors import InputError
+from hybat.mission.advice import Prospects
 from hybat.mission.alarms import ALARMS
 from hybat.mission.vehicle import Action, Vehicle
 from hybat.snapshot import Snapshot
@@ -160,4 +161,5 @@ class Failsafe:
 
 
 def _reaches_home(latest: Snapshot) -> bool:
-    return latest.home_margin_s is not None and latest.home_margin_s > 0
+    """By the same rule as the pilot's advice. An unknown margin does not."""
+    return bool(Prospects.of(latest.generator_state, latest.home_margin_s).reaches_home)

@@ -53,9 +53,7 @@ class Vehicle:
     is_in_transition: bool = False  # between its rotors and its wing
     climb_m_s: float = 0.0
     coming_down_s: float = -math.inf  # when it last seemed to be on its way to the ground
-    is_on_landing_item: bool = (
-        False  # of its mission, on an ArduPlane that does not report landings
-    )
+    is_on_landing_item: bool = False  # of an ArduPlane's mission
     script_s: float = -math.inf  # when ArduPilot's script was last heard
     script_version: int = 0
     sensors: tuple[int, ...] = ()  # the numbers of its monitors, where those measure the pack

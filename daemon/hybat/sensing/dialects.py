@@ -18,7 +18,7 @@ Role: TypeAlias = Literal["unused", "battery", "script", "generator", "fuel leve
 SCRIPTED_MONITOR = 29
 MONITOR_COUNT = 9
 _GENERATORS_POWER, _GENERATORS_FUEL = 17, 18
-_RESTING_VOLTAGE_BIT = 1 << 6
+RESTING_VOLTAGE_BIT = 1 << 6  # of BATTn_OPTIONS
 _ROLES: dict[float | None, Role] = {
     0: "unused",
     11: "fuel flow",
@@ -71,6 +71,11 @@ def monitor_prefix(number: int) -> str:
     return "BATT" if number == 1 else f"BATT{number}"
 
 
+def has_bit(mask: float | None, bit: int) -> bool:
+    """Of a parameter, which comes as a float. One that is missing or not finite has none."""
+    return (mask or 0) % (2 * bit) >= bit
+
+
 class Fittings(NamedTuple):
     """What is fitted, by an autopilot's parameters. `chosen` overrules its GEN_TYPE."""
 
@@ -105,8 +110,8 @@ class Fittings(NamedTuple):
 
     def is_sag_compensated(self, number: int) -> bool:
         """Whether ArduPilot sends its estimate of this monitor's rest voltage, as if measured."""
-        options = self.parameters.get(f"{monitor_prefix(number)}_OPTIONS") or 0
-        return options % (2 * _RESTING_VOLTAGE_BIT) >= _RESTING_VOLTAGE_BIT
+        options = self.parameters.get(f"{monitor_prefix(number)}_OPTIONS")
+        return has_bit(options, RESTING_VOLTAGE_BIT)
 
     def numbers(self, *roles: Role) -> list[int]:
         """The monitors that are known to have one of these roles."""

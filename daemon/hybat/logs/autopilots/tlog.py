@@ -79,9 +79,8 @@ class Tlog(AutopilotSource):
             if reading := _reading(message, vehicle, time_s):
                 monitor, sample = reading
                 self._vehicle_of[monitor], sample = vehicle, vehicle.plant.add_to(sample, time_s)
-                if vehicle.is_the_sender_of(message) and vehicle.fittings.is_sag_compensated(
-                    monitor.number
-                ):
+                is_own = vehicle.is_the_sender_of(message)
+                if is_own and vehicle.fittings.is_sag_compensated(monitor.number):
                     sample = sample._replace(is_sag_compensated=True)
                 gauge_soc = fraction(message.battery_remaining, 100)
                 yield Row(sample, None, gauge_soc, vehicle.is_armed, vehicle.is_in_air, monitor)
