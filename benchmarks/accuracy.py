@@ -26,7 +26,7 @@ from hybat import Engine, Profile, Sample, Snapshot, builtin_profile
 from hybat.analysis.replay import SETTLE_S
 from hybat.calibration.fits.profile import fit_profile
 from hybat.calibration.fits.run import Run
-from hybat.estimation.filters import FILTERS, FilterName
+from hybat.estimation.filters import FILTER_NAMES, FilterName
 from hybat.logs.log_csv import LogCsv
 
 PACKS = Path(__file__).with_name("packs.toml")
@@ -205,7 +205,7 @@ def print_markdown(header: list[str], rows: Iterable[list[str]]) -> None:
 
 @click.command(help=__doc__)
 @click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--filter", "filter_name", type=click.Choice(list(FILTERS)), default="default")
+@click.option("--filter", "filter_name", type=click.Choice(list(FILTER_NAMES)), default="default")
 @click.option(
     "--group", "groups", type=click.Choice(list(GROUPS)), multiple=True, help="Only these groups."
 )

@@ -26,13 +26,13 @@ from hybat import Engine, Profile, Sample, builtin_profile
 from hybat.analysis.replay import SETTLE_S
 from hybat.calibration.fits.profile import fit_profile
 from hybat.calibration.fits.run import Run
-from hybat.estimation.filters import FILTERS, FilterName
-from hybat.estimation.filters.augmented import AugmentedUkf
-from hybat.estimation.filters.base import Imbalance, Observation, SocFilter
+from hybat.estimation.filters import FILTER_NAMES, PUBLISHED, FilterName
+from hybat.estimation.filters.base import Imbalance, Observation, Prior, SocFilter
 from hybat.estimation.filters.tuning import Tuning
-from hybat.estimation.lmrls import Lmrls
+from hybat.estimation.lanes.lanes import Lanes
 from hybat.logs.log_csv import LogCsv
 from hybat.sensing.block import BLOCK_PERIOD_S, BlockBuilder
+from hybat.sensing.lmrls import Lmrls
 from hybat.sim.pack import Pack, PackSpec
 
 # A column's title, with its pack's folder in packs.toml and its log.
@@ -90,12 +90,20 @@ def judge(new_filter: Callable[[Profile, float | None], SocFilter], case: Case) 
     )
 
 
+def lanes(profile: Profile, soc: float | None) -> Lanes:
+    """With the odds that the engine grants a given start."""
+    return Lanes(profile, Prior(), *([] if soc is None else [Prior(soc=soc, odds=9.0)]))
+
+
+FILTERS = {"default": lanes} | PUBLISHED
+
+
 def observe(
     profile: Profile, initial_soc: float | None, samples: list[Sample]
 ) -> list[Observation]:
     """What the engine gives its filter. Found once, it serves them all."""
-    seen, step = [], AugmentedUkf.step
-    with patch.object(AugmentedUkf, "step", lambda self, o: seen.append(o) or step(self, o)):
+    seen, step = [], Lanes.step
+    with patch.object(Lanes, "step", lambda self, o: seen.append(o) or step(self, o)):
         engine = Engine(profile, initial_soc=initial_soc)
         for sample in samples:
             engine.feed(sample)
@@ -198,7 +206,7 @@ def print_ladder(names: list[FilterName]) -> None:
     "data", type=click.Path(exists=True, file_okay=False, path_type=Path), required=False
 )
 @click.option(
-    "--filter", "chosen", type=click.Choice(list(FILTERS)), multiple=True, help="Only these rows."
+    "--filter", "chosen", type=click.Choice(FILTER_NAMES), multiple=True, help="Only these rows."
 )
 def main(data: Path | None, chosen: tuple[FilterName, ...]) -> None:
     names = [name for name in FILTERS if not chosen or name in chosen]

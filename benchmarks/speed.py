@@ -28,8 +28,8 @@ from installed import byte_code_kept
 
 from hybat import Sample
 from hybat.battery.model import Currents
-from hybat.estimation.filters.augmented import AugmentedUkf
-from hybat.estimation.filters.base import Imbalance, Observation
+from hybat.estimation.filters.base import Imbalance, Observation, Prior
+from hybat.estimation.lanes.lanes import Lanes
 from hybat.sensing.block import BLOCK_PERIOD_S, BlockBuilder
 
 STEPS, TURN = 4000, 50
@@ -75,7 +75,7 @@ def bare() -> Step:
 
 
 def same_model() -> Step:
-    """The default filter's eight states on its cell, without its adaptation."""
+    """One hypothesis of eight states on the default filter's cell, with no adaptation."""
     cell = LABEL.cell
 
     def move(x: np.ndarray, duration_s: float, current_a: float) -> np.ndarray:
@@ -128,7 +128,7 @@ def main(hours: float, cell_voltages: bool, arguments: tuple[str, ...]) -> None:
     builder = BlockBuilder(LABEL.cells)
     blocks = [block for sample in samples[: 13 * STEPS] for block in builder.add(sample)]
     seen = [Observation(block, 25.0, None, Imbalance()) for block in blocks]
-    same_us, default_us = 1e6 * step_costs_s([same_model(), AugmentedUkf(LABEL, None).step], seen)
+    same_us, default_us = 1e6 * step_costs_s([same_model(), Lanes(LABEL, Prior()).step], seen)
     with tempfile.TemporaryDirectory() as folder, byte_code_kept():
         if not arguments:
             write_log(log := Path(folder) / "flight.csv", samples, cell_voltages)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import hybat
 from hybat import Engine, InputError, Sample, builtin_profile
 from hybat.battery.chemistry import CHEMISTRIES
-from hybat.estimation.filters import FILTERS
+from hybat.estimation.filters import FILTER_NAMES
 from support.rigs import drive, estimate, new_pack
 
 LIPO = builtin_profile("lipo", 6, 10.0)
@@ -39,7 +39,7 @@ def test_a_resting_pack_is_placed_by_its_voltage_not_by_the_hint(chemistry):
 @pytest.mark.parametrize("period_s", [0.001, 0.064, 0.3, 1.0])
 def test_charge_is_counted_on_every_sample(period_s):
     engine, samples = Engine(LIPO), steady(0, 20, current_a=36.0, period_s=period_s)
-    samples[7] = samples[7]._replace(current_a=436.0)
+    samples[7] = samples[7]._replace(voltage_v=19.0, current_a=436.0)
     times_s = [s.time_s for sample in samples for s in engine.feed(sample)]
     engine.flush()
     assert 3600 * engine.net_ah == pytest.approx(36 * samples[-1].time_s + 400 * period_s)
@@ -168,7 +168,7 @@ def reading(low, high):
 
 @settings(max_examples=150)
 @given(
-    st.sampled_from(list(FILTERS)),
+    st.sampled_from(list(FILTER_NAMES)),
     st.sampled_from(list(CHEMISTRIES)),
     st.lists(
         st.tuples(

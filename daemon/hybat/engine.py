@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
-from hybat.estimation.filters import FILTERS, FilterName
+from hybat.estimation.filters import FILTER_NAMES, FilterName
 from hybat.estimation.flight_memory import FlightMemory
 from hybat.estimation.gauge import Gauge
 from hybat.estimation.memory import Memory
@@ -26,8 +26,8 @@ from hybat.sample import Sample
 from hybat.sensing.block import Block
 from hybat.sensing.stage import STALE_AFTER_S, Finding, Sensing
 from hybat.sensing.steps import Belief
-from hybat.sensing.trust import CURRENT_REVERSED
-from hybat.snapshot import Snapshot
+from hybat.sensing.trust import CURRENT_REVERSED, HAS_LIED
+from hybat.snapshot import Doubt, Snapshot
 
 
 class Engine:
@@ -60,36 +60,34 @@ class Engine:
             )
         if initial_soc is not None and not 0 <= initial_soc <= 1:
             raise InputError(f"initial_soc is {initial_soc}; it must be from 0 to 1")
-        if filter_name not in FILTERS:
-            raise InputError(f"filter {filter_name!r} is not one of {', '.join(FILTERS)}")
+        if filter_name not in FILTER_NAMES:
+            raise InputError(f"filter {filter_name!r} is not one of {', '.join(FILTER_NAMES)}")
 
         self._profile = profile
         mission, limits = mission or Mission(), alarm_limits or AlarmLimits()
         plan = mission.plan(profile, min_cell_v, limits)
         self._new_gauge = partial(Gauge, profile, filter_name)
         self._new_lookahead = partial(Lookahead, profile, plan)
-        self._gauge = self._new_gauge(wear or Wear(), initial_soc, memory)
+        self._gauge = self._new_gauge(wear or Wear(), initial_soc)
         self._lookahead, self._journey = self._new_lookahead(), Journey()
-        sag_v = memory.sag_v(profile) if memory else 0.0
-        self._sensing = Sensing(
-            profile, self._gauge.wear.capacity_ah, mission.design(profile), sag_v
-        )
-        self._recalled, self._waited_s = memory, 0.0
+        self._sensing = Sensing(profile, mission.design(profile))
+        self._memory, self._waited_s, self._may_fly_on = memory, 0.0, memory is not None
         self._reserve, self._alarms = Reserve(min_cell_v), AlarmMonitor()
         self._bounds = Bounds(limits, min_cell_v, chemistry.max_cell_v, profile.capacity_ah)
         self._earlier_uses: list[PackUse] = []
         self._latest: Snapshot | None = None
         self._restarts: Counter[str] = Counter()
+        self._remarks: dict[Doubt, str] = {}
         self.preflight = Preflight(mission, profile, min_cell_v)
         self.net_ah = self.counted_s = 0.0
 
     def feed(self, sample: Sample) -> list[Snapshot]:
         """The snapshots that this sample completes: none as a rule, and one every 1.28 s."""
-        if self._recalled:
-            self._resume(self._recalled, sample)
-        findings = self._sensing.add(sample)
-        if read := self._sensing.read:
-            self._journey.hear(read)
+        if self._may_fly_on and (memory := self._recalled):
+            self._resume(memory, sample)
+        before, findings = self._sensing.read, self._sensing.add(sample)
+        if self._sensing.read is not before:
+            self._journey.hear(self._sensing.read)
         return list(map(self._conclude, findings))
 
     def tick(self, silent_s: float) -> list[Snapshot]:
@@ -97,8 +95,7 @@ class Engine:
 
         The first estimate does not wait for a whole block, but comes with a tick.
         """
-        self._gauge.wait(silent_s)
-        self._waited_s = silent_s
+        self._waited_s = self._waited_s if self._gauge.now else silent_s
         return list(map(self._conclude, self._sensing.tick(silent_s)))
 
     def flush(self) -> list[Snapshot]:
@@ -113,10 +110,13 @@ class Engine:
 
     def memory(self) -> Memory | None:
         """What a later engine needs in order to carry on from here."""
-        memory, latest, sensing = self._gauge.memory(), self._latest, self._sensing
-        if memory is None or latest is None or self._lookahead.state is None:
-            return memory
-        demand, audit = self._lookahead.load.demand(), sensing.current.audit
+        now, latest, sensing = self._gauge.now, self._latest, self._sensing
+        if now is None or latest is None:
+            return None if self._restarts else self._memory
+        memory, demand = (
+            Memory.of(self._profile, now.state.mean, now.block),
+            self._lookahead.load.demand(),
+        )
         flight = FlightMemory(
             was_armed=sensing.is_armed,
             generator=sensing.generator.state if sensing.generator.is_airborne else "absent",
@@ -124,7 +124,6 @@ class Engine:
             take_off_w=demand.take_off_w,
             alarms=latest.alarms,
             doubts=FlightMemory.codes_to_keep(latest.doubts),
-            count_gain=audit.opinion.gain if audit.disputes and audit.opinion else None,
         )
         return dataclasses.replace(memory, flight=flight)
 
@@ -141,14 +140,15 @@ class Engine:
     @property
     def belief(self) -> Belief:
         """What control may act on, as of the last sample."""
-        return self._sensing.belief
+        belief, gauge = self._sensing.belief, self._gauge
+        return belief._replace(trust=belief.trust + gauge.doubts, odd_gain=gauge.odd_gain)
 
     @property
     def current_is_reversed(self) -> bool | None:
         """None until changes of load have shown the sign."""
-        if CURRENT_REVERSED in self._sensing.trust:
+        if CURRENT_REVERSED in self._sensing.last.trust:
             return True
-        return False if self._sensing.current.response.resistance.has_answered else None
+        return False if self._sensing.monitors.identified else None
 
     @property
     def warnings(self) -> list[str]:
@@ -157,18 +157,23 @@ class Engine:
             f"the estimate started again from the voltage {count} time(s), after {cause}"
             for cause, count in self._restarts.items()
         ]
-        return self._sensing.warnings + restarts
+        return [*self._sensing.screen.warnings, *self._remarks.values(), *restarts]
 
     def require_mostly_usable(self, name: str) -> None:
         """Raises InputError, about the input called `name`, if most samples were rejected."""
         self._sensing.screen.require_mostly_usable(name)
 
+    @property
+    def _recalled(self) -> Memory | None:
+        """It is of the first pack only. The wait for the first sample was missed too."""
+        return None if self._restarts else self._memory and self._memory.later_by(self._waited_s)
+
     def _resume(self, memory: Memory, first: Sample) -> None:
-        goes_on = memory.later_by(self._waited_s).flight_goes_on(self._profile, first)
-        if goes_on is not None:
-            self._recalled = None
+        goes_on = memory.flight_goes_on(self._profile, first)
+        self._may_fly_on = goes_on is None
         if goes_on and (flight := memory.flight):
-            self._sensing.resume(flight.generator, flight.latched, flight.count_gain)
+            self._sensing.generator.resume(flight.generator)
+            self._sensing.monitors.resume(flight.latched)
             self._alarms.resume(flight.alarms)
             if flight.load_w:
                 self._lookahead.load.resume(flight.load_w, flight.take_off_w)
@@ -178,6 +183,10 @@ class Engine:
         snapshot = Snapshot(time_s=read.time_s, voltage_v=read.voltage_v, current_a=read.current_a)
         if block:
             snapshot = self._estimate(finding, block)
+            finding = replace(finding, trust=finding.trust + self._gauge.doubts)
+            for doubt in set(finding.trust).intersection(HAS_LIED).difference(self._remarks):
+                self._remarks[doubt] = f"from {block.time_s:.0f} s, {doubt.text}"
+            self._remarks |= self._gauge.remarks
         elapsed_s = STALE_AFTER_S
         if self._latest:
             elapsed_s = min(abs(snapshot.time_s - self._latest.time_s), STALE_AFTER_S)
@@ -207,25 +216,22 @@ class Engine:
             self.counted_s += block.duration_s
             self.net_ah += finding.counted_a * block.duration_s / 3600
         if block.follows_break:
-            self._restart("a gap of over ten minutes or a step back in time")
+            self._begin_another_use("a gap of over ten minutes or a step back in time")
         elif finding.is_new_pack:
-            self._restart("the pack was swapped or charged")
+            self._begin_another_use("the pack was swapped or charged")
         try:
             with np.errstate(all="raise", under="ignore"):
-                now = self._gauge.step(finding, block)
-                if self._gauge.has_rolled_back:
-                    self._lookahead.roll_back()
-                self._sensing.current.expect(
-                    now.state.mean.soc, now.state.mean.current_offset_a or 0.0
-                )
-                return self._lookahead.add_to(*now, finding)
+                gauge = self._gauge
+                now = gauge.step(finding, block, None if gauge.now else self._recalled)
+                return replace(self._lookahead.add_to(*now, finding), cycles=gauge.cycles)
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
-            self._restart("a numerical breakdown")
+            self._begin_another_use("a numerical breakdown")
             return Snapshot(time_s=block.time_s, voltage_v=block.voltage_v * self._profile.cells)
 
-    def _restart(self, cause: str) -> None:
+    def _begin_another_use(self, cause: str) -> None:
+        """What was known is of another pack, for all that anybody can tell."""
         self._restarts[cause] += 1
         ended = self.flights()[len(self._earlier_uses) :]
         self._earlier_uses += ended
-        self._gauge = self._new_gauge(self._gauge.wear.after(ended, self._profile))
+        self._gauge = self._new_gauge(self._gauge.wear.after(ended, self._profile), None)
         self._lookahead = self._new_lookahead()

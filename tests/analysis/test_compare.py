@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from hybat.estimation.filters import FILTERS, FilterName
+from hybat.estimation.filters import FILTER_NAMES, FilterName
 from hybat.storage.profile_file import save_profile
 from support.log_files import dataflash_messages, write_bin
 from support.rigs import LABEL, Record, drive, hybat, new_pack, random_steps, rms, write_log
@@ -34,12 +34,12 @@ def as_json(command, *arguments):
 def test_every_filter_has_a_row_and_a_place_in_the_docs(log):
     lines = hybat("compare", log, *LABEL).stdout.splitlines()
     top = next(index for index, line in enumerate(lines) if line.startswith("Filter"))
-    header, *rows = (re.split(r"  +", line) for line in lines[top : top + 1 + len(FILTERS)])
+    header, *rows = (re.split(r"  +", line) for line in lines[top : top + 1 + len(FILTER_NAMES)])
     assert header == ["Filter", "SOC at end", "RMSE", "Worst", "Outside", "Residual", "Step"]
-    assert [row[0] for row in rows] == list(FILTERS) == list(get_args(FilterName))
+    assert [row[0] for row in rows] == list(FILTER_NAMES) == list(get_args(FilterName))
     assert {len(row) for row in rows} == {len(header)}
     page = (Path(__file__).parents[2] / "docs/design/estimators.md").read_text()
-    assert [name for name in FILTERS if f"| `{name}` |" not in page] == []
+    assert [name for name in FILTER_NAMES if f"| `{name}` |" not in page] == []
 
 
 def test_the_figures_are_replays(tmp_path, log, profile):

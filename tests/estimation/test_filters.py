@@ -6,13 +6,20 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from hybat import builtin_profile
 from hybat.battery.model import Thevenin
-from hybat.estimation.filters import FILTERS
-from hybat.estimation.filters.base import Imbalance, Observation
+from hybat.estimation.filters import PUBLISHED
+from hybat.estimation.filters.base import Imbalance, Observation, Prior
 from hybat.estimation.filters.tuning import NOMINAL
-from hybat.estimation.lmrls import Identification
+from hybat.estimation.lanes.lanes import Lanes
+from hybat.sensing.lmrls import Identification
 from support.rigs import blocks_of, drive, errors, estimate, flight, new_pack, rms
 
-FED_BY_LMRLS = "default", "ukf", "aukf"  # the other papers bring their own identification
+
+def lanes(profile, soc):
+    return Lanes(profile, Prior(), *([] if soc is None else [Prior(soc=soc, odds=9.0)]))
+
+
+FILTERS = {"default": lanes} | PUBLISHED
+FED_BY_LMRLS = "default", "ukf", "aukf", "pf"  # the others need none, or bring their own
 
 
 @pytest.fixture(scope="module")

@@ -31,6 +31,16 @@ def test_a_charge_to_full_mends_an_estimate_that_was_far_too_low(profile):
     assert abs(error[-1]) < 0.02
 
 
+def test_the_knee_mends_an_estimate_that_was_far_too_high_in_time_to_warn():
+    profile = calibrated("lfp")
+    record = flown(profile.cell, REST + gusts(1.0, 0.2), 0.45, offset_v=0.012, until_soc=0.1)
+    snapshots = estimate(profile, record.samples, initial_soc=0.75)
+    error, _ = errors(record, snapshots)
+    assert error[0] > 0.2
+    assert abs(error[-1]) < 0.07
+    assert "soc_low" in snapshots[-1].alarms
+
+
 def test_a_rest_at_the_knee_mends_an_estimate_that_was_far_too_high():
     profile = calibrated("lfp")
     record = flown(profile.cell, REST + gusts(1.0, 0.2, 1220) + 9 * REST, 0.45, offset_v=0.012)

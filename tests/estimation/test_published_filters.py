@@ -7,18 +7,16 @@ from filterpy.kalman import KalmanFilter, MerweScaledSigmaPoints, UnscentedKalma
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import structs
-from scipy import signal
 
 from hybat import Sample, builtin_profile
 from hybat.battery.chemistry import CHEMISTRIES
-from hybat.estimation.autoregressive import AutoregressiveRls
-from hybat.estimation.filters import FILTERS, reduced_point
+from hybat.estimation.filters import PUBLISHED, reduced_point
 from hybat.estimation.filters.base import Imbalance, Observation
 from hybat.estimation.filters.cloud import Cloud, Step, extended, unscented
 from hybat.estimation.filters.dynamic_gain import ALPHA_PER_S, GAMMA, DynamicGain
 from hybat.estimation.filters.three_point import Innovation, Noise, ThreePointUkf
 from hybat.estimation.filters.tuning import Tuning
-from support.rigs import blocks_of, drive, new_pack, random_steps, rms
+from support.rigs import blocks_of, drive, estimate, new_pack, random_steps, rms
 
 PARTICLE = ["pf", "epf", "upf"]
 CORRECTING = ["dg-ukf", "rp-ukf", *PARTICLE]
@@ -52,7 +50,7 @@ def steady(current_a, count, voltage_v=3.8):
 
 @pytest.mark.parametrize("name", CORRECTING)
 def test_a_wrong_start_is_overruled(profile, record, blocks, name):
-    error = socs(run(FILTERS[name](profile, 0.2), blocks)) - record.truth(blocks)
+    error = socs(run(PUBLISHED[name](profile, 0.2), blocks)) - record.truth(blocks)
     assert rms(error[100:]) < 0.02
 
 
@@ -60,20 +58,20 @@ def test_a_wrong_start_is_overruled(profile, record, blocks, name):
 def test_the_voltage_at_least_halves_the_drift_of_a_sensor(profile, name):
     """At rest, an offset of 0.2 C takes a counter 6.7 points down in 20 minutes."""
     drifting = steady(2.0, 600, float(profile.cell.ocv_v(0.8)))
-    assert abs(run(FILTERS[name](profile, 0.8), drifting)[-1].soc - 0.8) < 0.067 / 2
+    assert abs(run(PUBLISHED[name](profile, 0.8), drifting)[-1].soc - 0.8) < 0.067 / 2
 
 
 @pytest.mark.parametrize("name", ["coulomb", *CORRECTING])
 def test_with_no_soc_given_the_start_is_the_voltages(profile, record, blocks, name):
-    at_rest = run(FILTERS[name](profile, None), blocks[:3])[-1]
+    at_rest = run(PUBLISHED[name](profile, None), blocks[:3])[-1]
     assert at_rest.soc == pytest.approx(0.9, abs=0.01)
-    under_load = run(FILTERS[name](profile, None), blocks[298:301])[-1]
+    under_load = run(PUBLISHED[name](profile, None), blocks[298:301])[-1]
     assert under_load.soc == pytest.approx(record.truth(blocks)[300], abs=0.05)
 
 
 @pytest.mark.parametrize("name", ["coulomb", *CORRECTING])
 def test_the_state_of_balance_enters_the_first_reading(profile, blocks, name):
-    even, uneven = (run(FILTERS[name](profile, None), blocks[:1], sob)[0] for sob in (0.0, 0.005))
+    even, uneven = (run(PUBLISHED[name](profile, None), blocks[:1], sob)[0] for sob in (0.0, 0.005))
     assert uneven.soc - even.soc == pytest.approx(0.02, abs=0.008)
 
 
@@ -89,7 +87,7 @@ def test_no_reading_breaks_a_filter(name, chemistry, initial_soc, rows):
     samples = [Sample(0.0, 3.5, 0.0)]
     for step_s, voltage_v, current_a in rows:
         samples.append(Sample(samples[-1].time_s + step_s, voltage_v, current_a))
-    soc_filter = FILTERS[name](builtin_profile(chemistry, 1, 5.0), initial_soc)
+    soc_filter = PUBLISHED[name](builtin_profile(chemistry, 1, 5.0), initial_soc)
     with np.errstate(all="raise", under="ignore"):
         for found in run(soc_filter, blocks_of(samples)):
             assert math.isfinite(found.soc + found.model_voltage_v + found.surface_soc)
@@ -99,7 +97,7 @@ def test_no_reading_breaks_a_filter(name, chemistry, initial_soc, rows):
 @pytest.mark.parametrize("name", ["ukf", "aukf", *CORRECTING])
 def test_a_filter_told_of_more_noise_is_less_sure(profile, blocks, name):
     quiet, noisy = (
-        run(FILTERS[name](profile, 0.9, Tuning(measurement_v=sigma_v)), blocks[:1])[0].soc_sigma
+        run(PUBLISHED[name](profile, 0.9, Tuning(measurement_v=sigma_v)), blocks[:1])[0].soc_sigma
         for sigma_v in (0.02, 0.3)
     )
     assert noisy > 2 * quiet
@@ -111,7 +109,9 @@ def test_a_filter_told_of_more_noise_is_less_sure(profile, blocks, name):
 @pytest.mark.parametrize(("current_a", "moved"), [(20.0, -0.2), (-20.0, 0.18)])
 def test_counting_is_the_integral_of_the_current_whatever_the_voltage(profile, current_a, moved):
     cell = replace(profile.cell, charge_efficiency=0.9, self_discharge_per_month=0.0)
-    estimates = run(FILTERS["coulomb"](replace(profile, cell=cell), 0.7), steady(current_a, 180, 3))
+    estimates = run(
+        PUBLISHED["coulomb"](replace(profile, cell=cell), 0.7), steady(current_a, 180, 3)
+    )
     assert estimates[-1].soc == pytest.approx(0.7 + moved, abs=1e-12)
     assert np.all(np.diff([estimate.soc_sigma for estimate in estimates]) > 0)
 
@@ -119,7 +119,7 @@ def test_counting_is_the_integral_of_the_current_whatever_the_voltage(profile, c
 @pytest.mark.parametrize(("current_a", "shift_v"), [(20.0, -0.015), (-20.0, 0.015)])
 def test_the_shared_cell_has_the_profiles_hysteresis(profile, current_a, shift_v):
     profiles = (replace(profile, cell=replace(profile.cell, hysteresis_v=v)) for v in (0, 0.015))
-    none, some = (run(FILTERS["coulomb"](p, 0.5), steady(current_a, 180))[-1] for p in profiles)
+    none, some = (run(PUBLISHED["coulomb"](p, 0.5), steady(current_a, 180))[-1] for p in profiles)
     assert some.model_voltage_v - none.model_voltage_v == pytest.approx(shift_v, rel=0.01)
 
 
@@ -194,57 +194,26 @@ def sagging(blocks, extra_ohm=0.002):
     return [structs.replace(b, voltage_v=b.voltage_v - extra_ohm * b.current_a) for b in blocks]
 
 
-@pytest.mark.parametrize("name", ["rp-ukf", "pf"])
-def test_an_added_resistance_is_found(profile, blocks, name):
-    usual, found = (run(FILTERS[name](profile, 0.9), b)[-1] for b in (blocks, sagging(blocks)))
+def test_an_added_resistance_is_found(profile, blocks):
+    usual, found = (
+        run(PUBLISHED["rp-ukf"](profile, 0.9), b)[-1] for b in (blocks, sagging(blocks))
+    )
     assert found.circuit.r0_ohm - usual.circuit.r0_ohm == pytest.approx(0.002, rel=0.1)
 
 
+@pytest.mark.parametrize("name", PARTICLE)
+def test_the_particle_filters_have_it_from_lmrls(profile, record, name):
+    worse = [s._replace(voltage_v=s.voltage_v - 6 * 0.002 * s.current_a) for s in record.samples]
+    usual, found = (estimate(profile, s, filter_name=name)[-1] for s in (record.samples, worse))
+    assert (found.r0_ohm - usual.r0_ohm) / 6 == pytest.approx(0.002, rel=0.1)
+
+
 def test_the_resistance_filter_spares_the_soc(profile, record, blocks):
-    found = run(FILTERS["rp-ukf"](profile, 0.9), sagging(blocks))[-1]
+    found = run(PUBLISHED["rp-ukf"](profile, 0.9), sagging(blocks))[-1]
     assert found.soc == pytest.approx(record.soc[-1, 0], abs=0.02)
 
 
 # Xie et al.
-
-
-def identified(r0_ohm, branches, currents_a, offset_v=0.0):
-    """From scipy's simulation of the circuit, at one step a second."""
-    ohms, taus_s = np.array(branches).T
-    system = np.diag(-1 / taus_s), (ohms / taus_s)[:, None], np.ones((1, 2)), [[r0_ohm]]
-    _, drops_v, _ = signal.lsim(system, currents_a, np.arange(len(currents_a)), interp=False)
-    rls = AutoregressiveRls(70.0)
-    for current_a, drop_v in zip(currents_a, drops_v, strict=True):
-        rls.update(1.0, current_a, drop_v + offset_v)
-    return rls.circuit
-
-
-EXCITING_A = random_steps(1, 2000, 30.0, 100.0, period_s=1.0, hold_s=(1, 10))
-# Xie et al.'s table 1, at 90 % and at 50 %: R0, R1, C1, R2, C2.
-XIE_ROWS = [
-    (1.124286e-3, 5.41714e-5, 17963.34, 6.98429e-4, 29079.57),
-    (1.138571e-3, 2.94e-5, 22656.46, 4.12e-4, 32330.10),
-]
-
-
-@pytest.mark.parametrize("offset_v", [0.0, 0.03])
-@pytest.mark.parametrize(("r0_ohm", "r1_ohm", "c1_f", "r2_ohm", "c2_f"), XIE_ROWS)
-def test_the_papers_circuit_is_identified(r0_ohm, r1_ohm, c1_f, r2_ohm, c2_f, offset_v):
-    branches = [(r1_ohm, r1_ohm * c1_f), (r2_ohm, r2_ohm * c2_f)]
-    circuit = identified(r0_ohm, branches, EXCITING_A, offset_v)
-    assert circuit.r0_ohm == pytest.approx(r0_ohm, rel=1e-3)
-    assert np.array(circuit.branches) == pytest.approx(np.array(branches), rel=0.01)
-
-
-def test_a_long_steady_current_neither_teaches_nor_erases():
-    branches = [(2e-4, 2.0), (5e-4, 20.0)]
-    assert identified(1e-3, branches, np.full(200, 30.0)) is None
-    circuit = identified(1e-3, branches, np.r_[EXCITING_A, np.full(10_000, 30.0)])
-    assert np.array(circuit.branches) == pytest.approx(np.array(branches), rel=0.01)
-
-
-def test_a_circuit_that_is_not_passive_is_refused():
-    assert identified(1e-3, [(-2e-4, 2.0), (5e-4, 20.0)], EXCITING_A) is None
 
 
 def linear_step(measured_v, process_sigma):
@@ -296,7 +265,7 @@ def test_tempering_raises_the_weights_to_its_power():
 
 @pytest.mark.parametrize("name", PARTICLE)
 def test_particles_are_seeded(profile, blocks, name):
-    first, again = (run(FILTERS[name](profile, 0.9), blocks[:40]) for _ in range(2))
-    other = run(FILTERS[name](profile, 0.9, seed=1), blocks[:40])
+    first, again = (run(PUBLISHED[name](profile, 0.9), blocks[:40]) for _ in range(2))
+    other = run(PUBLISHED[name](profile, 0.9, seed=1), blocks[:40])
     assert first == again != other
     assert socs(other) == pytest.approx(socs(first), abs=0.02)

@@ -93,12 +93,13 @@ def test_a_generator_that_covers_the_load_sustains_it(big_profile):
     assert 300 < now.time_to_empty_s < 900
 
 
-def test_a_short_climb_does_not_collapse_the_time_and_a_long_one_does(big_profile):
+def test_a_gust_does_not_collapse_the_time_and_a_lasting_load_does_within_15_s(big_profile):
     sortie = Sortie(big_profile, soc=0.88, period_s=0.5)
     sortie.run(10)
     cruise_s = sortie.run(300, 15.0)[-1].time_to_empty_s
-    assert min(now.time_to_empty_s for now in sortie.run(60, 60.0)) > 0.85 * cruise_s
-    now = sortie.run(65, 60.0)[-1]
+    gust = sortie.run(6, 60.0) + sortie.run(60, 15.0)
+    assert min(now.time_to_empty_s for now in gust) > 0.85 * cruise_s
+    now = sortie.run(15, 60.0)[-1]
     assert now.time_to_empty_s == pytest.approx(lasts_s(sortie.pack, 60 * now.voltage_v), rel=0.1)
 
 

@@ -165,7 +165,7 @@ def test_a_margin_that_turns_unknown_in_the_air_does_not_clear_the_landings_alar
         sortie.run(4, 80.0, state="cruise")
         sortie.run(4, 40.0, state="cruise")
     assert "landing_reserve" in sortie.now.alarms
-    sortie.sensor = lambda s: s._replace(current_a=41.5)  # which makes hybat forget the load
-    later = [s for n in range(16) for s in sortie.run(4, (80.0, 40.0)[n % 2], state="cruise")]
+    sortie.engine._lookahead.load._forget()  # as a long glide makes it do
+    later = sortie.run(20, 60.0, state="cruise")
     assert any(snapshot.landing_margin_s is None for snapshot in later)
     assert all("landing_reserve" in snapshot.alarms for snapshot in later)

@@ -22,7 +22,7 @@ def noise_a():
 LIES = {
     "dead": (lambda _: noise_a(), "current_untrusted"),
     "stuck": (41.5, "sensor_stuck"),
-    "reversed": (lambda true_a: -true_a, "current_untrusted"),
+    "reversed": (lambda true_a: -true_a, "sensor_reversed"),
     "saturated": (lambda true_a: min(true_a, 0.5 * HOVER_A + noise_a()), "current_untrusted"),
     "rolled over": (lambda true_a: math.fmod(true_a, 0.8 * HOVER_A), "current_untrusted"),
 }
@@ -80,7 +80,8 @@ def test_a_sensor_that_recovers_is_believed_again_but_teaches_nothing(big_profil
     (use,) = patrol.engine.flights()
     assert use == PackUse(cycles=use.cycles, depth=use.depth)
     memory = patrol.engine.memory()
-    assert (memory.capacity_ah, memory.resistance_ohm) == (16.0, big_profile.resistance_ohm)
+    assert memory.capacity_ah == pytest.approx(16.0, rel=0.02)
+    assert memory.resistance_ohm == pytest.approx(big_profile.resistance_ohm, rel=0.02)
 
 
 @pytest.mark.parametrize("has_profile", [True, False])

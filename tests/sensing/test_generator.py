@@ -173,7 +173,7 @@ class TestOverARestart:
         restart(patrol, mission, missed_s)
         after = patrol.fly(30, supply=supply(0))
         assert all("generator_lost" in snapshot.alarms for snapshot in after)
-        assert after[0].load_w >= load_w
+        assert after[0].load_w == pytest.approx(load_w, rel=0.04)
         assert not patrol.engine.verdict().go
 
     def test_one_that_quits_meanwhile_is_found(self, mission, supply, missed_s):

@@ -23,7 +23,7 @@ def test_a_load_that_swings_about_zero_is_no_rest_so_its_sag_is_no_switching_off
         for n in range(130):
             pack_v = 16.4 - 0.05 * max(n - 100, 0)
             sensing.add(Sample(n * 0.08, pack_v, swing_a * (-1) ** n))
-        return sensing.trust
+        return sensing.last.trust
 
     assert VOLTAGE_SINKING in doubts(0.0)
     assert VOLTAGE_SINKING not in doubts(5.0)

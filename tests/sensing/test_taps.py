@@ -56,23 +56,28 @@ def test_a_floating_wire_moves_two_cells_and_leaves_the_total(seen_whole):
 @pytest.mark.parametrize(
     ("pack_v", "believed"),
     [
-        (15.5, (EVEN, 15.5, [])),
-        (14.5, (EVEN, 14.5, [])),
+        (15.5, (EVEN, pytest.approx(15.0), [])),
+        (14.5, (EVEN, pytest.approx(15.0), [])),
         (15.6, (EVEN, 15.0, [VOLTAGE_OFF_THE_TAPS])),
         (14.4, ((), 14.4, [VOLTAGE_OFF_THE_TAPS])),
     ],
 )
-def test_a_total_that_is_off_the_taps_is_doubted_and_the_lower_is_used(taps, pack_v, believed):
+def test_the_taps_correct_a_total_that_is_a_little_off_and_else_the_lower_is_used(
+    taps, pack_v, believed
+):
     assert taps.check(EVEN, pack_v) == believed
 
 
-@pytest.mark.parametrize(("readings", "is_learned"), [(50, False), (100, True)])
-def test_a_dividers_error_is_slowly_learned_and_then_hides_no_loose_tap(taps, readings, is_learned):
+def test_a_dividers_error_is_known_at_once_and_hides_no_loose_tap(taps):
     low_total_v = PACK_V - 0.4
-    for _ in range(readings):
-        taps.check(EVEN, low_total_v)
-    _, _, doubts = taps.check((*EVEN[:3], 3.42), low_total_v)
-    assert doubts == [loose_tap(3)] * is_learned
+    taps.check(EVEN, low_total_v)
+    assert taps.check((*EVEN[:3], 3.42), low_total_v) == ((), PACK_V, [loose_tap(3)])
+
+
+@pytest.mark.parametrize(("readings", "share"), [(1, 1 / 200), (200, 0.633)])
+def test_a_change_of_the_divider_is_learned_slowly(seen_whole, readings, share):
+    *_, (_, total_v, _) = (seen_whole.check(EVEN, 1.01 * PACK_V) for _ in range(readings))
+    assert total_v == pytest.approx(1.01 * PACK_V / (1 + 0.01 * share), abs=1e-4)
 
 
 def loose_cells(cells_v, pack_v):

@@ -84,7 +84,9 @@ def test_a_total_that_is_off_the_taps_is_doubted_and_requests_nothing():
     assert "voltage_low" in now.doubted_alarms
 
 
-@pytest.mark.parametrize(("gain", "alarms"), [(1.014, set()), (1.04, {"voltage_high"})])
+@pytest.mark.parametrize(
+    ("gain", "alarms"), [(1.014, set()), (1.04, {"voltage_high", "voltage_untrusted"})]
+)
 def test_a_divider_a_little_high_is_no_overcharge(gain, alarms):
     patrol = Patrol(LABEL, soc=1.0)
     patrol.engine = Engine(LABEL)

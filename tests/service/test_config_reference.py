@@ -10,7 +10,7 @@ from msgspec import inspect
 
 from hybat import builtin_profile
 from hybat.errors import InputError
-from hybat.estimation.filters import FILTERS
+from hybat.estimation.filters import FILTER_NAMES
 from hybat.service.config import load_config
 from hybat.service.settings import Config, Mqtt
 from hybat.storage.profile_file import save_profile
@@ -67,7 +67,7 @@ def test_the_example_names_every_key(table):
         keys = {key for key in keys if not key.startswith("scpi_")}
     named = set(re.findall(r"[\w-]+", section))
     assert keys - named <= {"stage"}
-    assert table != "battery" or set(FILTERS) <= named
+    assert table != "battery" or set(FILTER_NAMES) <= named
 
 
 def examples():

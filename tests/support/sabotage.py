@@ -22,9 +22,9 @@ def poison_the_filter(engine, sample):
     Engine.feed = feed
     gc.unfreeze()  # or what the daemon made at its start is not listed
     for thing in gc.get_objects():
-        if str(type(thing).__module__).startswith("hybat.estimation.filters."):
+        if str(type(thing).__module__).startswith("hybat.estimation.lanes."):
             for value in gc.get_referents(thing, *filter(None, [getattr(thing, "__dict__", None)])):
-                if isinstance(value, np.ndarray) and value.dtype == float and value.ndim == 2:
+                if isinstance(value, np.ndarray) and value.dtype == float and value.ndim == 3:
                     value[...] = np.nan
     return feed(engine, sample)
 

@@ -69,8 +69,8 @@ def _curves(column: int) -> tuple[Curve, Curve]:
 
 # fmt: off
 CHEMISTRIES: dict[ChemistryName, Chemistry] = {
-    "lipo":  Chemistry(*_curves(1), 3.0, 4.20, 0.04, depletion_per_c=0.012, loss_per_cycle=7e-4),
-    "lihv":  Chemistry(*_curves(2), 3.0, 4.35, 0.04, depletion_per_c=0.012, loss_per_cycle=1e-3),
+    "lipo":  Chemistry(*_curves(1), 3.0, 4.20, 0.04, depletion_per_c=0.017, loss_per_cycle=7e-4),
+    "lihv":  Chemistry(*_curves(2), 3.0, 4.35, 0.04, depletion_per_c=0.017, loss_per_cycle=1e-3),
     "liion": Chemistry(*_curves(3), 2.8, 4.20, 0.07, depletion_per_c=0.025, loss_per_cycle=4e-4),
     "lfp":   Chemistry(*_curves(4), 2.5, 3.65, 0.04, depletion_per_c=0.025, loss_per_cycle=1e-4,
                        hysteresis_v=0.01),

@@ -27,6 +27,7 @@ _ZERO_C_IN_K = 273.15
 _PER_REFERENCE_K = 1 / (REFERENCE_TEMPERATURE_C + _ZERO_C_IN_K)
 _TYPICAL_ACTIVATION_K = 4000.0
 HYSTERESIS_SOC = 0.03  # the charge over which it turns
+_LEAST_RISE_V = 1e-9  # from knot to knot, so that a flat stretch of the curve has an inverse
 _MONTH_S = 30 * 86_400
 
 
@@ -152,14 +153,31 @@ class CellModel:
     def _circuit(self) -> Table:
         return Table(self.r0_ohm, self.r1_ohm, self.r2_ohm, self.r3_ohm, self.transfer_v)
 
+    @cached_property
+    def _soc_by_voltage(self) -> Curve:
+        rising_v = np.maximum.accumulate(self.ocv_v.values)
+        return Curve(rising_v + _LEAST_RISE_V * np.arange(len(rising_v)), self.ocv_v.soc)
+
+    def soc_at(self, rest_v: Values) -> Any:
+        """The SOC at which the cell rests at this voltage, from 0 to 1."""
+        return self._soc_by_voltage(rest_v)
+
+    def kept(self, soc: float, duration_s: float) -> tuple[float, float, float]:
+        """The share of its distance from the terminal current that each branch keeps so long."""
+        return (
+            math.exp(-duration_s / self.tau1_s.at(soc)),
+            math.exp(-duration_s / self.tau2_s),
+            math.exp(-duration_s / self.tau3_s),
+        )
+
     def relax(self, currents: Currents, soc: float, duration_s: float) -> Currents:
         """The currents after `duration_s` at a constant terminal current."""
-        terminal_a = currents.terminal_a
+        terminal_a, (first, second, third) = currents.terminal_a, self.kept(soc, duration_s)
         return Currents(
             terminal_a,
-            lagged(currents.branch1_a, terminal_a, duration_s / self.tau1_s.at(soc)),
-            lagged(currents.branch2_a, terminal_a, duration_s / self.tau2_s),
-            lagged(currents.branch3_a, terminal_a, duration_s / self.tau3_s),
+            terminal_a + first * (currents.branch1_a - terminal_a),
+            terminal_a + second * (currents.branch2_a - terminal_a),
+            terminal_a + third * (currents.branch3_a - terminal_a),
         )
 
     def loss_a(self, current_a: float, capacity_ah: float) -> float:
@@ -213,11 +231,11 @@ class CellModel:
         elements = self.elements(soc, currents.branch3_a, temperature_c)
         return self.respond(soc, currents, elements, fast_scale).voltage_v
 
-    def instant_ohm(self, elements: Elements, current_a: float) -> float:
+    def instant_ohm(self, elements: Elements, current_a: Values) -> Any:
         """What a small change of `current_a` meets at once."""
-        ratio = self.charge_resistance_ratio if current_a < 0 else 1.0
-        bent_a = math.hypot(current_a, elements.transfer_current_a)
-        return float(ratio * elements.r0_ohm + elements.transfer_v / bent_a)
+        ratio = 1 + (self.charge_resistance_ratio - 1) * (current_a < 0)
+        bent_a = (current_a**2 + elements.transfer_current_a**2) ** 0.5
+        return ratio * elements.r0_ohm + elements.transfer_v / bent_a
 
     def resistance_ohm(self, soc: float) -> float:
         """What a pulse of half a minute meets at 25 °C."""

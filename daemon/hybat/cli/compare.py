@@ -13,7 +13,7 @@ from hybat.cli.log_options import log_choices
 from hybat.cli.options import FILE, FRACTION, Number, choice_of, json_option, pack_label
 from hybat.cli.printing import print_columns, print_json, print_table, print_warnings
 from hybat.cli.report_option import refuse_clashes, report_option
-from hybat.estimation.filters import FILTERS, FilterName
+from hybat.estimation.filters import FILTER_NAMES, FilterName
 from hybat.logs.choices import Choices
 from hybat.report.comparison import Comparison
 from hybat.report.page import write_report
@@ -54,7 +54,7 @@ def command(
     console = Console(stderr=True)
     # A bar that redraws by itself would do so from a thread, in the midst of the timing.
     progress = track(
-        list(dict.fromkeys(names or FILTERS)),
+        list(dict.fromkeys(names or FILTER_NAMES)),
         "Comparing",
         auto_refresh=False,
         console=console,

@@ -7,8 +7,8 @@ from typing import Any, cast, get_args
 import click
 
 from hybat.cli.options import F, Number, choice_of, with_options
+from hybat.dialects import DialectName
 from hybat.logs.choices import Choices, CurrentSign, DateOrder, Quantity
-from hybat.sensing.dialects import DialectName
 
 
 def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:

@@ -5,13 +5,15 @@ they are known far better than the mean itself.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from hybat.arrays import Array, Values
+from hybat.arrays import Array
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Imbalance
+from hybat.estimation.lanes.cell import Gaussian
+from hybat.estimation.lanes.unscented_bank import Reading, corrected
 from hybat.sensing.block import Block
 
 # The states: SOC, relative rate of SOC, relative resistance, and an error of the curve or the
@@ -20,7 +22,7 @@ _SOC, _RATE, _RESISTANCE, _ERROR = range(4)
 _INITIAL_SIGMA = np.array([0.06, 0.07, 0.15, 1.0])
 _MEASURED_RESISTANCE_SIGMA, _MEASURED_RATE_SIGMA = 0.05, 0.015
 _DRIFT_PER_CYCLE = np.array([0.01, 0.01, 0.15, 0.0])
-_MAX_DIFFERENCE = np.array([1.0, 0.9, 5.0, 100.0])
+_MAX_DIFFERENCE = np.array([1.0, 0.9, 5.0, math.inf])
 
 _TAP_ERROR_V = 0.002
 _SLOPE_ERROR_V = 0.08  # for each unit of SOC between the cell and the mean
@@ -56,7 +58,7 @@ def _mean(values: Array) -> float:
 
 class Balance:
     def __init__(self, profile: Profile) -> None:
-        self._ocv_v = profile.cell.open_circuit_v
+        self._ocv_v, self._soc_at = profile.cell.open_circuit_v, profile.cell.soc_at
         self._state = np.zeros((profile.cells, 4))
         self._covariance = np.tile(np.diag(_INITIAL_SIGMA**2), (profile.cells, 1, 1))
         if profile.resistance_shares:
@@ -101,21 +103,15 @@ class Balance:
     def _bend_v(self, socs: Array) -> float:
         return float(self._ocv_v(_mean(socs)) - _mean(self._ocv_v(socs)))
 
-    def _soc_at(self, ocv_v: Values) -> Any:
-        rising_v = np.maximum.accumulate(self._ocv_v.values)
-        return np.interp(ocv_v, rising_v, self._ocv_v.soc).clip(0.0, 1.0)
-
     def _predict(self, soc_change: float) -> None:
-        covariance = self._covariance
-        self._state[:, _SOC] += soc_change * self._state[:, _RATE]
-        covariance[:, _SOC, :] += soc_change * covariance[:, _RATE, :]
-        covariance[:, :, _SOC] += soc_change * covariance[:, :, _RATE]
-        kept = math.exp(-abs(soc_change) / _ERROR_MEMORY_SOC)
-        self._state[:, _ERROR] *= kept
-        covariance[:, _ERROR, :] *= kept
-        covariance[:, :, _ERROR] *= kept
-        covariance[:, _ERROR, _ERROR] += 1 - kept**2
-        covariance += np.diag(abs(soc_change) * _DRIFT_PER_CYCLE**2)
+        by, drift = np.eye(4), abs(soc_change) * _DRIFT_PER_CYCLE**2
+        by[_SOC, _RATE] = soc_change
+        by[_ERROR, _ERROR] = kept = math.exp(-abs(soc_change) / _ERROR_MEMORY_SOC)
+        drift[_ERROR] = 1 - kept**2
+        self._state, self._covariance = (
+            self._state @ by.T,
+            by @ self._covariance @ by.T + np.diag(drift),
+        )
 
     def _catch_outliers(self, cell_voltages_v: Array, surface_soc: float, drop_v: float) -> None:
         """A cell far outside the prior would otherwise be approached over minutes."""
@@ -143,14 +139,10 @@ class Balance:
         expected_v = ocv_v - resistance * drop_v + error * error_v
         innovation_v = measured_v - (expected_v - _mean(expected_v))
 
-        slopes = np.zeros_like(self._state)
-        slopes[:, _SOC] = (above_v - below_v) / (2 * span)
-        slopes[:, _RESISTANCE] = -drop_v
-        slopes[:, _ERROR] = error_v
-        cross = np.einsum("cij,cj->ci", self._covariance, slopes)
+        per_soc_v, each = (above_v - below_v) / (2 * span), np.ones_like(soc)
+        reading = Reading(expected_v, np.array([per_soc_v, 0 * each, -drop_v * each, error_v]))
         noise_v2 = _NOISE_V**2 + (_RELATIVE_NOISE * measured_v) ** 2
-        gain = cross / (np.einsum("ci,ci->c", cross, slopes) + noise_v2)[:, None]
-        state = self._state + gain * innovation_v[:, None]
+        before = Gaussian(self._state, self._covariance)
+        (state, self._covariance), _ = corrected(before, reading, innovation_v, noise_v2)
         state[:, :_ERROR] -= state[:, :_ERROR].sum(axis=0) / len(state)
         self._state = np.minimum(np.maximum(state, -_MAX_DIFFERENCE), _MAX_DIFFERENCE)
-        self._covariance -= gain[:, :, None] * cross[:, None, :]

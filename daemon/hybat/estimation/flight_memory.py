@@ -10,8 +10,6 @@ from hybat.snapshot import GeneratorState
 
 _Watts: TypeAlias = Annotated[float, Meta(ge=0, le=1e9)]
 
-# These take long to find, and may not be found a second time. The others show again at once.
-_LATCHED = (*trust.CURRENT_HAS_LIED, trust.OFF_THE_BUS, trust.VOLTAGE_STUCK)
 _SAME_LOAD = 0.15  # as a share of it
 
 
@@ -25,16 +23,14 @@ class FlightMemory:
     take_off_w: _Watts = 0.0
     alarms: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
-    # How much faster the pack emptied than was counted, if the voltage disputed the count.
-    count_gain: Annotated[float, Meta(gt=0, le=100)] | None = None
 
     @staticmethod
     def codes_to_keep(doubts: trust.Trust) -> tuple[str, ...]:
-        return tuple(trust.code_of(doubt) for doubt in doubts if doubt in _LATCHED)
+        return tuple(trust.code_of(doubt) for doubt in doubts if doubt in trust.HAS_LIED)
 
     @property
     def latched(self) -> trust.Trust:
-        return tuple(doubt for doubt in _LATCHED if trust.code_of(doubt) in self.doubts)
+        return tuple(doubt for doubt in trust.HAS_LIED if trust.code_of(doubt) in self.doubts)
 
     def has_news_since(self, then: Self) -> bool:
         """Whether a restart would miss an event if it had only the earlier memory."""

@@ -1,84 +1,102 @@
-"""The estimator's pipeline for one block: LMRLS, the filter and the balance."""
+"""The estimator's pipeline for one block: heat, the lanes, a published filter, and the balance."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from hybat.battery.profile import Profile
 from hybat.estimation.balance import Balance, Cells
-from hybat.estimation.filters import FILTERS, FilterName
-from hybat.estimation.filters.augmented import AugmentedUkf
-from hybat.estimation.filters.base import Estimate, Observation, Prior, SocFilter
-from hybat.estimation.lmrls import Lmrls
-from hybat.estimation.sag import SagFilter
+from hybat.estimation.filters import PUBLISHED, FilterName
+from hybat.estimation.filters.base import Estimate, Observation, Prior
+from hybat.estimation.lanes import selector
+from hybat.estimation.lanes.cell import AT, Gaussian, State
+from hybat.estimation.lanes.lanes import Lanes
+from hybat.estimation.pace import Paced
 from hybat.estimation.state import PackState
 from hybat.estimation.warmth import Thermal
 from hybat.scalars import clip
+from hybat.sensing import trust
 from hybat.sensing.block import Block
+from hybat.sensing.stage import Finding
 from hybat.snapshot import Snapshot
 
 _ZERO, _ONE = np.zeros(1), np.ones(1)
 
 
-class PackEstimator:
-    def __init__(self, profile: Profile, filter_name: FilterName, prior: Prior) -> None:
-        self._profile = profile
-        # The published filters have no place for more of a prior than the SOC.
-        self._filter: SocFilter = (
-            AugmentedUkf(profile, prior.soc, prior)
-            if filter_name == "default"
-            else FILTERS[filter_name](profile, prior.soc)
-        )
-        self._lmrls = Lmrls(profile.capacity_ah)
-        self._balance = Balance(profile)
-        self.state: PackState | None = None
-        self.is_identified = False  # whether the last block showed the resistance
-        self._thermal = Thermal(profile)
-        self._sag = SagFilter(profile, prior.resistance_ohm)
+class Reckoning(NamedTuple):
+    """The block has what the lanes make of a reading that has failed, and no sensor's offset."""
 
-    def step(self, block: Block) -> tuple[Snapshot, PackState]:
-        """Raises ArithmeticError or LinAlgError if the filter has broken down."""
-        thermal = self._thermal
-        thermal.step(block.temperature_c, self._loss_w(block), block.duration_s)
-        found = self._lmrls.update(block, self._ocv_change_v(block))
-        imbalance = self._balance.imbalance(block)
-        observation = Observation(block, thermal.temperature_c, found, imbalance)
-        mean = self._filter.step(observation)
+    snapshot: Snapshot
+    block: Block
+    state: PackState
+
+
+class PackEstimator:
+    """The lanes always run. A published filter takes the fused lane's place in giving the SOC."""
+
+    def __init__(self, profile: Profile, filter_name: FilterName, *priors: Prior) -> None:
+        self._profile, self._lanes = profile, Lanes(profile, *priors)
+        self._filter = (
+            PUBLISHED[filter_name](profile, priors[-1].soc) if filter_name in PUBLISHED else None
+        )
+        self._balance, self._thermal = Balance(profile), Thermal(profile)
+        self._paced, self._loss_w = Paced(self._lanes), 0.0
+
+    def step(self, block: Block, finding: Finding) -> Reckoning:
+        """Raises ArithmeticError or LinAlgError if a filter has broken down."""
+        thermal, lanes, imbalance = self._thermal, self._lanes, self._balance.imbalance(block)
+        thermal.step(block.temperature_c, self._loss_w, block.duration_s)
+        now = Observation(
+            block,
+            thermal.temperature_c,
+            finding.identification,
+            imbalance,
+            finding.trust,
+            finding.is_beyond_suspicion,
+        )
+        mean, true = self._paced.step(now), lanes.belief.state
+        believed = self._believed(block, finding, true)
+        if self._filter:
+            heard = replace(believed, current_a=block.current_a) if block.has_current else believed
+            own = self._filter.step(replace(now, block=heard))
+            mean = mean if selector.standby(finding.trust) else own
         if not math.isfinite(mean.soc + mean.soc_sigma + mean.capacity_ah):
             raise FloatingPointError("the filter's state is not finite")
 
-        cells = self._balance.update(block, mean)
+        drop_v = self._profile.cell.ocv_v.at(true.soc) - believed.voltage_v / (1 + true.divider)
+        self._loss_w = max(true.current_a * drop_v, 0.0)
+        cells = self._balance.update(believed, mean)
         cells = cells or Cells(np.array([mean.soc]), _ZERO, np.array([mean.capacity_ah]), _ONE)
-        sag = self._sag
-        sag.step(block, mean, thermal.temperature_c)
-        self.state = PackState(
+        state = PackState(
             self._profile,
             mean,
             cells,
             thermal.temperature_c,
             thermal.warmth,
-            sag.sag,
-            sag.covariance,
+            self._belief_of(mean),
+            lanes.error,
+            self._paced.knee,
+            finding.resistance_scale,
         )
-        self.is_identified = found is not None
-        return self._snapshot(block, self.state, imbalance.sob), self.state
+        return Reckoning(self._snapshot(block, state, imbalance.sob), believed, state)
 
-    @property
-    def estimate(self) -> Estimate | None:
-        return self.state.mean if self.state else None
+    def _believed(self, block: Block, finding: Finding, true: State) -> Block:
+        read_a = block.current_a - true.offset_a
+        current_a = read_a if block.has_current else true.current_a / math.exp(true.gain)
+        if trust.has_voltage(finding.trust):
+            return replace(block, current_a=current_a)
+        voltage_v = self._lanes.seen.expected_v
+        return replace(block, current_a=current_a, voltage_v=voltage_v, cell_voltages_v=None)
 
-    def _loss_w(self, block: Block) -> float:
-        if (before := self.estimate) is None:
-            return 0.0
-        ocv_v = self._profile.cell.ocv_v.at(before.soc)
-        return max(block.current_a * (ocv_v - block.voltage_v), 0.0)
-
-    def _ocv_change_v(self, block: Block) -> float:
-        if (before := self.estimate) is None:
-            return 0.0
-        drawn = block.current_a * block.duration_s / (3600 * before.capacity_ah)
-        ocv_v = self._profile.cell.ocv_v.at
-        return ocv_v(before.soc - drawn) - ocv_v(before.soc)
+    def _belief_of(self, mean: Estimate) -> Gaussian:
+        """With the band of `mean`, and the lasting misfit: a run starts at the voltage shown."""
+        state, covariance = (each.copy() for each in self._lanes.belief)
+        state[AT.soc] = mean.soc
+        state[AT.error_v] += self._lanes.noise.bias_v
+        covariance[AT.soc, AT.soc] = max(mean.soc_sigma**2, covariance.item(AT.soc, AT.soc))
+        return Gaussian(state, covariance)
 
     def _snapshot(self, block: Block, state: PackState, sob: float) -> Snapshot:
         profile, mean, cells, *_ = state

@@ -4,6 +4,7 @@ With a thermometer this is a Kalman filter on the heat balance, which is linear 
 unknowns. Without one the balance runs by itself, from room temperature.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ class Thermal:
         self._heat = profile.heat_balance
         # With no thermometer, the pack is taken to start as warm as when it was fitted.
         fitted_c = profile.fit and profile.fit.temperature_range_c
-        self.temperature_c = clip(REFERENCE_TEMPERATURE_C, *(fitted_c or (-273.0, 273.0)))
+        self.temperature_c = clip(REFERENCE_TEMPERATURE_C, *(fitted_c or (-math.inf, math.inf)))
         self.warmth = Warmth(self.temperature_c, self._heat)
         self._has_measured = False
         self._covariance = np.diag([_AMBIENT_SIGMA_K**2, HEATING_LOG_SIGMA**2])

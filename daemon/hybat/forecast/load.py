@@ -1,39 +1,56 @@
-"""The load that the battery would have to carry, from the last minutes of flight."""
+"""The load that the battery would have to carry: its level since it last changed for good.
+
+Page's CUSUM finds such a change. A gust or a glitch adds too little to it, and a manoeuvre that
+comes again and again becomes part of the level's own swing.
+"""
 
 import math
 from collections import deque
-from statistics import fmean, median
 from typing import NamedTuple
 
+import numpy as np
+
 from hybat.scalars import clip, lagged
-from hybat.sensing.block import Block
+from hybat.sensing.block import BLOCK_PERIOD_S, Block
 from hybat.snapshot import GeneratorState
 
-_BIN_S = 20.0
-_BINS = 15
-_SETTLED_BINS, _CLIMB_BINS, _LASTING_BINS, _TAKE_OFF_BINS = 2, 4, 5, 6
-_USUAL_SPREAD = 1.15
-_TYPICAL_SCATTER = 0.06  # of a hovering multirotor's bins
+_MEMORY_S = 300.0
+_REFRESH_SHARE = 0.1  # of a level's age: its figures cost much, and move little in that time
+
+# A load has changed once it has lain outside the level's band for this long. With the block that
+# it began in and the one that reports it, the times follow within 15 s.
+_LASTING_S = 11.0
+_BAND_SHARE, _BAND_SIGMAS = 0.15, 2.0  # of the level, or of its swing if that is more
+_MANOEUVRE_S = 90.0  # a level that is left again within this time was a climb or a descent
+
+_USUAL_PEAK, _HIGHEST_PEAK = 0.8, 0.985  # quantiles of the blocks
+_GLITCH_BLOCKS = 2  # the highest so many are never a peak
+_GUST_S = 20.0  # the means over so long are about independent
+_TYPICAL_SCATTER = 0.06  # of those means, in a multirotor's hover
+
+_SURGE_S, _SETTLED_S, _TAKE_OFF_S = 20.0, 60.0, 120.0  # from the moment of lifting off
 _GENERATOR_TAU_S = 15.0
 _GENERATOR_RIPPLE = 1.25
 IDLE_C = 0.02  # below which a time would only reflect the sensor's offset
 GROUND_C, _TAKE_OFF_RATIO = 0.5, 5.0
-_GROUND_BINS, _LANDED_S = 5, 35.0  # a shorter lull is a glide or a descent
+_LANDED_S = 35.0  # a shorter lull is a glide or a descent
 
 
 class Draw(NamedTuple):
-    """A load on one cell. All but the mean are shares of it."""
+    """A load on one cell. The peaks and the swings are shares of the mean."""
 
     mean_w: float
     peak: float = 1.0  # that comes again and again
-    highest: float = 1.0  # of the last minutes
+    highest: float = 1.0  # that has come now and then
     swing: float = 0.0  # the standard deviation from block to block
-    scatter: float = _TYPICAL_SCATTER  # and from bin to bin
-    bins: int = 1  # that the mean rests on
+    scatter: float = _TYPICAL_SCATTER  # and from gust to gust
+    lasted_s: float = 0.0  # the time that the mean rests on
+    relapse: float = 0.0  # by how much a load that has just fallen may rise again
 
     def log_sigma(self, ahead_s: float) -> float:
-        """How far the mean over the time ahead may be from this one."""
-        return self.scatter * math.sqrt(1 / self.bins + _BIN_S / (_BIN_S + ahead_s))
+        """How far above this mean the one over the time ahead may be."""
+        shares = _GUST_S / max(self.lasted_s, _GUST_S) + _GUST_S / (_GUST_S + ahead_s)
+        return math.hypot(self.scatter * math.sqrt(shares), math.log1p(self.relapse) / 2)
 
 
 class Demand(NamedTuple):
@@ -42,7 +59,7 @@ class Demand(NamedTuple):
     load: Draw
     generator_w: float | None
     take_off_w: float  # the hardest stretch of a take-off so far
-    bins_flown: int
+    flown_s: float
     hover_is_next: bool = False  # on the ground, in a take-off, or on a VTOL's rotors
     is_on_wing: bool = False  # a VTOL in cruise
     generator: GeneratorState = "absent"
@@ -57,68 +74,76 @@ class Demand(NamedTuple):
 
     @property
     def has_lasted(self) -> bool:
-        return self.load.bins >= _SETTLED_BINS
+        return self.load.lasted_s >= _LASTING_S
 
     @property
     def is_surging(self) -> bool:
         """The load is still that of the take-off's first seconds."""
-        return self.bins_flown < 2
+        return self.flown_s < 2 * _SURGE_S
 
     @property
     def is_settled(self) -> bool:
-        return self.bins_flown > _SETTLED_BINS
+        return self.flown_s >= _SETTLED_S
 
 
-class _Bin(NamedTuple):
+class _Reading(NamedTuple):
+    start_s: float
+    duration_s: float
+    power_w: float
+
+
+class _Level(NamedTuple):
+    since_s: float
     mean_w: float
-    square_w2: float
-    peak_w: float
 
 
-def _usual_w(means_w: list[float], swing_w: float) -> float:
-    """A short climb does not collapse the time left. One that lasts does, and so do many.
-
-    A load that swings within its bins also does so between them, and that is no climb.
-    """
-    middle_w = max(median(means_w), 0.0)
-    lowest_w, highest_w = middle_w / _USUAL_SPREAD - swing_w, middle_w * _USUAL_SPREAD + swing_w
-    tamed_w = fmean([clip(mean_w, lowest_w, highest_w) for mean_w in means_w])
-    rest_w = 0.0  # the mean without the hardest stretch, which may have been a single climb
-    if len(means_w) >= 2 * _CLIMB_BINS:
-        climb_w = max(sum(means_w[start : start + _CLIMB_BINS]) for start in range(len(means_w)))
-        rest_w = (sum(means_w) - climb_w) / (len(means_w) - _CLIMB_BINS)
-    return max(tamed_w, rest_w, min(means_w[-_LASTING_BINS:]))
-
-
-def _draw(bins: deque[_Bin]) -> Draw:
-    means_w, _, peaks_w = map(list, zip(*bins, strict=True))
-    swing_w = math.sqrt(median(max(each.square_w2 - each.mean_w**2, 0.0) for each in bins))
-    if (usual_w := _usual_w(means_w, swing_w)) <= 0:
-        return Draw(0.0)
-    apart = sum((mean_w / usual_w - 1) ** 2 for mean_w in means_w)
+def _draw_of(readings: list[_Reading]) -> Draw:
+    starts_s, durations_s, powers_w = np.array(readings).T
+    ranked_w, last = np.sort(powers_w).tolist(), len(readings) - 1
+    highest_w = ranked_w[max(min(int(_HIGHEST_PEAK * last), last - _GLITCH_BLOCKS), last // 2)]
+    peak_w = min(ranked_w[int(_USUAL_PEAK * last)], highest_w)
+    powers_w = np.minimum(powers_w, highest_w * (1 + _BAND_SHARE))
+    lasted_s, energies_j = float(durations_s.sum()), powers_w * durations_s
+    if (mean_w := float(energies_j.sum()) / lasted_s) <= 0:
+        return Draw(0.0, lasted_s=lasted_s)
+    apart = powers_w / mean_w - 1
+    gusts = ((starts_s - starts_s[0]) // _GUST_S).astype(int)
+    gusts_apart = np.bincount(gusts, apart * durations_s) / _GUST_S
     return Draw(
-        usual_w,
-        peak=max(median(peaks_w) / usual_w, 1.0),
-        highest=max(*peaks_w, usual_w) / usual_w,
-        swing=swing_w / usual_w,
-        scatter=math.sqrt((_TYPICAL_SCATTER**2 + apart) / len(bins)),
-        bins=len(bins),
+        mean_w,
+        peak=max(peak_w / mean_w, 1.0),
+        highest=max(highest_w / mean_w, 1.0),
+        swing=math.sqrt((apart * apart).dot(durations_s) / lasted_s),
+        scatter=math.sqrt((_TYPICAL_SCATTER**2 + gusts_apart.dot(gusts_apart)) / len(gusts_apart)),
+        lasted_s=lasted_s,
     )
+
+
+class _Departure:
+    """One side of the CUSUM, in seconds: for how long the load has been off its level."""
+
+    def __init__(self) -> None:
+        self.seconds = self.since_s = 0.0
+
+    def add(self, reading: _Reading, bands: float) -> None:
+        """`bands` is how far off the reading is. From one and a half on, its time counts fully."""
+        if not self.seconds:
+            self.since_s = reading.start_s
+        self.seconds = max(self.seconds + reading.duration_s * clip(2 * bands - 2, -1.0, 1.0), 0.0)
 
 
 class RecentLoad:
     def __init__(self, capacity_ah: float) -> None:
         self._idle_a, self._ground_a = IDLE_C * capacity_ah, GROUND_C * capacity_ah
-        self._bins: deque[_Bin] = deque(maxlen=_BINS)
-        self._bins_flown = 0
-        self._energy_j = self._square_w2s = self._binned_s = self._peak_w = self._peak_a = 0.0
-        self._draw = Draw(0.0)
-        self._measured: deque[Draw] = deque(maxlen=_LASTING_BINS)
-        self._is_inferred = False
-        self._take_off_w = self._idle_s = 0.0
+        self._readings: deque[_Reading] = deque(maxlen=round(_MEMORY_S / BLOCK_PERIOD_S))
+        self._time_s = self._idle_s = self._take_off_w = 0.0
         self._generator_w: float | None = None
+        self._measured = Draw(0.0)
+        self._is_inferred = False
+        self._forget()
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Block, is_sure: bool = True) -> None:
+        """`is_sure` says that nothing casts doubt on the block's current."""
         self._is_inferred = not block.has_current
         generator_a = block.generator_current_a
         if generator_a is None:
@@ -126,43 +151,90 @@ class RecentLoad:
         self._follow_generator(block, generator_a)
         load_a = block.current_a + (generator_a or 0.0)
         self._idle_s = self._idle_s + block.duration_s if load_a <= self._idle_a else 0.0
-        if self._idle_s > _LANDED_S:  # on the ground, which says nothing of the next flight
-            self.forget()
-        if load_a <= self._idle_a and not (self._bins or self._binned_s):
-            return
-        load_w = load_a * block.voltage_v
-        if self._is_take_off(load_w, block.voltage_v):
-            self.forget()
-        self._energy_j += load_w * block.duration_s
-        self._square_w2s += load_w**2 * block.duration_s
-        self._binned_s += block.duration_s
-        self._peak_w = max(self._peak_w, load_w)
-        self._peak_a = max(self._peak_a, load_a)
-        if self._binned_s >= _BIN_S:
-            self._close_bin()
+        if self._idle_s > _LANDED_S or self._is_take_off(load_a, block.voltage_v):
+            self._forget()
+        if (load_a > self._idle_a or self._readings) and block.duration_s > block.unseen_s:
+            self._take(_Reading(self._time_s, block.duration_s, load_a * block.voltage_v))
+        if self._flown_s <= _TAKE_OFF_S and load_a > self._ground_a and self._draw.lasted_s:
+            is_usual = self._draw.lasted_s >= _LASTING_S
+            self._take_off_w = max(self._take_off_w, self._draw.mean_w * is_usual)
+        if is_sure and block.has_current and self._flown_s > _SURGE_S:
+            self._measured = self._draw
 
     def demand(self) -> Demand:
         """A load of 0 stands for idle.
 
         A current that is inferred from the voltage can be far too small. So it does not undercut
-        what was measured in the minutes before the sensor failed.
+        what was measured before the sensor failed.
         """
-        draw = self._draw
-        if not self._bins:
-            draw = Draw(max(self._energy_j, 0.0) / self._binned_s if self._binned_s else 0.0)
-        if self._is_inferred:
-            draw = max([draw, *self._measured])
-        return Demand(draw, self._generator_w, self._take_off_w, self._bins_flown)
+        draw = max(self._draw, self._measured) if self._is_inferred else self._draw
+        return Demand(draw, self._generator_w, self._take_off_w, self._flown_s)
 
-    def _is_take_off(self, load_w: float, cell_v: float) -> bool:
-        """The avionics and idling motors say nothing of the flight that follows them."""
-        if not (self._bins or self._binned_s):
-            return False
-        if self._bins:
-            before_w = max(each.peak_w for each in list(self._bins)[-_GROUND_BINS:])
+    def resume(self, load_w: float, take_off_w: float) -> None:
+        """Goes on from an earlier run's figures, past the take-off."""
+        self.start_over()
+        self._take_off_w = take_off_w
+        for _ in range(round(2 * _GUST_S / BLOCK_PERIOD_S)):
+            self._take(_Reading(self._time_s, BLOCK_PERIOD_S, load_w))
+        self._measured = self._draw
+
+    def start_over(self) -> None:
+        """For readings that no longer mean what they did. No take-off follows."""
+        self._forget()
+        self._flown_s = _TAKE_OFF_S
+
+    def _forget(self) -> None:
+        self._readings.clear()
+        self._flown_s, self._draw = 0.0, Draw(0.0)
+        self._begin(self._time_s, before=None)
+
+    def _begin(self, since_s: float, before: _Level | None) -> None:
+        self._since_s, self._before = since_s, before
+        self._rise, self._fall = _Departure(), _Departure()
+        self._refreshed_s = -math.inf
+
+    def _take(self, reading: _Reading) -> None:
+        self._readings.append(reading)
+        self._time_s += reading.duration_s
+        flown_s, self._flown_s = self._flown_s, self._flown_s + reading.duration_s
+        draw = self._draw
+        if flown_s < 2 * _SURGE_S <= self._flown_s:  # the take-off's surge will not come again
+            self._begin(max(self._since_s, reading.start_s - _SURGE_S), before=None)
+        elif draw.lasted_s >= _LASTING_S:
+            band_w = draw.mean_w * max(_BAND_SHARE, _BAND_SIGMAS * draw.swing) or math.ulp(1.0)
+            self._rise.add(reading, (reading.power_w - draw.mean_w) / band_w)
+            self._fall.add(reading, (draw.mean_w - reading.power_w) / band_w)
+            if max(self._rise.seconds, self._fall.seconds) >= _LASTING_S:
+                self._change(is_rise=self._rise.seconds > self._fall.seconds)
+        if self._time_s - self._refreshed_s >= _REFRESH_SHARE * draw.lasted_s:
+            self._refresh()
+
+    def _change(self, is_rise: bool) -> None:
+        """A new level begins, unless the load is only coming back from a manoeuvre."""
+        since_s, before = (self._rise if is_rise else self._fall).since_s, self._before
+        is_back = before is not None and (before.mean_w > self._draw.mean_w) == is_rise
+        if before and is_back and since_s - self._since_s < _MANOEUVRE_S:
+            self._begin(before.since_s, before=None)
         else:
-            before_w = self._energy_j / self._binned_s
-        return 0 < before_w < min(self._ground_a * cell_v, load_w / _TAKE_OFF_RATIO)
+            self._begin(since_s, before=_Level(self._since_s, self._draw.mean_w))
+
+    def _refresh(self) -> None:
+        """Readings that may belong to the next level wait until that is decided."""
+        since_s = max(self._since_s, self._time_s - _MEMORY_S)
+        sides = self._rise, self._fall
+        until_s = min((side.since_s for side in sides if side.seconds), default=math.inf)
+        level = [each for each in self._readings if since_s <= each.start_s < until_s]
+        self._draw, self._refreshed_s = _draw_of(level or [self._readings[-1]]), self._time_s
+        if self._before and self._before.mean_w > self._draw.mean_w > 0:
+            unproven = max(1 - (self._time_s - self._since_s) / _MANOEUVRE_S, 0.0)
+            relapse = unproven * (self._before.mean_w / self._draw.mean_w - 1)
+            self._draw = self._draw._replace(relapse=relapse)
+
+    def _is_take_off(self, load_a: float, cell_v: float) -> bool:
+        """The avionics and idling motors say nothing of the flight that follows them."""
+        before_a = self._draw.mean_w * self._draw.highest / cell_v
+        has_landed = self._before is None or self._draw.lasted_s > _LANDED_S
+        return has_landed and 0 < before_a < min(self._ground_a, load_a / _TAKE_OFF_RATIO)
 
     def _follow_generator(self, block: Block, generator_a: float | None) -> None:
         """Slow to believe a rise, and quick to believe a fall."""
@@ -173,37 +245,3 @@ class RecentLoad:
         before_w = now_w if self._generator_w is None else self._generator_w
         smooth_w = lagged(before_w, now_w, block.duration_s / _GENERATOR_TAU_S)
         self._generator_w = min(smooth_w, _GENERATOR_RIPPLE * now_w)
-
-    def _close_bin(self) -> None:
-        new = _Bin(self._energy_j / self._binned_s, self._square_w2s / self._binned_s, self._peak_w)
-        self._bins_flown += 1
-        if self._bins_flown <= _TAKE_OFF_BINS and self._peak_a > self._ground_a:
-            self._take_off_w = max(self._take_off_w, new.mean_w)
-        if self._bins_flown == 2:  # the surge of the take-off will not come again
-            self._bins.clear()
-        self._bins.append(new)
-        self._draw = Draw(max(new.mean_w, 0.0)) if self._bins_flown == 1 else _draw(self._bins)
-        if not self._is_inferred and self._bins_flown > 1:
-            self._measured.append(self._draw)
-        self._open_bin()
-
-    def resume(self, load_w: float, take_off_w: float) -> None:
-        """Goes on from an earlier run's figures, past the take-off."""
-        self.start_over()
-        self._take_off_w = take_off_w
-        self._bins.extend([_Bin(load_w, load_w**2, load_w)] * _SETTLED_BINS)
-        self._draw = _draw(self._bins)
-        self._measured.append(self._draw)
-
-    def start_over(self) -> None:
-        """For a load that has changed for good in flight, so that no take-off follows."""
-        self.forget()
-        self._bins_flown = _TAKE_OFF_BINS
-
-    def forget(self) -> None:
-        self._bins.clear()
-        self._bins_flown = 0
-        self._open_bin()
-
-    def _open_bin(self) -> None:
-        self._energy_j = self._square_w2s = self._binned_s = self._peak_w = self._peak_a = 0.0

@@ -1,5 +1,6 @@
 """Keeping the outlook current without running the model forward on every block."""
 
+import math
 from typing import NamedTuple
 
 from msgspec.structs import asdict, replace
@@ -17,8 +18,9 @@ from hybat.snapshot import Snapshot
 
 # The runs cost more than the filter, so they are made only when their inputs have moved this far.
 _REFRESH_S = 60.0
-_REFRESH_SOC = 0.01
+_REFRESH_SOC, _REFRESH_PER_SOC = 0.005, 0.05  # and so much of the charge that is left
 _REFRESH_SHARE = 0.04  # of the load, or of the resistance
+_REFRESH_LOG_DOUBT = 0.3  # by which the band has widened
 
 
 class _Basis(NamedTuple):
@@ -27,11 +29,16 @@ class _Basis(NamedTuple):
     time_s: float
     soc: float
     log_resistance: float
+    log_doubt: float
+    is_at_a_knee: bool
 
     def has_left(self, then: "_Basis") -> bool:
         return (
-            self.time_s - then.time_s >= _REFRESH_S
-            or abs(self.soc - then.soc) > _REFRESH_SOC
+            self.is_at_a_knee
+            or then.is_at_a_knee
+            or self.log_doubt - then.log_doubt > _REFRESH_LOG_DOUBT
+            or self.time_s - then.time_s >= _REFRESH_S
+            or abs(self.soc - then.soc) > _REFRESH_SOC + _REFRESH_PER_SOC * abs(self.soc)
             or abs(self.log_resistance - then.log_resistance) > _REFRESH_SHARE
         )
 
@@ -60,7 +67,10 @@ class Lookahead:
             generator=finding.generator,
         )
         soc = min(state.cells.soc.tolist())
-        now = _Basis(self._time_s, soc, state.sag.fast + chill(state.temperature_c))
+        log_resistance = math.log(state.mean.fast_scale) + chill(state.temperature_c)
+        now = _Basis(
+            self._time_s, soc, log_resistance, math.log(state.mean.soc_sigma), state.knee.shows
+        )
         last = before = self._outlook
         if last is None or now.has_left(last[1]) or _has_changed(demand, last[2]):
             last = self._outlook = outlook(state, demand, self._plan), now, demand
@@ -71,11 +81,6 @@ class Lookahead:
         carried_on = _carried_on(last[0], last[1].soc, soc)
         return replace(snapshot, **asdict(carried_on), **asdict(self._limits[0]))
 
-    def roll_back(self) -> None:
-        """The current sensor has lied for a while, so the recent load is not to be believed."""
-        self.load.forget()
-        self._outlook = self._limits = None
-
     def _follow_the_load(self, block: Block, finding: Finding) -> None:
         """Beside a generator that goes unmeasured, the battery's past was not the load's."""
         if block.generator_current_a is not None or block.generator_setpoint_a is not None:
@@ -85,7 +90,7 @@ class Lookahead:
         elif self._saw_a_share:
             self._saw_a_share = False
             self.load.start_over()
-        self.load.add(block)
+        self.load.add(block, finding.is_beyond_suspicion)
 
 
 def _has_changed(demand: Demand, then: Demand) -> bool:
@@ -106,7 +111,7 @@ def _case_of(demand: Demand) -> tuple[object, ...]:
 def _carried_on(then: Outlook, then_soc: float, soc: float) -> Outlook:
     """The last run, less the charge that has gone since."""
     gone = then_soc - soc
-    share = gone / max(then_soc, _REFRESH_SOC)
+    share = gone / max(then.soc_available, _REFRESH_SOC)
     load_s, hover_s = share * (then.time_to_empty_s or 0.0), share * (then.hover_time_s or 0.0)
 
     def less(time_s: float | None, spent_s: float) -> float | None:

@@ -41,10 +41,12 @@ def power_limits(state: PackState, plan: Plan) -> PowerLimits:
 
 def _emptier(state: PackState) -> PackState:
     """Near the knee a few points of charge halve the power, so an offer takes the lower band."""
-    mean, cells = state.mean, state.cells
+    mean, cells, belief = state.mean, state.cells, state.belief
+    soc = mean.soc - SIGMAS * mean.soc_sigma
     return state._replace(
-        mean=replace(mean, soc=mean.soc - SIGMAS * mean.soc_sigma),
+        mean=replace(mean, soc=soc),
         cells=cells._replace(soc=cells.soc - SIGMAS * np.hypot(mean.soc_sigma, cells.soc_sigma)),
+        belief=belief._replace(mean=np.array(belief.state._replace(soc=soc))),
     )
 
 

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
-from hybat.estimation.sag import OFFSET_MEMORY_SOC, Sag, Terminal, terminal
+from hybat.estimation.lanes.cell import AT, State, Terminal, elements_of, terminal
 from hybat.estimation.state import OneCell, PackState
 from hybat.scalars import clip
 
@@ -41,10 +42,13 @@ class Worst(Struct, frozen=True, order=True):
 
 
 class Moment(Struct, frozen=True):
+    """Currents and charges are as the sensor would read them."""
+
     time_s: float
     drawn_ah: float
     current_a: float
     temperature_c: float
+    state: State
     mean: Terminal
     worst: Worst
     least_soc: float
@@ -53,19 +57,16 @@ class Moment(Struct, frozen=True):
 class Run:
     """The mean cell sets the current and the heat, and the worst cell the end.
 
-    `swing` is the power's standard deviation over its mean, which adds to the losses.
+    `start` stands in for the estimated state. `swing` is the power's standard deviation over its
+    mean, which adds to the losses. A load is as the sensors read it, and the run corrects it.
     """
 
-    def __init__(self, state: PackState, sag: Sag | None = None, swing: float = 0.0) -> None:
-        self._state, self._cell = state, state.profile.cell
-        self._sag, self._swing = sag or state.sag, swing
-        self._soc, self._capacity_ah = float(state.mean.soc), float(state.mean.capacity_ah)
-        self._currents = state.mean.currents
-        self._temperature_c = state.temperature_c
-        self._ambient_c, self._heat = state.warmth or (
-            state.temperature_c,
-            state.profile.heat_balance,
-        )
+    def __init__(self, pack: PackState, start: State | None = None, swing: float = 0.0) -> None:
+        self._pack, self._cell, self._swing = pack, pack.profile.cell, swing
+        self._start = start = start or pack.belief.state
+        self._gain, self._currents = math.exp(start.gain), start.currents
+        self._capacity_ah = pack.profile.capacity_ah * math.exp(-start.rate - start.gain)
+        self._temperature_c = pack.temperature_c
         self._peak_share = -math.expm1(-_PEAK_S / self._cell.tau2_s)  # of the second branch
         self._time_s = self._drawn_ah = self._loss_w = 0.0
 
@@ -73,10 +74,14 @@ class Run:
         self, load: Load, duration_s: float = math.inf, step_s: float = _FIRST_STEP_S
     ) -> Iterator[Moment]:
         """From the instant that `load` is applied, for `duration_s` or until the pack is spent."""
-        watched = self._state.limiting_cells(is_charging=min(load) < 0)
-        load = Load(load.current_a, load.power_w / self._state.profile.cells)
-        guess_a = load.current_at(self._cell.ocv_v.at(self._soc))
-        self._currents = self._currents.stepped_to(guess_a)
+        pack, start, gain = self._pack, self._start, self._gain
+        watched = pack.limiting_cells(is_charging=min(load) < 0)
+        # The load has been read less the estimated offset, and this run may assume another.
+        current_a = load.current_a + pack.belief.mean.item(AT.offset_a) - start.offset_a
+        load = Load(
+            gain * current_a, gain * load.power_w / pack.profile.cells / (1 + start.divider)
+        )
+        self._currents = self._currents.stepped_to(load.current_at(self._cell.ocv_v.at(start.soc)))
         end_s = self._time_s + duration_s
         yield (now := self._settle(load, watched, 0.0))
         while self._time_s < end_s and now.least_soc > _SPENT_SOC:
@@ -88,48 +93,52 @@ class Run:
             step_s *= _STEP_GROWTH
 
     def _advance(self, step_s: float) -> None:
+        ambient_c, heat = self._pack.warmth
         self._time_s += step_s
-        self._drawn_ah += self._currents.terminal_a * step_s / 3600
-        self._currents = self._cell.relax(self._currents, self._soc, step_s)
-        self._temperature_c = self._heat.warmed_c(
-            self._temperature_c, self._ambient_c, self._loss_w, step_s
-        )
+        self._drawn_ah += self._currents.terminal_a / self._gain * step_s / 3600
+        self._currents = self._cell.relax(self._currents, self._start.soc, step_s)
+        self._temperature_c = heat.warmed_c(self._temperature_c, ambient_c, self._loss_w, step_s)
 
     def _settle(self, load: Load, watched: list[OneCell], step_s: float) -> Moment:
         """Finds the current that the load now takes, by the cell's tangent at the last one."""
-        cell, before_a = self._cell, self._currents.terminal_a
-        moved = self._drawn_ah / self._capacity_ah
-        soc = self._soc - moved
-        faded_v = self._sag.offset_v * math.expm1(-abs(moved) / OFFSET_MEMORY_SOC)
-        mean = terminal(cell, self._sag, soc, self._currents, self._temperature_c, 1.0)
-        mean.voltage_v += faded_v
-        elements = mean.elements
-        ohm = mean.fast_scale * cell.instant_ohm(elements, before_a)
+        cell, start, error, currents = self._cell, self._start, self._pack.error, self._currents
+        moved, before_a = self._drawn_ah / self._capacity_ah, currents.terminal_a
+        driven = start.soc - moved, *astuple(currents)
+        error_v = start.error_v * error.kept(abs(moved))
+        state = State._make((*driven, *start[AT.offset_a : AT.error_v], error_v))
+        elements = elements_of(cell, state, self._temperature_c)
+        mean = terminal(cell, state, elements, error.cold(self._temperature_c))
+        ohm = mean.instant_ohm
         peak_ohm = ohm + mean.fast_scale * (elements.r1_ohm + self._peak_share * elements.r2_ohm)
 
         swing_w = peak_ohm * (self._swing * before_a) ** 2
         power_w = load.power_w + swing_w
-        source_v = mean.voltage_v + ohm * (before_a - load.current_a)
-        voltage_v = source_v
+        voltage_v = source_v = mean.voltage_v + ohm * (before_a - load.current_a)
         if power_w:
             voltage_v = (source_v + math.sqrt(max(source_v**2 - 4 * ohm * power_w, 0.0))) / 2
         current_a = load.current_a + power_w / max(voltage_v, COLLAPSED_CELL_V)
-        self._currents = self._currents.stepped_to(current_a)
-        self._drawn_ah += (current_a - before_a) * step_s / 7200  # it rose through the step
-        drop_v = mean.fast_drop_v + mean.slow_drop_v + mean.voltage_v - voltage_v
+        self._currents = currents.stepped_to(current_a)
+        self._drawn_ah += (current_a - before_a) / self._gain * step_s / 7200  # it rose meanwhile
+        drop_v = cell.open_circuit_v.at(state.soc) + state.error_v - voltage_v
         self._loss_w = clip(current_a * drop_v, 0.0, abs(current_a) * COLLAPSED_CELL_V) + swing_w
 
-        mean.voltage_v, least_soc = voltage_v, self._soc - self._drawn_ah / self._capacity_ah
-        worst = Worst(voltage_v, 0, least_soc, peak_ohm)
+        mean.voltage_v, least_soc = voltage_v, start.soc - self._drawn_ah / self._capacity_ah
+        worst = Worst(voltage_v, 0, least_soc, self._gain * peak_ohm)
         if watched:
-            cells = [self._follow(one, faded_v, peak_ohm) for one in watched]
+            loaded = state._replace(current_a=current_a)
+            cells = [self._follow(one, loaded, mean.cold, worst.peak_ohm) for one in watched]
             worst = max(cells) if current_a < 0 else min(cells)
             least_soc = min(cells[0].soc, cells[-1].soc)
-        return Moment(
-            self._time_s, self._drawn_ah, current_a, self._temperature_c, mean, worst, least_soc
-        )
+        read_a, at_c = current_a / self._gain, self._temperature_c
+        return Moment(self._time_s, self._drawn_ah, read_a, at_c, state, mean, worst, least_soc)
 
-    def _follow(self, one: OneCell, faded_v: float, peak_ohm: float) -> Worst:
-        soc, share = one.soc - self._drawn_ah / one.capacity_ah, one.resistance_scale
-        at = terminal(self._cell, self._sag, soc, self._currents, self._temperature_c, share)
-        return Worst(at.voltage_v + faded_v, one.number, soc, share * peak_ohm)
+    def _follow(self, one: OneCell, state: State, cold: float, peak_ohm: float) -> Worst:
+        """A cell keeps its differences from the mean cell, whatever state the run starts from."""
+        mean, share = self._pack.mean, one.resistance_scale
+        moved = self._drawn_ah / self._capacity_ah * mean.capacity_ah / one.capacity_ah
+        soc = self._start.soc + one.soc - mean.soc - moved
+        state = state._replace(soc=soc)
+        at = terminal(
+            self._cell, state, elements_of(self._cell, state, self._temperature_c), cold, share
+        )
+        return Worst(at.voltage_v, one.number, soc, share * peak_ohm)

@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
+from hybat.dialects import DIALECTS, Fields, Fittings, monitor_prefix
 from hybat.links.held import Held
 from hybat.sample import Sample
-from hybat.sensing.dialects import DIALECTS, Fields, Fittings, monitor_prefix
 
 _GENERATOR_FRESH_S = 3.0
 _FUEL_FRESH_S = 25.0  # FUEL_STATUS is meant to come every 10 s

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from hybat.dialects import DialectName
 from hybat.errors import InputError
 from hybat.logs.table.units import UNITS, squashed
-from hybat.sensing.dialects import DialectName
 
 CurrentSign: TypeAlias = Literal["discharge-positive", "discharge-negative"]
 DateOrder: TypeAlias = Literal["day-first", "month-first"]

@@ -11,6 +11,7 @@ from hybat.sensing.trust import LONGEST_REPEAT_S, Trust
 Level: TypeAlias = Literal["warning", "critical"]
 
 _ESTIMATE = ("voltage", "current")
+_ALLOWED_FOR = trust.COUNT_TOO_LOW, trust.VOLTAGE_MISSCALED
 _RECHARGE = "Charge the pack, or fit a full one."
 
 
@@ -99,9 +100,10 @@ ALARMS: dict[str, Alarm] = {
     ),
     "voltage_untrusted": Alarm(
         "warning",
-        "BATT_OPTIONS hides the sag",
-        "Clear bit 6 (64) of that battery's BATT_OPTIONS, so that the true voltage is sent.",
-        doubting(trust.VOLTAGE_COMPENSATED),
+        "the voltage reading is not trusted",
+        "Check it against a meter, and that bit 6 (64) of that battery's BATT_OPTIONS is clear.",
+        doubting(trust.VOLTAGE_COMPENSATED, trust.VOLTAGE_MISSCALED),
+        clear_s=20,
     ),
     "current_untrusted": Alarm(
         "warning",
@@ -307,12 +309,12 @@ def doubted(codes: tuple[str, ...], doubts: Trust) -> tuple[str, ...]:
     """Those that rest on a doubted channel.
 
     A failed one is not used, so nothing rests on it, but for a reading that has jumped. Nor
-    does anything rest on a count that the voltage has overruled with less.
+    does anything rest on a wrong scale that the estimate has allowed for.
     """
     channels = {
         doubt.channel
         for doubt in doubts
-        if (doubt.state == "doubted" and doubt != trust.COUNT_TOO_LOW) or doubt in trust.JUMPS
+        if (doubt.state == "doubted" and doubt not in _ALLOWED_FOR) or doubt in trust.JUMPS
     }
     return tuple(code for code in codes if channels.intersection(ALARMS[code].rests_on))
 

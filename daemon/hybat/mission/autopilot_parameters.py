@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 
+from hybat.dialects import RESTING_VOLTAGE_BIT, SCRIPTED_MONITOR, monitor_prefix
 from hybat.mission.failsafe_levels import GAP, failsafe_levels
 from hybat.mission.installation import Installation
 from hybat.mission.return_plans import QRTL_ALWAYS, return_plan
 from hybat.mission.vehicle import MONITORS, Airframe, Firmware
 from hybat.mission.wanted import Above, Wanted
-from hybat.sensing.dialects import RESTING_VOLTAGE_BIT, SCRIPTED_MONITOR, monitor_prefix
 
 _PX4_MONITORS = 3
 _PX4_READS_TIME_LEFT = 1, 18

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
+from hybat.dialects import SCRIPTED_MONITOR, has_bit, monitor_prefix
 from hybat.forecast.home import CIRCUIT_S
 from hybat.mission import return_plans
 from hybat.mission.autopilot_parameters import wanted_parameters
@@ -10,7 +11,6 @@ from hybat.mission.failsafe_levels import failsafe_levels
 from hybat.mission.installation import PX4_LINKS, Installation
 from hybat.mission.vehicle import FAILSAFE_NAMES, MONITORS, SCRIPT_VERSION, Vehicle
 from hybat.mission.wanted import Wanted, unmet
-from hybat.sensing.dialects import SCRIPTED_MONITOR, has_bit, monitor_prefix
 
 _OLDEST_ARDUPILOT = 4, 5
 _MOST_AVAILABLE = 0.8  # the share of its capacity that a full pack surely gives in a hover

@@ -71,7 +71,7 @@ _CALLS: dict[str, _Call | str] = {
     "sensor_reversed": _with_time("Current reversed"),
     "sensor_stuck": _with_time("Sensor stuck"),
     "sensor_stale": "No voltage: time unknown",
-    "voltage_untrusted": "BATT_OPTIONS hides the sag",
+    "voltage_untrusted": _with_time("Bad voltage reading"),
     "current_untrusted": _with_time("Bad current sensor"),
     "current_missing": _with_time("No current reading"),
     "capacity_suspect": _with_time("Capacity is off"),

@@ -187,7 +187,12 @@ class Preflight:
         elements = self._typical.elements(soc, 0.0, state.temperature_c)
         typical_ohm = count * self._typical.linearised(soc, elements, 0.0, one_c).r0_ohm
         most_ohm = self.mission.max_resistance_ohm or _RESISTANCE_PER_TYPICAL * typical_ohm
-        ohm = count * state.mean.circuit.r0_ohm
+        # One pulse is enough for LMRLS, and far too little to move the filter off its profile.
+        own = self.profile.cell
+        own_ohm = own.linearised(
+            soc, own.elements(soc, 0.0, state.temperature_c), 0.0, one_c
+        ).r0_ohm
+        ohm = count * max(state.mean.circuit.r0_ohm, state.identified_scale * own_ohm)
         failure = f"resistance {1000 * ohm:.0f} > {1000 * most_ohm:.0f} mohm"
         return Check("r0_ohm", ohm, most_ohm, failure if ohm > most_ohm else None)
 

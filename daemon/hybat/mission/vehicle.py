@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from hybat.dialects import MONITOR_COUNT, DialectName, Fittings, monitor_prefix
 from hybat.sample import FlightState, Regime
-from hybat.sensing.dialects import MONITOR_COUNT, DialectName, Fittings, monitor_prefix
 
 Firmware: TypeAlias = Literal["px4", "ardupilot", "other"]
 Airframe: TypeAlias = Literal["copter", "plane", "vtol"]

@@ -60,6 +60,10 @@ class GeneratorWatch:
         self.state: GeneratorState = "stopped" if design.is_hybrid else "absent"
         self.is_airborne = False
 
+    def resume(self, state: GeneratorState) -> None:
+        """Takes over what an earlier run had found in the air."""
+        self.state = self.state if state == "absent" else state
+
     def check(self, block: Block, read: Sample) -> None:
         """`block` has the battery's current only if that is believed."""
         is_supplying = self._bus.follow(block)

@@ -1,180 +1,193 @@
-"""The voltage's answer to each change of current, against the profile's resistance.
+"""The monitors of voltage and current: each must answer the other as a pack's resistance has it.
 
 Each change that stands above the noise casts a vote: 1 if the two moved as they should, 0 if only
 one of them moved, and -1 if they moved against each other. Page's CUSUM adds up the votes that
 fall short, so an hour of sound flight does not delay the verdict on a sensor that has just died.
+Nothing here comes from the estimator, so no fault can teach the monitors to agree with it.
 """
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 from hybat.battery.profile import Profile
-from hybat.scalars import clip, lagged
+from hybat.scalars import clip
 from hybat.sensing import trust
 from hybat.sensing.block import BLOCK_PERIOD_S, Block
-from hybat.sensing.channel import Channel, bend
-from hybat.sensing.drop import Drop
-from hybat.sensing.resistance import Answer, Resistance
+from hybat.sensing.channel import Channel
+from hybat.sensing.latch import Latch
+from hybat.sensing.trust import KNEE_SOC, LONGEST_REPEAT_S, RESISTANCE_SPAN, REST_C
 from hybat.snapshot import Doubt
 
-_MAX_SKEW_BLOCKS = math.ceil(trust.LONGEST_REPEAT_S / BLOCK_PERIOD_S)
+_MAX_SKEW_BLOCKS = math.ceil(LONGEST_REPEAT_S / BLOCK_PERIOD_S)
 # A change counts if it stands above these: a cell's voltage has other causes than its current.
-_RIPPLE_V, _RIPPLE_PER_SAG, _NOISE_SIGMAS = 0.005, 0.03, 2.0
+_RIPPLE_V, _RIPPLE_PER_DROP, _NOISE_SIGMAS = 0.005, 0.04, 2
 _NOISE_BLOCKS = 20
 _COARSEST_STEP_V = 0.1  # of a logger's pack voltage, until it has shown a finer one
-_FROZEN_V_S = 0.5
 
-# Of the change that is due. Half as much will do where cold, wear or the knee may be the reason.
-_LEAST_ANSWER = 0.4
+_FROZEN_V_S = 0.5  # a voltage that has held for longer need have moved by less
+_NEVER_STILL_S = 45.0  # in the air, for a voltage that is read finely enough to show its ripple
+_UNLOADED_SAG_V = 0.08  # more than a charged pack settles by, or a regulator lets the bus sink
+
+# In votes. One step of voltage that no current explains is forgiven. The other way round it is not.
+_FAILS_AT, _MAX_VOLTAGE_WEIGHT, _MAX_CURRENT_WEIGHT = 10, 2, 5
 _PASS_MARK = 0.5  # between a sound sensor's vote and a dead one's
-# One step of voltage that no current explains is forgiven. The other way round it is not.
-_FAILS_AT, _MAX_VOLTAGE_WEIGHT, _MAX_CURRENT_WEIGHT = 10.0, 2.0, 5.0
 _FORGIVEN_IN_S = 600.0
-_LOAD_S = 10.0
+
+
+class Resistance(NamedTuple):
+    """Of one cell to a step of current, from the profile's and what LMRLS has found instead."""
+
+    least_ohm: float
+    likely_ohm: float
+    most_ohm: float
+    scale: float  # the likely one over the profile's
 
 
 class Response:
     def __init__(self, profile: Profile) -> None:
+        self.voltage, self.current = Latch(), Latch()
+        self._cell, self._capacity_ah = profile.cell, profile.capacity_ah
+        self._rest_a = REST_C * profile.capacity_ah
         self._coarsest_v = _COARSEST_STEP_V / profile.cells
-        self._one_c = profile.capacity_ah
-        rise_v = profile.cell.ocv_v(0.7) - profile.cell.ocv_v(0.3)
-        self._volts_per_ah = rise_v / (0.4 * profile.capacity_ah)
-        self._voltage, self._current = Channel(), Channel()
+        self._volts, self._amperes = Channel(), Channel()
         self._bends: deque[tuple[float, float]] = deque(maxlen=2 * _MAX_SKEW_BLOCKS + 1)
-        self._frozen_span_v, self._drawn_v = (0.0, 0.0), 0.0
-        self._noise_v = self._load_c = self._sag_v = self._mean_vote = 0.0
-        self._noises = 0
-        self._recovers_after = _FAILS_AT
-        self._failure: Doubt | None = None
-        self._is_known_frozen = False
-        self.shortfall = 0.0
-        self.forget_the_pack()
-
-    def forget_the_pack(self) -> None:
-        self.resistance = Resistance()
-        self.skip()
-
-    def resume(self, failure: Doubt | None, was_frozen: bool) -> None:
-        """A failed current has to prove itself again, and a frozen voltage has to move."""
-        if failure:
-            self._fail(failure)
-        self._is_known_frozen = was_frozen
-
-    def skip(self) -> None:
-        """For a stretch that has nothing to compare."""
-        for history in self._voltage.drops_v, self._current.drops_v, self._bends:
-            history.clear()
+        self._held_at_v = self._noise_v = self._mean_vote = self._shortfall = 0.0
+        self._recovers_after = float(_FAILS_AT)
+        self._ground_soc: float | None = None  # by the voltage, less what has been drawn since
 
     @property
     def suspicion(self) -> float:
-        """From 0, to 1 for a failure."""
-        return self.shortfall / _FAILS_AT
+        """Of the current: from 0, to 1 or more for a failure."""
+        return self._shortfall / _FAILS_AT
 
-    def check(self, block: Block, drop: Drop, level_fits: bool) -> Doubt | None:
-        """A failed sensor is believed again much sooner if its level fits the voltage too."""
-        if block.unseen_s:
-            self.skip()
-        voltage, current = self._voltage, self._current
+    def convict(self, cause: Doubt) -> None:
+        """Each relapse takes twice as long to be forgiven, so that the pilot is not nagged."""
+        self._shortfall = self._recovers_after = 2 * self._recovers_after
+        self.current.hear("convicted", cause)
+
+    def skip(self) -> None:
+        """For a stretch that has nothing to compare."""
+        for history in self._volts.means, self._amperes.means, self._bends:
+            history.clear()
+
+    def check(self, block: Block, resistance: Resistance, is_flying: bool) -> None:
+        """`is_flying` is the autopilot's word."""
         _, voltages_v, currents_a = block.trace.tolist()
-        voltage.add(voltages_v, block.duration_s, -block.voltage_v)
-        current.add(currents_a, block.duration_s, drop.fast_v)
-        step_v = min(voltage.finest_step, self._coarsest_v)
-        if self._is_frozen(block, drop, step_v):
+        self._volts.add(voltages_v, block.duration_s, -block.voltage_v)
+        self._amperes.add(currents_a, block.duration_s, block.current_a)
+        drawn = block.current_a * block.duration_s / (3600 * self._capacity_ah)
+        self._check_the_voltage(block, drawn, resistance, is_flying)
+        if block.unseen_s or not block.has_current or self.voltage.cause:
             self.skip()
-            return trust.VOLTAGE_STUCK
-        if not self._failure:
-            self.shortfall = max(
-                self.shortfall - _FAILS_AT * block.duration_s / _FORGIVEN_IN_S, 0.0
-            )
-        self._hear_noise()
-        steps = block.duration_s / _LOAD_S
-        self._load_c = lagged(self._load_c, block.current_a / self._one_c, steps)
-        self.resistance.meet(self._load_c)
-        self._sag_v = lagged(self._sag_v, drop.open_circuit_v - block.voltage_v, steps)
-        if voltage.is_full:
-            self._bends.append((bend(current.drops_v), bend(voltage.drops_v)))
-        # The channels may be out of step by a filter's lag, and by as long as they repeat.
-        skew = min(
-            1 + int(max(voltage.repeat_s, current.repeat_s) / BLOCK_PERIOD_S), _MAX_SKEW_BLOCKS
-        )
-        if len(self._bends) > skew and voltage.held_s < trust.LONGEST_REPEAT_S:
-            self._vote(block, drop, skew, step_v, level_fits)
-        return self._failure
-
-    def _is_frozen(self, block: Block, drop: Drop, step_v: float) -> bool:
-        """The longer a reading has kept its value, the less it need have moved by."""
-        held_s = self._voltage.held_s
-        if abs(block.current_a) > trust.REST_C * self._one_c:
-            self._drawn_v += block.current_a * block.duration_s / 3600 * self._volts_per_ah
-        expected_v = self.resistance.scale * drop.fast_v + self._drawn_v
-        span_v = (*self._frozen_span_v, expected_v) if held_s else (expected_v,)
-        self._frozen_span_v = min(span_v), max(span_v)
-        self._is_known_frozen &= not self._voltage.has_moved
-        if self._is_known_frozen or held_s <= trust.LONGEST_REPEAT_S:
-            return self._is_known_frozen
-        return max(span_v) - min(span_v) > _RIPPLE_V + _FROZEN_V_S / held_s + 2 * step_v
-
-    def _hear_noise(self) -> None:
-        """What the current leaves unexplained from block to block, as it would show in a bend."""
-        if len(self._voltage.drops_v) < 3:
             return
-        jitter_v = self._voltage.jitter_v - self.resistance.scale * self._current.jitter_v
-        most_v = _NOISE_SIGMAS * self._noise_v + _RIPPLE_V  # beyond that it is a step
-        self._noises = min(self._noises + 1, _NOISE_BLOCKS)
-        self._noise_v += (min(abs(jitter_v), most_v) - self._noise_v) / self._noises
+        if not self.current.cause:
+            self._shortfall -= min(_FAILS_AT * block.duration_s / _FORGIVEN_IN_S, self._shortfall)
+        if self._sags_unloaded(block, drawn, resistance, is_flying) or (
+            is_flying and self._is_pinned(block)
+        ):
+            self._tally(0, _MAX_VOLTAGE_WEIGHT)
+        elif len(self._volts.means) == self._volts.means.maxlen:
+            self._compare(block, resistance)
 
-    def _vote(self, block: Block, drop: Drop, skew: int, step_v: float, level_fits: bool) -> None:
-        """The channel that moved more, against the other's best answer within the skew."""
-        scale, near = self.resistance.scale, list(self._bends)[-2 * skew - 1 :]
-        expected_v, seen_v = near[-skew - 1]
-        is_loaded = abs(block.current_a) > trust.REST_C * self._one_c
-        sag_v = abs(drop.open_circuit_v - block.voltage_v) * is_loaded
-        floor_v = max(
-            _RIPPLE_V + _RIPPLE_PER_SAG * sag_v, _NOISE_SIGMAS * self._noise_v, 2 * step_v
+    def _check_the_voltage(
+        self, block: Block, drawn: float, resistance: Resistance, is_flying: bool
+    ) -> None:
+        """It is frozen if it keeps its value while the load or the charge should have moved it."""
+        volts, ocv_v = self._volts, self._cell.ocv_v.at
+        drop_v = resistance.least_ohm * block.current_a
+        if not volts.held_s:
+            self._held_at_v = drop_v
+            if volts.finest_step < math.inf:
+                self.voltage.hear("cleared")
+            return
+        if abs(block.current_a) > self._rest_a:
+            self._held_at_v -= drawn * (ocv_v(0.5) - ocv_v(KNEE_SOC)) / (0.5 - KNEE_SOC)
+        hidden_v = _RIPPLE_V + _FROZEN_V_S / volts.held_s + 2 * self._step_v
+        is_overdue = volts.held_s > LONGEST_REPEAT_S and abs(drop_v - self._held_at_v) > hidden_v
+        is_still = is_flying and volts.held_s > _NEVER_STILL_S and volts.finest_step < _RIPPLE_V / 2
+        self.voltage.hear(
+            "convicted" if is_overdue or is_still else "suspected", trust.VOLTAGE_STUCK
         )
-        if scale * abs(expected_v) > abs(seen_v):
-            weight = min(scale * abs(expected_v) / floor_v - 1, _MAX_CURRENT_WEIGHT)
-            # At the knee the curve's own fall passes for resistance, so a rise must be proven.
-            due_v = min(scale, self.resistance.proven or scale) * expected_v
-            answers = [y / due_v for _, y in near]
-            least = _LEAST_ANSWER if self.resistance.measured else _LEAST_ANSWER / 2
-        elif abs(seen_v) > floor_v:
-            weight = min(abs(seen_v) / floor_v - 1, _MAX_VOLTAGE_WEIGHT)
-            answers = [scale * x / seen_v for x, _ in near]
-            # A pack that sags far more than is due under its load also swings more.
-            least = _LEAST_ANSWER / clip(sag_v / (scale * abs(drop.fast_v) + _RIPPLE_V), 2.2, 6.0)
+
+    @property
+    def _step_v(self) -> float:
+        return min(self._volts.finest_step, self._coarsest_v)
+
+    def _is_pinned(self, block: Block) -> bool:
+        """A load's current keeps its value to the last bit, though it used to show its noise.
+
+        So does a sensor at the end of its range, in air too calm for the voltage to betray it.
+        """
+        amperes, rest_a = self._amperes, self._rest_a
+        is_fine = amperes.finest_step < rest_a / RESISTANCE_SPAN < rest_a < abs(block.current_a)
+        return is_fine and amperes.held_s > LONGEST_REPEAT_S + self._volts.held_s
+
+    def _sags_unloaded(
+        self, block: Block, drawn: float, resistance: Resistance, is_flying: bool
+    ) -> bool:
+        """In the air, the voltage lies further under the ground's than the current can explain.
+
+        So a sensor that has never worked is found even in a calm hover, which has no changes.
+        """
+        loaded_v = block.voltage_v + RESISTANCE_SPAN**2 * resistance.most_ohm * abs(block.current_a)
+        if not is_flying or self._ground_soc is None:
+            self._ground_soc = self._cell.soc_at(block.voltage_v)
+        self._ground_soc -= RESISTANCE_SPAN * max(drawn, 0.0)
+        return loaded_v < self._cell.ocv_v.at(self._ground_soc) - _UNLOADED_SAG_V
+
+    def _compare(self, block: Block, resistance: Resistance) -> None:
+        volts, amperes = self._volts, self._amperes
+        # What the current leaves unexplained from block to block. Beyond the limit it is a step.
+        jitter_v = abs(volts.jitter - resistance.likely_ohm * amperes.jitter)
+        jitter_v = min(jitter_v, _NOISE_SIGMAS * self._noise_v + _RIPPLE_V)
+        self._noise_v += (jitter_v - self._noise_v) / (
+            _NOISE_BLOCKS if len(self._bends) == self._bends.maxlen else len(self._bends) + 1
+        )
+        self._bends.append((amperes.bend, volts.bend))
+        # The channels may be out of step by a filter's lag, and by as long as they repeat.
+        repeat_s = max(volts.repeat_s, amperes.repeat_s)
+        skew = min(1 + int(repeat_s / BLOCK_PERIOD_S), _MAX_SKEW_BLOCKS)
+        # At the knee a load moves the voltage without changing, so the two are not compared there.
+        rest_v = block.voltage_v + resistance.likely_ohm * block.current_a
+        is_at_the_knee = block.current_a > self._rest_a and self._cell.soc_at(rest_v) < KNEE_SOC / 2
+        if len(self._bends) > skew and volts.held_s < LONGEST_REPEAT_S and not is_at_the_knee:
+            ripple_v = _RIPPLE_V + _RIPPLE_PER_DROP * resistance.most_ohm * abs(block.current_a)
+            floor_v = max(ripple_v, _NOISE_SIGMAS * self._noise_v, 2 * self._step_v)
+            self._vote(list(self._bends)[-2 * skew - 1 :], -skew - 1, floor_v, resistance)
+
+    def _vote(
+        self, near: list[tuple[float, float]], own: int, floor_v: float, resistance: Resistance
+    ) -> None:
+        """The channel that moved more, against the other's best answer among the bends `near`."""
+        (rise_a, fall_v), (least_ohm, likely_ohm, most_ohm, _) = near[own], resistance
+        if likely_ohm * abs(rise_a) > max(abs(fall_v), floor_v):
+            weight = min(likely_ohm * abs(rise_a) / floor_v - 1, _MAX_CURRENT_WEIGHT)
+            answers = [each_v / (least_ohm * rise_a) for _, each_v in near]
+        elif abs(fall_v) > floor_v:
+            weight = min(abs(fall_v) / floor_v - 1, _MAX_VOLTAGE_WEIGHT)
+            answers = [most_ohm * each_a / fall_v for each_a, _ in near]
         else:
             return
-        if weight <= 0:
-            return
-        vote, own_vote = ((x > least) - (x < -least) for x in (max(answers), answers[-skew - 1]))
+        least = 1 / RESISTANCE_SPAN
+        vote, own_vote = ((x > least) - (x < -least) for x in (max(answers), answers[own]))
         self._mean_vote += weight / (weight + _FAILS_AT / 2) * (own_vote - self._mean_vote)
-        if own_vote > 0:
-            answer = Answer(block.time_s, seen_v / expected_v, self._load_c, self._sag_v)
-            self.resistance.add(answer, weight, drop.soc)
-        self._tally(vote, weight, level_fits)
+        self._tally(vote, weight)
 
-    def _tally(self, vote: int, weight: float, level_fits: bool) -> None:
-        if vote > 0 and not self._failure:  # so that a chance agreement wipes nothing out
-            weight = min(weight, _MAX_VOLTAGE_WEIGHT)
-        elif vote > 0 and self._failure == trust.CURRENT_UNANSWERED and not level_fits:
-            weight /= _FAILS_AT
-        shortfall = self.shortfall + weight * (_PASS_MARK - vote)
-        self.shortfall = clip(shortfall, 0.0, self._recovers_after)
-        if self._failure:
-            self._failure = self._failure if self.shortfall else None
-        elif self.shortfall >= _FAILS_AT:
-            self._fail(self._cause())
-
-    def _fail(self, cause: Doubt) -> None:
-        """Each relapse takes twice as long to be forgiven, so that the pilot is not nagged."""
-        self.shortfall = self._recovers_after = 2 * self._recovers_after
-        self._failure, self.resistance = cause, Resistance()
+    def _tally(self, vote: int, weight: float) -> None:
+        """A pass never weighs much, so that a chance agreement wipes nothing out."""
+        weight = min(weight, _MAX_VOLTAGE_WEIGHT) if vote > 0 else weight
+        shortfall = self._shortfall + weight * (_PASS_MARK - vote)
+        self._shortfall = clip(shortfall, 0.0, self._recovers_after)
+        if self._shortfall < _FAILS_AT:
+            self.current.hear("suspected" if self._shortfall else "cleared")
+        elif not self.current.cause:
+            self.convict(self._cause())
 
     def _cause(self) -> Doubt:
-        if self._current.held_s > trust.LONGEST_REPEAT_S:
+        if self._amperes.held_s > LONGEST_REPEAT_S:
             return trust.CURRENT_STUCK
         # A sensor that dies as the load rises also moves the wrong way, but shows no charge.
-        may_be_reversed = self._current.drops_v[-1] < -_RIPPLE_V or not self.resistance.has_answered
-        is_reversed = may_be_reversed and self._mean_vote < -_PASS_MARK
+        shows_a_charge = self._amperes.means[-1] < -self._rest_a
+        is_reversed = shows_a_charge and self._mean_vote < -_PASS_MARK
         return trust.CURRENT_REVERSED if is_reversed else trust.CURRENT_UNANSWERED

@@ -3,19 +3,17 @@
 from collections import deque
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from hybat.battery.profile import Profile
 from hybat.sample import FlightState, Sample
 from hybat.sensing import trust
-from hybat.sensing.audit import Opinion
 from hybat.sensing.block import Block, BlockBuilder
 from hybat.sensing.bus import Bus
-from hybat.sensing.current import CurrentJudge
-from hybat.sensing.drop import Drop
 from hybat.sensing.generator import Design, GeneratorWatch
-from hybat.sensing.presence import Found, Presence
+from hybat.sensing.lmrls import Identification
+from hybat.sensing.monitors import Monitors
 from hybat.sensing.screen import Screen
+from hybat.sensing.spikes import Spikes
 from hybat.sensing.steps import Belief
 from hybat.sensing.trust import LONGEST_REPEAT_S, Trust
 from hybat.snapshot import GeneratorState
@@ -24,6 +22,7 @@ STALE_AFTER_S = 2.0
 _STALE_AFTER_PERIODS = 2.2  # of a slower source, so that it may miss one report
 _BLIND_PERIOD_S = 1.0
 _FIRST_BLOCK_S = 0.1
+_STOPS_CHARGING = 0.25  # of the way to a conviction, and too little to tell the pilot
 _NOT_THE_PACKS = frozenset({trust.VOLTAGE_STUCK, trust.VOLTAGE_SINKING})
 
 
@@ -39,10 +38,10 @@ class Finding(Struct, frozen=True):
     generator: GeneratorState
     block: Block | None = None
     is_airborne: bool = False
-    by_voltage: Opinion | None = None
+    identification: Identification | None = None
+    resistance_scale: float = 1.0  # as LMRLS last found it, over the profile's
     is_new_pack: bool = False
-    is_beyond_suspicion: bool = False  # no evidence against the current is building up
-    proven_scale: float | None = None  # of the resistance, as many changes of load have shown it
+    is_beyond_suspicion: bool = True  # no evidence against voltage or current is building up
     counted_a: float | None = None  # the block's current as it was read, believed or not
     set_aside_c: float | None = None  # a temperature that jumped, and may yet be true
 
@@ -66,30 +65,19 @@ class Finding(Struct, frozen=True):
 
 
 class Sensing:
-    """`capacity_ah` is what the pack is known to hold.
+    """`read` is the last sample that had a place in time, as it came."""
 
-    `sag_v` is what an earlier load has left a cell to recover from.
-    """
-
-    def __init__(
-        self,
-        profile: Profile,
-        capacity_ah: float | None = None,
-        design: Design | None = None,
-        sag_v: float = 0.0,
-    ) -> None:
-        self.screen, self._blocks = Screen(profile), BlockBuilder(profile.cells)
-        self._presence, self._bus = Presence(profile, sag_v), Bus(profile.capacity_ah)
+    def __init__(self, profile: Profile, design: Design | None = None) -> None:
+        self.screen, self._spikes = Screen(profile), Spikes(profile)
+        self._blocks, self._bus = BlockBuilder(profile.cells), Bus(profile.capacity_ah)
         self.generator = GeneratorWatch(profile, design or Design(), self._bus)
-        self.current = CurrentJudge(profile, capacity_ah or profile.capacity_ah, self._bus)
-        self.trust: Trust = ()
-        self.read: Sample | None = None  # the last sample as it came, if it has a place in time
-        self._read = Sample(0.0, None, None)  # the last that had
+        self.monitors = Monitors(profile, self._bus)
+        self.last = Finding(Sample(0.0, None, None), None, (), self.generator.state)
+        self.read = self.last.read
         self._believed: Sample | None = None
         self._usable_s: float | None = None
         self._found_s: float | None = None
         self._intervals_s = deque[float](maxlen=3)  # between the last samples
-        self._was_absent = False
 
     @property
     def stale_after_s(self) -> float:
@@ -100,40 +88,33 @@ class Sensing:
 
     @property
     def belief(self) -> Belief:
-        is_clear = self.screen.was_whole and not self.current.is_suspect
-        scale = self.current.response.resistance.scale
-        return Belief(self._believed, is_clear, self.trust, scale, self.current.odd_gain)
+        is_clear = self.screen.was_whole and self.monitors.response.suspicion <= _STOPS_CHARGING
+        return Belief(self._believed, is_clear, self.last.trust, self.monitors.resistance.scale)
 
     @property
-    def warnings(self) -> list[str]:
-        return self.screen.warnings + list(self.current.remarks.values())
-
-    def resume(self, generator: GeneratorState, doubts: Trust, count_gain: float | None) -> None:
-        """Takes over what an earlier run had found. New evidence clears it in the usual way."""
-        if generator != "absent":
-            self.generator.state = generator
-        self.current.resume(doubts, count_gain)
+    def is_armed(self) -> bool:
+        return self.read.flight_state not in (None, "disarmed")
 
     def add(self, sample: Sample) -> list[Finding]:
         self._believed = None
-        self.read = read = self.screen.in_order(sample)
-        if read is None:
+        if (read := self.screen.in_order(sample)) is None:
             return []
         if self._usable_s is not None:
-            self._intervals_s.append(abs(read.time_s - self._read.time_s))
-        self._read = read
+            self._intervals_s.append(abs(read.time_s - self.read.time_s))
+        self.read = read
         self._believed = usable = self.screen.usable(read)
         if usable or self._usable_s is None:
             self._usable_s = read.time_s
         if usable:
             self._bus.hear(usable)
-            return list(map(self._judge, self._blocks.add(usable)))
+            blocks = self._blocks.add(usable) if self._spikes.passes(usable) else []
+            return list(map(self._judge, blocks))
         is_stale = abs(read.time_s - self._usable_s) >= self.stale_after_s
         return self._go_blind(read) if is_stale else []
 
     def tick(self, silent_s: float) -> list[Finding]:
         if silent_s >= self.stale_after_s:
-            return self._go_blind(Sample(self._read.time_s + silent_s, None, None))
+            return self._go_blind(Sample(self.read.time_s + silent_s, None, None))
         # After a reboot in flight somebody is waiting, so the first block need not be whole.
         is_first_due = self._found_s is None and self._blocks.pending_s >= _FIRST_BLOCK_S
         return self.flush() if is_first_due else []
@@ -141,70 +122,40 @@ class Sensing:
     def flush(self) -> list[Finding]:
         return [self._judge(block) for block in self._blocks.flush()]
 
+    @property
+    def _is_absent(self) -> bool:
+        return self._found_s is not None and self.last.block is None
+
     def _go_blind(self, read: Sample) -> list[Finding]:
-        findings = [] if self._was_absent else self.flush()
+        findings = [] if self._is_absent else self.flush()
         if self._found_s is None or abs(read.time_s - self._found_s) >= _BLIND_PERIOD_S:
             self.screen.take_doubts()
-            is_silent = read.voltage_v is None
-            self.trust = (trust.VOLTAGE_MISSING if is_silent else self.screen.refusal,)
-            self._found_s, self._was_absent = read.time_s, True
-            findings.append(self._finding(read))
+            doubt = trust.VOLTAGE_MISSING if read.voltage_v is None else self.screen.refusal
+            watch, state, self._found_s = self.generator, self.read.flight_state, read.time_s
+            self.last = Finding(read, state, (doubt,), watch.state, None, watch.is_airborne)
+            findings.append(self.last)
         return findings
 
     def _judge(self, block: Block) -> Finding:
-        current, doubts = self.current, self.screen.take_doubts()
-        if block.follows_break:
-            self._forget_the_pack()
-        proven_scale, drop = current.response.resistance.proven, current.drop(block)
-        found = self._look_for_the_pack(block, drop)
-        if found == "changed":
-            self._forget_the_pack()
-            drop = current.drop(block)
-        if found in ("unsettled", "sinking"):
-            doubts.append(trust.VOLTAGE_SINKING if found == "sinking" else trust.VOLTAGE_JUMPED)
-            current.response.skip()
-        elif not block.has_current:
-            current.skip()
-        elif doubt := current.check(block, drop):
-            doubts.append(doubt)
-
-        counted_a = block.current_a if block.has_current else None
-        if current.is_unanswered and trust.OFF_THE_BUS not in doubts:
-            block = replace(block, has_current=False, current_a=0.0)
-        self.generator.check(block, self._read)
-        doubts += [trust.GENERATOR_MISSING] * self._bus.has_fallen_silent
-        self.trust, self._found_s, self._was_absent = tuple(doubts), block.time_s, False
-        is_suspect = current.response.shortfall or trust.has_failed(self.trust, "voltage")
-        return replace(
-            self._finding(self._read),
-            block=block,
-            by_voltage=current.audit.opinion,
-            is_new_pack=found == "changed",
-            is_beyond_suspicion=not is_suspect,
-            proven_scale=proven_scale,
-            counted_a=counted_a,
+        doubts, response = self.screen.take_doubts(), self.monitors.response
+        judged = self.monitors.judge(block, self.read, was_absent=self._is_absent)
+        if judged.is_new_pack or block.follows_break:
+            self.screen.forget_the_pack()
+        self.generator.check(judged.block, self.read)
+        doubts += judged.doubts + [trust.GENERATOR_MISSING] * self._bus.has_fallen_silent
+        self._found_s = block.time_s
+        self.last = Finding(
+            self.read,
+            self.read.flight_state,
+            tuple(doubts),
+            self.generator.state,
+            judged.block,
+            self.generator.is_airborne,
+            judged.identification,
+            self.monitors.resistance.scale,
+            judged.is_new_pack,
+            is_beyond_suspicion=response.voltage.state == response.current.state == "good",
+            counted_a=block.current_a if block.has_current else None,
             set_aside_c=self.screen.set_aside_c,
         )
-
-    def _finding(self, read: Sample) -> Finding:
-        watch = self.generator
-        return Finding(
-            read, self._read.flight_state, self.trust, watch.state, None, watch.is_airborne
-        )
-
-    @property
-    def is_armed(self) -> bool:
-        return self._read.flight_state not in (None, "disarmed")
-
-    def _look_for_the_pack(self, block: Block, drop: Drop) -> Found:
-        if not block.has_current or self.current.is_unanswered or block.follows_break:
-            self._presence.forget()
-            return "same"
-        drop = replace(drop, fast_v=self.current.response.resistance.scale * drop.fast_v)
-        return self._presence.check(
-            block, drop, is_armed=self.is_armed, was_absent=self._was_absent
-        )
-
-    def _forget_the_pack(self) -> None:
-        self.screen.forget_the_pack()
-        self.current.forget_the_pack()
+        return self.last

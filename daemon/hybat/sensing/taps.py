@@ -3,14 +3,13 @@
 import math
 from statistics import median
 
-from hybat.scalars import lagged
 from hybat.sensing.trust import VOLTAGE_OFF_THE_TAPS, loose_tap
 from hybat.snapshot import Doubt
 
 LIVE_CELL_V = 1.0  # a tap beyond the pack's last cell reads under this
 _ODD_CELL_V = 0.1  # from the median; sound cells differ by less, but for their knee
 _DIVIDER_ERROR = 0.035
-_DIVIDER_SAMPLES = 50
+_DIVIDER_SAMPLES = 200
 
 
 class Taps:
@@ -35,15 +34,19 @@ class Taps:
     def check(
         self, readings_v: tuple[float | None, ...], pack_v: float
     ) -> tuple[tuple[float, ...], float, list[Doubt]]:
-        """All of the cells or none, the total to go by, and what is wrong."""
+        """All of the cells or none, the total to go by, and what is wrong.
+
+        A balancer reads to a few millivolts and a power module's divider to a percent or two, so
+        the taps correct the total, and go on doing so after one has come loose.
+        """
         cells_v = [cell_v or 0.0 for cell_v in readings_v[: self._cells]]
         cells_v += [0.0] * (self._cells - len(cells_v))
         lowest_v, highest_v, sum_v = min(cells_v), max(cells_v), sum(cells_v)
         if highest_v < LIVE_CELL_V:  # no balance lead, or one that has come out
-            return (), pack_v, [loose_tap(0)] if self._were_whole else []
+            return (), pack_v / self._divider, [loose_tap(0)] if self._were_whole else []
         is_even = highest_v - lowest_v <= _ODD_CELL_V
         if not is_even and (loose := self._loose(cells_v, pack_v / self._divider)):
-            return (), pack_v, [loose_tap(index) for index in loose]
+            return (), pack_v / self._divider, [loose_tap(index) for index in loose]
         if abs(pack_v / sum_v - 1) > _DIVIDER_ERROR:  # either may be right, so go by the lower
             return (
                 tuple(cells_v) if sum_v < pack_v else (),
@@ -51,10 +54,11 @@ class Taps:
                 [VOLTAGE_OFF_THE_TAPS],
             )
         if is_even:
-            self._divider = lagged(self._divider, pack_v / sum_v, 1 / _DIVIDER_SAMPLES)
+            samples = _DIVIDER_SAMPLES if self._were_whole else 1
+            self._divider += (pack_v / sum_v - self._divider) / samples
         self._were_whole |= lowest_v >= LIVE_CELL_V
         self._believed_v = cells_v
-        return tuple(cells_v), pack_v, []
+        return tuple(cells_v), pack_v / self._divider, []
 
     def _loose(self, cells_v: list[float], pack_v: float) -> list[int]:
         """Odd cells are real if the total has them too."""

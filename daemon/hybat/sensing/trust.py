@@ -12,6 +12,8 @@ Trust: TypeAlias = tuple[Doubt, ...]
 
 REST_C = 0.1  # the one definition of rest: avionics and a sensor's offset lie under it
 MOST_WORN_GAIN = 1.6  # of the count: wear can take a third of the capacity, but not a half
+KNEE_SOC = 0.15  # under which the curve turns down, and no model of a cell is much good
+RESISTANCE_SPAN = 5.0  # cold, wear or a racing grade put a pack within so many times its profile's
 LONGEST_REPEAT_S = 5.0  # slow telemetry repeats a value for up to this long
 
 VOLTAGE_MISSING = Doubt("voltage", "failed", "missing", "no voltage is read")
@@ -21,6 +23,7 @@ VOLTAGE_JUMPED = Doubt("voltage", "failed", "jumped", "the voltage moved with no
 VOLTAGE_SINKING = Doubt("voltage", "failed", "sinking", "the voltage sinks with no load")
 VOLTAGE_OFF_THE_TAPS = Doubt("voltage", "doubted", "mismatch", "the cells do not add up")
 VOLTAGE_COMPENSATED = Doubt("voltage", "doubted", "compensated", "BATT_OPTIONS hides the sag")
+VOLTAGE_MISSCALED = Doubt("voltage", "doubted", "misscaled", "the voltage's scale seems wrong")
 NO_PACK = Doubt("voltage", "failed", "no_pack", "no pack is connected")
 
 CURRENT_MISSING = Doubt("current", "failed", "missing", "no current is read")
@@ -46,12 +49,13 @@ def loose_tap(index: int) -> Doubt:
     return Doubt("tap", "failed", "loose", f"the tap of cell {index + 1} is loose", index + 1)
 
 
-UNSETTLED = VOLTAGE_JUMPED, VOLTAGE_SINKING
 # Not used, but they may yet be true, so their limits still alarm.
 JUMPS = VOLTAGE_JUMPED, TEMPERATURE_JUMPED
 DISPUTES = COUNT_TOO_LOW, COUNT_TOO_HIGH
 # The cross-checks find these only after a while, so what came just before is suspect too.
 CURRENT_HAS_LIED = CURRENT_REVERSED, CURRENT_STUCK, CURRENT_UNANSWERED
+# The monitors latch these, and a restart keeps them. Any other doubt shows again at once.
+HAS_LIED = *CURRENT_HAS_LIED, OFF_THE_BUS, VOLTAGE_STUCK
 
 
 def code_of(doubt: Doubt) -> str:
@@ -60,6 +64,11 @@ def code_of(doubt: Doubt) -> str:
 
 def has_failed(trust: Trust, channel: str) -> bool:
     return any(doubt.channel == channel and doubt.state == "failed" for doubt in trust)
+
+
+def has_voltage(trust: Trust) -> bool:
+    """Whether the voltage that is read is the pack's."""
+    return not has_failed(trust, "voltage") and OFF_THE_BUS not in trust
 
 
 def bar_to_control(trust: Trust) -> Doubt | None:

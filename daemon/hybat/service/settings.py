@@ -5,6 +5,7 @@ from typing import Annotated, Literal, TypeAlias, cast
 from msgspec import Meta, Struct, field
 from msgspec.structs import asdict
 
+from hybat.dialects import DialectName
 from hybat.errors import InputError
 from hybat.links.joined import Wiring, wiring_of
 from hybat.links.transport import DEFAULT_BAUD, Endpoint
@@ -12,7 +13,6 @@ from hybat.logs.choices import Choices, CurrentSign, Quantity
 from hybat.mission.failsafe import Actions
 from hybat.mission.requirements import AlarmLimits, Mission
 from hybat.scalars import NotNegative, Positive
-from hybat.sensing.dialects import DialectName
 from hybat.storage.battery_table import Battery, PathText
 
 Baud: TypeAlias = Annotated[int, Meta(ge=300, le=12_000_000)]

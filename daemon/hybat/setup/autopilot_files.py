@@ -2,9 +2,9 @@
 
 from importlib import resources
 
+from hybat.dialects import monitor_prefix
 from hybat.mission.autopilot_parameters import wanted_parameters
 from hybat.mission.installation import Installation
-from hybat.sensing.dialects import monitor_prefix
 
 SCRIPT = "hybat.lua"
 _PX4_TYPES = {int: 6, float: 9}

@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from hybat.dialects import Fittings, monitor_prefix
 from hybat.errors import AbortedError, InputError
 from hybat.mission.autopilot_parameters import wanted_parameters
 from hybat.mission.autopilot_setup import firmware_too_old
 from hybat.mission.installation import Installation
 from hybat.mission.wanted import Wanted, unmet
-from hybat.sensing.dialects import Fittings, monitor_prefix
 from hybat.setup.autopilot_files import SCRIPT, autopilot_files
 from hybat.setup.conversation import Connect, Conversation, once_it_answers
 from hybat.setup.restore import Tell, restore

@@ -6,10 +6,10 @@ from hybat.battery.profile import Profile
 from hybat.calibration.routines.plans import PhaseKey, Request, plan
 from hybat.calibration.routines.runner import Runner
 from hybat.control.limiter import Limiter, Ratings, Setpoint
+from hybat.engine import Engine
 from hybat.links.board.link import VALID_MS, as_sample
 from hybat.links.board.protocol import Command, Reading
 from hybat.sample import Sample
-from hybat.sensing.stage import Sensing
 from hybat.sensing.steps import Sensed, StepBuilder
 from hybat.sim.aircraft import Aircraft
 
@@ -20,7 +20,7 @@ class Bench:
         self.limiter = Limiter(ratings, profile.cell.resistance_ohm(0.5))
         self.samples: list[Sample] = []
         self.phase_ends_s: dict[PhaseKey, float] = {}
-        self._sensing, self._steps = Sensing(profile), StepBuilder(profile.cells)
+        self._engine, self._steps = Engine(profile), StepBuilder(profile.cells)
 
     def sample(self) -> Sample:
         reading = self.aircraft.step()[-1]
@@ -31,8 +31,8 @@ class Bench:
     def sense(self) -> Sensed:
         """Run on to the next step of the control loop."""
         while True:
-            self._sensing.add(self.sample())
-            if now := self._steps.add(self._sensing.belief):
+            self._engine.feed(self.sample())
+            if now := self._steps.add(self._engine.belief):
                 return now
 
     def send(self, setpoint: Setpoint) -> None:

@@ -3,6 +3,7 @@
 Voltages tie the flights to one another, and give the curve against ampere-hours. They cannot say
 where empty lies on it. So each likely capacity is fitted in turn, and weighed by the label, by how
 typical its curve is, and by how well its knee explains the flights.
+A collapse outranks all of that.
 """
 
 import math
@@ -14,6 +15,7 @@ import numpy as np
 from hybat.arrays import Array
 from hybat.battery.chemistry import builtin_profile
 from hybat.battery.profile import Profile
+from hybat.calibration.fits.collapse import Collapse, with_weak_cell, within, worst_collapse
 from hybat.calibration.fits.profile import profile_of
 from hybat.calibration.fits.rc import FlightsProblem
 from hybat.calibration.fits.run import Run
@@ -36,7 +38,12 @@ def learn(
         surprises.append(problem.surprise(log_shape))
         step()
     log_share, log_sigma = _weighed(np.array(surprises))
-    problem = _problem(runs, label, log_share, _FINAL_ROWS)
+    collapse = worst_collapse(runs, label)
+    if collapse and collapse.capacity_ah < label.capacity_ah * math.exp(log_share):
+        log_share = math.log(collapse.capacity_ah / label.capacity_ah)
+    else:
+        collapse = None
+    problem = _problem(runs, label, log_share, _FINAL_ROWS, collapse)
     cell = problem.cell(problem.settle(problem.settle()))
     step()
     typical = replace(problem.typical, rated_capacity_ah=label.label_ah)
@@ -46,12 +53,17 @@ def learn(
     return replace(profile, fit=fit), problem.runs
 
 
-def _problem(runs: list[Run], label: Profile, log_share: float, rows: int) -> FlightsProblem:
+def _problem(
+    runs: list[Run], label: Profile, log_share: float, rows: int, collapse: Collapse | None = None
+) -> FlightsProblem:
     """For a pack of another size than its label's, on which each run starts where it did."""
     capacity_ah = round(label.capacity_ah * math.exp(log_share), 3)
     stretch = label.capacity_ah / capacity_ah
     runs = [replace(run, soc=run.soc[0] + stretch * (run.soc - run.soc[0])) for run in runs]
-    return FlightsProblem(runs, builtin_profile(label.chemistry, label.cells, capacity_ah), rows)
+    typical = builtin_profile(label.chemistry, label.cells, capacity_ah)
+    if collapse:
+        runs, typical = within(collapse, runs), with_weak_cell(typical, 1 / stretch)
+    return FlightsProblem(runs, typical, rows)
 
 
 def _weighed(surprises: Array) -> tuple[float, float]:

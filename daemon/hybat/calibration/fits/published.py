@@ -10,7 +10,7 @@ from hybat.battery.curve import Curve
 from hybat.battery.model import CellModel
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.run import Run
-from hybat.estimation.lmrls import Lmrls
+from hybat.sensing.lmrls import Lmrls
 
 _ORDER = 6
 _OCV_KNOTS = np.linspace(0, 1, 51)

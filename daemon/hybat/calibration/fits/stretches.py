@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.run import Run
-from hybat.estimation.filters.base import Prior
-from hybat.estimation.pack import PackEstimator
+from hybat.estimation.filters.base import Imbalance, Observation, Prior
+from hybat.estimation.lanes.lanes import Lanes
 from hybat.sample import Sample
 from hybat.scalars import clip
 from hybat.sensing import trust
@@ -45,17 +45,12 @@ def _lazily(sensing: Sensing) -> Iterable[Finding]:
 
 
 def _believed(findings: Iterable[Finding]) -> tuple[list[list[Block]], dict[str, float]]:
-    """A count that the typical cell disputes is no doubt here: that cell is what may be wrong."""
     stretches: list[list[Block]] = [[]]
     doubted_s: dict[str, float] = {}
     for finding in findings:
         if (block := finding.block) is None:
             continue
-        doubts = [
-            doubt
-            for doubt in finding.trust
-            if doubt.channel in ("voltage", "current") and doubt not in trust.DISPUTES
-        ]
+        doubts = [doubt for doubt in finding.trust if doubt.channel in ("voltage", "current")]
         if any(doubt in trust.CURRENT_HAS_LIED for doubt in doubts):
             del stretches[-1][-_SUSPECT_BLOCKS:]
         is_cut = doubts or block.follows_break or block.unseen_s > 10 or finding.is_new_pack
@@ -69,7 +64,8 @@ def _believed(findings: Iterable[Finding]) -> tuple[list[list[Block]], dict[str,
 
 
 def _run(name: str, blocks: list[Block], typical: Profile) -> Run:
-    estimator = PackEstimator(typical, "default", Prior())
-    *_, (_, state) = map(estimator.step, blocks[:_START_BLOCKS])
-    run = Run.from_blocks(name, blocks, typical, clip(state.mean.soc, 0.0, 1.0))
-    return replace(run, start_sigma=state.mean.soc_sigma, before_a=0.7 * blocks[0].current_a)
+    lanes, run = Lanes(typical, Prior()), Run.from_blocks(name, blocks, typical, 1.0)
+    first = zip(blocks[:_START_BLOCKS], run.temperature_c.tolist(), strict=False)
+    *_, start = (lanes.step(Observation(block, at_c, None, Imbalance())) for block, at_c in first)
+    run = Run.from_blocks(name, blocks, typical, clip(start.soc, 0.0, 1.0))
+    return replace(run, start_sigma=start.soc_sigma, before_a=0.7 * blocks[0].current_a)

@@ -1,11 +1,10 @@
-"""The SOC filters, by the names that `--filter` takes."""
+"""The published SOC filters, by the names that `--filter` takes."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 from hybat.battery.profile import Profile
-from hybat.estimation.filters.augmented import AugmentedUkf
 from hybat.estimation.filters.base import SocFilter
 from hybat.estimation.filters.cloud import extended, unscented
 from hybat.estimation.filters.coulomb import CoulombCounter
@@ -18,8 +17,10 @@ FilterName: TypeAlias = Literal[
     "default", "coulomb", "ukf", "aukf", "dg-ukf", "rp-ukf", "pf", "epf", "upf"
 ]
 
-FILTERS: dict[FilterName, Callable[[Profile, float | None], SocFilter]] = {
-    "default": AugmentedUkf,
+FILTER_NAMES: tuple[FilterName, ...] = get_args(FilterName)
+
+# The default is in estimation/lanes. These have no place for more of a prior than the SOC.
+PUBLISHED: dict[FilterName, Callable[[Profile, float | None], SocFilter]] = {
     "coulomb": CoulombCounter,
     "ukf": partial(PublishedUkf, adaptive=False),
     "aukf": partial(PublishedUkf, adaptive=True),

@@ -1,13 +1,18 @@
 """What every SOC filter takes and gives."""
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from msgspec import Struct
 
+from hybat.arrays import Values
 from hybat.battery.model import Currents, Thevenin
-from hybat.estimation.lmrls import Identification
 from hybat.sensing.block import Block
+from hybat.sensing.lmrls import Identification
+from hybat.sensing.trust import Trust
+
+_LOAD_DOUBT = 0.3  # of a load, while nobody watched
 
 
 class Imbalance(NamedTuple):
@@ -16,7 +21,7 @@ class Imbalance(NamedTuple):
     sob: float = 0.0
     curvature_v: float = 0.0  # the mean cell's voltage less the mean of the cells' voltages
 
-    def drop_v(self, ocv_v: float, ohmic_drop_v: float) -> float:
+    def drop_v(self, ocv_v: Values, ohmic_drop_v: Values) -> Any:
         """Cao et al.'s U_delta and R_delta, and the bend of the curve between the cells."""
         return self.sob * (ocv_v + ohmic_drop_v) + self.curvature_v
 
@@ -28,16 +33,25 @@ class PastLoad(NamedTuple):
     lasting_a: float
 
 
+def missed_load(before_a: float, after_a: float) -> tuple[float, float]:
+    """The mean current over a gap, and its standard deviation.
+
+    The load went from what it was to what it is at some unknown moment of the gap.
+    """
+    mean_a = (before_a + after_a) / 2
+    return mean_a, math.hypot(_LOAD_DOUBT * mean_a, (before_a - after_a) / math.sqrt(12))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Prior:
-    """What is believed before the first sample. None leaves a figure to the profile.
+    """One account of the pack before the first sample. None leaves a figure to the profile.
 
-    The SOC is right, within its sigma, with the chance `soc_trust`, and otherwise says nothing.
+    `odds` are that it is right, against a pack that may be at any SOC.
     """
 
     soc: float | None = None
     soc_sigma: float = 0.05
-    soc_trust: float = 0.9
+    odds: float = 1.0
     capacity_ah: float | None = None
     capacity_log_sigma: float | None = None
     resistance_ohm: float | None = None
@@ -52,13 +66,16 @@ class Observation(Struct, frozen=True):
     temperature_c: float
     identification: Identification | None
     imbalance: Imbalance
+    trust: Trust = ()
+    is_beyond_suspicion: bool = True
+    blocks: int = 1  # that have been taken together in `block`
 
 
 class Estimate(Struct, frozen=True):
     """The mean cell at the end of a block.
 
-    `fast_scale` multiplies the profile's fast resistances, and `lasting_scale` the current in
-    its third branch under a steady load. `model_voltage_v` is what the filter had expected of
+    `fast_scale` multiplies the profile's fast resistances.
+    `model_voltage_v` is what the filter had expected of
     this block. A filter that does not learn resistance or capacity keeps their usual doubt.
     """
 
@@ -71,7 +88,6 @@ class Estimate(Struct, frozen=True):
     model_voltage_v: float
     current_offset_a: float | None = None
     fast_scale: float = 1.0
-    lasting_scale: float = 1.0
     resistance_log_sigma: float = 0.3
     capacity_log_sigma: float = 0.1
 

@@ -89,9 +89,10 @@ class DrivenCell:
 
     def _soc_from_voltage(self, observation: Observation) -> float:
         soc = 0.5
-        for _ in range(2):  # the second time, with the resistances of the right SOC
-            rising_v = np.maximum.accumulate(self._interval(observation, soc).voltage_v(SOC_GRID))
-            soc = float(np.interp(observation.block.voltage_v, rising_v, SOC_GRID))
+        cell = self._profile.cell
+        for _ in range(3):  # each time with the drop at a better SOC
+            drop_v = cell.open_circuit_v.at(soc) - self._interval(observation, soc).voltage_v(soc)
+            soc = float(cell.soc_at(float(observation.block.voltage_v + drop_v)))
         return soc
 
     def _interval(self, observation: Observation, soc: float) -> Interval:

@@ -1,4 +1,4 @@
-"""Xie et al.'s (2021) particle filters, on two RC pairs that are identified as they run.
+"""Xie et al.'s (2021) particle filters, on the profile's two fast RC pairs and the R0 of LMRLS.
 
 The state is SOC and the voltages of the two pairs.
 """
@@ -10,11 +10,11 @@ import numpy as np
 from hybat.arrays import Array
 from hybat.battery.model import LinearCircuit
 from hybat.battery.profile import Profile
-from hybat.estimation.autoregressive import AutoregressiveRls
 from hybat.estimation.filters.base import Estimate, Observation
 from hybat.estimation.filters.cloud import Cloud, Proposal, Step
 from hybat.estimation.filters.driven_cell import SOC_GRID, DrivenCell, Interval
 from hybat.estimation.filters.tuning import NOMINAL, Tuning
+from hybat.sensing.lmrls import step_resistance_ohm
 
 _PARTICLES = 50
 _TEMPERING = 0.9
@@ -31,15 +31,20 @@ class ParticleFilter:
         seed: int = 0,
     ) -> None:
         self._cell = DrivenCell(profile, initial_soc)
-        self._rls = AutoregressiveRls(profile.capacity_ah)
         self._tuning, self._proposal = tuning, proposal
         self._random = np.random.default_rng(seed)
         self._cloud: Cloud | None = None
-        self._last_current_a = 0.0
+        self._last_current_a = self._extra_ohm = 0.0
 
     def step(self, observation: Observation) -> Estimate:
         block, interval = observation.block, self._cell.advance(observation)
-        circuit = self._rls.circuit or interval.circuit()
+        usual = interval.circuit()
+        if found := observation.identification:
+            seen = interval.profile.cell.linearised(
+                interval.counted_soc, interval.elements, found.current_a, found.swing_a
+            )
+            self._extra_ohm = found.step_ohm - step_resistance_ohm(seen)
+        circuit = usual._replace(r0_ohm=max(usual.r0_ohm + self._extra_ohm, usual.r0_ohm / 10))
         if self._cloud is None:
             self._last_current_a = block.current_a
             states = self._first_states(interval, circuit)
@@ -48,12 +53,9 @@ class ParticleFilter:
         self._last_current_a = block.current_a
 
         mean, variance = self._cloud.moments()
-        soc = float(mean[0])
-        drop_v = float(interval.voltage_v(soc, fast_scale=0.0)) - block.voltage_v
-        self._rls.update(block.duration_s, block.current_a, drop_v)
         # When one particle takes all the weight, the cloud has no spread to show.
         sigma = math.sqrt(variance[0] + self._tuning.process_soc**2)
-        return self._cell.settle(interval, soc, sigma, expected_v, circuit)
+        return self._cell.settle(interval, float(mean[0]), sigma, expected_v, circuit)
 
     def _step(self, interval: Interval, circuit: LinearCircuit) -> Step:
         block, tuning = interval.observation.block, self._tuning

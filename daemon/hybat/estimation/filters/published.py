@@ -100,7 +100,6 @@ class PublishedUkf:
         return LinearCircuit(r0_ohm, (*fast, slow)).as_thevenin()
 
     def _soc_from_voltage(self, observation: Observation) -> float:
-        block, ocv_v = observation.block, self._profile.cell.ocv_v
+        block = observation.block
         ohmic_v = self._profile_circuit(0.5, observation).r0_ohm * block.current_a
-        rising_v = np.maximum.accumulate(ocv_v.values)
-        return float(np.interp(block.voltage_v + ohmic_v, rising_v, ocv_v.soc))
+        return float(self._profile.cell.soc_at(block.voltage_v + ohmic_v))

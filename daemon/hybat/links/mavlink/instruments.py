@@ -4,6 +4,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as dialect
 
+from hybat.dialects import DIALECTS, MONITOR_COUNT, monitor_prefix
 from hybat.links.mavlink import extra_messages
 from hybat.links.mavlink.mission_item import CurrentItem, is_on_planes_mission
 from hybat.links.mavlink.navigation import Navigation
@@ -13,7 +14,6 @@ from hybat.links.powerplant import Powerplant
 from hybat.mission import return_plans
 from hybat.mission.vehicle import Vehicle
 from hybat.sample import Sample
-from hybat.sensing.dialects import DIALECTS, MONITOR_COUNT, monitor_prefix
 
 
 class Instruments:

@@ -8,6 +8,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as dialect
 
+from hybat.dialects import DialectName
 from hybat.links.mavlink import telemetry
 from hybat.links.mavlink.autopilot import Autopilot
 from hybat.links.mavlink.frames import COMPONENT_ID, Framer, Signing, acknowledgement
@@ -26,7 +27,6 @@ from hybat.mission.installation import installation_of
 from hybat.mission.preflight import Preflight, Verdict
 from hybat.mission.vehicle import Action
 from hybat.sample import Sample
-from hybat.sensing.dialects import DialectName
 from hybat.snapshot import Snapshot
 
 _BATTERY_IDS = 9  # as many as ArduPilot has, and Mission Planner shows

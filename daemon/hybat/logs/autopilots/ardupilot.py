@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+from hybat.dialects import Fittings
 from hybat.errors import InputError
 from hybat.links.held import Held
 from hybat.links.powerplant import MonitorReading, Powerplant
@@ -14,7 +15,6 @@ from hybat.logs.autopilots.source import AutopilotSource
 from hybat.logs.row import Monitor, Row
 from hybat.logs.source import Label
 from hybat.sample import MAX_CELLS, Sample
-from hybat.sensing.dialects import Fittings
 from hybat.storage.files import read_text
 
 # Before a message had an instance field, the second battery's had a name of its own.

@@ -3,9 +3,9 @@
 import math
 from datetime import UTC, datetime
 
+from hybat.dialects import monitor_prefix
 from hybat.logs.source import Label, Stated
 from hybat.sample import MAX_CELLS
-from hybat.sensing.dialects import monitor_prefix
 
 _YEARS_OF_A_SET_CLOCK = (2005, 2100)
 _CAPACITY_RANGE_MAH = (10, 10_000_000)

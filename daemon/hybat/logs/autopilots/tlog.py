@@ -9,6 +9,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as dialect
 
+from hybat.dialects import Fittings
 from hybat.links.mavlink.autopilot import is_autopilot_heartbeat
 from hybat.links.mavlink.extra_messages import FUEL_STATUS
 from hybat.links.mavlink.readings import BatteryReader, hear_powerplant, monitor_reading
@@ -20,7 +21,6 @@ from hybat.logs.choices import Choices
 from hybat.logs.row import Monitor, Row
 from hybat.logs.source import Label
 from hybat.sample import Sample
-from hybat.sensing.dialects import Fittings
 
 _START = re.compile(rb"\0[\0-\x0f].{6}[\xfd\xfe].{7}", re.DOTALL)
 _STAMP_BYTES = 8

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from hybat.dialects import Fittings
 from hybat.links.powerplant import Powerplant
 from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known, volts
 from hybat.logs.autopilots.source import AutopilotSource
@@ -10,7 +11,6 @@ from hybat.logs.autopilots.ulog_topics import Topics
 from hybat.logs.row import Monitor, Row
 from hybat.logs.source import Label, Stated
 from hybat.sample import MAX_CELLS, Sample
-from hybat.sensing.dialects import Fittings
 
 _WANTED = {
     "battery_status",

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hybat import Sample
-from hybat.estimation.lmrls import Lmrls
+from hybat.sensing.lmrls import Lmrls
 from support.rigs import blocks_of, circuit_samples, random_steps
 
 ONE_RC = [(0.002, 10.0)]

@@ -9,7 +9,6 @@ as a sub-matrix.
 import math
 from collections import deque
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -23,7 +22,6 @@ Mode: TypeAlias = Literal["batch", "single"]
 FORGETTING = 0.99
 _ROWS_PER_PERIOD = 20
 _ROW_PERIOD_S = BLOCK_PERIOD_S / _ROWS_PER_PERIOD
-_CLOCK_TICK_S = 1e-6
 _HISTORY_ROWS, _HISTORY_BLOCKS = 2 * _ROWS_PER_PERIOD, 3
 _NOW = slice(_HISTORY_ROWS, None)
 _ONCE, _TWICE = slice(_ROWS_PER_PERIOD, -_ROWS_PER_PERIOD), slice(-_HISTORY_ROWS)  # T earlier
@@ -54,6 +52,7 @@ class Identification:
     swing_a: float
     thevenin: Thevenin | None
     products: Array | None = None  # the regression's sums, from which `circuit` comes
+    blocks: float = 1.0  # that it rests on. The next identification repeats all but one of them
 
     @property
     def circuit(self) -> LinearCircuit | None:
@@ -83,7 +82,9 @@ class _Stretch:
     def series(self) -> Array:
         if self._series is None:
             self._series = _resample(self.block, self.count)
-            self._series[0] -= self.level_v + self.ocv_change_v * _middles(self.count)
+            self._series[0] -= (
+                self.level_v + self.ocv_change_v * np.arange(0.5, self.count) / self.count
+            )
         return self._series
 
 
@@ -153,20 +154,23 @@ class Lmrls:
         _, w1, w2, pole = weights.tolist()
         # Rows within a block are far from independent, so each block counts as one.
         unexplained_v2 = products.item(_U0, _U0) - weights.dot(moments)
-        variance = unexplained_v2 / products.item(_ONE, _ONE) * inverse.item(1, 1)
+        blocks = products.item(_ONE, _ONE)
+        variance = unexplained_v2 / blocks * inverse.item(1, 1)
         if not (w1 < 0 and variance < (_MAX_RELATIVE_ERROR * w1) ** 2):
             return None
 
         one_rc = _circuit(-w1, [pole], [-w2 - w1 * pole])
         thevenin = Thevenin(one_rc.r0_ohm, *one_rc.branches[0]) if one_rc else None
-        return Identification(-w1, *self._excitation_a(), thevenin, products)
+        return Identification(-w1, *self._excitation_a(), thevenin, products, blocks)
 
     def _identify_step(self) -> Identification | None:
         """Too few blocks for a circuit. But one clean pulse already gives a bad pack away."""
-        (current_a2, power_w), (_, voltage_v2) = _CHANGES @ self._products @ _CHANGES.T
+        (current_a2, power_w), (_, voltage_v2) = (_CHANGES @ self._products @ _CHANGES.T).tolist()
         if power_w >= 0 or power_w**2 < _MIN_STEP_FIT * current_a2 * voltage_v2:
             return None
-        return Identification(-power_w / current_a2, *self._excitation_a(), None)
+        return Identification(
+            -power_w / current_a2, *self._excitation_a(), None, None, self._blocks
+        )
 
     def _excitation_a(self) -> tuple[float, float]:
         """The current's mean and swing."""
@@ -195,30 +199,12 @@ def _two_rc(products: Array) -> LinearCircuit | None:
 
 def _resample(block: Block, count: int) -> Array:
     """Means of voltage and current over `count` equal parts of a block, at any sample rate."""
-    samples = block.trace.shape[1]
-    is_even = samples * block.longest_interval_s < block.duration_s + _CLOCK_TICK_S
-    shares = _even_shares(samples, count) if is_even else _shares(block.trace[0], count)
-    means: Array = block.trace[1:].dot(shares)
-    return means
-
-
-def _shares(intervals_s: Array, count: int) -> Array:
-    """How much of each part (a column) is taken up by each interval (a row)."""
-    ends = intervals_s.cumsum()
-    ends *= count / ends[-1]
-    covered = np.zeros((len(ends) + 1, count))
-    np.minimum(np.maximum(ends[:, None] - np.arange(count), 0.0), 1.0, out=covered[1:])
-    return covered[1:] - covered[:-1]
-
-
-@lru_cache(4)
-def _even_shares(samples: int, count: int) -> Array:
-    return _shares(np.ones(samples), count)
-
-
-@lru_cache(4)
-def _middles(count: int) -> Array:
-    return np.arange(0.5, count) / count
+    areas = np.zeros((3, block.trace.shape[1] + 1))
+    np.cumsum(block.trace[1:] * block.trace[0], axis=1, out=areas[1:, 1:])
+    np.cumsum(block.trace[0], out=areas[0, 1:])
+    part_s = block.duration_s / count
+    at_edges = np.array([np.interp(part_s * np.arange(count + 1), areas[0], a) for a in areas[1:]])
+    return (at_edges[:, 1:] - at_edges[:, :-1]) / part_s
 
 
 def _lag_share(tau_s: float) -> float:

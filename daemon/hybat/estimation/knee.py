@@ -1,0 +1,58 @@
+"""The knee of one weak cell, which the pack's total hides until its last half minute.
+
+It shows as a voltage that falls away from the model at a growing rate. No filter is asked, since
+each would take some of that fall for a fault of its own kind.
+"""
+
+import math
+from typing import NamedTuple
+
+from hybat.scalars import lagged
+
+_NEAR_SOC, _FAR_SOC = 0.004, 0.015  # the two lags whose difference is the fall's slope
+_STEEP_V_PER_SOC = 1.25  # more than two sound cells' curves differ by, above their own knees
+_GROWING_SOC = 0.016  # a step of resistance seems to steepen too, but for less than this
+_E_FOLD_SOC = 0.015  # over which a cell's own knee steepens by a factor of e
+
+
+class Knee(NamedTuple):
+    """The misfit's lags are kept as distances from the present. The load's drop has two more."""
+
+    near_v: float = 0.0
+    far_v: float = 0.0
+    near_drop_v: float = 0.0
+    far_drop_v: float = 0.0
+    earlier_v_per_soc: float = 0.0
+    grown_soc: float = 0.0
+
+    @property
+    def v_per_soc(self) -> float:
+        """The fall beyond the model's. A rise of the load may sag twice as far as is due."""
+        fall_v = self.far_v - self.near_v - max(self.far_drop_v - self.near_drop_v, 0.0)
+        return fall_v / (_FAR_SOC - _NEAR_SOC)
+
+    @property
+    def shows(self) -> bool:
+        return self.grown_soc >= _GROWING_SOC and self.v_per_soc >= _STEEP_V_PER_SOC
+
+    def after(self, drawn_soc: float, fall_v: float, drop_v: float) -> "Knee":
+        """`fall_v` is how much further the voltage fell than the model has it."""
+        if drawn_soc <= 0:
+            return Knee(near_drop_v=drop_v, far_drop_v=drop_v)
+        near, far = math.exp(-drawn_soc / _NEAR_SOC), math.exp(-drawn_soc / _FAR_SOC)
+        is_growing = self.v_per_soc > max(self.earlier_v_per_soc, _STEEP_V_PER_SOC / 4)
+        return Knee(
+            near * (self.near_v + fall_v),
+            far * (self.far_v + fall_v),
+            drop_v + near * (self.near_drop_v - drop_v),
+            drop_v + far * (self.far_drop_v - drop_v),
+            lagged(self.earlier_v_per_soc, self.v_per_soc, drawn_soc / _NEAR_SOC),
+            max(self.grown_soc + drawn_soc * (1 if is_growing else -2), 0.0),
+        )
+
+    def soc_left(self, spare_v: float, haste: float = 1.0) -> float:
+        """Until the fall has used up `spare_v`, if it steepens `haste` times as fast as usual."""
+        if not self.shows:
+            return math.inf
+        e_fold_soc = _E_FOLD_SOC / haste
+        return e_fold_soc * math.log1p(max(spare_v, 0.0) / (self.v_per_soc * e_fold_soc))

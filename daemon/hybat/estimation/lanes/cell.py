@@ -1,0 +1,132 @@
+"""What may be unknown about the mean cell and its sensors, and the voltage that follows from it.
+
+The filter reads these functions with an array in each field, an entry for each hypothesis. The
+forecast reads them with plain floats. So both go by one cell.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from hybat.arrays import Array, Values
+from hybat.battery.model import CellModel, Currents, Elements
+
+_LIGHT_DROP_V = 0.05  # 2 RT/F, where Butler-Volmer kinetics bend
+
+
+class State(NamedTuple):
+    """The currents are the true ones. `gain` to `cold` are logarithms of a scale.
+
+    `light` saturates at a small drop, as the electrodes' kinetics do. So a light load cannot tell
+    it from `fast`, however long it lasts, and evidence counts by the drop that it was seen at.
+    """
+
+    soc: Any = 0.0
+    current_a: Any = 0.0
+    branch1_a: Any = 0.0
+    branch2_a: Any = 0.0
+    branch3_a: Any = 0.0
+    offset_a: Any = 0.0  # what the sensor reads at no current
+    gain: Any = 0.0  # the true current over the read one; a smaller pack is its exact twin
+    rate: Any = 0.0  # the profile's capacity over this pack's, apart from that
+    fast: Any = 0.0  # on all but the third branch
+    slow: Any = 0.0  # on the third branch and the depletion
+    cold: Any = 0.0  # on both, for each e-fold that the temperature is said to add to them
+    light: Any = 0.0  # the share that is added to a small drop
+    divider: Any = 0.0  # the share by which the voltage reads high
+    error_v: Any = 0.0  # of the model, near the present SOC
+
+    @property
+    def currents(self) -> Currents:
+        return Currents(self.current_a, self.branch1_a, self.branch2_a, self.branch3_a)
+
+
+SIZE = len(State._fields)
+AT = State(*range(SIZE))  # where each field stands in a vector
+
+
+class Gaussian(NamedTuple):
+    """Of `State`. A leading axis, if there is one, holds separate hypotheses."""
+
+    mean: Array
+    covariance: Array
+
+    @property
+    def state(self) -> State:
+        return State._make(self.mean.tolist() if self.mean.ndim == 1 else self.mean.T)
+
+    def sigma(self, *places: int) -> float:
+        """Of the sum of the states at these places."""
+        return math.sqrt(abs(sum(self.covariance.item(i, j) for i in places for j in places)))
+
+
+class Terminal(Struct):
+    """A cell's true voltage, and what it is made of."""
+
+    voltage_v: Any
+    fast_drop_v: Any
+    surface_soc: Any
+    fast_scale: Any
+    slow_scale: Any
+    unsaturated: Any  # the share of the fast drop that `light` acts on
+    instant_ohm: Any
+    cold: float
+    elements: Elements
+
+
+def elements_of(cell: CellModel, state: State, temperature_c: float) -> Elements:
+    """The profile's tables, read at the particles' surface."""
+    slow_a: Values = math.e**state.slow * state.branch3_a
+    return cell.elements(state.soc, slow_a, temperature_c)
+
+
+def terminal(
+    cell: CellModel, state: State, elements: Elements, cold: float, share: float = 1.0
+) -> Terminal:
+    """Of a cell whose resistance is `share` times the mean cell's. `cold` is in e-folds."""
+    exp: Any = math.exp if isinstance(state.soc, float) else np.exp
+    chilled = state.cold * cold + math.log(share)
+    fast_scale, slow_scale = exp(state.fast + chilled), exp(state.slow + chilled)
+    slow_a = slow_scale * state.branch3_a
+    currents = Currents(state.current_a, state.branch1_a, state.branch2_a, slow_a)
+    response = cell.respond(state.soc, currents, elements, fast_scale)
+    fast_v = response.fast_drop_v
+    unsaturated = _LIGHT_DROP_V / (_LIGHT_DROP_V**2 + fast_v * fast_v) ** 0.5
+    return Terminal(
+        response.voltage_v - state.light * unsaturated * fast_v + state.error_v,
+        fast_v,
+        response.surface_soc,
+        fast_scale,
+        slow_scale,
+        unsaturated,
+        fast_scale * cell.instant_ohm(elements, state.current_a),
+        cold,
+        elements,
+    )
+
+
+def lightened(state: State, drop_v: float) -> float:
+    """By how many times `light` multiplies the resistance, where the drop is already so large."""
+    return float(1 + state.light * (1 + (drop_v / _LIGHT_DROP_V) ** 2) ** -1.5)
+
+
+def slopes(cell: CellModel, state: State, at: Terminal, per_soc_v: Values) -> Array:
+    """Of the voltage, with a row for each state. `per_soc_v` is the curve's at the surface.
+
+    The tables of resistance count as level. Their slopes are mostly the fit's noise, and would
+    pass for knowledge of SOC.
+    """
+    by, elements = np.zeros((SIZE, *np.shape(state.soc))), at.elements
+    lightened = -1 - state.light * at.unsaturated**3
+    per_fast_ohm, depletion_ohm = lightened * at.fast_scale, per_soc_v * elements.depletion_per_a
+    by[AT.soc], by[AT.error_v] = per_soc_v, 1.0
+    by[AT.current_a] = lightened * at.instant_ohm
+    by[AT.branch1_a] = per_fast_ohm * elements.r1_ohm
+    by[AT.branch2_a] = per_fast_ohm * elements.r2_ohm - cell.quick_depletion * depletion_ohm
+    by[AT.branch3_a] = slow_ohm = at.slow_scale * (-elements.r3_ohm - depletion_ohm)
+    by[AT.fast] = fast_v = lightened * at.fast_drop_v
+    by[AT.slow] = slow_v = slow_ohm * state.branch3_a
+    by[AT.cold], by[AT.light] = at.cold * (fast_v + slow_v), -at.unsaturated * at.fast_drop_v
+    return by

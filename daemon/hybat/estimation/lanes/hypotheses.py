@@ -1,0 +1,142 @@
+"""What may be wrong without any monitor seeing it, and how likely that is before the first sample.
+
+A sound pack's errors are small and its faults are large, which no single Gaussian can hold. So each
+fault is a hypothesis of its own, and the voltage weighs them.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hybat.arrays import Array
+from hybat.battery.chemistry import CHEMISTRIES
+from hybat.battery.profile import Profile
+from hybat.estimation.filters.base import Prior
+from hybat.estimation.lanes.cell import AT, SIZE, Gaussian, State
+from hybat.estimation.lanes.model_error import Misfit
+from hybat.estimation.lanes.unscented_bank import outer
+from hybat.sensing.block import Block
+
+
+class Fault(NamedTuple):
+    """It moves the states along `direction`, by about `size`. Currents are in C."""
+
+    chance: float
+    direction: State
+    size: float
+    is_signed: bool = True  # if not, `size` is a standard deviation, and the mean is 0
+
+
+_SIZE_DOUBT = 0.33  # of a fault whose sign is known, as a share of its size
+_SCALE, _OFFSET, _DIVIDER = State(gain=1.0), State(offset_a=1.0), State(divider=1.0)
+_RESISTANCE = State(fast=1.0, slow=1.0)
+_RARE, _UNCOMMON = 0.005, 0.025
+
+# A given or saved SOC may be wrong, and on a plateau that shows only much later.
+_SOUND_AS_TOLD, _SOUND_BUT_NOT_AS_TOLD = (Fault(1.0, State(), 0.0) for _ in range(2))
+_WORN = Fault(0.2, _SCALE, 0.13)  # wear takes capacity and adds resistance together
+_IN_A_LULL = Fault(_UNCOMMON, State(branch2_a=1.0, branch3_a=1.0), 1.4)  # and not at rest
+# The chances are against that of a sound pack with sound sensors.
+AT_THE_START = (
+    _SOUND_AS_TOLD,
+    _SOUND_BUT_NOT_AS_TOLD,
+    _WORN,
+    Fault(_UNCOMMON, _SCALE, 0.4),  # a current that reads low, or a smaller pack than the label's
+    Fault(_RARE, _SCALE, 0.8),  # by half or more
+    Fault(_RARE, _SCALE, -0.35),  # a current that reads high, or a larger pack
+    Fault(_RARE / 2, _SCALE, -0.9),  # by twice or more
+    Fault(_UNCOMMON / 2, _OFFSET, 0.3, is_signed=False),  # a sensor that was never zeroed
+    *(Fault(_RARE, _DIVIDER, sign * 0.02) for sign in (1, -1)),  # a divider that reads high, or low
+    Fault(0.1, _RESISTANCE, 0.45, is_signed=False),  # age, or a thermometer that is off the pack
+    Fault(2 * _UNCOMMON, State(fast=0.5, slow=1.0), 0.8),  # diffusion that the cold has stalled
+    Fault(_RARE, _RESISTANCE, 1.6),  # a ruined pack
+    _IN_A_LULL,
+)
+SOUND = AT_THE_START.index(_WORN) + 1  # so many of them have nothing wrong but for wear
+# These may begin at any moment, and the chances are for an hour.
+IN_FLIGHT = (
+    Fault(0.15, _SCALE, 0.4, is_signed=False),  # one of two parallel packs drops out
+    Fault(2 * _UNCOMMON, _OFFSET, 0.3, is_signed=False),  # the sensor's zero moves
+    Fault(_UNCOMMON, State(fast=1.0), 0.5, is_signed=False),  # a joint works loose
+    Fault(_RARE, State(soc=1.0), 0.25, is_signed=False),  # this is another part of the curve
+)
+
+# Standard deviations of sound sensors, and of the temperature's effect by the profile.
+_SOUND = State(offset_a=0.02, gain=0.025, cold=0.18)
+_DIVIDER_SIGMA = 0.002  # a profile that was fitted through this divider leaves a quarter of it
+_UNMEASURED_E_FOLDS = 0.35  # of the resistance, from a temperature that nothing measures
+_UNSEEN_LOAD_C = 0.06  # the load before the first sample, beyond what that sample suggests
+# A pack that is built to fly has quicker diffusion than the built-in cell, and slower kinetics.
+_TYPICAL = State(slow=-0.5, light=0.3)
+
+_SOC_STEP = 0.01  # one Gaussian cannot span the curve's bends, so a start is tried at each point
+SOCS = _SOC_STEP * np.arange(-2, 103)
+
+
+def jumps(faults: tuple[Fault, ...], one_c: float) -> Gaussian:
+    """What each fault adds to a hypothesis."""
+    directions = np.array([fault.direction for fault in faults])
+    directions[:, AT.current_a : AT.gain] *= one_c
+    sizes, is_signed = np.array([(fault.size, fault.is_signed) for fault in faults]).T[..., None]
+    moves = sizes * directions
+    return Gaussian(is_signed * moves, outer(np.where(is_signed, _SIZE_DOUBT, 1.0) * moves))
+
+
+def chances(profile: Profile, priors: Sequence[Prior], first: Block) -> Array:
+    """Of each fault at the start, in a column for each prior.
+
+    A pack's history knows its wear, a saved state its past load, and taps check the divider. On a
+    plateau, a wrong divider would explain any voltage at any SOC, so it is not considered.
+    """
+    has_plateau = CHEMISTRIES[profile.chemistry].hysteresis_v > 0
+    has_divider = first.cell_voltages_v is None and not has_plateau
+    is_any_told = any(prior.soc is not None for prior in priors)
+
+    def is_open(fault: Fault, prior: Prior) -> bool:
+        if fault is _SOUND_AS_TOLD or fault is _SOUND_BUT_NOT_AS_TOLD:
+            return (is_any_told and prior.soc is None) == (fault is _SOUND_BUT_NOT_AS_TOLD)
+        is_known = (
+            prior.capacity_log_sigma if fault is _WORN else fault is _IN_A_LULL and prior.past_load
+        )
+        return not is_known and (has_divider or fault.direction is not _DIVIDER)
+
+    return np.array([[f.chance * is_open(f, prior) for prior in priors] for f in AT_THE_START])
+
+
+def starts(profile: Profile, misfit: Misfit, prior: Prior, first: Block) -> tuple[Gaussian, Array]:
+    """A sound pack at each SOC of the grid, and the chance of each.
+
+    A load that is on now has probably been on for a while, unless the prior knows better.
+    """
+    one_c, current_a = profile.capacity_ah, first.current_a - prior.current_offset_a
+    recent_a, lasting_a = prior.past_load or (current_a, current_a / 2)
+    typical = State() if profile.fit else _TYPICAL
+    scale = math.log((prior.resistance_ohm or profile.resistance_ohm) / profile.resistance_ohm)
+    mean = State(0.0, current_a, current_a, recent_a, lasting_a, prior.current_offset_a)._replace(
+        rate=math.log(one_c / (prior.capacity_ah or one_c)),
+        fast=scale,
+        slow=scale + typical.slow,
+        light=typical.light,
+    )
+    unseen_a = _UNSEEN_LOAD_C * one_c + max(abs(current_a), abs(lasting_a)) / 2
+    sigmas = State(*np.add(_SOUND, misfit.start))._replace(
+        soc=_SOC_STEP / 2,
+        branch2_a=unseen_a,
+        branch3_a=unseen_a,
+        offset_a=_SOUND.offset_a * one_c,
+        rate=prior.capacity_log_sigma or misfit.start.rate,
+        divider=_DIVIDER_SIGMA / (4 if profile.fit else 1),
+    )
+    covariance = np.diag(sigmas) ** 2
+    unmeasured = _UNMEASURED_E_FOLDS * (first.temperature_c is None)
+    covariance[AT.slow, AT.slow] += (unmeasured / 2) ** 2  # the cold slows diffusion in its own way
+    covariance[AT.fast : AT.cold, AT.fast : AT.cold] += misfit.resistance**2 + unmeasured**2
+    means = np.tile(mean, (len(SOCS), 1))
+    means[:, AT.soc] = SOCS
+    density = np.full(len(SOCS), prior.odds)
+    if prior.soc is not None:
+        sigma = max(prior.soc_sigma, _SOC_STEP)  # a narrower one falls between the points
+        density *= np.exp(-(((SOCS - prior.soc) / sigma) ** 2) / 2) / (sigma * math.sqrt(math.tau))
+    return Gaussian(means, np.broadcast_to(covariance, (len(SOCS), SIZE, SIZE))), density

@@ -1,0 +1,222 @@
+"""The default filter. Every lane takes every block, and none is ever set back or started again.
+
+The fused lane is an adaptive unscented filter for each of a few hypotheses, weighed by the voltage
+as in an interacting multiple model. docs/design/methods.md gives the reasons for the design.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hybat.battery.model import Elements
+from hybat.battery.profile import Profile
+from hybat.estimation.filters.base import Estimate, Observation, Prior, missed_load
+from hybat.estimation.lanes import hypotheses, selector
+from hybat.estimation.lanes.cell import AT, Gaussian, State, elements_of, lightened, terminal
+from hybat.estimation.lanes.first_reading import first_reading
+from hybat.estimation.lanes.model_error import ModelError, Past
+from hybat.estimation.lanes.noise import Noise
+from hybat.estimation.lanes.selector import BY_COUNT, BY_VOLTAGE, FUSED, ONSETS, ROWS
+from hybat.estimation.lanes.unscented_bank import (
+    Reading,
+    Step,
+    advanced,
+    corrected,
+    mixed,
+    voltage_reading,
+)
+from hybat.sensing import trust
+from hybat.sensing.lmrls import Identification, step_resistance_ohm
+
+_UNREAD_C = 3.0  # by which a current that is not read may differ from the last block's
+_UNREAD_SOC = 0.035  # what going by the voltage alone adds to the band
+_LMRLS_LOG_SIGMA = 0.25  # it sees a step's first second, and a drop is mostly what comes after
+_MOST_SIGMAS = 4  # by which one identification counts against a hypothesis
+
+# No hypothesis leaves these, however lost it is. Beyond them the model means nothing.
+_MOST_LOG = 2.5
+_HIGHEST = np.array([1.01, *[math.inf] * 5, *[_MOST_LOG] * 5, math.inf, 0.5, 1.0])
+_LOWEST = np.array(State(*-_HIGHEST)._replace(soc=-0.03, light=-0.9))
+_USES_CURRENT, _IS_DEAF = 1.0 - np.eye(ROWS)[BY_VOLTAGE], np.arange(ROWS) == BY_COUNT
+
+
+class Seen(NamedTuple):
+    """What the leading hypothesis made of a block."""
+
+    expected_v: float
+    slopes: State
+    elements: Elements
+    error_v: float  # the model's, as a standard deviation
+    left_v: float = 0.0  # the misfit that the correction has left
+    unforeseen_v: float = 0.0  # by how much more the voltage has risen than the model has it
+
+
+class Lanes:
+    """`belief` is the selected lane at the end of the last block."""
+
+    def __init__(self, profile: Profile, *priors: Prior) -> None:
+        self._profile, self._priors, self.error = profile, priors, ModelError(profile)
+        self._onsets = hypotheses.jumps(hypotheses.IN_FLIGHT, profile.capacity_ah).covariance
+        self._past, self.noise, self._error_v = Past(), Noise(), 0.0
+        self._weights = np.zeros(ROWS)
+        self._untold_soc: float | None = None
+        self._rows: Gaussian
+        self.belief: Gaussian
+        self.seen: Seen
+
+    def step(self, now: Observation) -> Estimate:
+        """Raises ArithmeticError if the filter has broken down."""
+        lane = selector.standby(now.trust)
+        self.seen = self._update(now, lane) if self._error_v else self._start(now)
+        self._mix(lane, now.block.duration_s, now.is_beyond_suspicion)
+        if not math.isfinite(self.belief.covariance.sum()):
+            raise FloatingPointError("the filter's state is not finite")
+        # Under a load, until that changes, nothing tells an unknown pack's drop from its SOC.
+        is_resting = abs(now.block.current_a) < trust.REST_C * self._profile.capacity_ah
+        if now.identification or is_resting or self._profile.fit:
+            self._untold_soc = 0.0
+        elif self._untold_soc is None:
+            self._untold_soc = self.belief.sigma(AT.soc)
+        return self._estimate(now.block.has_current)
+
+    def _start(self, now: Observation) -> Seen:
+        rows, weights = first_reading(self._profile, self.error, self._priors, now)
+        self._weights[: len(weights)] = weights
+        shares = np.tile(selector.published(self._weights, None)[: len(weights)], (ROWS, 1))
+        shares[: len(weights)] = np.eye(len(weights))
+        self._rows = mixed(rows, shares)
+        state = State._make(self._rows.mean[BY_COUNT].tolist())
+        reading, elements = self._read(self._rows, self._rows.state, state, now)
+        slopes = State._make(reading.slopes[:, BY_COUNT].tolist())
+        self._error_v = self.error.sigma_v(state, slopes, now.temperature_c, self._past)
+        return Seen(now.block.voltage_v, slopes, elements, self._error_v)
+
+    def _update(self, now: Observation, lane: int | None) -> Seen:
+        block, state, before = now.block, self.belief.state, self.seen
+        rows, when_read = advanced(self._profile, self._rows, self._step_of(now, state))
+        reading, elements = self._read(rows, when_read, state, now)
+        innovation_v = block.voltage_v - self._hysteresis_v - reading.expected
+        leader = int(self._weights[:FUSED].argmax()) if lane is None else lane
+        slopes, surprise_v = (
+            State._make(reading.slopes[:, leader].tolist()),
+            innovation_v.item(leader),
+        )
+        # The one sample that ends a gap says little of the gap's mean.
+        has_voltage = trust.has_voltage(now.trust) and not block.unseen_s
+        has_both = has_voltage and block.has_current
+
+        rate_c = abs(state.branch2_a) / self._profile.capacity_ah
+        scene, white_v2 = (
+            (before.error_v, slopes.fast - before.slopes.fast, rate_c),
+            self.noise.white_v2,
+        )
+        self.noise = self.noise.after(surprise_v, now.blocks) if has_both else Noise()
+        noise_v2 = np.where(_IS_DEAF | (not has_voltage), math.inf, self.noise.variance(*scene))
+        noise_v2 /= now.blocks
+        rows, spread_v2 = corrected(rows, reading, innovation_v, noise_v2)
+        if has_both and lane is None:
+            judge = Noise(self.noise.bias_v, white_v2)  # a surprise is not its own excuse
+            self._weights *= judge.likelihoods(innovation_v, spread_v2, *scene) ** now.blocks
+        if now.identification:
+            rows = self._with_resistance(rows, state, now.identification, now.temperature_c)
+        self._rows = Gaussian(np.minimum(np.maximum(rows.mean, _LOWEST), _HIGHEST), rows.covariance)
+
+        # What uneven cells add is only as good as the estimate of the weakest, so it is in doubt.
+        error_v = self.error.sigma_v(state, slopes, now.temperature_c, self._past)
+        error_v = math.hypot(error_v, now.imbalance.curvature_v / 2)
+        left_v = surprise_v / (1 + spread_v2.item(leader) / noise_v2.item(leader))
+        unforeseen_v = (surprise_v - before.left_v) * has_both
+        return Seen(block.voltage_v - surprise_v, slopes, elements, error_v, left_v, unforeseen_v)
+
+    @property
+    def _hysteresis_v(self) -> float:
+        return self._profile.cell.hysteresis_v * self._past.hysteresis
+
+    def _step_of(self, now: Observation, state: State) -> Step:
+        block, one_c, error = now.block, self._profile.capacity_ah, self.error
+        gain, read_a, sigma_a = math.exp(state.gain), block.current_a, _UNREAD_C * one_c
+        true_a = gain * (read_a - state.offset_a) if block.has_current else state.current_a
+        if block.unseen_s:
+            true_a, sigma_a = missed_load(state.branch2_a, true_a)
+            self._rows.mean[:, AT.current_a] = true_a
+        drawn_soc = true_a * math.exp(state.rate) * block.duration_s / (3600 * one_c)
+        beyond = error.novelty(state, now.temperature_c), error.unseen_load(state.branch3_a)
+        self._past = self._past.after(drawn_soc, block.duration_s, *beyond)
+
+        # The model's error shrinks with its standard deviation, and any growth is a new error.
+        was_v, self._error_v = self._error_v, self.seen.error_v
+        fade = error.kept(abs(drawn_soc), block.duration_s) * min(self._error_v / was_v, 1.0)
+        drift = error.drift(abs(drawn_soc), block.duration_s, state.branch3_a)
+        drift[AT.error_v] = self._error_v**2 - (fade * was_v) ** 2
+        uses_reading = _USES_CURRENT * (block.has_current and not block.unseen_s)
+        return Step(block, read_a, uses_reading, sigma_a, fade, drift)
+
+    def _read(
+        self, rows: Gaussian, states: State, published: State, now: Observation
+    ) -> tuple[Reading, Elements]:
+        """All read the tables at one place, so that no wiggle in them favours a hypothesis."""
+        cell, at_c = self._profile.cell, now.temperature_c
+        at = terminal(cell, states, elements_of(cell, published, at_c), self.error.cold(at_c))
+        return voltage_reading(cell, states, at, rows.covariance, now), at.elements
+
+    def _with_resistance(
+        self, rows: Gaussian, state: State, found: Identification, temperature_c: float
+    ) -> Gaussian:
+        """LMRLS measures the fast scale as the sensor reads it, so with its gain."""
+        cell, elements = self._profile.cell, self.seen.elements
+        ohm = step_resistance_ohm(
+            cell.linearised(state.soc, elements, found.current_a, found.swing_a)
+        )
+        scale = math.log(found.step_ohm / ohm / lightened(state, ohm * found.current_a))
+        by = np.array(State(gain=1.0, fast=1.0, cold=self.error.cold(temperature_c)))
+        # A small swing on a large current shows the slope there, and little of the whole drop.
+        sigma = _LMRLS_LOG_SIGMA * math.hypot(1.0, found.current_a / found.swing_a)
+        reading = Reading(rows.mean.dot(by), by[:, None])
+        surprise, noise = scale - reading.expected, found.blocks * sigma**2
+        rows, spread = corrected(rows, reading, surprise, noise)
+        beyond_bias = np.maximum(abs(surprise) - _LMRLS_LOG_SIGMA, 0.0)
+        self._weights *= np.exp(-np.minimum(beyond_bias**2 / (spread + noise), _MOST_SIGMAS**2) / 2)
+        return rows
+
+    def _mix(self, lane: int | None, duration_s: float, is_calm: bool) -> None:
+        """Lets the rows feed one another, and publishes a mixture of them."""
+        weights = self._weights / self._weights[:FUSED].sum()
+        weights[FUSED:] = 1.0
+        shares = selector.published(weights, lane)
+        kept, following, begun = selector.flows(round(duration_s, 1), lane is None, is_calm)
+        flow = kept * weights + begun[:, None] * shares
+        flow += (following * weights)[:, None] * selector.followed(weights, lane)
+        self._weights = flow.sum(axis=1)
+        means, covariances = mixed(self._rows, np.vstack([flow / self._weights[:, None], shares]))
+        covariances[ONSETS] += (begun / self._weights)[ONSETS, None, None] * self._onsets
+        self._rows = Gaussian(means[:ROWS], covariances[:ROWS])
+        self.belief = Gaussian(means[ROWS], covariances[ROWS])
+
+    def _estimate(self, has_current: bool) -> Estimate:
+        """Capacity and resistance are in the sensor's amperes, whatever its gain."""
+        belief, elements, one_c = self.belief, self.seen.elements, self._profile.capacity_ah
+        state = belief.state
+        surface_soc = state.soc - elements.depletion_per_a * math.exp(state.slow) * state.branch3_a
+        hidden_soc = self.error.hidden_soc(state.soc, surface_soc, self._past)
+        fast_scale = math.exp(state.gain + state.fast)
+        scale = fast_scale * lightened(state, fast_scale * elements.r0_ohm * one_c)
+        return Estimate(
+            soc=state.soc,
+            soc_sigma=math.hypot(
+                max(belief.sigma(AT.soc), self._untold_soc or 0.0),
+                hidden_soc,
+                _UNREAD_SOC * (not has_current),
+            ),
+            capacity_ah=one_c * math.exp(-state.rate - state.gain),
+            circuit=self._profile.cell.linearised(
+                state.soc, elements, 0.0, one_c, scale
+            ).as_thevenin(),
+            surface_soc=surface_soc,
+            currents=state.currents,
+            model_voltage_v=self.seen.expected_v,
+            current_offset_a=state.offset_a,
+            fast_scale=fast_scale,
+            resistance_log_sigma=belief.sigma(AT.gain, AT.fast),
+            capacity_log_sigma=belief.sigma(AT.gain, AT.rate),
+        )

@@ -1,0 +1,153 @@
+"""How wrong the cell model may be, and for how long it stays wrong in the same way.
+
+The filter's noise, the band of the SOC and the cautious time all come from here. Each figure is
+one standard deviation. docs/design/constants.md says how they were chosen.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hybat.arrays import Array
+from hybat.battery.chemistry import CHEMISTRIES
+from hybat.battery.model import HYSTERESIS_SOC, chill, hysteresis_after
+from hybat.battery.profile import Profile
+from hybat.estimation.lanes.cell import AT, SIZE, State
+from hybat.scalars import clip, lagged
+from hybat.sensing.trust import KNEE_SOC
+
+
+class Misfit(NamedTuple):
+    """Of a kind of profile against the pack in front of it."""
+
+    per_stated_error: float  # the curve's error, over the one that the profile states
+    least_v: float  # and apart from that
+    memory_soc: float  # the charge over which the curve's error turns into another
+    slow_drift: float  # of the slow branch's scale over a whole discharge
+    resistance: float  # of all the scales together, at the start
+    start: State  # of each state by itself, at the start
+
+
+_FITTED = Misfit(0.8, 0.0, 0.07, 0.14, 0.03, State(rate=0.016, slow=0.045, light=0.2))
+_BY_LABEL = Misfit(1.2, 0.015, 0.65, 0.15, 1.0, State(rate=0.05, slow=0.3, cold=0.2, light=1.0))
+
+_MEMORY_S = 3600.0  # at rest the error fades too, as the cell relaxes
+_PER_DROP = 0.02  # of the whole drop, and again of the part by which it is off its lasting level
+# A fit cannot wholly tell the curve from the slow branch. Under the loads that it saw their errors
+# cancel. Under others, and at rest, this share of the branch's further drop is in doubt.
+# At a steep end of the curve that would be enough to hide the end itself, so it has a limit.
+_PER_UNSEEN_DROP, _MOST_UNSEEN_V = 0.37, 0.04
+# A pack may be on either side of its hysteresis at first, and can stay off its size all day.
+_PER_UNTURNED, _PER_HYSTERESIS = 1.5, 0.6
+
+# Beyond the fitted temperatures, for each e-fold that a typical resistance changes by.
+_COLD_PER_FAST_DROP, _COLD_PER_SLOW_DROP = 0.04, 0.65
+_ROOM_TEMPERATURES_C = (20.0, 30.0)  # what a profile with no thermometer is taken to have seen
+_WITHIN_RANGE = 0.3  # the share of that doubt which remains within the fitted temperatures
+
+# Random walks over a whole discharge, and the slow scale's for each e-fold of unseen load.
+_SOC_DRIFT, _FAST_DRIFT, _DRIFT_PER_UNSEEN_LOAD = 0.015, 0.08, 0.5
+_OFFSET_C_PER_HOUR = 0.002
+
+# Errors of SOC that no voltage shows, and so that no filter's covariance can hold.
+_AXIS_SOC = 0.004  # and so much again for each whole charge that the axis was counted over
+_PER_LEARNED_AXIS = 0.6  # of the doubt of a capacity that was learned from flights
+_PER_DEPLETION = 0.2  # the voltage tells of the surface, whose lead on the bulk is the model's
+_KNEE_PER_RESIDUAL_V, _MOST_KNEE_SOC = 3, 0.02  # a cell that fits roughly has a knee that moves
+_SOC_PER_HYSTERESIS_V = 1.4  # a plateau says less than its slope suggests
+_SOC_PER_NOVELTY = 0.045  # for each e-fold beyond the profile's data, and for hours after
+_TAKEN_ON_WITHIN_SOC, _KEPT_HOURS = 0.05, 6
+
+
+class Past(NamedTuple):
+    """What the cell's recent work has left in it, beside its branches' currents."""
+
+    hysteresis: float = 0.0
+    unturned: float = 1.0  # the share of the unknown side at the start that is left
+    worked_beyond: float = 0.0  # the e-folds beyond the profile's data that it has worked at
+
+    def after(
+        self, drawn_soc: float, duration_s: float, novelty: float, unseen_load: float
+    ) -> "Past":
+        """An e-fold of unseen load counts half as much as one of resistance."""
+        e_folds = math.hypot(novelty, unseen_load / 2)
+        kept = self.worked_beyond * math.exp(-duration_s / (3600 * _KEPT_HOURS))
+        return Past(
+            hysteresis_after(self.hysteresis, drawn_soc),
+            self.unturned * math.exp(-abs(drawn_soc) / HYSTERESIS_SOC),
+            lagged(kept, max(e_folds, kept), abs(drawn_soc) / _TAKEN_ON_WITHIN_SOC),
+        )
+
+
+class ModelError:
+    def __init__(self, profile: Profile) -> None:
+        self._profile, self._chemistry = profile, CHEMISTRIES[profile.chemistry]
+        self.misfit = _FITTED if (fit := profile.fit) else _BY_LABEL
+        self._seen_c = (fit and fit.temperature_range_c) or _ROOM_TEMPERATURES_C
+        self._seen_a = -math.inf, math.inf
+        if fit and fit.mean_current_a is not None:
+            self._seen_a = fit.mean_current_a, max(fit.knee_current_a or 0.0, fit.mean_current_a)
+
+    def cold(self, temperature_c: float) -> float:
+        """The e-folds by which the profile's account of this temperature is in doubt."""
+        seen = chill(clip(temperature_c, *self._seen_c))
+        return chill(temperature_c) - (1 - _WITHIN_RANGE) * seen
+
+    def novelty(self, state: State, temperature_c: float) -> float:
+        """How far the pack is from the one that was fitted, in e-folds of a typical resistance.
+
+        Heat counts half, since it shrinks the drops that the errors are shares of.
+        Resistance beyond a fitted profile's counts too: it may be a cold that nothing measures.
+        """
+        beyond = chill(temperature_c) - chill(clip(temperature_c, *self._seen_c))
+        return max(beyond, -beyond / 2, state.fast if self._profile.fit else 0.0)
+
+    def unseen_load(self, load_a: float) -> float:
+        """By how many e-folds a load is harder than any that the profile has seen."""
+        return self._profile.e_folds_beyond(load_a, self._seen_a[1])
+
+    def kept(self, moved_soc: float, duration_s: float = 0.0) -> float:
+        """The correlation between the error now and the error after such a step."""
+        return math.exp(-moved_soc / self.misfit.memory_soc - duration_s / _MEMORY_S)
+
+    def sigma_v(self, state: State, by: State, temperature_c: float, past: Past) -> float:
+        """Of `State.error_v`. `by` has the voltage's slopes."""
+        misfit, chemistry, lasting_a = self.misfit, self._chemistry, state.branch3_a
+        fast_v, slow_v, fast_ohm = abs(by.fast), abs(by.slow), sum(by[AT.current_a : AT.branch3_a])
+        unseen_a = lasting_a - clip(lasting_a, *self._seen_a)
+        cold_v = _COLD_PER_FAST_DROP * fast_v + _COLD_PER_SLOW_DROP * slow_v
+        return math.hypot(
+            misfit.per_stated_error * self._profile.error_v.at(state.soc),
+            misfit.least_v,
+            _PER_DROP * (fast_v + slow_v),
+            _PER_DROP * fast_ohm * (state.branch2_a - lasting_a),
+            min(_PER_UNSEEN_DROP * abs(by.branch3_a * unseen_a), _MOST_UNSEEN_V),
+            chemistry.hysteresis_v * math.hypot(_PER_HYSTERESIS, _PER_UNTURNED * past.unturned),
+            self.novelty(state, temperature_c) * (chemistry.rest_error_v_per_e_fold + cold_v),
+        )
+
+    def drift(self, moved_soc: float, duration_s: float, load_a: float) -> Array:
+        """The variance that each state gains while so much charge moves, at about this load."""
+        variance = np.zeros(SIZE)
+        variance[AT.soc], variance[AT.fast] = _SOC_DRIFT**2 * moved_soc, _FAST_DRIFT**2 * moved_soc
+        slow_drift = math.hypot(
+            self.misfit.slow_drift, _DRIFT_PER_UNSEEN_LOAD * self.unseen_load(load_a)
+        )
+        variance[AT.slow] = slow_drift**2 * moved_soc
+        offset_a = _OFFSET_C_PER_HOUR * self._profile.capacity_ah
+        variance[AT.offset_a] = offset_a**2 * duration_s / 3600
+        return variance
+
+    def hidden_soc(self, soc: float, surface_soc: float, past: Past) -> float:
+        fit = self._profile.fit
+        learned = _PER_LEARNED_AXIS * ((fit and fit.capacity_log_sigma) or 0.0)
+        knee_soc = min(_KNEE_PER_RESIDUAL_V * fit.residual_v if fit else 1.0, _MOST_KNEE_SOC)
+        return math.hypot(
+            _AXIS_SOC,
+            math.hypot(_AXIS_SOC, learned) * (1 + KNEE_SOC - soc),
+            _PER_DEPLETION * (soc - surface_soc),
+            knee_soc * math.exp(-max(surface_soc, 0.0) / KNEE_SOC),
+            _SOC_PER_HYSTERESIS_V * self._chemistry.hysteresis_v,
+            _SOC_PER_NOVELTY * past.worked_beyond,
+        )

@@ -1,0 +1,77 @@
+"""Which lane is published, and how the lanes and the hypotheses feed one another.
+
+All are rows of one bank. The fused lane's hypotheses come first. After them come the lane that
+goes by the voltage alone, and the lane that goes by the count alone.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hybat.arrays import Array
+from hybat.estimation.lanes.hypotheses import AT_THE_START, IN_FLIGHT, SOUND
+from hybat.sensing import trust
+from hybat.sensing.trust import Trust
+
+FUSED = len(AT_THE_START) + len(IN_FLIGHT)
+BY_VOLTAGE, BY_COUNT, ROWS = FUSED, FUSED + 1, FUSED + 2
+ONSETS = slice(len(AT_THE_START), FUSED)
+
+_IS_SOUND = np.arange(ROWS) < SOUND
+_ONE_IN_FORTY = 0.025  # what the band leaves out on each side, and so need not make room for
+_PER_HOUR = np.array([fault.chance for fault in IN_FLIGHT])
+_ONSET_S = 20.0  # after which a fault that has begun is a part of the first hypothesis
+_FOLLOW_S = 30.0  # longer than a monitor takes to grow suspicious
+_LOST = 1e-9  # a hypothesis with less weight gives way to the published one
+
+
+def standby(doubts: Trust) -> int | None:
+    """The lane that has not heard the sensor which lied, or None while the fused lane will do.
+
+    A reading that is missing or set aside has misled nobody, and the fused lane does without it.
+    """
+    if any(doubt in trust.CURRENT_HAS_LIED for doubt in doubts):
+        return BY_VOLTAGE
+    return BY_COUNT if trust.VOLTAGE_STUCK in doubts or trust.OFF_THE_BUS in doubts else None
+
+
+def published(weights: Array, lane: int | None) -> Array:
+    """Each row's share in the estimate."""
+    shares: Array = np.maximum(weights - _ONE_IN_FORTY, 0.0) if lane is None else np.eye(ROWS)[lane]
+    shares[FUSED:] *= lane is not None
+    return shares / float(shares.sum())
+
+
+def followed(weights: Array, lane: int | None) -> Array:
+    """Each row's share in what the lanes that are not published follow.
+
+    A sensor that lies makes the faults likely before its monitor has found it out. So it is not
+    the estimate that is followed, but those hypotheses that take the sensors at their word.
+    """
+    return published(weights * _IS_SOUND / weights.dot(_IS_SOUND), lane)
+
+
+class Flows(NamedTuple):
+    """Where the weights go in one block."""
+
+    kept: Array  # the share of each column's weight that each row has after it
+    following: Array  # the share of its own weight that each row takes from those it follows
+    begun: Array  # the weight that it takes from the estimate: the chance that its fault has begun
+
+
+@lru_cache(16)
+def flows(duration_s: float, is_fused: bool, is_calm: bool) -> Flows:
+    """A lane that is not published follows the one that is, at a distance.
+
+    So it has that one's resistance and charge from before any doubt. It stops following while a
+    monitor is suspicious and has not yet decided.
+    """
+    following = np.full(ROWS, -math.expm1(-duration_s / _FOLLOW_S) * (is_calm or not is_fused))
+    following[:FUSED] *= not is_fused
+    kept, begun = np.diag(1 - following), np.full(ROWS, _LOST)
+    kept[0, ONSETS] = settled = kept.diagonal()[ONSETS] * -math.expm1(-duration_s / _ONSET_S)
+    kept[ONSETS, ONSETS] -= np.diag(settled)
+    begun[ONSETS] += _PER_HOUR * duration_s / 3600
+    return Flows(kept, following, begun)

@@ -1,0 +1,116 @@
+"""The steps of an unscented Kalman filter, for many hypotheses at once.
+
+Over the states' own doubt the model is as good as linear, but for the OCV curve. So sigma points
+go along the surface SOC alone, and slopes carry the rest: the marginalised unscented transform.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybat.arrays import Array
+from hybat.battery.model import CellModel
+from hybat.battery.profile import Profile
+from hybat.estimation.filters.base import Observation
+from hybat.estimation.lanes.cell import AT, SIZE, Gaussian, State, Terminal, slopes
+from hybat.sensing.block import Block
+
+_SPREAD = 3  # the sigma points' squared distance, at which they match a Gaussian's fourth moment
+_POINTS = np.array([[-1.0], [0.0], [1.0]])
+_LEAST_SPAN_SOC = 0.01  # so that a sure hypothesis does not take a knot of the curve for a bend
+_UNDRIVEN = [1.0] * (SIZE - AT.offset_a - 1)  # the states that a step leaves as they are
+
+
+class Step(NamedTuple):
+    """One block. A hypothesis that does not use the reading goes on at its own current."""
+
+    block: Block
+    read_a: float
+    uses_reading: Array  # 1 or 0 for each hypothesis
+    sigma_a: float  # by which that current may have changed
+    fade: float  # what is left of the model's error after it
+    drift: Array  # the variance that each state gains in it
+
+
+class Reading(NamedTuple):
+    """What each hypothesis expects of a measurement."""
+
+    expected: Array
+    slopes: Array  # a row for each state
+    bend: Array | float = 0.0  # the variance that the slopes leave out
+
+
+def advanced(profile: Profile, before: Gaussian, step: Step) -> tuple[Gaussian, State]:
+    """The hypotheses at the block's end, and their states as of when its voltage was read."""
+    cell, block, one_c, mean = profile.cell, step.block, profile.capacity_ah, before.mean
+    by_current = np.zeros_like(mean)  # the true current's slopes
+    per_read = np.exp(mean[:, AT.gain]) * step.uses_reading
+    by_current[:, AT.gain] = measured_a = per_read * (step.read_a - mean[:, AT.offset_a])
+    by_current[:, AT.offset_a], by_current[:, AT.current_a] = -per_read, 1 - step.uses_reading
+    current_a = measured_a + by_current[:, AT.current_a] * mean[:, AT.current_a]
+
+    # Each state keeps a share of itself, and gains so much for each ampere.
+    soc, read_s = mean.item(0, AT.soc), block.duration_s - block.voltage_age_s
+    branches, early = cell.kept(soc, block.duration_s), cell.kept(soc, read_s)
+    kept = np.array([1.0, 0.0, *branches, *_UNDRIVEN, step.fade])
+    per_a = np.empty_like(mean)
+    per_a[:], per_a[:, AT.error_v] = 1 - kept, 0.0
+    per_a[:, AT.soc] = soc_per_a = np.exp(mean[:, AT.rate]) * (-block.duration_s / (3600 * one_c))
+    after = kept * mean + per_a * current_a[:, None]
+    after[:, AT.soc] += soc_per_a * cell.loss_a(step.read_a, one_c)
+
+    by = per_a[:, :, None] * by_current[:, None, :] + np.diag(kept)
+    by[:, AT.soc, AT.rate] = soc_per_a * current_a
+    covariance = before.covariance.copy()
+    covariance[:, AT.current_a, AT.current_a] += step.sigma_a**2
+    unread = [(then - end) / (1 - end or 1.0) for then, end in zip(early, branches, strict=True)]
+    to_come = [block.voltage_age_s / (block.duration_s or 1.0), 0.0, *unread]
+    when_read = after - (after - mean) * [*to_come, *[0.0] * (SIZE - len(to_come))]
+    covariance = by @ covariance @ by.transpose(0, 2, 1) + np.diag(step.drift)
+    return Gaussian(after, covariance), State._make(when_read.T)
+
+
+def voltage_reading(
+    cell: CellModel, state: State, at: Terminal, covariance: Array, seen: Observation
+) -> Reading:
+    """Of uneven cells through the divider, with the curve's bend over the surface SOC's doubt."""
+    along = np.zeros(covariance.shape[:-1])
+    along[:, AT.soc] = 1.0
+    along[:, AT.branch3_a] = per_a = at.slow_scale * -at.elements.depletion_per_a
+    along[:, AT.slow] = per_a * state.branch3_a
+    variance = (along[:, None] @ covariance @ along[..., None]).ravel()
+    apart = np.sqrt(_SPREAD * abs(variance) + _LEAST_SPAN_SOC**2)
+    below_v, middle_v, above_v = cell.open_circuit_v(at.surface_soc + _POINTS * apart)
+    bend_v = (above_v + below_v - 2 * middle_v) / (2 * _SPREAD)
+    by = slopes(cell, state, at, (above_v - below_v) / (2 * apart))
+    by[AT.divider] = true_v = at.voltage_v + bend_v
+    uneven_v = seen.imbalance.drop_v(seen.block.voltage_v, at.fast_drop_v.item(0))
+    return Reading(true_v * (1 + state.divider) - uneven_v, by, (_SPREAD + 1) * bend_v * bend_v)
+
+
+def corrected(
+    before: Gaussian, reading: Reading, innovation: Array, noise: Array | float
+) -> tuple[Gaussian, Array]:
+    """Also gives the variance that each hypothesis's own doubt gave its expectation.
+
+    `noise` is the measurement's variance. An infinite one leaves a hypothesis as it is.
+    """
+    by = reading.slopes.T[..., None]
+    cross = before.covariance @ by
+    row = cross.transpose(0, 2, 1)
+    spread = abs(row @ by).ravel() + reading.bend
+    gain = cross / (spread + noise)[:, None, None]
+    mean = before.mean + gain[..., 0] * innovation[:, None]
+    return Gaussian(mean, before.covariance - gain @ row), spread
+
+
+def mixed(parts: Gaussian, shares: Array) -> Gaussian:
+    """A Gaussian for each row of `shares`, with the moments of that mixture of the parts."""
+    mean = shares @ parts.mean
+    squares = (parts.covariance + outer(parts.mean)).reshape(len(parts.mean), -1)
+    return Gaussian(mean, (shares @ squares).reshape(-1, SIZE, SIZE) - outer(mean))
+
+
+def outer(vectors: Array) -> Array:
+    products: Array = vectors[:, :, None] @ vectors[:, None, :]
+    return products

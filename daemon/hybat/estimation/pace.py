@@ -1,0 +1,71 @@
+"""Stepping the lanes only as often as something happens, since a step costs more than all else.
+
+Blocks that are alike are taken together, and meanwhile the estimate goes on by the count.
+"""
+
+from statistics import fmean
+
+from msgspec.structs import replace
+
+from hybat.estimation.filters.base import Estimate, Observation
+from hybat.estimation.knee import Knee
+from hybat.estimation.lanes.lanes import Lanes
+
+# A step is due after so much time or charge, or once the current has moved by so much.
+_MOST_S, _MOST_SOC, _MOST_CHANGE_C = 5.0, 0.003, 1.0
+
+
+class Paced:
+    def __init__(self, lanes: Lanes) -> None:
+        self.lanes, self.knee = lanes, Knee()
+        self._pending: list[Observation] = []
+        self._last: tuple[Observation, Estimate] | None = None
+
+    def step(self, now: Observation) -> Estimate:
+        block, pending = now.block, self._pending
+        if self._last is None:
+            return self._take([now])
+        (before, mean), one_c = self._last, self._last[1].capacity_ah
+        is_usual = block.has_current and not block.unseen_s and now.trust == before.trust
+        if not is_usual or abs(block.current_a - before.block.current_a) > _MOST_CHANGE_C * one_c:
+            if pending:
+                self._take(pending)
+            return self._take([now])
+        pending.append(now)
+        drawn_soc = _drawn_soc(pending, mean)
+        if abs(drawn_soc) >= _MOST_SOC or sum(each.block.duration_s for each in pending) >= _MOST_S:
+            return self._take(pending)
+        model_v = mean.model_voltage_v + block.voltage_v - before.block.voltage_v
+        return replace(mean, soc=mean.soc - drawn_soc, model_voltage_v=model_v)
+
+    def _take(self, together: list[Observation]) -> Estimate:
+        now = _as_one(together) if len(together) > 1 else together[0]
+        mean, seen = self.lanes.step(now), self.lanes.seen
+        self.knee = self.knee.after(
+            _drawn_soc(together, mean), -seen.unforeseen_v, seen.slopes.fast
+        )
+        last = together[-1]
+        mean = replace(
+            mean, model_voltage_v=seen.expected_v + last.block.voltage_v - now.block.voltage_v
+        )
+        self._last, self._pending = (last, mean), []
+        return mean
+
+
+def _drawn_soc(together: list[Observation], mean: Estimate) -> float:
+    offset_a = mean.current_offset_a or 0.0
+    drawn_as = sum((each.block.current_a - offset_a) * each.block.duration_s for each in together)
+    return drawn_as / (3600 * mean.capacity_ah)
+
+
+def _as_one(together: list[Observation]) -> Observation:
+    blocks, last = [each.block for each in together], together[-1]
+    durations_s, end_s = [block.duration_s for block in blocks], last.block.time_s
+    block = replace(
+        last.block,
+        duration_s=sum(durations_s),
+        voltage_age_s=fmean([end_s - b.time_s + b.voltage_age_s for b in blocks], durations_s),
+        voltage_v=fmean([block.voltage_v for block in blocks], durations_s),
+        current_a=fmean([block.current_a for block in blocks], durations_s),
+    )
+    return replace(last, block=block, blocks=len(together))

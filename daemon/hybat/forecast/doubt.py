@@ -1,0 +1,74 @@
+"""How far the voltage at some moment of a run may be off, and the state that would make it so.
+
+The filter's covariance is carried to that moment. It knows, for one, that a pack which is emptier
+than estimated must sag less to show the same voltage now, so that the two doubts partly cancel.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hybat.arrays import Array
+from hybat.estimation.lanes.cell import AT, Gaussian, State, slopes
+from hybat.estimation.lanes.model_error import Past
+from hybat.estimation.state import PackState
+from hybat.forecast.run import SIGMAS, Moment
+
+# The stated error of a curve is largest at its knee, where the doubts of the charge and of the
+# slow branch already count. This share of it is left for the shape alone.
+_SHAPE_SHARE = 0.2
+_SPAN_SOC = 0.02  # a fitted curve's wiggles are finer than this, and are not slope
+_LEAST_SLOPE_V = 0.1  # of a curve, for each unit of SOC
+# An unknown pack may be far better than a typical one. It is not far worse, or the aircraft that
+# was built around it could not hover. This is the most that one sigma adds to a scale's logarithm.
+_MOST_LOG_SIGMA = 0.3
+
+
+class Doubt(NamedTuple):
+    """`slopes` are those of the voltage then, by each state now."""
+
+    belief: Gaussian
+    slopes: Array
+
+    def worse(self) -> State:
+        """Of all states that lie `SIGMAS` from the estimate, the one that sags most by then."""
+        step = self.belief.covariance.dot(self.slopes) / (self._sigma_v or 1.0)
+        step[AT.fast : AT.divider] /= max(*abs(step[AT.fast : AT.cold]) / _MOST_LOG_SIGMA, 1.0)
+        return State._make((self.belief.mean - SIGMAS * step).tolist())
+
+    @property
+    def either_v(self) -> float:
+        """How far the voltage may be off, to the better side too."""
+        return SIGMAS * self._sigma_v
+
+    @property
+    def _sigma_v(self) -> float:
+        return math.sqrt(abs(self.belief.covariance.dot(self.slopes).dot(self.slopes)))
+
+
+def doubt_at(
+    state: PackState, then: Moment, load_log_sigma: float = 0.0, peak_sigma_v: float = 0.0
+) -> Doubt:
+    """The last two are the doubts of the load's mean, and of the drop in its peaks."""
+    cell, error = state.profile.cell, state.error
+    moved = then.drawn_ah / state.mean.capacity_ah
+    ocv_v, surface_soc = cell.open_circuit_v.at, then.mean.surface_soc
+    per_soc_v = (ocv_v(surface_soc + _SPAN_SOC) - ocv_v(surface_soc - _SPAN_SOC)) / (2 * _SPAN_SOC)
+    by, kept = slopes(cell, then.state, then.mean, per_soc_v), error.kept(abs(moved))
+    error_v = error.sigma_v(then.state, State(*by.tolist()), then.temperature_c, Past(unturned=0.0))
+    # What the state now does not fix of the voltage then counts as so much of the charge.
+    unfixed_v2 = (_SHAPE_SHARE * error_v) ** 2 * (1 - kept**2) + peak_sigma_v**2
+    ahead = error.drift(abs(moved), 0.0, then.current_a)
+    ahead[AT.soc] += unfixed_v2 / max(by[AT.soc], _LEAST_SLOPE_V) ** 2
+    ahead[AT.soc] += state.cells.soc_sigma.item(then.worst.number) ** 2
+    ahead[AT.gain] = load_log_sigma**2
+
+    branches = slice(AT.branch1_a, AT.offset_a)
+    remaining = np.array(cell.kept(then.state.soc, then.time_s))
+    per_a = by[AT.current_a] + by[branches].dot(1 - remaining)
+    by[AT.current_a], by[branches], by[AT.error_v] = 0.0, by[branches] * remaining, kept
+    by[AT.rate] = -by[AT.soc] * moved
+    by[AT.gain] = by[AT.rate] + per_a * then.state.current_a
+    by[AT.offset_a] = -by[AT.gain] / math.hypot(then.current_a, state.profile.capacity_ah / 10)
+    return Doubt(Gaussian(state.belief.mean, state.belief.covariance + np.diag(ahead)), by)

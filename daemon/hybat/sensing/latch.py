@@ -1,0 +1,35 @@
+"""The state of one channel, which moves only as the table below allows.
+
+A monitor reports events, and a block with no data has none to report. So a dropout cannot undo a
+verdict, and neither can anything else that fails to look.
+"""
+
+from typing import Literal, TypeAlias
+
+from hybat.snapshot import Doubt
+
+Health: TypeAlias = Literal["good", "doubted", "failed"]
+Event: TypeAlias = Literal["cleared", "suspected", "convicted"]
+
+_NEXT: dict[Health, dict[Event, Health]] = {
+    "good": {"cleared": "good", "suspected": "doubted", "convicted": "failed"},
+    "doubted": {"cleared": "good", "suspected": "doubted", "convicted": "failed"},
+    "failed": {"cleared": "good", "suspected": "failed", "convicted": "failed"},
+}
+
+
+class Latch:
+    """`cause` is what a failed channel was first convicted of. Any other has none."""
+
+    def __init__(self) -> None:
+        self.state: Health = "good"
+        self.cause: Doubt | None = None
+
+    def hear(self, event: Event, cause: Doubt | None = None) -> None:
+        self.state = _NEXT[self.state][event]
+        self.cause = (self.cause or cause) if self.state == "failed" else None
+
+    def weigh(self, evidence: float, cause: Doubt, clears_at: float = 0.0) -> None:
+        """For evidence that convicts at 1. Between the two marks, a conviction stands."""
+        is_clear = evidence <= clears_at
+        self.hear("convicted" if evidence >= 1 else "cleared" if is_clear else "suspected", cause)

@@ -1,0 +1,100 @@
+"""Each block against those before it: the verdict on the pack's voltage and current."""
+
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from hybat.battery.model import REFERENCE_TEMPERATURE_C
+from hybat.battery.profile import Profile
+from hybat.sample import Sample
+from hybat.sensing import trust
+from hybat.sensing.block import Block
+from hybat.sensing.bus import Bus
+from hybat.sensing.lmrls import Identification, Lmrls, step_resistance_ohm
+from hybat.sensing.presence import Presence
+from hybat.sensing.response import Resistance, Response
+from hybat.snapshot import Doubt
+
+_UNSETTLED = {"sinking": trust.VOLTAGE_SINKING, "unsettled": trust.VOLTAGE_JUMPED}
+
+
+class Judged(NamedTuple):
+    """The block has no current if that has failed."""
+
+    block: Block
+    doubts: list[Doubt]
+    identification: Identification | None
+    is_new_pack: bool
+
+
+class Monitors:
+    def __init__(self, profile: Profile, bus: Bus) -> None:
+        self._profile, self._bus = profile, bus
+        self.response, self._presence = Response(profile), Presence(profile)
+        self._lmrls = Lmrls(profile.capacity_ah)
+        self.identified: Identification | None = None  # the last that was, of this pack
+        self.resistance = self._resistance_at(None)
+        self._is_off_the_bus = False
+
+    def resume(self, doubts: trust.Trust) -> None:
+        """A failed current has to prove itself again, and a frozen voltage has to move."""
+        self._is_off_the_bus = trust.OFF_THE_BUS in doubts
+        for doubt in doubts:
+            if doubt == trust.VOLTAGE_STUCK:
+                self.response.voltage.hear("convicted", doubt)
+            else:
+                self.response.convict(trust.CURRENT_UNANSWERED if self._is_off_the_bus else doubt)
+
+    def judge(self, block: Block, read: Sample, was_absent: bool) -> Judged:
+        response, was_lied_to = self.response, self.response.current.cause is not None
+        resistance = self.resistance = self._resistance_at(block.temperature_c)
+        if not block.has_current or was_lied_to or block.follows_break:
+            self._presence.forget()
+        is_armed = read.flight_state not in (None, "disarmed")
+        found = self._presence.check(
+            block, resistance.most_ohm, is_armed=is_armed, was_absent=was_absent
+        )
+        if found == "changed" or block.follows_break:
+            self._lmrls, self.identified = Lmrls(self._profile.capacity_ah), None
+        if found != "same":
+            response.skip()
+        if not (unsettled := _UNSETTLED.get(found)):
+            response.check(block, resistance, is_flying=is_armed)
+        if block.has_current:
+            self._look_at_the_bus(block, was_lied_to)
+
+        cause = trust.OFF_THE_BUS if self._is_off_the_bus else response.current.cause
+        doubts = [doubt for doubt in (unsettled or response.voltage.cause, cause) if doubt]
+        blind = replace(block, has_current=False, current_a=0.0) if doubts else block
+        identification = self._lmrls.update(blind, self._ocv_change_v(blind))
+        self.identified = identification or self.identified
+        believed = blind if cause in trust.CURRENT_HAS_LIED else block
+        return Judged(believed, doubts, identification, found == "changed")
+
+    def _look_at_the_bus(self, block: Block, was_lied_to: bool) -> None:
+        """A current that stops answering is true if the generator has taken its whole load."""
+        self._is_off_the_bus = (
+            self.response.current.state == "failed"
+            and (self._is_off_the_bus or not was_lied_to)
+            and block.cell_voltages_v is None  # taps that follow the bus show that it is there
+            and self._bus.carries_the_load(block, self._is_off_the_bus)
+        )
+        if self.response.current.state == "good":
+            self._bus.note_the_load(block)
+
+    def _resistance_at(self, temperature_c: float | None) -> Resistance:
+        """At half charge. The monitors allow for far more than the rest of the curve changes."""
+        cell, found = self._profile.cell, self.identified
+        at_c = REFERENCE_TEMPERATURE_C if temperature_c is None else temperature_c
+        load_a = (found.current_a, found.swing_a) if found else (0.0, self._profile.capacity_ah)
+        ohm = step_resistance_ohm(cell.linearised(0.5, cell.elements(0.5, 0.0, at_c), *load_a))
+        # Until it has been identified, the pack may be of a racing grade.
+        least_ohm, likely_ohm = (found.step_ohm, found.step_ohm) if found else (ohm / 2, ohm)
+        return Resistance(min(least_ohm, ohm), likely_ohm, max(likely_ohm, ohm), likely_ohm / ohm)
+
+    def _ocv_change_v(self, block: Block) -> float:
+        """How far the block's charge moves the open-circuit voltage, where the pack seems to be."""
+        cell = self._profile.cell
+        soc = cell.soc_at(block.voltage_v + self.resistance.likely_ohm * block.current_a)
+        drawn = block.current_a * block.duration_s / (3600 * self._profile.capacity_ah)
+        return cell.ocv_v.at(soc - drawn) - cell.ocv_v.at(soc)

@@ -1,0 +1,30 @@
+"""One sample that leaps in a single channel is a glitch, unless the next one bears it out."""
+
+from hybat.battery.profile import Profile
+from hybat.sample import Sample
+from hybat.sensing.block import BLOCK_PERIOD_S
+from hybat.sensing.trust import RESISTANCE_SPAN
+
+_LEAP_V, _LEAP_C = 0.15, 2.0  # of a cell's voltage and of the current; noise is far smaller
+
+
+class Spikes:
+    """A true step that one channel reports late loses its first sample, and nothing more."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._ohm, self._leap_v = profile.resistance_ohm, _LEAP_V * profile.cells
+        self._leap_a = _LEAP_C * profile.capacity_ah
+        self._last: Sample | None = None
+
+    def passes(self, sample: Sample) -> bool:
+        last, self._last = self._last, sample
+        if last is None or not 0 < sample.time_s - last.time_s < BLOCK_PERIOD_S:
+            return True
+        fall_v = (last.voltage_v or 0.0) - (sample.voltage_v or 0.0)
+        rise_a = (sample.current_a or last.current_a or 0.0) - (last.current_a or 0.0)
+        due_v = self._ohm * rise_a
+        is_unexplained = abs(fall_v) > self._leap_v + RESISTANCE_SPAN * abs(due_v)
+        is_unanswered = abs(rise_a) > self._leap_a and fall_v / due_v < RESISTANCE_SPAN**-2
+        if is_unexplained or is_unanswered:
+            self._last = None  # whatever comes next is believed
+        return self._last is not None
