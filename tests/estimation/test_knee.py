@@ -1,0 +1,48 @@
+"""One weak cell in a known pack that has no taps, so that only the total can show it."""
+
+from dataclasses import replace
+
+import pytest
+
+from hybat.mission.alarms import ALARMS
+from support.rigs import estimate
+from support.twins import calibrated, flown
+
+PROFILE = calibrated("lipo")
+
+
+def hover(cells, rate_c, soc, weak_soc):
+    """The snapshots until the weak cell collapses, at 2.5 V."""
+    rates_c = [0.0] * 10 + [rate_c] * 1000
+    weak = flown(PROFILE.cell, rates_c, weak_soc, until_soc=-1.0).samples
+    others = flown(PROFILE.cell, rates_c[: len(weak)], soc, until_soc=-1.0).samples
+    samples = [
+        other._replace(voltage_v=one.voltage_v + (cells - 1) * other.voltage_v)
+        for one, other in zip(weak, others, strict=True)
+    ]
+    return estimate(replace(PROFILE, cells=cells), samples)
+
+
+def critical_s(snapshots):
+    """How long before the end each snapshot with a critical alarm came."""
+    return [
+        snapshots[-1].time_s - now.time_s
+        for now in snapshots
+        if any(ALARMS[code].level == "critical" for code in now.alarms)
+    ]
+
+
+@pytest.mark.parametrize(("cells", "rate_c"), [(3, 4.0), (4, 4.0), (6, 3.0)])
+def test_a_weak_cell_is_a_critical_alarm_15_s_before_it_collapses(cells, rate_c):
+    snapshots = hover(cells, rate_c, soc=0.7, weak_soc=0.35)
+    warned_s = critical_s(snapshots)
+    assert warned_s[-16:] == list(range(15, -1, -1))
+    assert warned_s[0] < 90
+    assert snapshots[-1].voltage_v > 3.1 * cells, "the total is still over its cut-off"
+    assert snapshots[-16].time_to_empty_s < 60
+
+
+@pytest.mark.parametrize(("cells", "rate_c"), [(3, 4.0), (6, 5.0)])
+def test_a_sound_pack_has_none_until_it_is_nearly_empty(cells, rate_c):
+    first_s = critical_s(hover(cells, rate_c, soc=0.5, weak_soc=0.5))[0]
+    assert 15 <= first_s < 0.15 * 3600 / rate_c
