@@ -42,7 +42,7 @@ def test_it_shows_the_knee_and_the_heat_and_a_second_one_keeps_the_curve():
     assert max(s.current_a for s in rig.samples) == pytest.approx(75, abs=6)
     assert first.fit.knee_current_a > 50
     assert abs(hover(first)[0]) < 0.05
-    assert hover(LABEL)[2] < hover(first)[2] < 1
+    assert max(hover(LABEL)[2], 0.7) < hover(first)[2] < 1
     assert abs(hover(first)[1]) < 3
 
     rig = rig_for(resistance_scale=1.5, unevenness=0.0)

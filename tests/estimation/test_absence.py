@@ -67,3 +67,20 @@ def test_a_fuller_one_that_is_swapped_in_across_a_reboot_is_not_given_the_saved_
     memory = replace(just_landed(LABEL).engine.memory(), missed_s=30.0)
     sortie = Sortie(LABEL, soc=soc, period_s=1.28, engine={"memory": memory})
     assert sortie.run(5, 0.3, state="disarmed")[0].soc == pytest.approx(soc, abs=0.04)
+
+
+def test_after_an_absence_at_rest_the_band_makes_room_for_another_pack():
+    """With only a label, a full pack's voltage could be that of the last one, recovered."""
+    sortie = just_landed(LABEL)
+    sortie.time_s += 120
+    sortie.swap(soc=0.9)
+    now = sortie.run(60, 0.3, state="disarmed")[-1]
+    assert abs(now.soc - 0.9) < 2 * now.soc_sigma
+
+
+@pytest.mark.parametrize("name", ["coulomb", "ukf"])
+def test_a_published_filter_takes_no_saved_charge_that_the_voltage_denies(big_profile, name):
+    memory = replace(just_landed(big_profile).engine.memory(), missed_s=300.0)
+    options = {"memory": memory, "filter_name": name}
+    sortie = Sortie(big_profile, soc=0.95, period_s=1.28, engine=options)
+    assert sortie.run(5, 0.3, state="disarmed")[0].soc == pytest.approx(0.95, abs=0.03)

@@ -42,6 +42,12 @@ def test_a_weak_cell_is_a_critical_alarm_15_s_before_it_collapses(cells, rate_c)
     assert snapshots[-16].time_to_empty_s < 60
 
 
+@pytest.mark.parametrize(("cells", "rate_c", "weak_soc"), [(4, 3.0, 0.3), (3, 4.0, 0.3)])
+def test_the_alarm_stands_until_the_collapse(cells, rate_c, weak_soc):
+    warned_s = critical_s(hover(cells, rate_c, soc=0.7, weak_soc=weak_soc))
+    assert warned_s[-41:] == list(range(40, -1, -1))
+
+
 @pytest.mark.parametrize(("cells", "rate_c"), [(3, 4.0), (6, 5.0)])
 def test_a_sound_pack_has_none_until_it_is_nearly_empty(cells, rate_c):
     first_s = critical_s(hover(cells, rate_c, soc=0.5, weak_soc=0.5))[0]

@@ -77,7 +77,7 @@ def test_a_long_light_load_says_less_of_the_hover_than_a_short_hard_one(big_prof
         while sortie.time_s < seconds:
             for current_a in 0.0, high_a, 0.0, -min(high_a, 16.0):
                 sortie.run(8, current_a)
-        return sortie.engine._lookahead.state.belief.sigma(AT.fast)
+        return sortie.engine._lookahead.state.belief.sigma(AT.gain, AT.fast)
 
     assert doubt_after(60, 96.0) < 0.7 * doubt_after(1200, 4.0)
 

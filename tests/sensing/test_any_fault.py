@@ -73,8 +73,8 @@ def test_hybat_stays_near_the_truth_or_says_that_it_does_not_know(
     patrol.sensor = corrupting(channel, corruption, onset_s, 60.0, seed)
     patrol.fly(420, supply=lambda load_a: (load_a, 10.0))
     for now, truth in zip(patrol.snapshots, patrol.truths, strict=True):
-        is_unsure = now.soc is None or now.doubts or 2 * now.soc_sigma > abs(now.soc - truth)
-        assert is_unsure or -0.2 < now.soc - truth < 0.12, now.time_s
+        is_unsure = now.soc is None or 2 * now.soc_sigma > abs(now.soc - truth)
+        assert is_unsure or abs(now.soc - truth) < 0.12, now.time_s
 
 
 @settings(max_examples=15, phases=[Phase.generate])  # to shrink a flight takes minutes

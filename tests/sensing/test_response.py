@@ -1,7 +1,9 @@
 """Sensors that fail where no change of load gives them away, and verdicts that must last."""
 
+import numpy as np
 import pytest
 
+from hybat.sensing.lmrls import Lmrls
 from support.aircraft import Sortie
 from support.patrol import HOVER_A, LABEL, Patrol
 
@@ -62,3 +64,22 @@ def test_a_dropout_after_a_dead_current_sensor_does_not_make_the_charge_jump(
     assert all("current_untrusted" in now.alarms for now in [before, *after])
     truths = patrol.truths[-len(after) :]
     assert [now.soc - error for now in after] == pytest.approx(truths, abs=0.005)
+
+
+@pytest.mark.parametrize(("hover_a", "after_s"), [(60.0, 300), (30.0, 600), (90.0, 100)])
+def test_a_sensor_that_dies_late_in_a_calm_hover_is_noticed(hover_a, after_s):
+    sortie = Sortie(LABEL, soc=0.95, period_s=0.64)
+    sortie.run(10, 0.3, state="disarmed")
+    sortie.run(after_s, hover_a, state="cruise")
+    sortie.sensor = lambda sample: sample._replace(current_a=sample.current_a - hover_a)
+    assert "current_untrusted" in sortie.run(15, hover_a, state="cruise")[-1].alarms
+
+
+def test_a_breakdown_of_the_monitors_arithmetic_costs_no_estimate(monkeypatch):
+    patrol = Patrol(LABEL)
+    patrol.fly(20)
+    with monkeypatch.context() as broken:
+        broken.setattr(Lmrls, "update", lambda *_: np.log(np.zeros(1)))
+        during = patrol.fly(5)
+    assert {(now.soc is None, now.doubts) for now in during + patrol.fly(20)} == {(False, ())}
+    assert abs(patrol.error) < 2 * patrol.now.soc_sigma

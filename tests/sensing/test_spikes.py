@@ -28,7 +28,7 @@ def after_one_sample(period_s, **misread):
 @pytest.mark.parametrize("period_s", [0.2, 1.0])
 @pytest.mark.parametrize(
     ("channel", "value"),
-    [("current_a", 300.0), ("current_a", 0.5), ("voltage_v", 36.0), ("voltage_v", 52.0)],
+    [("current_a", a) for a in (300.0, 0.5, 0.0)] + [("voltage_v", v) for v in (36.0, 52.0)],
 )
 def test_one_bad_sample_does_not_move_the_time_left(channel, value, period_s):
     sound, shaken = after_one_sample(period_s), after_one_sample(period_s, **{channel: value})

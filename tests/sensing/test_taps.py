@@ -131,3 +131,13 @@ def test_a_cell_that_is_only_at_the_tolerance_is_not_odd(monkeypatch):
     monkeypatch.setattr("hybat.sensing.taps._ODD_CELL_V", 0.125)  # which a float holds exactly
     assert loose_cells((3.75, 3.75, 3.75, 3.625, 3.0), 18.75) == [5]
     assert loose_cells((3.25, 4.25, 3.75, 3.75, 3.875), 18.875) == [1, 2]
+
+
+def test_a_total_that_leaps_while_the_cells_stand_gives_way_to_them(seen_whole):
+    for pack_v in 7.5, 14.0:
+        assert seen_whole.check(EVEN, pack_v) == (EVEN, PACK_V, [VOLTAGE_OFF_THE_TAPS])
+
+
+def test_a_total_that_sinks_under_frozen_taps_is_believed(seen_whole):
+    for pack_v in 14.0, 12.0, 10.0:
+        assert seen_whole.check(EVEN, pack_v) == ((), pack_v, [VOLTAGE_OFF_THE_TAPS])

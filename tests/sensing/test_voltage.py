@@ -78,10 +78,20 @@ def test_a_cell_that_the_total_lacks_too_has_collapsed_and_the_autopilot_hears_i
 def test_a_total_that_is_off_the_taps_is_doubted_and_requests_nothing():
     patrol = Patrol(LABEL, taps=True)
     patrol.fly(20)
+    patrol.misread(voltage_v=lambda true_v: 0.85 * true_v)
+    patrol.fly(2)
     patrol.misread(voltage_v=lambda true_v: 0.7 * true_v)
     now = patrol.fly(15)[-1]
     assert {"sensor_implausible", "voltage_low"} <= set(now.alarms)
     assert "voltage_low" in now.doubted_alarms
+
+
+def test_a_total_that_leaps_away_from_the_taps_is_doubted_and_costs_no_charge():
+    patrol = Patrol(LABEL, taps=True)
+    patrol.fly(20)
+    patrol.misread(voltage_v=lambda true_v: 0.7 * true_v)
+    assert patrol.fly(30)[-1].alarms == ("sensor_implausible",)
+    assert abs(patrol.error) < 0.03
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,7 @@ def fit_flights(jobs: Sequence[Job], choices: Choices, battery: Battery, out: Pa
         old = load_learned(out, label)
         lesson = learn_from(flights, label, old or label, step)
     warnings += [f"left out: {failure}" for failure in failures] + lesson.left_out
+    warnings += lesson.collapses
     return Taught(lesson, label, old, assumptions, warnings)
 
 

@@ -15,6 +15,7 @@ from hybat.estimation.filters.base import Estimate, Imbalance
 from hybat.estimation.lanes.cell import Gaussian
 from hybat.estimation.lanes.unscented_bank import Reading, corrected
 from hybat.sensing.block import Block
+from hybat.sensing.trust import KNEE_SOC
 
 # The states: SOC, relative rate of SOC, relative resistance, and an error of the curve or the
 # tap, in units of its own standard deviation.
@@ -90,7 +91,7 @@ class Balance:
         if block.cell_voltages_v is not None:
             drop_v = (mean.circuit.r0_ohm + mean.circuit.r1_ohm) * block.current_a
             self._catch_outliers(block.cell_voltages_v, mean.surface_soc, drop_v)
-            self._correct(block.cell_voltages_v, mean.surface_soc, drop_v)
+            self._correct(block.cell_voltages_v, mean, drop_v)
         soc, rate, resistance, _ = self._state.T
         self._curvature_v = self._bend_v(mean.surface_soc + soc)
         return Cells(
@@ -114,10 +115,14 @@ class Balance:
         )
 
     def _catch_outliers(self, cell_voltages_v: Array, surface_soc: float, drop_v: float) -> None:
-        """A cell far outside the prior would otherwise be approached over minutes."""
-        ocv_v = self._ocv_v(surface_soc + self._state[:, _SOC])
+        """A cell far outside the prior would otherwise be approached over minutes.
+
+        One that is known to be deep in its knee is none: there the curve itself is that far off.
+        """
+        ocv_v = self._ocv_v(soc := surface_soc + self._state[:, _SOC])
         apart_v = cell_voltages_v - ocv_v
         apart_v -= _mean(apart_v)
+        apart_v *= (soc > KNEE_SOC / 2) | (apart_v > 0)
         if abs(apart_v).max() > _OUTLIER_V + _OUTLIER_PER_DROP * abs(drop_v):
             index = abs(apart_v).argmax()
             own_v = apart_v[index] - np.delete(apart_v, index).mean()
@@ -125,9 +130,10 @@ class Balance:
             self._state[index, _SOC] = self._soc_at(wanted_v) - surface_soc
             self._covariance[index, _SOC, _SOC] += _INITIAL_SIGMA[_SOC] ** 2
 
-    def _correct(self, cell_voltages_v: Array, surface_soc: float, drop_v: float) -> None:
-        difference, _, resistance, error = self._state.T
-        soc = surface_soc + difference
+    def _correct(self, cell_voltages_v: Array, mean: Estimate, drop_v: float) -> None:
+        """A smaller cell works harder, so its surface runs further ahead of its bulk."""
+        difference, rate, resistance, error = self._state.T
+        soc = mean.surface_soc + difference - rate * (mean.soc - mean.surface_soc)
         span = np.maximum(np.sqrt(self._covariance[:, _SOC, _SOC]), _MIN_SLOPE_SPAN)
         below_v, ocv_v, above_v = self._ocv_v(np.array([soc - span, soc, soc + span]))
         measured_v = cell_voltages_v - _mean(cell_voltages_v)

@@ -31,7 +31,7 @@ class Limits(NamedTuple):
     doubt: Doubt
 
 
-# The logarithm of the charge that goes for each that is counted. Wear explains up to a fifth.
+# The logarithm of the charge that goes for each that is counted. Usual wear explains a fifth.
 _TOO_LOW, _TOO_HIGH = Limits(0.1, 0.24, trust.COUNT_TOO_LOW), Limits(0.2, 0.3, trust.COUNT_TOO_HIGH)
 _DIVIDER = Limits(0.008, 0.01, trust.VOLTAGE_MISSCALED)
 

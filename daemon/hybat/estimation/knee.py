@@ -13,6 +13,8 @@ _NEAR_SOC, _FAR_SOC = 0.004, 0.015  # the two lags whose difference is the fall'
 _STEEP_V_PER_SOC = 1.25  # more than two sound cells' curves differ by, above their own knees
 _GROWING_SOC = 0.016  # a step of resistance seems to steepen too, but for less than this
 _E_FOLD_SOC = 0.015  # over which a cell's own knee steepens by a factor of e
+# Once the lanes have explained the fall away, it seems to have ended. A knee stands so much longer.
+_STANDS_SOC = 2 * _FAR_SOC
 
 
 class Knee(NamedTuple):
@@ -24,6 +26,8 @@ class Knee(NamedTuple):
     far_drop_v: float = 0.0
     earlier_v_per_soc: float = 0.0
     grown_soc: float = 0.0
+    shown_v_per_soc: float = 0.0  # the steepest, while it stands
+    standing_soc: float = 0.0
 
     @property
     def v_per_soc(self) -> float:
@@ -33,7 +37,7 @@ class Knee(NamedTuple):
 
     @property
     def shows(self) -> bool:
-        return self.grown_soc >= _GROWING_SOC and self.v_per_soc >= _STEEP_V_PER_SOC
+        return self.standing_soc > 0
 
     def after(self, drawn_soc: float, fall_v: float, drop_v: float) -> "Knee":
         """`fall_v` is how much further the voltage fell than the model has it."""
@@ -41,7 +45,7 @@ class Knee(NamedTuple):
             return Knee(near_drop_v=drop_v, far_drop_v=drop_v)
         near, far = math.exp(-drawn_soc / _NEAR_SOC), math.exp(-drawn_soc / _FAR_SOC)
         is_growing = self.v_per_soc > max(self.earlier_v_per_soc, _STEEP_V_PER_SOC / 4)
-        return Knee(
+        now = Knee(
             near * (self.near_v + fall_v),
             far * (self.far_v + fall_v),
             drop_v + near * (self.near_drop_v - drop_v),
@@ -49,10 +53,15 @@ class Knee(NamedTuple):
             lagged(self.earlier_v_per_soc, self.v_per_soc, drawn_soc / _NEAR_SOC),
             max(self.grown_soc + drawn_soc * (1 if is_growing else -2), 0.0),
         )
+        is_seen = now.grown_soc >= _GROWING_SOC and now.v_per_soc >= _STEEP_V_PER_SOC
+        return now._replace(
+            shown_v_per_soc=max(self.shown_v_per_soc * self.shows, now.v_per_soc),
+            standing_soc=_STANDS_SOC if is_seen else self.standing_soc - drawn_soc,
+        )
 
     def soc_left(self, spare_v: float, haste: float = 1.0) -> float:
         """Until the fall has used up `spare_v`, if it steepens `haste` times as fast as usual."""
         if not self.shows:
             return math.inf
         e_fold_soc = _E_FOLD_SOC / haste
-        return e_fold_soc * math.log1p(max(spare_v, 0.0) / (self.v_per_soc * e_fold_soc))
+        return e_fold_soc * math.log1p(max(spare_v, 0.0) / (self.shown_v_per_soc * e_fold_soc))

@@ -13,7 +13,7 @@ from hybat.estimation.flight_memory import FlightMemory
 from hybat.sample import Sample
 from hybat.scalars import clip
 from hybat.sensing.block import BREAK_S, Block
-from hybat.sensing.trust import REST_C
+from hybat.sensing.trust import QUICKEST_SWAP_S, REST_C, SAME_PACK_ODDS
 
 _Soc: TypeAlias = Annotated[float, Meta(ge=-0.1, le=1.1)]
 _Sigma: TypeAlias = Annotated[float, Meta(gt=0, le=10)]
@@ -21,9 +21,7 @@ _Size: TypeAlias = Annotated[float, Meta(gt=0, le=1e6)]
 _Amperes: TypeAlias = Annotated[float, Meta(ge=-1e7, le=1e7)]
 
 _UNSEEN_S = 15.0  # from the last save to the first sample, where no clock tells
-_QUICKEST_SWAP_S = 10.0  # and less than a boot, after which the time may be far longer
-# That it is the same pack, before its voltage is seen: where a swap was possible, and where not.
-_ODDS, _ODDS_IN_FLIGHT = 9.0, 999.0
+_ODDS_IN_FLIGHT = 999.0  # that it is the same pack, where no swap was possible
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,8 +72,9 @@ class Memory:
         """That this is the same pack, for the first voltage to weigh. None for another kind.
 
         A pack that is in use at both ends of a short absence was in use throughout. Any other was
-        switched off, and gave nothing meanwhile. Two packs at rest can have one voltage, so all
-        but the SOC is kept only in flight. Nor may a past load explain away an emptier pack.
+        switched off within seconds, and gave nothing after that. Two packs at rest can have one
+        voltage, so all but the SOC is kept only in flight. Nor may a past load explain away an
+        emptier pack.
         """
         if not self._fits(profile):
             return []
@@ -87,7 +86,7 @@ class Memory:
         currents = profile.cell.relax(currents, self.soc, loaded_s)
         soc_per_a, is_same = (
             loaded_s / (3600 * self.capacity_ah),
-            flies_on or missed_s <= _QUICKEST_SWAP_S,
+            flies_on or missed_s <= QUICKEST_SWAP_S,
         )
         learned = replace(
             unused,
@@ -100,7 +99,7 @@ class Memory:
             learned if flies_on else unused,
             soc=self.soc - mean_a * soc_per_a,
             soc_sigma=math.hypot(self.soc_sigma, sigma_a * soc_per_a),
-            odds=_ODDS_IN_FLIGHT if is_same else _ODDS,
+            odds=_ODDS_IN_FLIGHT if is_same else SAME_PACK_ODDS,
             past_load=PastLoad(currents.branch2_a, currents.branch3_a)
             if is_same
             else PastLoad(first.current_a, first.current_a / 2),
@@ -115,7 +114,7 @@ class Memory:
         flight, missed_s = self.flight, self.missed_s or 0.0
         if not (flight and self._fits(profile)) or missed_s > BREAK_S:
             return False
-        if missed_s <= _QUICKEST_SWAP_S:
+        if missed_s <= QUICKEST_SWAP_S:
             return True
         if first.flight_state is not None:
             return flight.was_armed and first.flight_state != "disarmed"

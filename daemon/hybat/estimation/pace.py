@@ -59,6 +59,7 @@ def _drawn_soc(together: list[Observation], mean: Estimate) -> float:
 
 
 def _as_one(together: list[Observation]) -> Observation:
+    """Only the last block's identification counts. Those of like blocks repeat one another."""
     blocks, last = [each.block for each in together], together[-1]
     durations_s, end_s = [block.duration_s for block in blocks], last.block.time_s
     block = replace(

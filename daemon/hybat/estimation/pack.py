@@ -1,6 +1,7 @@
 """The estimator's pipeline for one block: heat, the lanes, a published filter, and the balance."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from msgspec.structs import replace
 from hybat.battery.profile import Profile
 from hybat.estimation.balance import Balance, Cells
 from hybat.estimation.filters import PUBLISHED, FilterName
-from hybat.estimation.filters.base import Estimate, Observation, Prior
+from hybat.estimation.filters.base import Estimate, Observation, Prior, SocFilter
 from hybat.estimation.lanes import selector
 from hybat.estimation.lanes.cell import AT, Gaussian, State
 from hybat.estimation.lanes.lanes import Lanes
@@ -38,11 +39,16 @@ class PackEstimator:
 
     def __init__(self, profile: Profile, filter_name: FilterName, *priors: Prior) -> None:
         self._profile, self._lanes = profile, Lanes(profile, *priors)
-        self._filter = (
-            PUBLISHED[filter_name](profile, priors[-1].soc) if filter_name in PUBLISHED else None
-        )
+        self._filter_name, self._start = filter_name, priors[-1]
         self._balance, self._thermal = Balance(profile), Thermal(profile)
         self._paced, self._loss_w = Paced(self._lanes), 0.0
+
+    @cached_property
+    def _filter(self) -> SocFilter | None:
+        """It cannot weigh a saved state against the first voltage, so the lanes do that for it."""
+        kind, start = PUBLISHED.get(self._filter_name), self._start
+        soc = self._lanes.belief.state.soc if start.past_load else start.soc
+        return kind and kind(self._profile, soc)
 
     def step(self, block: Block, finding: Finding) -> Reckoning:
         """Raises ArithmeticError or LinAlgError if a filter has broken down."""

@@ -1,7 +1,5 @@
 """What is measured outranks what is forecast."""
 
-import math
-
 from msgspec.structs import replace
 
 from hybat.sensing.stage import Finding
@@ -23,7 +21,7 @@ class Reserve:
 
     def check(self, now: Snapshot, finding: Finding, elapsed_s: float) -> Snapshot:
         is_believed = not any(doubt.channel == "voltage" for doubt in finding.trust)
-        is_under = is_believed and (finding.lowest_cell_v or math.inf) < self._min_cell_v
+        is_under = is_believed and any(cell_v < self._min_cell_v for cell_v in finding.cells_v)
         self._under_s = self._under_s + elapsed_s if is_under else 0.0
         if now.soc is None or not (OFF_THE_BUS in finding.trust or self._under_s >= _STAYS_S):
             return now

@@ -203,8 +203,8 @@ def _resample(block: Block, count: int) -> Array:
     np.cumsum(block.trace[1:] * block.trace[0], axis=1, out=areas[1:, 1:])
     np.cumsum(block.trace[0], out=areas[0, 1:])
     part_s = block.duration_s / count
-    at_edges = np.array([np.interp(part_s * np.arange(count + 1), areas[0], a) for a in areas[1:]])
-    return (at_edges[:, 1:] - at_edges[:, :-1]) / part_s
+    at_edges = [np.interp(part_s * np.arange(count + 1), areas[0], area) for area in areas[1:]]
+    return np.diff(at_edges) / part_s
 
 
 def _lag_share(tau_s: float) -> float:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
 from hybat.battery.model import REFERENCE_TEMPERATURE_C
@@ -23,8 +24,12 @@ class Judged(NamedTuple):
 
     block: Block
     doubts: list[Doubt]
-    identification: Identification | None
-    is_new_pack: bool
+    identification: Identification | None = None
+    is_new_pack: bool = False
+
+
+def _without_current(block: Block) -> Block:
+    return replace(block, has_current=False, current_a=0.0)
 
 
 class Monitors:
@@ -46,6 +51,16 @@ class Monitors:
                 self.response.convict(trust.CURRENT_UNANSWERED if self._is_off_the_bus else doubt)
 
     def judge(self, block: Block, read: Sample, was_absent: bool) -> Judged:
+        """A block on which the arithmetic breaks down is no evidence, and the verdicts stand."""
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                return self._judge(block, read, was_absent)
+        except (ArithmeticError, ValueError):
+            self._forget_the_resistance()
+            self.response.skip()
+            return self._as_it_stands(block, None)
+
+    def _judge(self, block: Block, read: Sample, was_absent: bool) -> Judged:
         response, was_lied_to = self.response, self.response.current.cause is not None
         resistance = self.resistance = self._resistance_at(block.temperature_c)
         if not block.has_current or was_lied_to or block.follows_break:
@@ -55,21 +70,26 @@ class Monitors:
             block, resistance.most_ohm, is_armed=is_armed, was_absent=was_absent
         )
         if found == "changed" or block.follows_break:
-            self._lmrls, self.identified = Lmrls(self._profile.capacity_ah), None
+            self._forget_the_resistance()
         if found != "same":
             response.skip()
         if not (unsettled := _UNSETTLED.get(found)):
             response.check(block, resistance, is_flying=is_armed)
         if block.has_current:
             self._look_at_the_bus(block, was_lied_to)
-
-        cause = trust.OFF_THE_BUS if self._is_off_the_bus else response.current.cause
-        doubts = [doubt for doubt in (unsettled or response.voltage.cause, cause) if doubt]
-        blind = replace(block, has_current=False, current_a=0.0) if doubts else block
-        identification = self._lmrls.update(blind, self._ocv_change_v(blind))
+        judged = self._as_it_stands(block, unsettled)
+        heard = _without_current(block) if judged.doubts else block
+        identification = self._lmrls.update(heard, self._ocv_change_v(heard))
         self.identified = identification or self.identified
-        believed = blind if cause in trust.CURRENT_HAS_LIED else block
-        return Judged(believed, doubts, identification, found == "changed")
+        return Judged(judged.block, judged.doubts, identification, found == "changed")
+
+    def _as_it_stands(self, block: Block, unsettled: Doubt | None) -> Judged:
+        cause = trust.OFF_THE_BUS if self._is_off_the_bus else self.response.current.cause
+        doubts = [doubt for doubt in (unsettled or self.response.voltage.cause, cause) if doubt]
+        return Judged(_without_current(block) if cause in trust.CURRENT_HAS_LIED else block, doubts)
+
+    def _forget_the_resistance(self) -> None:
+        self._lmrls, self.identified = Lmrls(self._profile.capacity_ah), None
 
     def _look_at_the_bus(self, block: Block, was_lied_to: bool) -> None:
         """A current that stops answering is true if the generator has taken its whole load."""

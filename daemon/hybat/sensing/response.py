@@ -30,7 +30,7 @@ _NEVER_STILL_S = 45.0  # in the air, for a voltage that is read finely enough to
 _UNLOADED_SAG_V = 0.08  # more than a charged pack settles by, or a regulator lets the bus sink
 
 # In votes. One step of voltage that no current explains is forgiven. The other way round it is not.
-_FAILS_AT, _MAX_VOLTAGE_WEIGHT, _MAX_CURRENT_WEIGHT = 10, 2, 5
+_FAILS_AT, _MAX_VOLTAGE_WEIGHT, _MAX_CURRENT_WEIGHT = 10, 2, 10
 _PASS_MARK = 0.5  # between a sound sensor's vote and a dead one's
 _FORGIVEN_IN_S = 600.0
 
@@ -54,7 +54,7 @@ class Response:
         self._bends: deque[tuple[float, float]] = deque(maxlen=2 * _MAX_SKEW_BLOCKS + 1)
         self._held_at_v = self._noise_v = self._mean_vote = self._shortfall = 0.0
         self._recovers_after = float(_FAILS_AT)
-        self._ground_soc: float | None = None  # by the voltage, less what has been drawn since
+        self._least_soc: float | None = None  # by the voltage, less what has been drawn since
 
     @property
     def suspicion(self) -> float:
@@ -83,12 +83,14 @@ class Response:
             return
         if not self.current.cause:
             self._shortfall -= min(_FAILS_AT * block.duration_s / _FORGIVEN_IN_S, self._shortfall)
-        if self._sags_unloaded(block, drawn, resistance, is_flying) or (
-            is_flying and self._is_pinned(block)
-        ):
+        # At the knee a load moves the voltage without changing, so the two are not compared there.
+        rest_v = block.voltage_v + resistance.likely_ohm * block.current_a
+        is_at_the_knee = block.current_a > self._rest_a and self._cell.soc_at(rest_v) < KNEE_SOC / 2
+        sags = self._sags_unloaded(block, drawn, resistance, is_flying) and not is_at_the_knee
+        if sags or (is_flying and self._is_pinned(block)):
             self._tally(0, _MAX_VOLTAGE_WEIGHT)
-        elif len(self._volts.means) == self._volts.means.maxlen:
-            self._compare(block, resistance)
+        if len(self._volts.means) == self._volts.means.maxlen:
+            self._compare(block, resistance, is_at_the_knee)
 
     def _check_the_voltage(
         self, block: Block, drawn: float, resistance: Resistance, is_flying: bool
@@ -126,17 +128,21 @@ class Response:
     def _sags_unloaded(
         self, block: Block, drawn: float, resistance: Resistance, is_flying: bool
     ) -> bool:
-        """In the air, the voltage lies further under the ground's than the current can explain.
+        """In the air, the voltage lies further under the pack's own than the current can explain.
 
-        So a sensor that has never worked is found even in a calm hover, which has no changes.
+        So a sensor that is dead is found even in a calm hover, which has no changes. The voltage
+        on the ground or under a load shows the least charge that the pack can hold.
         """
         loaded_v = block.voltage_v + RESISTANCE_SPAN**2 * resistance.most_ohm * abs(block.current_a)
-        if not is_flying or self._ground_soc is None:
-            self._ground_soc = self._cell.soc_at(block.voltage_v)
-        self._ground_soc -= RESISTANCE_SPAN * max(drawn, 0.0)
-        return loaded_v < self._cell.ocv_v.at(self._ground_soc) - _UNLOADED_SAG_V
+        shown_soc = self._cell.soc_at(block.voltage_v + resistance.least_ohm * block.current_a)
+        if not is_flying or self._least_soc is None:
+            self._least_soc = shown_soc
+        elif block.current_a > self._rest_a:
+            self._least_soc = max(self._least_soc, shown_soc)
+        self._least_soc -= RESISTANCE_SPAN * max(drawn, 0.0)
+        return loaded_v < self._cell.ocv_v.at(self._least_soc) - _UNLOADED_SAG_V
 
-    def _compare(self, block: Block, resistance: Resistance) -> None:
+    def _compare(self, block: Block, resistance: Resistance, is_at_the_knee: bool) -> None:
         volts, amperes = self._volts, self._amperes
         # What the current leaves unexplained from block to block. Beyond the limit it is a step.
         jitter_v = abs(volts.jitter - resistance.likely_ohm * amperes.jitter)
@@ -148,9 +154,6 @@ class Response:
         # The channels may be out of step by a filter's lag, and by as long as they repeat.
         repeat_s = max(volts.repeat_s, amperes.repeat_s)
         skew = min(1 + int(repeat_s / BLOCK_PERIOD_S), _MAX_SKEW_BLOCKS)
-        # At the knee a load moves the voltage without changing, so the two are not compared there.
-        rest_v = block.voltage_v + resistance.likely_ohm * block.current_a
-        is_at_the_knee = block.current_a > self._rest_a and self._cell.soc_at(rest_v) < KNEE_SOC / 2
         if len(self._bends) > skew and volts.held_s < LONGEST_REPEAT_S and not is_at_the_knee:
             ripple_v = _RIPPLE_V + _RIPPLE_PER_DROP * resistance.most_ohm * abs(block.current_a)
             floor_v = max(ripple_v, _NOISE_SIGMAS * self._noise_v, 2 * self._step_v)

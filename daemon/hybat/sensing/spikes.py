@@ -21,7 +21,7 @@ class Spikes:
         if last is None or not 0 < sample.time_s - last.time_s < BLOCK_PERIOD_S:
             return True
         fall_v = (last.voltage_v or 0.0) - (sample.voltage_v or 0.0)
-        rise_a = (sample.current_a or last.current_a or 0.0) - (last.current_a or 0.0)
+        rise_a = 0.0 if sample.current_a is None else sample.current_a - (last.current_a or 0.0)
         due_v = self._ohm * rise_a
         is_unexplained = abs(fall_v) > self._leap_v + RESISTANCE_SPAN * abs(due_v)
         is_unanswered = abs(rise_a) > self._leap_a and fall_v / due_v < RESISTANCE_SPAN**-2

@@ -10,12 +10,14 @@ LIVE_CELL_V = 1.0  # a tap beyond the pack's last cell reads under this
 _ODD_CELL_V = 0.1  # from the median; sound cells differ by less, but for their knee
 _DIVIDER_ERROR = 0.035
 _DIVIDER_SAMPLES = 200
+_LEAP = 0.25  # of the total; no change of load moves it so far from one sample to the next
 
 
 class Taps:
     def __init__(self, cells: int, highest_cell_v: float) -> None:
         self._cells, self._highest_cell_v = cells, highest_cell_v
         self._divider = 1.0  # the total over the taps' sum, while nothing is odd
+        self._last_pack_v, self._has_leapt = 0.0, False
         self.forget_the_pack()
 
     def forget_the_pack(self) -> None:
@@ -47,12 +49,14 @@ class Taps:
         is_even = highest_v - lowest_v <= _ODD_CELL_V
         if not is_even and (loose := self._loose(cells_v, pack_v / self._divider)):
             return (), pack_v / self._divider, [loose_tap(index) for index in loose]
-        if abs(pack_v / sum_v - 1) > _DIVIDER_ERROR:  # either may be right, so go by the lower
-            return (
-                tuple(cells_v) if sum_v < pack_v else (),
-                min(sum_v, pack_v),
-                [VOLTAGE_OFF_THE_TAPS],
-            )
+        leap_v, self._last_pack_v = abs(pack_v - self._last_pack_v), pack_v
+        have_stood = math.isclose(sum_v, sum(self._believed_v), rel_tol=_DIVIDER_ERROR)
+        self._has_leapt |= have_stood and leap_v > _LEAP * sum_v
+        if abs(pack_v / sum_v - 1) > _DIVIDER_ERROR:
+            # A total that has leapt by itself is the one at fault. Else either may be right.
+            if self._has_leapt or sum_v < pack_v:
+                return tuple(cells_v), sum_v, [VOLTAGE_OFF_THE_TAPS]
+            return (), pack_v, [VOLTAGE_OFF_THE_TAPS]
         if is_even:
             samples = _DIVIDER_SAMPLES if self._were_whole else 1
             self._divider += (pack_v / sum_v - self._divider) / samples

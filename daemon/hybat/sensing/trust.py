@@ -14,6 +14,8 @@ REST_C = 0.1  # the one definition of rest: avionics and a sensor's offset lie u
 MOST_WORN_GAIN = 1.6  # of the count: wear can take a third of the capacity, but not a half
 KNEE_SOC = 0.15  # under which the curve turns down, and no model of a cell is much good
 RESISTANCE_SPAN = 5.0  # cold, wear or a racing grade put a pack within so many times its profile's
+QUICKEST_SWAP_S = 10.0  # and less than a boot, after which the time may be far longer
+SAME_PACK_ODDS = 9.0  # before its voltage is seen, where a swap was possible
 LONGEST_REPEAT_S = 5.0  # slow telemetry repeats a value for up to this long
 
 VOLTAGE_MISSING = Doubt("voltage", "failed", "missing", "no voltage is read")

@@ -22,7 +22,7 @@ _STRANDED_PER_C = 0.006  # the least that a load leaves in a sound cell at its c
 
 
 class Collapse(NamedTuple):
-    """`capacity_ah` is the most that the pack can hold, given where the run started."""
+    """`capacity_ah` is what it gave, made up for its start and for what the load stranded."""
 
     capacity_ah: float
     drawn_ah: float

@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 from hybat.arrays import Array
 from hybat.battery.model import hysteresis_along
 from hybat.battery.profile import Profile
+from hybat.calibration.fits.collapse import worst_collapse
 from hybat.calibration.fits.learn import STEPS, learn
 from hybat.calibration.fits.run import Run
 from hybat.calibration.fits.stretches import Flight
@@ -46,6 +47,7 @@ class Lesson(NamedTuple):
     runs: list[Run]
     left_out: list[str]  # each names a flight, and says why
     trial: Trial | None  # there is none with a single flight
+    collapses: list[str]  # each names a flight in which the pack gave out
 
 
 def learn_from(
@@ -65,7 +67,13 @@ def learn_from(
             trial = Trial(held.name, _follow(without, held)[0], _follow(old, held)[0])
             break
     profile, runs = learn([run for flight in flights for run in flight.runs], label, step)
-    return Lesson(profile, runs, left_out, trial)
+    collapses = [
+        f"{flight.name}: the pack gave out under load after {collapse.drawn_ah:.2f} Ah, "
+        "so the profile promises no more"
+        for flight in flights
+        if (collapse := worst_collapse(flight.runs, label))
+    ]
+    return Lesson(profile, runs, left_out, trial, collapses)
 
 
 def _range(flights: list[Flight]) -> float:

@@ -69,11 +69,13 @@ class Lanes:
         """Raises ArithmeticError if the filter has broken down."""
         lane = selector.standby(now.trust)
         self.seen = self._update(now, lane) if self._error_v else self._start(now)
-        self._mix(lane, now.block.duration_s, now.is_beyond_suspicion)
+        is_resting = abs(now.block.current_a) < trust.REST_C * self._profile.capacity_ah
+        may_be_swapped = is_resting and now.block.unseen_s > trust.QUICKEST_SWAP_S
+        duration_s = round(now.block.duration_s, 1)
+        self._mix(lane, selector.flows(duration_s, lane, now.is_beyond_suspicion, may_be_swapped))
         if not math.isfinite(self.belief.covariance.sum()):
             raise FloatingPointError("the filter's state is not finite")
         # Under a load, until that changes, nothing tells an unknown pack's drop from its SOC.
-        is_resting = abs(now.block.current_a) < trust.REST_C * self._profile.capacity_ah
         if now.identification or is_resting or self._profile.fit:
             self._untold_soc = 0.0
         elif self._untold_soc is None:
@@ -179,12 +181,12 @@ class Lanes:
         self._weights *= np.exp(-np.minimum(beyond_bias**2 / (spread + noise), _MOST_SIGMAS**2) / 2)
         return rows
 
-    def _mix(self, lane: int | None, duration_s: float, is_calm: bool) -> None:
+    def _mix(self, lane: int | None, flows: selector.Flows) -> None:
         """Lets the rows feed one another, and publishes a mixture of them."""
         weights = self._weights / self._weights[:FUSED].sum()
         weights[FUSED:] = 1.0
         shares = selector.published(weights, lane)
-        kept, following, begun = selector.flows(round(duration_s, 1), lane is None, is_calm)
+        kept, following, begun = flows
         flow = kept * weights + begun[:, None] * shares
         flow += (following * weights)[:, None] * selector.followed(weights, lane)
         self._weights = flow.sum(axis=1)

@@ -13,7 +13,7 @@ import numpy as np
 from hybat.arrays import Array
 from hybat.estimation.lanes.hypotheses import AT_THE_START, IN_FLIGHT, SOUND
 from hybat.sensing import trust
-from hybat.sensing.trust import Trust
+from hybat.sensing.trust import SAME_PACK_ODDS, Trust
 
 FUSED = len(AT_THE_START) + len(IN_FLIGHT)
 BY_VOLTAGE, BY_COUNT, ROWS = FUSED, FUSED + 1, FUSED + 2
@@ -22,6 +22,8 @@ ONSETS = slice(len(AT_THE_START), FUSED)
 _IS_SOUND = np.arange(ROWS) < SOUND
 _ONE_IN_FORTY = 0.025  # what the band leaves out on each side, and so need not make room for
 _PER_HOUR = np.array([fault.chance for fault in IN_FLIGHT])
+# After an absence that ends at rest, this may be another pack, whose voltage happens to be near.
+_PER_SWAP = np.array([fault.direction.soc for fault in IN_FLIGHT]) / SAME_PACK_ODDS
 _ONSET_S = 20.0  # after which a fault that has begun is a part of the first hypothesis
 _FOLLOW_S = 30.0  # longer than a monitor takes to grow suspicious
 _LOST = 1e-9  # a hypothesis with less weight gives way to the published one
@@ -62,16 +64,16 @@ class Flows(NamedTuple):
 
 
 @lru_cache(16)
-def flows(duration_s: float, is_fused: bool, is_calm: bool) -> Flows:
+def flows(duration_s: float, lane: int | None, is_calm: bool, may_be_swapped: bool) -> Flows:
     """A lane that is not published follows the one that is, at a distance.
 
     So it has that one's resistance and charge from before any doubt. It stops following while a
     monitor is suspicious and has not yet decided.
     """
-    following = np.full(ROWS, -math.expm1(-duration_s / _FOLLOW_S) * (is_calm or not is_fused))
-    following[:FUSED] *= not is_fused
+    following = np.full(ROWS, -math.expm1(-duration_s / _FOLLOW_S) * (is_calm or lane is not None))
+    following[:FUSED] *= lane is not None
     kept, begun = np.diag(1 - following), np.full(ROWS, _LOST)
     kept[0, ONSETS] = settled = kept.diagonal()[ONSETS] * -math.expm1(-duration_s / _ONSET_S)
     kept[ONSETS, ONSETS] -= np.diag(settled)
-    begun[ONSETS] += _PER_HOUR * duration_s / 3600
+    begun[ONSETS] += _PER_HOUR * duration_s / 3600 + may_be_swapped * _PER_SWAP
     return Flows(kept, following, begun)
