@@ -48,7 +48,7 @@ def test_a_glitch_moves_the_load_little(seed, glitch_a):
 
 def test_a_load_that_has_just_fallen_may_rise_again_as_far_as_the_bound_knows():
     fresh, proven = (draw_of([30.0] * 200 + [15.0] * blocks) for blocks in (12, 90))
-    assert fresh.mean_w == proven.mean_w == pytest.approx(4.0 * 15)
+    assert [fresh.mean_w, proven.mean_w] == pytest.approx([4.0 * 15] * 2, rel=1e-4)
     assert fresh.log_sigma(300) > 0.25 > 0.05 > proven.log_sigma(300)
 
 

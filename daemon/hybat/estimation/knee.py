@@ -31,8 +31,12 @@ class Knee(NamedTuple):
 
     @property
     def v_per_soc(self) -> float:
-        """The fall beyond the model's. A rise of the load may sag twice as far as is due."""
-        fall_v = self.far_v - self.near_v - max(self.far_drop_v - self.near_drop_v, 0.0)
+        """The fall beyond the model's, less what a wrong resistance makes of a change of load.
+
+        A rise of the load may sag twice as far as is due, and a lull may give back only half.
+        """
+        rise_v = self.far_drop_v - self.near_drop_v
+        fall_v = self.far_v - self.near_v - max(rise_v, -rise_v / 2)
         return fall_v / (_FAR_SOC - _NEAR_SOC)
 
     @property

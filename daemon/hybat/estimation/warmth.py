@@ -18,7 +18,7 @@ _STEP_S = 20.0  # over less, a rise is lost in a thermometer's resolution and la
 _RISE_SIGMA_K, _RISE_SIGMA_SHARE = 0.2, 0.5  # of one step, for what a single lump leaves out
 _AMBIENT_SIGMA_K = 8.0  # a pack may come warm from the charger, and the air aloft is colder
 _AMBIENT_MEMORY_S = 1800.0
-_HEATING_RANGE = (0.3, 3.0)
+_HEATING_RANGE = (0.1, 3.0)
 
 
 class Warmth(NamedTuple):
@@ -66,7 +66,10 @@ class Thermal:
         self._covariance[0, 0] += _AMBIENT_SIGMA_K**2 * self._step_s / _AMBIENT_MEMORY_S
         cross = self._covariance.dot(slopes)
         # A surprise widens its own error bar, so that a jump of the reading teaches little.
-        noise_k2 = _RISE_SIGMA_K**2 + (_RISE_SIGMA_SHARE * slopes[1]) ** 2 + surprise_k**2
+        # Warmth that fails to come is no jump, and a cold pack's time must not count on it.
+        due_k = state[1] * slopes.item(1)
+        jump_k = max(surprise_k, -surprise_k - due_k, 0.0)
+        noise_k2 = _RISE_SIGMA_K**2 + (_RISE_SIGMA_SHARE * due_k) ** 2 + jump_k**2
         gain = cross / (slopes.dot(cross) + noise_k2)
         self._covariance -= np.outer(gain, cross)
         ambient_c, heating = (gain * surprise_k + state).tolist()

@@ -8,11 +8,10 @@ from hybat.estimation.lanes.cell import State
 from hybat.estimation.state import PackState
 from hybat.forecast.doubt import doubt_at
 from hybat.forecast.load import Draw
-from hybat.forecast.run import Load, Moment, Run
+from hybat.forecast.run import SIGMAS, Load, Moment, Run
 from hybat.sensing.trust import KNEE_SOC
 
 _CAUTIOUS_HASTE = 2.0  # a knee may steepen so many times as fast as is usual
-_BURST_SIGMAS = 1.3  # a burst that has come before ends one run in ten
 
 
 class Reach(NamedTuple):
@@ -79,6 +78,9 @@ def cautious_s(state: PackState, draw: Draw, min_cell_v: float, likely: Reach) -
     if likely.drawn_ah <= 0:
         return 0.0
     end = likely.path[-2]
-    peak_sigma_v = (draw.highest - draw.peak) * end.current_a * end.worst.peak_ohm / _BURST_SIGMAS
+    # The highest gust is rare. A burst that stands out from the gusts is flown, and comes again.
+    over = draw.highest - draw.peak
+    peak_sigma = max(over / SIGMAS, over - SIGMAS * draw.swing)
+    peak_sigma_v = peak_sigma * end.current_a * end.worst.peak_ohm
     worse = doubt_at(state, end, draw.log_sigma(likely.time_s), peak_sigma_v).worse()
     return min(reach(state, draw, min_cell_v, worse).time_s, likely.time_s)

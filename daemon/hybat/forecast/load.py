@@ -22,6 +22,7 @@ _REFRESH_SHARE = 0.1  # of a level's age: its figures cost much, and move little
 _LASTING_S = 11.0
 _BAND_SHARE, _BAND_SIGMAS = 0.15, 2.0  # of the level, or of its swing if that is more
 _MANOEUVRE_S = 90.0  # a level that is left again within this time was a climb or a descent
+_LULL_SHARE = 2 * _BAND_SHARE  # the usual depth of a lull
 
 _USUAL_PEAK, _HIGHEST_PEAK = 0.8, 0.985  # quantiles of the blocks
 _GLITCH_BLOCKS = 2  # the highest so many are never a peak
@@ -227,8 +228,13 @@ class RecentLoad:
         self._draw, self._refreshed_s = _draw_of(level or [self._readings[-1]]), self._time_s
         if self._before and self._before.mean_w > self._draw.mean_w > 0:
             unproven = max(1 - (self._time_s - self._since_s) / _MANOEUVRE_S, 0.0)
-            relapse = unproven * (self._before.mean_w / self._draw.mean_w - 1)
-            self._draw = self._draw._replace(relapse=relapse)
+            fall = self._before.mean_w / self._draw.mean_w - 1
+            relapse = unproven * fall
+            # The smaller a fall is, the likelier it is a lull. The mean is the load to expect.
+            likely = 1 + relapse * math.exp(-((fall / _LULL_SHARE) ** 2))
+            self._draw = self._draw._replace(
+                mean_w=likely * self._draw.mean_w, relapse=(1 + relapse) / likely - 1
+            )
 
     def _is_take_off(self, load_a: float, cell_v: float) -> bool:
         """The avionics and idling motors say nothing of the flight that follows them."""

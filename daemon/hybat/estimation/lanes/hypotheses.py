@@ -66,7 +66,7 @@ IN_FLIGHT = (
 # Standard deviations of sound sensors, and of the temperature's effect by the profile.
 _SOUND = State(offset_a=0.02, gain=0.025, cold=0.18)
 _DIVIDER_SIGMA = 0.002  # a profile that was fitted through this divider leaves a quarter of it
-_UNMEASURED_E_FOLDS = 0.35  # of the resistance, from a temperature that nothing measures
+_UNMEASURED_E_FOLDS = 0.25  # of the resistance, from a temperature that nothing measures
 _UNSEEN_LOAD_C = 0.06  # the load before the first sample, beyond what that sample suggests
 # A pack that is built to fly has quicker diffusion than the built-in cell, and slower kinetics.
 _TYPICAL = State(slow=-0.5, light=0.3)
