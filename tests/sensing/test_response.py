@@ -32,7 +32,7 @@ def test_a_live_module_on_a_floating_pack_is_not_doubted():
     assert {(now.alarms, now.doubts) for now in floating(120).snapshots} == {((), ())}
 
 
-@pytest.mark.parametrize(("avionics_a", "hover_a"), [(0.3, 40.0), (1.0, 60.0), (1.5, 90.0)])
+@pytest.mark.parametrize(("avionics_a", "hover_a"), [(0.3, 40.0), (1.0, 60.0), (3.0, 60.0)])
 def test_a_calm_hover_whose_current_reads_only_the_avionics_is_noticed(avionics_a, hover_a):
     sortie = Sortie(LABEL, soc=0.9, period_s=0.64)
     sortie.run(10, avionics_a, state="disarmed")

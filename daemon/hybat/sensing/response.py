@@ -133,7 +133,7 @@ class Response:
         So a sensor that is dead is found even in a calm hover, which has no changes. The voltage
         on the ground or under a load shows the least charge that the pack can hold.
         """
-        loaded_v = block.voltage_v + RESISTANCE_SPAN**2 * resistance.most_ohm * abs(block.current_a)
+        loaded_v = block.voltage_v + RESISTANCE_SPAN * resistance.most_ohm * abs(block.current_a)
         shown_soc = self._cell.soc_at(block.voltage_v + resistance.least_ohm * block.current_a)
         if not is_flying or self._least_soc is None:
             self._least_soc = shown_soc
