@@ -5,6 +5,7 @@ import pytest
 from hybat import builtin_profile
 from hybat.calibration.fits.collapse import worst_collapse
 from hybat.calibration.fits.learn import learn
+from hybat.calibration.fits.lesson import learn_from
 from hybat.calibration.fits.stretches import Flight
 from support.rigs import drive, new_pack
 
@@ -58,3 +59,9 @@ def test_nor_has_one_whose_log_has_one_low_reading():
     samples = hover(LABEL, 3.0, until_soc=0.3)
     samples[-10] = samples[-10]._replace(voltage_v=12.4)
     assert worst_collapse(runs_of(samples, LABEL), LABEL) is None
+
+
+def test_the_user_is_told_in_which_flight_the_pack_gave_out():
+    samples = [sample._replace(cell_voltages_v=()) for sample in hover(LABEL, 2.3)]
+    (remark,) = learn_from([Flight.from_samples("noon", samples, LABEL)], LABEL, LABEL).collapses
+    assert remark.startswith("noon: the pack gave out under load after 2.")

@@ -33,7 +33,7 @@ class Limits(NamedTuple):
 
 # The logarithm of the charge that goes for each that is counted. Usual wear explains a fifth.
 _TOO_LOW, _TOO_HIGH = Limits(0.1, 0.24, trust.COUNT_TOO_LOW), Limits(0.2, 0.3, trust.COUNT_TOO_HIGH)
-_DIVIDER = Limits(0.008, 0.01, trust.VOLTAGE_MISSCALED)
+_DIVIDER = Limits(0.008, 0.015, trust.VOLTAGE_MISSCALED)
 
 
 class Gauge:
@@ -114,7 +114,9 @@ class Gauge:
         log_gain = state.gain + state.rate - known
         limits = _TOO_LOW if log_gain > 0 else _TOO_HIGH
         _weigh(self._count, limits, abs(log_gain), belief.sigma(AT.gain, AT.rate))
-        _weigh(self._divider, _DIVIDER, abs(state.divider), belief.sigma(AT.divider))
+        # A built-in curve that is a little off looks like a divider, so it needs more certainty.
+        sigma = belief.sigma(AT.divider) * (1 if self._profile.fit else 2)
+        _weigh(self._divider, _DIVIDER, abs(state.divider), sigma)
 
 
 def _weigh(latch: Latch, limits: Limits, size: float, sigma: float) -> None:
