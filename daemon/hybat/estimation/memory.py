@@ -21,7 +21,7 @@ _Size: TypeAlias = Annotated[float, Meta(gt=0, le=1e6)]
 _Amperes: TypeAlias = Annotated[float, Meta(ge=-1e7, le=1e7)]
 
 _UNSEEN_S = 15.0  # from the last save to the first sample, where no clock tells
-_ODDS_IN_FLIGHT = 999.0  # that it is the same pack, where no swap was possible
+_ODDS_IN_FLIGHT = 999.0  # that it is the same pack, if it is in use at both ends
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,10 +84,8 @@ class Memory:
         loaded_s = missed_s if flies_on else min(missed_s, _UNSEEN_S)
         currents = Currents(mean_a, mean_a, then_a, self.lasting_current_a)
         currents = profile.cell.relax(currents, self.soc, loaded_s)
-        soc_per_a, is_same = (
-            loaded_s / (3600 * self.capacity_ah),
-            flies_on or missed_s <= QUICKEST_SWAP_S,
-        )
+        soc_per_a = loaded_s / (3600 * self.capacity_ah)
+        is_same = flies_on or missed_s <= QUICKEST_SWAP_S
         learned = replace(
             unused,
             capacity_ah=self.capacity_ah,
@@ -99,7 +97,7 @@ class Memory:
             learned if flies_on else unused,
             soc=self.soc - mean_a * soc_per_a,
             soc_sigma=math.hypot(self.soc_sigma, sigma_a * soc_per_a),
-            odds=_ODDS_IN_FLIGHT if is_same else SAME_PACK_ODDS,
+            odds=_ODDS_IN_FLIGHT if flies_on else SAME_PACK_ODDS,
             past_load=PastLoad(currents.branch2_a, currents.branch3_a)
             if is_same
             else PastLoad(first.current_a, first.current_a / 2),

@@ -29,7 +29,7 @@ class Misfit(NamedTuple):
     start: State  # of each state by itself, at the start
 
 
-_FITTED = Misfit(0.8, 0.0, 0.07, 0.14, 0.03, State(rate=0.016, slow=0.045, light=0.2))
+_FITTED = Misfit(0.8, 0.0, 0.07, 0.14, 0.03, State(rate=0.016, slow=0.045, light=0.14))
 _BY_LABEL = Misfit(1.2, 0.015, 0.65, 0.15, 1.0, State(rate=0.05, slow=0.3, cold=0.2, light=1.0))
 
 _MEMORY_S = 3600.0  # at rest the error fades too, as the cell relaxes
