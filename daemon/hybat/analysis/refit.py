@@ -32,7 +32,8 @@ def refit(order: Order) -> Outcome:
     flights = _latest_flights(Path(order.recordings), order.pack_name, label)
     if len(flights) < 2:
         return Outcome(False, "a profile needs two recorded flights: one to fit, one to judge")
-    profile, _, _, trial = learn_from(flights, label, configured)
+    lesson = learn_from(flights, label, configured)
+    profile, trial = lesson.profile, lesson.trial
     if trial is None:
         return Outcome(False, "a new profile needs another flight as deep, to be judged on")
     if not trial.is_better:
