@@ -93,8 +93,10 @@ def test_from_the_simulated_board_to_mavsdk_and_a_broker(tmp_path):
 
             assert receive("event", lambda event: event["code"] == "generator_lost")["active"]
             wait_for(lambda: hears_autopilot() and batteries[-1].current_battery_a > 35)
-            available = receive("state", lambda state: state["alarms"])["soc_available"]
-            assert batteries[-1].remaining_percent == pytest.approx(100 * available, abs=6)
+            lost = receive("state", lambda state: "generator_lost" in state["alarms"])
+            assert batteries[-1].remaining_percent == pytest.approx(
+                100 * lost["soc_available"], abs=6
+            )
             running.send_signal(signal.SIGTERM)
             assert running.wait(10) == 0
             assert receive("online") is False
