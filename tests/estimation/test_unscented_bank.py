@@ -56,9 +56,9 @@ def test_the_voltage_has_the_moments_of_all_the_sigma_points(profile, case):
     plain_mean, plain = TRANSFORM.moments(np.vstack([points, voltages_v]))
     sigmas, slopes = np.sqrt(plain.diagonal()), reading.slopes[:, 0]
     cross = covariance @ slopes
-    assert reading.expected[0] == pytest.approx(plain_mean[-1], abs=0.1 * sigmas[-1])
-    assert np.sqrt(cross @ slopes + reading.bend[0]) == pytest.approx(sigmas[-1], rel=0.1)
-    assert abs((cross - plain[-1, :-1]) / sigmas[:-1] / sigmas[-1]).max() < 0.1
+    assert reading.expected[0] == pytest.approx(plain_mean[-1], abs=0.05 * sigmas[-1])
+    assert np.sqrt(cross @ slopes + reading.bend[0]) == pytest.approx(sigmas[-1], rel=0.05)
+    assert abs((cross - plain[-1, :-1]) / sigmas[:-1] / sigmas[-1]).max() < 0.05
 
 
 def test_a_mixture_has_the_moments_of_draws_from_its_parts():
