@@ -73,6 +73,7 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     flight_state: FlightState | None = None
     airborne: bool | None = None
     generator_state: GeneratorState | None = None
+    pack: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: time to the microsecond, and the rest to six significant digits."""
