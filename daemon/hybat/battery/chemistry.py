@@ -4,7 +4,7 @@ docs/guide/profiles.md says where each curve comes from.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from hybat.battery.model import CellModel
 from hybat.battery.profile import ChemistryName, Profile
 from hybat.errors import InputError
 from hybat.sample import MAX_CELLS
+from hybat.scalars import clip
 
 # fmt: off
 _OCV_TABLE = np.array([
@@ -41,6 +42,9 @@ _OCV_TABLE = np.array([
 _RESISTANCE_SHAPE = Curve([0.0, 0.05, 0.1, 0.2, 0.5, 1.0], [2.5, 1.7, 1.35, 1.12, 1.0, 1.0])
 # A handful of curves can agree by chance, and none of them is a drone pack.
 _MIN_SPREAD_V = 0.015
+# A maker may rate a cell this far from its chemistry's usual full voltage.
+_MOST_RERATED_V = 0.15
+_RERATED_ABOVE_SOC = 0.3  # below this, such a cell's curve is the usual one
 
 
 @dataclass(frozen=True)
@@ -107,3 +111,40 @@ def builtin_profile(chemistry: ChemistryName, cells: int, capacity_ah: float) ->
         hysteresis_v=typical.hysteresis_v,
     )
     return Profile(chemistry, cells, capacity_ah, cell, typical.spread_v, fit=None)
+
+
+def with_full_voltage(profile: Profile, full_v: float) -> Profile:
+    """For cells that are made for another full voltage than their chemistry's, such as 4.45 V.
+
+    A fitted curve already has its own top. A built-in one is stretched to reach the new one.
+    """
+    usual_v = CHEMISTRIES[profile.chemistry].max_cell_v
+    if not round(abs(full_v - usual_v), 3) <= _MOST_RERATED_V:
+        raise InputError(
+            f"full_cell_v is {full_v}; for {profile.chemistry} it must be from "
+            f"{usual_v - _MOST_RERATED_V:.2f} to {usual_v + _MOST_RERATED_V:.2f} V"
+        )
+    cell = profile.cell
+    if profile.fit is None:
+        soc, rise_v = cell.ocv_v.soc, full_v - charge_limit_v(profile)
+        raised_v = cell.ocv_v.values + np.interp(soc, [_RERATED_ABOVE_SOC, 1.0], [0.0, rise_v])
+        cell = replace(cell, ocv_v=Curve(soc, np.maximum.accumulate(raised_v)))
+    return replace(profile, cell=cell, rated_full_v=full_v)
+
+
+def charge_limit_v(profile: Profile) -> float:
+    """The most that hybat charges a cell to. Only the config raises it, and never a fit."""
+    return profile.rated_full_v or CHEMISTRIES[profile.chemistry].max_cell_v
+
+
+def full_cell_v(profile: Profile) -> float:
+    """The voltage of a full cell, above which it is overcharged.
+
+    That is the config's. Otherwise it is the chemistry's, or the highest rest voltage of the logs
+    that the profile was fitted on, as far as a cell of that chemistry can be made for it.
+    """
+    limit_v = charge_limit_v(profile)
+    if profile.rated_full_v or profile.fit is None:
+        return limit_v
+    seen_v = profile.cell.ocv_v.at(profile.fit.soc_range[1])
+    return clip(seen_v, limit_v, limit_v + _MOST_RERATED_V)

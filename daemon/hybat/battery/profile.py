@@ -40,7 +40,8 @@ class Profile:
     `error_v` is how far off the cell model may be at each SOC, as one standard deviation.
     `fit` is None for a built-in chemistry. `rated_capacity_ah` is the label's, once the capacity
     has been measured. The shares are each cell's figure over the mean cell's. `heat` is None
-    until a thermometer has seen the pack warm.
+    until a thermometer has seen the pack warm. `rated_full_v` is a cell's full voltage where the
+    config gives one, and is not saved in a profile's file.
     """
 
     chemistry: ChemistryName
@@ -53,6 +54,7 @@ class Profile:
     resistance_shares: tuple[float, ...] | None = None
     capacity_shares: tuple[float, ...] | None = None
     heat: Heat | None = None
+    rated_full_v: float | None = None
 
     @property
     def label_ah(self) -> float:

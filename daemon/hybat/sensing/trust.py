@@ -40,6 +40,7 @@ COUNT_TOO_HIGH = Doubt("current", "doubted", "overcounts", "the pack empties too
 
 TEMPERATURE_IMPOSSIBLE = Doubt("temperature", "failed", "impossible", "the thermometer has failed")
 TEMPERATURE_JUMPED = Doubt("temperature", "failed", "jumped", "the temperature jumped")
+TEMPERATURE_FOREIGN = Doubt("temperature", "failed", "foreign", "the temperature is not the pack's")
 
 GENERATOR_MISSING = Doubt("generator", "failed", "missing", "the generator is silent")
 GENERATOR_IMPOSSIBLE = Doubt(

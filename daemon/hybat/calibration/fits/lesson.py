@@ -64,7 +64,7 @@ def learn_from(
         others = [flight for flight in flights if flight is not held]
         if _range(others) >= max(_BETTER * _range(flights), _LEAST_RANGE):
             without, _ = learn([run for flight in others for run in flight.runs], label, step)
-            trial = Trial(held.name, _follow(without, held)[0], _follow(old, held)[0])
+            trial = Trial(held.name, follow(without, held)[0], follow(old, held)[0])
             break
     profile, runs = learn([run for flight in flights for run in flight.runs], label, step)
     collapses = [
@@ -89,7 +89,7 @@ def _of_one_pack(flights: list[Flight], label: Profile) -> tuple[list[Flight], l
     flights = [flight for flight in flights if flight.runs]
     if len(flights) < 3:  # two cannot outvote each other
         return flights, left_out
-    scales = [_follow(label, flight)[1] for flight in flights]
+    scales = [follow(label, flight)[1] for flight in flights]
     kept = []
     for flight, scale in zip(flights, scales, strict=True):
         most = _OTHER_PACK if flight.runs[0].has_temperature else _OTHER_PACK_UNMEASURED
@@ -102,7 +102,7 @@ def _of_one_pack(flights: list[Flight], label: Profile) -> tuple[list[Flight], l
     return kept or flights, left_out
 
 
-def _follow(profile: Profile, flight: Flight) -> tuple[float, float]:
+def follow(profile: Profile, flight: Flight) -> tuple[float, float]:
     """The RMS error and the scale of resistance, with those free that a filter finds in flight."""
     run, cell = max(flight.runs, key=lambda run: float(np.ptp(run.soc))), profile.cell
     drawn_ah = np.cumsum([block.current_a * block.duration_s / 3600 for block in run.blocks])
