@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from hybat.battery.chemistry import CHEMISTRIES
+from hybat.battery.chemistry import CHEMISTRIES, charge_limit_v
 from hybat.battery.profile import Profile
 from hybat.control.limiter import Ratings
 from hybat.errors import InputError
@@ -20,7 +20,7 @@ from hybat.service.secret_files import (
 )
 from hybat.service.settings import Config, Mavlink
 from hybat.service.status import ConfigInUse
-from hybat.storage.battery_table import resolve_profile, setup_of
+from hybat.storage.battery_table import as_rated, resolve_profile, setup_of
 from hybat.storage.learned import learned_path, read_learned
 from hybat.storage.schema import convert, read_toml
 
@@ -59,7 +59,7 @@ def with_files(config: Config, profile: Profile | None = None, path: Path | None
     except InputError as error:
         fault = f"not in use, and left as it is: {error}"
     if learned and config.battery.learn == "adopt":
-        profile = learned
+        profile = as_rated(learned, config.battery)
     return Loaded(config, profile, signing, mqtt, stored, learned is not None, fault, path)
 
 
@@ -103,7 +103,7 @@ def _read(path: Path, profile_to_make: Path | None = None) -> tuple[Config, Prof
 
 
 def _unsafe_limit(config: Config, profile: Profile) -> str | None:
-    allowed_v = CHEMISTRIES[profile.chemistry].max_cell_v
+    allowed_v = charge_limit_v(profile)
     if (config.limits.max_cell_v or 0) > allowed_v:
         return f"limits.max_cell_v must be at most {allowed_v} for {profile.chemistry}"
     return None
@@ -123,7 +123,7 @@ def _unsafe_policy(config: Config, profile: Profile) -> str | None:
             "[charge_policy] on a VESC needs generator.confirmed_timeout_current_a (above 0) and "
             "generator.confirmed_max_voltage_v; docs/guide/generators.md says how to confirm them"
         )
-    full_v = round(profile.cells * CHEMISTRIES[profile.chemistry].max_cell_v, 2)
+    full_v = round(profile.cells * charge_limit_v(profile), 2)
     if generator.confirmed_max_voltage_v > full_v:
         return f"generator.confirmed_max_voltage_v must be at most the full pack's {full_v} V"
     return None
@@ -139,7 +139,7 @@ def ratings_of(config: Config, profile: Profile) -> Ratings:
         charge_a=limits.max_charge_a or profile.capacity_ah,
         discharge_a=limits.max_discharge_a or 3 * profile.capacity_ah,
         min_cell_v=config.battery.min_cell_v or chemistry.min_cell_v,
-        max_cell_v=limits.max_cell_v or chemistry.max_cell_v,
+        max_cell_v=limits.max_cell_v or charge_limit_v(profile),
         min_charge_c=limits.min_charge_temperature_c,
         max_charge_c=limits.max_charge_temperature_c,
     )

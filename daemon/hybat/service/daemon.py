@@ -217,6 +217,8 @@ class Daemon:
             self._failure = self._failure or error
 
     def _on_sample(self, sample: Sample) -> None:
+        if self._config.source.ignore_temperature:
+            sample = sample._replace(temperature_c=None)
         heard_s, self._heard_s = self._heard_s, time.monotonic()
         ends_a_silence = self._heard_s - heard_s >= self._engine.stale_after_s
         is_first = not self._sample_times_s

@@ -80,6 +80,7 @@ class Source(Struct):
     sheet: str | None = None
     columns: ByQuantity = field(default_factory=ByQuantity)
     units: ByQuantity = field(default_factory=ByQuantity)
+    ignore_temperature: bool = False
 
     def __post_init__(self) -> None:
         if self.kind == "board" and not (self.port or "").startswith("/"):

@@ -21,6 +21,7 @@ _SENSOR_ALARMS = {
     "sensor_stuck",
     "sensor_clipped",
     "voltage_untrusted",
+    "temperature_untrusted",
     "current_untrusted",
     "capacity_suspect",
     "current_offset",

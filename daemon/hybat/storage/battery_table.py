@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from hybat.battery.chemistry import builtin_profile
+from hybat.battery.chemistry import builtin_profile, with_full_voltage
 from hybat.battery.label import require_amp_hours
 from hybat.battery.profile import ChemistryName, Profile
 from hybat.errors import InputError
@@ -28,10 +28,20 @@ class Battery(Struct):
     filter: FilterName = "default"
     name: PackName | None = None
     learn: Literal["off", "propose", "adopt"] = "propose"
+    full_cell_v: Annotated[float, Meta(ge=3, le=4.6)] | None = None
 
 
 def resolve_profile(battery: Battery) -> Profile:
     """The named profile, or else the built-in one for the pack's label."""
+    return as_rated(_profile_of(battery), battery)
+
+
+def as_rated(profile: Profile, battery: Battery) -> Profile:
+    """With the table's full voltage, which no profile's file holds."""
+    return with_full_voltage(profile, battery.full_cell_v) if battery.full_cell_v else profile
+
+
+def _profile_of(battery: Battery) -> Profile:
     if battery.capacity_ah:
         require_amp_hours(battery.capacity_ah)
     label = {name: getattr(battery, name) for name in ("chemistry", "cells", "capacity_ah")}
