@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple, TypeAlias
 
+from hybat.navigation import Chart, Fix
+
 MAX_CELLS = 24
 
 FlightState: TypeAlias = Literal["disarmed", "take_off", "cruise", "landing"]
@@ -17,9 +19,11 @@ class Sample(NamedTuple):
     `generator_setpoint_a` is what the generator is being asked for, if hybat commands it.
     `flight_state` is the autopilot's word; "take_off" begins at arming.
     `fuel_fraction` is the tank's reading, from 0 to 1.
-    `home_wing_s` and `home_hover_s` are the flight home and the landing, on the wing and on rotors.
+    `home_wing_s` and `home_hover_s` are the flight home and the landing, on the wing and on rotors,
+    for a caller that works them out itself. Otherwise the engine does, from `fix` and `chart`.
     `regime` is None on a multirotor, and on a plane in level flight.
     `is_sag_compensated` says that the autopilot has added its estimate of the sag to the voltages.
+    `fix` stands for five seconds, and `chart` until another comes, so neither need be repeated.
     """
 
     time_s: float
@@ -35,3 +39,5 @@ class Sample(NamedTuple):
     home_hover_s: float | None = None
     regime: Regime | None = None
     is_sag_compensated: bool = False
+    fix: Fix | None = None
+    chart: Chart | None = None

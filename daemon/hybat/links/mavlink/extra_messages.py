@@ -1,4 +1,4 @@
-"""Two messages that pymavlink's common dialect lacks. Importing this teaches it to read them."""
+"""Messages that pymavlink's common dialect lacks. Importing this teaches it to read them."""
 
 import struct
 
@@ -33,3 +33,4 @@ _teach(
     "maximum_fuel consumed_fuel remaining_fuel flow_rate temperature fuel_type "
     "id percent_remaining",
 )
+_teach(372, "BATTERY_INFO", 26, "44xB13x32s50x", "id serial_number")  # only what names a pack
