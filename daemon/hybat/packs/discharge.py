@@ -1,0 +1,88 @@
+"""One discharge, from where the pack last stood full to where it gave out, if it did."""
+
+import math
+
+from msgspec import Struct
+
+from hybat.battery.chemistry import CHEMISTRIES
+from hybat.battery.model import chill
+from hybat.packs.evidence import Exhaustion, PackLabel
+from hybat.sensing.trust import KNEE_SOC, REST_C
+from hybat.snapshot import Snapshot
+
+# A plunge: the lowest cell falls by this much within so much charge, and to near the cut-off.
+_PLUNGE_V, _PLUNGE_SOC, _NEAR_CUT_OFF_V = 0.25, 0.04, 0.3
+_MARKS_A_PLUNGE = 4
+_STEADY_LOAD = 1.25  # a load that has grown by more than this explains a fall
+_LEAST_SNAPSHOTS = 2  # one alone may be a glitch
+_UNUSED_SOC = 0.02  # a pack that has given less than this has not begun its discharge
+_CURRENT_SCALE_SIGMA = 0.04  # of a power module that nobody has trimmed
+
+
+class _Mark(Struct, frozen=True, array_like=True):
+    drawn_ah: float
+    cell_v: float
+    current_a: float
+
+
+class Discharge(Struct):
+    """Counts the charge itself, as the estimator would explain an early end away.
+
+    All of its state is in its fields, so that it can be saved.
+    """
+
+    from_soc: float | None = None
+    from_soc_sigma: float = 0.0
+    drawn_ah: float = 0.0
+    deepest_ah: float = 0.0
+    marks: list[_Mark] = []  # the last few, a hundredth of the charge apart
+    low_snapshots: int = 0
+    exhaustion: Exhaustion | None = None
+
+    def count(self, now: Snapshot, current_a: float, step_s: float, label: PackLabel) -> None:
+        self.drawn_ah += current_a * step_s / 3600
+        is_idle = current_a < REST_C * label.capacity_ah
+        if self.from_soc is None or (is_idle and self.drawn_ah < _UNUSED_SOC * label.capacity_ah):
+            self.from_soc, self.from_soc_sigma = now.soc_mean, now.soc_sigma or 0.0
+            self.drawn_ah, self.marks = 0.0, []
+        self.deepest_ah = max(self.deepest_ah, self.drawn_ah)
+
+    def watch(self, now: Snapshot, cell_v: float, at_s: float, label: PackLabel) -> None:
+        """Takes each snapshot under load, with its lowest cell's voltage."""
+        mark = _Mark(self.drawn_ah, cell_v, now.current_a or 0.0)
+        spacing_ah = _PLUNGE_SOC / _MARKS_A_PLUNGE * label.capacity_ah
+        if not self.marks or abs(mark.drawn_ah - self.marks[-1].drawn_ah) >= spacing_ah:
+            self.marks = [*self.marks[-_MARKS_A_PLUNGE:], mark]
+        is_plunge = cell_v < label.min_cell_v + _NEAR_CUT_OFF_V and any(
+            then.cell_v - cell_v > _PLUNGE_V and mark.current_a < _STEADY_LOAD * then.current_a
+            for then in self.marks
+        )
+        is_low = is_plunge or cell_v < label.min_cell_v
+        self.low_snapshots = self.low_snapshots + 1 if is_low else 0
+        if self.low_snapshots < _LEAST_SNAPSHOTS or self.drawn_ah <= 0:
+            return
+        # The pack is credited with all that it gave, so the last such moment stands.
+        if self.exhaustion is None or self.drawn_ah > self.exhaustion.drawn_ah:
+            has_plunged = is_plunge or bool(self.exhaustion and self.exhaustion.is_plunge)
+            self.exhaustion = self._exhaustion(now, at_s, has_plunged, label)
+
+    def _exhaustion(
+        self, now: Snapshot, at_s: float, is_plunge: bool, label: PackLabel
+    ) -> Exhaustion:
+        rate_c = self.marks[0].current_a / label.capacity_ah
+        coldness = 1.0 if now.temperature_c is None else math.exp(chill(now.temperature_c))
+        stranded_soc = CHEMISTRIES[label.chemistry].depletion_per_c * rate_c * coldness
+        from_soc = self.from_soc or 0.0
+        spent_soc = max(from_soc - stranded_soc / 2, _UNUSED_SOC)
+        soc_sigma = math.hypot(self.from_soc_sigma, stranded_soc / 2, KNEE_SOC / 10)
+        capacity_ah = self.drawn_ah / spent_soc
+        cells_v = now.cell_voltages_v
+        return Exhaustion(
+            at_s=at_s,
+            drawn_ah=self.drawn_ah,
+            from_soc=from_soc,
+            capacity_ah=capacity_ah,
+            capacity_sigma_ah=capacity_ah * math.hypot(soc_sigma / spent_soc, _CURRENT_SCALE_SIGMA),
+            is_plunge=is_plunge,
+            cell=cells_v.index(min(cells_v)) + 1 if cells_v else None,
+        )
