@@ -5,7 +5,7 @@ generators off as batteries. docs/guide/generators.md names the source of each r
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Literal, NamedTuple, TypeAlias
 
 Fields: TypeAlias = Mapping[str, float]
@@ -27,6 +27,17 @@ _ROLES: dict[float | None, Role] = {
     27: "fuel flow",
     SCRIPTED_MONITOR: "script",
 }
+
+
+# Monitors whose temperature is not the pack's, by BATTn_MONITOR.
+_THERMOMETERS: dict[float | None, str] = {
+    9: "the ESCs",
+    21: "the power module's INA2xx chip",
+    26: "the power module's INA239 chip",
+}
+_PX4_CHIP_DRIVERS = "SENS_EN_INA228", "SENS_EN_INA238"
+# ArduPilot's TEMPn_SRC gives a probe to a battery by its number, or by its serial number.
+_PROBES, _PROBE_BY_NUMBER, _PROBE_BY_SERIAL = range(1, 10), 3, 4
 
 
 def _load_a(status: Fields) -> float:
@@ -103,6 +114,10 @@ class Fittings(NamedTuple):
             role == "unused" and not self.is_the_generators(number)
         )
 
+    def is_hybats_monitor(self, number: int) -> bool:
+        """Whether hybat's script would feed this one: it takes the first scripted monitor."""
+        return self.role(number) == "script" and self.numbers("script")[:1] == [number]
+
     def is_the_generators(self, number: int) -> bool:
         """Such a monitor keeps its last values when the generator's telemetry stops."""
         kind = self.parameters.get(f"{monitor_prefix(number)}_MONITOR")
@@ -112,6 +127,33 @@ class Fittings(NamedTuple):
         """Whether ArduPilot sends its estimate of this monitor's rest voltage, as if measured."""
         options = self.parameters.get(f"{monitor_prefix(number)}_OPTIONS")
         return has_bit(options, RESTING_VOLTAGE_BIT)
+
+    def foreign_thermometer(self, number: int, has_cells: bool) -> str | None:
+        """Whose temperature this monitor gives, if it is known not to be the pack's."""
+        get = self.parameters.get
+        if not has_cells and any(map(get, _PX4_CHIP_DRIVERS)):  # a smart pack has its own
+            return _THERMOMETERS[21]
+        whose = _THERMOMETERS.get(get(f"{monitor_prefix(number)}_MONITOR"))
+        for probe in _PROBES if whose else ():
+            source, battery = get(f"TEMP{probe}_SRC"), get(f"TEMP{probe}_SRC_ID")
+            if source == _PROBE_BY_SERIAL or (source, battery) == (_PROBE_BY_NUMBER, number):
+                return None
+        return whose
+
+    def thermometer_parameters(self, firmware: str | None, numbers: Iterable[int]) -> list[str]:
+        """Those that `foreign_thermometer` needs, beside each BATTn_MONITOR."""
+        if firmware == "px4":
+            return list(_PX4_CHIP_DRIVERS)
+        kinds = (self.parameters.get(f"{monitor_prefix(n)}_MONITOR") for n in numbers)
+        if _THERMOMETERS.keys().isdisjoint(kinds):
+            return []
+        # A probe has these only once it has a type, so the first that lacks them ends the list.
+        names = []
+        for probe in _PROBES:
+            names += [f"TEMP{probe}_SRC", f"TEMP{probe}_SRC_ID"]
+            if self.parameters.get(names[-2]) is None:
+                break
+        return names
 
     def numbers(self, *roles: Role) -> list[int]:
         """The monitors that are known to have one of these roles."""

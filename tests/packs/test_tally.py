@@ -39,6 +39,7 @@ def test_a_sound_flight_is_measured():
     assert evidence.duration_s == pytest.approx(samples[-1].time_s, abs=2)
     assert evidence.battery_alone_s == pytest.approx(evidence.duration_s - 11 * 1.28, abs=2)
     assert evidence.deepest_draw_ah == pytest.approx(drawn_ah(record), rel=0.01)
+    assert evidence.net_ah == pytest.approx(drawn_ah(record), rel=0.01)
     energy_wh = sum(s.voltage_v * s.current_a for s in samples) * 1.28 / 3600
     assert evidence.energy_wh == pytest.approx(energy_wh, rel=0.01)
     assert evidence.lowest_cell_v == pytest.approx(min(s.voltage_v for s in samples) / 6)

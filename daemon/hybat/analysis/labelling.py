@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 from msgspec.structs import replace
 
 from hybat.analysis.misfit import find_misfit
-from hybat.battery.chemistry import CHEMISTRIES
+from hybat.battery.chemistry import CHEMISTRIES, full_cell_v
 from hybat.battery.label import likely_cells, likely_chemistry
 from hybat.battery.profile import ChemistryName, Profile
 from hybat.errors import InputError
@@ -17,6 +17,7 @@ from hybat.storage.battery_table import Battery, resolve_profile
 
 _OTHER_PACK_V = 0.25  # above a full cell: more than LiHV is above LiPo
 _OVERCHARGE_V = 0.07
+_SLOTS = 14  # for cells, in MAVLink
 _NEARLY_EMPTY_SOC = 0.02
 _CAPACITY_MISMATCH = 0.1
 
@@ -49,6 +50,8 @@ def open_labelled(
     profile = resolve_profile(battery) if battery.profile else None
     log = open_log(path, choices, name)
     given = profile or battery
+    if given.cells and _has_more_cells(log, given.cells):
+        log.leave_out_cells(given.cells)
     if is_one_of_many and given.cells and _is_other_pack(log, given.cells, given.chemistry):
         log.assumptions.append(f"this is not the pack of {given.cells} cells that was given")
         profile, battery = None, Battery(filter=battery.filter, initial_soc=battery.initial_soc)
@@ -106,6 +109,13 @@ def _cells_hint(log: Log) -> str:
     return f"--cells ({log.highest_v:.1f} V suggests {counts})"
 
 
+def _has_more_cells(log: Log, cells: int) -> bool:
+    """Than the log has voltages for, which yet add up to the pack's: ArduPilot makes them do so."""
+    sent = log.label.cells.value if log.measures_cells and log.label.cells else cells
+    is_overfull = log.highest_v / sent > CHEMISTRIES["lihv"].max_cell_v + _OVERCHARGE_V
+    return sent < cells and cells in likely_cells(log.highest_v) and (sent == _SLOTS or is_overfull)
+
+
 def _is_other_pack(log: Log, cells: int, chemistry: ChemistryName | None) -> bool:
     """A parameter alone does not make it so, as it may be left over from another pack."""
     kinds = [CHEMISTRIES[chemistry]] if chemistry else CHEMISTRIES.values()
@@ -117,7 +127,7 @@ def _is_other_pack(log: Log, cells: int, chemistry: ChemistryName | None) -> boo
 
 
 def _impossible_state(highest_cell_v: float, profile: Profile) -> str | None:
-    if highest_cell_v > CHEMISTRIES[profile.chemistry].max_cell_v + _OVERCHARGE_V:
+    if highest_cell_v > full_cell_v(profile) + _OVERCHARGE_V:
         return f"overcharged, at {highest_cell_v:.2f} V each"
     return "empty throughout" if highest_cell_v < profile.cell.ocv_v(_NEARLY_EMPTY_SOC) else None
 

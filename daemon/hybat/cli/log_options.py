@@ -40,6 +40,9 @@ _OPTIONS = {
     "tank_l": click.option(
         "--tank-l", type=Number(0.001, 10_000), help="Litres, where only the fuel used is logged."
     ),
+    "ignore_temperature": click.option(
+        "--ignore-temperature", is_flag=True, help="Where the log's is not the pack's."
+    ),
     "current_sign": click.option(
         "--current-sign", type=choice_of(CurrentSign), help="Where the voltage does not show it."
     ),

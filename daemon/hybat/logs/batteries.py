@@ -13,7 +13,7 @@ _GHOST_READINGS = 3
 
 
 def choose_battery(source: Source, surveys: Mapping[Monitor, Survey]) -> tuple[Monitor, list[str]]:
-    """The one asked for, or the only one with a current; and a remark, if there are others."""
+    """The one asked for, or the only pack with a current; and a remark, if there are others."""
     if (source.choices.parallel or source.choices.series) and not isinstance(
         source, AutopilotSource
     ):
@@ -24,12 +24,15 @@ def choose_battery(source: Source, surveys: Mapping[Monitor, Survey]) -> tuple[M
         for number, monitor in numbered.items()
     )
     chosen = source.choices.battery
+    packs = [number for number, monitor in numbered.items() if not source.copy_of_pack(monitor)]
     if chosen is None:
-        loaded = [n for n, monitor in numbered.items() if surveys[monitor].has_current]
-        loaded = loaded or list(numbered)
+        # Where hybat has a sensor of its own, its estimate may be the only record of the current.
+        with_current = [n for n, monitor in numbered.items() if surveys[monitor].has_current]
+        loaded = [n for n in with_current if n in packs] or with_current[-1:]
+        loaded = loaded or packs or list(numbered)[-1:]
         if len(loaded) > 1:
             raise InputError(
-                f"{source.name} has {len(numbered)} batteries ({listing}); "
+                f"{source.name} has {len(packs)} batteries ({listing}); "
                 "choose one with --battery, or join them with --parallel or --series"
             )
         chosen = loaded[0]
@@ -55,6 +58,8 @@ def _numbered(source: Source, surveys: Mapping[Monitor, Survey]) -> dict[int, Mo
 
 
 def _describe(source: Source, monitor: Monitor, survey: Survey) -> str:
+    if copy := source.copy_of_pack(monitor):
+        return copy
     cells = source.label(monitor).cells
     parts = [
         monitor.sender,

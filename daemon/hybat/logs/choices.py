@@ -19,6 +19,7 @@ class Choices:
     parallel: tuple[int, ...] = ()
     series: tuple[int, ...] = ()
     generator_dialect: DialectName | None = None
+    ignore_temperature: bool = False
     tank_l: float | None = None
     current_sign: CurrentSign | None = None
     rate_hz: float | None = None

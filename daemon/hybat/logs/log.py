@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 from hybat.errors import InputError
 from hybat.logs.batteries import choose_battery
@@ -92,6 +93,8 @@ class Log:
         self.assumptions += remark
         self.why_no_current = _why_no_current(source, survey)
         self._remark_on_survey()
+        self._left_out: dict[str, Any] = {"current_a": None} if self.why_no_current else {}
+        self._leave_out_a_foreign_temperature(source)
 
         damage = Damage()
         span_s = math.inf if source.defines_sign else survey.span_s
@@ -105,6 +108,7 @@ class Log:
         course = review.outline.course()
         self.course = course._replace(current_a=-course.current_a) if self._is_flipped else course
         self.label = self._label(source.label(self._monitor))
+        self.aircraft = source.aircraft(self._monitor)
         self.highest_v, self.measures_cells = survey.highest_v, bool(real_cells(survey))
 
     def __iter__(self) -> Iterator[Row]:
@@ -125,12 +129,28 @@ class Log:
         self._current_is_load, course = True, self.course
         self.course = course._replace(current_a=course.current_a - course.generator_a)
 
+    def leave_out_cells(self, cells: int) -> None:
+        """For a pack of `cells`, whose total the log has spread over fewer."""
+        self.assumptions.append(
+            f"the {self._survey.cells} cell voltages share out the total of {cells} cells, "
+            "and were left out"
+        )
+        self._left_out["cell_voltages_v"] = ()
+        self.label, self.measures_cells = self.label._replace(cells=None), False
+
+    def _leave_out_a_foreign_temperature(self, source: Source) -> None:
+        if source.choices.ignore_temperature:
+            self._left_out["temperature_c"] = None
+        elif self._survey.has_temperature and (whose := source.foreign_thermometer(self._monitor)):
+            self._left_out["temperature_c"] = None
+            self.assumptions.append(f"the temperature is that of {whose}, and was left out")
+
     def _repaired(self, damage: Damage) -> Iterator[Row]:
         rows = reversed(self._spool) if self._is_newest_first else iter(self._spool)
         if self._has_others:
             rows = (row for row in rows if row.monitor == self._monitor)
-        if self.why_no_current:
-            rows = (row._replace(sample=row.sample._replace(current_a=None)) for row in rows)
+        if left_out := self._left_out:
+            rows = (row._replace(sample=row.sample._replace(**left_out)) for row in rows)
         return repaired(rows, self._survey, damage)
 
     def _forgive_a_tail_after_landing(self, source: Source) -> None:
@@ -150,6 +170,11 @@ class Log:
         if survey.cells_are_divided:
             self.assumptions.append(
                 "the cell voltages are the total divided evenly, not measured, and were left out"
+            )
+        elif survey.cells_are_stretched:
+            self.assumptions.append(
+                f"the {survey.cells} cell voltages share out the total of more cells, "
+                "and were left out"
             )
         elif survey.cells and not survey.cells_add_up:
             self.warnings.append(
@@ -197,7 +222,8 @@ class Log:
     def _label(self, stated: Label) -> Label:
         """Measured cells outrank a parameter, which may be left over from another pack."""
         survey = self._survey
-        if real_cells(survey) or (survey.cells_add_up and not stated.cells):
+        is_countable = survey.cells_add_up and not survey.cells_are_stretched
+        if real_cells(survey) or (is_countable and not stated.cells):
             return stated._replace(cells=Stated(survey.cells, "the log's cell voltages"))
         return stated
 

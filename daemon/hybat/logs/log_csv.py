@@ -22,7 +22,9 @@ from hybat.logs.table.header import (
     split,
 )
 from hybat.logs.table.layout import Layout
+from hybat.logs.table.numbers import numbers_among
 from hybat.logs.table.preview import Preview
+from hybat.logs.table.repeats import Columns
 from hybat.logs.table.titles import label_in
 from hybat.storage.files import read_text
 
@@ -80,7 +82,8 @@ class LogCsv(Source):
 
     def _rows(self, lines: Iterator[Line], header: Header, layout: Layout) -> Iterator[Row]:
         """A radio appends each flight under a header of its own, whose columns may differ."""
-        is_ours, row_of, width = True, layout.reader(), len(header.names)
+        row_of, columns = layout.reader(), Columns(header, layout.essential)
+        titles = {title.strip() for title in header.titles}
         remarks = 0  # lines of words since the last row, which may close the table
         for number, line in lines:
             if number <= header.last_line or is_empty(line):
@@ -88,19 +91,24 @@ class LogCsv(Source):
             fields: list[str] = []
             try:
                 fields = split(line, header.separator)
-                if is_ours:
-                    is_plain = len(fields) == width and line[-1] == "\n"
-                    yield row_of(fields if is_plain else _whole(fields, line, width, layout))
+                if not (problem := columns.problem):
+                    is_plain = len(fields) == columns.width and line[-1] == "\n"
+                    whole = fields if is_plain else _whole(fields, line, columns.width, layout)
+                    yield row_of(columns.in_first_order(whole))
                     remarks = 0
                     continue
-                problem = "the columns have changed"
             except ValueError as error:
                 problem = str(error)
-            if missing_roles(fields, self.choices, ESSENTIAL):
+            if line.strip() in titles or columns.follow_units(fields):
+                continue
+            is_words = not numbers_among(fields)
+            if columns.is_header(fields) or (
+                is_words and not missing_roles(fields, self.choices, ESSENTIAL)
+            ):
+                columns.follow_names(fields)
+            else:
                 self.damage.add(_UNREADABLE, f"at line {number}: {problem}")
                 remarks += bool(fields and _REMARK.fullmatch(fields[0]))
-            else:
-                is_ours = _without_units(fields) == _without_units(header.names)
         if remarks:
             self.damage.forgive(_UNREADABLE, remarks)
             self._assume(f"{remarks} line(s) of text under the table were left out")
@@ -118,10 +126,6 @@ def _whole(fields: list[str], line: str, width: int, layout: Layout) -> list[str
         if column.index == len(fields) - 1 and _has_lost_digits(fields[-1], column.texts[:-1]):
             raise ValueError("the last number is cut off")
     return fields + [""] * (width - len(fields))
-
-
-def _without_units(names: list[str]) -> list[str]:
-    return [name.strip("\ufeff \n").partition(" (")[0] for name in names]
 
 
 def _has_lost_digits(text: str, usual: list[str]) -> bool:

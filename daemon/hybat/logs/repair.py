@@ -29,7 +29,8 @@ def has_coarse_clock(survey: Survey) -> bool:
 
 
 def real_cells(survey: Survey) -> int:
-    return survey.cells if survey.cells_add_up and not survey.cells_are_divided else 0
+    are_made_up = survey.cells_are_divided or survey.cells_are_stretched
+    return survey.cells if survey.cells_add_up and not are_made_up else 0
 
 
 def _is_before_the_pack(row: Row) -> bool:

@@ -89,6 +89,18 @@ class Source(ABC):
         """Autopilots log fuel tanks and generators as batteries too."""
         return True
 
+    def aircraft(self, monitor: Monitor) -> str | None:
+        """What the log says of its aircraft, as far as that tells it from others."""
+        return None
+
+    def copy_of_pack(self, monitor: Monitor) -> str | None:
+        """What a monitor is that only repeats another's pack, as hybat's own battery does."""
+        return None
+
+    def foreign_thermometer(self, monitor: Monitor) -> str | None:
+        """Whose temperature the monitor gives, if it is known not to be the pack's."""
+        return None
+
     def lines(self, file: TextIO) -> Iterator[tuple[int, str]]:
         """Numbered, and without the padding that a power cut leaves."""
         for number in itertools.count(1):

@@ -9,6 +9,7 @@ from hybat.sample import Sample
 
 _MIN_PACK_V, _MAX_PACK_V = 1.5, 1000.0  # under it, a board is on USB power with no pack
 _CELL_RANGE_V = (0.05, 5.5)
+_MOST_CELL_V = 4.52  # of a whole pack's mean cell
 _MAVLINKS_UNKNOWN_V = 65.535
 _HELD_READINGS = 4
 _EVEN_SPLIT_V = 0.0021  # an autopilot spreads the remainder of its division, a millivolt each
@@ -32,7 +33,7 @@ class Survey:
     def __init__(self) -> None:
         self.steps = dict.fromkeys((-1, 0, 1), 0)  # of time: -1 back, 0 repeated, 1 forward
         self.span_s = 0.0
-        self.has_current = self.draws_current = False
+        self.has_current = self.draws_current = self.has_temperature = False
         self._powered: Thinned[tuple[float, float | None]] = Thinned()
         self._tapped: Thinned[Sample] = Thinned()
         self._last_s: float | None = None
@@ -41,7 +42,8 @@ class Survey:
         self.live_rows = 0  # with more of a voltage than none, be it a pack's or absurd
 
     def add(self, sample: Sample) -> None:
-        time_s, voltage_v, current_a, _, _, cells_v = sample[:6]
+        time_s, voltage_v, current_a, temperature_c, _, cells_v = sample[:6]
+        self.has_temperature |= temperature_c is not None
         if (last_s := self._last_s) is not None:
             self.steps[(time_s > last_s) - (time_s < last_s)] += 1
             self.span_s += abs(time_s - last_s)
@@ -98,6 +100,11 @@ class Survey:
         """Real cells are never all equal for a whole log."""
         spreads_v = [max(cells_v) - min(cells_v) for _, cells_v in self._whole_readings]
         return self.cells > 1 and quantile(spreads_v, 0.99) < _EVEN_SPLIT_V
+
+    @property
+    def cells_are_stretched(self) -> bool:
+        """ArduPilot spreads the voltage of the cells that it cannot send over those that it can."""
+        return self.cells > 1 and self.cells_add_up and self.highest_v / self.cells > _MOST_CELL_V
 
     @cached_property
     def _whole_readings(self) -> list[tuple[float, list[float]]]:

@@ -88,6 +88,7 @@ class Evidence(Struct, frozen=True, kw_only=True, omit_defaults=True):
     soc_start: _Amount | None = None
     soc_end: _Amount | None = None
     energy_wh: _Number | None = None  # out of the pack, less what went in
+    net_ah: _Number | None = None  # likewise
     lowest_cell_v: _Number | None = None  # under load; the mean cell's if cells are not measured
     highest_temperature_c: _Celsius | None = None
     # The most charge that it gave between two recharges, and the lowest that it was flown to.

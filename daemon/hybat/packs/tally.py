@@ -33,6 +33,7 @@ class FlightTally(Struct):
     soc_end: float | None = None
     lowest_soc: float | None = None
     energy_wh: float | None = None
+    net_ah: float = 0.0
     lowest_cell_v: float | None = None
     highest_temperature_c: float | None = None
     cell_spread: CellSpread | None = None
@@ -65,6 +66,7 @@ class FlightTally(Struct):
             self.steps.add(point, now.soc, now.temperature_c, self.label.capacity_ah)
         if now.current_a is not None:
             self.energy_wh = (self.energy_wh or 0.0) + now.voltage_v * now.current_a * step_s / 3600
+            self.net_ah += now.current_a * step_s / 3600
             self.discharge.count(now, now.current_a, step_s, self.label)
         if self._is_loaded(now):
             self._add_loaded(now, now.soc, step_s)
@@ -93,6 +95,7 @@ class FlightTally(Struct):
             soc_start=self.soc_start,
             soc_end=self.soc_end,
             energy_wh=self.energy_wh if has_current else None,
+            net_ah=self.net_ah if has_current else None,
             lowest_cell_v=self.lowest_cell_v,
             highest_temperature_c=self.highest_temperature_c,
             deepest_draw_ah=self.discharge.deepest_ah if has_current else None,

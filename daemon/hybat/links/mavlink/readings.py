@@ -4,7 +4,8 @@ from collections import defaultdict
 from typing import Any
 
 from hybat.links.held import Held
-from hybat.links.mavlink.telemetry import INT16_MAX, SLOT_UNUSED
+from hybat.links.mavlink.cell_slots import MissingCells, Slots
+from hybat.links.mavlink.telemetry import INT16_MAX
 from hybat.links.powerplant import MonitorReading, Powerplant
 from hybat.sample import Sample
 
@@ -19,30 +20,54 @@ def amperes(count: int) -> float | None:
 
 def battery_sample(status: Any, time_s: float) -> Sample:
     """Of BATTERY_STATUS. Its slots are given as cells, though they may be parts of the total."""
-    slots_mv = [mv for mv in status.voltages if mv != SLOT_UNUSED]
-    slots_mv += [mv for mv in status.voltages_ext if 0 < mv < SLOT_UNUSED]
+    slots_mv, has_hole, _ = Slots.of(status)
+    are_cells = len(slots_mv) > 1 and not has_hole
+    has_voltage = slots_mv or 0 in status.voltages
     return Sample(
         time_s,
-        sum(slots_mv) / 1000 if slots_mv else None,
+        sum(slots_mv) / 1000 if has_voltage else None,
         amperes(status.current_battery),
         None if status.temperature == INT16_MAX else status.temperature / 100,
-        cell_voltages_v=tuple(mv / 1000 for mv in slots_mv) if len(slots_mv) > 1 else (),
+        cell_voltages_v=tuple(mv / 1000 for mv in slots_mv) if are_cells else (),
     )
 
 
 class BatteryReader:
-    """MAVLink's mark for an unknown current is also a reading, of -0.01 A.
+    """One aircraft's batteries, where a message cannot be understood without those before it.
 
-    It is taken for that while the same monitor has lately given other readings near zero.
+    MAVLink's mark for an unknown current is also a reading, of -0.01 A. It is taken for that while
+    the same monitor has lately given other readings near zero.
     """
 
     def __init__(self) -> None:
         self._last_a: defaultdict[object, Held[float]] = defaultdict(lambda: Held(_NEAR_ZERO_S))
+        self._missing: defaultdict[tuple[int, int], MissingCells] = defaultdict(MissingCells)
 
     def sample(self, status: Any, time_s: float) -> Sample:
         monitor = status.get_srcComponent(), status.id
         current_a = self.amperes(monitor, status.current_battery, time_s)
-        return battery_sample(status, time_s)._replace(current_a=current_a)
+        sample = battery_sample(status, time_s)._replace(current_a=current_a)
+        factor = self._missing[monitor].factor(status, Slots.of(status), time_s)
+        if factor == 1:
+            return sample
+        voltage_v = factor and sample.voltage_v and factor * sample.voltage_v
+        return sample._replace(voltage_v=voltage_v, cell_voltages_v=())
+
+    def hear_total(self, system_status: Any, time_s: float) -> None:
+        """SYS_STATUS speaks of its sender's first battery."""
+        sender = system_status.get_srcComponent()
+        if own := [monitor for monitor in self._missing if monitor[0] == sender]:
+            self._missing[min(own)].hear_total(system_status, time_s)
+
+    @property
+    def needs_total(self) -> bool:
+        """Whether a battery's slots may lack cells, so that SYS_STATUS is worth asking for."""
+        return any(missing.is_in_question for missing in self._missing.values())
+
+    def whole_cell_count(self, component: int, battery_id: int) -> int | None:
+        """Of a pack some of whose cells do not arrive. None for any other."""
+        missing = self._missing.get((component, battery_id))
+        return missing.count if missing else None
 
     def amperes(self, monitor: object, count: int, time_s: float) -> float | None:
         if count != _UNKNOWN_COUNT:

@@ -1,6 +1,7 @@
 """ArduPilot's onboard logs, from version 3.0 on."""
 
 import math
+import re
 from abc import abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from hybat.dialects import Fittings
 from hybat.errors import InputError
 from hybat.links.held import Held
 from hybat.links.powerplant import MonitorReading, Powerplant
+from hybat.logs.autopilots.copies import Origin
 from hybat.logs.autopilots.dataflash import Message, binary_messages, text_messages
 from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known, volts
 from hybat.logs.autopilots.source import AutopilotSource
@@ -21,7 +23,10 @@ from hybat.storage.files import read_text
 _BATTERY = {"BAT", "BAT2", "CURR", "CUR2"}
 _CELLS = {"BCL", "BCL2"}
 _POWERPLANT = {"GEN", "RICH", "LOEG", "IEFC", "IE24", "EFI"}
-_WANTED = {*_BATTERY, *_CELLS, *_POWERPLANT, "PARM", "ARM", "EV", "STAT", "GPS"}
+_WANTED = {*_BATTERY, *_CELLS, *_POWERPLANT, "PARM", "ARM", "EV", "STAT", "GPS", "MSG"}
+# The texts of a start-up name the firmware, and the board with its processor's unique number.
+_FIRMWARE = re.compile(r"(Ardu\w+|APM:\w+) V\d")
+_BOARD = re.compile(r"([\w-]+)((?: [0-9A-F]{8}){3})")
 _CELL_FIELDS = {f"V{index + 1}": index for index in range(MAX_CELLS)}
 _NO_CELL_MV = 65_534  # and above
 _ARMED_BY_EVENT = {10.0: True, 11.0: False}
@@ -33,6 +38,7 @@ _WEEK_S = 604_800
 class _Ardupilot(AutopilotSource):
     def _rows(self) -> Iterator[Row]:
         self._parameters = Parameters()
+        self._firmware = self._board = ""
         self._is_armed: bool | None = None
         self._is_in_air: bool | None = None
         self._fittings = Fittings(self._parameters, self.choices.generator_dialect)
@@ -51,6 +57,18 @@ class _Ardupilot(AutopilotSource):
     def _label(self, monitor: Monitor) -> Label:
         return self._parameters.label(monitor.number)
 
+    def aircraft(self, monitor: Monitor) -> str | None:
+        get = self._parameters.get
+        system = get("SYSID_THISMAV") or get("MAV_SYSID")
+        parts = self._firmware, self._board, system and f"system {system:g}"
+        return ", ".join(map(str, filter(None, parts))) or None
+
+    def _origin(self, monitor: Monitor) -> Origin:
+        return "fed" if self._fittings.is_hybats_monitor(monitor.number) else "sensor"
+
+    def _thermometer(self, monitor: Monitor, has_cells: bool) -> str | None:
+        return self._fittings.foreign_thermometer(monitor.number, has_cells)
+
     def is_battery(self, monitor: Monitor) -> bool:
         return self._fittings.may_be_a_battery(monitor.number)
 
@@ -59,6 +77,8 @@ class _Ardupilot(AutopilotSource):
         match message.name:
             case "PARM":
                 self._parameters[message.texts.get("Name", "")] = fields.get("Value", 0.0)
+            case "MSG":
+                self._hear_text(message.texts.get("Message", "").strip())
             case "ARM":
                 self._is_armed = bool(fields.get("ArmState"))
             case "EV":
@@ -75,6 +95,12 @@ class _Ardupilot(AutopilotSource):
             case name if name in _CELLS:
                 held = self._cells_v[_number(message)]
                 held.set(time_s, (held.at(time_s) or {}) | _cells_v(message))
+
+    def _hear_text(self, text: str) -> None:
+        if found := _FIRMWARE.match(text):
+            self._firmware = found[1]
+        elif found := _BOARD.fullmatch(text):
+            self._board = f"{found[1]} {''.join(found[2].split())}"
 
     def _hear_powerplant(self, message: Message, time_s: float) -> None:
         """The drivers log a reading only when it is new, so none of these is frozen."""

@@ -14,12 +14,13 @@ from hybat.links.mavlink.autopilot import is_autopilot_heartbeat
 from hybat.links.mavlink.extra_messages import FUEL_STATUS
 from hybat.links.mavlink.readings import BatteryReader, hear_powerplant, monitor_reading
 from hybat.links.powerplant import Powerplant
+from hybat.logs.autopilots.copies import Origin
 from hybat.logs.autopilots.frames import frames
 from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known
 from hybat.logs.autopilots.source import AutopilotSource
 from hybat.logs.choices import Choices
 from hybat.logs.row import Monitor, Row
-from hybat.logs.source import Label
+from hybat.logs.source import Label, Stated
 from hybat.sample import Sample
 
 _START = re.compile(rb"\0[\0-\x0f].{6}[\xfd\xfe].{7}", re.DOTALL)
@@ -34,6 +35,8 @@ _WANTED = {
     dialect.MAVLINK_MSG_ID_EFI_STATUS,
     FUEL_STATUS,
 }
+_COMPANION = dialect.MAV_COMP_ID_ONBOARD_COMPUTER
+_FIRMWARES = {dialect.MAV_AUTOPILOT_ARDUPILOTMEGA: "ArduPilot", dialect.MAV_AUTOPILOT_PX4: "PX4"}
 _UNKNOWN_MV = 65_535
 _SMALLEST_NORMAL_FLOAT32 = 1.2e-38
 _DETAIL_TIMEOUT_S = 10.0
@@ -46,6 +49,8 @@ class _Vehicle:
         self.plant = Powerplant(lambda: self.fittings, choices.tank_l)
         self.batteries = BatteryReader()
         self.autopilot: int | None = None  # its component
+        self.kind: str | None = None
+        self.hybats: set[int] = set()  # the numbers under which hybat has sent its battery
         self.is_armed: bool | None = None
         self.is_in_air: bool | None = None
         self.detailed_s: dict[Monitor, float] = {}  # when BATTERY_STATUS last came
@@ -56,6 +61,11 @@ class _Vehicle:
         if is_autopilot_heartbeat(message) and self.is_the_sender_of(message):
             self.autopilot = message.get_srcComponent()
             self.is_armed = bool(message.base_mode & dialect.MAV_MODE_FLAG_SAFETY_ARMED)
+            self.kind = _kind_of(message)
+        elif kind == "SYS_STATUS":
+            self.batteries.hear_total(message, time_s)
+        elif kind == "BATTERY_STATUS" and _is_hybats(message):
+            self.hybats.add(message.id + 1)
         elif kind == "EXTENDED_SYS_STATE" and message.landed_state:
             self.is_in_air = message.landed_state != dialect.MAV_LANDED_STATE_ON_GROUND
         elif kind == "PARAM_VALUE":
@@ -73,12 +83,14 @@ class Tlog(AutopilotSource):
     def _rows(self) -> Iterator[Row]:
         vehicles: defaultdict[int, _Vehicle] = defaultdict(lambda: _Vehicle(self.choices))
         self._vehicle_of: dict[Monitor, _Vehicle] = {}
+        self._address_of: dict[Monitor, tuple[int, int]] = {}
         for time_s, message in self._messages():
             vehicle = vehicles[message.get_srcSystem()]
             vehicle.hear(message, time_s)
             if reading := _reading(message, vehicle, time_s):
                 monitor, sample = reading
                 self._vehicle_of[monitor], sample = vehicle, vehicle.plant.add_to(sample, time_s)
+                self._address_of[monitor] = message.get_srcSystem(), message.get_srcComponent()
                 is_own = vehicle.is_the_sender_of(message)
                 if is_own and vehicle.fittings.is_sag_compensated(monitor.number):
                     sample = sample._replace(is_sag_compensated=True)
@@ -86,7 +98,27 @@ class Tlog(AutopilotSource):
                 yield Row(sample, None, gauge_soc, vehicle.is_armed, vehicle.is_in_air, monitor)
 
     def _label(self, monitor: Monitor) -> Label:
-        return self._vehicle_of[monitor].parameters.label(monitor.number)
+        vehicle, (_, component) = self._vehicle_of[monitor], self._address_of[monitor]
+        label = vehicle.parameters.label(monitor.number)
+        if count := vehicle.batteries.whole_cell_count(component, monitor.number - 1):
+            origin = "SYS_STATUS's total, since not all of the cells' own voltages arrive"
+            label = label._replace(cells=Stated(count, origin))
+        return label
+
+    def aircraft(self, monitor: Monitor) -> str | None:
+        kind, (system, _) = self._vehicle_of[monitor].kind, self._address_of[monitor]
+        return ", ".join(filter(None, [kind, f"system {system}"]))
+
+    def _origin(self, monitor: Monitor) -> Origin:
+        vehicle = self._vehicle_of[monitor]
+        if self._address_of[monitor][1] == _COMPANION:
+            return "hybat" if monitor.number in vehicle.hybats else "sensor"
+        return "fed" if vehicle.fittings.is_hybats_monitor(monitor.number) else "sensor"
+
+    def _thermometer(self, monitor: Monitor, has_cells: bool) -> str | None:
+        vehicle = self._vehicle_of[monitor]
+        is_own = vehicle.autopilot in (None, self._address_of[monitor][1])
+        return vehicle.fittings.foreign_thermometer(monitor.number, has_cells) if is_own else None
 
     def is_battery(self, monitor: Monitor) -> bool:
         return self._vehicle_of[monitor].fittings.may_be_a_battery(monitor.number)
@@ -105,6 +137,23 @@ class Tlog(AutopilotSource):
                 first_us, self.started_at = stamp_us, date_of(stamp_us / 1e6)
             time_s = (stamp_us - first_us) / 1e6
             yield time_s, codec.decode(bytearray(frame[_STAMP_BYTES:]))
+
+
+def _is_hybats(status: Any) -> bool:
+    """Another driver may speak as the same component, so this goes by hybat's habits too."""
+    return bool(
+        status.get_srcComponent() == _COMPANION
+        and status.energy_consumed == -1
+        and status.battery_function == dialect.MAV_BATTERY_FUNCTION_ALL
+        and status.current_consumed > 0
+    )
+
+
+def _kind_of(heartbeat: Any) -> str:
+    """Such as "ArduPilot quadrotor"."""
+    airframe = dialect.enums["MAV_TYPE"].get(heartbeat.type)
+    words = airframe.name.removeprefix("MAV_TYPE_").lower().replace("_", " ") if airframe else ""
+    return f"{_FIRMWARES.get(heartbeat.autopilot, '')} {words.replace('vtol', 'VTOL')}".strip()
 
 
 def _size_at(data: bytes, at: int) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from hybat.dialects import Fittings
 from hybat.links.powerplant import Powerplant
+from hybat.logs.autopilots.copies import Origin
 from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known, volts
 from hybat.logs.autopilots.source import AutopilotSource
 from hybat.logs.autopilots.ulog_topics import Topics
@@ -24,6 +25,8 @@ _TANK_FIELDS = "maximum_fuel_capacity", "remaining_fuel", "consumed_fuel", "perc
 _HIGHEST_CELL_V, _HOTTEST_C = 4.5, 150.0
 _UNKNOWN_TEMPERATURE = 32_767
 _ARMING_STATE_ARMED = 2
+_SOURCE_POWER_MODULE = 0
+_UUID_DIGITS = 24  # the rest names the kind of processor
 _CELL_FIELDS = [f"voltage_cell_v[{n}]" for n in range(MAX_CELLS)]
 
 
@@ -74,6 +77,23 @@ class Ulog(AutopilotSource):
         if not capacity_ah and (mah := known(fields.get("capacity")) or 0) >= 10:
             capacity_ah = Stated(mah / 1000, origin)
         return Label(cells, capacity_ah)
+
+    def aircraft(self, monitor: Monitor) -> str | None:
+        info, system = self._topics.info, self._topics.parameters.get("MAV_SYS_ID")
+        board = f"{info.get('ver_hw', '')} {info.get('sys_uuid', '')[-_UUID_DIGITS:]}".strip()
+        return ", ".join(filter(None, ["PX4", board, f"system {system:g}" if system else ""]))
+
+    def _origin(self, monitor: Monitor) -> Origin:
+        return "fed" if self._latest[monitor].get("id") == 0 else "sensor"
+
+    def _thermometer(self, monitor: Monitor, has_cells: bool) -> str | None:
+        """Some boards start a chip's driver with no parameter. The battery's source shows it."""
+        fields = self._latest[monitor]
+        if fields.get("id") == 0:
+            return None
+        if fields.get("source") == _SOURCE_POWER_MODULE and not has_cells:
+            return "the power module's chip"
+        return Fittings(self._topics.parameters).foreign_thermometer(monitor.number, has_cells)
 
     def _sample(self, monitor: Monitor, time_s: float, fields: dict[str, float]) -> Sample:
         voltage_v = volts(fields.get("voltage_v"))

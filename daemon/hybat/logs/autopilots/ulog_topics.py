@@ -39,12 +39,13 @@ class Topic(NamedTuple):
 
 
 class Topics:
-    """Yields each wanted message with its topic. `parameters` are known by the first."""
+    """Yields each wanted message with its topic. `parameters` and `info` come before them."""
 
     def __init__(self, path: Path, wanted: Container[str], damage: Damage) -> None:
         self._path, self._wanted, self._damage = path, wanted, damage
         self._subscribed: dict[bytes, Topic | None] = {}
         self.parameters: dict[str, float] = {}
+        self.info: dict[str, str] = {}
 
     def __iter__(self) -> Iterator[tuple[Topic, dict[str, float]]]:
         definitions, header = bytearray(_FILE_HEADER), None
@@ -57,7 +58,7 @@ class Topics:
             elif kind == ULog.MSG_TYPE_ADD_LOGGED_MSG:
                 header = header or self._parse(definitions)
                 self._subscribed.setdefault(frame[4:6], self._topic(header, frame))
-            elif kind in b"FP" and not header and len(definitions) < _MAX_DEFINITION_BYTES:
+            elif kind in b"FIP" and not header and len(definitions) < _MAX_DEFINITION_BYTES:
                 definitions += frame
 
     def _size_at(self, data: bytes, at: int) -> int:
@@ -77,6 +78,9 @@ class Topics:
             name: value
             for name, value in header.initial_parameters.items()
             if isinstance(value, int | float)
+        }
+        self.info = {
+            key: text for key, text in header.msg_info_dict.items() if isinstance(text, str)
         }
         return header
 

@@ -2,7 +2,7 @@
 
 import csv
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from hybat.errors import InputError
@@ -29,6 +29,12 @@ class Header(NamedTuple):
     separator: str
     last_line: int  # its own, or that of the units under it
     titles: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()  # the line of them, if there is one; `names` then include them
+    bare_names: tuple[str, ...] = ()  # without those
+
+    @property
+    def names_as_written(self) -> Sequence[str]:
+        return self.bare_names or self.names
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -132,15 +138,21 @@ def _readings(line: str) -> list[tuple[str, list[str]]]:
     return sorted(readings, key=lambda reading: (reading[0] == " ", -len(reading[1])))
 
 
+def is_units_line(fields: list[str]) -> bool:
+    return sum(map(is_unit, fields)) >= 2 and not numbers_among(fields)
+
+
 def _with_units(header: Header, under: list[Line]) -> Header:
     units = _fields(under[0][1], header.separator) if under else []
-    if sum(map(is_unit, units)) < 2 or numbers_among(units):
+    if not is_units_line(units):
         return header
     names = [
         f"{name} ({unit.strip('()[]')})" if _adds_unit(name, unit) else name
         for name, unit in itertools.zip_longest(header.names, units, fillvalue="")
     ]
-    return header._replace(names=names, last_line=under[0][0])
+    return header._replace(
+        names=names, last_line=under[0][0], units=tuple(units), bare_names=tuple(header.names)
+    )
 
 
 def _adds_unit(name: str, unit: str) -> bool:

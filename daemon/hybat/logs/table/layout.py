@@ -19,6 +19,9 @@ from hybat.sample import MAX_CELLS, Sample
 # Above these, a column with no unit is not in volts or amperes.
 _LARGEST_BARE = {"voltage": 120.0, "cell": 10.0, "current": 400.0, "generator": 400.0}
 _SMALLEST_BARE_MV = 12_000.0  # under it, hundredths of a volt fit a pack too
+_HOTTEST_BARE_C, _PACK_RANGE_C = 150.0, (-30.0, 85.0)
+_NAMED_FOR_THE_PACK = 1  # the rank of such a temperature
+_PRESSURE = re.compile(r"baro|press")
 _CHARGING = re.compile(r"(?:cc|cv|cp|cccv)?(?:c|chg|chrg|charge|charging)")
 _DISCHARGING = re.compile(r"(?:cc|cv|cp|cr|cccv)?(?:d|dchg|dis|dischg|discharge|discharging)")
 _SIDE_ROLES = "temperature", "generator", "setpoint", "soc_ref", "gauge", "fuel"
@@ -44,6 +47,7 @@ class Layout:
             for role in _SIDE_ROLES
             if (columns := self._best(role)) and _holds_readings(columns[0], role)
         }
+        self._leave_out_a_barometer()
         self._marks = Marks(preview)
         self._direction = self._find_direction()
 
@@ -73,6 +77,13 @@ class Layout:
     def measured(self) -> list[Column]:
         fields = [self._voltage, self._current, *self._fields.values(), *self._cells]
         return [field.column for field in fields if field]
+
+    @property
+    def essential(self) -> list[int]:
+        """The indices of the columns without which a row is useless."""
+        fields = [self._current, *([self._voltage] if self._voltage else self._cells)]
+        columns = [self.timing.column, *(field.column for field in fields if field)]
+        return [column.index for column in columns if column]
 
     @property
     def assumptions(self) -> list[str]:
@@ -189,6 +200,21 @@ class Layout:
         self._notes.append(f"cells numbered {', '.join(map(str, numbers))} were left out")
         return []
 
+    def _leave_out_a_barometer(self) -> None:
+        """A temperature that is not named as the pack's, next to a pressure, is that sensor's."""
+        field = self._fields.get("temperature")
+        if not field or field.column.meaning.rank <= _NAMED_FOR_THE_PACK:
+            return
+        column, names = field.column, self._preview.header.names
+        beside = names[max(column.index - 1, 0) : column.index + 2]
+        is_chosen = self._preview.choices.column_of("temperature")
+        if not is_chosen and any(_PRESSURE.search(squashed(name)) for name in beside):
+            del self._fields["temperature"]
+            self._notes.append(
+                f"{column.name!r} seems to be a barometer's, and was left out; if it is the "
+                "pack's, name it with --column temperature=NAME"
+            )
+
     def _find_direction(self) -> Column | None:
         """Some cyclers write the current's size alone, and beside it which way it flows."""
         if self._current is None:
@@ -212,6 +238,8 @@ class Layout:
 
     def _bare(self, column: Column, role: str) -> Unit:
         size = median([abs(value) for value in column.values if value] or [0.0])
+        if role == "temperature":
+            return _temperature_unit(column, size)
         if size <= _LARGEST_BARE.get(role, float("inf")):
             return next(iter(UNITS[role].values()))
         if role == "cell" or (role == "voltage" and size > _SMALLEST_BARE_MV):
@@ -221,6 +249,19 @@ class Layout:
             f"{self._preview.name}: {column.name!r} has no unit, and values near {size:g}; "
             f"give --unit {role}={milli}, or {role}={centi} for hundredths"
         )
+
+
+def _temperature_unit(column: Column, size: float) -> Unit:
+    """Smart packs count tenths of a kelvin, and MAVLink hundredths of a degree Celsius."""
+    units, values = UNITS["temperature"], [value for value in column.values if value]
+    if size <= _HOTTEST_BARE_C:
+        return units["c"]
+    is_fractional = any(value % 1 for value in values)
+    for unit in [units["k"]] * is_fractional + [units["dk"]]:
+        ends_c = (quantile(values, share) * unit.scale + unit.offset for share in (0.05, 0.95))
+        if all(_PACK_RANGE_C[0] < celsius < _PACK_RANGE_C[1] for celsius in ends_c):
+            return unit
+    return units["ddegc" if size < 10 * _PACK_RANGE_C[1] else "cdegc"]
 
 
 def _holds_readings(column: Column, role: str) -> bool:

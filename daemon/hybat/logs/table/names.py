@@ -25,7 +25,12 @@ _OTHER = (
 )
 _WHETHER = r"(?:aircraft|vehicle|drone|osd)?(?:is)?"
 _NOT_A_CLOCK = r"(?!.*(?:step|remain|left|empty|full|cycle|start|zone|loop|loadon))"
-_NOT_THE_PACK = r"(?!.*(?:ambient|chamber|circuit|cpu|mcu|imu|baro|esc|motor|air|max|min|set))"
+# The electronics and the air have thermometers too, some of them inside a smart pack.
+_NOT_A_CHIP = r"(?!.*(?:chip|die|board|pcb|fet|mos|ina\d|shunt|circuit|cpu|mcu|baro|ambient))"
+_NOT_THE_PACK = (
+    rf"{_NOT_A_CHIP}(?!.*(?:chamber|imu|gyro|accel|vario|press|esc|motor|engine|gen|vtx|core"
+    r"|module|charger|outside|air|max|min|set))"
+)
 
 # For each role, best first. A unit may follow any of them.
 _PATTERNS = {
@@ -45,7 +50,7 @@ _PATTERNS = {
     "current": [
         r"current(?=a$)",
         rf"{_OF_PACK}{_CURRENT}{_NOW}|i(?:bat|batt|pack|cell)|{_PACK}+(?=m?a$)",
-        rf"{_OF_PACK}{_CURRENT}\d|i|cell{_CURRENT}|(?=m?a$|m(?:illi)?amps$)",
+        rf"{_OF_PACK}{_CURRENT}\d|i|(?:cell|current){_CURRENT}|(?=m?a$|m(?:illi)?amps$)",
         rf"{_OTHER}\w*?(?:current|amperage)\w*?",
     ],
     "load": [
@@ -54,7 +59,8 @@ _PATTERNS = {
     ],
     "temperature": [
         r"temperature(?=c$)",
-        r"(?:aircraft)?(?:batt?|battery|pack|cell|surface)\w*?temp(?:erature?)?\d?|btemp",
+        rf"{_NOT_A_CHIP}(?:aircraft)?(?:batt?|battery|pack|cell|surface)\w*?temp(?:erature?)?\d?"
+        r"|btemp",
         r"temp(?:erature?)?(?:[a-z]?\d)?|t\d?(?=(?:deg)?[cf]$)",
         rf"{_NOT_THE_PACK}\w*?temperature\w*?",
     ],

@@ -25,7 +25,9 @@ _SUFFIXED = re.compile(r"[-+\u2212]?[\d.,]+\s*([^\d\s.,]+)")
 _CONVENTIONS = {
     "loopiteration": {"time": "us", "voltage": "cv", "current": "ca"},  # blackbox
     "dischargedmah": {"time": "us"},  # PX4
-    "voltagebattery": {"voltage": "mv", "current": "ca"},  # MAVLink
+    "voltagebattery": {"voltage": "mv", "current": "ca"},  # MAVLink's SYS_STATUS
+    "currentconsumed": {"temperature": "cdegc"},  # and its BATTERY_STATUS
+    "currentcurrent": {"current": "ma"},  # Litchi
 }
 
 

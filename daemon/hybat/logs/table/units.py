@@ -48,6 +48,9 @@ UNITS: dict[str, dict[str, Unit]] = {
         (Unit("°C", 1.0), "c degc oc celsius"),
         (Unit("°F", 5 / 9, -160 / 9), "f degf fahrenheit"),
         (Unit("K", 1.0, -273.15), "k kelvin"),
+        (Unit("dK", 0.1, -273.15), "dk decikelvin 01k"),
+        (Unit("ddegC", 0.1), "ddegc decicelsius 01c"),
+        (Unit("cdegC", 0.01), "cdegc centicelsius 001c"),
     ),
 }
 
