@@ -275,7 +275,7 @@ SHAPES = [
     {"type": "LineString", "coordinates": HOLE},
 ]
 FEATURES = [
-    ({"Name": "Müller"}, {"type": "GeometryCollection", "geometries": SHAPES}),
+    ({"Name": "Müller\x1b\n"}, {"type": "GeometryCollection", "geometries": SHAPES}),
     (None, {"type": "Point", "coordinates": [8.5, 47.5, 410]}),
     ({}, None),
 ]
@@ -303,6 +303,7 @@ def test_fields_are_the_same_in_every_format(saved, tmp_path):
     [
         (GEOJSON.replace("47.5", "5261000"), "feature 2: the latitude"),
         (GEOJSON.replace("[8.5, 47.5, 410]", "[8.5]"), "feature 2: expected `array` of length"),
+        (GEOJSON.replace("MultiPolygon", "Multipolygon"), "feature 1: invalid enum value"),
         (json.dumps(SHAPES[1]), "no points or polygons"),
         (json.dumps({"type": "Polygon", "coordinates": [SQUARE[:2]]}), "three corners"),
         (KML.replace("8.5,47.5", "8,5,47,5"), "line 14: expected longitude,latitude"),

@@ -1,5 +1,6 @@
 """What the files of a route hold, and the checks that are the same in every format."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ _FLIES_SOMEWHERE = {kind for kind in ItemKind if kind <= ItemKind.PLACE_PAYLOAD}
     ItemKind.DELAY,
 }
 _MARKS_A_PLACE = {ItemKind.RETURN_PATH_START, ItemKind.LANDING_START, ItemKind.RALLY_POINT}
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LOWEST_M, _HIGHEST_M = -12_000.0, 50_000.0
 
 
@@ -67,6 +69,11 @@ class MapPoint(NamedTuple):
 
 def flies_somewhere(command: int) -> bool:
     return command in _FLIES_SOMEWHERE
+
+
+def plain_name(text: str) -> str:
+    """On one line, and with nothing that a terminal would obey or XML cannot hold."""
+    return " ".join(_UNPRINTABLE.sub(" ", text).split())
 
 
 def checked_place(

@@ -3,11 +3,17 @@
 import json
 import math
 from collections.abc import Iterable, Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from hybat.logs.route_files.content import LandingField, MapPoint, MapStretch, checked_field
+from hybat.logs.route_files.content import (
+    LandingField,
+    MapPoint,
+    MapStretch,
+    checked_field,
+    plain_name,
+)
 from hybat.logs.route_files.text import converted, parsed_json
 from hybat.navigation import Place
 
@@ -19,7 +25,10 @@ _LINE_WIDTH = 4
 class _Node(Struct):
     """Any object of GeoJSON: a collection, a feature or a geometry."""
 
-    type: str
+    type: Literal[
+        "FeatureCollection", "Feature", "GeometryCollection",
+        "Point", "MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon",
+    ]  # fmt: skip
     features: list[Any] = []
     properties: Any = None
     geometry: Any = None
@@ -42,7 +51,7 @@ def _name(properties: Any) -> str:
     if not isinstance(properties, dict):
         return ""
     by_key = {key.lower(): value for key, value in properties.items()}
-    return " ".join(str(next(filter(None, map(by_key.get, _NAME_KEYS)), "")).split())
+    return plain_name(str(next(filter(None, map(by_key.get, _NAME_KEYS)), "")))
 
 
 def _fields(where: str, name: str, geometry: Any) -> Iterator[LandingField]:

@@ -1,7 +1,6 @@
 """Google Earth's KML, and KMZ, which is a zip file of it. It is used as GeoJSON is."""
 
 import math
-import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -10,12 +9,17 @@ from xml.etree.ElementTree import Element, SubElement, TreeBuilder, indent, tost
 from xml.parsers import expat
 
 from hybat.errors import InputError
-from hybat.logs.route_files.content import LandingField, MapPoint, MapStretch, checked_field
+from hybat.logs.route_files.content import (
+    LandingField,
+    MapPoint,
+    MapStretch,
+    checked_field,
+    plain_name,
+)
 from hybat.logs.route_files.text import MAX_BYTES
 from hybat.navigation import Place
 
 _NAMESPACE = "http://www.opengis.net/kml/2.2"
-_NOT_IN_XML = re.compile("[\0-\x1f\ud800-\udfff\ufffe\uffff]")
 _LINE_WIDTH = 4
 
 
@@ -42,7 +46,7 @@ def fields_in_kmz(path: Path) -> Iterator[LandingField]:
 def fields_in_kml(name: str, document: str | bytes) -> Iterator[LandingField]:
     """A path encloses no ground, so it gives none."""
     for number, placemark in enumerate(_tree(name, document).iter("Placemark"), 1):
-        title = " ".join(placemark.findtext("name", "").split()) or f"Field {number}"
+        title = plain_name(placemark.findtext("name", "")) or f"Field {number}"
         for shape in placemark.iter():
             if shape.tag == "Point":
                 rings = shape.findall("coordinates")
@@ -122,7 +126,7 @@ def route_as_kml(title: str, stretches: Iterable[MapStretch], points: Iterable[M
 
 
 def _add(parent: Element, tag: str, text: str) -> None:
-    SubElement(parent, tag).text = _NOT_IN_XML.sub(" ", text)
+    SubElement(parent, tag).text = plain_name(text)
 
 
 def _position(place: Place) -> str:
