@@ -11,6 +11,7 @@ from typing import Any
 
 from hybat.errors import InputError
 from hybat.logs.batteries import choose_battery
+from hybat.logs.charts import with_charts
 from hybat.logs.choices import Choices
 from hybat.logs.flight_state import with_flight_state
 from hybat.logs.formats import reader_of
@@ -108,11 +109,12 @@ class Log:
         course = review.outline.course()
         self.course = course._replace(current_a=-course.current_a) if self._is_flipped else course
         self.label = self._label(source.label(self._monitor))
-        self.aircraft = source.aircraft(self._monitor)
+        self.aircraft, self.charts = source.aircraft(self._monitor), source.charts(self._monitor)
         self.highest_v, self.measures_cells = survey.highest_v, bool(real_cells(survey))
 
     def __iter__(self) -> Iterator[Row]:
         rows = with_flight_state(self._repaired(Damage()))
+        rows = with_charts(rows, self.charts) if self.charts else rows
         rows = map(_flipped, rows) if self._is_flipped else rows
         return _less_the_generator(rows) if self._current_is_load else rows
 

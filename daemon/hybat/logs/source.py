@@ -12,6 +12,7 @@ from hybat.errors import InputError
 from hybat.logs.choices import Choices
 from hybat.logs.row import Monitor, Row
 from hybat.logs.table.units import Unit
+from hybat.navigation import Chart
 
 MAX_LINE_CHARACTERS = 65_536
 TORN_TAIL = "byte(s) of a last message that is cut off"
@@ -92,6 +93,10 @@ class Source(ABC):
     def aircraft(self, monitor: Monitor) -> str | None:
         """What the log says of its aircraft, as far as that tells it from others."""
         return None
+
+    def charts(self, monitor: Monitor) -> list[tuple[float, Chart]]:
+        """The time of each change of the route, and the chart from then on."""
+        return []
 
     def copy_of_pack(self, monitor: Monitor) -> str | None:
         """What a monitor is that only repeats another's pack, as hybat's own battery does."""
