@@ -8,11 +8,14 @@ from pathlib import Path
 import click
 
 from hybat.cli.options import CAPACITY_AH, CELLS, FILE, FRACTION, Number
+from hybat.report.demo_words import whereabouts
 from hybat.report.text import clock, percent
 from hybat.service.process import run_until_signalled
 from hybat.sim.aircraft import BUFFER_PACK, Aircraft, AircraftSpec
 from hybat.sim.airframe import FlightSpec
+from hybat.sim.arducopter import ArduCopter
 from hybat.sim.config_file import config_text, save_config
+from hybat.sim.job import Job
 from hybat.sim.server import SimServer
 
 _REPORT_PERIOD_S = 5.0
@@ -24,6 +27,9 @@ _REPORT_PERIOD_S = 5.0
 @click.option("--bench", is_flag=True, help="Stay disarmed, with a bench load: for calibrate.")
 @click.option("--soc", type=FRACTION, help="The true SOC at the start: 0.88, or full on the bench.")
 @click.option("--ambient-c", type=Number(-30, 50), default=BUFFER_PACK.ambient_c)
+@click.option(
+    "--take-off-s", type=Number(0), default=FlightSpec.take_off_s, help="In simulated time."
+)
 @click.option(
     "--generator-quits-s",
     type=Number(0),
@@ -42,6 +48,7 @@ def command(
     bench: bool,
     soc: float | None,
     ambient_c: float,
+    take_off_s: float,
     generator_quits_s: float,
     period_ms: float,
     speed: float,
@@ -50,11 +57,15 @@ def command(
     seed: int,
     write_config: Path | None,
 ) -> None:
-    """Simulate an aircraft on a pseudo-terminal and UDP."""
+    """Simulate an aircraft on a pseudo-terminal and UDP.
+
+    It is a hybrid copter that flies a survey in wind, 5 km from home and beside a rally point.
+    """
     if soc is None:
         soc = 1.0 if bench else BUFFER_PACK.soc
     pack = replace(BUFFER_PACK, cells=cells, capacity_ah=capacity_ah, soc=soc, ambient_c=ambient_c)
-    spec = AircraftSpec.hybrid(pack, generator_quits_s, seed)
+    spec = AircraftSpec.hybrid(pack, generator_quits_s, seed, Job())
+    spec = replace(spec, flight=replace(spec.flight, take_off_s=take_off_s))
     spec = replace(spec, board=replace(spec.board, period_s=period_ms / 1000))
     aircraft = Aircraft(spec.on_the_bench() if bench else spec)
     with SimServer(aircraft, speed, udp_port) as server:
@@ -82,4 +93,8 @@ async def _report(server: SimServer) -> None:
             f"({mode}), the autopilot hears "
             + ("nothing" if heard is None else f"{heard} % available")
         )
+        if aircraft.copter:
+            click.echo(f"#       {whereabouts(aircraft.copter)}")
+        while isinstance(server.autopilot, ArduCopter) and server.autopilot.texts:
+            click.echo(f'#       to the pilot: "{server.autopilot.texts.popleft()}"')
         await asyncio.sleep(_REPORT_PERIOD_S)

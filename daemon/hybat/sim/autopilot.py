@@ -1,4 +1,4 @@
-"""A simulated autopilot: it sends its heartbeat, and listens to the companion's battery."""
+"""A generic autopilot: it sends its heartbeat, and listens to the companion's battery."""
 
 from pymavlink.dialects.v20 import common as dialect
 

@@ -16,6 +16,7 @@ from typing import NoReturn, Self
 from hybat.errors import InputError
 from hybat.links.board.protocol import Command, Decoder, Message, encode
 from hybat.sim.aircraft import Aircraft
+from hybat.sim.arducopter import ArduCopter
 from hybat.sim.autopilot import Autopilot
 
 LOOPBACK = "127.0.0.1"
@@ -28,11 +29,15 @@ _POLL_S = 0.001
 
 
 class SimServer:
-    """A context manager. `port` and `mavlink_url` are what a daemon's config needs."""
+    """A context manager. `port` and `mavlink_url` are what a daemon's config needs.
+
+    `speed` is the simulated time for each second of real time, and may change while it runs.
+    """
 
     def __init__(self, aircraft: Aircraft, speed: float, udp_port: int = 0) -> None:
         self.aircraft = aircraft
-        self.autopilot = Autopilot()
+        copter = aircraft.copter
+        self.autopilot = ArduCopter(aircraft, copter) if copter else Autopilot()
         self._speed = speed
         self._decoder = Decoder()
         self._line_bytes = self._unread_bytes = 0
@@ -57,6 +62,14 @@ class SimServer:
         self.port = os.ttyname(self._host_end)
         self.mavlink_url = f"udpout:{LOOPBACK}:{self._udp.getsockname()[1]}"
 
+    @property
+    def speed(self) -> float:
+        return self._speed
+
+    @speed.setter
+    def speed(self, speed: float) -> None:
+        self._speed = speed
+
     def __enter__(self) -> Self:
         return self
 
@@ -66,17 +79,22 @@ class SimServer:
     async def run(self) -> NoReturn:
         loop = asyncio.get_running_loop()
         loop.add_reader(self._board_end, self._hear_commands)
+        loop.add_reader(self._udp, self._hear_mavlink)
         try:
             async with asyncio.TaskGroup() as group:
                 group.create_task(self._run_autopilot())
                 await self._run_board()
         finally:
             loop.remove_reader(self._board_end)
+            loop.remove_reader(self._udp)
 
     async def _run_board(self) -> NoReturn:
         period_s, due_s = self.aircraft.spec.board.period_s, time.monotonic()
         while True:
-            self._send(self.aircraft.step())
+            readings = self.aircraft.step()
+            if isinstance(self.autopilot, ArduCopter):
+                self._send_mavlink(self.autopilot.due())
+            self._send(readings)
             due_s = max(due_s + period_s / self._speed, time.monotonic() - _MAX_LAG_S)
             await asyncio.sleep(max(due_s - time.monotonic(), 0.0))
             # Outrunning a busy host would put a dead time into its control loop. So a late
@@ -99,11 +117,10 @@ class SimServer:
 
     async def _run_autopilot(self) -> NoReturn:
         while True:
-            self._hear_mavlink()
-            if self._peer:
-                self._udp.sendto(
-                    self.autopilot.frames(self.aircraft.airframe.is_flying), self._peer
-                )
+            if isinstance(self.autopilot, ArduCopter):
+                self._send_mavlink(self.autopilot.heartbeat())
+            else:
+                self._send_mavlink(self.autopilot.frames(self.aircraft.airframe.is_flying))
             await asyncio.sleep(_HEARTBEAT_PERIOD_S)
 
     def _send(self, messages: Iterable[Message]) -> None:
@@ -111,6 +128,11 @@ class SimServer:
         self._line_bytes = max(self._line_bytes, len(data))
         with suppress(BlockingIOError):  # nobody reads, and like a UART it does not wait
             os.write(self._board_end, data)
+
+    def _send_mavlink(self, frames: bytes | None) -> None:
+        if frames and self._peer:
+            with suppress(BlockingIOError):
+                self._udp.sendto(frames, self._peer)
 
     def _hear_commands(self) -> None:
         with suppress(BlockingIOError):
@@ -122,4 +144,4 @@ class SimServer:
         with suppress(BlockingIOError):
             while True:
                 data, self._peer = self._udp.recvfrom(4096)
-                self.autopilot.receive(data)
+                self._send_mavlink(self.autopilot.receive(data))
