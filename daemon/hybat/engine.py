@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from msgspec.structs import replace
 
-from hybat.battery.chemistry import CHEMISTRIES
+from hybat.battery.chemistry import CHEMISTRIES, full_cell_v
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
 from hybat.estimation.filters import FILTER_NAMES, FilterName
@@ -50,9 +50,8 @@ class Engine:
         wear: Wear | None = None,
         memory: Memory | None = None,
     ) -> None:
-        chemistry = CHEMISTRIES[profile.chemistry]
         if min_cell_v is None:
-            min_cell_v = chemistry.min_cell_v
+            min_cell_v = CHEMISTRIES[profile.chemistry].min_cell_v
         if not 1 <= min_cell_v < (half_full_v := profile.cell.ocv_v(0.5)):
             raise InputError(
                 f"min_cell_v is {min_cell_v}; it is for one cell, "
@@ -73,7 +72,7 @@ class Engine:
         self._sensing = Sensing(profile, mission.design(profile))
         self._memory, self._waited_s, self._may_fly_on = memory, 0.0, memory is not None
         self._reserve, self._alarms = Reserve(min_cell_v), AlarmMonitor()
-        self._bounds = Bounds(limits, min_cell_v, chemistry.max_cell_v, profile.capacity_ah)
+        self._bounds = Bounds(limits, min_cell_v, full_cell_v(profile), profile.capacity_ah)
         self._earlier_uses: list[PackUse] = []
         self._latest: Snapshot | None = None
         self._restarts: Counter[str] = Counter()

@@ -136,6 +136,13 @@ ALARMS: dict[str, Alarm] = {
         raise_s=30,
         follows=("current_untrusted", "capacity_suspect"),
     ),
+    "temperature_untrusted": Alarm(
+        "warning",
+        "the temperature is not the pack's",
+        "It rose faster than the load can warm the pack. "
+        "If the pack is cool, set source.ignore_temperature.",
+        doubting(trust.TEMPERATURE_FOREIGN),
+    ),
     "pack_changed": Alarm(
         "warning",
         "the pack was swapped or charged",
@@ -193,7 +200,7 @@ ALARMS: dict[str, Alarm] = {
     "voltage_high": Alarm(
         "critical",
         "a cell is over its maximum",
-        "Stop charging, and check the generator's voltage and the chemistry that is set.",
+        "Stop charging, and check the generator's voltage, the chemistry and battery.full_cell_v.",
         signals.over_full,
         hysteresis=0.03,
         rests_on=("voltage",),

@@ -88,6 +88,7 @@ _CALLS: dict[str, _Call | str] = {
     "temperature_low": _with_time("Pack cold"),
     "sensor_clipped": "Sensor out of range",
     "current_offset": "Current sensor has an offset",
+    "temperature_untrusted": "Bad temperature reading",
     "imbalance": "Cells out of balance",
     "pack_worn": "Pack is worn",
     "generator_lost": _with_time("Generator lost"),

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from hybat.battery.chemistry import CHEMISTRIES, builtin_profile
+from hybat.battery.chemistry import builtin_profile, full_cell_v
 from hybat.battery.profile import Profile
 from hybat.estimation.state import PackState
 from hybat.forecast.stages import Forecast, Lowest, forecast
@@ -203,7 +203,7 @@ class Preflight:
 
     def _other_cell_count(self, pack_v: float) -> list[str]:
         """Without cell voltages, a full pack of fewer cells looks like an empty one."""
-        full_v = CHEMISTRIES[self.profile.chemistry].max_cell_v
+        full_v = full_cell_v(self.profile)
         count = round(pack_v / full_v)
         if 0 < count < self.profile.cells and abs(pack_v / count - full_v) < _FULL_WITHIN_V:
             return [f"is it a full {count}S, not {self.profile.cells}S?"]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from hybat.battery.chemistry import CHEMISTRIES
+from hybat.battery.chemistry import full_cell_v
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
 from hybat.forecast.plan import Plan
@@ -116,7 +116,7 @@ class Mission(Struct, frozen=True):
     def plan(self, profile: Profile, min_cell_v: float, limits: "AlarmLimits") -> Plan:
         return Plan(
             min_cell_v=min_cell_v,
-            max_cell_v=CHEMISTRIES[profile.chemistry].max_cell_v,
+            max_cell_v=full_cell_v(profile),
             max_discharge_a=limits.max_discharge_c * profile.capacity_ah,
             max_charge_a=limits.max_charge_c * profile.capacity_ah,
             reserve_soc=self.reserve_soc,

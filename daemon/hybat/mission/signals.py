@@ -133,8 +133,8 @@ def power(now: Signals) -> float | None:
 def wear(now: Signals) -> float | None:
     """A pack is called worn only when it surely is."""
     pack, limits = now.estimate, now.bounds.limits
+    growth = (now.resistance_growth or 1.0) / limits.max_resistance_growth - 1
     if not (pack.health and pack.capacity_ah and pack.capacity_sigma_ah):
-        return None
+        return None if pack.capacity_ah is None else growth
     at_best = pack.health * (1 + _WORN_SIGMAS * pack.capacity_sigma_ah / pack.capacity_ah)
-    growth = (now.resistance_growth or 1.0) / limits.max_resistance_growth
-    return max(limits.min_health - at_best, growth - 1)
+    return max(limits.min_health - at_best, growth)

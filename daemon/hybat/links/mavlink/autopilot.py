@@ -42,6 +42,13 @@ def is_autopilot_heartbeat(message: Any) -> bool:
     )
 
 
+def action_of(firmware: Firmware | None, airframe: Airframe, mode: int) -> Action | None:
+    """What a flight mode amounts to."""
+    if firmware == "ardupilot":
+        return (_COPTER_MODES if airframe == "copter" else _PLANE_MODES).get(mode)
+    return _PX4_MODES.get(mode >> 16) if firmware == "px4" else None
+
+
 class Autopilot:
     """Keeps `vehicle` up to date. It is one system and component, for good: the first heard that
     fits what is given of them."""
@@ -137,11 +144,7 @@ class Autopilot:
         vehicle.airframe = _AIRFRAMES.get(message.type, "copter")
         if vehicle.airframe == "plane" and vehicle.remembered.get("Q_ENABLE"):
             vehicle.airframe = "vtol"  # a QuadPlane calls itself a plane
-        if vehicle.firmware == "ardupilot":
-            modes = _COPTER_MODES if vehicle.airframe == "copter" else _PLANE_MODES
-            vehicle.doing = modes.get(mode)
-        else:
-            vehicle.doing = _PX4_MODES.get(mode >> 16) if vehicle.firmware == "px4" else None
+        vehicle.doing = action_of(vehicle.firmware, vehicle.airframe, mode)
 
     def _hear_climb(self, climb_m_s: float, now_s: float) -> None:
         """A QuadPlane that sinks on its rotors in a mission is landing, whatever it reports."""

@@ -5,6 +5,7 @@ from typing import Any
 from pymavlink.dialects.v20 import common as dialect
 
 from hybat.dialects import DIALECTS, MONITOR_COUNT, monitor_prefix
+from hybat.links.joined import measured_cells
 from hybat.links.mavlink import extra_messages
 from hybat.links.mavlink.mission_item import CurrentItem, is_on_planes_mission
 from hybat.links.mavlink.navigation import Navigation
@@ -33,6 +34,8 @@ class Instruments:
             self.battery_ids.add(message.id)
             if is_autopilots:
                 self._hear_monitor(message, now_s)
+        elif kind == "SYS_STATUS" and is_autopilots:
+            self._batteries.hear_total(message, now_s)
         elif kind == "GENERATOR_STATUS":
             self.has_own_generator = True
             if is_autopilots and vehicle.firmware == "ardupilot" and not self._knows_the_dialect():
@@ -66,6 +69,8 @@ class Instruments:
             names += [f"{monitor_prefix(n)}_MONITOR" for n in range(1, MONITOR_COUNT + 1)]
             tanks = vehicle.fittings.numbers("fuel level", "fuel flow")
             names += [f"{monitor_prefix(number)}_CAPACITY" for number in tanks]
+        if self._module:
+            names += vehicle.fittings.thermometer_parameters(vehicle.firmware, vehicle.sensors)
         return names + return_plans.parameter_names(vehicle.firmware, vehicle.airframe)
 
     def rates_hz(self) -> dict[int, float]:
@@ -83,6 +88,8 @@ class Instruments:
                 rates_hz[dialect.MAVLINK_MSG_ID_MISSION_CURRENT] = 1.0
         elif vehicle.firmware == "px4":
             rates_hz = {extra_messages.FUEL_STATUS: 1.0, dialect.MAVLINK_MSG_ID_WIND_COV: 1.0}
+        if self._module and self._batteries.needs_total:
+            rates_hz[dialect.MAVLINK_MSG_ID_SYS_STATUS] = 2.0
         if vehicle.airframe == "copter":
             rates_hz[dialect.MAVLINK_MSG_ID_ATTITUDE] = 5.0
         return rates_hz | {
@@ -95,6 +102,9 @@ class Instruments:
 
     def _hear_monitor(self, status: Any, now_s: float) -> None:
         sample = self._batteries.sample(status, now_s)
+        has_cells = bool(measured_cells(sample.cell_voltages_v))
+        if self._vehicle.fittings.foreign_thermometer(status.id + 1, has_cells):
+            sample = sample._replace(temperature_c=None)
         is_battery = self._plant.hear_monitor(status.id + 1, monitor_reading(status, sample), now_s)
         is_our_echo = self._vehicle.fittings.role(status.id + 1) == "script"
         if is_battery and self._module and not is_our_echo:

@@ -4,7 +4,7 @@ import math
 
 from pymavlink.dialects.v20 import common as dialect
 
-from hybat.battery.chemistry import CHEMISTRIES
+from hybat.battery.chemistry import charge_limit_v
 from hybat.battery.profile import ChemistryName, Profile
 from hybat.mission.alarms import ALARMS
 from hybat.mission.preflight import Verdict
@@ -93,7 +93,7 @@ def battery_info(
         discharge_minimum_voltage=round(1000 * min_cell_v),
         charging_minimum_voltage=SLOT_UNUSED,
         resting_minimum_voltage=SLOT_UNUSED,
-        charging_maximum_voltage=round(1000 * CHEMISTRIES[profile.chemistry].max_cell_v),
+        charging_maximum_voltage=round(1000 * charge_limit_v(profile)),
         cells_in_series=profile.cells,
     )
 
