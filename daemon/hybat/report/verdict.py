@@ -8,6 +8,10 @@ _CHECKS = {
     "soc_available": ("Available charge", "at least", 100, "{:.0f} %"),
     "r0_ohm": ("Instant resistance", "at most", 1000, "{:.1f} mohm"),
     "cell_sag_v": ("Sag of a cell", "at most", 1, "{:.2f} V"),
+    "fuel_l": ("Fuel", "at least", 1, "{:.1f} L"),
+    "fuel_fraction": ("Fuel", "at least", 100, "{:.0f} %"),
+    "mission_margin_s": ("Battery left after the mission", "at least", 1, "{:.0f} s"),
+    "exposed_m": ("Out of reach", "at most", 0.001, "{:.1f} km"),
 }
 
 
