@@ -15,13 +15,15 @@ from hybat.estimation.flight_memory import FlightMemory
 from hybat.estimation.gauge import Gauge
 from hybat.estimation.memory import Memory
 from hybat.estimation.wear import PackUse, Wear
-from hybat.forecast.journey import Journey
 from hybat.forecast.lookahead import Lookahead
-from hybat.mission.alarms import AlarmMonitor, doubted
+from hybat.mission.alarms import AlarmMonitor, doubted, without_the_planned
 from hybat.mission.preflight import Preflight, Verdict
 from hybat.mission.requirements import AlarmLimits, Mission
 from hybat.mission.reserve import Reserve
 from hybat.mission.signals import Bounds, Signals
+from hybat.navigation import Chart
+from hybat.route.airframe import AirframeRecord
+from hybat.route.journey import Journey
 from hybat.sample import Sample
 from hybat.sensing.block import Block
 from hybat.sensing.stage import STALE_AFTER_S, Finding, Sensing
@@ -35,7 +37,8 @@ class Engine:
 
     `initial_soc` is a hint that the first voltages may overrule. `min_cell_v` is the cut-off,
     by default the chemistry's. `wear` is what earlier flights taught. `memory` is resumed if it
-    is of this pack and the first voltages agree with it.
+    is of this pack and the first voltages agree with it. `airframe` is what earlier flights taught
+    of the aircraft, and `chart` stands until a sample brings another.
     """
 
     def __init__(
@@ -49,6 +52,8 @@ class Engine:
         alarm_limits: AlarmLimits | None = None,
         wear: Wear | None = None,
         memory: Memory | None = None,
+        airframe: AirframeRecord | None = None,
+        chart: Chart | None = None,
     ) -> None:
         if min_cell_v is None:
             min_cell_v = CHEMISTRIES[profile.chemistry].min_cell_v
@@ -68,7 +73,8 @@ class Engine:
         self._new_gauge = partial(Gauge, profile, filter_name)
         self._new_lookahead = partial(Lookahead, profile, plan)
         self._gauge = self._new_gauge(wear or Wear(), initial_soc)
-        self._lookahead, self._journey = self._new_lookahead(), Journey()
+        self._lookahead = self._new_lookahead()
+        self.journey = Journey(profile, min_cell_v, mission.declared(profile), airframe, chart)
         self._sensing = Sensing(profile, mission.design(profile))
         self._memory, self._waited_s, self._may_fly_on = memory, 0.0, memory is not None
         self._reserve, self._alarms = Reserve(min_cell_v), AlarmMonitor()
@@ -77,16 +83,15 @@ class Engine:
         self._latest: Snapshot | None = None
         self._restarts: Counter[str] = Counter()
         self._remarks: dict[Doubt, str] = {}
-        self.preflight = Preflight(mission, profile, min_cell_v)
+        self.preflight = Preflight(mission, profile, min_cell_v, limits)
         self.net_ah = self.counted_s = 0.0
 
     def feed(self, sample: Sample) -> list[Snapshot]:
         """The snapshots that this sample completes: none as a rule, and one every 1.28 s."""
         if self._may_fly_on and (memory := self._recalled):
             self._resume(memory, sample)
-        before, findings = self._sensing.read, self._sensing.add(sample)
-        if self._sensing.read is not before:
-            self._journey.hear(self._sensing.read)
+        findings = self._sensing.add(sample)
+        self.journey.hear(self._sensing.read, sample.chart)
         return list(map(self._conclude, findings))
 
     def tick(self, silent_s: float) -> list[Snapshot]:
@@ -104,8 +109,8 @@ class Engine:
     def verdict(self) -> Verdict:
         """Go or no-go as of the last snapshot, from the stages on the identified model."""
         latest = self._latest or Snapshot(time_s=0.0)
-        state, sensing = self._lookahead.state, self._sensing
-        return self.preflight.verdict(latest, state, sensing.screen.cells_seen, sensing.is_armed)
+        seen = self._sensing.screen.cells_seen, self._sensing.is_armed
+        return self.preflight.verdict(latest, self._lookahead.state, *seen, self.journey.planner)
 
     def memory(self) -> Memory | None:
         """What a later engine needs in order to carry on from here."""
@@ -189,9 +194,16 @@ class Engine:
         elapsed_s = STALE_AFTER_S
         if self._latest:
             elapsed_s = min(abs(snapshot.time_s - self._latest.time_s), STALE_AFTER_S)
-        snapshot = self._journey.add_to(self._reserve.check(snapshot, finding, elapsed_s))
-
         state = finding.flight_state
+        snapshot = replace(
+            self._reserve.check(snapshot, finding, elapsed_s),
+            doubts=finding.trust,
+            flight_state=state,
+            airborne=finding.is_airborne,
+            generator_state=finding.generator_as_known,
+        )
+        snapshot = self.journey.add_to(snapshot, self._lookahead.state, elapsed_s)
+
         is_emergency = finding.generator == "lost" and state is not None
         stage = self.preflight.mission.stage_during("emergency" if is_emergency else state)
         signals = Signals(
@@ -201,12 +213,8 @@ class Engine:
         self._latest = replace(
             snapshot,
             stage=stage.name if stage else None,
-            alarms=alarms,
             doubted_alarms=doubted(alarms, finding.trust),
-            doubts=finding.trust,
-            flight_state=state,
-            airborne=finding.is_airborne,
-            generator_state=finding.generator_as_known,
+            **without_the_planned(alarms, signals),
         )
         return self._latest
 

@@ -17,6 +17,11 @@ MAX_ITEMS = 2000  # of a mission, and of the rally points
 _ALTITUDE_FRAMES: dict[int, AltitudeFrame] = {0: "sea", 5: "sea", 10: "terrain", 11: "terrain"}
 
 
+def airframe_of(mav_type: int) -> Airframe:
+    """From MAVLink's MAV_TYPE, in which 1 is a fixed wing, and 19 to 25 are VTOLs."""
+    return "plane" if mav_type == 1 else "vtol" if 19 <= mav_type <= 25 else "copter"
+
+
 class ItemKind(IntEnum):
     """The numbers of MAVLink's MAV_CMD that shape a route."""
 

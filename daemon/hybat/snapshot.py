@@ -74,10 +74,28 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     airborne: bool | None = None
     generator_state: GeneratorState | None = None
     pack: str | None = None
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    height_m: float | None = None
+    wind_m_s: float | None = None
+    wind_from_deg: float | None = None
+    refuge: str | None = None
+    reach_m: float | None = None
+    margin_unknown: str | None = None
+    best_refuge: str | None = None
+    best_margin_s: float | None = None
+    best_bearing_deg: float | None = None
+    best_distance_m: float | None = None
+    mission_item: int | None = None
+    planned_margin_s: float | None = None
+    fuel_margin_s: float | None = None
+    planned_alarms: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
-        """Ready for JSON: time to the microsecond, and the rest to six significant digits."""
+        """Ready for JSON: time and place in full, and the rest to six significant digits."""
         values = {name: rounded(getattr(self, name)) for name in self.__struct_fields__}
+        for name in "latitude_deg", "longitude_deg":
+            values[name] = values[name] and round(getattr(self, name), 7)
         return values | {"time_s": round(self.time_s, 6)}
 
 

@@ -3,7 +3,7 @@
 import math
 import random
 
-from hybat.forecast.fuel import Tank
+from hybat.route.tank import Tank
 
 SLOSHES = {
     "noise": lambda _, chance: chance.gauss(0, 0.03),

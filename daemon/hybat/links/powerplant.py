@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from hybat.dialects import DIALECTS, Fields, Fittings, monitor_prefix
+from hybat.links.filling import Filling
 from hybat.links.held import Held
 from hybat.sample import Sample
 
@@ -16,6 +17,7 @@ _GENERATOR_FRESH_S = 3.0
 _FUEL_FRESH_S = 25.0  # FUEL_STATUS is meant to come every 10 s
 _STATUS_FIELDS = "generator_speed", "battery_current", "load_current", "bus_voltage"
 _SAME_LEVEL = 0.015
+_FACTORY_CAPACITY = 3300  # of ArduPilot's BATTn_CAPACITY, which says nothing of a tank
 
 
 class MonitorReading(NamedTuple):
@@ -31,6 +33,7 @@ class _Tank(NamedTuple):
     is_measured: bool  # as against counted down from full
     size: float
     fraction: float
+    used: float = math.nan  # by a count, which goes on beyond the tank's size
 
 
 class _Changes:
@@ -50,6 +53,7 @@ class Powerplant:
 
     def __init__(self, fittings: Callable[[], Fittings], tank_l: float | None = None) -> None:
         self._fittings, self.tank_l = fittings, tank_l
+        self.filling: Filling | None = None
         self._reported_a: Held[float] = Held(_GENERATOR_FRESH_S)
         self._monitored_a: Held[float] = Held(_GENERATOR_FRESH_S)
         self._is_frozen: Held[bool] = Held()
@@ -63,6 +67,16 @@ class Powerplant:
         for held in self._reported_a, self._monitored_a:
             generator_a = held.at(time_s) if generator_a is None else generator_a
         return sample._replace(generator_current_a=generator_a, fuel_fraction=self._fuel(time_s))
+
+    def size_l(self, time_s: float) -> float | None:
+        """The config's, or else that of the tanks, if each reports one of its own.
+
+        Failing both, what the pilot has filled counts as the whole tank.
+        """
+        sizes_ml = [tank.size for tank in self._tanks_at(time_s)]
+        is_told = all(0 < size < math.inf and size != _FACTORY_CAPACITY for size in sizes_ml)
+        told_l = sum(sizes_ml) / 1000 if is_told else None
+        return self.tank_l or told_l or (self.filling.filled_l if self.filling else None)
 
     def hear_status(self, status: Fields, time_s: float, is_a_drivers: bool = True) -> None:
         """GENERATOR_STATUS. A generator that sends it itself is held to the standard."""
@@ -87,7 +101,8 @@ class Powerplant:
                 size = fittings.parameters.get(f"{monitor_prefix(number)}_CAPACITY") or math.nan
                 counted = 1 - reading.used / size if reading.used is not None else math.nan
                 fraction = _finer(reading.percent, counted)
-                self._set_tank(number, _Tank(role == "fuel level", size, fraction), time_s)
+                used = math.nan if reading.used is None else reading.used
+                self._set_tank(number, _Tank(role == "fuel level", size, fraction, used), time_s)
             return False
         is_fresh = not (
             is_the_generators and self._has_frozen(number, reading[:3], current_a or 0.0, time_s)
@@ -106,7 +121,7 @@ class Powerplant:
         self._engines_fuel = used_ml
         if self.tank_l:
             size_ml = 1000 * self.tank_l
-            self._set_tank("used", _Tank(False, size_ml, 1 - used_ml / size_ml), time_s)
+            self._set_tank("used", _Tank(False, size_ml, 1 - used_ml / size_ml, used_ml), time_s)
 
     def hear_tank(
         self, tank: float, size: float, left: float, used: float, percent: float, time_s: float
@@ -117,7 +132,7 @@ class Powerplant:
         if math.isfinite(fraction):
             self._set_tank(("tank", tank), _Tank(True, size, fraction), time_s)
         else:
-            self._set_tank(("tank", tank), _Tank(False, size, 1 - used / size), time_s)
+            self._set_tank(("tank", tank), _Tank(False, size, 1 - used / size, used), time_s)
 
     def _has_frozen(self, key: object, values: object, current_a: float, time_s: float) -> bool:
         """A stopped generator rightly repeats its zero."""
@@ -128,11 +143,19 @@ class Powerplant:
             fraction = min(max(tank.fraction, 0.0), 1.0)
             self._tanks[key].set(time_s, tank._replace(fraction=fraction))
 
+    def _tanks_at(self, time_s: float) -> list[_Tank]:
+        """A measured level outranks a count."""
+        tanks = [tank for held in self._tanks.values() if (tank := held.at(time_s))]
+        return [tank for tank in tanks if tank.is_measured] or tanks
+
     def _fuel(self, time_s: float) -> float | None:
         """Several tanks count as one, by their sizes where all are known."""
-        tanks = [tank for held in self._tanks.values() if (tank := held.at(time_s))]
-        if not (tanks := [tank for tank in tanks if tank.is_measured] or tanks):
+        if not (tanks := self._tanks_at(time_s)):
             return None
+        counted_l = sum(math.nan if tank.is_measured else tank.used for tank in tanks) / 1000
+        if self.filling and math.isfinite(counted_l):
+            self.filling = filling = self.filling.at_count(counted_l)
+            return min(filling.left_l / (self.size_l(time_s) or math.inf), 1.0)
         has_sizes = all(0 < tank.size < math.inf for tank in tanks)
         sizes = [tank.size if has_sizes else 1.0 for tank in tanks]
         return sum(s * tank.fraction for s, tank in zip(sizes, tanks, strict=True)) / sum(sizes)

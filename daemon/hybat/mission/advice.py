@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from hybat.mission.alarms import causes
+from hybat.snapshot import Snapshot
 
 KEEP_LANDING = "Keep landing"  # in place of any advice, once a landing is under way
 
@@ -14,22 +15,45 @@ class Advice(IntEnum):
     LAND_SOON = 1  # at a good place; nothing is running out yet
     RETURN_OR_LAND = 2  # hybat cannot tell whether home is in reach
     RETURN = 3
-    LAND = 4
+    STEER = 4  # by hand, to a refuge in reach, where the autopilot's return would not land
+    LAND = 5
 
     @property
     def words(self) -> str:
-        return ("", "Land soon", "Return or land", "Return now", "Land now")[self]
+        return ("", "Land soon", "Return or land", "Return now", "Fly to a refuge", "Land now")[
+            self
+        ]
+
+    def words_for(self, now: Snapshot) -> str:
+        """With the refuge's name, where that is news."""
+        if self == Advice.RETURN and (now.refuge or "").startswith("rally"):
+            return f"Return to {now.refuge}"
+        if self == Advice.STEER and now.best_refuge:
+            return "Fly home by hand" if now.best_refuge == "home" else f"Fly to {now.best_refuge}"
+        return self.words
 
 
 class Prospects(NamedTuple):
     """What decides between a return and a landing."""
 
     generator: str | None  # its state
-    reaches_home: bool | None  # on the battery alone
+    reaches_home: bool | None  # on the battery alone, by the autopilot's return
+    reaches_any: bool | None = None  # refuge, with the pilot steering
 
     @classmethod
     def of(cls, generator: str | None, home_margin_s: float | None) -> "Prospects":
         return cls(generator, None if home_margin_s is None else home_margin_s > 0)
+
+    @classmethod
+    def at(cls, now: Snapshot, leeway_s: float = 0.0) -> "Prospects":
+        home, best = (
+            None if s is None else s + leeway_s > 0 for s in (now.home_margin_s, now.best_margin_s)
+        )
+        return cls(now.generator_state, home, best)
+
+    @property
+    def must_be_steered(self) -> bool:
+        return bool(self.reaches_any and not self.reaches_home)
 
     @property
     def is_on_battery(self) -> bool:
@@ -67,7 +91,9 @@ def advice_on(code: str, prospects: Prospects) -> Advice:
     enough = ("running",) if code == "landing_reserve" else ("running", "weak")
     if code != "generator_lost" and prospects.generator in enough:
         return Advice.RETURN
-    if prospects.reaches_home is None:
+    if prospects.must_be_steered:
+        return Advice.STEER
+    if prospects.reaches_home is None and prospects.reaches_any is None:
         return _WITHOUT_A_MARGIN[code]
     return Advice.RETURN if prospects.reaches_home else Advice.LAND
 

@@ -292,6 +292,15 @@ ALARMS: dict[str, Alarm] = {
         hysteresis=0.05,
         raise_s=3,
     ),
+    "fuel_short": Alarm(
+        "warning",
+        "the fuel may not last the mission",
+        "Fill the tank, or shorten the mission.",
+        signals.fuel_for_the_rest,
+        hysteresis=60,
+        raise_s=10,
+        follows=("fuel_low",),
+    ),
     "home_reserve": Alarm(
         "warning",
         "the battery may not reach home",
@@ -324,6 +333,12 @@ def doubted(codes: tuple[str, ...], doubts: Trust) -> tuple[str, ...]:
         if (doubt.state == "doubted" and doubt not in _ALLOWED_FOR) or doubt in trust.JUMPS
     }
     return tuple(code for code in codes if channels.intersection(ALARMS[code].rests_on))
+
+
+def without_the_planned(codes: tuple[str, ...], now: Signals) -> dict[str, tuple[str, ...]]:
+    """The snapshot's two lists. An exposed stretch that the operator has accepted is no alarm."""
+    planned = ("home_reserve",) if "home_reserve" in codes and signals.is_as_planned(now) else ()
+    return {"alarms": tuple(c for c in codes if c not in planned), "planned_alarms": planned}
 
 
 class AlarmMonitor:

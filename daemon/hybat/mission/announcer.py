@@ -7,6 +7,7 @@ from hybat.mission import calls
 from hybat.mission.advice import KEEP_LANDING, Advice, Prospects, advice_on
 from hybat.mission.alarms import ALARMS, Event, Level, causes
 from hybat.mission.failsafe import Failsafe
+from hybat.mission.reach_watch import LEAVING_S, ReachWatch
 from hybat.mission.vehicle import Vehicle
 from hybat.snapshot import Snapshot
 
@@ -38,7 +39,7 @@ class Announcer:
         self._said_s: dict[str, float] = {}
         self._advice_by_cause: dict[str, Advice] = {}
         self._next_mark_s = math.inf
-        self._is_in_air = False
+        self._is_in_air, self._reach = False, ReachWatch()
         self._told_short: bool | None = None  # whether on the battery, when home was called too far
 
     @property
@@ -57,7 +58,9 @@ class Announcer:
         self._is_in_air = vehicle.is_armed and not vehicle.is_on_ground(now_s)
         if not self._is_in_air:
             self._advice_by_cause, self._next_mark_s = {}, math.inf
-            waiting.pop(_COUNTDOWN, None)
+            self._reach = ReachWatch()
+            for topic in _COUNTDOWN, *calls.REACH_CALLS:
+                waiting.pop(topic, None)
             return
         told = self.advice
         was_lost, is_lost = ("generator_lost" in each.alarms for each in (before, latest))
@@ -66,6 +69,8 @@ class Announcer:
             waiting.setdefault(_GENERATOR_BACK, now_s)
         self._weigh_the_alarms(told, now_s)
         self._watch_home(now_s)
+        for topic in self._reach.due(latest, now_s):
+            waiting.setdefault(topic, now_s)
         self._count_down(now_s)
 
     def owes_a_reason(self, now_s: float) -> bool:
@@ -128,9 +133,12 @@ class Announcer:
     def _watch_home(self, now_s: float) -> None:
         """One alarm covers a small margin and none. So the pilot hears when home goes out of reach,
         and once more if the generator then stops, since that is the reason for the landing."""
-        prospects = self._prospects()
+        prospects, best_s = self._prospects(), self._latest.best_margin_s
         if "home_reserve" not in causes(self._latest.alarms):
             self._told_short = None
+        elif not prospects.is_on_battery and best_s is not None and best_s < LEAVING_S:
+            if "home_reserve" not in self._failsafe.actions.codes:  # the reach's own call says it
+                self._waiting_since_s.pop("home_reserve", None)
         elif prospects.reaches_home is False and self._told_short != prospects.is_on_battery:
             self._told_short = prospects.is_on_battery
             self._waiting_since_s.setdefault("home_reserve", now_s)
@@ -140,15 +148,16 @@ class Announcer:
 
         It has to fall short by half of what the cautious time keeps in hand.
         """
-        latest, margin_s = self._latest, self._latest.home_margin_s
-        is_returning = self._vehicle.doing == "return"
-        if margin_s is not None and is_returning:
-            margin_s += ((latest.time_to_empty_s or 0.0) - (latest.time_to_empty_low_s or 0.0)) / 2
-        elif margin_s is None and (is_returning or self.advice == Advice.RETURN):
+        latest, is_returning = self._latest, self._vehicle.doing == "return"
+        is_unknown = latest.home_margin_s is None and latest.best_margin_s is None
+        if is_unknown and (is_returning or self.advice in (Advice.RETURN, Advice.STEER)):
             return Prospects(latest.generator_state, True)  # a gap in the position changes nothing
-        return Prospects.of(latest.generator_state, margin_s)
+        in_hand_s = (latest.time_to_empty_s or 0.0) - (latest.time_to_empty_low_s or 0.0)
+        return Prospects.at(latest, in_hand_s / 2 * (is_returning or self.advice == Advice.STEER))
 
     def _words(self, topic: str) -> str:
+        if topic in calls.REACH_CALLS:
+            return calls.REACH_CALLS[topic](self._latest)
         if topic == _GENERATOR_BACK:
             call = "Generator is back"
         elif topic == _COUNTDOWN:
@@ -164,13 +173,14 @@ class Announcer:
         is_on_approach = vehicle.is_on_landing_item and advice < Advice.LAND
         if advice and (vehicle.is_landing or is_on_approach):
             return KEEP_LANDING
-        if Advice.NONE < advice < Advice.LAND and vehicle.doing == "return":
+        is_on_its_way = advice < Advice.STEER or self._prospects().reaches_home
+        if Advice.NONE < advice < Advice.LAND and vehicle.doing == "return" and is_on_its_way:
             return "Keep returning"
-        return advice.words
+        return advice.words_for(self._latest)
 
 
 def _rank(topic: str) -> tuple[bool, bool, int]:
-    place = (*ALARMS, _GENERATOR_BACK, _COUNTDOWN).index(topic)
+    place = (*ALARMS, _GENERATOR_BACK, *calls.REACH_CALLS, _COUNTDOWN).index(topic)
     return topic != "generator_lost", _level_of(topic) != "critical", place
 
 

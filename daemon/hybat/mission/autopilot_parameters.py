@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from hybat.dialects import RESTING_VOLTAGE_BIT, SCRIPTED_MONITOR, monitor_prefix
 from hybat.mission.failsafe_levels import GAP, failsafe_levels
 from hybat.mission.installation import Installation
-from hybat.mission.return_plans import QRTL_ALWAYS, return_plan
 from hybat.mission.vehicle import MONITORS, Airframe, Firmware
 from hybat.mission.wanted import Above, Wanted
+from hybat.route.autopilots import QRTL_ALWAYS, FlightSettings
 
 _PX4_MONITORS = 3
 _PX4_READS_TIME_LEFT = 1, 18
@@ -132,7 +132,7 @@ def _arming_checks(aircraft: Installation) -> Iterator[Wanted]:
 
 
 def _quadplanes_return(aircraft: Installation) -> Wanted:
-    _, wing = return_plan("ardupilot", "vtol", aircraft.parameters)
+    wing = FlightSettings.of("ardupilot", "vtol", aircraft.parameters).wing
     assert wing
     is_low = wing.height_m is not None and wing.height_m - wing.hover_height_m <= _SHORT_DESCENT_M
     otherwise = "a return circles, and never lands"

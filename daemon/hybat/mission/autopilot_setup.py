@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
 from hybat.dialects import SCRIPTED_MONITOR, has_bit, monitor_prefix
-from hybat.forecast.home import CIRCUIT_S
-from hybat.mission import return_plans
 from hybat.mission.autopilot_parameters import wanted_parameters
 from hybat.mission.failsafe_levels import failsafe_levels
 from hybat.mission.installation import PX4_LINKS, Installation
 from hybat.mission.vehicle import FAILSAFE_NAMES, MONITORS, SCRIPT_VERSION, Vehicle
 from hybat.mission.wanted import Wanted, unmet
+from hybat.route.autopilots import FlightSettings, landing_names
 
 _OLDEST_ARDUPILOT = 4, 5
 _MOST_AVAILABLE = 0.8  # the share of its capacity that a full pack surely gives in a hover
@@ -48,7 +47,7 @@ class SetupCheck:
             names += [f"SERIAL{n}_{end}" for n in _SERIAL_PORTS for end in ("PROTOCOL", "OPTIONS")]
             names += [f"MAV{n}_OPTIONS" for n in _SERIAL_PORTS[1:]]  # the first is USB
         names += [wanted.name for wanted in self._wanted()]
-        return names + return_plans.landing_names(vehicle.firmware, vehicle.airframe)
+        return names + landing_names(vehicle.firmware, vehicle.airframe)
 
     def findings(self, now_s: float) -> list[Finding] | None:
         """None until the parameters have been asked for and read."""
@@ -152,13 +151,10 @@ def pack_too_small(aircraft: Installation) -> Iterator[Finding]:
 
 def _returns_caveats(aircraft: Installation) -> Iterator[Finding]:
     values = aircraft.parameters
-    for caveat in return_plans.caveats(aircraft.firmware, aircraft.airframe, values):
-        outcome = (
-            f"which hybat takes to add no more than {CIRCUIT_S:.0f} s"
-            if caveat.has_a_time
-            else "so the time home is unknown, and home_reserve is never raised"
-        )
-        text = f"is {values[caveat.name]:.7g}: {caveat.effect}, {outcome}"
+    for caveat in FlightSettings.of(aircraft.firmware, aircraft.airframe, values).caveats():
+        text = f"is {values[caveat.name]:.7g}: {caveat.effect}"
+        if caveat.in_short:
+            text += ", so the time home is unknown, and home_reserve is never raised"
         yield Finding("warning", caveat.name, text, caveat.remedy)
 
 

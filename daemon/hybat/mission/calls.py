@@ -53,16 +53,38 @@ def _fuel(now: Snapshot) -> str:
     return "Fuel low" if now.fuel_fraction is None else f"Fuel low: {100 * now.fuel_fraction:.0f} %"
 
 
-def _home(now: Snapshot) -> str:
-    if (margin_s := now.home_margin_s) is None:
-        return "Home may be out of reach"
-    is_on_battery = Prospects.of(now.generator_state, margin_s).is_on_battery
-    if margin_s > 0:
-        spare = f"{spoken_time(margin_s)} spare"
-        return f"Home in reach: {spare}" if is_on_battery else f"Battery alone: home, {spare}"
-    short = f"{spoken_time(-margin_s, math.ceil)} short"
-    return f"Home too far: {short}" if is_on_battery else f"Battery alone: home {short}"
+def _fuel_short(now: Snapshot) -> str:
+    short = spoken_time(now.fuel_margin_s and -now.fuel_margin_s, math.ceil)
+    return f"Fuel {short} short of {'mission' if now.mission_item else 'return'}"
 
+
+def _home(now: Snapshot) -> str:
+    refuge = now.refuge or "home"
+    if (margin_s := now.home_margin_s) is None:
+        return f"{refuge.capitalize()} may be out of reach"
+    time = f"{spoken_time(margin_s)} spare"
+    if margin_s <= 0:
+        time = f"{spoken_time(-margin_s, math.ceil)} short"
+    if Prospects.at(now).is_on_battery:
+        return f"{refuge.capitalize()} {'in reach' if margin_s > 0 else 'too far'}: {time}"
+    return f"Battery alone: {refuge}{',' if margin_s > 0 else ''} {time}"
+
+
+def _other_refuge(now: Snapshot) -> str:
+    if now.best_refuge is None or now.best_bearing_deg is None or now.best_distance_m is None:
+        return "No refuge is known to be in reach"
+    metres, bearing = round(now.best_distance_m, -1), round(now.best_bearing_deg) % 360
+    distance = f"{metres:.0f} m" if metres < 1000 else f"{metres / 1000:.1f} km"
+    return f"{now.best_refuge.capitalize()} in reach: bearing {bearing:03}, {distance}"
+
+
+# What is said of the battery's reach. These are whole in themselves, and take no advice.
+REACH_CALLS: dict[str, _Call] = {
+    "other refuge": _other_refuge,
+    "leaving reach": lambda now: f"Leaving battery reach of {now.best_refuge or 'any refuge'}",
+    "back in reach": lambda now: f"Back in battery reach of {now.best_refuge or 'a refuge'}",
+    "reach unknown": lambda now: f"Margin unknown: {now.margin_unknown or 'it was lost'}",
+}
 
 _CALLS: dict[str, _Call | str] = {
     "pack_disconnected": "Pack disconnected: no reserve",
@@ -94,6 +116,7 @@ _CALLS: dict[str, _Call | str] = {
     "generator_lost": _with_time("Generator lost"),
     "generator_weak": _with_time("Generator weak"),
     "fuel_low": _fuel,
+    "fuel_short": _fuel_short,
     "home_reserve": _home,
 }
 
@@ -103,6 +126,7 @@ HINTS = {
     "power_low": "Ease the load",
     "discharge_high": "Ease the load",
     "charge_high": "Turn it down",
+    "fuel_short": "Cut it short",
 }
 
 

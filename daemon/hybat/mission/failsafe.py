@@ -105,8 +105,10 @@ class Failsafe:
             self._ask("return", request.sent_s)  # its mission has no landing sequence
 
     def _wanted(self, latest: Snapshot, is_told_to_land: bool, now_s: float) -> Action | None:
-        """An alarm that rests on a doubted sensor only warns."""
-        actions, alarms = self.actions, set(latest.alarms) - set(latest.doubted_alarms)
+        """An alarm that rests on a doubted sensor only warns. One that the mission's check showed
+        still acts, since the operator has asked for that."""
+        actions = self.actions
+        alarms = {*latest.alarms, *latest.planned_alarms} - set(latest.doubted_alarms)
         if not alarms.intersection(actions.home_or_land_on):
             self._home_or_land = None
         elif not (self._home_or_land and self._done):  # once acted on, the choice stands
@@ -162,4 +164,4 @@ class Failsafe:
 
 def _reaches_home(latest: Snapshot) -> bool:
     """By the same rule as the pilot's advice. An unknown margin does not."""
-    return bool(Prospects.of(latest.generator_state, latest.home_margin_s).reaches_home)
+    return bool(Prospects.at(latest).reaches_home)

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from hybat.forecast.home import landing_s
 from hybat.mission.installation import Installation
-from hybat.mission.return_plans import return_plan
+from hybat.route.autopilots import FlightSettings
+from hybat.route.direct_return import failsafe_landing_s
 
 USUAL_HEIGHT_M = 60.0
 GAP = 0.05  # the least share of the capacity between one level and the next
@@ -43,9 +43,9 @@ class Levels(NamedTuple):
 
 def descent_s(aircraft: Installation, height_m: float) -> float:
     """A failsafe's landing from that height, or from the return's if that is higher."""
-    rotors, wing = return_plan(aircraft.firmware, aircraft.airframe, aircraft.parameters)
+    *_, rotors, wing = FlightSettings.of(aircraft.firmware, aircraft.airframe, aircraft.parameters)
     top_m = max(height_m, *(plan.height_m or 0.0 for plan in (rotors, wing) if plan))
-    return _ROUNDED_TO_S * math.ceil(landing_s(top_m, rotors, wing) / _ROUNDED_TO_S)
+    return _ROUNDED_TO_S * math.ceil(failsafe_landing_s(top_m, rotors, wing) / _ROUNDED_TO_S)
 
 
 def failsafe_levels(aircraft: Installation) -> Levels:

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 from hybat.battery.profile import Profile
 from hybat.dialects import MONITOR_COUNT
 from hybat.mission.requirements import Mission
-from hybat.mission.return_plans import Values
 from hybat.mission.vehicle import Airframe, Vehicle
+from hybat.route.autopilots import Values
 
 PX4_LINKS = (0, 1, 2)
 

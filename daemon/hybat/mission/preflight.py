@@ -10,7 +10,17 @@ from hybat.battery.profile import Profile
 from hybat.estimation.state import PackState
 from hybat.forecast.stages import Forecast, Lowest, forecast
 from hybat.mission.alarms import ALARMS, causes
-from hybat.mission.requirements import Mission, Stage
+from hybat.mission.checks import Check as Check
+from hybat.mission.requirements import AlarmLimits, Mission, Stage
+from hybat.mission.route_verdict import (
+    FuelAboard,
+    route_checks,
+    route_reasons,
+    route_stages,
+    route_warnings,
+)
+from hybat.route.check import MissionCheck
+from hybat.route.planner import Planner
 from hybat.snapshot import Snapshot, rounded
 
 _RESISTANCE_PER_TYPICAL = 2.5
@@ -38,14 +48,6 @@ class StageResult:
 
 
 @dataclass(frozen=True)
-class Check:
-    name: str
-    value: float
-    limit: float
-    failure: str | None
-
-
-@dataclass(frozen=True)
 class Verdict:
     """Each reason fits an autopilot's message. None at all means go."""
 
@@ -54,6 +56,7 @@ class Verdict:
     stages: tuple[StageResult, ...] = ()
     checks: tuple[Check, ...] = ()
     offer: str | None = None  # of a better profile, for the crew to read before a flight
+    warnings: tuple[str, ...] = ()  # whole sentences, which deny nothing
 
     @property
     def go(self) -> bool:
@@ -62,7 +65,7 @@ class Verdict:
     @property
     def gist(self) -> str:
         """Changes with the first reason, but not with its figures."""
-        return re.sub(r" [\d.]+", "", "".join(self.reasons[:1]))
+        return re.sub(r" [\d.:]+", "", "".join(self.reasons[:1]))
 
     def as_dict(self) -> dict[str, Any]:
         def row(result: StageResult | Check) -> dict[str, Any]:
@@ -76,6 +79,7 @@ class Verdict:
             "stages": [row(stage) for stage in self.stages],
             "checks": [row(check) for check in self.checks],
             "offer": self.offer,
+            "warnings": list(self.warnings),
         }
 
     def with_measured(self, measured: Sequence[StageResult]) -> Self:
@@ -86,8 +90,15 @@ class Verdict:
 
 
 class Preflight:
-    def __init__(self, mission: Mission, profile: Profile, min_cell_v: float) -> None:
+    def __init__(
+        self,
+        mission: Mission,
+        profile: Profile,
+        min_cell_v: float,
+        limits: AlarmLimits | None = None,
+    ) -> None:
         self.mission, self.profile, self.min_cell_v = mission, profile, min_cell_v
+        self._limits = limits or AlarmLimits()
         self._typical = builtin_profile(profile.chemistry, profile.cells, profile.capacity_ah).cell
         self._denying_alarms = {code for code, alarm in ALARMS.items() if alarm.level == "critical"}
         self._denying_alarms |= {"pack_changed", *["current_missing"] * mission.needs_current}
@@ -100,7 +111,10 @@ class Preflight:
         state: PackState | None,
         cells_seen: int | None,
         is_flying: bool = False,
+        planner: Planner | None = None,
+        aboard: FuelAboard | None = None,
     ) -> Verdict:
+        """`aboard` is the fuel, if it is known otherwise than by the gauge."""
         reasons = [
             f"{cells_seen} cells seen, {self.profile.cells} configured"
             if code == "cell_count" and cells_seen
@@ -115,19 +129,27 @@ class Preflight:
         if state is None or now.soc_available is None:
             return Verdict(now.time_s, tuple(reasons) or ("no estimate yet",))
 
+        planner = planner if self.mission.check_route else None
+        route = planner.check if planner else None
         if self._tried is None or not (
             is_flying and 0 <= now.time_s - self._tried[0] < _AIRBORNE_S
         ):
-            self._tried = now.time_s, *self._try_the_stages(state)
+            self._tried = now.time_s, *self._try_the_stages(state, route)
         _, stages, sag = self._tried
-        checks = self._charge(now.soc_available), self._resistance(state), sag
+        checks = [self._charge(now.soc_available), self._resistance(state), sag]
+        warnings: list[str] = []
+        if not is_flying:  # in the air, the alarms watch what is left of the mission
+            aboard = aboard or FuelAboard(now.fuel_fraction)
+            checks[1:1] = route_checks(route, aboard, self.mission, self._limits)
+            reasons += self._route_reasons(planner)
+            warnings += _route_warnings(planner, aboard)
         results: list[Check | StageResult] = [*checks, *stages]
         reasons += [result.failure for result in results if result.failure]
         if "landing_reserve" in now.alarms:
             reasons.append(ALARMS["landing_reserve"].text)
         if reasons and now.voltage_v and not (now.cell_voltages_v or is_flying):
             reasons += self._other_cell_count(now.voltage_v)
-        return Verdict(now.time_s, tuple(reasons), stages, checks)
+        return Verdict(now.time_s, tuple(reasons), stages, tuple(checks), None, tuple(warnings))
 
     def judge(
         self,
@@ -165,9 +187,20 @@ class Preflight:
             failure=failure,
         )
 
-    def _try_the_stages(self, state: PackState) -> tuple[tuple[StageResult, ...], Check]:
+    def _route_reasons(self, planner: Planner | None) -> list[str]:
+        if planner and planner.check:
+            return list(route_reasons(planner.check, self.mission))
+        return ["checking the mission"] if planner and planner.is_awaited else []
+
+    def _try_the_stages(
+        self, state: PackState, route: MissionCheck | None
+    ) -> tuple[tuple[StageResult, ...], Check]:
+        mission = self.mission
+        tables: list[Sequence[Stage]] = [mission.stages]
+        if route and route.phases and not (mission.stage or mission.preset):
+            tables = list(route_stages(route))
         # The hover load may be needed at once, so it does not wait for the table to end.
-        tables = [self.mission.stages, *([[hover]] if (hover := self.mission.hover) else [])]
+        tables += [[mission.hover]] if mission.hover else []
         runs = [pair for table in tables for pair in self._run(state, table)]
         stages = tuple(self.judge(stage, *run[:4], is_measured=False) for stage, run in runs)
         return stages, self._sag(max(run.sag_v for _, run in runs))
@@ -208,3 +241,10 @@ class Preflight:
         if 0 < count < self.profile.cells and abs(pack_v / count - full_v) < _FULL_WITHIN_V:
             return [f"is it a full {count}S, not {self.profile.cells}S?"]
         return []
+
+
+def _route_warnings(planner: Planner | None, aboard: FuelAboard) -> list[str]:
+    if planner and planner.check:
+        return list(route_warnings(planner.check, aboard))
+    why = planner and planner.why_unchecked
+    return [f"The loaded mission is not checked: {why}."] if why else []

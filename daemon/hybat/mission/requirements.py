@@ -9,6 +9,7 @@ from hybat.battery.profile import Profile
 from hybat.errors import InputError
 from hybat.forecast.plan import Plan
 from hybat.forecast.run import Load
+from hybat.route.airframe import Declared
 from hybat.sample import FlightState
 from hybat.scalars import Fraction, NotNegative, Positive
 from hybat.sensing.generator import Design
@@ -90,6 +91,9 @@ class Mission(Struct, frozen=True):
     max_cell_sag_v: Positive = 0.6
     hybrid: bool = False
     cruise_w: Annotated[float, Meta(gt=0, le=1e6)] | None = None
+    fuel_l_per_h: Annotated[float, Meta(gt=0, le=1000)] | None = None
+    max_exposed_m: Annotated[float, Meta(ge=0, le=1e7)] | None = None
+    check_route: bool = True
 
     def __post_init__(self) -> None:
         if self.hover_a and self.hover_w:
@@ -129,6 +133,12 @@ class Mission(Struct, frozen=True):
         pack_v = profile.cells * profile.cell.ocv_v(0.5)
         hover_a = self.hover.load(profile.capacity_ah).current_at(pack_v) if self.hover else None
         return Design(self.hybrid, hover_a, self.cruise_w and self.cruise_w / pack_v)
+
+    def declared(self, profile: Profile) -> Declared:
+        hover_w = self.hover_w or (
+            self.hover_a and self.hover_a * profile.cells * profile.cell.ocv_v(0.5)
+        )
+        return Declared(hover_w, self.cruise_w, self.fuel_l_per_h, self.hybrid)
 
     def stage_during(self, part: During | None) -> Stage | None:
         if part is None:

@@ -14,6 +14,7 @@ from hybat.snapshot import Doubt, Snapshot
 _OVER_VOLTAGE_V = 0.05  # above a full cell
 _DIVIDER_ERROR = 0.015  # of a pack's total, where no taps are there to check it
 _WORN_SIGMAS = 2.0
+_PLAN_TOLERANCE_S = 60.0  # by which a margin in flight may be under the planned one
 _IMPLAUSIBLE = {
     trust.VOLTAGE_OFF_THE_TAPS,
     trust.CURRENT_IMPOSSIBLE,
@@ -114,6 +115,19 @@ def home(now: Signals) -> float | None:
     if now.is_disarmed:
         return -math.inf
     return under(now.estimate.home_margin_s, now.bounds.limits.home_reserve_s)
+
+
+def is_as_planned(now: Signals) -> bool:
+    """Whether the generator is sound, and the check before take-off showed a thin margin here."""
+    planned_s, limit_s = now.estimate.planned_margin_s, now.bounds.limits.home_reserve_s
+    is_sound = now.sensed.generator not in ("absent", "weak", "lost")
+    return is_sound and planned_s is not None and planned_s < limit_s + _PLAN_TOLERANCE_S
+
+
+def fuel_for_the_rest(now: Signals) -> float | None:
+    if not now.sensed.is_airborne or now.sensed.generator == "lost":
+        return -math.inf
+    return under(now.estimate.fuel_margin_s, 0.0)
 
 
 def hover_heat(now: Signals) -> float | None:

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from hybat.dialects import MONITOR_COUNT, DialectName, Fittings, monitor_prefix
+from hybat.navigation import Action as Action
+from hybat.navigation import Airframe as Airframe
+from hybat.navigation import Firmware as Firmware
 from hybat.sample import FlightState, Regime
 
-Firmware: TypeAlias = Literal["px4", "ardupilot", "other"]
-Airframe: TypeAlias = Literal["copter", "plane", "vtol"]
 FlightPhase: TypeAlias = Literal["on_ground", "take_off", "cruise", "landing"]
-Action: TypeAlias = Literal["return", "land"]
 Purpose: TypeAlias = Literal["tether", "setup"]
 
 SILENT_AFTER_S = 3.0
@@ -47,6 +47,7 @@ class Vehicle:
     is_armed: bool = False
     mode: int = 0
     doing: Action | None = None  # what that mode amounts to
+    is_on_mission: bool = False
     phase: FlightPhase | None = None
     phase_s: float = -math.inf
     is_hovering: bool = False  # as a VTOL reports it

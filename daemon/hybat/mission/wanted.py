@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
-from hybat.mission.return_plans import Values
+from hybat.route.autopilots import Values
 
 _DECIMALS = 5  # a parameter travels as a 32-bit float, in which 0.35 is 0.349999994
 

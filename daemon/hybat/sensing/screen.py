@@ -28,7 +28,7 @@ _MIN_USABLE_SHARE = 0.5
 _QUICK_SHARE = 0.7  # of a cell's resistance, which shows in the half second that ArduPilot looks at
 _LASTING_SHARE = 0.25  # of a block's samples; a fault in fewer is a glitch
 
-_NOT_NUMBERS = "cell_voltages_v", "flight_state", "regime"
+_NOT_NUMBERS = "cell_voltages_v", "flight_state", "regime", "fix", "chart"
 _readings = attrgetter(*(field for field in Sample._fields if field not in _NOT_NUMBERS))
 
 

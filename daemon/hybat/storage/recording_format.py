@@ -17,6 +17,8 @@ from hybat.estimation.memory import Memory
 from hybat.estimation.wear import Wear
 from hybat.mission.alarms import Event
 from hybat.mission.requirements import AlarmLimits, Mission
+from hybat.navigation import Chart
+from hybat.route.airframe import AirframeRecord
 from hybat.sample import Sample
 from hybat.snapshot import Snapshot
 
@@ -37,6 +39,8 @@ class Setup(Struct, frozen=True, kw_only=True):
     alarms: AlarmLimits = AlarmLimits()
     wear: Wear | None = None
     memory: Memory | None = None
+    airframe: AirframeRecord | None = None
+    chart: Chart | None = None
 
     def new_engine(self) -> Engine:
         return Engine(
@@ -48,6 +52,8 @@ class Setup(Struct, frozen=True, kw_only=True):
             alarm_limits=self.alarms,
             wear=self.wear,
             memory=self.memory,
+            airframe=self.airframe,
+            chart=self.chart,
         )
 
 

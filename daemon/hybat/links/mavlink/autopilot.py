@@ -7,7 +7,8 @@ from pymavlink.dialects.v20 import common as dialect
 
 from hybat.links.mavlink.frames import command
 from hybat.links.mavlink.mission_item import is_on_planes_mission
-from hybat.mission.vehicle import SILENT_AFTER_S, Action, Airframe, Firmware, FlightPhase, Vehicle
+from hybat.mission.vehicle import SILENT_AFTER_S, FlightPhase, Vehicle
+from hybat.navigation import Action, Airframe, Firmware, airframe_of
 
 _FIRMWARES: dict[int, Firmware] = {
     dialect.MAV_AUTOPILOT_PX4: "px4",
@@ -21,9 +22,8 @@ _PHASES: dict[int, FlightPhase] = {
 }
 # An antenna tracker, a ground station, a companion; and gimbals, cameras, batteries and the like.
 _NOT_VEHICLES = {5, 6, 18, 26, 27, 30, 31, 32, 33, 34, *range(36, 43), 44, 48, 49}
-_AIRFRAMES: dict[int, Airframe] = {dialect.MAV_TYPE_FIXED_WING: "plane"}
-_AIRFRAMES |= dict.fromkeys(range(19, 26), "vtol")
 _QLAND = 20
+_COPTER_AUTO, _PLANE_AUTO, _PX4_MISSION = 3, 10, 0x0404
 _COPTER_MODES: dict[int, Action] = {6: "return", 21: "return", 27: "return", 9: "land"}
 _PLANE_MODES: dict[int, Action] = {11: "return", 21: "return", 20: "land", 25: "land", 26: "land"}
 _PX4_MODES: dict[int, Action] = {0x0504: "return", 0x0604: "land", 0x0904: "land"}  # sub, main
@@ -47,6 +47,12 @@ def action_of(firmware: Firmware | None, airframe: Airframe, mode: int) -> Actio
     if firmware == "ardupilot":
         return (_COPTER_MODES if airframe == "copter" else _PLANE_MODES).get(mode)
     return _PX4_MODES.get(mode >> 16) if firmware == "px4" else None
+
+
+def flies_mission(firmware: Firmware | None, airframe: Airframe, mode: int) -> bool:
+    if firmware == "ardupilot":
+        return mode == (_COPTER_AUTO if airframe == "copter" else _PLANE_AUTO)
+    return firmware == "px4" and mode >> 16 == _PX4_MISSION
 
 
 class Autopilot:
@@ -141,10 +147,11 @@ class Autopilot:
         vehicle.heartbeat_s, vehicle.firmware = now_s, _FIRMWARES.get(message.autopilot, "other")
         vehicle.is_armed = bool(message.base_mode & dialect.MAV_MODE_FLAG_SAFETY_ARMED)
         vehicle.mode = mode = message.custom_mode
-        vehicle.airframe = _AIRFRAMES.get(message.type, "copter")
+        vehicle.airframe = airframe_of(message.type)
         if vehicle.airframe == "plane" and vehicle.remembered.get("Q_ENABLE"):
             vehicle.airframe = "vtol"  # a QuadPlane calls itself a plane
         vehicle.doing = action_of(vehicle.firmware, vehicle.airframe, mode)
+        vehicle.is_on_mission = flies_mission(vehicle.firmware, vehicle.airframe, mode)
 
     def _hear_climb(self, climb_m_s: float, now_s: float) -> None:
         """A QuadPlane that sinks on its rotors in a mission is landing, whatever it reports."""

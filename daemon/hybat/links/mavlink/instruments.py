@@ -7,22 +7,26 @@ from pymavlink.dialects.v20 import common as dialect
 from hybat.dialects import DIALECTS, MONITOR_COUNT, monitor_prefix
 from hybat.links.joined import measured_cells
 from hybat.links.mavlink import extra_messages
+from hybat.links.mavlink.mission_download import MissionDownload
 from hybat.links.mavlink.mission_item import CurrentItem, is_on_planes_mission
 from hybat.links.mavlink.navigation import Navigation
+from hybat.links.mavlink.outbox import Message
 from hybat.links.mavlink.power_module import PowerModule
 from hybat.links.mavlink.readings import BatteryReader, hear_powerplant, monitor_reading
 from hybat.links.powerplant import Powerplant
-from hybat.mission import return_plans
 from hybat.mission.vehicle import Vehicle
+from hybat.navigation import Chart, Fix
 from hybat.sample import Sample
 
 
 class Instruments:
     def __init__(self, vehicle: Vehicle, module: PowerModule | None, tank_l: float | None) -> None:
         self._vehicle, self._module = vehicle, module
-        self._plant = Powerplant(lambda: vehicle.fittings, tank_l)
+        self.plant = Powerplant(lambda: vehicle.fittings, tank_l)
         self._navigation = Navigation(vehicle)
         self.current_item = CurrentItem(vehicle)
+        self._download = MissionDownload(vehicle)
+        self._told: tuple[Fix | None, Chart | None] = None, None
         self._batteries = BatteryReader()
         self.battery_ids = {number - 1 for number in vehicle.sensors}  # that the vehicle uses
         self.has_own_generator = False
@@ -40,27 +44,47 @@ class Instruments:
             self.has_own_generator = True
             if is_autopilots and vehicle.firmware == "ardupilot" and not self._knows_the_dialect():
                 return
-        hear_powerplant(self._plant, message, is_autopilots, now_s)
+        hear_powerplant(self.plant, message, is_autopilots, now_s)
         if is_autopilots:
             self._navigation.hear(message, now_s)
             self.current_item.hear(message, now_s)
+            self._download.hear(message, now_s)
 
     def add_to(self, sample: Sample, now_s: float) -> Sample:
-        wing_s, hover_s = self._navigation.way_home.at(now_s) or (None, None)
-        vehicle = self._vehicle
-        return self._plant.add_to(sample, now_s)._replace(
-            home_wing_s=wing_s,
-            home_hover_s=hover_s,
+        """A fix and a chart are added once each, so that a recording does not repeat them."""
+        vehicle, (told_fix, told_chart) = self._vehicle, self._told
+        fix = self._navigation.fix.at(now_s)
+        is_new_fix = fix is not None and fix is not told_fix
+        chart = self._navigation.chart(self.plant.size_l(now_s)) if is_new_fix else told_chart
+        self._told = fix, chart
+        return self.plant.add_to(sample, now_s)._replace(
+            fix=fix if is_new_fix else None,
+            chart=None if chart == told_chart else chart,
             regime=vehicle.regime,
             is_sag_compensated=any(map(vehicle.fittings.is_sag_compensated, vehicle.sensors)),
         )
 
     def awaited_names(self) -> list[str]:
-        """The parameters that say whether the sensor is a battery, and sends its true voltage."""
-        if self._vehicle.firmware != "ardupilot" or not self._vehicle.sensors:
-            return []
-        monitors = map(monitor_prefix, self._vehicle.sensors)
-        return ["GEN_TYPE", *(f"{m}_{end}" for m in monitors for end in ("MONITOR", "OPTIONS"))]
+        """The parameters that say whether the sensor is a battery, and sends its true voltage.
+
+        Once there is a position, all the others are awaited too until they are read, since a
+        return and its margin depend on them.
+        """
+        vehicle, names = self._vehicle, []
+        if vehicle.firmware == "ardupilot" and vehicle.sensors:
+            monitors = map(monitor_prefix, vehicle.sensors)
+            names = [
+                "GEN_TYPE",
+                *(f"{m}_{end}" for m in monitors for end in ("MONITOR", "OPTIONS")),
+            ]
+        if self._navigation.has_had_a_fix:
+            names += [name for name in self.parameter_names() if name not in vehicle.remembered]
+        return names
+
+    def mission_request(self, autopilot: tuple[int, int], now_s: float) -> Message | None:
+        """A route is of no use without a position."""
+        is_wanted = self._navigation.has_had_a_fix and self._vehicle.is_heard(now_s)
+        return self._download.request(autopilot, now_s) if is_wanted else None
 
     def parameter_names(self) -> list[str]:
         vehicle, names = self._vehicle, []
@@ -71,7 +95,7 @@ class Instruments:
             names += [f"{monitor_prefix(number)}_CAPACITY" for number in tanks]
         if self._module:
             names += vehicle.fittings.thermometer_parameters(vehicle.firmware, vehicle.sensors)
-        return names + return_plans.parameter_names(vehicle.firmware, vehicle.airframe)
+        return names + self._navigation.parameter_names()
 
     def rates_hz(self) -> dict[int, float]:
         """The messages to ask for, the most needed first."""
@@ -81,10 +105,10 @@ class Instruments:
             others = vehicle.fittings.numbers("generator", "fuel level", "fuel flow")
             if others and not self._module:
                 rates_hz[dialect.MAVLINK_MSG_ID_BATTERY_STATUS] = 5.0
-            if self._plant.tank_l or vehicle.fittings.dialect is DIALECTS["loweheiser"]:
+            if self.plant.tank_l or vehicle.fittings.dialect is DIALECTS["loweheiser"]:
                 rates_hz[dialect.MAVLINK_MSG_ID_EFI_STATUS] = 1.0
             rates_hz[extra_messages.WIND] = 1.0
-            if is_on_planes_mission(vehicle):
+            if self._navigation.has_had_a_fix or is_on_planes_mission(vehicle):
                 rates_hz[dialect.MAVLINK_MSG_ID_MISSION_CURRENT] = 1.0
         elif vehicle.firmware == "px4":
             rates_hz = {extra_messages.FUEL_STATUS: 1.0, dialect.MAVLINK_MSG_ID_WIND_COV: 1.0}
@@ -105,7 +129,7 @@ class Instruments:
         has_cells = bool(measured_cells(sample.cell_voltages_v))
         if self._vehicle.fittings.foreign_thermometer(status.id + 1, has_cells):
             sample = sample._replace(temperature_c=None)
-        is_battery = self._plant.hear_monitor(status.id + 1, monitor_reading(status, sample), now_s)
+        is_battery = self.plant.hear_monitor(status.id + 1, monitor_reading(status, sample), now_s)
         is_our_echo = self._vehicle.fittings.role(status.id + 1) == "script"
         if is_battery and self._module and not is_our_echo:
             self._module.hear(status, sample)

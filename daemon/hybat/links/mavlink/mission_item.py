@@ -6,14 +6,13 @@ from pymavlink.dialects.v20 import common as dialect
 
 from hybat.mission.vehicle import Vehicle
 
-_AUTO = 10
 _LANDINGS = dialect.MAV_CMD_NAV_LAND, dialect.MAV_CMD_NAV_VTOL_LAND
 _ASK_AGAIN_S = 10.0  # since a mission can be edited in flight, and nothing tells of that
 
 
 def is_on_planes_mission(vehicle: Vehicle) -> bool:
     is_plane = vehicle.firmware == "ardupilot" and vehicle.airframe != "copter"
-    return is_plane and vehicle.is_armed and vehicle.mode == _AUTO
+    return is_plane and vehicle.is_armed and vehicle.is_on_mission
 
 
 class CurrentItem:

@@ -1,111 +1,118 @@
-"""Where the aircraft is, and so how long it needs to get home."""
+"""The autopilot's position, wind and route, as the fixes and charts that the engine takes."""
 
-import cmath
 import math
 from collections import deque
+from functools import cache
 from typing import Any
 
-from hybat.forecast.home import Legs, Situation, Wing, on_rotors, on_the_wing
-from hybat.forecast.lean import Drag, lean_of
 from hybat.links.held import Held
-from hybat.mission.return_plans import QRTL_ALWAYS, caveats, return_plan
+from hybat.links.mavlink.mission_lists import MESSAGE_IDS, MISSION, RALLY, MissionLists
 from hybat.mission.vehicle import Vehicle
+from hybat.navigation import Chart, Fix, Place
+from hybat.route import autopilots
+from hybat.route.drag import lean_of
+from hybat.route.geometry import wind_from
+from hybat.route.legs import Mode
 
-_M_PER_DEGREE = 111_195.0
-_PER_DEGREE = 10**7
-_WIND_FRESH_S = 30.0
-_STEP_S = 0.4
-_HOVERS_HOME_WITHIN_RADII = 1.5
+_PER_DEGREE = 1e7
+_WIND_FRESH_S, _ITEM_FRESH_S = 30.0, 15.0
+_STEP_MS = 400  # between fixes, by the autopilot's clock
 _QRTL = 21
-_CLIMBING_M_S = 1.0
-_CLEAR_OF_THE_GROUND_M = 3.0  # which holds the aircraft against the wind without any lean
 _NEAR_THE_GROUND_M, _COMING_DOWN_M_S = 10.0, 0.3
+
+_parameter_names = cache(autopilots.parameter_names)
 
 
 class Navigation:
+    """For the live link, and for a telemetry log."""
+
     def __init__(self, vehicle: Vehicle) -> None:
-        self._vehicle = vehicle
-        self._home: tuple[int, int] | None = None
+        self._vehicle, self._lists = vehicle, MissionLists()
+        self._home: Place | None = None
         self._wind_m_s: Held[complex] = Held(_WIND_FRESH_S)
-        self._drag, self._leans = Drag(), deque[complex](maxlen=100)
-        self._stepped_s = -math.inf
-        self.way_home: Held[Legs] = Held()
+        self._item: Held[int] = Held(_ITEM_FRESH_S)
+        self._leans = deque[complex](maxlen=100)
+        self._fixed_ms: int | None = None
+        self.fix: Held[Fix] = Held()
 
     def hear(self, message: Any, now_s: float) -> None:
         """Takes the autopilot's messages. Without a fix, it gives 0° north and 0° east."""
         match message.get_type():
             case "HOME_POSITION" if message.latitude or message.longitude:
-                self._home = message.latitude, message.longitude
-            case "WIND" if math.isfinite(message.direction):
-                self._set_wind(-cmath.rect(message.speed, math.radians(message.direction)), now_s)
-            case "WIND_COV":
-                self._set_wind(complex(message.wind_x, message.wind_y), now_s)
+                place = message.latitude / _PER_DEGREE, message.longitude / _PER_DEGREE
+                self._home = Place(*place, message.altitude / 1000)
+            case "WIND" if math.isfinite(message.direction + message.speed):
+                self._wind_m_s.set(now_s, wind_from(message.speed, message.direction))
+            case "WIND_COV" if math.isfinite(message.wind_x + message.wind_y):
+                self._wind_m_s.set(now_s, complex(message.wind_x, message.wind_y))
             case "ATTITUDE" if math.isfinite(message.roll + message.pitch + message.yaw):
                 self._leans.append(lean_of(message.roll, message.pitch, message.yaw))
-            case "GLOBAL_POSITION_INT" if now_s - self._stepped_s >= _STEP_S:
-                self._stepped_s = now_s
-                self._hear_motion(message, now_s)
-                self.way_home.set(now_s, self._legs(message, now_s))
+            case "MISSION_CURRENT":
+                self._item.set(now_s, message.seq + (self._vehicle.firmware == "px4"))
+            case "GLOBAL_POSITION_INT":
+                self._hear_position(message, now_s)
+            case _ if message.get_msgId() in MESSAGE_IDS:
+                self._lists.hear(message, True, self._vehicle.firmware)
 
-    def _hear_motion(self, position: Any, now_s: float) -> None:
-        vehicle, leans = self._vehicle, self._leans
-        height_m = abs(position.relative_alt) / 1000
-        if height_m < _NEAR_THE_GROUND_M and position.vz / 100 > _COMING_DOWN_M_S:
-            vehicle.coming_down_s = now_s
-        is_flying = vehicle.is_armed and height_m > _CLEAR_OF_THE_GROUND_M
-        if leans and is_flying and vehicle.airframe == "copter":
-            time_s, lean = position.time_boot_ms / 1000, sum(leans) / len(leans)
-            self._drag.add(time_s, _velocity_m_s(position), -position.vz / 100, lean)
-        elif not vehicle.is_armed:
-            self._drag = Drag()  # the next flight may carry another load
-        leans.clear()
+    def hear_upload(self, message: Any) -> None:
+        """Takes what a ground station sends the autopilot of a mission."""
+        self._lists.hear(message, False, self._vehicle.firmware)
 
-    def _set_wind(self, wind_m_s: complex, now_s: float) -> None:
-        if cmath.isfinite(wind_m_s):
-            self._wind_m_s.set(now_s, wind_m_s)
+    @property
+    def has_had_a_fix(self) -> bool:
+        return self._fixed_ms is not None
 
-    def _legs(self, position: Any, now_s: float) -> Legs | None:
-        vehicle = self._vehicle
-        if self._home is None or not (position.lat or position.lon):
+    def parameter_names(self) -> list[str]:
+        return _parameter_names(self._vehicle.firmware, self._vehicle.airframe)
+
+    def chart(self, tank_l: float | None) -> Chart | None:
+        vehicle, lists = self._vehicle, self._lists.lists
+        if vehicle.firmware is None:
             return None
-        now = Situation(
-            _way_m((position.lat, position.lon), self._home),
+        values = ((name, vehicle.remembered.get(name)) for name in self.parameter_names())
+        known = {name: float(v) for name, v in values if v is not None and math.isfinite(v)}
+        routes = lists.get(MISSION), lists.get(RALLY)
+        return Chart(vehicle.firmware, vehicle.airframe, known, *routes, tank_l)
+
+    def _hear_position(self, position: Any, now_s: float) -> None:
+        vehicle, height_m, climb_m_s = (
+            self._vehicle,
             position.relative_alt / 1000,
-            _velocity_m_s(position),
-            self._wind_m_s.at(now_s) or 0j,
-            "land" if vehicle.is_landing else vehicle.doing,
-            is_climbing=-position.vz / 100 > _CLIMBING_M_S,
+            -position.vz / 100,
         )
-        aircraft, parameters = (vehicle.firmware, vehicle.airframe), vehicle.remembered
-        if aircraft == ("ardupilot", "vtol") and vehicle.mode == _QRTL:
-            parameters = parameters | {"Q_RTL_MODE": QRTL_ALWAYS}
-        if not all(caveat.has_a_time for caveat in caveats(*aircraft, parameters)):
+        if abs(height_m) < _NEAR_THE_GROUND_M and climb_m_s < -_COMING_DOWN_M_S:
+            vehicle.coming_down_s = now_s
+        if self._fixed_ms is not None and 0 < position.time_boot_ms - self._fixed_ms < _STEP_MS:
+            return
+        self._fixed_ms, leans, wind_m_s = (
+            position.time_boot_ms,
+            self._leans,
+            self._wind_m_s.at(now_s),
+        )
+        lean = sum(leans) / len(leans) if leans and vehicle.airframe == "copter" else None
+        leans.clear()
+        fix = Fix(
+            position.time_boot_ms / 1000,
+            position.lat / _PER_DEGREE,
+            position.lon / _PER_DEGREE,
+            height_m,
+            (position.vx / 100, position.vy / 100),
+            climb_m_s,
+            self._home,
+            None if wind_m_s is None else (round(wind_m_s.real, 2), round(wind_m_s.imag, 2)),
+            None if lean is None else (round(lean.real, 4), round(lean.imag, 4)),
+            "land" if vehicle.is_landing else vehicle.doing,
+            self._vtol_state(),
+            (vehicle.firmware, vehicle.airframe, vehicle.mode) == ("ardupilot", "vtol", _QRTL),
+            vehicle.is_on_mission,
+            self._item.at(now_s),
+        )
+        self.fix.set(now_s, fix if position.lat or position.lon else None)
+
+    def _vtol_state(self) -> Mode | None:
+        vehicle = self._vehicle
+        if vehicle.airframe != "vtol":
             return None
-        rotors, wing = return_plan(*aircraft, parameters)
-        if wing and not (rotors and vehicle.is_hovering and self._stays_on_rotors(now, wing)):
-            return on_the_wing(now, wing, rotors)
-        if rotors is None:
-            return None
-        if (wind_m_s := self._drag.wind_m_s) is None:  # so it is not known to have any to spare
-            return on_rotors(now._replace(top_airspeed_m_s=rotors.speed_m_s), rotors)
-        top_m_s = self._drag.top_airspeed_m_s(rotors.most_lean_deg)
-        return on_rotors(now._replace(wind_m_s=wind_m_s, top_airspeed_m_s=top_m_s), rotors)
-
-    def _stays_on_rotors(self, now: Situation, wing: Wing) -> bool:
-        """From a hover, a QuadPlane goes back on the wing unless it is near. PX4 never does."""
-        if self._vehicle.firmware != "ardupilot":
-            return True
-        is_too_high = wing.descends == "in circles" and now.height_m > wing.hover_height_m
-        is_near = abs(now.to_home_m) <= _HOVERS_HOME_WITHIN_RADII * wing.loiter_radius_m
-        return is_near and (now.doing == "land" or not is_too_high)
-
-
-def _velocity_m_s(position: Any) -> complex:
-    return complex(position.vx, position.vy) / 100
-
-
-def _way_m(start: tuple[int, int], end: tuple[int, int]) -> complex:
-    """The earth is flat enough over what a battery can fly."""
-    north, east = ((b - a) / _PER_DEGREE for a, b in zip(start, end, strict=True))
-    east = (east + 180) % 360 - 180
-    return _M_PER_DEGREE * complex(north, east * math.cos(math.radians(start[0] / _PER_DEGREE)))
+        if vehicle.is_hovering or not vehicle.is_armed:
+            return "rotors"
+        return "transition" if vehicle.is_in_transition else "wing"

@@ -8,10 +8,19 @@ from typing import Any
 from pymavlink.dialects.v20 import common as dialect
 
 from hybat.mission.vehicle import Vehicle
+from hybat.navigation import Firmware
 
 _ATTEMPTS = 3
 _RETRY_S = 1.0
 _REREAD_S, _IDLE_REREAD_S = 10.0, 60.0
+
+
+def value_of(message: Any, firmware: Firmware | None) -> float:
+    """In PARAM_VALUE's float, ArduPilot sends an integer's value and PX4 its bytes."""
+    value: float = message.param_value
+    if firmware == "px4" and message.param_type != dialect.MAV_PARAM_TYPE_REAL32:
+        (value,) = struct.unpack("<i", struct.pack("<f", value))
+    return value
 
 
 class ParameterReader:
@@ -23,12 +32,9 @@ class ParameterReader:
         self._asked: dict[str, tuple[float, int]] = {}  # when, and how often in vain
 
     def hear(self, message: Any, now_s: float) -> None:
-        """In the message's float, ArduPilot sends an integer's value and PX4 its bytes."""
         if (name := message.param_id) not in self._asked:
             return
-        value: float = message.param_value
-        if self._vehicle.firmware == "px4" and message.param_type != dialect.MAV_PARAM_TYPE_REAL32:
-            (value,) = struct.unpack("<i", struct.pack("<f", value))
+        value = value_of(message, self._vehicle.firmware)
         self._vehicle.parameters[name] = self._vehicle.remembered[name] = value
         self._asked[name] = now_s, 0
 

@@ -10,6 +10,7 @@ from typing import Any
 from pymavlink.dialects.v20 import common as dialect
 
 from hybat.dialects import Fittings
+from hybat.links.mavlink import mission_lists, overheard
 from hybat.links.mavlink.autopilot import is_autopilot_heartbeat
 from hybat.links.mavlink.extra_messages import FUEL_STATUS
 from hybat.links.mavlink.readings import BatteryReader, hear_powerplant, monitor_reading
@@ -18,19 +19,18 @@ from hybat.logs.autopilots.copies import Origin
 from hybat.logs.autopilots.frames import frames
 from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known
 from hybat.logs.autopilots.source import AutopilotSource
+from hybat.logs.charts import ChartHistory
 from hybat.logs.choices import Choices
 from hybat.logs.row import Monitor, Row
 from hybat.logs.source import Label, Stated
+from hybat.navigation import Chart
 from hybat.sample import Sample
 
 _START = re.compile(rb"\0[\0-\x0f].{6}[\xfd\xfe].{7}", re.DOTALL)
 _STAMP_BYTES = 8
-_WANTED = {
-    dialect.MAVLINK_MSG_ID_HEARTBEAT,
+_WANTED = overheard.MESSAGE_IDS | {
     dialect.MAVLINK_MSG_ID_SYS_STATUS,
-    dialect.MAVLINK_MSG_ID_PARAM_VALUE,
     dialect.MAVLINK_MSG_ID_BATTERY_STATUS,
-    dialect.MAVLINK_MSG_ID_EXTENDED_SYS_STATE,
     dialect.MAVLINK_MSG_ID_GENERATOR_STATUS,
     dialect.MAVLINK_MSG_ID_EFI_STATUS,
     FUEL_STATUS,
@@ -48,6 +48,7 @@ class _Vehicle:
         self.fittings = Fittings(self.parameters, choices.generator_dialect)
         self.plant = Powerplant(lambda: self.fittings, choices.tank_l)
         self.batteries = BatteryReader()
+        self.route, self.charts = overheard.Overheard(), ChartHistory()
         self.autopilot: int | None = None  # its component
         self.kind: str | None = None
         self.hybats: set[int] = set()  # the numbers under which hybat has sent its battery
@@ -57,6 +58,11 @@ class _Vehicle:
 
     def hear(self, message: Any, time_s: float) -> None:
         kind = message.get_type()
+        self.route.hear(message, time_s)
+        if kind == "HEARTBEAT" and (
+            chart := self.route.navigation.chart(self.plant.size_l(time_s))
+        ):
+            self.charts.note(time_s, chart)
         hear_powerplant(self.plant, message, self.is_the_sender_of(message), time_s)
         if is_autopilot_heartbeat(message) and self.is_the_sender_of(message):
             self.autopilot = message.get_srcComponent()
@@ -86,6 +92,9 @@ class Tlog(AutopilotSource):
         self._address_of: dict[Monitor, tuple[int, int]] = {}
         for time_s, message in self._messages():
             vehicle = vehicles[message.get_srcSystem()]
+            is_of_a_mission = message.get_msgId() in mission_lists.MESSAGE_IDS
+            if is_of_a_mission and (addressee := vehicles[message.target_system]) is not vehicle:
+                addressee.route.hear(message, time_s)  # it may be a ground station's upload
             vehicle.hear(message, time_s)
             if reading := _reading(message, vehicle, time_s):
                 monitor, sample = reading
@@ -94,6 +103,8 @@ class Tlog(AutopilotSource):
                 is_own = vehicle.is_the_sender_of(message)
                 if is_own and vehicle.fittings.is_sag_compensated(monitor.number):
                     sample = sample._replace(is_sag_compensated=True)
+                if fix := vehicle.route.navigation.fix.at(time_s):
+                    sample = sample._replace(fix=fix, regime=vehicle.route.vehicle.regime)
                 gauge_soc = fraction(message.battery_remaining, 100)
                 yield Row(sample, None, gauge_soc, vehicle.is_armed, vehicle.is_in_air, monitor)
 
@@ -104,6 +115,9 @@ class Tlog(AutopilotSource):
             origin = "SYS_STATUS's total, since not all of the cells' own voltages arrive"
             label = label._replace(cells=Stated(count, origin))
         return label
+
+    def charts(self, monitor: Monitor) -> list[tuple[float, Chart]]:
+        return self._vehicle_of[monitor].charts.entries
 
     def aircraft(self, monitor: Monitor) -> str | None:
         kind, (system, _) = self._vehicle_of[monitor].kind, self._address_of[monitor]

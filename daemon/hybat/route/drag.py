@@ -1,13 +1,13 @@
 """The wind and a multirotor's top airspeed, from how far it leans.
 
 It holds its speed over the ground until it leans as far as it may, and its autopilot seldom knows
-the wind. Horizontal vectors are complex numbers, as in `home`.
+the wind. Horizontal vectors are complex numbers, as in `geometry`.
 """
 
 import cmath
 import math
 
-GRAVITY_M_S2 = 9.81
+from hybat.route.geometry import GRAVITY_M_S2
 
 _DRAG_POWER = 1.5  # of the airspeed: the rotors' drag is linear, and the body's quadratic
 _USUAL_M_S_AT_45_DEG = 20.0
@@ -26,10 +26,12 @@ def lean_of(roll_rad: float, pitch_rad: float, yaw_rad: float) -> complex:
 class Drag:
     """Changes of speed show how drag grows with airspeed. The drag that is left is the wind's."""
 
-    def __init__(self) -> None:
+    def __init__(self, m_s_at_45_deg: float | None = None) -> None:
+        """`m_s_at_45_deg` is the airspeed at that lean, if an earlier flight has shown it."""
         self._last: tuple[float, complex] | None = None
         self._means: tuple[complex, complex] | None = None  # of the velocity, and of the push
-        self._spread, self._response = _USUAL_WEIGHT, _USUAL_WEIGHT / _USUAL_M_S_AT_45_DEG
+        self._spread = _USUAL_WEIGHT
+        self._response = _USUAL_WEIGHT / (m_s_at_45_deg or _USUAL_M_S_AT_45_DEG)
 
     def add(self, time_s: float, velocity_m_s: complex, climb_m_s: float, lean: complex) -> None:
         """`lean` is the mean since the last call."""
@@ -50,12 +52,17 @@ class Drag:
 
     @property
     def wind_m_s(self) -> complex | None:
-        return self._means and self._means[0] - self._means[1] * self._m_s_at_45_deg
+        return self._means and self._means[0] - self._means[1] * self.m_s_at_45_deg
 
     def top_airspeed_m_s(self, most_lean_deg: float) -> float:
         lean = math.tan(math.radians(min(most_lean_deg, 80.0)))
-        return self._m_s_at_45_deg * math.pow(lean, 1 / _DRAG_POWER)
+        return self.m_s_at_45_deg * math.pow(lean, 1 / _DRAG_POWER)
 
     @property
-    def _m_s_at_45_deg(self) -> float:
+    def has_learned(self) -> bool:
+        """Whether this flight's changes of speed outweigh what was assumed."""
+        return self._spread > 2 * _USUAL_WEIGHT
+
+    @property
+    def m_s_at_45_deg(self) -> float:
         return self._spread / max(self._response, self._spread / (3 * _USUAL_M_S_AT_45_DEG))

@@ -1,0 +1,83 @@
+"""`hybat plan`."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hybat.analysis.planning import PlannedMission, plan_mission
+from hybat.cli.options import FILE, FRACTION, Number, config_option, json_option
+from hybat.cli.plan_inputs import Given, gather
+from hybat.cli.printing import print_json
+from hybat.cli.report_option import report_option
+from hybat.errors import InputError
+from hybat.logs.route_files import write_rally
+from hybat.route.geometry import wind_from
+from hybat.service.config import files_of, load_all
+from hybat.storage.files import refuse_overwriting
+
+_WIND = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*(?:m/s)?\s*@\s*(\d+(?:[.,]\d+)?)\s*°?\s*")
+_STRONGEST_M_S = 50.0
+
+
+def _wind(_: click.Context, __: click.Parameter, text: str | None) -> complex | None:
+    if text is None:
+        return None
+    if match := _WIND.fullmatch(text):
+        speed_m_s, from_deg = (float(figure.replace(",", ".")) for figure in match.groups())
+        if speed_m_s <= _STRONGEST_M_S and from_deg <= 360:
+            return wind_from(speed_m_s, from_deg)
+    raise click.BadParameter(
+        f"give its speed, up to {_STRONGEST_M_S:g} m/s, and where it blows from, in degrees. "
+        "6@270 is a westerly of 6 m/s."
+    )
+
+
+@click.command("plan")
+@click.argument("mission", type=FILE, required=False)
+@config_option
+@click.option("--rally", type=FILE, help="The rally points, if the mission's file has none.")
+@click.option("--fields", type=FILE, help="Where you are willing to land: GeoJSON or KML.")
+@click.option("--parameters", type=FILE, help="The autopilot's, as a ground station saves them.")
+@click.option("--wind", "wind_m_s", metavar="M_S@FROM_DEG", callback=_wind, help="Such as 6@270.")
+@click.option("--soc", type=FRACTION, help="The pack's charge at take-off, from 0 to 1.")
+@click.option("--fuel-l", type=Number(0, 10_000), help="The fuel aboard, in litres.")
+@report_option
+@click.option("--save-rally", type=FILE, help="Write the rally points: .waypoints or .plan.")
+@click.option("--save-route", type=FILE, help="Write the coloured route: .geojson or .kml.")
+@json_option
+def command(
+    config_path: Path,
+    report: Path | None,
+    save_rally: Path | None,
+    save_route: Path | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Check a mission: its time, its fuel, and where the battery alone reaches no refuge.
+
+    MISSION is a .plan or a .waypoints file. What is not given comes from the aircraft. With a
+    mission, --parameters and --soc, no aircraft is needed. Exits 0 for go, and 1 for no-go.
+    """
+    given, loaded = Given(**options), load_all(config_path)
+    inputs = [*files_of(loaded.config, config_path), *given.files]
+    outputs = [path for path in (report, save_rally, save_route) if path]
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError("--report, --save-rally and --save-route must name different files")
+    for path in outputs:
+        refuse_overwriting(path, inputs)
+
+    planned = plan_mission(gather(given, loaded))
+    if save_rally:
+        _save_rally(planned, save_rally, given.mission)
+    if as_json:
+        print_json(planned.as_dict())
+    click.get_current_context().exit(0 if planned.go else 1)
+
+
+def _save_rally(planned: PlannedMission, path: Path, original: Path | None) -> None:
+    """With those that there were, since loading the file replaces them."""
+    chart, home = planned.briefing.chart, planned.briefing.home
+    items = (*(chart.rally or ()), *(point.item for point in planned.remedy.points))
+    write_rally(path, items, home, chart.firmware, chart.mission or (), chart.airframe, original)

@@ -1,0 +1,121 @@
+"""A mission's check: its length, time, energy and fuel, and where it is out of every reach."""
+
+from itertools import groupby
+from typing import NamedTuple
+
+from hybat.route.airframe import AirframeModel
+from hybat.route.exposure import STEP_M, Station, Stretch, exposed_stretches, stations_of
+from hybat.route.fuel_use import FuelRate
+from hybat.route.itinerary import Itinerary, Job, itinerary_of
+from hybat.route.legs import Air, Leg
+from hybat.route.reach import BatteryReach
+from hybat.route.returns import Returns
+
+_MOST_PHASES = 8
+
+
+class Phase(NamedTuple):
+    """Successive legs of one kind, such as the take-off, with their mean and highest power."""
+
+    name: str
+    duration_s: float
+    mean_w: float
+    highest_w: float
+
+
+class MissionCheck(NamedTuple):
+    """Without the airframe's power there are neither phases nor stations."""
+
+    itinerary: Itinerary
+    has_generator: bool
+    phases: tuple[Phase, ...]
+    stations: list[Station]
+    exposed: list[Stretch]
+    fuel_rate: FuelRate | None
+    tank_l: float | None
+
+    @property
+    def energy_wh(self) -> float | None:
+        return sum(p.duration_s * p.mean_w for p in self.phases) / 3600 if self.phases else None
+
+    @property
+    def exposed_m(self) -> float:
+        return sum(stretch.to_m - stretch.from_m for stretch in self.exposed)
+
+    @property
+    def fuel(self) -> tuple[float, float] | None:
+        """The likely fuel and the most, in the unit of `fuel_rate`."""
+        rate = self.fuel_rate
+        return rate and rate.needed(self.itinerary.duration_s, self.energy_wh)
+
+    @property
+    def last_margin_s(self) -> float | None:
+        """At touchdown. Without a generator, it says whether the battery can finish."""
+        return self.stations[-1].margin_s if self.stations else None
+
+    @property
+    def point_of_no_return_m(self) -> float | None:
+        """Without a generator: how far along the route the aircraft can still turn back."""
+        return self.exposed[0].from_m if self.exposed and not self.has_generator else None
+
+
+def planning_air(returns: Returns, airframe: AirframeModel, wind_m_s: complex) -> Air:
+    """Until a flight has shown its drag, a multirotor is taken to make its set speeds in a calm."""
+    if (rotors := returns.settings.rotors) is None:
+        return Air(wind_m_s)
+    top_m_s = airframe.drag.top_airspeed_m_s(rotors.most_lean_deg)
+    if not airframe.knows_its_drag:
+        top_m_s = max(top_m_s, rotors.speed_m_s, rotors.mission_speed_m_s)
+    return Air(wind_m_s, top_m_s)
+
+
+def check_mission(
+    reach: BatteryReach, air: Air, has_generator: bool, most_stations: int | None = None
+) -> Job[MissionCheck]:
+    """Raises InputError for a mission that cannot be walked."""
+    returns, airframe, _ = reach
+    itinerary = yield from itinerary_of(returns, air)
+    phases = yield from _phases(itinerary, returns, airframe)
+    step_m = max(STEP_M, itinerary.distance_m / most_stations) if most_stations else STEP_M
+    stations = (yield from stations_of(itinerary, reach, air, has_generator, step_m)) or []
+    rate = fuel_rate(returns, airframe) if has_generator else None
+    exposed, tank_l = exposed_stretches(stations), returns.chart.tank_l
+    return MissionCheck(itinerary, has_generator, phases, stations, exposed, rate, tank_l)
+
+
+def fuel_rate(returns: Returns, airframe: AirframeModel) -> FuelRate | None:
+    curve = airframe.curve(returns.settings.cruise_mode)
+    stated_l_per_h, usual_w = airframe.declared.fuel_l_per_h, curve.usual_w if curve else None
+    return FuelRate.of(airframe.fuel, stated_l_per_h, returns.chart.tank_l, usual_w)
+
+
+def _phases(
+    itinerary: Itinerary, returns: Returns, airframe: AirframeModel
+) -> Job[tuple[Phase, ...]]:
+    legs, cruise_mode = itinerary.legs, returns.settings.cruise_mode
+    lands_from = 1 + max((n for n, leg in enumerate(legs) if leg.ground_m), default=0)
+    lands_from = max(min(lands_from, len(legs) - 1), 1)
+
+    def name_of(index: int, leg: Leg) -> str:
+        if index == 0 or index >= lands_from:
+            return "landing" if index else "take-off"
+        if leg.mode == cruise_mode:
+            return "cruise"
+        return "transition" if leg.mode == "transition" else "hover"
+
+    phases = []
+    for index, leg in enumerate(legs):
+        if (power := airframe.power(leg.mode, leg.airspeed_m_s, leg.climb_m_s)) is None:
+            return ()
+        phases.append(Phase(name_of(index, leg), leg.duration_s, power.watts, power.watts))
+        yield
+    phases = [_joined(name, list(run)) for name, run in groupby(phases, lambda phase: phase.name)]
+    if len(phases) > _MOST_PHASES:
+        phases[2:-2] = [_joined("cruise", phases[2:-2])]
+    return tuple(phases)
+
+
+def _joined(name: str, phases: list[Phase]) -> Phase:
+    seconds = sum(phase.duration_s for phase in phases)
+    mean_w = sum(phase.duration_s * phase.mean_w for phase in phases) / seconds
+    return Phase(name, seconds, mean_w, max(phase.highest_w for phase in phases))

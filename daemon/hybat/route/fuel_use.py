@@ -1,0 +1,69 @@
+"""The fuel that the engine burns for each kWh, and what a mission needs of the tank."""
+
+import math
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from hybat.forecast.run import SIGMAS
+
+_MEMORY_S = 5 * 3600.0  # of flight: an engine wears, and is tuned
+_LEAST_USED = 0.1  # of the tank, before a gauge's steps and slosh say anything of the rate
+_GAUGE_SIGMA = 0.015  # of the tank
+_RATE_SIGMA = 0.05  # from one flight to the next, and of a stated rate
+# An engine burns some fuel whatever it gives. So at another power than the usual, the fuel is
+# uncertain by this share of the difference.
+_IDLE_SIGMA = 0.2
+
+
+class FuelUse(Struct, frozen=True):
+    """Sums over the recent hours of flight with the engine running."""
+
+    tanks: float = 0.0  # burnt, where 1 is a full tank
+    seconds: float = 0.0
+    energy_wh: float = 0.0
+    energy_seconds: float = 0.0  # the part of `seconds` in which the power was known
+
+    def after(self, tanks: float, seconds: float, power_w: float | None) -> "FuelUse":
+        kept = math.exp(-seconds / _MEMORY_S)
+        return FuelUse(
+            kept * self.tanks + tanks,
+            kept * self.seconds + seconds,
+            kept * self.energy_wh + (power_w or 0.0) * seconds / 3600,
+            kept * self.energy_seconds + seconds * (power_w is not None),
+        )
+
+    @property
+    def is_known(self) -> bool:
+        return self.tanks >= _LEAST_USED and self.seconds > 0
+
+    @property
+    def mean_w(self) -> float | None:
+        return 3600 * self.energy_wh / self.energy_seconds if self.energy_seconds > 0 else None
+
+
+class FuelRate(NamedTuple):
+    """`per_s` is in litres, or else in tanks. It holds at `at_w`, and goes with the power."""
+
+    per_s: float
+    is_in_litres: bool
+    at_w: float | None
+    sigma: float  # as a share of the rate
+
+    @classmethod
+    def of(
+        cls, use: FuelUse, stated_l_per_h: float | None, tank_l: float | None, usual_w: float | None
+    ) -> "FuelRate | None":
+        """What flights have shown outranks the config's figure, which is for the usual load."""
+        if use.is_known:
+            sigma = math.hypot(_RATE_SIGMA, _GAUGE_SIGMA / use.tanks)
+            return cls((tank_l or 1.0) * use.tanks / use.seconds, bool(tank_l), use.mean_w, sigma)
+        return cls(stated_l_per_h / 3600, True, usual_w, _RATE_SIGMA) if stated_l_per_h else None
+
+    def needed(self, seconds: float, energy_wh: float | None) -> tuple[float, float]:
+        """The likely fuel for a flight, and the most that it may take."""
+        ratio = (
+            3600 * energy_wh / seconds / self.at_w if energy_wh and seconds and self.at_w else 1.0
+        )
+        likely = self.per_s * seconds * ratio
+        return likely, likely * (1 + SIGMAS * math.hypot(self.sigma, _IDLE_SIGMA * (1 / ratio - 1)))

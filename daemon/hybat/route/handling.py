@@ -1,0 +1,92 @@
+"""The speeds, heights and pauses with which an autopilot flies, on rotors and on the wing."""
+
+import math
+from typing import Literal, NamedTuple, TypeAlias
+
+from hybat.route.geometry import GRAVITY_M_S2
+
+Descent: TypeAlias = Literal["on the way", "in circles", "on rotors"]
+
+_USUAL_BANK = 0.7  # of the limit, over a whole turn
+_STARTING_M_S2 = 3.0  # a VTOL's acceleration from a hover onto the wing
+
+
+class Rotors(NamedTuple):
+    """A landing eases from `descent_m_s` to `landing_m_s` between two heights."""
+
+    height_m: float  # of a return
+    speed_m_s: float  # of a return
+    acceleration_m_s2: float
+    climb_m_s: float
+    pause_s: float  # above the refuge
+    descent_m_s: float
+    slows_at_m: float
+    is_slow_at_m: float
+    landing_m_s: float
+    most_lean_deg: float
+    least_climb_m: float = 0.0
+    cone_slope: float = 3.0  # near its refuge, a return climbs at most this much for each metre
+    cone_radius_m: float = math.inf
+    mission_speed_m_s: float = 10.0
+    mission_descent_m_s: float = 1.5
+    take_off_m_s: float = 2.5
+    jerk_m_s3: float = 1.0
+    circle_radius_m: float = 10.0
+    circle_deg_s: float = 20.0
+
+    @property
+    def easing_s(self) -> float:
+        """How long the acceleration takes to build up."""
+        return self.acceleration_m_s2 / self.jerk_m_s3
+
+    def descent_s(self, height_m: float) -> float:
+        """From that height to the ground."""
+        low_m, high_m = self.is_slow_at_m, max(self.slows_at_m, self.is_slow_at_m)
+        slow_m_s, fast_m_s = self.landing_m_s, max(self.descent_m_s, self.landing_m_s)
+        easing_m = min(max(height_m, low_m), high_m) - low_m
+        return (
+            max(height_m - high_m, 0.0) / fast_m_s
+            + easing_m / math.sqrt(slow_m_s * fast_m_s)
+            + min(max(height_m, 0.0), low_m) / slow_m_s
+        )
+
+
+class Wing(NamedTuple):
+    """A VTOL ends a return by braking to a hover.
+
+    `descends` says where it loses the height above `hover_height_m`.
+    """
+
+    airspeed_m_s: float
+    sink_m_s: float
+    most_bank_deg: float
+    hover_height_m: float = 0.0
+    braking_m_s2: float = math.inf
+    height_m: float | None = None  # of a return; None keeps the present height
+    climb_m_s: float = 5.0
+    loiter_radius_m: float = 60.0  # of a return
+    descends: Descent = "on the way"
+    climbs_first: bool = False  # in circles where it is; it then flies level, however high
+    mission_radius_m: float = 60.0  # of a mission's loiters
+    turns_early_m: float = 90.0  # the furthest before a waypoint that it starts to turn
+    slowest_m_s: float = 9.0
+    fastest_m_s: float = 22.0
+    height_tolerance_m: float = math.inf  # further off a waypoint's height, it circles to reach it
+
+    @property
+    def turn_m_s2(self) -> float:
+        return GRAVITY_M_S2 * math.tan(math.radians(_USUAL_BANK * min(self.most_bank_deg, 90)))
+
+    def circle_s(self, radius_m: float, wind_m_s: complex) -> float:
+        """One circle over the ground. The wind costs more on one side than it gives on the other.
+
+        The power of 0.75 approximates an elliptic integral to 2 %, up to 0.7 of the airspeed.
+        """
+        airspeed_m_s = self.airspeed_m_s
+        radius_m = max(radius_m, airspeed_m_s**2 / self.turn_m_s2)
+        kept = max(1 - (abs(wind_m_s) / airspeed_m_s) ** 2, 0.1)
+        return math.tau * radius_m / airspeed_m_s / math.pow(kept, 0.75)
+
+    def starting_s(self, from_airspeed_m_s: float) -> float:
+        """What is left of a VTOL's transition onto the wing."""
+        return max(self.airspeed_m_s - from_airspeed_m_s, 0.0) / _STARTING_M_S2

@@ -1,0 +1,87 @@
+"""A flight as a list of legs, in each of which the aircraft does one thing."""
+
+import math
+from collections.abc import Iterable
+from typing import Literal, NamedTuple, TypeAlias
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from hybat.navigation import Action
+
+# In a transition, a VTOL's rotors carry it while its propeller brings it up to speed.
+Mode: TypeAlias = Literal["rotors", "transition", "wing"]
+
+
+class Air(NamedTuple):
+    """The wind, as the way that it blows, and the most that rotors can make against it."""
+
+    wind_m_s: complex = 0j
+    top_airspeed_m_s: float = math.inf
+
+
+class Situation(NamedTuple):
+    """Where a flight or a return starts from. Places and heights are measured from home."""
+
+    at_m: complex
+    height_m: float
+    velocity_m_s: complex = 0j
+    mode: Mode = "rotors"
+    doing: Action | None = None
+    is_climbing: bool = False
+    item: int | None = None  # of the mission, if the autopilot is flying one
+
+
+class Leg(Struct, frozen=True, gc=False):
+    """It starts where the leg before has ended. In circles, `ground_m` is more than it advances."""
+
+    mode: Mode
+    duration_s: float
+    airspeed_m_s: float
+    climb_m_s: float
+    end_m: complex
+    end_height_m: float
+    ground_m: float
+    item: int = 0  # the number of the mission's item that it belongs to, if any
+
+    def of_item(self, item: int) -> "Leg":
+        return replace(self, item=item)
+
+    def cut_to(self, seconds: float) -> "Leg":
+        """Its last so many seconds."""
+        return replace(self, duration_s=seconds, ground_m=self.ground_m * seconds / self.duration_s)
+
+
+def duration_s(legs: Iterable[Leg]) -> float:
+    return sum(leg.duration_s for leg in legs)
+
+
+class Course:
+    """Legs that are added one after the other."""
+
+    def __init__(self, start: Situation, wind_m_s: complex) -> None:
+        self.legs: list[Leg] = []
+        self.at_m, self.height_m, self.item = start.at_m, start.height_m, 0
+        self._wind_m_s = wind_m_s
+
+    def add(
+        self,
+        mode: Mode,
+        seconds: float,
+        *,
+        to_m: complex | None = None,
+        height_m: float | None = None,
+        airspeed_m_s: float | None = None,
+        ground_m: float | None = None,
+    ) -> None:
+        """What is not given stays as it is, or follows from a straight flight."""
+        to_m = self.at_m if to_m is None else to_m
+        height_m = self.height_m if height_m is None else height_m
+        if seconds > 0:
+            way_m, climb_m_s = to_m - self.at_m, (height_m - self.height_m) / seconds
+            if airspeed_m_s is None:
+                airspeed_m_s = abs(way_m / seconds - self._wind_m_s)
+            ground_m = abs(way_m) if ground_m is None else ground_m
+            leg = Leg(mode, seconds, airspeed_m_s, climb_m_s, to_m, height_m, ground_m, self.item)
+            self.legs.append(leg)
+        self.at_m, self.height_m = to_m, height_m

@@ -1,0 +1,122 @@
+"""The loaded mission's check on board, a little at a time, and the aircraft's progress along it."""
+
+from collections import Counter
+from contextlib import suppress
+from itertools import groupby
+from typing import NamedTuple
+
+from hybat.errors import InputError
+from hybat.route.check import MissionCheck, check_mission
+from hybat.route.exposure import Station
+from hybat.route.itinerary import Job
+from hybat.route.legs import Air, Leg
+from hybat.route.reach import BatteryReach
+from hybat.route.returns import Returns
+from hybat.route.sequence import is_navigation
+
+# A step takes about a tenth of a millisecond on a desktop, and a few times that on a Raspberry Pi.
+_STEPS_A_SAMPLE = 20
+_MOST_STATIONS = 2000  # which bounds the time and the memory for a very long mission
+_AGAIN_ON_GROUND_S, _AGAIN_IN_AIR_S = 30.0, 120.0  # for the pack's state, and for the wind
+# An autopilot keeps its last mission. One that starts this far off is of another site.
+_ANOTHER_SITE_M = 30_000.0
+
+
+class Remaining(NamedTuple):
+    duration_s: float
+    energy_wh: float | None
+
+
+class Planner:
+    """`check` is the latest of this mission. `why_unchecked` says why there is none to come."""
+
+    def __init__(self, check: MissionCheck | None = None) -> None:
+        self.check = check
+        self.why_unchecked: str | None = None
+        self._job: Job[MissionCheck] | None = None
+        self._returns: Returns | None = None
+        self._began_s, self._is_in_air = 0.0, False
+        self._shown: dict[int, list[Station]] = {}  # the check before take-off, by item
+        self._visits, self._item = Counter[int](), 0
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether a mission has been loaded, and its first check is under way."""
+        return self._job is not None and self.check is None
+
+    def is_due(self, returns: Returns, time_s: float, is_in_air: bool) -> bool:
+        """A check of another mission is dropped at once, and one of other settings replaced."""
+        before, self._is_in_air = self._returns, is_in_air
+        if not is_in_air:
+            self._visits, self._item = Counter(), 0
+        if before is None or _routes_of(before) != _routes_of(returns):
+            self.check = self._job = self.why_unchecked = None
+            self._shown, self._returns = {}, returns
+            return bool(returns.chart.mission)
+        period_s = _AGAIN_IN_AIR_S if is_in_air else _AGAIN_ON_GROUND_S
+        is_old = before is not returns or not 0 <= time_s - self._began_s < period_s
+        return bool(returns.chart.mission) and self._job is None and is_old
+
+    def begin(self, reach: BatteryReach, air: Air, has_generator: bool, time_s: float) -> None:
+        returns = self._returns = reach.returns
+        self._began_s = time_s
+        placed = (i for i in returns.chart.mission or () if i.has_place and is_navigation(i))
+        first = next(placed, None)
+        away_m = abs(returns.frame.point_m(first.latitude_deg, first.longitude_deg)) if first else 0
+        if away_m > _ANOTHER_SITE_M:
+            self.check, self.why_unchecked = None, f"it starts {away_m / 1000:.0f} km away"
+        else:
+            self._job = check_mission(reach, air, has_generator, _MOST_STATIONS)
+
+    def work(self) -> None:
+        if (job := self._job) is None:
+            return
+        try:
+            for _ in range(_STEPS_A_SAMPLE):
+                next(job)
+        except StopIteration as end:
+            self.check, self.why_unchecked, self._job = end.value, None, None
+            if self.check and not self._is_in_air:
+                self._shown = {}
+                for item, stations in groupby(self.check.stations, lambda station: station.item):
+                    self._shown.setdefault(item, []).extend(stations)
+        except (InputError, ArithmeticError, ValueError) as error:
+            self.check, self.why_unchecked, self._job = None, str(error), None
+
+    def shown_margin_s(self, item: int, at_m: complex) -> float | None:
+        """What the check before take-off gave for the nearest point on the way to that item."""
+        stations = self._shown.get(item, ())
+        nearest = min(stations, key=lambda station: abs(station.at_m - at_m), default=None)
+        return nearest.margin_s if nearest else None
+
+    def remaining(self, item: int, at_m: complex) -> Remaining | None:
+        """Takes each update of a mission in the air. Jumps come back to an item, so its visits are
+        counted. After a restart the count is too low, which leaves too much to fly."""
+        if item != self._item:
+            self._item, self._visits[item] = item, self._visits[item] + 1
+        if (check := self.check) is None:
+            return None
+        legs = check.itinerary.legs
+        starts = [n for n, leg in enumerate(legs) if leg.item == item != (n and legs[n - 1].item)]
+        with suppress(IndexError):
+            first = starts[min(self._visits[item], len(starts)) - 1]
+            return _remaining(check, legs, first, at_m)
+        return None
+
+
+def _routes_of(returns: Returns) -> tuple[object, ...]:
+    return returns.chart.mission, returns.chart.rally
+
+
+def _remaining(check: MissionCheck, legs: list[Leg], first: int, at_m: complex) -> Remaining:
+    """An item's legs count in full, less the share of their way that has been flown."""
+    item, from_m = legs[first].item, legs[first - 1].end_m if first else 0j
+    own = next(list(run) for _, run in groupby(legs[first:], lambda leg: leg.item == item))
+    way_m, travel_s = (
+        abs(own[-1].end_m - from_m),
+        max(leg.duration_s * bool(leg.ground_m) for leg in own),
+    )
+    flown = max(1 - abs(own[-1].end_m - at_m) / way_m, 0.0) if way_m else 0.0
+    seconds = sum(leg.duration_s for leg in legs[first:]) - flown * travel_s
+    energy_wh = check.energy_wh
+    return Remaining(seconds, energy_wh and energy_wh * seconds / check.itinerary.duration_s)

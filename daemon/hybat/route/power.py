@@ -1,0 +1,124 @@
+"""The power that the airframe needs at each airspeed and climb, learned from its own flights.
+
+The power is a weighted sum of a few physical terms. A Kalman filter keeps the weights and their
+covariance, so that a speed which has never been flown comes with a wide error bar.
+"""
+
+import math
+from typing import NamedTuple, Self, TypeAlias
+
+import numpy as np
+from msgspec import Struct
+
+from hybat.arrays import Array
+from hybat.route.legs import Mode
+
+Terms: TypeAlias = tuple[float, ...]
+
+_LIFT_M_S = 6.0  # about a rotor's induced velocity, beyond which flying forward eases its work
+_ROTOR_M_S, _WING_M_S = 12.0, 20.0  # speeds that only scale the terms
+_SLOWEST_WING_M_S = 8.0
+_GLIDE_RATIO = 10.0  # of a typical wing, which sets the price of its climb
+_GLIDING_SHARE = 0.15  # of level flight: the least that any leg is taken to need
+
+# A typical multirotor's weights, as shares of its hover, and their standard deviations. They are
+# for hovering, translational lift, drag, each m/s of climb, and each m/s of descent.
+_ROTOR_SHARES = 1.0, -0.05, 0.07, 0.05, -0.01
+_ROTOR_SIGMAS = 0.01, 0.05, 0.05, 0.025, 0.015
+
+# Standard deviations, as shares of the power.
+_BETWEEN_FLIGHTS = 0.06  # from the payload, the fuel and the air, before this flight has shown them
+_FIRST_SIGHT = 0.2  # the same, for learning: a flight's first readings set its level, not its shape
+_WINDOW_NOISE = {"rotors": 0.08, "wing": 0.2}  # of the mean over one window
+_LEVEL_DRIFT = 0.006  # over one window
+_SHAPE_DRIFT = 0.01  # over one window, as a share of a typical aircraft's standard deviations
+_UNEXPLAINED = 0.03  # which no amount of flying removes
+_OUTLIER_SIGMAS = 3.0
+
+
+class Power(NamedTuple):
+    watts: float
+    sigma_w: float
+
+
+class PowerFit(Struct, frozen=True):
+    """What is known of one mode of flight, for keeping between flights."""
+
+    configured_w: float | None  # the config's figure while this was learned
+    weights_w: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+
+
+def terms(mode: Mode, airspeed_m_s: float, climb_m_s: float) -> Terms:
+    """Rotors: hover, translational lift and drag. A wing: induced and parasitic drag."""
+    vertical = max(climb_m_s, 0.0), max(-climb_m_s, 0.0)
+    if mode == "wing":
+        speed = max(airspeed_m_s, _SLOWEST_WING_M_S) / _WING_M_S
+        return 1 / speed, speed**3, *vertical
+    lift = airspeed_m_s**2 / (airspeed_m_s**2 + _LIFT_M_S**2)
+    return 1.0, lift, (airspeed_m_s / _ROTOR_M_S) ** 3, *vertical
+
+
+class PowerCurve:
+    """Of one mode of flight. `usual_m_s` is the airspeed that a configured power is for."""
+
+    def __init__(self, mode: Mode, usual_m_s: float, usual_w: float, doubt: float = 0.0) -> None:
+        """A typical aircraft that needs `usual_w`, give or take the share `doubt`."""
+        self._mode, self._usual = mode, np.array(terms(mode, usual_m_s, 0.0))
+        shares, sigmas = np.array(_ROTOR_SHARES), np.array(_ROTOR_SIGMAS)
+        if mode == "wing":  # at its cruise, a little more of the drag is parasitic than induced
+            per_climb = _GLIDE_RATIO / max(usual_m_s, _SLOWEST_WING_M_S)
+            shares = np.array(
+                [0.4 / self._usual[0], 0.6 / self._usual[1], per_climb, -per_climb / 2]
+            )
+            sigmas = np.abs(shares) * (0.1, 0.1, 0.3, 0.4)
+        self._weights_w: Array = usual_w * shares
+        self._typical_covariance = np.diag((usual_w * sigmas) ** 2)
+        self._covariance: Array = self._typical_covariance + self._level_covariance(doubt)
+        self.has_seen_this_flight = False
+
+    def resumed(self, fit: PowerFit, usual_w: float | None) -> Self:
+        """With what earlier flights taught. `usual_w`, if given, replaces their level."""
+        size = len(self._weights_w)
+        weights_w, covariance = np.array(fit.weights_w), np.array(fit.covariance)
+        if weights_w.shape == (size,) and covariance.shape == (size, size):
+            learned_w = float(weights_w @ self._usual)
+            if learned_w > 0 and np.isfinite(covariance).all():
+                scale = usual_w / learned_w if usual_w else 1.0
+                self._weights_w, self._covariance = scale * weights_w, scale**2 * covariance
+        return self
+
+    def fit(self, configured_w: float | None) -> PowerFit:
+        rows = tuple(map(tuple, self._covariance.tolist()))
+        return PowerFit(configured_w, tuple(self._weights_w.tolist()), rows)
+
+    @property
+    def usual_w(self) -> float:
+        return float(self._weights_w @ self._usual)
+
+    def power(self, flown: Terms) -> Power:
+        vector = np.array(flown)
+        watts = max(float(self._weights_w.dot(vector)), _GLIDING_SHARE * self.usual_w)
+        share = _UNEXPLAINED if self.has_seen_this_flight else _BETWEEN_FLIGHTS
+        variance = max(float(self._covariance.dot(vector).dot(vector)), 0.0)
+        return Power(watts, math.sqrt(variance + (share * watts) ** 2))
+
+    def learn(self, flown: Terms, watts: float) -> None:
+        """Takes the means over one window of some seconds."""
+        drift = _LEVEL_DRIFT if self.has_seen_this_flight else _FIRST_SIGHT
+        covariance = self._covariance + self._level_covariance(drift)
+        covariance += _SHAPE_DRIFT**2 * self._typical_covariance
+        vector = np.array(flown)
+        spread = covariance @ vector
+        noise_w = _WINDOW_NOISE[self._mode] * max(watts, self.usual_w)
+        variance = float(spread @ vector) + noise_w**2
+        innovation_w = watts - float(self._weights_w @ vector)
+        # Huber's rule: a manoeuvre or a glitch counts as a noisier reading.
+        variance *= max(abs(innovation_w) / (_OUTLIER_SIGMAS * math.sqrt(variance)), 1.0)
+        self._weights_w = self._weights_w + spread * innovation_w / variance
+        self._covariance = covariance - np.outer(spread, spread) / variance
+        self.has_seen_this_flight = True
+
+    def _level_covariance(self, share: float) -> Array:
+        """A change of weight or air scales every term alike."""
+        return np.outer(share * self._weights_w, share * self._weights_w)
