@@ -5,6 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import click
 import pytest
 
 from hybat.cli.main import main
@@ -54,4 +55,7 @@ def test_it_works_as_shown(users_files, tmp_path, monkeypatch, words):
         result = hybat(*words)
         assert result.exit_code == 0, result.output
     else:
-        assert main.get_command(None, name).make_context(name, arguments).args == []
+        command = main.get_command(None, name)
+        if isinstance(command, click.Group):
+            command = command.get_command(None, arguments.pop(0))
+        assert command.make_context(name, arguments).args == []

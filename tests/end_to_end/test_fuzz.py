@@ -21,7 +21,8 @@ from hybat.links.mavlink.session import Session
 from hybat.links.transport import Endpoint
 from hybat.logs.log_csv import LogCsv
 from hybat.service.config import load_config
-from hybat.storage.pack_history import PackHistory
+from hybat.storage.logbook_lines import read_export
+from hybat.storage.pack_history import read_history
 from hybat.storage.state_file import load_state
 from hybat.storage.trim_file import load_trim
 from support.autopilots import MockAutopilot
@@ -45,22 +46,17 @@ def mutations(sound, count):
             yield sound[:at] + inserted + sound[at + length :] * (chance.random() < 0.9)
 
 
-def history(path):
-    (path.parent / "packs").mkdir(exist_ok=True)
-    path.rename(path.parent / "packs" / "one.toml")
-    return PackHistory(path.parent, "one", PROFILE)
-
-
 FILES = {
     "config": (load_config, re.sub(rb"(?m)#.*", b"", (CONFIG / "hybat.toml").read_bytes())),
     "profile": (load_profile, (DATA / "profile_v1.toml").read_bytes()),
     "trim": (load_trim, b"version=1\ncurrent_offset_a=0.1\ncurrent_gain=1.0\nvoltage_gain=1.0\n"),
     "history": (
-        history,
+        read_history,
         b'version=1\nchemistry="lipo"\ncells=6\nlabel_ah=10.0\n'
         + b"[[flight]]\nday=2026-01-02\ncycles=0.8\ndepth=0.7\nresistance_ohm=0.03\n"
         b"capacity_ah=9.5\ncapacity_sigma_ah=0.2\n" * 2,
     ),
+    "logbook": (read_export, (DATA / "packs/logbook_v1.jsonl").read_bytes()),
     "state": (lambda path: load_state(path, "No. 3"), (DATA / "state_v1.json").read_bytes()),
     "recording": (lambda path: list(AsFlown(path).entries()), RECORDING),
     "unpacked recording": (

@@ -10,8 +10,8 @@ import pytest
 
 from hybat import __version__, load_profile
 from hybat.links.board.protocol import Decoder, encode
-from hybat.storage.pack_history import PackHistory
 from hybat.storage.state_file import load_state
+from hybat.storage.stored_logbook import StoredLogbook
 from hybat.storage.trim_file import load_trim
 from support import offered
 from support.autopilots import MockAutopilot, on_udp, shipped_parameters
@@ -146,8 +146,8 @@ def test_the_state_the_history_and_the_trim_open(release, name, flights):
     saved = json.loads((stored / "state.json").read_text())["memory"]
     saved.pop("missed_s", None)  # it is reckoned as the file is read
     assert saved.items() <= asdict(load_state(stored / "state.json", name)).items()
-    history = PackHistory(stored, name, load_profile(stored / "profile.toml"))
-    assert [(use.cycles, use.capacity_ah) for _, use in history.flights] == flights
+    history = [flight.evidence for flight in StoredLogbook(stored).book.packs[name].flights]
+    assert [(use.cycles, use.capacity_ah) for use in history] == flights
     assert tuple(asdict(load_trim(stored / "trim.toml")).values()) == (0.15, 0.98, 1.01)
 
 

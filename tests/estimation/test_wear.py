@@ -1,11 +1,7 @@
-from datetime import date
-from pathlib import Path
-
 import pytest
 
-from hybat import Engine, InputError, builtin_profile
+from hybat import Engine, builtin_profile
 from hybat.estimation.wear import PackUse, Wear
-from hybat.storage.pack_history import PackHistory
 from support.rigs import drive, new_pack, random_steps
 
 LABEL = builtin_profile("lipo", 6, 10.0)
@@ -64,24 +60,3 @@ def test_cycles_that_teach_nothing_age_the_pack_by_the_typical_loss():
     wear = Wear().after([DEEP, PackUse(cycles=100.0, depth=0.1)], LABEL)
     assert wear.capacity_ah == pytest.approx(9.0 * (1 - 7e-4) ** 100, rel=1e-3)
     assert wear.capacity_log_sigma > 0.1
-
-
-@pytest.mark.parametrize("name", ["A1", "../../x", "päck 2", "."])
-def test_a_history_keeps_each_flight_once_and_stays_in_its_folder(tmp_path, name):
-    history = PackHistory(tmp_path, name, LABEL)
-    history.save([PackUse(cycles=0.1, depth=0.1)])
-    history.save([DEEP])
-    later = PackHistory(tmp_path, name, LABEL)
-    assert later.wear.capacity_ah == 9.0
-    later.save([DEEP])
-    assert PackHistory(tmp_path, name, LABEL).flights == [(date.today(), DEEP)] * 2
-    assert [path.parent for path in tmp_path.rglob("*.toml")] == [tmp_path / "packs"]
-
-
-def test_version_1_opens_and_is_not_given_to_another_kind_of_pack():
-    data = Path(__file__).parents[1] / "data"
-    history = PackHistory(data, "history_v1", LABEL)
-    assert [flight.capacity_ah for _, flight in history.flights] == [9.62, None]
-    assert history.wear.cycles == pytest.approx(2.11)
-    with pytest.raises(InputError, match=r"6S lipo pack of 10 Ah; give .* battery\.name"):
-        PackHistory(data, "history_v1", builtin_profile("lipo", 12, 10.0))

@@ -41,7 +41,7 @@ def test_flags_alone_give_a_valid_config_and_both_autopilots_files(airframe, mor
     assert written.source.port == (more[1] if "--board" in more else None)
     assert [stage.name for stage in written.mission.stages][:2] == ["take-off", "cruise"]
     names = {path.name for path in Path().iterdir()}
-    assert names == {"hybat.toml", "ardupilot.param", SCRIPT, "px4.params"}
+    assert names == {"hybat.toml", "ardupilot.param", SCRIPT, "px4.params", "hybat-data"}
 
 
 def test_what_is_not_known_is_named_and_nothing_is_written():

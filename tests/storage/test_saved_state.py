@@ -179,8 +179,7 @@ def keeper_of(folder, battery, source, before=None):
     (path := folder / "hybat.toml").write_text(
         f'[battery]\nprofile = "blue.toml"\n{battery}[source]\n{source}[storage]\ndirectory = "."\n'
     )
-    config, profile, *_ = load_all(path)
-    return Keeper(config, profile, may_write=True, before=before)
+    return Keeper(load_all(path), may_write=True, before=before)
 
 
 def test_a_reload_misses_no_time(tmp_path, profile):
@@ -196,12 +195,13 @@ def test_whose_history_is_kept(tmp_path, profile):
     save_profile(profile, tmp_path / "blue.toml")
     shutil.copy(VERSION_1, tmp_path / "state.json")
     board, replay = 'kind = "board"\nport = "/none"\n', 'kind = "replay"\npath = "log.csv"\n'
-    assert keeper_of(tmp_path, "", board).history.name == "blue"
+    assert keeper_of(tmp_path, "", board).clerk.aboard.name == "blue"
     assert keeper_of(tmp_path, "", replay).faults == {}
     named = keeper_of(tmp_path, 'name = "No. 3"\n', replay)
     assert (list(named.faults), named.engine.memory()) == (["pack history"], None)
 
     (tmp_path / "packs").mkdir()
     (tmp_path / "packs" / "blue.toml").write_text("version = 7")
-    without = keeper_of(tmp_path, "", board)
-    assert (without.history, "of version 7" in without.faults["pack history"]) == (None, True)
+    without = keeper_of(tmp_path, "", board).clerk.aboard
+    (fault,) = load_all(tmp_path / "hybat.toml").packs.faults
+    assert (without.pack.flights, "of version 7" in fault) == ([], True)

@@ -16,10 +16,12 @@ from hybat.links.mavlink.frames import Signing
 from hybat.links.transport import Endpoint
 from hybat.mission.autopilot_setup import pack_too_small
 from hybat.mission.vehicle import Airframe
+from hybat.packs.names import checked_name
 from hybat.setup import handout
 from hybat.setup.changes import Transaction, find_changes
 from hybat.setup.conversation import SilentError, conversing
 from hybat.setup.discovery import Found, find_autopilot, signing_from, usual_places
+from hybat.setup.first_pack import add_first_pack
 from hybat.setup.interview import Aircraft, Given, KnownFirmware, interview
 from hybat.setup.undo_file import VERSION, Undo, undo_path
 
@@ -48,6 +50,7 @@ _KEY_FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
     "--mavlink", metavar="URL", help="Such as serial:/dev/ttyAMA0:921600; or it is sought."
 )
 @pack_label(required=False)
+@click.option("--pack", "pack_name", metavar="NAME", help="Of the first pack in the logbook.")
 @click.option("--hover-w", type=_TYPES["hover_w"], help="The whole aircraft's power in a hover.")
 @click.option("--height-m", type=Number(1, 10_000), help="How high it flies: 60 by default.")
 @click.option("--hybrid/--no-hybrid", default=None, help="Whether it has a generator.")
@@ -69,6 +72,7 @@ def command(
     mavlink: str | None, yes: bool, apply: bool, force: bool, undo: bool, out: Path, **flags: Any
 ) -> None:
     """Write this aircraft's config, and set its autopilot up."""
+    pack_name = (typed := flags.pop("pack_name")) and checked_name(typed)
     given = Given(endpoint=Endpoint.parse(mavlink) if mavlink else None, **flags)
     if undo and apply:
         raise click.UsageError("Give either --undo or --apply.")
@@ -87,6 +91,7 @@ def command(
 
     aircraft = interview(given, found, _take_default if yes else _prompt)
     _write(handout.files_for(aircraft, out), force, yes)
+    _add_pack(out, pack_name)
     print_table(handout.landing_rows(aircraft))
     print_warnings(f"{f.text}. {f.remedy}" for f in pack_too_small(aircraft.installations[0]))
     if found is None:
@@ -123,6 +128,14 @@ def _write(files: dict[Path, str], force: bool, yes: bool) -> None:
     for path in (path for path in files if path not in kept):
         backup = handout.write(path, files[path])
         print_table([("Wrote", f"{path}" + f", and kept the old as {backup}" * bool(backup))])
+
+
+def _add_pack(config_path: Path, name: str | None) -> None:
+    try:
+        if pack := add_first_pack(config_path, name):
+            print_table([("Logbook", f"added {pack.name}; `hybat pack add NAME` adds another")])
+    except InputError as error:
+        print_warnings([f"no pack was added to the logbook: {error}"])
 
 
 def _offer_changes(

@@ -15,6 +15,7 @@ _COMMANDS = (
     "init",
     "run",
     "status",
+    "pack",
     "dashboard",
     "doctor",
     "preflight",

@@ -23,7 +23,9 @@ def command(config_path: Path, log_json: bool, check: bool) -> None:
         loaded = load_all(config_path)
         silence_logging()
         trim = TrimInUse(Path(loaded.config.storage.directory))
-        print_warnings([fault for fault in (trim.fault, loaded.learned_fault) if fault])
+        print_warnings(
+            [fault for fault in (trim.fault, loaded.learned_fault, *loaded.packs.faults) if fault]
+        )
         click.echo(f"{click.format_filename(config_path)} is valid.")
         return
     configure_logging(log_json)

@@ -14,6 +14,7 @@ from hybat.cli.routine import stopping_on_signals
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.commands import CommandName, Reply
 from hybat.links.mqtt.sender import Sender
+from hybat.packs.names import checked_name
 from hybat.service.secret_files import secret_in
 from hybat.service.settings import VEHICLE_PATTERN
 
@@ -31,6 +32,7 @@ def _vehicle(_: click.Context, __: click.Parameter, text: str) -> str:
 @broker_options
 @click.option("--vehicle", required=True, callback=_vehicle, help="Its mqtt.vehicle.")
 @click.option("--secret-file", type=FILE, required=True, help="Holds its command secret.")
+@click.option("--pack", metavar="NAME", help="For use-pack: its name or number.")
 @click.option(
     "--timeout-s", type=Number(0.1, 600), default=10.0, help="For each answer: 10 by default."
 )
@@ -40,14 +42,18 @@ def command(
     broker: Broker,
     vehicle: str,
     secret_file: Path,
+    pack: str | None,
     timeout_s: float,
     as_json: bool,
 ) -> None:
     """Send a vehicle a command over MQTT. Exits 0 when it is done, or the verdict is go."""
+    if (name == "use-pack") != (pack is not None):
+        raise click.UsageError("use-pack needs --pack, and no other command takes it.")
+    pack = None if pack is None else checked_name(pack)
     sender = Sender(broker, vehicle, secret_in(secret_file), timeout_s, partial(_show, as_json))
     with stopping_on_signals():
         try:
-            reply = asyncio.run(sender.send(name))
+            reply = asyncio.run(sender.send(name, pack))
         except KeyboardInterrupt:
             if name in _ROUTINES and sender.is_awaiting_a_reply:
                 asyncio.run(sender.send("abort"))

@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from hybat.report.advice import alarms_to_tell
+from hybat.report.pack import how_chosen
 from hybat.report.text import clock, milliohms, percent, whole_percent
 from hybat.report.time_left import time_details, time_line
 from hybat.report.verdict import headline
@@ -20,7 +21,9 @@ _MEASURED_DOUBT, _MEASURED_CYCLES = 0.05, 0.3  # as for a flight that teaches th
 def status_json(status: Status) -> dict[str, Any]:
     return status.snapshot.as_dict() | {
         "preflight": status.verdict.as_dict(),
-        "pack": status.pack,
+        "pack": status.snapshot.pack or status.pack,
+        "pack_label": status.pack,
+        "aboard": msgspec.to_builtins(status.aboard),
         "profile": status.profile,
         "uptime_s": round(status.uptime_s, 1),
         "sample_rate_hz": status.sample_rate_hz and round(status.sample_rate_hz, 2),
@@ -56,6 +59,9 @@ def status_rows(status: Status) -> Iterator[tuple[str, str]]:
     yield from _measured_rows(now)
     yield "Sensors", "; ".join(doubt.text for doubt in now.doubts) or "none is doubted"
     yield "Pack", f"{status.pack}, {status.profile or 'built-in curves'}"
+    if aboard := status.aboard:
+        yield "Aboard", f"{aboard.name}, {how_chosen(aboard.chosen_by)}. {aboard.verdict}"
+        yield from (("", remark) for remark in aboard.remarks)
     yield from (("Learning", text) for text in (status.verdict.offer, status.learning) if text)
     yield "Health", _health(now, status.history)
     yield from _history_rows(status.history) if status.history else []

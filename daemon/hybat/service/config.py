@@ -5,11 +5,18 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from hybat.battery.chemistry import CHEMISTRIES, charge_limit_v
 from hybat.battery.profile import Profile
 from hybat.control.limiter import Ratings
 from hybat.errors import InputError
 from hybat.links.mavlink.frames import Signing
+from hybat.mission.requirements import Mission
+from hybat.packs.records import Nameplate
+from hybat.packs.standing import profile_within
+from hybat.service.aboard import Aboard, Packs, standing_choice
+from hybat.service.config_checks import unsafe_setting
 from hybat.service.secret_files import (
     CREDENTIAL,
     Access,
@@ -20,6 +27,7 @@ from hybat.service.secret_files import (
 )
 from hybat.service.settings import Config, Mavlink
 from hybat.service.status import ConfigInUse
+from hybat.storage.aboard_files import Choice
 from hybat.storage.battery_table import as_rated, resolve_profile, setup_of
 from hybat.storage.learned import learned_path, read_learned
 from hybat.storage.schema import convert, read_toml
@@ -36,31 +44,59 @@ class Loaded(NamedTuple):
     has_learned: bool
     learned_fault: str | None  # why the learned profile that is there is not used
     path: Path | None  # of the config's file, if it has one
+    packs: Packs
+    aboard: Aboard
+    mission: Mission  # the config's, with its loads restated for the pack aboard
 
     @property
     def profile_name(self) -> str | None:
-        is_adopted = self.has_learned and self.config.battery.learn == "adopt"
-        return str(self.learned_path) if is_adopted else self.config.battery.profile
+        if self.has_learned and self.config.battery.learn == "adopt":
+            return str(self.learned_path)
+        return self.aboard.profile_name
 
 
-def load_all(path: Path) -> Loaded:
-    return with_files(*_read(path), path)
+def load_all(path: Path, choice: Choice | None = None) -> Loaded:
+    return with_files(*read_config(path), path, choice)
 
 
-def with_files(config: Config, profile: Profile | None = None, path: Path | None = None) -> Loaded:
-    """Only a file that the config names can fail it. What hybat has stored never does."""
+def with_files(
+    config: Config,
+    profile: Profile | None = None,
+    path: Path | None = None,
+    choice: Choice | None = None,
+) -> Loaded:
+    """Only a file that the config names can fail it. What hybat has stored never does.
+
+    `choice` is a running daemon's, which may not have reached the disk.
+    """
     signing = signing_of(config.mavlink) if config.mavlink else None
     mqtt = access_of(config.mqtt) if config.mqtt else None
-    profile = profile or resolve_profile(config.battery)
-    stored = learned_path(Path(config.storage.directory), config.battery, profile)
-    learned, fault = None, None
+    directory = Path(config.storage.directory)
+    packs = Packs(config, profile or resolve_profile(config.battery))
+    aboard = packs.aboard(standing_choice(directory, choice))
+    profile, learned, fault = aboard.sound_profile, None, None
+    stored = learned_path(directory, aboard.battery, profile, aboard.own_toml)
     try:
         learned = read_learned(stored, profile)
     except InputError as error:
         fault = f"not in use, and left as it is: {error}"
     if learned and config.battery.learn == "adopt":
-        profile = as_rated(learned, config.battery)
-    return Loaded(config, profile, signing, mqtt, stored, learned is not None, fault, path)
+        profile = as_rated(learned, aboard.battery)
+    usual_ah = (
+        profile.capacity_ah if Nameplate.of(profile) == packs.label else packs.label.capacity_ah
+    )
+    profile = profile_within(profile, aboard.collapsed_ah)
+    mission = _with_the_same_loads(config.mission, usual_ah / profile.capacity_ah)
+    has_learned = learned is not None
+    return Loaded(
+        config, profile, signing, mqtt, stored, has_learned, fault, path, packs, aboard, mission
+    )
+
+
+def _with_the_same_loads(mission: Mission, times_smaller: float) -> Mission:
+    """A stage's `load_c` is of the config's pack. The aircraft draws no less from a smaller one."""
+    stages = [replace(s, load_c=s.load_c and s.load_c * times_smaller) for s in mission.stage]
+    return replace(mission, stage=tuple(stages))
 
 
 def identify(config: Config, path: Path) -> ConfigInUse:
@@ -70,10 +106,10 @@ def identify(config: Config, path: Path) -> ConfigInUse:
 
 def load_config(path: Path, profile_to_make: Path | None = None) -> Config:
     """Paths in the file are relative to its own folder. `profile_to_make` need not exist yet."""
-    return _read(path, profile_to_make)[0]
+    return read_config(path, profile_to_make)[0]
 
 
-def _read(path: Path, profile_to_make: Path | None = None) -> tuple[Config, Profile]:
+def read_config(path: Path, profile_to_make: Path | None = None) -> tuple[Config, Profile]:
     config = convert(read_toml(path), Config, path)
 
     def located(text: str) -> str:
@@ -97,36 +133,9 @@ def _read(path: Path, profile_to_make: Path | None = None) -> tuple[Config, Prof
         setup_of(config.battery, profile).new_engine()
     except InputError as error:
         raise InputError(f"{path}: [battery]: {error}") from error
-    if problem := _unsafe_limit(config, profile) or _unsafe_policy(config, profile):
+    if problem := unsafe_setting(config, profile):
         raise InputError(f"{path}: {problem}")
     return config, profile
-
-
-def _unsafe_limit(config: Config, profile: Profile) -> str | None:
-    allowed_v = charge_limit_v(profile)
-    if (config.limits.max_cell_v or 0) > allowed_v:
-        return f"limits.max_cell_v must be at most {allowed_v} for {profile.chemistry}"
-    return None
-
-
-def _unsafe_policy(config: Config, profile: Profile) -> str | None:
-    """In flight, a dead daemon must neither stop the generator nor overcharge the pack."""
-    generator = config.generator
-    if not config.charge_policy:
-        return None
-    if not generator or generator.kind == "scpi":
-        return '[charge_policy] needs a [generator] of kind "board" or "vesc"'
-    if generator.kind == "board":
-        return None
-    if not (generator.confirmed_timeout_current_a and generator.confirmed_max_voltage_v):
-        return (
-            "[charge_policy] on a VESC needs generator.confirmed_timeout_current_a (above 0) and "
-            "generator.confirmed_max_voltage_v; docs/guide/generators.md says how to confirm them"
-        )
-    full_v = round(profile.cells * charge_limit_v(profile), 2)
-    if generator.confirmed_max_voltage_v > full_v:
-        return f"generator.confirmed_max_voltage_v must be at most the full pack's {full_v} V"
-    return None
 
 
 def ratings_of(config: Config, profile: Profile) -> Ratings:
@@ -143,14 +152,6 @@ def ratings_of(config: Config, profile: Profile) -> Ratings:
         min_charge_c=limits.min_charge_temperature_c,
         max_charge_c=limits.max_charge_temperature_c,
     )
-
-
-def pack_name_of(config: Config) -> str | None:
-    """A replayed log may be of any pack, so it counts towards a history only when told to."""
-    battery = config.battery
-    if battery.name or not battery.profile or config.source.kind == "replay":
-        return battery.name
-    return Path(battery.profile).stem
 
 
 def signing_of(mavlink: Mavlink) -> Signing | None:

@@ -31,6 +31,7 @@ from hybat.service.messages import (
     Offer,
     Query,
     Update,
+    Use,
     encode,
 )
 from hybat.service.secret_files import access_of
@@ -71,6 +72,10 @@ class ControlClient:
         while not is_settled(status := self.status(setup)) and time.monotonic() < deadline_s:
             time.sleep(_POLL_S)
         return status
+
+    def use(self, pack: str) -> None:
+        self._send(Use(pack))
+        self._receive(ping=False)
 
     def ask(self, request: Request) -> Offer:
         self._send(Ask(request))
@@ -115,6 +120,13 @@ class ControlClient:
 
 
 @contextmanager
+def running_daemon(config: Config, config_path: Path) -> Iterator[ControlClient | None]:
+    """None if none runs with this config."""
+    with ExitStack() as connections:
+        yield _reach_daemon(config, config_path, connections)
+
+
+@contextmanager
 def open_control(
     config: Config, config_path: Path, may_run_alone: bool = True
 ) -> Iterator[ControlClient]:
@@ -122,8 +134,8 @@ def open_control(
 
     Raises AbortedError if the daemon in its storage directory has another config.
     """
-    with ExitStack() as connections:
-        if client := _reach_daemon(config, config_path, connections):
+    with running_daemon(config, config_path) as client:
+        if client:
             yield client
             return
 

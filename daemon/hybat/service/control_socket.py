@@ -32,8 +32,10 @@ from hybat.service.messages import (
     Go,
     Offer,
     Query,
+    Use,
     encode,
 )
+from hybat.service.pack_desk import PackDesk
 from hybat.service.status import Status
 
 _BIND_AGAIN_S = 2.0
@@ -53,7 +55,9 @@ class ControlServer:
         vehicle: Vehicle,
         status: Callable[[], Status],
         reload_trim: Callable[[], Trim],
+        desk: PackDesk,
     ) -> None:
+        self._desk = desk
         self._commander, self._vehicle = commander, vehicle
         self._status, self._reload_trim = status, reload_trim
         self._clients: set[asyncio.StreamWriter] = set()
@@ -102,7 +106,11 @@ class ControlServer:
                         reading.enter_context(self._vehicle.reading_parameters("setup"))
                     writer.write(encode(self._status()))
                     await writer.drain()
-                if isinstance(message, Ask):
+                if isinstance(message, Use):
+                    await self._desk.catch_up()  # the pack may have been added a moment ago
+                    self._desk.choose(message.pack, "command line")
+                    writer.write(encode(End(None)))
+                elif isinstance(message, Ask):
                     if message.request.tethered:
                         reading.enter_context(self._vehicle.reading_parameters("tether"))
                     writer.write(encode(await self._offer(message.request, trim)))

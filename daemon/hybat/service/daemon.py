@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import structlog
+from msgspec import structs
 
 from hybat.links.board.link import BoardLink
 from hybat.links.mavlink.frames import Signing
@@ -18,6 +19,7 @@ from hybat.links.mavlink.power_module import PowerModule
 from hybat.links.mavlink.session import Session
 from hybat.links.mqtt.inbox import Inbox
 from hybat.links.mqtt.link import MqttLink
+from hybat.links.mqtt.logbook import LogbookLink
 from hybat.links.reconnect import Reconnector
 from hybat.links.transport import Endpoint
 from hybat.mission.alarms import ALARMS, alarm_events
@@ -32,13 +34,14 @@ from hybat.service.devices import Devices
 from hybat.service.journal import Journal
 from hybat.service.keeper import Keeper
 from hybat.service.learner import Learner
+from hybat.service.pack_desk import PackDesk
 from hybat.service.remote import Remote
 from hybat.service.secret_files import Access
 from hybat.service.status import AutopilotStatus, Status
 from hybat.service.trim_in_use import TrimInUse
 from hybat.snapshot import Snapshot
 from hybat.storage.recorder import Recorder
-from hybat.storage.recording_format import AlarmChange, Published, Tick
+from hybat.storage.recording_format import AlarmChange, Note, Published, Tick
 
 _TICK_S = 0.25
 _LINGER_S = 1.2  # lets the links send a finished log's last estimate
@@ -57,9 +60,7 @@ class Daemon:
         self, loaded: Loaded, *, keeps_files: bool = True, before: "Daemon | None" = None
     ) -> None:
         config, profile = self._config, self._profile = loaded.config, loaded.profile
-        self._keeper: Keeper = Keeper(
-            config, profile, keeps_files, before._keeper if before else None
-        )
+        self._keeper: Keeper = Keeper(loaded, keeps_files, before._keeper if before else None)
         self._engine, self._recorder = self._keeper.engine, self._keeper.recorder
         self._profile_name, self._config_path = loaded.profile_name, loaded.path
         self._identity = identify(config, loaded.path) if loaded.path else None
@@ -79,6 +80,17 @@ class Daemon:
         self._links: dict[str, Reconnector] = {}
         self._mavlink = self._open_mavlink(loaded.signing)
         self._vehicle = self._mavlink.vehicle if self._mavlink else Vehicle()
+        self.desk: PackDesk = PackDesk(
+            loaded,
+            self._keeper.clerk,
+            self._vehicle,
+            self._mavlink,
+            before.desk if before else None,
+        )
+        if keeps_files:
+            self._tasks["packs"] = self.desk.run
+        if self._mavlink:
+            self._mavlink.on_request = self._note_request
         self.learner = Learner(loaded, self._vehicle)
         self.learner.note = before.learner.note if before else None
         if self._recorder and self._mavlink and config.battery.learn != "off":
@@ -92,7 +104,8 @@ class Daemon:
         ratings = ratings_of(config, profile)
         self._devices = Devices(config, board, profile.cells * ratings.max_cell_v)
         self._tasks |= self._devices.tasks
-        measured = before._commander.measured if before else []
+        is_same_pack = before and before.desk.name_in_use == self.desk.name_in_use
+        measured = before._commander.measured if before and is_same_pack else []
         self._commander: Commander = Commander(
             config,
             self._engine.preflight,
@@ -102,9 +115,10 @@ class Daemon:
             lambda: self._trim.is_lost,
         )
         self._control = ControlServer(
-            self._commander, self._vehicle, self._status, self._trim.read_again
+            self._commander, self._vehicle, self._status, self._trim.read_again, self.desk
         )
-        self._remote = Remote(config, self._commander, self.verdict)
+        self._remote = Remote(config, self._commander, self.verdict, self.desk)
+        self.desk.is_in_a_routine = lambda: self.busy_with is not None
         self._mqtt: MqttLink | None = self._open_mqtt(loaded.mqtt, before._mqtt if before else None)
 
     async def run(self, only_client: socket.socket | None = None) -> None:
@@ -130,7 +144,7 @@ class Daemon:
         verdict = self._verdict
         if verdict.go and self._is_stale():
             verdict = Verdict(verdict.time_s, (ALARMS["sensor_stale"].text,))
-        return self._commander.amend(verdict)
+        return self.desk.amend(self._commander.amend(verdict))
 
     @property
     def busy_with(self) -> str | None:
@@ -177,6 +191,9 @@ class Daemon:
             inbox = Inbox(access.broker, access.vehicle, secret, self._remote)
             self._tasks |= {"mqtt commands": inbox.run, "remote": self._remote.run}
             self._links["mqtt commands"] = inbox.reconnector
+            clerk = self._keeper.clerk
+            book = LogbookLink(access.broker, access.vehicle, secret, clerk, self.desk.is_flying)
+            self._tasks["mqtt logbook"], self._links["mqtt logbook"] = book.run, book.reconnector
         return link
 
     def _jobs(self, only_client: socket.socket | None) -> list[Coroutine[Any, Any, None]]:
@@ -236,6 +253,7 @@ class Daemon:
             if self._failure:
                 raise self._failure
             self._commander.tick()
+            self.desk.tick()
             silent_s = self._silent_s()
             if self._recorder:
                 self._note_surroundings(self._recorder)
@@ -244,8 +262,7 @@ class Daemon:
             self.on_turn()
 
     def _note_surroundings(self, recorder: Recorder) -> None:
-        now_s, vehicle = time.monotonic(), self._vehicle
-        time_s = self._sample_times_s[-1] + self._silent_s() if self._sample_times_s else 0.0
+        now_s, vehicle, time_s = time.monotonic(), self._vehicle, self._time_s()
         state = {
             "firmware": vehicle.firmware,
             "is_heard": vehicle.is_heard(now_s),
@@ -257,12 +274,22 @@ class Daemon:
         recorder.note(time_s, "links", self._link_faults())
         recorder.note(time_s, "routine", self._commander.routine_title)
 
+    def _note_request(self, text: str) -> None:
+        self._keeper.clerk.watch.note_request(text)
+        if self._recorder:
+            self._recorder.add(Note(self._time_s(), "request", text))
+
+    def _time_s(self) -> float:
+        """Now, on the samples' clock."""
+        return self._sample_times_s[-1] + self._silent_s() if self._sample_times_s else 0.0
+
     def _link_faults(self) -> dict[str, str | None]:
         faults = {name: link.fault for name, link in self._links.items()} | self._devices.faults()
         return faults | (self._mavlink.monitor_faults if self._mavlink else {})
 
     def _storage_faults(self) -> dict[str, str | None]:
         unread = {"sensor trim": self._trim.fault, "learned profile": self.learner.fault}
+        unread["pack history"] = self._keeper.faults.get("pack history") or self.desk.fault
         return self._keeper.faults | {name: fault for name, fault in unread.items() if fault}
 
     def _is_stale(self) -> bool:
@@ -285,14 +312,16 @@ class Daemon:
         outputs = [output for output in (self._mavlink, self._mqtt, self._journal) if output]
         for snapshot in snapshots:
             events = alarm_events(snapshot.time_s, self._latest.alarms, snapshot.alarms)
-            self._latest = snapshot
+            self.desk.on_snapshot(snapshot)
             self._commander.on_snapshot(snapshot)
             if self._recorder:
                 self._recorder.add(Published(snapshot))
                 for event in events:
                     self._recorder.add(AlarmChange(event))
+            # The recording has it as the engine gave it, which a replay is checked against.
+            self._latest = structs.replace(snapshot, pack=self.desk.name_in_use)
             for output in outputs:
-                output.publish(snapshot)
+                output.publish(self._latest)
                 for event in events:
                     output.publish_event(event)
         self._verdict = replace(self._engine.verdict(), offer=self.learner.offer)
@@ -331,9 +360,10 @@ class Daemon:
             setup=self._mavlink.setup.findings(now_s) if self._mavlink else None,
             routine=self._commander.routine_title,
             warnings=self._engine.warnings,
-            history=self._keeper.history,
+            history=self.desk.history,
             storage=self._storage_faults(),
             reload=self.reload_note,
             learning=self.learner.note,
             config=self._identity,
+            aboard=self.desk.status,
         )

@@ -13,7 +13,7 @@ import msgspec
 import structlog
 
 from hybat.mission.vehicle import Vehicle, interlock
-from hybat.service.config import Loaded, pack_name_of
+from hybat.service.config import Loaded
 from hybat.storage.learned import Order, Outcome
 from hybat.storage.recording_folder import FOLDER_NAME
 
@@ -31,8 +31,9 @@ class Learner:
     def __init__(self, loaded: Loaded, vehicle: Vehicle) -> None:
         config, self._vehicle = loaded.config, vehicle
         recordings = Path(config.storage.directory) / FOLDER_NAME
+        aboard, out = loaded.aboard, str(loaded.learned_path)
         self._order = Order(
-            config.battery, pack_name_of(config), str(recordings), str(loaded.learned_path)
+            aboard.battery, aboard.name, str(recordings), out, bool(aboard.own_toml)
         )
         self._due = loaded.learned_path.with_suffix(".due")
         self._has_one = loaded.has_learned

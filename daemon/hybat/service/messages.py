@@ -31,6 +31,12 @@ class Query(Struct, tag=True):
     setup: bool = False
 
 
+class Use(Struct, tag=True):
+    """Client: this pack is aboard."""
+
+    pack: str
+
+
 class Offer(Struct, tag=True):
     cells: int
     capacity_ah: float
@@ -50,7 +56,7 @@ class End(Struct, tag=True):
     reason: str | None  # None: the routine is complete
 
 
-FromClient: TypeAlias = Ask | Go | Query
+FromClient: TypeAlias = Ask | Go | Query | Use
 FromDaemon: TypeAlias = Offer | Update | End | Status
 
 

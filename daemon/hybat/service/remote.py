@@ -16,6 +16,7 @@ from hybat.mission.preflight import Verdict
 from hybat.sample import Sample
 from hybat.service.commander import Commander
 from hybat.service.messages import End, FromDaemon, Update
+from hybat.service.pack_desk import PackDesk
 from hybat.service.settings import Config
 from hybat.storage.files import back_up, require_writable
 from hybat.storage.profile_file import save_profile
@@ -25,14 +26,15 @@ _PROFILE_NAME = "quick-profile.toml"
 
 class Remote:
     def __init__(
-        self, config: Config, commander: Commander, verdict: Callable[[], Verdict]
+        self, config: Config, commander: Commander, verdict: Callable[[], Verdict], desk: PackDesk
     ) -> None:
+        self._desk = desk
         self._config, self._commander, self._verdict = config, commander, verdict
         self._owns_the_routine = False
         self._calibrations: asyncio.Queue[tuple[list[Sample], float, Answer]] = asyncio.Queue(1)
         self.is_saving = False
 
-    def obey(self, name: str, answer: Answer) -> None:
+    def obey(self, name: str, answer: Answer, pack: str | None = None) -> None:
         try:
             match name:
                 case "preflight":
@@ -43,9 +45,11 @@ class Remote:
                     self._calibrate(answer)
                 case "abort":
                     self._abort(answer)
+                case "use-pack":
+                    answer("done", self._desk.choose(pack or "", "mqtt"))
                 case _:
                     raise AbortedError(f"the commands are {', '.join(get_args(CommandName))}")
-        except AbortedError as error:
+        except (AbortedError, InputError) as error:
             answer("refused", str(error))
 
     def on_deaf(self, reason: str) -> None:

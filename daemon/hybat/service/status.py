@@ -8,6 +8,7 @@ from hybat.estimation.wear import PackUse
 from hybat.mission.autopilot_setup import Finding
 from hybat.mission.preflight import Verdict
 from hybat.mission.vehicle import Firmware
+from hybat.packs.records import ChosenBy
 from hybat.sample import FlightState
 from hybat.snapshot import Snapshot
 
@@ -34,6 +35,17 @@ class HistoryStatus(Struct):
     latest: list[tuple[date, PackUse]]  # oldest first
 
 
+class AboardStatus(Struct):
+    """The pack that the daemon takes to be aboard."""
+
+    name: str
+    number: int
+    chosen_by: ChosenBy | None  # None: it is assumed, as the weakest
+    verdict: str
+    remarks: list[str]
+    is_changing: bool  # the estimate is still of the pack before
+
+
 class ConfigInUse(Struct):
     path: str  # absolute, with links resolved
     digest: str  # of its settings, so that a copy of the file is known for the same config
@@ -58,3 +70,4 @@ class Status(Struct, tag=True):
     reload: str | None  # why the config on disk is not the one in use
     learning: str | None = None  # how the last refit went
     config: ConfigInUse | None = None  # None without a file, and from an earlier release
+    aboard: AboardStatus | None = None

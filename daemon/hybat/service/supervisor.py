@@ -54,7 +54,7 @@ class Supervisor:
     async def _run_daemon(self) -> Loaded | None:
         """Until it ends by itself, or until there is a config to follow it with."""
         self._daemon.on_turn = self._on_turn
-        self._daemon.learner.on_adopt = self._is_asked.set
+        self._daemon.learner.on_adopt = self._daemon.desk.on_change = self._is_asked.set
         running = asyncio.create_task(self._daemon.run(), name="daemon")
         reloading = asyncio.create_task(self._next_config(), name="reload")
         try:
@@ -103,10 +103,11 @@ class Supervisor:
         self._is_asked.set()
 
     def _load(self) -> Loaded:
-        """To adopt a profile, it does not read a config that someone may be editing."""
+        """For a new pack or profile, it does not read a config that someone may be editing."""
+        choice = self._daemon.desk.choice
         if self._config_is_asked:
-            return load_all(self._config_path)
-        return with_files(self._loaded.config, path=self._config_path)
+            return load_all(self._config_path, choice)
+        return with_files(self._loaded.config, path=self._config_path, choice=choice)
 
     def _on_turn(self) -> None:
         """Called by the engine's tick and by nothing else, so a stuck loop starves the watchdog."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from hybat.mission.alarms import ALARMS, causes
 from hybat.mission.autopilot_setup import Finding
+from hybat.service.pack_desk import UNREAD
 from hybat.service.settings import Config
 from hybat.service.status import Status
 from hybat.setup.checkup_actions import examine_actions
@@ -159,7 +160,7 @@ def _autopilot(config: Config, status: Status) -> Iterator[Finding]:
 def _storage(config: Config, status: Status) -> Iterator[Finding]:
     for name, fault in status.storage.items():
         remedy = f"Make {config.storage.directory} writable for the daemon, with room to spare."
-        if name == "pack history" and not status.history:
-            remedy = "Mend that file, move it away or change battery.name, and reload."
+        if name == "pack history" and (fault or "").startswith(UNREAD):
+            remedy = "Mend that file or line, or move it away, and reload."
         if fault:
             yield Finding("problem", name, fault, _FILE_REMEDIES.get(name, remedy))

@@ -10,8 +10,8 @@ from hybat.battery.profile import ChemistryName, Profile
 from hybat.errors import InputError
 from hybat.estimation.filters import FilterName
 from hybat.mission.requirements import AlarmLimits, Mission
+from hybat.packs.names import PackName
 from hybat.scalars import Fraction
-from hybat.storage.pack_history import PackName
 from hybat.storage.profile_file import Cells, load_profile
 from hybat.storage.recording_format import Setup
 

@@ -53,6 +53,14 @@ def read_text(path: Path) -> Iterator[TextIO]:
         yield io.TextIOWrapper(raw, _encoding(raw.peek(64)), errors=_LEGACY_FALLBACK)
 
 
+def read_up_to(path: Path, most_characters: int) -> str:
+    try:
+        with read_text(path) as file:
+            return file.read(most_characters)
+    except OSError as error:  # a worn card can fail in the middle of a file that opened
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+
+
 def is_stored(path: Path) -> bool:
     """False if there is no such file. Raises InputError if that is unknown, or it is no file."""
     try:

@@ -1,5 +1,7 @@
 """Where the daemon keeps the profile that it has learned from a pack's flights."""
 
+import hashlib
+import os
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +14,8 @@ from hybat.storage.battery_table import Battery
 from hybat.storage.files import is_stored
 from hybat.storage.profile_file import load_profile
 
+_MAX_NAME_BYTES = 200
+
 
 class Order(NamedTuple):
     """What the daemon asks of the child process that refits."""
@@ -20,6 +24,7 @@ class Order(NamedTuple):
     pack_name: str | None
     recordings: str
     out: str
+    has_own_profile: bool = False  # in the logbook, in place of the table's
 
 
 class Outcome(NamedTuple):
@@ -27,13 +32,24 @@ class Outcome(NamedTuple):
     text: str
 
 
-def learned_path(directory: Path, battery: Battery, pack: Profile) -> Path:
-    """Of this pack, and of the configured profile that it has beaten: a new one starts afresh."""
+def learned_path(directory: Path, battery: Battery, pack: Profile, own_toml: str | None) -> Path:
+    """Of this pack, and of the configured profile that it has beaten: a new one starts afresh.
+
+    `own_toml` is the pack's profile from the logbook, if it flies on that.
+    """
     parts = [battery.name, f"{pack.cells}s", pack.chemistry, f"{pack.label_ah:g}ah"]
-    if battery.profile:
+    if own_toml:
+        parts.append(f"{zlib.crc32(own_toml.encode()):08x}")
+    elif battery.profile:
         with suppress(OSError):
             parts.append(f"{zlib.crc32(Path(battery.profile).read_bytes()):08x}")
-    return directory / "learned" / f"{quote('-'.join(filter(None, parts)), safe='')[-200:]}.toml"
+    name = quote("-".join(filter(None, parts)), safe="")
+    path = directory / "learned" / f"{name[-_MAX_NAME_BYTES:]}.toml"
+    if len(name) <= _MAX_NAME_BYTES or os.path.exists(path):  # noqa: PTH110  (it never raises)
+        return path
+    # Long names may differ only in the part that does not fit.
+    digest = hashlib.sha256(name.encode()).hexdigest()[:16]
+    return path.with_stem(f"{digest}-{name[-_MAX_NAME_BYTES // 2 :]}")
 
 
 def read_learned(path: Path, pack: Profile) -> Profile | None:

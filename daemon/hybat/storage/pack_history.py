@@ -1,45 +1,42 @@
-"""A named pack's flights, as a TOML file. docs/guide/health.md describes the format."""
+"""A pack's history as earlier releases kept it, `packs/NAME.toml`, read as a logbook's records."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from datetime import date
+from collections import Counter
+from collections.abc import Container
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
-from urllib.parse import quote
+from urllib.parse import unquote
 
+import msgspec
 from msgspec import Meta, Struct
-from msgspec.structs import asdict as fields_of
+from msgspec.structs import asdict, astuple
 
-from hybat.battery.profile import ChemistryName, Profile
-from hybat.errors import InputError
-from hybat.estimation.wear import PackUse, Wear
-from hybat.scalars import NotNegative, Positive
-from hybat.storage.files import is_stored, require_writable, write_atomically
+from hybat.battery.profile import ChemistryName
+from hybat.packs.evidence import Evidence
+from hybat.packs.names import MAX_NAME_CHARACTERS, normal_name, number_for
+from hybat.packs.records import FlightEntry, Nameplate, PackRecord, derived_id
 from hybat.storage.profile_file import CapacityAh, Cells
 from hybat.storage.schema import convert, read_versioned
 
-VERSION = 1
+FOLDER_NAME = "packs"
 
-PackName: TypeAlias = Annotated[
-    str,
-    Meta(
-        pattern=r"^[^\x00-\x1f\x7f]{1,40}\Z",
-        description="a name in quotes, of up to 40 characters",
-    ),
-]
+_VERSION = 1
+_Amount: TypeAlias = Annotated[float, Meta(ge=0, le=1e9)]
+_Size: TypeAlias = Annotated[float, Meta(ge=1e-9, le=1e9)]
+_NO_CONTROLS = dict.fromkeys([*range(32), 127, *range(0xD800, 0xE000)], "?")
 
 
-class _Use(Struct):
+class _Use(Struct, forbid_unknown_fields=True):
     day: date
-    cycles: NotNegative
-    depth: NotNegative
+    cycles: _Amount
+    depth: _Amount
     capacity_ah: CapacityAh | None = None
-    capacity_sigma_ah: Positive | None = None
-    resistance_ohm: Positive | None = None
-    resistance_sigma_ohm: Positive | None = None
+    capacity_sigma_ah: _Size | None = None
+    resistance_ohm: _Size | None = None
+    resistance_sigma_ohm: _Size | None = None
 
 
-class _File(Struct):
+class _File(Struct, forbid_unknown_fields=True):
     version: Literal[1]
     chemistry: ChemistryName
     cells: Cells
@@ -47,52 +44,40 @@ class _File(Struct):
     flight: tuple[_Use, ...] = ()
 
 
-class PackHistory:
-    """Opening one raises InputError if its file is damaged, newer, or of another kind of pack.
+def name_from_file(stem: str) -> str:
+    """A file's name may hold what a pack's may not."""
+    return normal_name(stem.translate(_NO_CONTROLS)[:MAX_NAME_CHARACTERS])
 
-    Give `wear` to the engine at its start. Then `save(engine.flights())` as often as you like:
-    each call replaces what the calls before it wrote. A new engine needs a new PackHistory.
+
+def read_history(path: Path, taken: Container[int] = ()) -> tuple[PackRecord, list[FlightEntry]]:
+    """Raises InputError if it is damaged. `taken` are the numbers of other packs.
+
+    A flight's id follows from its figures, so a copy of the file gives the same flights.
     """
-
-    def __init__(self, directory: Path, name: str, profile: Profile) -> None:
-        self.path = directory / "packs" / f"{quote(name, safe='')}.toml"
-        self._profile = profile
-        self._earlier = self._read() if is_stored(self.path) else []
-        self._saved: list[tuple[date, PackUse]] = []
-        self.wear = Wear().after([flight for _, flight in self._earlier], profile)
-
-    @property
-    def flights(self) -> list[tuple[date, PackUse]]:
-        """Oldest first. The day is only a label."""
-        return self._earlier + self._saved
-
-    def save(self, flights: Sequence[PackUse]) -> None:
-        """Blocks on the disk, and raises InputError if it cannot write."""
-        days = [day for day, _ in self._saved] + [date.today()] * len(flights)
-        dated = list(zip(days, flights, strict=False))
-        if dated == self._saved:
-            return
-        profile = self._profile
-        require_writable(self.path, make_folder=True)
-        with write_atomically(self.path) as file:
-            file.write(f"# The flights of one pack, as hybat saw them.\nversion = {VERSION}\n")
-            file.write(f'chemistry = "{profile.chemistry}"\ncells = {profile.cells}\n')
-            file.write(f"label_ah = {profile.label_ah!r}\n")
-            for day, flight in self._earlier + dated:
-                file.write(f"\n[[flight]]\nday = {day}\n")
-                known = {key: value for key, value in asdict(flight).items() if value is not None}
-                file.writelines(f"{key} = {value:.5g}\n" for key, value in known.items())
-        self._saved = dated
-
-    def _read(self) -> list[tuple[date, PackUse]]:
-        file, profile = convert(read_versioned(self.path, VERSION), _File, self.path), self._profile
-        if (file.chemistry, file.cells, file.label_ah) != (
-            profile.chemistry,
-            profile.cells,
-            profile.label_ah,
-        ):
-            raise InputError(
-                f"{self.path} is the history of a {file.cells}S {file.chemistry} pack of "
-                f"{file.label_ah:g} Ah; give this pack another battery.name"
+    table = read_versioned(path, _VERSION)
+    try:
+        file = msgspec.convert(table, _File)
+    except msgspec.ValidationError:  # the slow way forgives spellings, and explains the rest
+        file = convert(table, _File, path)
+    name = name_from_file(unquote(path.stem))
+    label = Nameplate(file.chemistry, file.cells, file.label_ah)
+    on_the_day: Counter[date] = Counter()
+    alike: Counter[tuple[object, ...]] = Counter()
+    flights = []
+    for use in file.flight:
+        figures, values = asdict(use), (str(use.day), *astuple(use)[1:])
+        midnight = datetime.combine(figures.pop("day"), datetime.min.time(), UTC)
+        flights.append(
+            FlightEntry(
+                id=derived_id(name, values, alike[values]),
+                label=label,
+                started=midnight + timedelta(seconds=on_the_day[use.day]),  # to keep their order
+                clock="day",
+                pack=name,
+                chosen_by="config",
+                evidence=Evidence(**figures),
             )
-        return [(values.pop("day"), PackUse(**values)) for values in map(fields_of, file.flight)]
+        )
+        on_the_day[use.day] += 1
+        alike[values] += 1
+    return PackRecord(name=name, label=label, number=number_for(name, taken)), flights

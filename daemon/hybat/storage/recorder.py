@@ -23,7 +23,7 @@ class Recorder:
 
     def __init__(self, setup: Callable[[], Setup], pack_name: str | None = None) -> None:
         self._setup, self._pack_name = setup, pack_name
-        self._run = os.urandom(8).hex()
+        self.run = os.urandom(8).hex()
         self._steps = self._sealed_bytes = 0
         self._sealed: deque[Batch] = deque()
         self._states: dict[str, Note] = {}
@@ -68,7 +68,7 @@ class Recorder:
     def _first_batch(self) -> Batch:
         batch = Batch(begins_file=True)
         label = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time()))
-        header = Header(VERSION, self._run, self._steps, label, self._setup(), self._pack_name)
+        header = Header(VERSION, self.run, self._steps, label, self._setup(), self._pack_name)
         _append(batch, header)
         for note in self._states.values():
             _append(batch, note)

@@ -12,7 +12,7 @@ import msgspec
 from msgspec import inspect
 
 from hybat.errors import InputError
-from hybat.storage.files import read_text
+from hybat.storage.files import read_up_to
 
 _MAX_CHARACTERS = 1_000_000
 _MAX_KEY_PARTS = 16  # tomllib's time and memory grow with the square of them
@@ -30,11 +30,11 @@ S = TypeVar("S", bound=msgspec.Struct)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with read_text(path) as file:
-            text = file.read(_MAX_CHARACTERS + 1)
-    except OSError as error:  # a worn card can fail in the middle of a file that opened
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    return parse_toml(read_up_to(path, _MAX_CHARACTERS + 1), path)
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    """`path` is where the text came from, for the errors."""
     if len(text) > _MAX_CHARACTERS:
         raise InputError(
             f"{path} is too large for a config or a profile; "
@@ -61,7 +61,10 @@ def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:
-    table = read_toml(path)
+    return require_version(read_toml(path), newest, path)
+
+
+def require_version(table: dict[str, Any], newest: int, path: Path) -> dict[str, Any]:
     version = table.get("version")
     if isinstance(version, int) and version > newest:
         raise InputError(

@@ -34,3 +34,11 @@ def let_the_service_read(descriptor: int) -> None:
         mode |= by_others
     with suppress(PermissionError):  # a FAT file system has no modes
         os.fchmod(descriptor, mode | by_group)
+
+
+def share_with_the_folder(descriptor: int, directory: Path) -> None:
+    """So that the daemon can write to a file in its directory that a command has made."""
+    with suppress(OSError):
+        folder = directory.stat()
+        os.fchmod(descriptor, stat.S_IMODE(os.fstat(descriptor).st_mode) | folder.st_mode & 0o660)
+        os.fchown(descriptor, folder.st_uid, folder.st_gid)  # only root can give a file away

@@ -5,10 +5,8 @@ docs/reference/storage.md describes the format.
 
 import itertools
 import json
-import time
 import zlib
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,6 +16,7 @@ from msgspec import Struct
 from hybat.errors import InputError
 from hybat.estimation.memory import Memory
 from hybat.storage.files import read_text, write_atomically
+from hybat.storage.instant import Instant
 
 VERSION: Literal[1] = 1
 FILE_NAME = "state.json"
@@ -69,7 +68,8 @@ def load_state(path: Path, pack_name: str | None) -> Memory | None:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
-    memory = replace(memory, missed_s=_missed_s(saved))
+    missed_s = Instant(saved.wall_clock, saved.boot_id, saved.since_boot_s).age_s()
+    memory = replace(memory, missed_s=missed_s)
     return memory if saved.pack_name == pack_name else None
 
 
@@ -78,8 +78,8 @@ def save_state(memory: Memory, path: Path, pack_name: str | None) -> None:
     for draft in path.parent.glob(f".{path.name}.*.tmp"):
         draft.unlink()
     values = msgspec.to_builtins(memory)
-    label = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time()))
-    saved = _File(VERSION, label, pack_name, values, _checksum(values), _boot_id(), _since_boot_s())
+    label, boot_id, since_boot_s = msgspec.structs.astuple(Instant.now())
+    saved = _File(VERSION, label, pack_name, values, _checksum(values), boot_id, since_boot_s)
     with write_atomically(path) as file:
         file.write(json.dumps(msgspec.to_builtins(saved), indent=2) + "\n")
 
@@ -88,30 +88,6 @@ def set_aside(path: Path) -> Path:
     """Renames it to NAME.1.bad, or the next free number."""
     names = (path.with_name(f"{path.name}.{number}.bad") for number in itertools.count(1))
     return path.rename(next(name for name in names if not name.exists()))
-
-
-def _missed_s(saved: _File) -> float:
-    """Over a reboot it is at least the time since boot. A Pi's wall clock may only add to that."""
-    now_s = _since_boot_s()
-    if saved.boot_id and saved.boot_id == _boot_id() and saved.since_boot_s is not None:
-        return max(now_s - saved.since_boot_s, 0.0)
-    try:
-        by_wall_s = time.time() - datetime.fromisoformat(saved.wall_clock).timestamp()
-    except (ValueError, OverflowError, OSError):
-        return now_s
-    # A file with no boot in it may be of this one.
-    return max(by_wall_s, now_s if saved.boot_id or by_wall_s < 0 else 0.0)
-
-
-def _since_boot_s() -> float:
-    return time.clock_gettime(time.CLOCK_BOOTTIME)
-
-
-def _boot_id() -> str | None:
-    try:
-        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-    except OSError:
-        return None
 
 
 def _checksum(values: dict[str, Any]) -> int:

@@ -14,6 +14,8 @@ from hybat.links.mavlink.autopilot import Autopilot
 from hybat.links.mavlink.frames import COMPONENT_ID, Framer, Signing, acknowledgement
 from hybat.links.mavlink.instruments import Instruments
 from hybat.links.mavlink.outbox import Message, Outbox, Stream
+from hybat.links.mavlink.pack_channel import ASK_TIME_PERIOD_S, PackChannel
+from hybat.links.mavlink.parameter_server import ParameterServer
 from hybat.links.mavlink.parameters import ParameterReader
 from hybat.links.mavlink.power_module import ASK_PERIOD_S, PowerModule
 from hybat.links.mavlink.subscriptions import Subscriptions
@@ -82,6 +84,8 @@ class Session:
         self._replies: deque[Message] = deque()
         self._texts = Texts(self._autopilot, self._announcer)
         self.on_report: Callable[[str], None] = lambda _: None
+        self.on_request: Callable[[str], None] = lambda _: None  # also gets each one's outcome
+        self.own_parameters, self.pack_channel = ParameterServer(), PackChannel(self._autopilot)
 
         self._on_request: dict[int, Stream] = {
             dialect.MAVLINK_MSG_ID_HEARTBEAT: Stream(1.0, self._heartbeat),
@@ -103,6 +107,8 @@ class Session:
             Stream(5.0, self._verdict_text, self._note_announced),
             Stream(0.0, self._subscribe, self._subscriptions.on_sent),
             Stream(0.0, self._next_reply, lambda *_: self._replies.popleft()),
+            self.own_parameters.stream,
+            Stream(ASK_TIME_PERIOD_S, self.pack_channel.ask_for_time),
             *slow,
             *(Stream(4.0, partial(self._named_value, name)) for name in names),
             Stream(0.0, self._idle_read, self._parameters.on_sent),
@@ -137,6 +143,10 @@ class Session:
     def publish_event(self, event: Event) -> None:
         self._announcer.hear(event, self._now_s)
 
+    def tell(self, text: str, is_warning: bool = False) -> None:
+        """A remark for the crew."""
+        self._say(text, dialect.MAV_SEVERITY_WARNING if is_warning else dialect.MAV_SEVERITY_INFO)
+
     def receive(self, data: bytes, now_s: float) -> list[bytes]:
         """The frames that cannot wait."""
         self._now_s = now_s
@@ -146,6 +156,7 @@ class Session:
             self._framer.srcSystem = self.vehicle.system_id or self.system_id
             if before != self.vehicle.flight_state(now_s) and before in (None, "disarmed"):
                 self._subscriptions.try_again()  # it may have restarted, or found its position
+            self._urgent += self.own_parameters.hear(message, self.system_id)
             if message.get_type() == "COMMAND_LONG":
                 self._hear_command(message)
             elif (
@@ -197,6 +208,7 @@ class Session:
     def _hear_neighbour(self, message: Any) -> None:
         is_autopilots = self._autopilot.has_sent(message)
         self._instruments.hear(message, is_autopilots, self._now_s)
+        self.pack_channel.hear(message, self._now_s)
         if not is_autopilots:
             return
         self._subscriptions.hear(message.get_msgId(), self._now_s)
@@ -241,6 +253,7 @@ class Session:
     def _request(self, action: Action, attempt: int) -> None:
         if message := self._autopilot.request(action, attempt):
             self._urgent.append(message)
+            self.on_request(f"{action} requested{' again' * bool(attempt)}")
 
     def _report(self, text: str) -> None:
         """Good news is spoken too, but does not push the time left off a ground station's HUD."""
@@ -248,6 +261,7 @@ class Session:
         severity = dialect.MAV_SEVERITY_NOTICE if is_good else dialect.MAV_SEVERITY_CRITICAL
         self._say(text, severity, insist=True)
         self.on_report(text)
+        self.on_request(text)
 
     def _say(self, text: str, severity: int, insist: bool = False) -> None:
         self._texts.remark(text, severity, self._now_s, insist)

@@ -11,7 +11,11 @@ from typing import Annotated, Literal, TypeAlias
 import msgspec
 from msgspec import Meta, Struct
 
-CommandName: TypeAlias = Literal["preflight", "preflight-measure", "calibrate-quick", "abort"]
+from hybat.packs.names import PackName
+
+CommandName: TypeAlias = Literal[
+    "preflight", "preflight-measure", "calibrate-quick", "abort", "use-pack"
+]
 Outcome: TypeAlias = Literal["refused", "started", "done", "failed"]
 
 SENDER_LOST = "sender-lost"
@@ -26,11 +30,14 @@ class Challenge(Struct):
     challenge: _Word | None  # None: no command is heard at present
 
 
-class Command(Struct, forbid_unknown_fields=True):  # another field would be unsigned
+class Command(Struct, forbid_unknown_fields=True, omit_defaults=True):
+    """Every field is signed, so no other is allowed."""
+
     id: _Word
     command: _Word
     challenge: _Word
     signature: _Signature
+    pack: PackName | None = None  # of use-pack
 
 
 class Reply(Struct):
@@ -46,9 +53,11 @@ class Signer:
     def __init__(self, secret: str, vehicle: str) -> None:
         self._key, self._vehicle = secret.encode(), vehicle
 
-    def command(self, command_id: str, name: str, challenge: str) -> Command:
-        signature = self._sign("hybat-command-1", self._vehicle, challenge, command_id, name)
-        return Command(command_id, name, challenge, signature)
+    def command(
+        self, command_id: str, name: str, challenge: str, pack: str | None = None
+    ) -> Command:
+        lines = self._vehicle, challenge, command_id, name, *([pack] if pack else [])
+        return Command(command_id, name, challenge, self._sign("hybat-command-1", *lines), pack)
 
     def will(self, command_id: str) -> Command:
         """What the broker is to publish if the sender of that command dies. It is signed before
@@ -60,7 +69,7 @@ class Signer:
         return Reply(command.id, status, text, signature)
 
     def has_signed(self, command: Command) -> bool:
-        expected = self.command(command.id, command.command, command.challenge)
+        expected = self.command(command.id, command.command, command.challenge, command.pack)
         return hmac.compare_digest(expected.signature, command.signature)
 
     def has_signed_reply(self, command: Command, reply: Reply) -> bool:

@@ -33,7 +33,7 @@ log = structlog.get_logger()
 
 
 class Obeyer(Protocol):
-    def obey(self, name: str, answer: Answer) -> None: ...
+    def obey(self, name: str, answer: Answer, pack: str | None = None) -> None: ...
 
     def on_deaf(self, reason: str) -> None:
         """From now on, no abort would be heard."""
@@ -153,7 +153,7 @@ class Inbox:
         elif message.retain:
             self._answer(admitted, "refused", "a retained command is never obeyed")
         else:
-            self._obeyer.obey(admitted.command, partial(self._answer, admitted))
+            self._obeyer.obey(admitted.command, partial(self._answer, admitted), admitted.pack)
 
     def _answer(self, command: Command, status: Outcome, text: str) -> None:
         log.info(f"command {status}", command=command.command, id=command.id, text=text)

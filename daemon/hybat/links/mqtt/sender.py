@@ -31,7 +31,7 @@ class Sender:
         self._signer, self._timeout_s, self._on_reply = Signer(secret, vehicle), timeout_s, on_reply
         self.is_awaiting_a_reply = False
 
-    async def send(self, name: str) -> Reply:
+    async def send(self, name: str, pack: str | None = None) -> Reply:
         """The last reply. Raises AbortedError if there is none."""
         command_id, topic = os.urandom(8).hex(), f"{self._prefix}/command"
         will = Message(topic, msgspec.json.encode(self._signer.will(command_id)))
@@ -39,7 +39,7 @@ class Sender:
             async with Client(self._broker, will=will, timeout_s=self._timeout_s) as client:
                 topics = "reply", "challenge", "online"
                 await client.subscribe(*((f"{self._prefix}/{each}", 1) for each in topics))
-                command = self._signer.command(command_id, name, await self._ask(client))
+                command = self._signer.command(command_id, name, await self._ask(client), pack)
                 self.is_awaiting_a_reply = True
                 await client.publish(topic, msgspec.json.encode(command), qos=1)
                 reply = await self._follow(client, command)
