@@ -1,0 +1,114 @@
+"""The ground's end of the logbook's exchange: it hands each vehicle what the others have flown."""
+
+import asyncio
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+import structlog
+
+from hybat.errors import InputError
+from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.client import Client, Message
+from hybat.links.mqtt.connection import new_identifier, until_one_ends
+from hybat.links.mqtt.faults import MqttError
+from hybat.links.mqtt.logbook import Correspondence, LogbookStore, OfferPace, Seal, logbook_client
+from hybat.links.reconnect import Reconnector
+from hybat.packs.records import Record
+from hybat.storage.stored_logbook import StoredLogbook
+
+_WATCH_S = 1.0
+_PEERS_AT_ONCE = 50
+_MAX_UNPROVEN = 1000  # anyone can say that a vehicle is online
+
+log = structlog.get_logger()
+
+
+def usual_folder() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "hybat"
+
+
+class FolderStore:
+    """A logbook in a folder, as on an aircraft. `hybat pack --directory` may use it meanwhile."""
+
+    def __init__(self, directory: Path) -> None:
+        self._stored = StoredLogbook(directory)
+        self._stored.require_usable()
+        self.book = self._stored.book
+
+    async def take_in(self, records: Sequence[Record]) -> None:
+        sound, fault = self._stored.admitted(records)
+        self._stored.write(sound)
+        if fault:
+            raise InputError(fault)
+
+    async def keep_reading(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(_WATCH_S)
+            try:
+                self._stored.read_on()
+            except InputError as error:
+                log.warning("the logbook cannot be read", reason=str(error))
+
+
+class LogbookRelay:
+    """A vehicle may have any of the `secrets`. Its first letter shows which."""
+
+    def __init__(self, broker: Broker, secrets: Sequence[str], store: LogbookStore) -> None:
+        self._broker, self._secrets, self._store = broker, secrets, store
+        self._identifier, self._correspondence = (
+            new_identifier(),
+            Correspondence(store, "logbook-in"),
+        )
+        self._reconnector = Reconnector("mqtt logbook", broker.address)
+        self._seals: dict[str, Seal] = {}
+        self._online: set[str] = set()
+
+    async def run(self) -> NoReturn:
+        await self._reconnector.run(self._connect)
+
+    async def _connect(self) -> None:
+        self._online.clear()
+        async with logbook_client(self._broker, self._identifier, _PEERS_AT_ONCE) as client:
+            if not await client.subscribe(("hybat/+/logbook", 1), ("hybat/+/online", 1)):
+                raise MqttError("the broker does not let this user read hybat/#")
+            self._reconnector.mark_up()
+            await until_one_ends(self._listen(client), self._keep_offering(client))
+
+    async def _listen(self, client: Client) -> None:
+        async for message in client.messages():
+            _, vehicle, topic = message.topic.split("/")
+            if topic == "logbook":
+                await self._receive(client, vehicle, message)
+            elif message.payload != b"true":
+                self._online.discard(vehicle)
+            elif vehicle in self._seals or len(self._online) < _MAX_UNPROVEN:
+                self._online.add(vehicle)
+                await self._offer(client, vehicle)
+
+    async def _receive(self, client: Client, vehicle: str, message: Message) -> None:
+        faults = []
+        for seal in (Seal(secret, vehicle) for secret in self._secrets):
+            try:
+                letter = seal.open(message.payload, "logbook")
+                self._seals[vehicle] = seal
+                await self._correspondence.handle(client, seal, letter)
+            except InputError as error:
+                faults.append(str(error))
+            else:
+                return
+        log.warning("logbook letter ignored", vehicle=vehicle, reason="; ".join(set(faults)))
+
+    async def _keep_offering(self, client: Client) -> NoReturn:
+        pace = OfferPace(self._store.book)
+        while True:
+            if pace.is_due():
+                for vehicle in list(self._online):
+                    await self._offer(client, vehicle)
+            await asyncio.sleep(_WATCH_S)
+
+    async def _offer(self, client: Client, vehicle: str) -> None:
+        known = self._seals.get(vehicle)
+        for seal in [known] if known else [Seal(secret, vehicle) for secret in self._secrets]:
+            await self._correspondence.offer(client, seal)
