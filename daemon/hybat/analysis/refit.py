@@ -3,8 +3,12 @@
 import os
 import sys
 import threading
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
+from statistics import fmean
 
 import msgspec
 
@@ -12,24 +16,40 @@ from hybat.battery.chemistry import builtin_profile
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.stretches import Flight
 from hybat.errors import InputError
-from hybat.logs.recording import Recording, run_of
+from hybat.logs.recording import Recording, read_header
+from hybat.packs.logbook import Logbook
+from hybat.packs.names import normal_name
+from hybat.packs.records import FlightEntry, Nameplate
+from hybat.storage.admission import profile_in
 from hybat.storage.battery_table import resolve_profile
 from hybat.storage.files import back_up
-from hybat.storage.learned import Order, Outcome
+from hybat.storage.learned import Order, Outcome, load_learned
 from hybat.storage.profile_file import save_profile
 from hybat.storage.recording_folder import numbered_files
+from hybat.storage.stored_logbook import StoredLogbook
 
 _MOST_FLIGHTS = 6  # the pack ages, and the aircraft's memory is small
 _MOST_RUNS = 40  # most starts of the daemon hold no flight
+_NO_WORSE = 1.1  # times the error of a profile that has the advantage of having seen the flight
 
 
 def refit(order: Order) -> Outcome:
-    """It is judged against the configured profile. A learned one has seen the flights."""
-    from hybat.calibration.fits.lesson import learn_from  # scipy, once the priority is low
+    """A new profile must beat the configured one, and be no worse than the learned one.
 
-    configured = resolve_profile(order.battery)
+    Both are judged on a flight that the new one has not seen.
+    """
+    from hybat.analysis.divider_check import without_misscaled  # scipy, once the priority is low
+    from hybat.calibration.fits.lesson import follow, learn_from
+
+    folder, out = Path(order.recordings), Path(order.out)
+    book = StoredLogbook(folder.parent).book
+    configured = _configured(order, book)
+    learned = load_learned(out, configured)
     label = builtin_profile(configured.chemistry, configured.cells, configured.label_ah)
-    flights = _latest_flights(Path(order.recordings), order.pack_name, label)
+    flights = latest_flights(folder, order.pack_name, book, label)
+    flights, doubt = without_misscaled(flights, learned or configured)
+    if doubt:
+        return Outcome(False, doubt)
     if len(flights) < 2:
         return Outcome(False, "a profile needs two recorded flights: one to fit, one to judge")
     lesson = learn_from(flights, label, configured)
@@ -38,27 +58,56 @@ def refit(order: Order) -> Outcome:
         return Outcome(False, "a new profile needs another flight as deep, to be judged on")
     if not trial.is_better:
         return Outcome(False, f"a new profile is no better than the configured one: {trial.errors}")
-    back_up(Path(order.out))
-    save_profile(profile, order.out)
-    return Outcome(
-        True, f"{len(flights)} flights gave {order.out}, which fits better: {trial.errors}"
-    )
+    if learned:
+        new_v, old_v = (
+            fmean(follow(p, flight)[0] for flight in flights) for p in (profile, learned)
+        )
+        if new_v > _NO_WORSE * old_v:
+            errors = trial._replace(new_v=new_v, old_v=old_v).errors
+            return Outcome(False, f"a new profile is worse than the learned one: {errors}")
+    back_up(out)
+    save_profile(profile, out)
+    return Outcome(True, f"{len(flights)} flights gave {out}, which fits better: {trial.errors}")
 
 
-def _latest_flights(folder: Path, pack_name: str | None, label: Profile) -> list[Flight]:
-    runs = {run_of(path): path for _, path in reversed(numbered_files(folder))}
+def latest_flights(
+    folder: Path, pack_name: str | None, book: Logbook, label: Profile
+) -> list[Flight]:
+    """Oldest first. The logbook says whose a run was, and else its recording does."""
+    owners: dict[str, set[str | None]] = defaultdict(set)
+    for entry in (record for record in book if isinstance(record, FlightEntry)):
+        for run in entry.runs:
+            owners[run].add(book.owner_of(entry))
     flights: list[Flight] = []
-    for path in list(runs.values())[:_MOST_RUNS]:
+    for path, recording in islice(_recordings_of(folder, pack_name, owners), _MOST_RUNS):
         with suppress(InputError):
-            recording = Recording(path)
-            header, pack = recording.header, recording.header.setup.profile
-            is_alike = (pack.chemistry, pack.cells) == (label.chemistry, label.cells)
-            if is_alike and pack.label_ah == label.label_ah and header.pack_name == pack_name:
+            if Nameplate.of(recording.header.setup.profile) == Nameplate.of(label):
                 flight = Flight.from_samples(path.name, recording.samples(), label)
                 flights += [flight] if flight.runs else []
         if len(flights) == _MOST_FLIGHTS:
             break
     return flights[::-1]
+
+
+def _recordings_of(
+    folder: Path, pack_name: str | None, owners: dict[str, set[str | None]]
+) -> Iterator[tuple[Path, Recording]]:
+    """Newest first. One that also holds another pack's flight is left out."""
+    seen = set()
+    for _, path in reversed(numbered_files(folder)):
+        with suppress(InputError):
+            header = read_header(path, str(path))
+            named = header.pack_name and normal_name(header.pack_name)
+            if header.run not in seen and owners.get(header.run, {named}) == {pack_name}:
+                seen.add(header.run)
+                yield path, Recording(path)
+
+
+def _configured(order: Order, book: Logbook) -> Profile:
+    pack = book.packs.get(order.pack_name or "")
+    if order.has_own_profile and pack and pack.profile_toml:
+        return profile_in(pack.profile_toml, f"the profile of {pack.name!r}")
+    return resolve_profile(order.battery)
 
 
 def _give_way() -> None:

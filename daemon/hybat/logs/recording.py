@@ -2,8 +2,11 @@
 
 import io
 import re
+import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from hybat.errors import InputError
@@ -19,6 +22,7 @@ from hybat.storage.recording_format import (
     header_decoder,
 )
 
+_SETTLED_S = 3.0  # a FAT file system keeps times to 2 s
 _VERSION = re.compile(re.escape(OPENING) + rb',"version":(\d{1,9})')
 
 
@@ -39,8 +43,29 @@ def is_recording(head: bytes) -> bool:
 def run_of(path: Path) -> str | None:
     """What the files of one run share. None for any other file."""
     with suppress(InputError):
-        return _read_header(path, str(path)).run
+        return read_header(path, str(path)).run
     return None
+
+
+def runs_in(folder: Path) -> dict[str, list[Path]]:
+    """The files of each run. It is remembered until the folder changes, as each run opened asks."""
+    try:
+        found = folder.stat()
+    except OSError:
+        return {}
+    # A file that has just been made may have no header yet, and another may come in the same tick.
+    is_settled = abs(time.time() - found.st_mtime) > _SETTLED_S
+    version = found.st_ino, found.st_mtime_ns, None if is_settled else time.monotonic_ns()
+    return _runs_in(folder, version)
+
+
+@lru_cache(maxsize=8)
+def _runs_in(folder: Path, _version: object) -> dict[str, list[Path]]:
+    runs = defaultdict(list)
+    for path in folder.glob(f"*{SUFFIX}"):
+        if path.is_file() and (run := run_of(path)):
+            runs[run].append(path)
+    return dict(runs)
 
 
 class Recording:
@@ -52,11 +77,11 @@ class Recording:
 
     def __init__(self, path: Path, name: str | None = None) -> None:
         self.name = name or str(path)
-        own = _read_header(path, self.name)
+        own = read_header(path, self.name)
         files = {own.steps_before: (path, own)}
-        for other in path.parent.glob(f"*{SUFFIX}"):
+        for other in runs_in(path.parent).get(own.run, ()):
             with suppress(InputError):
-                if other.is_file() and (header := _read_header(other, str(other))).run == own.run:
+                if (header := read_header(other, str(other))).run == own.run:
                     files.setdefault(header.steps_before, (other, header))
         self.files = [files[steps_before] for steps_before in sorted(files)]
         self.paths = [path for path, _ in self.files]
@@ -92,7 +117,7 @@ class Recording:
             )
 
 
-def _read_header(path: Path, name: str) -> Header:
+def read_header(path: Path, name: str) -> Header:
     line = next(iter(_Lines(path)), b"")
     if not line.startswith(OPENING):
         raise InputError(f"{name} is not a hybat recording, or its start is damaged")

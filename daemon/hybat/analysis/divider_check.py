@@ -1,0 +1,48 @@
+"""Flights whose voltage reads off scale, which must not teach a profile.
+
+A profile fitted to them would fit them better than a true one does, so no comparison of errors can
+reject it. But a pack's open-circuit curve does not move as it ages. If a fitted profile explains a
+flight far better once the voltage is rescaled, then it is the sensor that has changed.
+"""
+
+from dataclasses import replace
+
+from scipy.optimize import minimize_scalar
+
+from hybat.battery.profile import Profile
+from hybat.calibration.fits.lesson import follow
+from hybat.calibration.fits.stretches import Flight
+
+_SOUND_ERROR = 0.012  # of the voltage: a sound divider's drift, and what a fit leaves
+_SEARCHED_ERROR = 0.08
+_FAR_BETTER = 0.7  # of the error without rescaling
+
+
+def without_misscaled(flights: list[Flight], in_use: Profile) -> tuple[list[Flight], str | None]:
+    """The flights that may teach, and a warning if the latest may not.
+
+    A built-in curve is too loose to convict a sensor.
+    """
+    if in_use.fit is None:
+        return flights, None
+    errors = [scale_error(flight, in_use) for flight in flights]
+    sound = [flight for flight, error in zip(flights, errors, strict=True) if error is None]
+    if not errors or errors[-1] is None:
+        return sound, None
+    return sound, (
+        f"the profile in use is kept, as by it the last flight's voltage read {errors[-1]:+.1%} "
+        "off; check the power module against a meter"
+    )
+
+
+def scale_error(flight: Flight, profile: Profile) -> float | None:
+    """By how much the voltage reads high, as a share of it. None if it is sound."""
+
+    def error_v(error: float) -> float:
+        runs = [replace(run, voltage_v=run.voltage_v / (1 + error)) for run in flight.runs]
+        return follow(profile, flight._replace(runs=runs))[0]
+
+    bounds = -_SEARCHED_ERROR, _SEARCHED_ERROR
+    best = minimize_scalar(error_v, bounds=bounds, options={"xatol": 0.002})
+    is_off = abs(best.x) > _SOUND_ERROR and best.fun < _FAR_BETTER * error_v(0.0)
+    return float(best.x) if is_off else None
