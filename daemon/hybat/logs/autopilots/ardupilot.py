@@ -12,10 +12,12 @@ from hybat.links.held import Held
 from hybat.links.powerplant import MonitorReading, Powerplant
 from hybat.logs.autopilots.copies import Origin
 from hybat.logs.autopilots.dataflash import Message, binary_messages, text_messages
+from hybat.logs.autopilots.dataflash_route import ROUTE_MESSAGES, DataflashRoute
 from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known, volts
 from hybat.logs.autopilots.source import AutopilotSource
 from hybat.logs.row import Monitor, Row
 from hybat.logs.source import Label
+from hybat.navigation import Chart
 from hybat.sample import MAX_CELLS, Sample
 from hybat.storage.files import read_text
 
@@ -24,6 +26,7 @@ _BATTERY = {"BAT", "BAT2", "CURR", "CUR2"}
 _CELLS = {"BCL", "BCL2"}
 _POWERPLANT = {"GEN", "RICH", "LOEG", "IEFC", "IE24", "EFI"}
 _WANTED = {*_BATTERY, *_CELLS, *_POWERPLANT, "PARM", "ARM", "EV", "STAT", "GPS", "MSG"}
+_WANTED |= ROUTE_MESSAGES
 # The texts of a start-up name the firmware, and the board with its processor's unique number.
 _FIRMWARE = re.compile(r"(Ardu\w+|APM:\w+) V\d")
 _BOARD = re.compile(r"([\w-]+)((?: [0-9A-F]{8}){3})")
@@ -44,6 +47,7 @@ class _Ardupilot(AutopilotSource):
         self._fittings = Fittings(self._parameters, self.choices.generator_dialect)
         self._plant = Powerplant(lambda: self._fittings, self.choices.tank_l)
         self._cells_v: defaultdict[int, Held[dict[int, float]]] = defaultdict(Held)
+        self._route = DataflashRoute(self.choices.tank_l)
         self._counts: Counter[int] = Counter()
         for message in self._messages():
             if message.name not in _BATTERY:
@@ -56,6 +60,9 @@ class _Ardupilot(AutopilotSource):
 
     def _label(self, monitor: Monitor) -> Label:
         return self._parameters.label(monitor.number)
+
+    def charts(self, monitor: Monitor) -> list[tuple[float, Chart]]:
+        return self._route.charts.entries
 
     def aircraft(self, monitor: Monitor) -> str | None:
         get = self._parameters.get
@@ -74,9 +81,13 @@ class _Ardupilot(AutopilotSource):
 
     def _hear(self, message: Message) -> None:
         fields, time_s = message.numbers, _time_s(message) or 0.0
+        if message.name in ROUTE_MESSAGES:
+            self._route.hear(message, time_s)
         match message.name:
             case "PARM":
-                self._parameters[message.texts.get("Name", "")] = fields.get("Value", 0.0)
+                parameter = {message.texts.get("Name", ""): fields.get("Value", 0.0)}
+                self._parameters.update(parameter)
+                self._route.hear_parameters(parameter)
             case "MSG":
                 self._hear_text(message.texts.get("Message", "").strip())
             case "ARM":
@@ -148,7 +159,7 @@ class _Ardupilot(AutopilotSource):
             known(fields.get("Temp"), unknown=0),
             cell_voltages_v=tuple(map(cells_v.get, range(max(cells_v, default=-1) + 1))),
         )
-        sample = self._plant.add_to(sample, time_s)
+        sample = self._route.add_to(self._plant.add_to(sample, time_s))
         gauge_soc = fraction(fields.get("RemPct"), 100)
         capacity_ah = None if "RemPct" in fields else self._parameters.label(number).capacity_ah
         if capacity_ah and used_mah is not None:

@@ -8,9 +8,11 @@ from hybat.links.powerplant import Powerplant
 from hybat.logs.autopilots.copies import Origin
 from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known, volts
 from hybat.logs.autopilots.source import AutopilotSource
+from hybat.logs.autopilots.ulog_route import ROUTE_TOPICS, UlogRoute
 from hybat.logs.autopilots.ulog_topics import Topics
 from hybat.logs.row import Monitor, Row
 from hybat.logs.source import Label, Stated
+from hybat.navigation import Chart
 from hybat.sample import MAX_CELLS, Sample
 
 _WANTED = {
@@ -34,7 +36,8 @@ class Ulog(AutopilotSource):
     format_name = "PX4 ULog"
 
     def _rows(self) -> Iterator[Row]:
-        self._topics = Topics(self.path, _WANTED, self.damage)
+        self._topics = Topics(self.path, _WANTED | ROUTE_TOPICS, self.damage)
+        self._route = route = UlogRoute(self.choices.tank_l)
         self._latest: dict[Monitor, dict[str, float]] = {}
         self._highest_v: dict[Monitor, float] = {}
         self._in_hundredths: set[Monitor] = set()
@@ -44,12 +47,15 @@ class Ulog(AutopilotSource):
             time_s = known(fields.get("timestamp"), scale=1e-6)
             if time_s is None:
                 continue
+            route.hear(topic, fields, time_s)
             if topic.name == "battery_status":
+                if not self._latest:
+                    route.hear_parameters(self._topics.parameters)
                 monitor = Monitor(topic.instance + 1)
                 self._latest[monitor] = fields
                 sample = plant.add_to(self._sample(monitor, time_s, fields), time_s)
                 gauge_soc = fraction(fields.get("remaining"), 1)
-                yield Row(sample, None, gauge_soc, is_armed, is_in_air, monitor)
+                yield Row(route.add_to(sample), None, gauge_soc, is_armed, is_in_air, monitor)
             elif topic.name == "generator_status":
                 plant.hear_status(fields, time_s)
             elif topic.name == "fuel_tank_status":
@@ -59,7 +65,7 @@ class Ulog(AutopilotSource):
                 is_armed = fields["arming_state"] == _ARMING_STATE_ARMED
             elif "landed" in fields:
                 is_in_air = not fields["landed"]
-            elif not self.started_at:
+            elif "time_utc_usec" in fields and not self.started_at:
                 self.started_at = date_of(fields.get("time_utc_usec", 0) / 1e6)
 
     def _label(self, monitor: Monitor) -> Label:
@@ -77,6 +83,9 @@ class Ulog(AutopilotSource):
         if not capacity_ah and (mah := known(fields.get("capacity")) or 0) >= 10:
             capacity_ah = Stated(mah / 1000, origin)
         return Label(cells, capacity_ah)
+
+    def charts(self, monitor: Monitor) -> list[tuple[float, Chart]]:
+        return self._route.charts.entries
 
     def aircraft(self, monitor: Monitor) -> str | None:
         info, system = self._topics.info, self._topics.parameters.get("MAV_SYS_ID")
