@@ -58,6 +58,8 @@ _PX4_WING = {
     "turns_early_m": _Setting(40.0),
     "slowest_m_s": _Setting(10.0, {"FW_AIRSPD_MIN": 1}),
     "fastest_m_s": _Setting(20.0, {"FW_AIRSPD_MAX": 1}),
+    "loiter_exit_turns": _Setting(0.0),
+    "descent_exit_turns": _Setting(0.1),
     "height_tolerance_m": _Setting(10.0, {"NAV_FW_ALT_RAD": 1}),
 }
 _COPTER_SLOW_HEIGHT = _Setting(10.0, {"LAND_ALT_LOW_M": 1, "LAND_ALT_LOW": _CM})
@@ -146,7 +148,7 @@ _ARDUPILOT_CHOICES: dict[Airframe, tuple[str, ...]] = {
 _ARDUPILOT_SHAPES: dict[Airframe, tuple[str, ...]] = {
     "copter": ("RTL_ALT_TYPE", "RALLY_LIMIT_KM"),
     "plane": (*_RADII, "RALLY_LIMIT_KM"),
-    "vtol": (*_RADII, "Q_FW_LND_APR_RAD", "RALLY_LIMIT_KM"),
+    "vtol": (*_RADII, "Q_FW_LND_APR_RAD", "TECS_LAND_ARSPD", "RALLY_LIMIT_KM"),
 }
 QRTL_ALWAYS = 3  # the Q_RTL_MODE that flies every return as the mode QRTL
 _QUADPLANE_DESCENTS: dict[float | None, Descent] = {2: "in circles", QRTL_ALWAYS: "on the way"}
@@ -285,6 +287,9 @@ def _planes_path(wing: Wing, airframe: Airframe, parameters: Values) -> Wing:
     wing = wing._replace(descends=_QUADPLANE_DESCENTS.get(mode, "on rotors"))
     if any((parameters.get(name) or 0) < 0 for name in _PLANE_WING["height_m"].names):
         wing = wing._replace(height_m=None)
+    if airframe == "vtol":
+        set_m_s, usual_m_s = parameters.get("TECS_LAND_ARSPD") or 0, (wing.airspeed_m_s + wing.slowest_m_s) / 2
+        wing = wing._replace(approach_m_s=set_m_s if set_m_s > 0 else usual_m_s)
     # The sign of a radius is the direction of the turn.
     has_own_circle = wing.descends == "in circles" and parameters.get("Q_FW_LND_APR_RAD")
     names = ("Q_FW_LND_APR_RAD",) if has_own_circle else _RADII

@@ -64,6 +64,7 @@ def on_the_wing(
     wing_s, level_m = _approach(course, now, air, to_m, wing, braking_s, keeps_height)
     hover_m, glide_s = level_m + _HEIGHT_LAG * max(now.height_m - level_m, 0.0), 0.0
     if wing.descends == "on the way":
+        wing_s += wing.slowing_s(to_m - now.at_m, air.wind_m_s) * bool(wing_s)
         glide_s = min(wing_s, _LONGEST_GLIDE_RADII * wing.loiter_radius_m / airspeed_m_s)
         hover_m = max(level_m - wing.sink_m_s * glide_s, now.height_m - wing.sink_m_s * wing_s)
         glides_from_m = to_m + (now.at_m - to_m) * (glide_s / wing_s if wing_s else 0.0)
@@ -72,9 +73,9 @@ def on_the_wing(
     hover_m = max(hover_m, wing.hover_height_m)
     arrives_m = level_m if wing.descends == "in circles" else hover_m
     course.add("wing", wing_s, to_m=to_m, height_m=arrives_m, airspeed_m_s=airspeed_m_s)
-    if wing.descends == "in circles":  # it leaves the last circle only on the approach's heading
+    if wing.descends == "in circles":
         down_s = max(level_m - wing.hover_height_m, 0.0) / wing.sink_m_s
-        circles_s = down_s + 1.5 * wing.circle_s(wing.loiter_radius_m, air.wind_m_s)
+        circles_s = down_s + wing.descent_exit_turns * wing.circle_s(wing.loiter_radius_m, air.wind_m_s)
         course.add("wing", circles_s, height_m=wing.hover_height_m, airspeed_m_s=airspeed_m_s)
     land(course, rotors, braking_s + overshoot_m / rotors.speed_m_s + rotors.pause_s)
     return course.legs
@@ -119,10 +120,11 @@ def _approach(
     is_near = abs(way_m) < max(2 * wing.loiter_radius_m, airspeed_m_s * braking_s)
     has_arrived = now.doing is not None and is_near and not now.is_climbing
     level_m = now.height_m if has_arrived or keeps_height else _level_m(now.height_m, wing, wing_s)
-    if wing.climbs_first and level_m > now.height_m:  # it may end the climb facing away
+    if wing.climbs_first and level_m > now.height_m:
         climb_s = (level_m - now.height_m) / wing.climb_m_s
-        climb_s += wing.circle_s(wing.loiter_radius_m, air.wind_m_s) / 2
         course.add("wing", climb_s, height_m=level_m, airspeed_m_s=airspeed_m_s)
+        straight_s = abs(way_m) / progress_m_s(way_m, airspeed_m_s, air.wind_m_s) - braking_s / 2
+        wing_s = max(wing_s - climb_s, straight_s, 0.0)  # it turns while it climbs
     return wing_s, level_m
 
 

@@ -3,12 +3,14 @@
 import math
 from typing import Literal, NamedTuple, TypeAlias
 
-from hybat.route.geometry import GRAVITY_M_S2
+from hybat.route.geometry import GRAVITY_M_S2, progress_m_s
 
 Descent: TypeAlias = Literal["on the way", "in circles", "on rotors"]
 
 _USUAL_BANK = 0.7  # of the limit, over a whole turn
 _STARTING_M_S2 = 3.0  # a VTOL's acceleration from a hover onto the wing
+# A QuadPlane slows from 60 s before it brakes, and has its approach speed from 20 s before.
+_APPROACH_S = 40.0
 
 
 class Rotors(NamedTuple):
@@ -72,6 +74,9 @@ class Wing(NamedTuple):
     slowest_m_s: float = 9.0
     fastest_m_s: float = 22.0
     height_tolerance_m: float = math.inf  # further off a waypoint's height, it circles to reach it
+    loiter_exit_turns: float = 0.5  # before a mission's loiter faces its next waypoint
+    descent_exit_turns: float = 1.5  # before a return's circles face the approach
+    approach_m_s: float | None = None  # to which a QuadPlane slows before it brakes
 
     @property
     def turn_m_s2(self) -> float:
@@ -86,6 +91,22 @@ class Wing(NamedTuple):
         radius_m = max(radius_m, airspeed_m_s**2 / self.turn_m_s2)
         kept = max(1 - (abs(wind_m_s) / airspeed_m_s) ** 2, 0.1)
         return math.tau * radius_m / airspeed_m_s / math.pow(kept, 0.75)
+
+    def corner_s(self, turn_rad: float, next_leg_m: float) -> float:
+        """The time that a turn at a waypoint adds. A gentle one cuts the corner, and saves some."""
+        early_m = min(self.turns_early_m * min(turn_rad / (math.pi / 2), 1.0), next_leg_m / 2)
+        radius_m = self.airspeed_m_s**2 / self.turn_m_s2
+        if turn_rad:  # the arc that touches both legs, if the wing can turn so tightly
+            radius_m = max(radius_m, early_m / math.tan(turn_rad / 2))
+        return (radius_m * turn_rad - 2 * early_m) / self.airspeed_m_s
+
+    def slowing_s(self, way_m: complex, wind_m_s: complex) -> float:
+        """The time that a QuadPlane loses by slowing down for its approach."""
+        if (slow_m_s := self.approach_m_s) is None or slow_m_s >= self.airspeed_m_s:
+            return 0.0
+        slow_m = min(abs(way_m), _APPROACH_S * slow_m_s)
+        slow, usual = (progress_m_s(way_m, each, wind_m_s) for each in (slow_m_s, self.airspeed_m_s))
+        return slow_m / slow - slow_m / usual
 
     def starting_s(self, from_airspeed_m_s: float) -> float:
         """What is left of a VTOL's transition onto the wing."""

@@ -165,7 +165,7 @@ class Returns:
         if now.item and self._sequence_in_hand(now) == landing:
             first = now.item
         elif settings.firmware == "px4":  # it first climbs to the return's height, where it is
-            self._climb_first(course, now, air)
+            self._climb_first(course, now)
         mode = "transition" if now.mode == "rotors" and first == landing.first_item else now.mode
         start = now._replace(height_m=course.height_m, mode=mode, item=first)
         items = (self.chart.mission or ())[: landing.last_item]
@@ -177,12 +177,10 @@ class Returns:
             return self.to(landing._replace(kind="home"), now, air).legs
         return course.legs + walk.course.legs
 
-    def _climb_first(self, course: Course, now: Situation, air: Air) -> None:
+    def _climb_first(self, course: Course, now: Situation) -> None:
         rotors, wing = self.settings.rotors, self.settings.wing
         if wing and now.mode == "wing" and (climb_m := (wing.height_m or 0.0) - now.height_m) > 0:
-            climb_s = (
-                climb_m / wing.climb_m_s + wing.circle_s(wing.loiter_radius_m, air.wind_m_s) / 2
-            )
+            climb_s = climb_m / wing.climb_m_s
             course.add("wing", climb_s, height_m=wing.height_m, airspeed_m_s=wing.airspeed_m_s)
         elif rotors and now.mode != "wing" and (climb_m := rotors.height_m - now.height_m) > 0:
             climb_s = climb_m / rotors.climb_m_s + abs(now.velocity_m_s) / rotors.acceleration_m_s2

@@ -11,7 +11,7 @@ from hybat.route.legs import Air, Course, Mode, Situation
 from hybat.route.sequence import flown_items, is_navigation
 from hybat.scalars import clip
 
-_ROLL_OUT_S = 5.0  # a plane's flare, and its run on the ground
+_TAKE_OFF_RUN_S = 3.0  # that a plane loses in getting up to speed
 _SAME_PLACE_M = 1.0
 _HOVER_STATE, _WING_STATE = 3, 4  # MAVLink's MAV_VTOL_STATE
 _CLIMB_SPEED, _DESCENT_SPEED = 2, 3  # kinds of DO_CHANGE_SPEED; the others are horizontal
@@ -110,13 +110,12 @@ class Walk:
         course, self.is_airborne = self.course, True
         if rotors := self._rotors:
             self._mode = "rotors"
-            climb_s = max(height_m, 0.0) / rotors.take_off_m_s + 2 * SETTLING_S
+            climb_s = max(height_m, 0.0) / rotors.take_off_m_s + SETTLING_S * (1 if self._wing else 2)
             course.add("rotors", climb_s, height_m=height_m)
             if self._wing and self._settings.firmware != "px4":
                 self._mode = "transition"
-        elif wing := self._wing:  # its heading is not known, so it is taken to climb on the spot
-            climb_s = max(height_m, 0.0) / wing.climb_m_s + _ROLL_OUT_S
-            course.add("wing", climb_s, height_m=height_m, airspeed_m_s=wing.airspeed_m_s)
+        elif wing := self._wing:  # it is taken to climb on the way to its first waypoint
+            course.add("wing", _TAKE_OFF_RUN_S, airspeed_m_s=wing.airspeed_m_s)
 
     def _land(self, item: MissionItem) -> None:
         course, (to_m, _) = self.course, self._target(item)
@@ -124,13 +123,17 @@ class Walk:
             return
         self._mark_landing(item)
         if rotors := self._rotors:
+            way_m = to_m - course.at_m
             self._fly_to(to_m, course.height_m)
+            if (wing := self._wing) and self._mode == "wing":
+                slowing_s = wing.slowing_s(way_m, self._air.wind_m_s)
+                course.add("wing", slowing_s, airspeed_m_s=wing.airspeed_m_s)
             self._go_on_rotors()
             self._hover(0.0)
             land(course, rotors, SETTLING_S)
         else:
             self._fly_on_the_wing(to_m, 0.0)
-            course.add("wing", _ROLL_OUT_S, height_m=0.0, airspeed_m_s=self._airspeed_m_s)
+            course.add("wing", SETTLING_S, height_m=0.0, airspeed_m_s=self._airspeed_m_s)
         self.is_airborne, self._velocity_m_s = False, 0j
 
     def _mark_landing(self, _: MissionItem) -> None:
@@ -166,16 +169,12 @@ class Walk:
             )
 
     def _circle(self, radius_m: float, turns: float, seconds: float, height_m: float) -> None:
-        """A wing leaves its circle only when it faces the next waypoint: half a turn, as a rule.
-
-        It neither flies to the centre nor starts from it, which saves about a third of a turn.
-        """
         assert self._wing
         course, wing = self.course, self._wing
         circle_s = wing.circle_s(radius_m or wing.mission_radius_m, self._air.wind_m_s)
         climb_m = height_m - course.height_m
         climb_s = max(climb_m / wing.climb_m_s, -climb_m / wing.sink_m_s)
-        seconds = max(turns * circle_s + seconds, climb_s) + (1 / 2 - 1 / 3) * circle_s
+        seconds = max(turns * circle_s + seconds, climb_s) + wing.loiter_exit_turns * circle_s
         speed_m_s, self._velocity_m_s = wing.airspeed_m_s, 0j
         ground_m = seconds * speed_m_s
         course.add("wing", seconds, height_m=height_m, airspeed_m_s=speed_m_s, ground_m=ground_m)
@@ -288,10 +287,9 @@ class Walk:
         if self._mode == "transition":
             starting_s, self._mode = wing.starting_s(0.0), "wing"
             gained_m = min(starting_s * ground_m_s / 2, abs(way_m)) * unit(way_m)
-            course.add("transition", starting_s + SETTLING_S, to_m=course.at_m + gained_m)
-        turn, radius_m = turn_rad(self._velocity_m_s, way_m), speed_m_s**2 / wing.turn_m_s2
-        cut_m = min(radius_m * math.tan(min(turn, 3.0) / 2), wing.turns_early_m, abs(way_m) / 2)
-        seconds = abs(to_m - course.at_m) / ground_m_s + (radius_m * turn - 2 * cut_m) / speed_m_s
+            course.add("transition", starting_s, to_m=course.at_m + gained_m)
+        turn_s = wing.corner_s(turn_rad(self._velocity_m_s, way_m), abs(way_m))
+        seconds = abs(to_m - course.at_m) / ground_m_s + turn_s
         lowest_m = course.height_m - wing.sink_m_s * seconds
         reached_m = clip(height_m, lowest_m, course.height_m + wing.climb_m_s * seconds)
         course.add("wing", seconds, to_m=to_m, height_m=reached_m, airspeed_m_s=speed_m_s)
