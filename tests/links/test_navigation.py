@@ -6,11 +6,15 @@ import struct
 import pytest
 from pymavlink.dialects.v20 import common as dialect
 
-from hybat import Sample
+from hybat import Sample, Snapshot, builtin_profile
+from hybat.route.airframe import Declared
+from hybat.route.direct_return import ALLOWANCE
+from hybat.route.journey import Journey
+from hybat.route.legs import duration_s
 from support.autopilots import IN_AIR, MockAutopilot, Wire
 
 HOME = 473_900_000, 85_400_000
-PER_M = 1e7 / 111_195
+PER_M = 1e7 / 111_178  # northwards, at that latitude
 PLANE = dialect.MAV_TYPE_FIXED_WING
 
 
@@ -27,6 +31,7 @@ class Wind(dialect.MAVLink_message):
 
 def flying(firmware, parameters=None, home=HOME, **autopilot):
     wire = Wire(MockAutopilot(firmware, parameters or {}, True, IN_AIR, **autopilot))
+    wire.journey = Journey(builtin_profile("lipo", 6, 10.0), 3.0, Declared())
     wire.run(50)
     wire.autopilot.outbox.append(
         wire.autopilot.link.home_position_encode(*home, 0, 0, 0, 0, [0] * 4, 0, 0, 0)
@@ -46,8 +51,14 @@ def legs(wire, north_m, *messages, north_m_s=0.0, height_m=30.0, place=None):
 
 
 def legs_now(wire):
-    sample = wire.session.annotate(Sample(0.0, 48.0, 0.0), wire.now_s)
-    return sample.home_wing_s, sample.home_hover_s
+    """The cautious time on the wing, and that on rotors."""
+    sample = wire.session.annotate(Sample(wire.now_s, 48.0, 0.0), wire.now_s)
+    wire.journey.hear(sample, sample.chart)
+    total_s = wire.journey.add_to(Snapshot(time_s=wire.now_s), None, 0.6).time_to_home_s
+    if total_s is None:
+        return None, None
+    wing_s = ALLOWANCE * duration_s(leg for leg in wire.journey.way.legs if leg.mode == "wing")
+    return wing_s, total_s - wing_s
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ _COMMANDS = (
     "dashboard",
     "doctor",
     "preflight",
+    "plan",
     "calibrate",
     "send",
     "sim",

@@ -288,7 +288,10 @@ def _planes_path(wing: Wing, airframe: Airframe, parameters: Values) -> Wing:
     if any((parameters.get(name) or 0) < 0 for name in _PLANE_WING["height_m"].names):
         wing = wing._replace(height_m=None)
     if airframe == "vtol":
-        set_m_s, usual_m_s = parameters.get("TECS_LAND_ARSPD") or 0, (wing.airspeed_m_s + wing.slowest_m_s) / 2
+        set_m_s, usual_m_s = (
+            parameters.get("TECS_LAND_ARSPD") or 0,
+            (wing.airspeed_m_s + wing.slowest_m_s) / 2,
+        )
         wing = wing._replace(approach_m_s=set_m_s if set_m_s > 0 else usual_m_s)
     # The sign of a radius is the direction of the turn.
     has_own_circle = wing.descends == "in circles" and parameters.get("Q_FW_LND_APR_RAD")

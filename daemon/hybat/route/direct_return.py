@@ -75,7 +75,9 @@ def on_the_wing(
     course.add("wing", wing_s, to_m=to_m, height_m=arrives_m, airspeed_m_s=airspeed_m_s)
     if wing.descends == "in circles":
         down_s = max(level_m - wing.hover_height_m, 0.0) / wing.sink_m_s
-        circles_s = down_s + wing.descent_exit_turns * wing.circle_s(wing.loiter_radius_m, air.wind_m_s)
+        circles_s = down_s + wing.descent_exit_turns * wing.circle_s(
+            wing.loiter_radius_m, air.wind_m_s
+        )
         course.add("wing", circles_s, height_m=wing.hover_height_m, airspeed_m_s=airspeed_m_s)
     land(course, rotors, braking_s + overshoot_m / rotors.speed_m_s + rotors.pause_s)
     return course.legs

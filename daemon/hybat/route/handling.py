@@ -105,7 +105,9 @@ class Wing(NamedTuple):
         if (slow_m_s := self.approach_m_s) is None or slow_m_s >= self.airspeed_m_s:
             return 0.0
         slow_m = min(abs(way_m), _APPROACH_S * slow_m_s)
-        slow, usual = (progress_m_s(way_m, each, wind_m_s) for each in (slow_m_s, self.airspeed_m_s))
+        slow, usual = (
+            progress_m_s(way_m, each, wind_m_s) for each in (slow_m_s, self.airspeed_m_s)
+        )
         return slow_m / slow - slow_m / usual
 
     def starting_s(self, from_airspeed_m_s: float) -> float:

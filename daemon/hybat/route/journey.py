@@ -40,6 +40,7 @@ class Journey:
         self._learner = AirframeLearner(self.airframe, nominal_wh)
         self._tank, self._min_cell_v = Tank(), min_cell_v
         self.state: PackState | None = None  # as of the last update
+        self.way: Return | None = None  # the autopilot's return, as of the last position
         self._budget: ChargeBudget | None = None
         self._last = Sample(0.0, None, None)
 
@@ -82,7 +83,7 @@ class Journey:
             motion = abs(situation.velocity_m_s - air.wind_m_s), fix.climb_m_s
             power_w = self._learner.learn_power(now, situation.mode, *motion, elapsed_s)
         self._learner.learn_fuel(now, power_w, elapsed_s)
-        way = returns.autopilots(situation, air, self.whereabouts.choice)
+        self.way = way = returns.autopilots(situation, air, self.whereabouts.choice)
         found = self._margins(now, state, returns, situation, air, way)
         return replace(now, **found, **self._progress(now, returns, situation, way))
 

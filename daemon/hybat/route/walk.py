@@ -110,7 +110,9 @@ class Walk:
         course, self.is_airborne = self.course, True
         if rotors := self._rotors:
             self._mode = "rotors"
-            climb_s = max(height_m, 0.0) / rotors.take_off_m_s + SETTLING_S * (1 if self._wing else 2)
+            climb_s = max(height_m, 0.0) / rotors.take_off_m_s + SETTLING_S * (
+                1 if self._wing else 2
+            )
             course.add("rotors", climb_s, height_m=height_m)
             if self._wing and self._settings.firmware != "px4":
                 self._mode = "transition"

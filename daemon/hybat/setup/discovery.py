@@ -17,10 +17,10 @@ from hybat.links.mavlink.readings import battery_sample
 from hybat.links.transport import Endpoint
 from hybat.logs.autopilots.readings import Parameters
 from hybat.logs.survey import is_cell_v
-from hybat.mission import return_plans
 from hybat.mission.autopilot_parameters import names_built_on
 from hybat.mission.installation import PX4_LINKS
 from hybat.mission.vehicle import MONITORS, Vehicle
+from hybat.route.autopilots import landing_names
 from hybat.service.config import signing_of
 from hybat.service.settings import Mavlink
 from hybat.setup.conversation import Conversation, SilentError, conversing
@@ -130,7 +130,7 @@ def _parameter_names(vehicle: Vehicle) -> list[str]:
         return []
     # A QuadPlane calls itself a plane until its Q_ENABLE has been read.
     for each in (airframe,) if airframe == "copter" else ("plane", "vtol"):
-        names += return_plans.landing_names(firmware, each)
+        names += landing_names(firmware, each)
     return list(dict.fromkeys(names + names_built_on(firmware)))
 
 

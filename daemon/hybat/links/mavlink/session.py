@@ -164,7 +164,7 @@ class Session:
                 and message.get_srcComponent() != COMPONENT_ID
             ):
                 self._hear_neighbour(message)
-        return self._take_urgent()
+        return self._take_urgent() + self._mission_request()
 
     def due(self, now_s: float) -> list[bytes]:
         """To be called several times a second."""
@@ -172,7 +172,7 @@ class Session:
         announcer = self._announcer
         announcer.step(self._latest, now_s)
         self._tell_losses()
-        frames = self._awaited_reads() + self._outbox.due(now_s)
+        frames = self._awaited_reads() + self._mission_request() + self._outbox.due(now_s)
         # The pilot hears why before the aircraft does anything.
         if not (announcer.owes_a_reason(now_s) or self._texts.is_on_its_way(now_s)):
             self._failsafe.step(self._latest, now_s, announcer.advice == Advice.LAND)
@@ -187,6 +187,12 @@ class Session:
             self._parameters.on_sent(read, self._now_s)
             frames.append(self._framer.frame(read))
         return frames
+
+    def _mission_request(self) -> list[bytes]:
+        """Outside the budget, as the parameters are. The next item is asked for on each answer."""
+        address = self._autopilot.address
+        request = address and self._instruments.mission_request(address, self._now_s)
+        return [self._framer.frame(request)] if request else []
 
     def _idle_read(self, _: float) -> Message | None:
         return self._next_read(self._instruments.parameter_names())

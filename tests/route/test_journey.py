@@ -8,8 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hybat import Engine, Sample, builtin_profile
-from hybat.forecast.home import Legs, Rotors, Situation, Wing, margin_s, on_rotors, on_the_wing
 from hybat.mission.requirements import Mission
+from hybat.route.direct_return import on_rotors, on_the_wing
+from hybat.route.handling import Rotors, Wing
+from hybat.route.journey import given_margin_s
+from hybat.route.legs import Air, Situation, duration_s
 from support.tanks import SLOSHES, drained
 
 ROTORS = Rotors(15.0, 10.0, 2.5, 2.5, 5.0, 1.5, 10.0, 10.0, 0.5, 30.0)
@@ -77,21 +80,23 @@ def test_the_margin_shrinks_to_home_reserve_and_is_unknown_without_a_position():
     assert (snapshots[-1].home_margin_s, snapshots[-1].time_to_home_s) == (None, None)
 
 
-def test_each_leg_spends_its_own_share_of_the_battery():
-    assert (
-        margin_s(Legs(400.0, 50.0), 800.0, 200.0) == 50.0
-    )  # half for the cruise, a quarter to land
-    assert margin_s(Legs(400.0, 0.0), 800.0, 200.0) == 400.0
-    assert margin_s(Legs(400.0, 50.0), 800.0, None) is None
+def test_each_leg_of_a_given_return_spends_its_own_share_of_the_battery():
+    assert given_margin_s(400.0, 50.0, 800.0, 200.0) == 50.0  # half to cruise, a quarter to land
+    assert given_margin_s(400.0, 0.0, 800.0, 200.0) == 400.0
+    assert given_margin_s(400.0, 50.0, 800.0, None) is None
 
 
 def test_a_head_wind_slows_a_wing_and_rotors_only_at_their_limit():
-    calm = Situation(5000 + 0j, 15.0, 25 + 0j, top_airspeed_m_s=16.0)
-    assert on_the_wing(calm._replace(wind_m_s=-12.5), WING, ROTORS).wing_s == pytest.approx(
-        2 * on_the_wing(calm, WING, ROTORS).wing_s, rel=0.03
+    now = Situation(-5000 + 0j, 15.0, 25 + 0j)
+    calm_s, windy_s = (
+        duration_s(
+            leg for leg in on_the_wing(now, Air(wind), 0j, WING, ROTORS) if leg.mode == "wing"
+        )
+        for wind in (0j, -12.5)
     )
+    assert windy_s == pytest.approx(2 * calm_s, rel=0.03)
     calm_s, breeze_s, gale_s = (
-        on_rotors(calm._replace(wind_m_s=wind), ROTORS).hover_s for wind in (0j, -5, -11)
+        duration_s(on_rotors(now, Air(wind, 16.0), 0j, ROTORS)) for wind in (0j, -5, -11)
     )
     assert breeze_s == calm_s
     assert gale_s == pytest.approx(2 * calm_s, rel=0.1)
@@ -104,11 +109,10 @@ def vectors(size):
 @given(
     vectors(2e4), st.floats(-500, 3000), vectors(40), vectors(40), st.sampled_from([None, "return"])
 )
-def test_no_way_home_beats_a_straight_line_at_full_speed(
-    to_home_m, height_m, velocity, wind, doing
-):
-    now = Situation(to_home_m, height_m, velocity, wind, doing)
-    hover_s = on_rotors(now, ROTORS).hover_s
-    assert max(abs(to_home_m) / max(10, abs(velocity)), height_m / 1.5) < hover_s < math.inf
+def test_no_way_home_beats_a_straight_line_at_full_speed(at_m, height_m, velocity, wind, doing):
+    now, air = Situation(at_m, height_m, velocity, doing=doing), Air(wind)
+    hover_s = duration_s(on_rotors(now, air, 0j, ROTORS))
+    assert max(abs(at_m) / max(10, abs(velocity)), height_m / 1.5) < hover_s < math.inf
     for rotors in ROTORS, None:
-        assert abs(to_home_m) / (25 + abs(wind)) < sum(on_the_wing(now, WING, rotors)) < math.inf
+        legs = on_the_wing(now, air, 0j, WING, rotors)
+        assert abs(at_m) / (25 + abs(wind)) < duration_s(legs) < math.inf
