@@ -20,6 +20,7 @@ _COMMANDS = (
     "doctor",
     "preflight",
     "plan",
+    "plan",
     "calibrate",
     "send",
     "sim",
