@@ -20,7 +20,6 @@ _COMMANDS = (
     "doctor",
     "preflight",
     "plan",
-    "plan",
     "calibrate",
     "send",
     "sim",

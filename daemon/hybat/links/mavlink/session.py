@@ -66,7 +66,6 @@ class Session:
         vehicle.sensors = power_module.numbers if power_module else ()
         vehicle.dialect = generator_dialect
         self._instruments = Instruments(vehicle, power_module, tank_l)
-        self.plant = self._instruments.plant
         self._parameters = ParameterReader(vehicle)
         self._subscriptions = Subscriptions(self._instruments.rates_hz)
         in_series = bool(power_module and power_module.in_series)
@@ -188,12 +187,6 @@ class Session:
             self._parameters.on_sent(read, self._now_s)
             frames.append(self._framer.frame(read))
         return frames
-
-    def _mission_request(self) -> list[bytes]:
-        """Outside the budget, as the parameters are. The next item is asked for on each answer."""
-        address = self._autopilot.address
-        request = address and self._instruments.mission_request(address, self._now_s)
-        return [self._framer.frame(request)] if request else []
 
     def _mission_request(self) -> list[bytes]:
         """Outside the budget, as the parameters are. The next item is asked for on each answer."""
