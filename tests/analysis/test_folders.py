@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pytest
 
-from hybat.analysis.trend import trend_of
 from support.log_files import (
     WRITERS,
     dataflash_messages,
@@ -87,8 +86,3 @@ def test_no_log_is_overwritten_and_none_at_all_is_an_error(samples):
     Path("empty").mkdir()
     result = hybat("replay", "empty", *LABEL)
     assert (result.exit_code, "none was found" in result.stderr) == (2, True)
-
-
-def test_one_odd_flight_does_not_tilt_the_trend():
-    assert trend_of([1.0, 1.1, None, 1.3, 9.0, 1.5]) == pytest.approx((1.0, 1.5, 5))
-    assert trend_of([1.0, None, 2.0]) is None

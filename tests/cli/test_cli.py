@@ -48,7 +48,8 @@ def test_fit_reports_the_residual_and_the_range(folder):
     assert float(shown) == pytest.approx(1000 * fit.residual_v, abs=0.06)  # the file rounds too
     assert "2 % to 100 %" in report
     page = (folder / "fit.html").read_text().replace("\N{NO-BREAK SPACE}", " ")
-    assert f"{shown} mV RMS a cell, from 2 %" in page
+    assert f"<strong>{shown} mV</strong>" in page
+    assert "<strong>2 % to" in page
 
 
 def test_fit_as_json():

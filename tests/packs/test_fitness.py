@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from hybat import builtin_profile
 from hybat.estimation.wear import PackUse
-from hybat.packs.evidence import Evidence, StepResistance
+from hybat.packs.evidence import Evidence, PackLabel, StepResistance
 from hybat.packs.fitness import Flown, judge
 from support.packs_flown import (
     LABEL,
@@ -51,6 +52,28 @@ def test_one_flight(flight, grade, colour, words):
     assert words in fitness.reason
     assert fitness.advice
     assert json.loads(json.dumps(fitness.as_json()))["grade"] == grade
+
+
+@pytest.mark.parametrize("cells", [6, 12, 18])
+def test_one_cells_collapse_shows_in_the_total(cells):
+    profile = builtin_profile("lipo", cells, 10.0)
+    label = PackLabel.of(profile)
+    weak = sortie(until_soc=0, cells=cells, change=small_cells(0.55, 2))
+    fitness = judge([Flown(evidence_of(weak, profile))], label)
+    assert (fitness.grade, fitness.health) == ("retire", pytest.approx(0.53, abs=0.06))
+    sound = evidence_of(sortie(until_soc=0.05, cells=cells, unevenness=1.0), profile)
+    assert judge([Flown(sound)], label).collapse is None
+
+
+def test_a_rehearsal_on_the_ground_proves_the_reserve_and_may_touch_the_cut_off():
+    rehearsal = replace(SOUND, battery_alone_s=0, lowest_soc=0.02, lowest_cell_v=2.98)
+    assert (verdict(rehearsal).grade, verdict(rehearsal).needs_rehearsal) == ("fit", False)
+    assert verdict(replace(rehearsal, battery_alone_s=500)).grade == "watch"
+
+
+@pytest.mark.parametrize(("alarm", "grade"), [("pack_worn", "retire"), ("voltage_low", "watch")])
+def test_no_verdict_is_milder_than_the_last_flights_alarm(alarm, grade):
+    assert verdict(SOUND, replace(SOUND, alarms=(alarm,))).grade == grade
 
 
 def test_a_collapse_is_never_forgotten_and_sets_the_health():

@@ -7,51 +7,24 @@ import numpy as np
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
-from selenium.webdriver.support.ui import WebDriverWait
 
 from hybat import Sample, Snapshot
 from hybat.analysis.moment import Moment
 from hybat.logs.log_writer import LogWriter
 from hybat.logs.row import Row
 from hybat.report import page
-from hybat.report.content import Answer, Notes, Plot, Report, Series, Table
+from hybat.report.content import Answer, Lead, Notes, Plot, Report, Series, Table
 from hybat.report.figure import MAX_POINTS, figure_of
 from hybat.report.marks import stretches_of
 from hybat.report.text import countdown, milliohms
 from hybat.snapshot import Doubt
 from hybat.storage.profile_file import load_profile, save_profile
 from support.log_files import dataflash_messages, short_flight, write_bin, write_rows
+from support.pages import figures_in, resize, show, texts, verdicts_in, wait_for
 from support.rack import config_for, simulator
 from support.rigs import LABEL, drive, flight, hybat, new_pack, write_log
 
 MARKUP = "</script><img src=x onerror=document.title=1><b>{{ 7 * 7 }}"
-
-
-def show(chromium, path, width=1200):
-    resize(chromium, width)
-    chromium.get(path.as_uri())
-    wait_for(chromium, "document.body.dataset.drawn")
-    assert [entry for entry in chromium.get_log("browser") if entry["level"] == "SEVERE"] == []
-
-
-def resize(chromium, width):
-    metrics = {"width": width, "height": 1400, "deviceScaleFactor": 1, "mobile": False}
-    chromium.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
-
-
-def wait_for(chromium, condition):
-    WebDriverWait(chromium, 120, 0.1).until(
-        lambda _: chromium.execute_script(f"return {condition}")
-    )
-
-
-def texts(chromium, selector):
-    return [element.text for element in chromium.find_elements(By.CSS_SELECTOR, selector)]
-
-
-def verdicts_in(path):
-    found = re.findall(r'"(\w+)">\s*<dt>([^<]*?)\s*<.*?<strong>(.*?)<', path.read_text(), re.DOTALL)
-    return {label: (figure, level) for level, label, figure in found}
 
 
 def test_a_flights_report_opens_offline_zooms_and_fits_a_phone(chromium, tmp_path):
@@ -62,31 +35,28 @@ def test_a_flights_report_opens_offline_zooms_and_fits_a_phone(chromium, tmp_pat
     summary = json.loads(hybat("replay", log, *LABEL, "--report", report, "--json").stdout)
 
     show(chromium, report)
-    assert texts(chromium, ".headline")[0].startswith(
+    assert texts(chromium, ".gist")[0].startswith(
         f"At its tightest, the battery alone had {countdown(summary['least_time_left_s'])} left. "
         f"Landed with {100 * summary['soc_landing']:.0f} %"
     )
     assert f"Cell {summary['last']['weakest_cell']}" in texts(chromium, "dd strong")
     assert {"Pack voltage", "Cell voltages", "Time left", "Alarms"} <= set(texts(chromium, "h2"))
     assert {"hybat", "Aircraft's gauge", "Modelled", "Cell 6", "Alarm", "In flight"} <= set(
-        texts(chromium, ".legendtext")
+        texts(chromium, ".legend > *")
     )
     assert chromium.execute_script("return performance.getEntriesByType('resource')") == []
 
     assert verdicts_in(report)["Charge at the start"][1] == "warning"  # its own gauge says 80 %
 
-    area = chromium.find_element(By.CSS_SELECTOR, ".nsewdrag")
+    area = chromium.find_element(By.CSS_SELECTOR, ".plot > svg")
+    chromium.execute_script("arguments[0].scrollIntoView()", area)
     webdriver.ActionChains(chromium).drag_and_drop_by_offset(area, 200, 0).perform()
-    wait_for(chromium, "document.querySelectorAll('.plot')[2].layout.xaxis.range[0] > 0.3")
+    wait_for(chromium, "plots[2].xRange[0] > 0.3")
     resize(chromium, 360)
     wait_for(chromium, "document.documentElement.scrollWidth <= 360")
-    area = chromium.find_element(By.CSS_SELECTOR, ".nsewdrag").size
-    assert min(area["width"], 2 * area["height"]) > 250
-
-
-def figures_in(path):
-    found = re.findall(r'aria-label="(.*?)".*?json">(.*?)</script>', path.read_text(), re.DOTALL)
-    return {title: json.loads(text) for title, text in found[:20]}
+    wait_for(chromium, "document.querySelector('.area').width.baseVal.value < 360")
+    area = chromium.find_element(By.CSS_SELECTOR, ".area")
+    assert min(float(area.get_attribute("width")), 2 * float(area.get_attribute("height"))) > 250
 
 
 @pytest.mark.parametrize("period_s", [0.1, 0.002])
@@ -129,14 +99,18 @@ def test_every_output_gives_one_resistance_and_it_is_the_profiles_kind(tmp_path,
     assert resistance_ohm == pytest.approx(profile.resistance_ohm, rel=0.1)
     printed = hybat(*arguments, "--report", report := tmp_path / "report.html").stdout
     for text in printed, report.read_text():
-        assert set(re.findall(r"[\d.]+ mohm", text)) == {milliohms(resistance_ohm)}
+        assert set(re.findall(r"[\d.]+ mohm", text.replace("\xa0", " "))) == {
+            milliohms(resistance_ohm)
+        }
 
 
 def test_a_log_with_no_current_is_not_headlined_by_an_alarm(tmp_path):
     rows = [["time_s", "voltage_v"], *(s[:2] for s in short_flight().samples)]
     log, report = write_rows(tmp_path / "log.csv", rows), tmp_path / "report.html"
     assert "current_missing" not in hybat("replay", log, *LABEL, "--report", report).output
-    assert "by the voltage alone: the log has no current. No alarms." in report.read_text()
+    assert "by the voltage alone: the log has no current." in report.read_text()
+    assert verdicts_in(report)["Alarms"] == ("None", "good")
+    assert "No current was measured" in report.read_text()
 
 
 def test_a_pack_switched_off_after_landing_is_not_called_empty(tmp_path):
@@ -149,8 +123,9 @@ def test_a_pack_switched_off_after_landing_is_not_called_empty(tmp_path):
     hybat("replay", write_bin(tmp_path / "log.bin", messages), *LABEL, "--report", report)
     verdicts = verdicts_in(report)
     assert int(verdicts["Charge at landing"][0].split()[0]) > 75
-    assert (verdicts["Smallest reserve"][1], verdicts["Deepest dip"][1]) == ("good", "good")
-    assert "on the ground: a cell is under its cut-off" in report.read_text()
+    assert (verdicts["Smallest reserve"][1], verdicts["Deepest dip"][1]) == ("good", "warning")
+    assert re.search("A cell is under its cut-off, at .* on the ground", report.read_text())
+    assert "Unless the pack was being unplugged" in report.read_text()
 
 
 def test_unplugging_after_landing_is_no_alarm_but_in_flight_it_is(tmp_path):
@@ -174,12 +149,17 @@ def test_text_stays_text(chromium, tmp_path):
     ]
     verdicts = [Answer(MARKUP, MARKUP)]
     report = Report(
-        title=MARKUP, subtitle="", headline=MARKUP, verdicts=verdicts, sections=sections
+        title=MARKUP,
+        subtitle="",
+        verdict=Lead("good", *[MARKUP] * 4),
+        headline=MARKUP,
+        verdicts=verdicts,
+        sections=sections,
     )
     page.write_report(report, tmp_path / "report.html")
     show(chromium, tmp_path / "report.html")
-    assert set(texts(chromium, "h1, h2, td, li, dd strong, .xtitle")) == {MARKUP}
-    assert MARKUP in texts(chromium, ".legendtext")
+    assert set(texts(chromium, "h1, h2, .title, .reason, td, li, dd strong, .x-title")) == {MARKUP}
+    assert MARKUP in texts(chromium, ".legend > *")
     assert chromium.find_elements(By.CSS_SELECTOR, "img, b") == []
 
 
@@ -225,6 +205,7 @@ def test_a_no_go_gets_its_report_with_the_stage_that_failed(tmp_path):
     margin_v = json.loads(result.stdout)["stages"][0]["cell_margin_v"]
     verdicts = verdicts_in(tmp_path / "report.html")
     assert verdicts["Verdict"] == ("No-go", "critical")
+    assert "Charge or warm the pack" in (tmp_path / "report.html").read_text()
     assert float(verdicts["Smallest margin"][0].split()[0]) == pytest.approx(margin_v, abs=0.006)
 
 

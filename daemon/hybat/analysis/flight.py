@@ -1,36 +1,43 @@
 """One log, replayed: all that is shown of it, small enough to send between processes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from msgspec.structs import replace
 
+from hybat.analysis.aircraft import AircraftSettings
 from hybat.analysis.as_flown import AsFlown
-from hybat.analysis.labelling import open_labelled
+from hybat.analysis.labelling import LabelDoubt, Labelling
 from hybat.analysis.replay import Listener, Summary, replay, replay_as_flown
+from hybat.analysis.uses import Use
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
+from hybat.logs.autopilots.readings import date_of
 from hybat.logs.choices import Choices
-from hybat.logs.log import as_regular_file
+from hybat.logs.log import as_regular_file, open_log
 from hybat.logs.recorded_rows import RecordedRows
-from hybat.logs.recording import run_of
+from hybat.logs.recording import Recording, run_of
 from hybat.logs.snapshot_csv import SnapshotCsv
-from hybat.storage.battery_table import Battery, setup_of
+from hybat.mission.requirements import AlarmLimits
+from hybat.packs.evidence import Evidence, PackLabel
+from hybat.packs.fitness import Fitness, Flown, judge
+from hybat.storage.battery_table import Battery, resolve_profile, setup_of
 from hybat.storage.recording_format import Setup
 
 
 class Thresholds(NamedTuple):
     min_cell_v: float
-    soc_low: float
-    soc_critical: float
+    alarms: AlarmLimits
 
     @classmethod
     def of(cls, setup: Setup) -> "Thresholds":
         min_cell_v = setup.min_cell_v or CHEMISTRIES[setup.profile.chemistry].min_cell_v
-        return cls(min_cell_v, setup.alarms.soc_low, setup.alarms.soc_critical)
+        return cls(min_cell_v, setup.alarms)
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,49 @@ class Flight:
     limits: Thresholds
     summary: Summary
     assumptions: list[str]
+    pack: str | None = None  # its name
+    aircraft: str | None = None
+    guesses: Sequence[str] = ()  # the parts of the label that nobody has stated
+    doubt: LabelDoubt | None = None
+
+    @cached_property
+    def deciding_use(self) -> Use:
+        """Of a log that holds several packs or charges: the worst, or else the most telling."""
+        gravity = "cannot_tell", "fit", "watch", "retire"
+
+        def weight(use: Use) -> tuple[int, float]:
+            grade = self._judged(use.evidence).grade
+            return gravity.index(grade), use.evidence.deepest_draw_ah or 0.0
+
+        return max(self.summary.uses, key=weight)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        """The estimator keeps a resistance only from a deep flight, so the replay's stands in."""
+        evidence = self.deciding_use.evidence
+        if evidence.resistance_ohm or len(self.summary.uses) > 1 or not evidence.step_resistance:
+            return evidence
+        return replace(evidence, resistance_ohm=self.summary.health.resistance_ohm)
+
+    @cached_property
+    def fitness(self) -> Fitness:
+        fitness = self._judged(self.evidence)
+        if (doubt := self.doubt) is None:
+            return fitness
+        reason = "The log does not fit the pack that it is said to be of."
+        return fitness.doubted(reason, f"Replay it again: {doubt.text}.", doubt.is_gross)
+
+    @property
+    def is_void(self) -> bool:
+        """Whether a doubt of the label leaves the log with nothing to say of its pack."""
+        return self.doubt is not None and self.fitness.grade == "cannot_tell"
+
+    @property
+    def pack_label(self) -> PackLabel:
+        return PackLabel.of(self.profile, self.limits.min_cell_v)
+
+    def _judged(self, evidence: Evidence) -> Fitness:
+        return judge([Flown(evidence)], self.pack_label, self.limits.alarms)
 
     @property
     def file_name(self) -> str:
@@ -74,6 +124,10 @@ class Flight:
             "last": last,
             "assumptions": self.assumptions,
             "warnings": summary.warnings,
+            "verdict": self.fitness.as_json(),
+            "pack_name": self.pack,
+            "aircraft": self.aircraft,
+            "guessed": list(self.guesses),
         }
 
 
@@ -88,6 +142,7 @@ def replay_file(
     *listeners: Listener,
     table: TextIO | None = None,
     is_one_of_many: bool = False,
+    aircraft: AircraftSettings | None = None,
 ) -> Flight:
     """With no option given, a recording is replayed as flown. `table` gets a row an update."""
 
@@ -98,19 +153,64 @@ def replay_file(
         return [*listeners, lambda moment: rows.write(moment.snapshot)]
 
     name = str(path)
+    if battery.profile:
+        resolve_profile(battery)  # so that a bad one fails before a long log is read
     with as_regular_file(path) as file:
-        if battery == Battery() and choices == Choices() and run_of(file):
+        if battery == Battery() and choices == Choices() and not aircraft and run_of(file):
             recording = AsFlown(file, name)
-            setup = recording.header.setup
-            summary = replay_as_flown(recording, *hearing(setup.profile))
-            assumptions = ["the flight's own settings and saved state"]
-            kind, limits = RecordedRows.format_name, Thresholds.of(setup)
-            return Flight(name, kind, None, setup.profile, limits, summary, assumptions)
-        log, battery, profile = open_labelled(file, choices, battery, name, is_one_of_many)
+            summary = replay_as_flown(recording, *hearing(recording.header.setup.profile))
+            return _as_flown(recording, summary)
+        log = open_log(file, aircraft.choices_for(file, choices) if aircraft else choices, name)
 
-    flown = log.recording.header.setup if log.recording else Setup(profile=profile)
+    labelling = Labelling(log, battery, is_one_of_many)
+    battery, profile, recorded = labelling.battery, labelling.profile, log.recording
+    flown = recorded.header.setup if recorded else Setup(profile=profile)
     battery = replace(battery, min_cell_v=battery.min_cell_v or flown.min_cell_v)
-    setup = setup_of(battery, profile, flown.mission, flown.alarms)
+    rules = aircraft or flown
+    setup = setup_of(battery, profile, rules.mission, rules.alarms)
     summary = replay(log, profile, setup.new_engine(), *hearing(profile))
-    limits = Thresholds.of(setup)
-    return Flight(name, log.format_name, log.started_at, profile, limits, summary, log.assumptions)
+    doubt = labelling.doubt
+    if (
+        doubt
+        and doubt.warning
+        and not doubt.is_gross
+        and any(u.follows_pause for u in summary.uses)
+    ):
+        summary.warnings.remove(doubt.warning)  # no one pack could fit a log of several
+        doubt = None
+    profile_name = battery.profile and Path(battery.profile).stem
+    return Flight(
+        name=name,
+        format_name=log.format_name,
+        started_at=_start_of(recorded) if recorded else log.started_at,
+        profile=profile,
+        limits=Thresholds.of(setup),
+        summary=summary,
+        assumptions=log.assumptions,
+        pack=(recorded.header.pack_name if recorded else None) or battery.name or profile_name,
+        aircraft=", ".join(filter(None, [aircraft.name if aircraft else None, log.aircraft]))
+        or None,
+        guesses=labelling.guesses,
+        doubt=doubt,
+    )
+
+
+def _as_flown(recording: AsFlown, summary: Summary) -> Flight:
+    setup = recording.header.setup
+    return Flight(
+        name=recording.name,
+        format_name=RecordedRows.format_name,
+        started_at=_start_of(recording),
+        profile=setup.profile,
+        limits=Thresholds.of(setup),
+        summary=summary,
+        assumptions=["the flight's own settings and saved state"],
+        pack=recording.header.pack_name,
+    )
+
+
+def _start_of(recording: Recording) -> datetime | None:
+    """By the aircraft's computer, whose clock may never have been set."""
+    with suppress(ValueError, OverflowError, OSError):
+        return date_of(datetime.fromisoformat(recording.header.wall_clock).timestamp())
+    return None

@@ -13,7 +13,7 @@ from hybat.errors import InputError
 from hybat.logs.choices import Choices
 from hybat.logs.log import Log, open_log
 from hybat.logs.source import Stated
-from hybat.storage.battery_table import Battery, resolve_profile
+from hybat.storage.battery_table import Battery, as_rated, resolve_profile
 
 _OTHER_PACK_V = 0.25  # above a full cell: more than LiHV is above LiPo
 _OVERCHARGE_V = 0.07
@@ -36,6 +36,96 @@ class LabelledLog(NamedTuple):
     profile: Profile
 
 
+class LabelDoubt(NamedTuple):
+    """Why the label or the readings seem wrong. `is_gross` where that may feign a pack's fault."""
+
+    text: str
+    is_gross: bool
+    warning: str | None = None  # the one that the log was given for it
+
+
+class Labelling:
+    """What `battery` leaves out is taken from the log, whose assumptions and warnings say so.
+
+    One of many logs may be of another pack than `battery`, and then goes by its own label.
+    `guesses` name the parts of the label that neither the user nor the log has stated.
+    """
+
+    def __init__(self, log: Log, battery: Battery, is_one_of_many: bool = False) -> None:
+        self.log, self.battery = log, battery
+        self.guesses: list[str] = []
+        self.doubt: LabelDoubt | None = None
+        profile = resolve_profile(battery) if battery.profile else None
+        given = profile or battery
+        if given.cells and _has_more_cells(log, given.cells):
+            log.leave_out_cells(given.cells)
+        if is_one_of_many and given.cells and _is_other_pack(log, given.cells, given.chemistry):
+            log.assumptions.append(f"this is not the pack of {given.cells} cells that was given")
+            profile = None
+            self.battery = Battery(filter=battery.filter, initial_soc=battery.initial_soc)
+        if is_one_of_many and not profile:
+            self._guess_the_cells()
+        flown, battery = log.recording and log.recording.header.setup.profile, self.battery
+        if flown and not (profile or battery.chemistry or battery.cells or battery.capacity_ah):
+            self.profile: Profile = as_rated(flown, battery)
+            return
+        if profile is None:
+            chemistry = battery.chemistry or (flown.chemistry if flown else None)
+            self.battery = self._completed(replace(battery, chemistry=chemistry))
+        self.profile = profile or resolve_profile(self.battery)
+        self._check_against_the_log()
+
+    def _guess_the_cells(self) -> None:
+        """No flag can name every pack of a folder."""
+        log, counts = self.log, likely_cells(self.log.highest_v)
+        if len(counts) == 1 and not (self.battery.cells or log.label.cells):
+            origin = f"the highest voltage, {log.highest_v:.1f} V"
+            log.label = log.label._replace(cells=Stated(counts[0], origin))
+            self.guesses.append(f"{counts[0]} cells")
+
+    def _completed(self, battery: Battery) -> Battery:
+        log, stated_ah = self.log, self.log.label.capacity_ah
+        cells = battery.cells or _taken(log, log.label.cells, "cells")
+        capacity_ah = battery.capacity_ah or _taken(log, stated_ah, "Ah")
+        if not (cells and capacity_ah):
+            flags = [_cells_hint(log)] * (not cells) + ["--capacity-ah"] * (not capacity_ah)
+            pack = f"the capacity of its {cells}S pack" if cells else "what its pack is"
+            raise UnlabelledError(
+                f"{log.name} does not say {pack}. Give --profile, or {' and '.join(flags)}",
+                ("cells",) * (not cells) + ("capacity_ah",) * (not capacity_ah),
+            )
+        if not battery.capacity_ah and stated_ah and stated_ah.is_factory_default:
+            self.guesses.append(f"{capacity_ah:g} Ah")
+        chemistry = battery.chemistry
+        if chemistry is None:
+            chemistry = likely_chemistry(log.highest_v / cells, log.measures_cells)
+            self.guesses.append(chemistry)
+            log.warnings.append(
+                f"the chemistry is taken to be {chemistry}; for any other the charge is wrong, "
+                "so give --chemistry"
+            )
+        return replace(battery, chemistry=chemistry, cells=cells, capacity_ah=capacity_ah)
+
+    def _check_against_the_log(self) -> None:
+        log, profile = self.log, self.profile
+        _remark_on_mismatch(log, profile)
+        misfit = find_misfit(log.course, profile, log.time_unit)
+        kind = misfit.causes[0].kind if misfit and misfit.causes else None
+        if kind == "load":
+            log.take_current_as_load()
+            log.warnings.append(
+                "by how the voltage moves, the current is the load's and includes the generator's; "
+                "that was taken off here, but check where the sensor sits"
+            )
+        elif misfit:
+            log.warnings.append(str(misfit))
+            is_gross = kind in ("sign", "time", "cells", "chemistry")
+            self.doubt = LabelDoubt(misfit.advice, is_gross, str(misfit))
+        if not self.doubt and (state := _impossible_state(log.highest_v / profile.cells, profile)):
+            advice = f"its cells would be {state}; check --chemistry and {_cells_hint(log)}"
+            self.doubt = LabelDoubt(advice, is_gross=True)
+
+
 def open_labelled(
     path: Path,
     choices: Choices,
@@ -43,53 +133,10 @@ def open_labelled(
     name: str | None = None,
     is_one_of_many: bool = False,
 ) -> LabelledLog:
-    """What `battery` leaves out is taken from the log, whose assumptions and warnings say so.
-
-    One of many logs may be of another pack than `battery`, and then goes by its own label.
-    """
-    profile = resolve_profile(battery) if battery.profile else None
-    log = open_log(path, choices, name)
-    given = profile or battery
-    if given.cells and _has_more_cells(log, given.cells):
-        log.leave_out_cells(given.cells)
-    if is_one_of_many and given.cells and _is_other_pack(log, given.cells, given.chemistry):
-        log.assumptions.append(f"this is not the pack of {given.cells} cells that was given")
-        profile, battery = None, Battery(filter=battery.filter, initial_soc=battery.initial_soc)
-    counts = likely_cells(log.highest_v)
-    if is_one_of_many and len(counts) == 1 and not (profile or battery.cells or log.label.cells):
-        origin = f"the highest voltage, {log.highest_v:.1f} V"  # no flag can name every pack
-        log.label = log.label._replace(cells=Stated(counts[0], origin))
-    if profile is None and log.recording:
-        flown = log.recording.header.setup.profile
-        if not (battery.chemistry or battery.cells or battery.capacity_ah):
-            return LabelledLog(log, battery, flown)
-        battery = replace(battery, chemistry=battery.chemistry or flown.chemistry)
-    if profile is None:
-        battery = _completed(battery, log)
-        profile = resolve_profile(battery)
-    _remark_on_mismatch(log, profile)
-    _remark_on_misfit(log, profile)
-    return LabelledLog(log, battery, profile)
-
-
-def _completed(battery: Battery, log: Log) -> Battery:
-    cells = battery.cells or _taken(log, log.label.cells, "cells")
-    capacity_ah = battery.capacity_ah or _taken(log, log.label.capacity_ah, "Ah")
-    if not (cells and capacity_ah):
-        flags = [_cells_hint(log)] * (not cells) + ["--capacity-ah"] * (not capacity_ah)
-        pack = f"the capacity of its {cells}S pack" if cells else "what its pack is"
-        raise UnlabelledError(
-            f"{log.name} does not say {pack}. Give --profile, or {' and '.join(flags)}",
-            ("cells",) * (not cells) + ("capacity_ah",) * (not capacity_ah),
-        )
-    chemistry = battery.chemistry
-    if chemistry is None:
-        chemistry = likely_chemistry(log.highest_v / cells, log.measures_cells)
-        log.warnings.append(
-            f"the chemistry is taken to be {chemistry}; for any other the charge is wrong, "
-            "so give --chemistry"
-        )
-    return replace(battery, chemistry=chemistry, cells=cells, capacity_ah=capacity_ah)
+    if battery.profile:
+        resolve_profile(battery)  # so that a bad one fails before a long log is read
+    labelling = Labelling(open_log(path, choices, name), battery, is_one_of_many)
+    return LabelledLog(labelling.log, labelling.battery, labelling.profile)
 
 
 def _taken(log: Log, stated: Stated[T] | None, unit: str) -> T | None:
@@ -130,18 +177,6 @@ def _impossible_state(highest_cell_v: float, profile: Profile) -> str | None:
     if highest_cell_v > full_cell_v(profile) + _OVERCHARGE_V:
         return f"overcharged, at {highest_cell_v:.2f} V each"
     return "empty throughout" if highest_cell_v < profile.cell.ocv_v(_NEARLY_EMPTY_SOC) else None
-
-
-def _remark_on_misfit(log: Log, profile: Profile) -> None:
-    misfit = find_misfit(log.course, profile, log.time_unit)
-    if misfit and misfit.causes and misfit.causes[0].kind == "load":
-        log.take_current_as_load()
-        log.warnings.append(
-            "by how the voltage moves, the current is the load's and includes the generator's; "
-            "that was taken off here, but check where the sensor sits"
-        )
-    elif misfit:
-        log.warnings.append(str(misfit))
 
 
 def _remark_on_mismatch(log: Log, profile: Profile) -> None:

@@ -52,13 +52,16 @@ class Misfit(NamedTuple):
     error_v: float
     causes: list[Cause]  # likeliest first
 
-    def __str__(self) -> str:
-        advice = "; or ".join(cause.advice for cause in self.causes[:2]) or (
+    @property
+    def advice(self) -> str:
+        return "; or ".join(cause.advice for cause in self.causes[:2]) or (
             "check the cell count, the chemistry, the profile, the units and the sensors"
         )
+
+    def __str__(self) -> str:
         return (
             f"the model does not fit this log, by {1000 * self.error_v:.0f} mV a cell at best, "
-            f"so the charge is not to be trusted: {advice}"
+            f"so the charge is not to be trusted: {self.advice}"
         )
 
 

@@ -14,6 +14,14 @@ class Moment(NamedTuple):
     peaks: tuple[Sample, ...] = ()  # the extreme ones among its samples
 
     @property
+    def position_deg(self) -> tuple[float, float] | None:
+        """Latitude and longitude. A receiver with no fix gives zeros."""
+        now, position = self.snapshot, self.row.position_deg
+        if now.latitude_deg is not None and now.longitude_deg is not None:
+            position = now.latitude_deg, now.longitude_deg
+        return position if position and any(position) else None
+
+    @property
     def is_flying(self) -> bool | None:
         """In the air where the log says so, and else armed."""
         if self.row.is_in_air is not None:

@@ -11,12 +11,15 @@ from hybat.analysis.extremes import Extremes, peaks_among
 from hybat.analysis.findings import Findings
 from hybat.analysis.health import Health
 from hybat.analysis.moment import Moment
+from hybat.analysis.uses import Use, Uses
 from hybat.battery.profile import Profile
 from hybat.engine import Engine
 from hybat.errors import InputError
+from hybat.estimation.wear import PackUse
 from hybat.logs.log import Log
 from hybat.logs.row import Row
 from hybat.mission.alarms import Event, alarm_events
+from hybat.packs.evidence import PackLabel
 from hybat.sample import Sample
 from hybat.sensing.block import BREAK_S
 from hybat.snapshot import Snapshot
@@ -59,6 +62,7 @@ class Summary:
     doubts: dict[str, float]  # each text, and when it was first said
     error: SocError | None
     warnings: list[str]
+    uses: list[Use]  # one, unless the pack was swapped or charged
 
     @property
     def raised(self) -> list[TimedEvent]:
@@ -74,7 +78,9 @@ class Summary:
 
 def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> Summary:
     """`engine` is a new one for `profile`. The listeners hear of every snapshot."""
-    tally = _Tally(profile, listeners)
+    tally = _Tally(
+        profile, listeners, Uses(PackLabel.of(profile, engine.preflight.min_cell_v), engine.flights)
+    )
     for row in log:
         tally.add_row(row)
         for snapshot in engine.feed(row.sample):
@@ -91,7 +97,13 @@ def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> 
 
 def replay_as_flown(recording: AsFlown, *listeners: Listener) -> Summary:
     """Nothing is repaired, so that the snapshots are those that were published."""
-    tally = _Tally(recording.header.setup.profile, listeners)
+    setup = recording.header.setup
+
+    def learned() -> list[PackUse]:
+        return [use for engine in recording.engines for use in engine.flights()]
+
+    uses = Uses(PackLabel.of(setup.profile, setup.min_cell_v), learned)
+    tally = _Tally(setup.profile, listeners, uses)
     for sample, snapshots in recording.replay():
         if sample:
             tally.add_row(Row(sample))
@@ -122,8 +134,8 @@ class _ErrorSums:
 
 
 class _Tally:
-    def __init__(self, profile: Profile, listeners: tuple[Listener, ...]) -> None:
-        self._profile, self._listeners = profile, listeners
+    def __init__(self, profile: Profile, listeners: tuple[Listener, ...], uses: Uses) -> None:
+        self._profile, self._listeners, self._uses = profile, listeners, uses
         self._moment: Moment | None = None
         self._recent: deque[Row] = deque(maxlen=2)  # a snapshot ends at one of these
         self._unplaced: list[Sample] = []
@@ -138,9 +150,11 @@ class _Tally:
         if (findings := self._findings) is None:
             raise InputError(f"{name} gave no estimate: {'; '.join(warnings)}")
         capacity_ah = self._profile.capacity_ah
-        if net_ah and abs(net_ah) > _OVERDRAWN * capacity_ah:
+        uses = self._uses.all()
+        most_ah = max(abs(use.evidence.net_ah or 0.0) for use in uses)
+        if net_ah and most_ah > _OVERDRAWN * capacity_ah:
             self._warnings.append(
-                f"{abs(net_ah):.3g} Ah is more than a pack of {capacity_ah:g} Ah holds; "
+                f"{most_ah:.3g} Ah is more than a pack of {capacity_ah:g} Ah holds; "
                 "check the capacity, and the units of current and time"
             )
         return Summary(
@@ -158,6 +172,7 @@ class _Tally:
             doubts=dict(self._doubts.values()),
             error=(self._settled if self._settled.count else self._early).result(),
             warnings=warnings + self._warnings,
+            uses=uses,
         )
 
     def add_row(self, row: Row) -> None:
@@ -175,6 +190,7 @@ class _Tally:
         self._moment = moment
         for listener in self._listeners:
             listener(moment)
+        self._uses.add(moment)
         alarms = before.snapshot.alarms if before else ()
         for event in alarm_events(snapshot.time_s, alarms, snapshot.alarms):
             self._events.append(TimedEvent(moment.elapsed_s, event, moment.is_flying))

@@ -6,16 +6,20 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hybat.analysis.aircraft import AircraftSettings
 from hybat.analysis.flight import Flight, replay_file
 from hybat.analysis.labelling import UnlabelledError
-from hybat.analysis.trend import Trend, trend_of
+from hybat.analysis.names import natural_order, short_names
+from hybat.analysis.pack_season import PackSeason
 from hybat.errors import AbortedError, InputError
 from hybat.logs.choices import Choices
 from hybat.logs.recording import run_of
 from hybat.logs.source import NotALogError
+from hybat.packs.concerns import GRADES
 from hybat.storage.battery_table import Battery, resolve_profile
 from hybat.storage.recording_format import SUFFIX
 
@@ -41,47 +45,40 @@ class Season:
             flights.sort(key=lambda flight: str(flight.started_at))
         return cls(flights, [result for result in results if isinstance(result, Failure)])
 
-    @property
-    def packs(self) -> list["Season"]:
-        """The flights of each label, the most flown first."""
-        groups: dict[object, list[Flight]] = {}
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """Each log's, with as much of its path as tells it from the others."""
+        return short_names([flight.name for flight in self.flights])
+
+    @cached_property
+    def packs(self) -> list["PackSeason"]:
+        """The flights of each name and label, the most flown first."""
+        groups: dict[object, list[Flight | Failure]] = {}
         for flight in self.flights:
             pack = flight.profile
-            key = pack.chemistry, pack.cells, pack.label_ah, bool(pack.fit)
+            # A guess of the chemistry follows the starting charge, so it does not part two logs.
+            chemistry = None if pack.chemistry in flight.guesses else pack.chemistry
+            key = flight.pack, chemistry, pack.cells, pack.label_ah, bool(pack.fit)
             groups.setdefault(key, []).append(flight)
-        return [Season.of([*group]) for group in sorted(groups.values(), key=len, reverse=True)]
-
-    @property
-    def is_one_pack(self) -> bool:
-        return len(self.packs) == 1
-
-    def trend(self, figure: str) -> Trend | None:
-        return trend_of(self.health(figure)) if self.is_one_pack else None
+        ordered = sorted(groups.values(), key=len, reverse=True)
+        return [PackSeason(Season.of(group).flights, self.names) for group in ordered]
 
     def as_json(self) -> dict[str, Any]:
+        trends = self.packs[0].trends_as_json()
         return {
             "flights": [{"log": flight.name, **flight.as_json()} for flight in self.flights],
             "failed": [
                 {"log": name, "error": reason} | ({"lacks": lacks} if lacks else {})
                 for name, reason, lacks in self.failures
             ],
-            "trend": self._trends_as_json(),
-            "packs": [
-                {
-                    "pack": pack.flights[0].label,
-                    "logs": [flight.name for flight in pack.flights],
-                    "trend": pack._trends_as_json(),
-                }
-                for pack in self.packs
-            ],
+            "trend": trends if len(self.packs) == 1 else dict.fromkeys(trends),
+            "packs": [pack.as_json() for pack in self.packs],
+            "verdict": self.worst_pack.fitness.as_json(),
         }
 
-    def _trends_as_json(self) -> dict[str, Any]:
-        trends = {figure: self.trend(figure) for figure in ("capacity_share", "resistance_share")}
-        return {figure: trend and trend._asdict() for figure, trend in trends.items()}
-
-    def health(self, figure: str) -> list[float | None]:
-        return [getattr(flight.summary.health, figure) for flight in self.flights]
+    @property
+    def worst_pack(self) -> "PackSeason":
+        return min(self.packs, key=lambda pack: list(GRADES).index(pack.fitness.grade))
 
 
 class Job(NamedTuple):
@@ -94,7 +91,11 @@ def find_jobs(paths: Sequence[Path], is_left_out: Callable[[Path], bool]) -> lis
 
 
 def replay_season(
-    jobs: list[Job], choices: Choices, battery: Battery, follow: Callable[[Iterable[object]], None]
+    jobs: list[Job],
+    choices: Choices,
+    battery: Battery,
+    follow: Callable[[Iterable[object]], None],
+    aircraft: AircraftSettings | None = None,
 ) -> Season:
     """`follow` is given an item as each job ends. Raises InputError if no log can be replayed."""
     if battery.profile:
@@ -103,7 +104,7 @@ def replay_season(
     # Ctrl-C ends a worker at once, and without a traceback.
     pool = ProcessPoolExecutor(workers, None, signal.signal, (signal.SIGINT, signal.SIG_DFL))
     try:
-        futures = [pool.submit(_replay, choices, battery, job) for job in jobs]
+        futures = [pool.submit(_replay, choices, battery, aircraft, job) for job in jobs]
         follow(as_completed(futures))
         season = Season.of([result for future in futures if (result := future.result())])
     except BrokenProcessPool as error:
@@ -116,12 +117,18 @@ def replay_season(
     return season
 
 
+def _in_order(paths: list[Path]) -> list[Path]:
+    """As given, unless a shell has sorted them by their letters, which puts 10 before 2."""
+    names = list(map(str, paths))
+    return sorted(paths, key=natural_order) if names == sorted(names) else paths
+
+
 def _jobs(paths: Sequence[Path]) -> Iterator[Job]:
-    for path in dict.fromkeys(paths):
+    for path in _in_order(list(dict.fromkeys(paths))):
         if not path.is_dir():
             yield Job(path, True)
             continue
-        for file in sorted(path.rglob("*")):
+        for file in sorted(path.rglob("*"), key=natural_order):
             is_hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
             if file.is_file() and not is_hidden:
                 yield Job(file, file.name.lower().endswith(_LOG_SUFFIXES))
@@ -136,9 +143,11 @@ def _one_a_run(jobs: Iterable[Job]) -> list[Job]:
     return list(first.values())
 
 
-def _replay(choices: Choices, battery: Battery, job: Job) -> Flight | Failure | None:
+def _replay(
+    choices: Choices, battery: Battery, aircraft: AircraftSettings | None, job: Job
+) -> Flight | Failure | None:
     try:
-        return replay_file(job.path, choices, battery, is_one_of_many=True)
+        return replay_file(job.path, choices, battery, is_one_of_many=True, aircraft=aircraft)
     except UnlabelledError as error:
         return Failure(str(job.path), str(error), error.lacks)
     except InputError as error:

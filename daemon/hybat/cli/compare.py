@@ -11,7 +11,7 @@ from hybat.analysis.comparison import run_trial
 from hybat.analysis.labelling import open_labelled
 from hybat.cli.log_options import log_choices
 from hybat.cli.options import FILE, FRACTION, Number, choice_of, json_option, pack_label
-from hybat.cli.printing import print_columns, print_json, print_table, print_warnings
+from hybat.cli.printing import print_columns, print_json, print_lead, print_table, print_warnings
 from hybat.cli.report_option import refuse_clashes, report_option
 from hybat.estimation.filters import FILTER_NAMES, FilterName
 from hybat.logs.choices import Choices
@@ -73,6 +73,7 @@ def command(
 
 
 def _print(comparison: Comparison, report: Path | None) -> None:
+    print_lead(comparison.choice.lead)
     print_table([("Log", comparison.describe_log()), ("Pack", describe_pack(comparison.profile))])
     print_table(("Assumed", assumption) for assumption in comparison.log.assumptions)
     print_table([("Report", click.format_filename(report))] if report else [])

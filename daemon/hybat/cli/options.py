@@ -66,6 +66,9 @@ config_option = click.option(
     show_default=True,
     help="`hybat init` writes one.",
 )
+full_cell_option = click.option(
+    "--full-cell-v", type=Number(3, 4.6), help="Of a full cell, if not the chemistry's usual one."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 

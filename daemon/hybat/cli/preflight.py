@@ -17,6 +17,7 @@ from hybat.cli.routine import (
     yes_option,
 )
 from hybat.errors import InputError
+from hybat.report.no_go import what_to_do
 from hybat.report.page import write_report
 from hybat.report.preflight import preflight_report
 from hybat.report.verdict import check_rows, headline, stage_rows
@@ -74,13 +75,23 @@ def command(
     if as_json:
         print_json(verdict.as_dict())
     else:
-        click.echo(f"{status.pack}, {status.profile or 'built-in curves, so margins are wide'}")
-        for rows in stage_rows(verdict), check_rows(verdict):
-            if len(rows) > 1:
-                click.echo()
-                print_columns(rows)
-        click.echo(f"\n{headline(verdict)}")
+        _print(status)
     click.get_current_context().exit(0 if verdict.go else 1)
+
+
+def _print(status: Status) -> None:
+    verdict = status.verdict
+    click.echo(f"{status.pack}, {status.profile or 'built-in curves, so margins are wide'}")
+    for rows in stage_rows(verdict), check_rows(verdict):
+        if len(rows) > 1:
+            click.echo()
+            print_columns(rows)
+    click.echo()
+    for warning in verdict.warnings:
+        click.echo(f"Warning: {warning}")
+    for advice in what_to_do(verdict):
+        click.echo(f"To do: {advice}")
+    click.echo(headline(verdict))
 
 
 def _has_settled(status: Status) -> bool:

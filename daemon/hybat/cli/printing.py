@@ -2,13 +2,32 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import click
+
+if TYPE_CHECKING:
+    from hybat.report.content import Lead
+
+_COLOURS = {"good": "green", "warning": "yellow", "critical": "red"}
 
 
 def print_table(rows: Iterable[tuple[str, str]]) -> None:
     for label, text in rows:
         click.echo(f"{label:<14}{text}")
+
+
+def print_lead(lead: "Lead") -> None:
+    """The verdict that comes first. Its colour shows only on a terminal."""
+    title = click.style(lead.title, fg=_COLOURS.get(lead.level), bold=True)
+    rows = (
+        ("Verdict", title),
+        ("Because", lead.reason),
+        ("Next", lead.advice),
+        ("Limits", lead.uncertainty),
+    )
+    print_table((label, click.format_filename(text)) for label, text in rows if text)
+    click.echo()
 
 
 def print_columns(rows: Sequence[Sequence[str]]) -> None:

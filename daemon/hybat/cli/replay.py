@@ -9,13 +9,22 @@ import click
 from hybat.analysis.flight import replay_file
 from hybat.analysis.moment import Moment
 from hybat.cli.log_options import log_choices
-from hybat.cli.options import FILE, FRACTION, Number, choice_of, json_option, pack_label
-from hybat.cli.printing import print_json, print_table, print_warnings
+from hybat.cli.options import (
+    FILE,
+    FRACTION,
+    Number,
+    choice_of,
+    full_cell_option,
+    json_option,
+    pack_label,
+)
+from hybat.cli.printing import print_json, print_lead, print_table, print_warnings
 from hybat.cli.report_option import refuse_clashes, report_option
 from hybat.estimation.filters import FilterName
 from hybat.logs.choices import Choices
 from hybat.report.flight import flight_report
 from hybat.report.flight_rows import flight_rows
+from hybat.report.flight_verdict import flight_lead
 from hybat.report.page import write_report
 from hybat.storage.battery_table import Battery
 from hybat.storage.files import write_atomically
@@ -25,6 +34,12 @@ from hybat.storage.files import write_atomically
 @click.argument("logs", metavar="LOG...", type=click.Path(path_type=Path), nargs=-1, required=True)
 @click.option("--profile", metavar="FILE", help="From `hybat fit`; replaces the next three.")
 @pack_label(required=False)
+@click.option(
+    *("--config", "config_path"),
+    type=FILE,
+    help="The aircraft's, for its pack, loads and limits. The other options outrank it.",
+)
+@full_cell_option
 @click.option("--initial-soc", type=FRACTION, help="A hint, which the voltage may overrule.")
 @click.option("--min-cell-v", type=Number(1, 4), help="Cut-off of one cell.")
 @click.option(
@@ -39,6 +54,7 @@ from hybat.storage.files import write_atomically
 @json_option
 def command(
     logs: tuple[Path, ...],
+    config_path: Path | None,
     choices: Choices,
     out: Path | None,
     report: Path | None,
@@ -50,23 +66,28 @@ def command(
     Reads ArduPilot .bin and .log, MAVLink .tlog, PX4 .ulg, tables as text or .xlsx, and hybat's
     own recordings. With no other option, a recording gives what was published in flight.
     """
-    battery = Battery(**settings)
-    refuse_clashes(out, report, [*logs, Path(battery.profile or logs[0])])
+    battery, aircraft = Battery(**settings), None
+    if config_path:
+        from hybat.cli.replay_config import settings_in  # the daemon's modules are slow to load
+
+        battery, aircraft = settings_in(config_path, battery)
+    refuse_clashes(out, report, [*logs, Path(battery.profile or logs[0]), config_path or logs[0]])
     if len(logs) > 1 or logs[0].is_dir():
         from hybat.cli.replay_many import replay_many  # one log needs no pool and no progress bar
 
-        replay_many(logs, choices, battery, out, report, as_json)
+        replay_many(logs, choices, battery, aircraft, out, report, as_json)
         return
 
     moments: list[Moment] = []
     with write_atomically(out) if out else nullcontext() as table:
         listeners = [moments.append] if report else []
-        flight = replay_file(logs[0], choices, battery, *listeners, table=table)
+        flight = replay_file(logs[0], choices, battery, *listeners, table=table, aircraft=aircraft)
     if report:
         write_report(flight_report(flight, moments), report)
     if as_json:
         print_json(flight.as_json())
     else:
+        print_lead(flight_lead(flight))
         print_table(flight_rows(flight))
         print_table([("Report", click.format_filename(report))] if report else [])
         print_warnings(flight.summary.warnings)

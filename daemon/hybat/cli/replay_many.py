@@ -8,12 +8,13 @@ import click
 from rich.console import Console
 from rich.progress import track
 
+from hybat.analysis.aircraft import AircraftSettings
 from hybat.analysis.season import Season, find_jobs, replay_season
-from hybat.cli.printing import print_columns, print_json, print_warnings
+from hybat.cli.printing import print_columns, print_json, print_lead, print_warnings
 from hybat.cli.report_option import refuse_clashes
 from hybat.logs.choices import Choices
 from hybat.report.page import write_report
-from hybat.report.season import HEADER, season_report, season_rows, trend_answers
+from hybat.report.season import flights_table, pack_lead, season_report, trend_answers
 from hybat.report.season_csv import is_earlier_output, write_season_csv
 from hybat.report.text import describe_pack
 from hybat.storage.battery_table import Battery
@@ -24,6 +25,7 @@ def replay_many(
     paths: Sequence[Path],
     choices: Choices,
     battery: Battery,
+    aircraft: AircraftSettings | None,
     out: Path | None,
     report: Path | None,
     as_json: bool,
@@ -33,7 +35,7 @@ def replay_many(
         require_writable(out)
     jobs = find_jobs(paths, is_earlier_output)
     refuse_clashes(out, report, [job.path for job in jobs])
-    season = replay_season(jobs, choices, battery, partial(_show_progress, len(jobs)))
+    season = replay_season(jobs, choices, battery, partial(_show_progress, len(jobs)), aircraft)
     if out:
         write_season_csv(season, out)
     if report:
@@ -49,13 +51,15 @@ def replay_many(
 
 def _print(season: Season) -> None:
     for pack in season.packs:
-        click.echo(describe_pack(pack.flights[0].profile))
-        print_columns([HEADER, *([*map(click.format_filename, row)] for row in season_rows(pack))])
-        for verdict in trend_answers(pack) if len(pack.flights) > 1 else []:
-            click.echo(f"{verdict.label}: {verdict.figure}. {verdict.text}")
+        first, table = pack.flights[0], flights_table(pack)
+        click.echo(click.format_filename(describe_pack(first.profile, first.pack)))
+        print_lead(pack_lead(pack))
+        print_columns([table.header, *([*map(click.format_filename, row)] for row in table.rows)])
+        for answer in trend_answers(pack) if len(pack.flights) > 1 else []:
+            click.echo(f"{answer.label}: {answer.figure}. {answer.text}")
         click.echo()
     for flight in season.flights:
-        name = click.format_filename(flight.file_name)
+        name = click.format_filename(season.names[flight.name])
         for assumption in flight.assumptions:
             click.echo(f"Assumed: {name}: {assumption}", err=True)
         print_warnings(f"{name}: {warning}" for warning in flight.summary.warnings)

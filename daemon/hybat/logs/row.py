@@ -24,3 +24,4 @@ class Row(NamedTuple):
     is_armed: bool | None = None
     is_in_air: bool | None = None
     monitor: Monitor = Monitor()
+    position_deg: tuple[float, float] | None = None  # latitude and longitude, of a table

@@ -1,5 +1,6 @@
 """One discharge, from where the pack last stood full to where it gave out, if it did."""
 
+import itertools
 import math
 
 from msgspec import Struct
@@ -13,6 +14,9 @@ from hybat.snapshot import Snapshot
 # A plunge: the lowest cell falls by this much within so much charge, and to near the cut-off.
 _PLUNGE_V, _PLUNGE_SOC, _NEAR_CUT_OFF_V = 0.25, 0.04, 0.3
 _MARKS_A_PLUNGE = 4
+# Without cell voltages: what the total loses beyond its earlier rate within the last two marks,
+# and the least share of that in each of them.
+_HIDDEN_PLUNGE_V, _STEEPENING_SHARE = 0.9, 0.15
 _STEADY_LOAD = 1.25  # a load that has grown by more than this explains a fall
 _LEAST_SNAPSHOTS = 2  # one alone may be a glitch
 _UNUSED_SOC = 0.02  # a pack that has given less than this has not begun its discharge
@@ -47,7 +51,9 @@ class Discharge(Struct):
             self.drawn_ah, self.marks = 0.0, []
         self.deepest_ah = max(self.deepest_ah, self.drawn_ah)
 
-    def watch(self, now: Snapshot, cell_v: float, at_s: float, label: PackLabel) -> None:
+    def watch(
+        self, now: Snapshot, cell_v: float, cell_ohm: float, at_s: float, label: PackLabel
+    ) -> None:
         """Takes each snapshot under load, with its lowest cell's voltage."""
         mark = _Mark(self.drawn_ah, cell_v, now.current_a or 0.0)
         spacing_ah = _PLUNGE_SOC / _MARKS_A_PLUNGE * label.capacity_ah
@@ -57,6 +63,7 @@ class Discharge(Struct):
             then.cell_v - cell_v > _PLUNGE_V and mark.current_a < _STEADY_LOAD * then.current_a
             for then in self.marks
         )
+        is_plunge |= not now.cell_voltages_v and self._hides_a_plunge(mark, cell_ohm, label.cells)
         is_low = is_plunge or cell_v < label.min_cell_v
         self.low_snapshots = self.low_snapshots + 1 if is_low else 0
         if self.low_snapshots < _LEAST_SNAPSHOTS or self.drawn_ah <= 0:
@@ -65,6 +72,24 @@ class Discharge(Struct):
         if self.exhaustion is None or self.drawn_ah > self.exhaustion.drawn_ah:
             has_plunged = is_plunge or bool(self.exhaustion and self.exhaustion.is_plunge)
             self.exhaustion = self._exhaustion(now, at_s, has_plunged, label)
+
+    def _hides_a_plunge(self, now: _Mark, cell_ohm: float, cells: int) -> bool:
+        """One cell's, in a total that stays far above the cut-off.
+
+        It shows as a fall that steepens from mark to mark at a steady load. A load's own sag
+        flattens instead, and a sensor's fault is a single step.
+        """
+        marks = [*(mark for mark in self.marks if mark is not now), now][-_MARKS_A_PLUNGE - 1 :]
+        currents_a = [mark.current_a for mark in marks]
+        if len(marks) <= _MARKS_A_PLUNGE or max(currents_a) > _STEADY_LOAD**2 * min(currents_a):
+            return False
+        totals_v = [cells * (mark.cell_v + cell_ohm * mark.current_a) for mark in marks]
+        first_v, _, before_v, last_v = (a - b for a, b in itertools.pairwise(totals_v))
+        beyond_v = before_v - first_v, last_v - first_v
+        return (
+            min(beyond_v) > _STEEPENING_SHARE * _HIDDEN_PLUNGE_V
+            and sum(beyond_v) > _HIDDEN_PLUNGE_V
+        )
 
     def _exhaustion(
         self, now: Snapshot, at_s: float, is_plunge: bool, label: PackLabel

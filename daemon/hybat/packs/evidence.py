@@ -28,12 +28,14 @@ class PackLabel(Struct, frozen=True):
     cells: int
     capacity_ah: float
     min_cell_v: float
+    resistance_ohm: float | None = None  # of its own profile, if it has one
 
     @classmethod
     def of(cls, profile: Profile, min_cell_v: float | None = None) -> "PackLabel":
         """`min_cell_v` is the cut-off, by default the chemistry's."""
         min_cell_v = min_cell_v or CHEMISTRIES[profile.chemistry].min_cell_v
-        return cls(profile.chemistry, profile.cells, profile.label_ah, min_cell_v)
+        own_ohm = profile.resistance_ohm if profile.fit else None
+        return cls(profile.chemistry, profile.cells, profile.label_ah, min_cell_v, own_ohm)
 
 
 class StepResistance(Struct, frozen=True, kw_only=True, omit_defaults=True):

@@ -74,7 +74,9 @@ class FlightTally(Struct):
                 cell_v = min(now.cell_voltages_v or [now.voltage_v / self.label.cells])
                 self.lowest_cell_v = _extreme(min, self.lowest_cell_v, cell_v, dip_v)
                 if now.current_a is not None:
-                    self.discharge.watch(now, cell_v, self.duration_s, self.label)
+                    resistance = self.steps.resistance()
+                    cell_ohm = resistance.ohm / self.label.cells if resistance else 0.0
+                    self.discharge.watch(now, cell_v, cell_ohm, self.duration_s, self.label)
 
     def evidence(self, use: PackUse | None = None) -> Evidence:
         """As of now. `use` is what the present engine has learned in this flight."""

@@ -64,6 +64,14 @@ class Trend(NamedTuple):
         spread = math.exp(BAND_SIGMAS * self.log_sigma)
         return self.ratio / spread, self.ratio * spread
 
+    @property
+    def change_text(self) -> str:
+        return f"{_signed_percent(self.ratio)} %"
+
+    @property
+    def band_text(self) -> str:
+        return "between {} and {} %".format(*map(_signed_percent, self.band))
+
 
 def trend_of(measurements: Sequence[Measurement], drift_log_sigma: float = 0.0) -> Trend | None:
     """None for too few. `drift_log_sigma` is a slow error that more flights do not average out."""
@@ -92,6 +100,15 @@ def trend_of(measurements: Sequence[Measurement], drift_log_sigma: float = 0.0) 
         fitted_log_sigma=np.sqrt(np.einsum("fi,ij,fj->f", line, of_line, line)),
         log_sigma=min(math.sqrt(change @ of_line @ change + drift_log_sigma**2), 10.0),
     )
+
+
+def describe_change(trend: Trend) -> str:
+    """Such as "+12 % (between −3 and +29 %)"."""
+    return f"{trend.change_text} ({trend.band_text})"
+
+
+def _signed_percent(ratio: float) -> str:
+    return f"{round(100 * (ratio - 1)):+d}".replace("-", "−")
 
 
 def _exp(logs: Array) -> Array:

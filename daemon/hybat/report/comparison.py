@@ -9,10 +9,10 @@ from hybat.analysis.comparison import Track, Trial
 from hybat.analysis.replay import SETTLE_S
 from hybat.arrays import Array
 from hybat.battery.profile import Profile
-from hybat.estimation.filters import FilterName
 from hybat.logs.log import Log
-from hybat.report.content import Answer, Notes, Plot, Report, Series, Table
-from hybat.report.text import clock, describe_pack, percent
+from hybat.report.content import Answer, Notes, Plot, Report, Series, Table, worst
+from hybat.report.filter_choice import FilterChoice, band_level, rmse_of
+from hybat.report.text import clock, describe_pack, listed, percent, whole_percent
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,10 @@ class Comparison:
     @property
     def has_reference(self) -> bool:
         return any(trial.summary.error for trial in self.trials)
+
+    @property
+    def choice(self) -> FilterChoice:
+        return FilterChoice(self.trials)
 
     @property
     def warnings(self) -> list[str]:
@@ -44,13 +48,15 @@ class Comparison:
     def table(self) -> Table:
         errors = ["RMSE", "Worst", "Outside"] * self.has_reference
         header = ["Filter", "SOC at end", *errors, "Residual", "Step"]
-        return Table("Filters", header, [self._row(trial) for trial in self.trials])
+        levels = [band_level(trial) for trial in self.trials]
+        return Table("Filters", header, [self._row(trial) for trial in self.trials], levels)
 
     def legend(self) -> list[str]:
         errors = ["The log has no soc_ref, so no error can be given."]
         if self.has_reference:
             errors = [
                 "RMSE and Worst are points of SOC; Outside is the time beyond the band.",
+                "A ! marks a filter that is outside its own band too often to be relied on.",
                 "A soc_ref that was counted from this log's own current flatters counting.",
             ]
         return [
@@ -70,6 +76,7 @@ class Comparison:
             "filters": {trial.filter_name: _as_json(trial) for trial in self.trials},
             "assumptions": self.log.assumptions,
             "warnings": self.warnings,
+            "verdict": self.choice.lead.as_json(),
         }
 
     def report(self) -> Report:
@@ -78,11 +85,11 @@ class Comparison:
         socs = [*self._series(lambda track: 100 * track.soc_mean), reference]
         errors = self._series(lambda track: 100 * (track.soc_mean - track.soc_ref))
         residuals = self._series(lambda track: 1000 * track.residual_v)
-        hint = "Of the mean cell. Click a name to hide its line, or twice to see it alone."
+        hint = "Of the mean cell. Tap a name to hide its line."
         return Report(
             title=Path(self.log.name).name,
             subtitle=f"{self.describe_log()} · {describe_pack(self.profile)}",
-            headline=self._headline(),
+            verdict=self.choice.lead,
             verdicts=self._verdicts(),
             sections=[
                 Notes("Warnings about this log", self.warnings, "warning"),
@@ -98,8 +105,9 @@ class Comparison:
     def _row(self, trial: Trial) -> list[str]:
         last, errors = trial.summary.last.snapshot, ["unknown"] * 3 * self.has_reference
         if trial.summary.error:
-            rmse, worst, outside = trial.summary.error
-            errors = [f"{rmse:.2f}", f"{worst:.2f}", f"{outside:.0f} %"]
+            rmse, largest, outside = trial.summary.error
+            mark = " !" * (band_level(trial) != "good")
+            errors = [f"{rmse:.2f}", f"{largest:.2f}", f"{outside:.0f} %" + mark]
         costs = f"{1000 * trial.residual_v:.1f} mV", f"{1000 * trial.step_s:.2f} ms"
         return [trial.filter_name, percent(last.soc, last.soc_sigma), *errors, *costs]
 
@@ -109,27 +117,22 @@ class Comparison:
             for trial in self.trials
         ]
 
-    def _headline(self) -> str:
-        ends = [trial.summary.last.snapshot.soc or 0.0 for trial in self.trials]
-        if len(ends) == 1:
-            return f"{self.trials[0].filter_name} ends at {percent(ends[0])}."
-        return f"{len(ends)} filters end between {percent(min(ends))} and {percent(max(ends))}."
-
     def _verdicts(self) -> list[Answer]:
-        rmses = {t.filter_name: t.summary.error.rmse_points for t in self.trials if t.summary.error}
-        figures = [
-            ("Smallest error", rmses, "{:.2f} points"),
-            ("Smallest residual", self._each(lambda trial: 1000 * trial.residual_v), "{:.1f} mV"),
-            ("Quickest step", self._each(lambda trial: 1000 * trial.step_s), "{:.2f} ms"),
-        ]
-        return [
-            Answer(label, min(values, key=values.__getitem__), form.format(min(values.values())))
-            for label, values, form in figures
-            if values
-        ]
-
-    def _each(self, figure_of: Callable[[Trial], float]) -> dict[FilterName, float]:
-        return {trial.filter_name: figure_of(trial) for trial in self.trials}
+        choice = self.choice
+        ends = [trial.summary.last.snapshot.soc or 0.0 for trial in self.trials]
+        span = f"{whole_percent(min(ends))} to {whole_percent(max(ends))}"
+        answers = [Answer("Charge at the end", span, "From the lowest filter to the highest.")]
+        if best := choice.most_accurate:
+            text = f"{rmse_of(best):.2f} points, of those that may be chosen."
+            answers.append(Answer("Smallest error", best.filter_name, text))
+        if self.has_reference:
+            names = [trial.filter_name for trial in self.trials if band_level(trial) != "good"]
+            text = f"{listed(names)}: do not rely on the band." if names else "Every band holds."
+            level = worst(map(band_level, self.trials))
+            answers.append(Answer("Outside their band", str(len(names) or "None"), text, level))
+        quickest = min(self.trials, key=lambda trial: trial.step_s)
+        text = f"{1000 * quickest.step_s:.2f} ms"
+        return [*answers, Answer("Quickest step", quickest.filter_name, text)]
 
 
 def _as_json(trial: Trial) -> dict[str, Any]:

@@ -5,16 +5,40 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 from hybat.arrays import Array
+from hybat.packs.fitness import Colour, Fitness
 
-Level: TypeAlias = Literal["info", "good", "warning", "critical"]
+Level: TypeAlias = Colour
 Numbers: TypeAlias = Sequence[float | None] | Array  # None and NaN leave a gap in a line
 Style: TypeAlias = Literal["line", "dashed", "dots", "dotted-line"]
+
+# The labels of axes whose values are in minutes: time into a log, and a length of time.
+MINUTES, DURATION = "Minutes", "min"
 
 _SEVERITY: tuple[Level, ...] = ("info", "good", "warning", "critical")
 
 
 def worst(levels: Iterable[Level]) -> Level:
     return max(levels, key=_SEVERITY.index, default="info")
+
+
+class Lead(NamedTuple):
+    """The verdict that a report opens with. All but the title are whole sentences."""
+
+    level: Level
+    title: str
+    reason: str
+    advice: str = ""
+    uncertainty: str = ""
+
+    @classmethod
+    def of(cls, fitness: Fitness) -> "Lead":
+        """With the lesser findings after the one that decides."""
+        reason = " ".join(dict.fromkeys(concern.reason for concern in fitness.concerns))
+        return cls(fitness.colour, fitness.title, reason, fitness.advice, fitness.uncertainty)
+
+    def as_json(self) -> dict[str, str]:
+        values = self._asdict()
+        return {"colour": values.pop("level"), **values}
 
 
 class Answer(NamedTuple):
@@ -71,6 +95,7 @@ class Plot:
     limits: Sequence[Limit] = ()
     shaded: Sequence[Stretch] = ()
     marks: Sequence[Mark] = ()
+    is_map: bool = False  # both axes have one scale
 
 
 @dataclass(frozen=True)
@@ -92,11 +117,12 @@ class Notes:
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """Empty sections are left out."""
+    """Empty sections are left out. Without a `verdict`, the headline stands in its place."""
 
     title: str
     subtitle: str
-    headline: str
+    verdict: Lead | None = None
+    headline: str = ""
     verdicts: Sequence[Answer]
     sections: Sequence[Plot | Table | Notes] = ()
 

@@ -1,52 +1,63 @@
 """A plot as the data that the page's script draws."""
 
-import html
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hybat.arrays import Array
-from hybat.report.content import Plot, Series
+from hybat.report.content import DURATION, MINUTES, Plot, Series
 
-MAX_POINTS = 6000
+# Of one line, and of a whole plot: these keep a flight's report small enough to be mailed.
+MAX_POINTS, _MAX_POINTS_A_PLOT = 4000, 12_000
+_FEWEST_POINTS = 200
 
 
 def figure_of(plot: Plot) -> dict[str, Any] | None:
-    """None if there is nothing to draw. Labels are escaped, as Plotly reads tags in them."""
-    series = [drawn for drawn in map(_series, plot.series) if drawn]
-    if not series:
+    """None if there is nothing to draw."""
+    lines = [series for series in plot.series if np.isfinite(np.array(series.y, float)).any()]
+    if not lines:
         return None
+    most = max(min(MAX_POINTS, _MAX_POINTS_A_PLOT // len(lines)), _FEWEST_POINTS)
+    x_axis = _axis(plot.x_label)
+    x_axis["isCount"] = not plot.is_map and all(isinstance(line.x, range) for line in lines)
     return {
-        "xLabel": html.escape(plot.x_label, quote=False),
-        "yLabel": html.escape(plot.y_label, quote=False),
-        "series": series,
-        "limits": [{"name": html.escape(name, quote=False), "y": y} for name, y in plot.limits],
+        "x": x_axis,
+        "y": _axis(plot.y_label),
+        "isMap": plot.is_map,
+        "series": [_series(line, most) for line in lines],
+        "limits": [limit._asdict() for limit in plot.limits],
         "shaded": [stretch._asdict() for stretch in plot.shaded],
-        "marks": [m._asdict() | {"text": html.escape(m.text, quote=False)} for m in plot.marks],
+        "marks": [mark._asdict() for mark in plot.marks],
     }
 
 
-def _series(series: Series) -> dict[str, Any] | None:
+def _axis(label: str) -> dict[str, Any]:
+    """A label is its unit, or ends in it after a comma. Times are shown as a clock shows them."""
+    if label in (MINUTES, DURATION):
+        return {"label": "Time, m:ss" if label == MINUTES else "m:ss", "seconds": 60}
+    return {"label": label, "unit": label.rpartition(", ")[2]}
+
+
+def _series(series: Series, most: int) -> dict[str, Any]:
     x, y = np.array(series.x, float), np.array(series.y, float)
-    if not np.isfinite(y).any():
-        return None
-    kept = _extremes(y)
+    y[~np.isfinite(x)] = np.nan
+    kept = _extremes(y, most)
     return {
-        "name": html.escape(series.name, quote=False),
+        "name": series.name,
         "style": series.style,
-        "x": _listed(x[kept], digits=8),
+        "x": _listed(x[kept], digits=6),
         "y": _listed(y[kept]),
         "band": series.band and [_listed(np.array(edge, float)[kept]) for edge in series.band],
     }
 
 
-def _extremes(y: Array) -> NDArray[np.intp]:
+def _extremes(y: Array, most: int) -> NDArray[np.intp]:
     """The lowest and highest point of each stretch, so that thinning never hides a dip."""
-    if len(y) <= MAX_POINTS:
+    if len(y) <= most:
         return np.arange(len(y))
     kept = {0, len(y) - 1}
-    for stretch in np.array_split(np.arange(len(y)), MAX_POINTS // 2 - 1):
+    for stretch in np.array_split(np.arange(len(y)), most // 2 - 1):
         known = stretch[np.isfinite(y[stretch])]
         kept.update(known[[y[known].argmin(), y[known].argmax()]] if known.size else stretch[:1])
     return np.array(sorted(kept))

@@ -1,17 +1,17 @@
 """The report of a fitted profile."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from statistics import median
 
 import numpy as np
 
+from hybat.analysis.names import short_names
 from hybat.battery.chemistry import builtin_profile
 from hybat.battery.profile import Profile
-from hybat.calibration.fits.checks import doubts
 from hybat.calibration.fits.run import Run
 from hybat.report.content import Answer, Notes, Plot, Report, Series
-from hybat.report.text import describe_pack, milliohms, whole_percent
+from hybat.report.fit_verdict import FitTrust
+from hybat.report.text import describe_pack, milliohms, sentence, whole_percent
 
 _SOC_LABEL = "State of charge, %"
 _MAX_PLOTTED_RUNS = 12
@@ -21,6 +21,7 @@ def fit_report(
     title: str,
     profile: Profile,
     runs: Sequence[Run],
+    trust: FitTrust,
     warnings: Sequence[str] = (),
     assumptions: Sequence[str] = (),
     taught: Sequence[str] = (),
@@ -28,7 +29,7 @@ def fit_report(
     fit, cells = profile.fit, profile.cells
     assert fit is not None
     typical = builtin_profile(profile.chemistry, cells, profile.capacity_ah)
-    found = doubts(profile, typical)
+    found = trust.doubts
     residual, span = (
         f"{1000 * fit.residual_v:.1f} mV",
         " to ".join(map(whole_percent, fit.soc_range)),
@@ -37,10 +38,14 @@ def fit_report(
     return Report(
         title=title,
         subtitle=f"{describe_pack(profile)} · fitted by the {fit.method} method",
-        headline=f"The profile follows the pack to {residual} RMS a cell, from {span} of charge."
-        + " Look into the doubts before flying on it." * bool(found),
+        verdict=trust.lead,
         verdicts=[
-            Answer("Residual", residual, "RMS for one cell, on the logs that were fitted."),
+            Answer(
+                "Residual",
+                residual,
+                "RMS for one cell, on the logs that were fitted.",
+                "warning" if trust.is_loose else "info",
+            ),
             Answer("Charge covered", span, "Beyond it the curve is a typical cell's."),
             Answer("Temperature", warmth or "Not measured", "The range that the logs cover."),
             Answer(
@@ -51,8 +56,8 @@ def fit_report(
             Answer(
                 "Doubts",
                 str(len(found) or "None"),
-                " ".join(f"{doubt[0].upper()}{doubt[1:]}." for doubt in found),
-                "warning" if found else "good",
+                " ".join(map(sentence, found)),
+                trust.lead.level if found or trust.lead.level == "good" else "info",
             ),
         ],
         sections=[
@@ -87,8 +92,9 @@ def curve_plots(profile: Profile, other: Profile, other_name: str) -> list[Plot]
 
 def run_plots(profile: Profile, runs: Sequence[Run]) -> list[Plot]:
     cell, residuals, plots = profile.cell, [], []
+    names = short_names([run.name for run in runs])
     for run in runs[:_MAX_PLOTTED_RUNS]:
-        name = Path(run.name).name
+        name = names[run.name]
         minutes = np.cumsum([block.duration_s for block in run.blocks]) / 60
         modelled_v = run.modelled_v(cell)
         residuals.append(Series(name, 100 * run.soc, 1000 * (run.voltage_v - modelled_v), "dots"))

@@ -7,30 +7,36 @@ import numpy as np
 from hybat.analysis.flight import Flight
 from hybat.analysis.moment import Moment
 from hybat.arrays import Array
-from hybat.mission.alarms import ALARMS
-from hybat.report.content import Limit, Notes, Plot, Report, Series, Table
-from hybat.report.flight_answers import doubt_lines, headline, verdicts, when
+from hybat.report.content import DURATION, MINUTES, Limit, Notes, Plot, Report, Series, Table
+from hybat.report.flight_answers import doubt_lines, headline, verdicts
+from hybat.report.flight_verdict import advice_afterwards, flight_lead, when
 from hybat.report.marks import MAX_MARKS, alarm_marks, stretches_of
 from hybat.report.text import clock, describe_pack, sentence
+from hybat.report.track import track_plots
 
-_LONGEST_IN_MINUTES_S = 4 * 3600
 _IDLE_SHARE = 0.25  # of the usual load: hours left on the ground would flatten the flight's minutes
 
 
 def flight_report(flight: Flight, moments: list[Moment]) -> Report:
     summary = flight.summary
-    started = f"{flight.started_at:%Y-%m-%d %H:%M}" if flight.started_at else ""
-    facts = [flight.format_name, started, f"{clock(summary.duration_s)} long"]
+    facts = [
+        f"Pack: {describe_pack(flight.profile, flight.pack)}",
+        f"Aircraft: {flight.aircraft or 'not named'}",
+        f"{flight.started_at:%Y-%m-%d %H:%M}" if flight.started_at else "",
+        f"{flight.format_name}, {clock(summary.duration_s)} long",
+    ]
     return Report(
         title=flight.file_name,
-        subtitle=" · ".join(filter(None, [*facts, describe_pack(flight.profile)])),
+        subtitle=" · ".join(filter(None, facts)),
+        verdict=flight_lead(flight),
         headline=headline(summary),
-        verdicts=verdicts(summary, flight.profile, flight.limits),
+        verdicts=verdicts(flight),
         sections=[
             Notes("Warnings about this log", summary.warnings, "warning"),
             Notes("Doubts about the sensors", doubt_lines(summary), "warning"),
-            *_Plots(flight, moments).all(),
             _alarm_table(flight),
+            *track_plots(moments, summary.raised),
+            *_Plots(flight, moments).all(),
             Notes("How the log was read", flight.assumptions),
         ],
     )
@@ -38,13 +44,8 @@ def flight_report(flight: Flight, moments: list[Moment]) -> Report:
 
 def _alarm_table(flight: Flight) -> Table:
     raised = flight.summary.raised[:MAX_MARKS]
-    rows = [
-        (when(t), t.event.code, f"{sentence(t.event.text)} {ALARMS[t.event.code].advice}")
-        for t in raised
-    ]
-    return Table(
-        "Alarms", ("When", "Code", "What, and what to do"), rows, [t.event.level for t in raised]
-    )
+    rows = [(when(t), sentence(t.event.text), advice_afterwards(t.event.code)) for t in raised]
+    return Table("Alarms", ("When", "What", "What to do"), rows, [t.event.level for t in raised])
 
 
 class _Plots:
@@ -52,8 +53,7 @@ class _Plots:
 
     def __init__(self, flight: Flight, moments: list[Moment]) -> None:
         self._flight, self._moments = flight, moments
-        is_long = moments[-1].elapsed_s > _LONGEST_IN_MINUTES_S
-        self._x_label, unit_s = ("Hours", 3600) if is_long else ("Minutes", 60)
+        unit_s = 60
         self._x = self._values(lambda moment: moment.elapsed_s) / unit_s
         self._peaks = [sample for moment in moments for sample in moment.peaks]
         times_s = [m.elapsed_s + s.time_s - m.snapshot.time_s for m in moments for s in m.peaks]
@@ -92,7 +92,7 @@ class _Plots:
             Series("Spare after the way home", self._x, per_min * self._field("home_margin_s")),
         ]
         caption = "On the battery alone, at the load of the moment. Idling is left out."
-        return self._plot("Time left", "min", series, caption)
+        return self._plot("Time left", DURATION, series, caption)
 
     def _charge(self) -> Plot:
         soc, band = 100 * self._field("soc"), 200 * self._field("soc_sigma")
@@ -110,7 +110,7 @@ class _Plots:
         caption = (
             "The band shows how sure hybat is. Available is what the load can draw before cut-off."
         )
-        low = Limit("Low", 100 * self._flight.limits.soc_low)
+        low = Limit("Low", 100 * self._flight.limits.alarms.soc_low)
         return self._plot("Charge", "%", series, caption, [low])
 
     def _cells(self) -> list[Plot]:
@@ -138,7 +138,7 @@ class _Plots:
         limits: list[Limit] | None = None,
     ) -> Plot:
         return Plot(
-            title, self._x_label, unit, series, caption, limits or (), self._stretches, self._marks
+            title, MINUTES, unit, series, caption, limits or (), self._stretches, self._marks
         )
 
     def _measured(self, name: str, field: str) -> Series:

@@ -1,13 +1,13 @@
 """A replay's findings in plain words."""
 
 from hybat.analysis.extremes import Extremes
-from hybat.analysis.flight import Thresholds
+from hybat.analysis.flight import Flight, Thresholds
 from hybat.analysis.health import SOC_SPAN_FOR_CAPACITY
 from hybat.analysis.moment import Moment
 from hybat.analysis.replay import Summary, TimedEvent
-from hybat.battery.profile import Profile
-from hybat.mission.alarms import ALARMS
+from hybat.packs.concerns import WATCHED_CAPACITY
 from hybat.report.content import Answer, Level, worst
+from hybat.report.flight_verdict import when
 from hybat.report.text import (
     clock,
     countdown,
@@ -19,11 +19,9 @@ from hybat.report.text import (
 )
 from hybat.report.time_left import time_details, time_line
 
-_WORN_CAPACITY = 0.9  # as identified in one flight, which understates a loss
-_WORN_RESISTANCE = 1.5  # of a fitted profile's; a typical cell's says too little to judge by
-_UNEVEN_SOC = 0.1
 _WIDE_BAND = 0.15
 _GAUGES_DISAGREE = 0.2  # beyond the band
+_TOO_SHORT_TO_LAND_S, _SHORT_S = 20.0, 60.0
 
 
 def headline(summary: Summary) -> str:
@@ -35,13 +33,8 @@ def headline(summary: Summary) -> str:
     ending = "Landed" if summary.landing else "The log ends"
     source = ", by the voltage alone: the log has no current" * (summary.net_ah is None)
     sentences.append(f"{ending} with {whole_percent(end.snapshot.soc)} of the charge{source}.")
-    if raised := summary.raised:
-        gravest = max(raised, key=_gravity)
-        sentences.append(f"Alarm {when(gravest)}: {gravest.event.text}.")
-    else:
-        sentences.append("No alarms.")
     if summary.warnings:
-        sentences.append("Read the warnings about this log.")
+        sentences.append("Read the warnings about this log, below.")
     return " ".join(sentences)
 
 
@@ -63,38 +56,37 @@ def describe_extremes(extremes: Extremes, cells: int) -> str:
     return ", ".join(filter(None, parts))
 
 
-def when(timed: TimedEvent) -> str:
-    return f"at {clock(timed.elapsed_s)}" + " on the ground" * (timed.is_flying is False)
-
-
-def _gravity(timed: TimedEvent) -> tuple[bool, ...]:
-    """A sensor that is slow to start must not hide a flat pack."""
-    alarm = ALARMS[timed.event.code]
-    return alarm.means_low_battery, timed.is_flying is not False, alarm.level == "critical"
-
-
-def verdicts(summary: Summary, profile: Profile, limits: Thresholds) -> list[Answer]:
+def verdicts(flight: Flight) -> list[Answer]:
+    """Each has the colour of its own figure. Those about the pack take it from the verdict."""
+    summary, limits = flight.summary, flight.limits
     end_label = "Charge at landing" if summary.landing else "Charge at the end of the log"
     flow = f"Net charge: {net_charge(summary.net_ah, digits=2)}."
-    return [
-        _least_time(summary, limits),
+    answers = [
+        _least_time(summary),
         _charge("Charge at the start", summary.first),
         _charge(end_label, summary.landing or summary.last, flow),
         reserve(summary, limits),
-        _extremes(summary, profile, limits),
-        _weakest_cell(summary),
-        health(summary, profile),
+        _deepest_dip(flight),
+        _weakest_cell(flight),
+        health(flight),
         _alarms(summary),
     ]
+    if flight.is_void:  # a figure that rests on a doubtful label is no good news
+        return [each._replace(level="info") if each.level == "good" else each for each in answers]
+    return answers
 
 
-def _least_time(summary: Summary, limits: Thresholds) -> Answer:
+def _least_time(summary: Summary) -> Answer:
     if (moment := summary.least_time) is None:
         return Answer("Least time left", "Unknown", "The log does not show the load.")
     now = moment.snapshot
     sentences = [f"At {clock(moment.elapsed_s)}: {time_line(now)}."]
     sentences += [f"{name}: {text}." for name, text in time_details(now)]
-    level = reserve(summary, limits).level
+    left_s = now.time_to_empty_low_s or 0.0
+    level: Level = "warning" if left_s < _SHORT_S else "good"
+    level = "critical" if left_s < _TOO_SHORT_TO_LAND_S else level
+    if level == "good" and (now.home_margin_s or 0.0) < 0:
+        level = "warning"
     return Answer("Least time left", countdown(now.time_to_empty_low_s), " ".join(sentences), level)
 
 
@@ -119,49 +111,65 @@ def reserve(summary: Summary, limits: Thresholds) -> Answer:
     if (available := snapshot.soc_available) is None:
         return Answer("Smallest reserve", "Unknown", "The log does not show the load.")
     text = f"At {clock(elapsed_s)}, this much could still be drawn before cut-off."
-    level: Level = "warning" if available < limits.soc_low else "good"
-    level = "critical" if available < limits.soc_critical else level
+    level: Level = "warning" if available < limits.alarms.soc_low else "good"
+    if level == "good" and 2 * (snapshot.soc_sigma or 0) > max(_WIDE_BAND, available / 2):
+        level, text = "info", f"{text} The band is too wide to rely on that."
+    level = "critical" if available < limits.alarms.soc_critical else level
     return Answer("Smallest reserve", whole_percent(available), text, level)
 
 
-def _extremes(summary: Summary, profile: Profile, limits: Thresholds) -> Answer:
+def _deepest_dip(flight: Flight) -> Answer:
+    summary, min_cell_v = flight.summary, flight.limits.min_cell_v
     lowest_v = summary.extremes.lowest_cell_v or 0.0
-    measured = sentence(describe_extremes(summary.extremes, profile.cells))
-    text = f"{measured} The cut-off is {limits.min_cell_v:.2f} V a cell."
-    level: Level = "critical" if lowest_v < limits.min_cell_v else "good"
+    measured = sentence(describe_extremes(summary.extremes, flight.profile.cells))
+    text = f"{measured} The cut-off is {min_cell_v:.2f} V a cell."
+    level: Level = flight.fitness.colour_of("collapse", "cut_off") or "good"
+    under = [timed for timed in summary.events if timed.event.code == "voltage_low"]
+    if lowest_v < min_cell_v and (under or level != "good"):
+        level = "critical"
+    elif lowest_v < min_cell_v:
+        level, text = "warning", f"{text} No load bears that reading out, so it may be a glitch."
+    elif under:
+        level, text = "warning", f"{text} A cell read under that {when(under[0])}."
     return Answer("Deepest dip", f"{volts(lowest_v)} a cell", text, level)
 
 
-def _weakest_cell(summary: Summary) -> Answer:
-    last = summary.last.snapshot
+def _weakest_cell(flight: Flight) -> Answer:
+    last, evidence = flight.summary.last.snapshot, flight.evidence
     if not last.weakest_cell or last.soc_min is None or last.soc_max is None:
         return Answer("Weakest cell", "Not measured", "The log has no cell voltages.")
-    behind = last.soc_max - last.soc_min
-    text = f"It ends {100 * behind:.0f} points under the fullest."
-    level: Level = "warning" if behind > _UNEVEN_SOC else "good"
-    return Answer("Weakest cell", f"Cell {last.weakest_cell}", text, level)
+    behind = f"{100 * (last.soc_max - last.soc_min):.0f} points"
+    cell, text = last.weakest_cell, f"The cells end within {behind} of each other."
+    faults = [each for each in flight.fitness.concerns if each.cell]
+    if faults:
+        cell, text = faults[0].cell or cell, faults[0].reason
+    elif (spread := evidence.cell_spread) and spread.resistance_ratio:
+        text += f" None has over {spread.resistance_ratio:.1f} times the usual resistance."
+    return Answer("Weakest cell", f"Cell {cell}", text, faults[0].colour if faults else "good")
 
 
-def health(summary: Summary, profile: Profile) -> Answer:
-    capacity_ah, capacity_share, resistance_ohm, resistance_share = summary.health
+def health(flight: Flight) -> Answer:
+    fitness, profile = flight.fitness, flight.profile
+    _, capacity_share, resistance_ohm, resistance_share = flight.summary.health
     figure, sentences = "Not measured", []
-    if summary.net_ah is None:
-        return Answer("Pack health", figure, "Resistance and capacity need the current.")
-    levels: list[Level] = []
+    if flight.evidence.deepest_draw_ah is None:
+        return Answer("Pack health", figure, "Resistance and capacity need a sound current sensor.")
     if resistance_ohm and resistance_share:
         figure = milliohms(resistance_ohm)
         against = "its profile's" if profile.fit else "a typical pack's"
         sentences.append(f"Its resistance, {figure}, is {resistance_share:.1f} times {against}.")
-        levels += ["warning"] if profile.fit and resistance_share > _WORN_RESISTANCE else []
-    if capacity_ah and capacity_share:
-        figure = f"{whole_percent(capacity_share)} of its label"
-        sentences.append(f"It behaves like {capacity_ah:.2f} Ah; one flight understates a loss.")
-        levels.append("warning" if capacity_share < _WORN_CAPACITY else "good")
+    if share := fitness.health or capacity_share:
+        figure = f"{whole_percent(share)} of its label"
+        sentences.append(f"It behaves like {share * profile.label_ah:.2f} Ah.")
     elif profile.fit:
         sentences.append(f"Capacity shows only over {100 * SOC_SPAN_FOR_CAPACITY:.0f} points.")
     else:
-        sentences.append("To judge wear and capacity, replay with the pack's own profile.")
-    return Answer("Pack health", figure, " ".join(sentences), worst(levels))
+        sentences.append("To measure its capacity, replay with the pack's own profile.")
+    level = fitness.colour_of("collapse", "capacity", "resistance")
+    is_good = fitness.grade == "fit" and (fitness.health or 0.0) >= WATCHED_CAPACITY
+    return Answer(
+        "Pack health", figure, " ".join(sentences), level or ("good" if is_good else "info")
+    )
 
 
 def _alarms(summary: Summary) -> Answer:

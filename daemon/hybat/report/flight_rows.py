@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from hybat.analysis.flight import Flight
 from hybat.analysis.replay import Summary
-from hybat.report.flight_answers import describe_extremes, doubt_lines, when
+from hybat.report.flight_answers import describe_extremes, doubt_lines
+from hybat.report.flight_verdict import when
 from hybat.report.text import clock, describe_pack, milliohms, net_charge, percent
 from hybat.report.time_left import time_details, time_line
 
@@ -14,7 +15,11 @@ _MAX_EVENT_LINES = 12
 def flight_rows(flight: Flight) -> Iterator[tuple[str, str]]:
     summary = flight.summary
     yield "Log", f"{flight.format_name}, {summary.samples} samples over {clock(summary.duration_s)}"
-    yield "Pack", describe_pack(flight.profile)
+    if flight.started_at:
+        yield "Date", f"{flight.started_at:%Y-%m-%d %H:%M}"
+    yield "Pack", describe_pack(flight.profile, flight.pack)
+    if flight.aircraft:
+        yield "Aircraft", flight.aircraft
     if tightest := summary.least_time:
         yield (
             "Time left",

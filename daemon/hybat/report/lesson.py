@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hybat.battery.profile import Profile
 from hybat.report.text import milliohms, whole_percent
 
 if TYPE_CHECKING:
@@ -25,9 +26,9 @@ def learned(lesson: "Lesson") -> Iterator[str]:
         yield "how fast the pack warms and cools"
 
 
-def gaps(lesson: "Lesson") -> Iterator[tuple[str, str]]:
+def gaps(profile: Profile) -> Iterator[tuple[str, str]]:
     """What is still assumed, and the flight that would show it. The worst comes first."""
-    fit = lesson.profile.fit
+    fit = profile.fit
     assert fit is not None
     (lowest, highest), seen_c = fit.soc_range, fit.temperature_range_c
     if lowest > _KNEE_SOC:

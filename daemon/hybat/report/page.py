@@ -1,20 +1,21 @@
-"""A report as one HTML file, with its plotting library inside."""
+"""A report as one HTML file, which needs no network."""
 
 import re
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from hybat.errors import InputError
 from hybat.report.content import Plot, Report
 from hybat.report.figure import figure_of
 from hybat.storage.files import require_writable, write_atomically
 
-_SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:m?V|Ah?|min)\b)")
+_SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:m?V|Ah?|min|mohm)\b)")
 
 
 def require_reportable(path: Path) -> None:
     """To call before the work whose results the report will hold."""
-    if not (find_spec("plotly") and find_spec("jinja2")):
+    if not find_spec("jinja2"):
         raise InputError(
             "--report needs the extra hybat[ground]: install it again with [ground] after its name"
         )
@@ -23,17 +24,22 @@ def require_reportable(path: Path) -> None:
 
 
 def write_report(report: Report, path: Path) -> None:
+    sections = [(s, figure_of(s) if isinstance(s, Plot) else None) for s in report.sections]
+    write_page(path, "page.html", report=report, sections=sections)
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    """Any template of this package, which also gets `version` and the filter `unbroken`."""
     require_reportable(path)
-    page = _render(report)
+    page = _render(template, values)
     with write_atomically(path) as file:
         file.write(page.encode(errors="replace").decode())  # a file's name may not be Unicode
 
 
-def _render(report: Report) -> str:
+def _render(template: str, values: dict[str, Any]) -> str:
     from importlib.metadata import version
 
     import jinja2
-    from plotly.offline import get_plotlyjs
 
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("hybat.report"),
@@ -42,10 +48,6 @@ def _render(report: Report) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     templates.filters["unbroken"] = lambda text: _SPACE_BEFORE_UNIT.sub("\N{NO-BREAK SPACE}", text)
-    return templates.get_template("page.html").render(
-        report=report,
-        sections=[(s, figure_of(s) if isinstance(s, Plot) else None) for s in report.sections],
-        library=get_plotlyjs(),
-        version=version("hybat"),
-    )
+    return templates.get_template(template).render(**values, version=version("hybat"))

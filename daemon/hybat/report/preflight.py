@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 from hybat.mission.alarms import ALARMS
-from hybat.mission.preflight import Check, StageResult
+from hybat.mission.checks import Check
+from hybat.mission.preflight import StageResult
 from hybat.report.content import Answer, Level, Notes, Plot, Report, Series, Table, worst
+from hybat.report.no_go import preflight_lead
 from hybat.report.sample_plots import sample_plots
 from hybat.report.text import whole_percent
-from hybat.report.verdict import check_rows, headline, stage_rows
+from hybat.report.verdict import check_rows, stage_rows
 from hybat.sample import Sample
 from hybat.service.status import Status
 
@@ -22,7 +24,7 @@ def preflight_report(status: Status, measured: Sequence[Sample], made_at: str) -
     return Report(
         title="Preflight check",
         subtitle=f"{made_at} · {status.pack} · {basis}",
-        headline=headline(verdict) + ": every stage and check passes" * verdict.go + ".",
+        verdict=preflight_lead(verdict),
         verdicts=[
             Answer(
                 "Verdict",
@@ -64,12 +66,19 @@ def _tightest(stages: Sequence[StageResult]) -> list[Answer]:
         return []
     stage = min(stages, key=lambda stage: stage.cell_margin_v)
     which = f"cell {stage.cell}" if stage.cell else "the average cell"
-    text = (
-        f"In {stage.name}, at {stage.current_a:.1f} A, {which} falls to {stage.cell_v:.2f} V. "
-        f"The limit is {stage.min_cell_v:.2f} V, and the margin allows for uncertainty."
+    sure_v = stage.min_cell_v + stage.cell_margin_v
+    likely = f"In {stage.name}, at {stage.current_a:.1f} A, {which} falls to {stage.cell_v:.2f} V"
+    figure, at_worst = f"{stage.cell_margin_v:+.2f} V a cell", f"it may fall to {sure_v:.2f} V"
+    if stage.failure and stage.failure.endswith("empty"):  # where a voltage means nothing
+        figure, at_worst = "May run empty", "the pack runs empty"
+    doubt = (
+        ""
+        if stage.is_measured
+        else f" most likely. Within the uncertainty of its charge, {at_worst}"
     )
+    text = f"{likely}{doubt}. The limit is {stage.min_cell_v:.2f} V."
     level: Level = "critical" if stage.cell_margin_v < 0 else "good"
-    return [Answer("Smallest margin", f"{stage.cell_margin_v:+.2f} V a cell", text, level)]
+    return [Answer("Smallest margin", figure, text, level)]
 
 
 def _stage_plot(stages: Sequence[StageResult]) -> Plot:

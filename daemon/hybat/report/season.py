@@ -1,15 +1,31 @@
-"""The report of several flights: a row each, and the pack's trend."""
+"""The report of several flights: whether each pack is wearing, and a row a flight."""
 
 import math
 
+import numpy as np
+
 from hybat.analysis.flight import Flight
+from hybat.analysis.pack_season import PackSeason
 from hybat.analysis.season import Season
-from hybat.analysis.trend import MIN_FLIGHTS
-from hybat.report.content import Answer, Level, Limit, Notes, Plot, Report, Series, Table, worst
-from hybat.report.flight_answers import health, reserve
+from hybat.packs.trend import BAND_SIGMAS, MIN_FLIGHTS, Trend
+from hybat.report.content import (
+    Answer,
+    Lead,
+    Level,
+    Limit,
+    Notes,
+    Plot,
+    Report,
+    Series,
+    Table,
+    worst,
+)
+from hybat.report.flight_answers import reserve
+from hybat.report.flight_verdict import guessed
 from hybat.report.text import (
     clock,
     countdown,
+    counted,
     describe_pack,
     milliohms,
     pack_name,
@@ -17,94 +33,155 @@ from hybat.report.text import (
     whole_percent,
 )
 
-HEADER = (
-    *("#", "Log", "Date", "Length", "Net Ah"),
-    *("Start", "End", "Least time", "Reserve", "Capacity", "Resistance", "Alarms"),
+_HEADER = (
+    *("#", "Log", "Verdict", "Date", "Aircraft", "Length", "Net Ah"),
+    *("Start", "End", "Least time", "Reserve", "Capacity", "Step resistance", "Alarms"),
 )
-_EXPECTED = {"capacity_share": "the label", "resistance_share": "the profile's or a typical pack's"}
 _NOT_JUDGED = "Not judged"
-_TRENDS = {"capacity_share": "Capacity", "resistance_share": "Resistance"}
-
-
-def trend_answers(season: Season) -> list[Answer]:
-    """Of one pack's flights."""
-    found = []
-    for figure, label in _TRENDS.items():
-        if trend := season.trend(figure):
-            span = f"{whole_percent(trend.first)} to {whole_percent(trend.last)}"
-            text = f"Of {_EXPECTED[figure]}, over {trend.flights} flights taken as one pack's."
-            found.append(Answer(f"{label} trend", span, text))
-        else:
-            why = f"It takes {MIN_FLIGHTS} flights that show it."
-            if figure == "capacity_share" and not season.flights[0].profile.fit:
-                why = "It takes the pack's own profile."
-            found.append(Answer(f"{label} trend", _NOT_JUDGED, why))
-    return found
-
-
-def season_rows(season: Season) -> list[tuple[str, ...]]:
-    return [(str(n), *_row(flight)) for n, flight in enumerate(season.flights, 1)]
 
 
 def season_report(season: Season) -> Report:
     flights, packs = season.flights, season.packs
-    alarmed = sum(bool(flight.summary.raised) for flight in flights)
     closest = min(flights, key=_reserve_or_inf)
     least = reserve(closest.summary, closest.limits)
-    alarm_level = worst(["good", *(t.event.level for f in flights for t in f.summary.raised)])
-    texts = dict.fromkeys(t.event.text for f in flights for t in f.summary.raised)
-    causes = map(sentence, texts)
-    unread = f" {len(season.failures)} log(s) could not be replayed." * bool(season.failures)
-    warnings = [f"{f.file_name}: {warning}" for f in flights for warning in f.summary.warnings]
+    warnings = [f"{season.names[f.name]}: {text}" for f in flights for text in f.summary.warnings]
+    assumed = [f"{season.names[f.name]}: {text}" for f in flights for text in f.assumptions]
+    lead, is_alone = pack_lead(season.worst_pack), len(packs) == 1
+    if not is_alone:
+        which = f"Of {len(packs)} packs, the worst is {_name(season.worst_pack)}."
+        lead = lead._replace(reason=f"{which} {lead.reason}")
+    unread = f"{counted(len(season.failures), 'log')} could not be replayed."
     return Report(
-        title=f"{len(flights)} flight(s)",
-        subtitle=describe_pack(flights[0].profile) if len(packs) == 1 else f"{len(packs)} packs",
-        headline=f"{alarmed} of {len(flights)} flight(s) had alarms. "
-        f"The smallest reserve was {least.figure}.{unread}",
+        title=counted(len(flights), "flight"),
+        subtitle=describe_pack(flights[0].profile, flights[0].pack)
+        if is_alone
+        else f"{len(packs)} packs",
+        verdict=lead,
+        headline=unread if season.failures else "",
         verdicts=[
-            least._replace(text=f"In {closest.file_name}."),
-            Answer("Flights with alarms", str(alarmed), " ".join(causes), alarm_level),
-            *(answer for pack in packs for answer in _pack_answers(pack, len(packs) == 1)),
+            *(trend_answers(packs[0]) if is_alone else map(_pack_answer, packs)),
+            least._replace(text=f"In {season.names[closest.name]}."),
+            _alarms(flights),
         ],
         sections=[
             Notes("Not replayed", [failure.reason for failure in season.failures], "warning"),
-            *(section for pack in packs for section in _pack_sections(pack)),
+            *(section for pack in packs for section in _sections(pack)),
             Notes("Warnings about the logs", warnings, "warning"),
+            Notes("How the logs were read", assumed),
         ],
     )
 
 
-def _pack_answers(pack: Season, is_alone: bool) -> list[Answer]:
-    last = pack.flights[-1]
-    latest = health(last.summary, last.profile)._replace(label="Latest health")
-    if is_alone:
-        return [*trend_answers(pack), latest]
-    trends = [answer for answer in trend_answers(pack) if answer.figure != _NOT_JUDGED]
-    return [a._replace(label=f"{a.label}, {pack_name(last.profile)}") for a in (*trends, latest)]
+def pack_lead(pack: PackSeason) -> Lead:
+    """With all that had to be assumed in order to take these logs for one pack's, in order."""
+    lead, flights = Lead.of(pack.fitness), pack.flights
+    limits = [lead.uncertainty]
+    if len(pack.aircraft) > 1:
+        limits.append(
+            f"These logs seem to be from {len(pack.aircraft)} different aircraft, and are taken "
+            "for one pack's only because they have one label. If they are not, replay each "
+            "pack's logs apart."
+        )
+    elif len(flights) > 1 and not flights[0].pack:
+        limits.append("The logs are taken for one pack's because they have one label.")
+    if len(flights) > 1 and not all(flight.started_at for flight in flights):
+        limits.append("Not all have a date, so they are in the order of their names.")
+    return lead._replace(uncertainty=" ".join(filter(None, [*limits, guessed(pack.guesses)])))
 
 
-def _pack_sections(pack: Season) -> list[Table | Plot]:
-    name, levels = pack_name(pack.flights[0].profile), [_level(flight) for flight in pack.flights]
-    table = Table(f"Flights on {name}", HEADER, season_rows(pack), levels)
-    return [table, *(_plots(pack) if len(pack.flights) > 1 else [])]
+def trend_answers(pack: PackSeason) -> list[Answer]:
+    fitness, too_few = pack.fitness, f"It takes {MIN_FLIGHTS} flights that show it."
+    resistance = Answer("Resistance trend", _NOT_JUDGED, too_few)
+    if trend := fitness.resistance:
+        level: Level = fitness.colour_of("resistance") or "info"
+        level = "good" if fitness.grade == "fit" else level
+        resistance = Answer(resistance.label, trend.change_text, _over_flights(trend), level)
+    why = too_few if pack.flights[0].profile.fit else "It takes the pack's own profile."
+    capacity = Answer("Capacity trend", _NOT_JUDGED, why)
+    if trend := pack.capacity:
+        text = f"{_over_flights(trend)} Now {whole_percent(trend.fitted.item(-1))} of the label."
+        level = fitness.colour_of("collapse", "capacity") or "info"
+        capacity = Answer(capacity.label, trend.change_text, text, level)
+    return [resistance, capacity]
 
 
-def _plots(season: Season) -> list[Plot]:
-    def series(name: str, shares: list[float | None]) -> Series:
-        percents = [share and 100 * share for share in shares]
-        return Series(name, range(1, len(shares) + 1), percents, "dotted-line")
+def flights_table(pack: PackSeason) -> Table:
+    """A column with nothing in it is left out, as is the aircraft where there is only one."""
+    rows = [(str(n), *_row(pack, flight)) for n, flight in enumerate(pack.flights, 1)]
+    kept = [n for n in range(len(_HEADER)) if any(row[n] for row in rows)]
+    return Table(
+        f"Flights on {_name(pack)}",
+        [_HEADER[n] for n in kept],
+        [[row[n] for n in kept] for row in rows],
+        [_level(flight) for flight in pack.flights],
+    )
 
-    summaries = [flight.summary for flight in season.flights]
-    charges = [
-        series("At the start", [s.first.snapshot.soc for s in summaries]),
-        series("Smallest reserve", [s.smallest_reserve.snapshot.soc_available for s in summaries]),
+
+def _name(pack: PackSeason) -> str:
+    first = pack.flights[0]
+    return ", ".join(filter(None, [first.pack, pack_name(first.profile)]))
+
+
+def _over_flights(trend: Trend) -> str:
+    return f"Over {len(trend.flights)} flights; the truth lies {trend.band_text}."
+
+
+def _pack_answer(pack: PackSeason) -> Answer:
+    lead = pack_lead(pack)
+    text = " ".join(filter(None, [lead.reason, lead.advice, lead.uncertainty]))
+    return Answer(_name(pack), _grade(pack.fitness.grade), text, lead.level)
+
+
+def _grade(grade: str) -> str:
+    return grade.replace("_", " ").capitalize()
+
+
+def _alarms(flights: list[Flight]) -> Answer:
+    events = [timed.event for flight in flights for timed in flight.summary.raised]
+    alarmed = sum(bool(flight.summary.raised) for flight in flights)
+    text = " ".join(map(sentence, dict.fromkeys(event.text for event in events)))
+    level = worst(["good", *(event.level for event in events)])
+    return Answer("Flights with alarms", f"{alarmed} of {len(flights)}", text, level)
+
+
+def _sections(pack: PackSeason) -> list[Table | Plot]:
+    return [flights_table(pack), *_plots(pack)]
+
+
+def _plots(pack: PackSeason) -> list[Plot]:
+    if len(pack.flights) < 2:
+        return []
+    summaries, numbers = [f.summary for f in pack.flights], range(1, len(pack.flights) + 1)
+    charges = {
+        "At the start": [s.first.snapshot.soc for s in summaries],
+        "Smallest reserve": [s.smallest_reserve.snapshot.soc_available for s in summaries],
+    }
+    lines = [
+        Series(k, numbers, 100 * np.array(x, float), "dotted-line") for k, x in charges.items()
     ]
-    healths = [series(label, season.health(figure)) for figure, label in _TRENDS.items()]
-    low = Limit("Low", 100 * season.flights[0].limits.soc_low)
-    caption = "Against the label and the profile. A wearing pack's resistance rises first."
+    low = Limit("Low", 100 * pack.flights[0].limits.alarms.soc_low)
+    plots = []
+    if trend := pack.fitness.resistance:
+        caption = "To a step of load, at one charge and temperature, against its value at first."
+        series = _trend_lines(trend, 100 / trend.fitted.item(0), numbers)
+        plots.append(Plot("Resistance", "Flight", "%", series, caption))
+    if trend := pack.capacity:
+        series = _trend_lines(trend, 100, numbers)
+        plots.append(Plot("Capacity", "Flight", "%", series, "Against the label."))
+    return [*plots, Plot("Charge", "Flight", "%", lines, limits=[low])]
+
+
+def _trend_lines(trend: Trend, scale: float, numbers: range) -> list[Series]:
+    places = np.arange(len(numbers))
+    fitted, log_sigma = (
+        np.interp(places, trend.flights, values, np.nan, np.nan)
+        for values in (scale * trend.fitted, trend.fitted_log_sigma)
+    )
+    measured, spread = np.full(len(numbers), np.nan), np.exp(BAND_SIGMAS * log_sigma)
+    measured[trend.flights.astype(int)] = scale * trend.measured
     return [
-        Plot("Charge", "Flight", "%", charges, limits=[low]),
-        Plot("Health", "Flight", "%", healths, caption),
+        Series("Trend", numbers, fitted, band=(fitted / spread, fitted * spread)),
+        Series("Each flight", numbers, measured, "dots"),
     ]
 
 
@@ -115,17 +192,18 @@ def _reserve_or_inf(flight: Flight) -> float:
 
 def _level(flight: Flight) -> Level:
     """By what its row shows."""
-    summary = flight.summary
-    judged = reserve(summary, flight.limits), health(summary, flight.profile)
-    return worst([*(v.level for v in judged), *(timed.event.level for timed in summary.raised)])
+    alarms = (timed.event.level for timed in flight.summary.raised)
+    return worst([flight.fitness.colour, reserve(flight.summary, flight.limits).level, *alarms])
 
 
-def _row(flight: Flight) -> tuple[str, ...]:
-    summary = flight.summary
-    capacity_ah, _, resistance_ohm, _ = summary.health
+def _row(pack: PackSeason, flight: Flight) -> tuple[str, ...]:
+    summary, step = flight.summary, flight.evidence.step_resistance
+    capacity_ah = summary.health.capacity_ah
     return (
-        flight.file_name,
+        pack.names[flight.name],
+        _grade(flight.fitness.grade),
         f"{flight.started_at:%Y-%m-%d}" if flight.started_at else "",
+        (flight.aircraft or "") if len(pack.aircraft) > 1 else "",
         clock(summary.duration_s),
         "" if summary.net_ah is None else f"{summary.net_ah:.3f}",
         whole_percent(summary.first.snapshot.soc),
@@ -133,6 +211,6 @@ def _row(flight: Flight) -> tuple[str, ...]:
         countdown(summary.least_time.snapshot.time_to_empty_low_s) if summary.least_time else "",
         whole_percent(summary.smallest_reserve.snapshot.soc_available),
         f"{capacity_ah:.2f} Ah" if capacity_ah else "",
-        milliohms(resistance_ohm) if resistance_ohm else "",
-        " ".join(dict.fromkeys(timed.event.code for timed in summary.raised)),
+        milliohms(step.ohm) if step else "",
+        " ".join(map(sentence, dict.fromkeys(timed.event.text for timed in summary.raised))),
     )

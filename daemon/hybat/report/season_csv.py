@@ -13,7 +13,13 @@ from hybat.storage.files import write_atomically
 _CSV_FIGURES = ("duration_s", "net_ah", "soc_start", "soc_end", "soc_landing", "smallest_reserve")
 _CSV_HEALTH = ("capacity_ah", "resistance_ohm")
 _CSV_HEADER = ["log", "started_at", *_CSV_FIGURES, *_CSV_HEALTH, "alarms", "warnings", "error"]
-_CSV_MORE = ["pack", "least_time_left_s"]  # files without these are hybat's too
+_CSV_MORE = [
+    "pack",
+    "least_time_left_s",
+    "verdict",
+    "pack_name",
+    "aircraft",
+]  # files without these are hybat's too
 _FORMULA_MARKS = ("=", "+", "-", "@")
 
 
@@ -36,6 +42,8 @@ def write_season_csv(season: Season, path: Path) -> None:
             alarms = dict.fromkeys(timed.event.code for timed in flight.summary.raised)
             texts = {"log": _as_text(flight.name), "alarms": " ".join(alarms)}
             texts["pack"] = pack_name(flight.profile)
+            texts["verdict"] = flight.fitness.grade
+            texts |= {key: _as_text(values[key] or "") for key in ("pack_name", "aircraft")}
             texts["warnings"] = _as_text("; ".join(flight.summary.warnings))
             writer.writerow(values | values["health"] | texts)
         for name, reason, _ in season.failures:

@@ -1,6 +1,7 @@
 """Figures as people read them."""
 
 import math
+from collections.abc import Sequence
 
 from hybat.battery.profile import Profile
 
@@ -18,6 +19,15 @@ def countdown(seconds: float | None) -> str:
 
 def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:]}".removesuffix(".") + "."
+
+
+def listed(items: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def volts(voltage_v: float) -> str:
@@ -45,9 +55,9 @@ def pack_name(profile: Profile) -> str:
     return f"{profile.cells}S {profile.chemistry}, {profile.capacity_ah:g} Ah"
 
 
-def describe_pack(profile: Profile) -> str:
+def describe_pack(profile: Profile, name: str | None = None) -> str:
     origin = "its own profile" if profile.fit else "a typical cell's curve"
-    return f"{pack_name(profile)}, on {origin}"
+    return ", ".join(filter(None, [name, pack_name(profile), f"on {origin}"]))
 
 
 def whole_percent(soc: float | None, sigma: float | None = None) -> str:

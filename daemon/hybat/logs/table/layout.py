@@ -10,6 +10,7 @@ from hybat.logs.row import Monitor, Row
 from hybat.logs.table.marks import Marks
 from hybat.logs.table.names import meanings
 from hybat.logs.table.numbers import numbers_among
+from hybat.logs.table.position import position_reader
 from hybat.logs.table.preview import Column, Preview, Reader
 from hybat.logs.table.timing import Timing
 from hybat.logs.table.units import UNITS, Unit, squashed
@@ -114,6 +115,8 @@ class Layout:
             _side_reader(self._fields.get(role)) for role in _SIDE_ROLES
         )
 
+        position_deg = position_reader(self._preview)
+
         def read(fields: list[str]) -> Row:
             at_s = time_s(fields)
             cells_v = tuple([cell_v(fields) for cell_v in cells]) if cells else ()
@@ -128,7 +131,8 @@ class Layout:
                 None,
                 fuel_fraction(fields),
             )
-            row = Row(sample, soc_ref(fields), gauge_soc(fields), None, None, monitor)
+            beside = soc_ref(fields), gauge_soc(fields), None, None, monitor, position_deg(fields)
+            row = Row(sample, *beside)
             return marks.put_on(row, fields) if marks else row
 
         return read

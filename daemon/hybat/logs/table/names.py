@@ -80,6 +80,9 @@ _PATTERNS = {
     "flight_state": [r"flightstate", r"(?:flight)?(?:state|status|phase|stage|mode)"],
     "in_air": [rf"{_WHETHER}(?:inair|inflight|flying|airborne)"],
     "landed": [rf"{_WHETHER}(?:landed|onground)"],
+    "latitude": [r"(?:gps|osd|aircraft)?lat(?:itude)?(?:deg(?:rees)?)?"],
+    "longitude": [r"(?:gps|osd|aircraft)?(?:lon|lng|long|longitude)(?:deg(?:rees)?)?"],
+    "position": [r"gps"],  # a radio writes both in one column
     "instance": [r"inst|instance|batteryid"],
     "direction": [r"mode|md|state|status|step(?:type|name)"],
 }

@@ -1,0 +1,55 @@
+"""The verdict on one flight's pack, with what else the log says must be seen to."""
+
+from collections.abc import Sequence
+
+from hybat.analysis.flight import Flight
+from hybat.analysis.replay import TimedEvent
+from hybat.mission.alarms import ALARMS
+from hybat.report.content import Lead
+from hybat.report.text import clock, listed
+
+_IN_ANY_VERDICT = "voltage_low", "voltage_high", "temperature_high"
+_LOW_CHARGE = "soc_low", "soc_critical", "landing_reserve"
+# After a flight, an alarm's own advice for the ground may come too late.
+_AFTERWARDS = {
+    **dict.fromkeys(_LOW_CHARGE, "Take off fuller, or land earlier."),
+    "pack_changed": "",
+    "fuel_low": "Take more fuel, or land earlier next time.",
+    "discharge_high": "Fly more gently, or fit a larger pack.",
+    "voltage_high": "Check the charger's or generator's voltage, and the chemistry that is set.",
+}
+
+
+def flight_lead(flight: Flight) -> Lead:
+    lead = Lead.of(flight.fitness)
+    advice = [lead.advice, *_other_trouble(flight)]
+    uncertainty = [lead.uncertainty, guessed(flight.guesses)]
+    if (count := len(flight.summary.uses)) > 1:
+        from_s = flight.deciding_use.from_s
+        uncertainty.append(
+            f"A swap, a charge or a break parts the log in {count}. "
+            f"This is of the part from {clock(from_s)}."
+        )
+    return lead._replace(advice=" ".join(advice), uncertainty=" ".join(filter(None, uncertainty)))
+
+
+def guessed(guesses: Sequence[str]) -> str:
+    return f"Guessed, as nothing states it: {listed(guesses)}." if guesses else ""
+
+
+def advice_afterwards(code: str) -> str:
+    return _AFTERWARDS.get(code, ALARMS[code].advice)
+
+
+def when(timed: TimedEvent) -> str:
+    return f"at {clock(timed.elapsed_s)}" + " on the ground" * (timed.is_flying is False)
+
+
+def _other_trouble(flight: Flight) -> list[str]:
+    """A sound pack does not clear the aircraft, so its first critical alarm in flight is named."""
+    told = _IN_ANY_VERDICT + _LOW_CHARGE * (flight.fitness.grade in ("fit", "retire"))
+    for timed in flight.summary.raised:
+        code = timed.event.code
+        if timed.event.level == "critical" and timed.is_flying is not False and code not in told:
+            return [f"Also, {when(timed)}: {timed.event.text}.", advice_afterwards(code)]
+    return []
