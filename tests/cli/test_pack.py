@@ -199,6 +199,9 @@ def test_an_old_log_is_booked_once(craft, tmp_path):
     (flight,) = craft.flights("A")
     assert (flight["aircraft"], flight["clock"]) == ("old one", "file")
     assert flight["deepest_draw_ah"] == pytest.approx(43 * 380 / 3600, rel=0.02)
+    craft.pack("add", "B", "--cells", 12)
+    assert "is not of a 12S" in craft.pack("book", "B", logs).stderr
+    assert (len(craft.flights("A")), craft.flights("B")) == (1, [])
 
 
 def test_init_makes_the_first_pack_once_and_another_on_each_aircraft(tmp_path):

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from hybat.analysis.labelling import open_labelled
 from hybat.analysis.moment import Moment
 from hybat.analysis.replay import replay
+from hybat.battery.chemistry import CHEMISTRIES
 from hybat.errors import InputError
 from hybat.logs.choices import Choices
 from hybat.logs.log import Log
@@ -23,6 +24,7 @@ from hybat.storage.battery_table import Battery
 from hybat.storage.recording_format import Setup
 
 _TRUE_CLOCKS = "autopilot", "log"
+_OVER_FULL_V = 0.3  # more than any divider or charger explains
 
 
 class Booking(NamedTuple):
@@ -36,6 +38,11 @@ def flights_in(
     """Raises InputError if the log cannot be replayed. Each id follows from the file's content."""
     label = pack.label
     log, *_ = open_labelled(path, choices, Battery(label.chemistry, label.cells, label.capacity_ah))
+    chemistry = CHEMISTRIES[label.chemistry]
+    if not chemistry.min_cell_v < log.highest_v / label.cells < chemistry.max_cell_v + _OVER_FULL_V:
+        raise InputError(
+            f"{log.name} is not of a {label}: its highest voltage is {log.highest_v:.1f} V"
+        )
     run = log.recording.header.run if log.recording else None
     source, (began, clock) = run or _digest_of(path), _start_of(log, path)
     engine, elapsed_s = setup.new_engine(), 0.0

@@ -30,13 +30,13 @@ from hybat.storage.stored_logbook import StoredLogbook
 
 _MOST_FLIGHTS = 6  # the pack ages, and the aircraft's memory is small
 _MOST_RUNS = 40  # most starts of the daemon hold no flight
-_NO_WORSE = 1.1  # times the error of a profile that has the advantage of having seen the flight
+_NO_WORSE, _NOISE_V = 1.1, 0.002  # times the learned profile's error, and what is added to that
 
 
 def refit(order: Order) -> Outcome:
     """A new profile must beat the configured one, and be no worse than the learned one.
 
-    Both are judged on a flight that the new one has not seen.
+    The first is judged on a flight that neither has seen. The learned one has seen most of them.
     """
     from hybat.analysis.divider_check import without_misscaled  # scipy, once the priority is low
     from hybat.calibration.fits.lesson import follow, learn_from
@@ -62,7 +62,7 @@ def refit(order: Order) -> Outcome:
         new_v, old_v = (
             fmean(follow(p, flight)[0] for flight in flights) for p in (profile, learned)
         )
-        if new_v > _NO_WORSE * old_v:
+        if new_v > _NO_WORSE * old_v + _NOISE_V:
             errors = trial._replace(new_v=new_v, old_v=old_v).errors
             return Outcome(False, f"a new profile is worse than the learned one: {errors}")
     back_up(out)
