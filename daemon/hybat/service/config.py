@@ -30,6 +30,7 @@ from hybat.service.status import ConfigInUse
 from hybat.storage.aboard_files import Choice
 from hybat.storage.battery_table import as_rated, resolve_profile, setup_of
 from hybat.storage.learned import learned_path, read_learned
+from hybat.storage.recording_format import Setup
 from hybat.storage.schema import convert, read_toml
 
 
@@ -47,6 +48,12 @@ class Loaded(NamedTuple):
     packs: Packs
     aboard: Aboard
     mission: Mission  # the config's, with its loads restated for the pack aboard
+
+    @property
+    def setup(self) -> Setup:
+        """Of an engine for the pack aboard."""
+        setup = setup_of(self.aboard.battery, self.profile, self.mission, self.config.alarms)
+        return replace(setup, wear=self.aboard.wear)
 
     @property
     def profile_name(self) -> str | None:

@@ -24,6 +24,8 @@ from hybat.service.messages import (
     NOT_ADMITTED,
     PING_PERIOD_S,
     Ask,
+    AskForBrief,
+    Brief,
     End,
     FromClient,
     FromDaemon,
@@ -72,6 +74,12 @@ class ControlClient:
         while not is_settled(status := self.status(setup)) and time.monotonic() < deadline_s:
             time.sleep(_POLL_S)
         return status
+
+    def brief(self) -> Brief:
+        self._send(AskForBrief())
+        brief = self._receive(ping=False)
+        assert isinstance(brief, Brief)
+        return brief
 
     def use(self, pack: str) -> None:
         self._send(Use(pack))

@@ -26,6 +26,8 @@ from hybat.service.control_address import (
 from hybat.service.messages import (
     NOT_ADMITTED,
     Ask,
+    AskForBrief,
+    Brief,
     End,
     FromClient,
     FromDaemon,
@@ -56,8 +58,9 @@ class ControlServer:
         status: Callable[[], Status],
         reload_trim: Callable[[], Trim],
         desk: PackDesk,
+        brief: Callable[[], Brief],
     ) -> None:
-        self._desk = desk
+        self._desk, self._brief = desk, brief
         self._commander, self._vehicle = commander, vehicle
         self._status, self._reload_trim = status, reload_trim
         self._clients: set[asyncio.StreamWriter] = set()
@@ -100,11 +103,12 @@ class ControlServer:
         try:
             with ExitStack() as reading:
                 trim, is_reading_setup = self._reload_trim(), False
-                while isinstance(message := await _receive(reader), Query):
-                    if message.setup and not is_reading_setup:
+                while isinstance(message := await _receive(reader), Query | AskForBrief):
+                    is_query = isinstance(message, Query)
+                    if isinstance(message, Query) and message.setup and not is_reading_setup:
                         is_reading_setup = True
                         reading.enter_context(self._vehicle.reading_parameters("setup"))
-                    writer.write(encode(self._status()))
+                    writer.write(encode(self._status() if is_query else self._brief()))
                     await writer.drain()
                 if isinstance(message, Use):
                     await self._desk.catch_up()  # the pack may have been added a moment ago

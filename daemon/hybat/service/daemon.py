@@ -34,6 +34,7 @@ from hybat.service.devices import Devices
 from hybat.service.journal import Journal
 from hybat.service.keeper import Keeper
 from hybat.service.learner import Learner
+from hybat.service.messages import Brief
 from hybat.service.pack_desk import PackDesk
 from hybat.service.remote import Remote
 from hybat.service.secret_files import Access
@@ -41,7 +42,7 @@ from hybat.service.status import AutopilotStatus, Status
 from hybat.service.trim_in_use import TrimInUse
 from hybat.snapshot import Snapshot
 from hybat.storage.recorder import Recorder
-from hybat.storage.recording_format import AlarmChange, Note, Published, Tick
+from hybat.storage.recording_format import AlarmChange, Note, Published, Tick, encoder
 
 _TICK_S = 0.25
 _LINGER_S = 1.2  # lets the links send a finished log's last estimate
@@ -91,6 +92,8 @@ class Daemon:
             self._tasks["packs"] = self.desk.run
         if self._mavlink:
             self._mavlink.on_request = self._note_request
+        if self._mavlink and self._keeper.airframe:
+            self._keeper.airframe.join(self._mavlink)
         self.learner = Learner(loaded, self._vehicle)
         self.learner.note = before.learner.note if before else None
         if self._recorder and self._mavlink and config.battery.learn != "off":
@@ -115,7 +118,12 @@ class Daemon:
             lambda: self._trim.is_lost,
         )
         self._control = ControlServer(
-            self._commander, self._vehicle, self._status, self._trim.read_again, self.desk
+            self._commander,
+            self._vehicle,
+            self._status,
+            self._trim.read_again,
+            self.desk,
+            self._brief,
         )
         self._remote = Remote(config, self._commander, self.verdict, self.desk)
         self.desk.is_in_a_routine = lambda: self.busy_with is not None
@@ -328,6 +336,8 @@ class Daemon:
         self._journal.publish_verdict(verdict := self.verdict())
         if self._mqtt:
             self._mqtt.publish_verdict(verdict)
+            journey = self._engine.journey
+            self._mqtt.publish_route(journey.whereabouts.returns, journey.planner.check)
         if self._recorder:
             self._recorder.note(verdict.time_s, "verdict", verdict.gist or "go")
 
@@ -335,6 +345,10 @@ class Daemon:
     def _pack(self) -> str:
         profile = self._profile
         return f"{profile.cells}S {profile.chemistry} {profile.capacity_ah:g} Ah"
+
+    def _brief(self) -> Brief:
+        setup = encoder.encode(self._keeper.present_setup()).decode()
+        return Brief(setup, self._latest, self._engine.journey.whereabouts.home)
 
     def _status(self) -> Status:
         now_s, vehicle, times_s = time.monotonic(), self._vehicle, self._sample_times_s

@@ -11,12 +11,12 @@ from msgspec.structs import replace
 
 from hybat.errors import InputError
 from hybat.estimation.memory import Memory
+from hybat.service.airframe_store import AirframeStore
 from hybat.service.clerk import Clerk
 from hybat.service.config import Loaded
 from hybat.service.disk import Disk
 from hybat.service.save_schedule import SaveSchedule
 from hybat.storage import state_file
-from hybat.storage.battery_table import setup_of
 from hybat.storage.recorder import Recorder
 from hybat.storage.recording_folder import FOLDER_NAME, RecordingFolder
 from hybat.storage.recording_format import Setup
@@ -41,18 +41,21 @@ class Keeper:
         self._state_path = directory / state_file.FILE_NAME
         self._state_is_unusable, self._is_stopping = False, False
         self._is_live: bool = is_live
-        self._setup = replace(
-            setup_of(aboard.battery, loaded.profile, loaded.mission, config.alarms),
-            wear=aboard.wear,
-            memory=self._recall(before) if is_live else None,
-        )
+        self._setup = loaded.setup
+        self.airframe: AirframeStore | None = None
+        if is_live:
+            self.airframe = AirframeStore(directory, before.airframe if before else None)
+            record = self.airframe.at_start.record
+            self._setup = replace(self._setup, memory=self._recall(before), airframe=record)
         self.engine = self._setup.new_engine()
+        if self.airframe:
+            self.airframe.record = self.engine.journey.airframe.record
 
         self._disk = Disk(directory)
         self._schedule = SaveSchedule()
         self._folder = RecordingFolder(directory / FOLDER_NAME, config.storage.recordings_bytes)
         records = may_write and is_live and config.storage.recordings_bytes > 0
-        self.recorder = Recorder(self._present_setup, self._pack_name) if records else None
+        self.recorder = Recorder(self.present_setup, self._pack_name) if records else None
         run = self.recorder.run if self.recorder else None
         self.clerk: Clerk = Clerk(
             loaded, self.engine, self._disk, run, before.clerk if before else None
@@ -62,9 +65,18 @@ class Keeper:
             ("pack history", self._write_logbook, keeps_book),
             ("recorder", self._record, records),
             ("saved state", self._save_state, may_write and is_live),
+            ("airframe", self._save_airframe, may_write and is_live),
         ]
         self._chores = {name: chore for name, chore, is_wanted in chores if is_wanted}
         self.faults |= dict.fromkeys(self._chores)
+
+    def present_setup(self) -> Setup:
+        """What would start an engine from this moment."""
+        journey = self.engine.journey
+        setup = replace(self._setup, chart=journey.whereabouts.chart)
+        if (memory := self._memory()) is setup.memory:  # nothing is estimated yet
+            return setup
+        return replace(setup, initial_soc=None, memory=memory, airframe=journey.airframe.record())
 
     @asynccontextmanager
     async def keeping(self) -> AsyncIterator[None]:
@@ -97,11 +109,6 @@ class Keeper:
     def _memory(self) -> Memory | None:
         memory = self.engine.memory()
         return memory if memory and state_file.is_sound(memory) else None
-
-    def _present_setup(self) -> Setup:
-        if (memory := self._memory()) is self._setup.memory:  # nothing is estimated yet
-            return self._setup
-        return replace(self._setup, initial_soc=None, memory=memory)
 
     async def _keep(self, stop: asyncio.Event) -> None:
         due_s = time.monotonic()
@@ -149,6 +156,10 @@ class Keeper:
         if memory and self._schedule.is_due(memory, time.monotonic(), self._is_stopping):
             await self._disk.run(state_file.save_state, memory, path, self._pack_name)
             self._schedule.mark_saved(memory, time.monotonic())
+
+    async def _save_airframe(self) -> None:
+        assert self.airframe is not None
+        await self.airframe.save(self._disk, self._is_stopping)
 
     async def _write_logbook(self) -> None:
         await self.clerk.write(self._is_stopping)

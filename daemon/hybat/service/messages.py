@@ -8,8 +8,10 @@ from msgspec import Struct
 from hybat.calibration.fits.trim import Trim
 from hybat.calibration.routines.plans import Request
 from hybat.calibration.routines.runner import Progress
+from hybat.navigation import Place
 from hybat.sample import Sample
 from hybat.service.status import Status
+from hybat.snapshot import Snapshot
 
 PING_PERIOD_S = 0.5
 NOT_ADMITTED = "only the daemon's user and group may command it"
@@ -37,6 +39,16 @@ class Use(Struct, tag=True):
     pack: str
 
 
+class AskForBrief(Struct, tag=True):
+    """Client: what does a mission's check need to know?"""
+
+
+class Brief(Struct, tag=True):
+    setup: str  # as a recording's first line has it
+    snapshot: Snapshot
+    home: Place | None
+
+
 class Offer(Struct, tag=True):
     cells: int
     capacity_ah: float
@@ -56,8 +68,8 @@ class End(Struct, tag=True):
     reason: str | None  # None: the routine is complete
 
 
-FromClient: TypeAlias = Ask | Go | Query | Use
-FromDaemon: TypeAlias = Offer | Update | End | Status
+FromClient: TypeAlias = Ask | Go | Query | Use | AskForBrief
+FromDaemon: TypeAlias = Offer | Update | End | Status | Brief
 
 
 def encode(message: FromClient | FromDaemon) -> bytes:

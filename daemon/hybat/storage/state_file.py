@@ -61,7 +61,7 @@ def load_state(path: Path, pack_name: str | None) -> Memory | None:
                 f"{path} is of version {version}, and this hybat reads up to {VERSION}"
             )
         saved = msgspec.json.decode(text, type=_File)
-        if saved.crc32 != _checksum(saved.memory):
+        if saved.crc32 != checksum(saved.memory):
             raise InputError(f"{path} is damaged: its checksum is wrong")
         memory = msgspec.convert(saved.memory, Memory)
     except OSError as error:
@@ -79,7 +79,7 @@ def save_state(memory: Memory, path: Path, pack_name: str | None) -> None:
         draft.unlink()
     values = msgspec.to_builtins(memory)
     label, boot_id, since_boot_s = msgspec.structs.astuple(Instant.now())
-    saved = _File(VERSION, label, pack_name, values, _checksum(values), boot_id, since_boot_s)
+    saved = _File(VERSION, label, pack_name, values, checksum(values), boot_id, since_boot_s)
     with write_atomically(path) as file:
         file.write(json.dumps(msgspec.to_builtins(saved), indent=2) + "\n")
 
@@ -90,6 +90,6 @@ def set_aside(path: Path) -> Path:
     return path.rename(next(name for name in names if not name.exists()))
 
 
-def _checksum(values: dict[str, Any]) -> int:
+def checksum(values: dict[str, Any]) -> int:
     """Of the values, not of their layout. A worn card can flip a digit and leave valid JSON."""
     return zlib.crc32(json.dumps(values, sort_keys=True, separators=(",", ":")).encode())

@@ -66,6 +66,7 @@ class Session:
         vehicle.sensors = power_module.numbers if power_module else ()
         vehicle.dialect = generator_dialect
         self._instruments = Instruments(vehicle, power_module, tank_l)
+        self.plant = self._instruments.plant
         self._parameters = ParameterReader(vehicle)
         self._subscriptions = Subscriptions(self._instruments.rates_hz)
         in_series = bool(power_module and power_module.in_series)

@@ -10,9 +10,12 @@ import msgspec
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.client import Client, Message
 from hybat.links.mqtt.connection import TIMEOUT_S, connected, new_identifier, until_one_ends
+from hybat.links.mqtt.route import route_payload
 from hybat.links.reconnect import Reconnector, stop_if_cancelled
 from hybat.mission.alarms import Event
 from hybat.mission.preflight import Verdict
+from hybat.route.check import MissionCheck
+from hybat.route.returns import Returns
 from hybat.snapshot import Snapshot
 
 _MAX_WAITING_EVENTS = 256
@@ -35,6 +38,9 @@ class MqttLink:
         self._sequence: int = before._sequence if before else 0
         self._verdict: Verdict | None = None
         self._verdict_sent: tuple[str | None, float] = None, 0.0
+        self._route_of: tuple[Returns | None, MissionCheck | None] = None, None
+        self._route: bytes = _encode(route_payload(None, None))
+        self._route_sent: bytes | None = None
         self._news = asyncio.Event()
 
     def publish(self, snapshot: Snapshot) -> None:
@@ -53,12 +59,19 @@ class MqttLink:
             self._verdict = verdict
             self._news.set()
 
+    def publish_route(self, returns: Returns | None, check: MissionCheck | None) -> None:
+        """It goes out only if it has changed."""
+        if returns is not self._route_of[0] or check is not self._route_of[1]:
+            self._route_of, self._route = (returns, check), _encode(route_payload(returns, check))
+            self._news.set()
+
     async def run(self) -> NoReturn:
         await self.reconnector.run(self._connect)
 
     async def _connect(self) -> None:
         self._snapshots.clear()
         self._verdict, self._verdict_sent = None, (None, 0.0)
+        self._route_sent = None
         will = Message(f"{self._prefix}/online", b"false", retain=True)
         async with connected(
             self._broker, self._say_goodbye, identifier=self._identifier, will=will
@@ -89,6 +102,9 @@ class MqttLink:
             self._verdict, self._verdict_sent = None, (verdict.gist, verdict.time_s)
             payload = _encode(verdict.as_dict())
             await client.publish(f"{self._prefix}/preflight", payload, qos=1, retain=True)
+        if (route := self._route) != self._route_sent:
+            self._route_sent = route
+            await client.publish(f"{self._prefix}/route", route, qos=1, retain=True)
         while self._snapshots:
             snapshot, made_s = self._snapshots.popleft()
             if time.monotonic() - made_s < TIMEOUT_S:
