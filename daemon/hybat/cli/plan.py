@@ -1,6 +1,7 @@
 """`hybat plan`."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,28 @@ import click
 from hybat.analysis.planning import PlannedMission, plan_mission
 from hybat.cli.options import FILE, FRACTION, Number, config_option, json_option
 from hybat.cli.plan_inputs import Given, gather
-from hybat.cli.printing import print_json
+from hybat.cli.printing import print_columns, print_json, print_table
 from hybat.cli.report_option import report_option
 from hybat.errors import InputError
-from hybat.logs.route_files import write_rally
+from hybat.logs.route_files import (
+    require_rally_suffix,
+    require_route_suffix,
+    write_rally,
+    write_route,
+)
+from hybat.report.plan import write_plan_report
+from hybat.report.plan_route import stretches_and_points
+from hybat.report.plan_text import (
+    aircraft_line,
+    exposed_table,
+    figure_rows,
+    suggested_table,
+    wind_words,
+)
+from hybat.report.verdict import check_rows, headline, stage_rows
 from hybat.route.geometry import wind_from
 from hybat.service.config import files_of, load_all
-from hybat.storage.files import refuse_overwriting
+from hybat.storage.files import refuse_overwriting, require_writable
 
 _WIND = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*(?:m/s)?\s*@\s*(\d+(?:[.,]\d+)?)\s*°?\s*")
 _STRONGEST_M_S = 50.0
@@ -62,18 +78,57 @@ def command(
     """
     given, loaded = Given(**options), load_all(config_path)
     inputs = [*files_of(loaded.config, config_path), *given.files]
-    outputs = [path for path in (report, save_rally, save_route) if path]
+    _check_outputs(report, save_rally, save_route, inputs)
+    planned = plan_mission(gather(given, loaded))
+    if save_rally:
+        _save_rally(planned, save_rally, given.mission)
+    if save_route:
+        write_route(save_route, *stretches_and_points(planned))
+    if report:
+        write_plan_report(planned, report)
+    if as_json:
+        print_json(planned.as_dict())
+    else:
+        _print_plan(planned)
+    click.get_current_context().exit(0 if planned.go else 1)
+
+
+def _check_outputs(
+    report: Path | None, rally: Path | None, route: Path | None, inputs: list[Path]
+) -> None:
+    """Before the planning, so that one bad name leaves no other file half done."""
+    outputs = [path for path in (report, rally, route) if path]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("--report, --save-rally and --save-route must name different files")
     for path in outputs:
         refuse_overwriting(path, inputs)
+    for saved, require_suffix in (rally, require_rally_suffix), (route, require_route_suffix):
+        if saved:
+            require_suffix(saved)
+            require_writable(saved)
 
-    planned = plan_mission(gather(given, loaded))
-    if save_rally:
-        _save_rally(planned, save_rally, given.mission)
-    if as_json:
-        print_json(planned.as_dict())
-    click.get_current_context().exit(0 if planned.go else 1)
+
+def _print_plan(planned: PlannedMission) -> None:
+    verdict, briefing = planned.verdict, planned.briefing
+    click.echo(f"{headline(verdict)}\n")
+    print_table(
+        [
+            ("Mission", briefing.name),
+            ("Pack", aircraft_line(planned)),
+            ("Wind", wind_words(briefing.wind_m_s)),
+            *figure_rows(planned),
+        ]
+    )
+    tables: list[Sequence[Sequence[str]]] = [
+        [table.header, *table.rows] for table in (exposed_table(planned), suggested_table(planned))
+    ]
+    tables += [stage_rows(verdict), check_rows(verdict)]
+    for rows in tables:
+        if len(rows) > 1:
+            click.echo()
+            print_columns(rows)
+    if planned.warnings:
+        click.echo("".join(f"\nWarning: {warning}" for warning in planned.warnings))
 
 
 def _save_rally(planned: PlannedMission, path: Path, original: Path | None) -> None:

@@ -41,7 +41,7 @@ _WEEK_S = 604_800
 class _Ardupilot(AutopilotSource):
     def _rows(self) -> Iterator[Row]:
         self._parameters = Parameters()
-        self._firmware = self._board = ""
+        self._firmware, self._board = "ArduPilot", ""
         self._is_armed: bool | None = None
         self._is_in_air: bool | None = None
         self._fittings = Fittings(self._parameters, self.choices.generator_dialect)

@@ -8,6 +8,8 @@ from hybat.logs.route_files.formats import (
     read_fields,
     read_mission,
     read_rally,
+    require_rally_suffix,
+    require_route_suffix,
     write_rally,
     write_route,
 )
@@ -22,6 +24,8 @@ __all__ = [
     "read_mission",
     "read_parameters",
     "read_rally",
+    "require_rally_suffix",
+    "require_route_suffix",
     "write_rally",
     "write_route",
 ]

@@ -100,16 +100,19 @@ def write_rally(
     Loading a .plan replaces the mission too, so it keeps `mission`. If `original` is the .plan that
     the mission came from, all else is copied from that, and its surveys and its fence stay whole.
     """
-    suffix = path.suffix.lower()
-    if suffix == ".plan":
+    require_rally_suffix(path)
+    if path.suffix.lower() == ".plan":
         if original and original.is_file() and is_json(saved := whole_text(original)):
             plan = parsed_json(str(original), saved)
         else:
             plan = new_plan(mission, home, firmware, airframe)
         _write(path, plan_with_rally(plan, items, home))
-    elif suffix in (".waypoints", ".txt"):
-        _write(path, rally_as_waypoints(items, home))
     else:
+        _write(path, rally_as_waypoints(items, home))
+
+
+def require_rally_suffix(path: Path) -> None:
+    if path.suffix.lower() not in (".plan", ".waypoints", ".txt"):
         raise InputError(
             f"{path} must end in .plan (for QGroundControl) or .waypoints (for Mission Planner)"
         )
@@ -117,12 +120,15 @@ def write_rally(
 
 def write_route(path: Path, stretches: Sequence[MapStretch], points: Sequence[MapPoint]) -> None:
     """Saves coloured lines and named points as GeoJSON (.geojson or .json) or KML (.kml)."""
-    suffix = path.suffix.lower()
-    if suffix in (".geojson", ".json"):
-        _write(path, route_as_geojson(stretches, points))
-    elif suffix == ".kml":
+    require_route_suffix(path)
+    if path.suffix.lower() == ".kml":
         _write(path, route_as_kml(path.stem, stretches, points))
     else:
+        _write(path, route_as_geojson(stretches, points))
+
+
+def require_route_suffix(path: Path) -> None:
+    if path.suffix.lower() not in (".geojson", ".json", ".kml"):
         raise InputError(f"{path} must end in .geojson or .kml")
 
 
