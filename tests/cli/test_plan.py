@@ -181,13 +181,15 @@ def test_the_map_is_to_scale_with_north_up_on_any_screen(chromium, width_px):
 
 
 def test_a_crowded_page_prints_on_one_sheet_and_keeps_every_warning(chromium):
-    spokes_m = [radius_m * 1j ** (n / 3) for n in range(12) for radius_m in (5000, 0)]
+    spokes_m = [radius_m * 1j ** (n / 3) for n in range(12) for radius_m in (4500 + 50 * n, 0)]
     rally_m = [500 * 1j ** (n / 2) for n in range(8)]
     result = plan(spokes_m, "--report=map.html", "--fuel-l=1", "--json", rally_m=rally_m)
     show(chromium)
     assert texts(chromium, "h2") == ["NO-GO"]
     assert texts(chromium, "figcaption")[1] == "Fuel left, in litres"
-    assert "and 7 more" in texts(chromium, "td")
+    cells = texts(chromium, "td")
+    assert "and 7 more" in cells
+    assert cells[2] in texts(chromium, "dd")  # the least margin of all comes first
     assert set(json.loads(result.stdout)["warnings"]) <= set(texts(chromium, "p, li"))
     assert [sheets(chromium, paper) for paper in PAPER_IN] == [1, 1]
     assert Path("map.html").stat().st_size < 60_000

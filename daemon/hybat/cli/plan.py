@@ -120,7 +120,8 @@ def _print_plan(planned: PlannedMission) -> None:
         ]
     )
     tables: list[Sequence[Sequence[str]]] = [
-        [table.header, *table.rows] for table in (exposed_table(planned), suggested_table(planned))
+        [table.header, *table.rows]
+        for table in (exposed_table(planned.check.exposed), suggested_table(planned))
     ]
     tables += [stage_rows(verdict), check_rows(verdict)]
     for rows in tables:

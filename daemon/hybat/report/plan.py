@@ -63,7 +63,7 @@ def write_plan_report(planned: PlannedMission, path: Path) -> None:
         wind_to_deg=bearing_deg(wind_m_s) if wind_m_s else None,
         area_keys=[(kind, name) for kind, name in _AREA_KEYS.items() if kind in shaded],
         mark_keys=[(kind, name) for kind, name in _MARK_KEYS.items() if kind in marked],
-        tables=[_cut(make(planned)) for make in (exposed_table, suggested_table, _reach_table)],
+        tables=list(map(_cut, _tables(planned))),
         plots=list(_plots(planned)),
         warnings=planned.warnings[_LEADING_WARNINGS:],
         has_generator=check.has_generator,
@@ -105,6 +105,14 @@ def _landmarks(planned: PlannedMission) -> Iterator[Landmark]:
         rings_m = [[point_m(p.latitude_deg, p.longitude_deg) for p in ring] for ring in rings]
         is_point = len(field.outline) == 1
         yield Landmark("field", field.name, rings_m[0][0], [] if is_point else rings_m)
+
+
+def _tables(planned: PlannedMission) -> Iterator[Table]:
+    """A table that is cut short must still show the worst stretches."""
+    stretches = planned.check.exposed
+    if len(stretches) > _MOST_ROWS:
+        stretches = sorted(stretches, key=lambda stretch: stretch.least_margin_s)
+    yield from (exposed_table(stretches), suggested_table(planned), _reach_table(planned))
 
 
 def _reach_table(planned: PlannedMission) -> Table:

@@ -1,10 +1,11 @@
 """A planned mission's figures as people read them, on the terminal and on its page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from hybat.analysis.planning import PlannedMission
 from hybat.report.content import Table
 from hybat.report.text import clock, pack_name, whole_percent
+from hybat.route.exposure import Stretch
 from hybat.route.geometry import bearing_deg
 
 _LONGEST_NAME = 20  # of a field, in a table
@@ -33,14 +34,14 @@ def figure_rows(planned: PlannedMission) -> Iterator[tuple[str, str]]:
         yield "Exposed", distance(check.exposed_m) + remedy if check.exposed else "none"
 
 
-def exposed_table(planned: PlannedMission) -> Table:
+def exposed_table(stretches: Iterable[Stretch]) -> Table:
     rows = [
         (
             f"{stretch.from_m / 1000:.1f} to {stretch.to_m / 1000:.1f} km",
             " to ".join(map(str, dict.fromkeys([stretch.from_item, stretch.to_item]))),
             _margin(stretch.least_margin_s),
         )
-        for stretch in planned.check.exposed
+        for stretch in stretches
     ]
     return Table("Exposed stretches", ("Along the route", "Items", "Margin"), rows)
 
