@@ -45,7 +45,7 @@ def test_it_hands_out_its_mission_rally_point_and_parameters(station):
     assert receive(station, "MISSION_CURRENT").total == len(mission)
     assert receive(station, "HOME_POSITION").latitude == home.x
     corner = mavextra.distance_lat_lon(*(n / 1e7 for i in (home, mission[1]) for n in (i.x, i.y)))
-    assert corner == pytest.approx(abs(400 + 5000j), rel=0.002)
+    assert corner == pytest.approx(abs(400 + 9500j), rel=0.002)
     (rally,) = download(station, dialect.MAV_MISSION_TYPE_RALLY)
     assert (rally.command, rally.z, rally.mission_type) == (5100, 40, 2)
     assert download(station, dialect.MAV_MISSION_TYPE_FENCE) == []

@@ -116,7 +116,7 @@ def test_a_landing_is_where_it_was_asked_for():
 
 @pytest.mark.parametrize("rally", [Job().rally, ()])
 def test_from_the_survey_the_battery_reaches_the_rally_point_and_not_home(rally):
-    spec = AircraftSpec.hybrid(generator_quits_s=620.0, job=Job(rally=rally))
+    spec = AircraftSpec.hybrid(generator_quits_s=995.0, job=Job(rally=rally))
     aircraft = Aircraft(replace(spec, board=replace(spec.board, period_s=STEP_S)))
     while not aircraft.copter.has_landed:
         aircraft.step()
@@ -124,7 +124,7 @@ def test_from_the_survey_the_battery_reaches_the_rally_point_and_not_home(rally)
             aircraft.copter.set_mode(Mode.RTL)
     assert aircraft.copter.has_run_empty == (not rally)
     assert (aircraft.pack.usable_soc > 0.6) == bool(rally)
-    assert aircraft.fuel_l == pytest.approx(2.4 - spec.hover_fuel_l_per_h / 6, abs=0.02)
+    assert aircraft.fuel_l == pytest.approx(2.4 - spec.hover_fuel_l_per_h * 975 / 3600, abs=0.04)
 
 
 def test_the_generator_stops_when_the_tank_is_dry():

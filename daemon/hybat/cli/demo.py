@@ -37,7 +37,12 @@ from hybat.storage.battery_table import Battery
 _WRONG_SOC = 0.2
 _VEHICLE = "demo"
 _AIRCRAFT = AircraftSpec.hybrid(job=Job())
-_MISSION = Mission(hover_w=_AIRCRAFT.hover_w, landing_s=60.0, hybrid=True)
+_MISSION = Mission(
+    hover_w=_AIRCRAFT.hover_w,
+    landing_s=60.0,
+    hybrid=True,
+    fuel_l_per_h=_AIRCRAFT.hover_fuel_l_per_h,
+)
 _STATE, _VERDICT = f"hybat/{_VEHICLE}/state", f"hybat/{_VEHICLE}/preflight"
 
 _Part: TypeAlias = Callable[[], Coroutine[Any, Any, None]]

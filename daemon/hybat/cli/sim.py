@@ -59,7 +59,7 @@ def command(
 ) -> None:
     """Simulate an aircraft on a pseudo-terminal and UDP.
 
-    It is a hybrid copter that flies a survey in wind, 5 km from home and beside a rally point.
+    It is a hybrid copter that flies a survey in wind, 10 km from home and beside a rally point.
     """
     if soc is None:
         soc = 1.0 if bench else BUFFER_PACK.soc

@@ -1,6 +1,7 @@
 """What the demo shows: a live panel on a terminal, and plain lines anywhere else."""
 
 import math
+import textwrap
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,18 +15,20 @@ from rich.table import Table
 from rich.text import Text
 
 from hybat.mission.alarms import alarm_events
+from hybat.mission.checks import Check
 from hybat.report.demo_words import describe_job, kilometres, whereabouts
 from hybat.report.text import clock, percent, sentence, whole_percent
 from hybat.sim.story import Story
 from hybat.snapshot import Snapshot
 
-_BAR_WIDTH = 30
+_WIDTH, _BAR_WIDTH = 74, 30
 _INDENT = " " * 7  # past the time that begins a line
 _LEVELS = "▁▂▃▄▅▆▇█"
 
 
 class PublishedVerdict(Struct):
     go: bool
+    checks: tuple[Check, ...] = ()
     reasons: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -73,7 +76,8 @@ class DemoView:
             "verdict": self._story.is_briefed and self._verdict_lines(),
             "take-off": copter.is_flying and "Take-off.",
             "failure": not aircraft.generator.is_running
-            and f"The generator quits, {kilometres(abs(copter.body.position_m))} from home.",
+            and f"The generator quits, {kilometres(abs(copter.body.position_m))} from home. "
+            f"The battery reaches {_reach(snapshot)}.",
             "return": copter.refuge and f"The autopilot obeys, and makes for {copter.refuge}.",
             "landing": copter.has_landed and self._outcome(),
         }
@@ -94,9 +98,15 @@ class DemoView:
         if not (verdict := self.verdict):
             return None
         notes = [sentence(note) for note in verdict.reasons + verdict.warnings]
-        return f"\n{_INDENT}".join(
-            [f"Pre-flight verdict: {'GO' if verdict.go else 'NO-GO'}.", *notes]
-        )
+        notes += [
+            f"Fuel: {check.value:.1f} L aboard, and the mission needs {check.limit:.1f} L "
+            "with its reserve."
+            for check in verdict.checks
+            if check.name == "fuel_l"
+        ]
+        lines = [line for note in notes for line in textwrap.wrap(note, _WIDTH - len(_INDENT))]
+        heading = f"Pre-flight verdict: {'GO' if verdict.go else 'NO-GO'}."
+        return f"\n{_INDENT}".join([heading, *lines])
 
     def _outcome(self) -> str:
         copter, then = self._copter, self._before_return
@@ -118,7 +128,8 @@ class DemoView:
             f"  battery {_amperes(snapshot.current_a)}"
             f"  generator {_amperes(snapshot.generator_current_a)}"
             f"  left {_time_left(snapshot)}  autopilot hears {self._heard()}"
-            + (f"  refuge {_refuge(snapshot)}" if self._copter.is_flying else "")
+            + f"  reach {_reach(snapshot)}  refuge {_refuge(snapshot)}"
+            * self._copter.is_flying
         )
 
     def _panel(self, snapshot: Snapshot) -> Panel:
@@ -136,6 +147,8 @@ class DemoView:
         facts.add_row("time left    ", f"{_time_left(snapshot)} on the battery alone")
         facts.add_row("aircraft", whereabouts(self._copter))
         facts.add_row("refuge", _refuge(snapshot))
+        facts.add_row("reach", f"{_reach(snapshot)} on the battery alone, in still air")
+        facts.add_row("wind", _wind(snapshot))
         facts.add_row("battery", f"{_amperes(snapshot.current_a)}, {snapshot.voltage_v or 0:.1f} V")
         facts.add_row("temperature", _temperature(snapshot))
         facts.add_row("generator", _generator(snapshot))
@@ -143,7 +156,7 @@ class DemoView:
         facts.add_row("autopilot", f"hears {self._heard()} over MAVLink")
         facts.add_row("alarms", Text(" ".join(snapshot.alarms), "bold red") or "none")
         title = f"hybat, {clock(snapshot.time_s)} into a simulated flight"
-        return Panel(Group(gauges, facts), title=title, subtitle=self._pace(), width=74)
+        return Panel(Group(gauges, facts), title=title, subtitle=self._pace(), width=_WIDTH)
 
     def _pace(self) -> str:
         if self._copter.has_landed:
@@ -194,10 +207,22 @@ def _time_left(snapshot: Snapshot) -> str:
 
 
 def _refuge(snapshot: Snapshot) -> str:
+    if snapshot.refuge and not snapshot.airborne:
+        return snapshot.refuge
     if snapshot.time_to_home_s is None or (margin_s := snapshot.home_margin_s) is None:
-        return "unknown"
+        return ": ".join(filter(None, ("unknown", snapshot.margin_unknown)))
     spare = f"{clock(margin_s)} {'to spare' if margin_s > 0 else 'short'}"
-    return f"in {clock(snapshot.time_to_home_s)}, {spare}"
+    return f"{snapshot.refuge} in {clock(snapshot.time_to_home_s)}, {spare}"
+
+
+def _reach(snapshot: Snapshot) -> str:
+    return "unknown" if snapshot.reach_m is None else kilometres(snapshot.reach_m)
+
+
+def _wind(snapshot: Snapshot) -> str:
+    if snapshot.wind_m_s is None or snapshot.wind_from_deg is None:
+        return "unknown"
+    return f"{snapshot.wind_m_s:.0f} m/s from {snapshot.wind_from_deg:.0f}°, by the aircraft's lean"
 
 
 def _temperature(snapshot: Snapshot) -> str:

@@ -25,6 +25,6 @@ def whereabouts(copter: Copter) -> str:
     if copter.has_run_empty:
         return f"down with an empty pack, {where}"
     if not copter.is_flying:
-        return f"on the ground, {where}" if round(abs(body.position_m), -2) else "at home"
+        return f"on the ground, {where if round(abs(body.position_m), -2) else 'at home'}"
     goal = f" to {copter.refuge}" if mode == "RTL" and copter.refuge else ""
     return f"{mode}{goal}, {where}, {body.height_m:.0f} m up"

@@ -16,13 +16,14 @@ def config_text(server: SimServer) -> str:
     load = f'[load]\nkind = "board"\nmax_current_a = {load_a:g}\n\n' if load_a else ""
     load += f"[limits]\nmax_discharge_a = {load_a:g}\n\n" if load_a else ""
     actions = '[actions]\nhome_or_land_on = ["generator_lost"]\n\n' if spec.job else ""
+    fuel = f"fuel_l_per_h = {spec.hover_fuel_l_per_h:.2f}\n" if spec.job else ""
     hover_w = AircraftSpec.hybrid(pack).hover_w
     return (
         f'{_HEADING}[battery]\nchemistry = "lipo"\n'
         f"cells = {pack.cells}\ncapacity_ah = {pack.capacity_ah}\n\n"
         f'[source]\nkind = "board"\nport = "{server.port}"\n\n'
         f'[generator]\nkind = "board"\nmax_current_a = {spec.generator.max_current_a:g}\n\n{load}'
-        f"[mission]\nhybrid = true\nhover_w = {hover_w:.0f}\nlanding_s = 60\n\n"
+        f"[mission]\nhybrid = true\nhover_w = {hover_w:.0f}\nlanding_s = 60\n{fuel}\n"
         f'{actions}[mavlink]\nurl = "{server.mavlink_url}"\n\n'
         '[storage]\ndirectory = "hybat-sim"\n'
     )

@@ -51,12 +51,13 @@ def wind_from(direction_deg: float, speed_m_s: float) -> complex:
 class Job:
     """Take off, fly the waypoints at one height, and land at home. The ground is flat.
 
-    The default is a survey 5 km east of home, too far for the battery, beside a rally point.
+    The default is a survey 10 km east of home, beside a rally point. Halfway there, the battery
+    alone reaches neither.
     """
 
-    waypoints: tuple[complex, ...] = tuple(survey_lines(400 + 5000j, 1000j, 150, 4))
+    waypoints: tuple[complex, ...] = tuple(survey_lines(400 + 9500j, 1000j, 150, 4))
     height_m: float = 50.0
-    rally: tuple[complex, ...] = (-300 + 5400j,)
+    rally: tuple[complex, ...] = (-300 + 9900j,)
     rally_height_m: float = 40.0
     wind_m_s: complex = wind_from(330, 5.0)
     parameters: Mapping[str, float] = field(default_factory=lambda: PARAMETERS)

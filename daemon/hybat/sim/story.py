@@ -12,11 +12,11 @@ from collections.abc import Callable
 from hybat.sim.arducopter import ArduCopter
 from hybat.sim.server import SimServer
 
-_GENERATOR_LASTS_S = 600.0  # from the take-off, which is until the survey's second line
+_GENERATOR_LASTS_S = 975.0  # from the take-off, which is until the survey's second line
 _RETURN_TAKES_S = 150.0
 
 # In times real time.
-_GROUND_SPEED, _OUTWARD_SPEED, _SLOW_SPEED, _RETURN_SPEED, _TOP_SPEED = 5.0, 25.0, 3.0, 10.0, 80.0
+_GROUND_SPEED, _OUTWARD_SPEED, _SLOW_SPEED, _RETURN_SPEED, _TOP_SPEED = 5.0, 30.0, 3.0, 10.0, 80.0
 
 # In real time.
 _READING_S = 25.0  # for a person to open the page and read the verdict
@@ -24,6 +24,10 @@ _PLANNING_S = 2.5  # for hybat to check the mission that it has read, and publis
 _MOST_DOWNLOAD_S, _MOST_DECIDING_S = 40.0, 15.0
 _LAST_WORDS_S = 2.0
 _POLL_S = 0.02
+
+# With a deadline: the most of the time left that a scene takes, and how much faster than that it
+# is played, since a busy computer falls behind.
+_GROUND_SHARE, _OUTWARD_SHARE, _HEADROOM = 0.25, 0.6, 1.3
 
 
 class Story:
@@ -70,8 +74,8 @@ class Story:
         return max(self._ends_s - time.monotonic(), _POLL_S)
 
     async def _wait_on_the_ground(self) -> None:
-        ground_ends_s = time.monotonic() + self._left_s / 3
-        patience_s = min(_MOST_DOWNLOAD_S, self._left_s / 3)
+        ground_ends_s = time.monotonic() + _GROUND_SHARE * self._left_s
+        patience_s = min(_MOST_DOWNLOAD_S, _GROUND_SHARE * self._left_s)
         await self._until(lambda: self.autopilot.has_been_read, patience_s)
         await asyncio.sleep(min(_PLANNING_S, ground_ends_s - time.monotonic()))
         self.is_briefed = True
@@ -82,8 +86,8 @@ class Story:
     async def _fly_out(self) -> None:
         """On a computer that is too slow for the pace, the generator quits nearer home."""
         self.copter.take_off_s = self.aircraft.time_s
-        quits_s, real_s = self.aircraft.time_s + _GENERATOR_LASTS_S, 0.55 * self._left_s
-        self._set_pace(_GENERATOR_LASTS_S, 0.8 * real_s, _OUTWARD_SPEED)
+        quits_s, real_s = self.aircraft.time_s + _GENERATOR_LASTS_S, _OUTWARD_SHARE * self._left_s
+        self._set_pace(_GENERATOR_LASTS_S, real_s, _OUTWARD_SPEED)
         await self._until(lambda: self.aircraft.time_s >= quits_s, real_s)
 
     async def _lose_the_generator(self) -> None:
@@ -93,12 +97,12 @@ class Story:
         await self._until(lambda: bool(copter.refuge) or copter.phase != "cruise", _MOST_DECIDING_S)
 
     async def _fly_back(self) -> None:
-        self._set_pace(_RETURN_TAKES_S, 0.7 * self._left_s, _RETURN_SPEED)
+        self._set_pace(_RETURN_TAKES_S, self._left_s, _RETURN_SPEED)
         await self._until(lambda: self.copter.has_landed)
         self.server.speed = 1.0
 
     def _set_pace(self, simulated_s: float, real_s: float, unhurried: float) -> None:
-        fitting = min(max(simulated_s / real_s, _SLOW_SPEED), _TOP_SPEED)
+        fitting = min(max(_HEADROOM * simulated_s / real_s, _SLOW_SPEED), _TOP_SPEED)
         self.server.speed = fitting if self._has_a_deadline else unhurried
 
     async def _until(self, is_over: Callable[[], bool], most_s: float = math.inf) -> None:
