@@ -9,50 +9,16 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 from pymavlink.dialects.v20 import common as dialect
 
-from hybat import Snapshot
 from hybat.links.mavlink.power_module import PowerModule
 from hybat.mission.advice import Advice
-from hybat.mission.alarms import ALARMS, alarm_events
+from hybat.mission.alarms import ALARMS
 from hybat.mission.calls import call_of, spoken_time
 from hybat.mission.failsafe import Actions
-from support.autopilots import ACTION_COMMANDS, IN_AIR, ON_GROUND, MockAutopilot, Wire
+from support.autopilots import ACTION_COMMANDS, IN_AIR, ON_GROUND, MockAutopilot
+from support.cockpit import HYBRID, Cockpit
 
-HYBRID = Snapshot(
-    time_s=0.0,
-    voltage_v=23.1,
-    current_a=20.0,
-    soc=0.6,
-    soc_available=0.5,
-    capacity_ah=10.0,
-    time_to_empty_s=240.0,
-    time_to_empty_low_s=195.0,
-    hover_time_low_s=195.0,
-    airborne=True,
-    generator_state="running",
-)
 HOME_OR_LAND = Actions(home_or_land_on=("generator_lost",))
 RETURN, LAND, *_ = ACTION_COMMANDS
-
-
-class Cockpit:
-    def __init__(self, firmware="px4", actions=None, autopilot=None, **options):
-        self.autopilot = autopilot or MockAutopilot(firmware)
-        self.wire, self._now = Wire(self.autopilot, actions=actions, **options), HYBRID
-        self.show(2)
-        self.autopilot.is_armed, self.autopilot.landed_state = True, IN_AIR
-        self.show(3)
-        self.autopilot.heard.clear()
-
-    def show(self, seconds, *alarms, **fields):
-        """Returns the texts of these seconds, without hybat's name."""
-        before, heard = self._now, len(self.autopilot.texts())
-        state = "lost" if "generator_lost" in alarms else "running"
-        self._now = replace(HYBRID, alarms=alarms, **{"generator_state": state} | fields)
-        self.wire.session.publish(self._now)
-        for event in alarm_events(0.0, before.alarms, alarms):
-            self.wire.session.publish_event(event)
-        self.wire.run(seconds)
-        return [text.removeprefix("hybat: ") for text in self.autopilot.texts()[heard:]]
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ from hybat.route.fields import points_inside
 from hybat.route.itinerary import finish
 from hybat.route.journey import has_generator
 from hybat.route.legs import Air, Situation
-from hybat.route.planner import Planner
+from hybat.route.planner import OnboardPlanner
 from hybat.route.reach import BatteryReach
 from hybat.route.refuges import Refuge
 from hybat.route.returns import Returns
@@ -156,13 +156,15 @@ def plan_mission(briefing: Briefing) -> PlannedMission:
         check = finish(check_mission(reach, air, is_hybrid))
     except InputError as error:
         raise InputError(f"{briefing.name}: {error}") from error
-    verdict = engine.preflight.verdict(now, state, None, False, Planner(check), briefing.fuel)
+    verdict = engine.preflight.verdict(
+        now, state, None, False, OnboardPlanner(check), briefing.fuel
+    )
     remedy = suggest(check, reach, air, _sites(briefing.fields, returns))
     warnings = (
         *verdict.warnings,
         *_of_the_returns(returns, check),
         *_of_the_remedy(remedy, check, returns, briefing.fields is not None),
-        *_of_the_power(reach, check),
+        *_of_the_airframe(reach, air, check),
         *briefing.remarks,
     )
     refuges = [*returns.refuges, *(point.refuge for point in remedy.points)]
@@ -205,6 +207,7 @@ def _of_the_returns(returns: Returns, check: MissionCheck) -> list[str]:
         + "The margins are for a straight return that the pilot lands. " * bool(caveat.in_short)
         + caveat.remedy
         for caveat in returns.settings.caveats()
+        if caveat.in_short or returns.rally
     ]
     if returns.lacks_a_sequence:
         warnings.append(
@@ -226,24 +229,28 @@ def _of_the_remedy(
             "hybat does not know whether the ground at the suggested points is fit to land on. "
             "Look at each, or give --fields."
         )
-    if remedy.exposed_m and not returns.lands_at_rally_points:
+    if remedy.exposed_m and check.has_generator and not returns.lands_at_rally_points:
         warnings.append(
             "This aircraft's return does not land at a rally point, so none is suggested."
         )
     elif remedy.exposed_m and (remedy.points or check.has_generator):
-        which = "in the given fields " * has_fields
-        warnings.append(
-            f"No rally point {which}closes {remedy.exposed_m / 1000:.1f} km of the route."
-        )
+        where = " in the given fields" * has_fields
+        exposed = f"{remedy.exposed_m / 1000:.1f} km"
+        warnings.append(f"{exposed} stays exposed, whatever rally points are added{where}.")
     return warnings
 
 
-def _of_the_power(reach: BatteryReach, check: MissionCheck) -> list[str]:
+def _of_the_airframe(reach: BatteryReach, air: Air, check: MissionCheck) -> list[str]:
     airframe = reach.airframe
     uses_wing = any(leg.mode == "wing" for leg in check.itinerary.legs)
     is_guessed = uses_wing and reach.returns.settings.rotors and not airframe.is_learned("wing")
     if check.stations and is_guessed and airframe.declared.cruise_w is None:
         return ["The power on the wing is a guess from the hover's. Set mission.cruise_w."]
+    if air.wind_m_s and reach.returns.settings.wing is None and not airframe.knows_its_drag:
+        return [
+            f"The top airspeed is a guess, {air.top_airspeed_m_s:.0f} m/s, until hybat has seen "
+            "the aircraft fly. A slower one loses more to the wind."
+        ]
     return []
 
 

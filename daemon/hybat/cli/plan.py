@@ -9,7 +9,7 @@ import click
 
 from hybat.analysis.planning import PlannedMission, plan_mission
 from hybat.cli.options import FILE, FRACTION, Number, config_option, json_option
-from hybat.cli.plan_inputs import Given, gather
+from hybat.cli.plan_inputs import PlanArguments, gather
 from hybat.cli.printing import print_columns, print_json, print_table
 from hybat.cli.report_option import report_option
 from hybat.errors import InputError
@@ -76,7 +76,7 @@ def command(
     MISSION is a .plan or a .waypoints file. What is not given comes from the aircraft. With a
     mission, --parameters and --soc, no aircraft is needed. Exits 0 for go, and 1 for no-go.
     """
-    given, loaded = Given(**options), load_all(config_path)
+    given, loaded = PlanArguments(**options), load_all(config_path)
     inputs = [*files_of(loaded.config, config_path), *given.files]
     _check_outputs(report, save_rally, save_route, inputs)
     planned = plan_mission(gather(given, loaded))

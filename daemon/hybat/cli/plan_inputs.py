@@ -1,5 +1,6 @@
 """Gathering what `hybat plan` needs: from its files and flags first, and else from the aircraft."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from hybat.logs.route_files import (
     read_rally,
 )
 from hybat.mission.route_verdict import FuelAboard
-from hybat.navigation import Chart, Place
+from hybat.navigation import Airframe, Chart, Firmware, Place
 from hybat.route.autopilots import aircraft_of
 from hybat.route.geometry import wind_from
 from hybat.route.sequence import is_navigation
@@ -26,7 +27,7 @@ from hybat.snapshot import Snapshot
 _NO_AIRCRAFT = "Or give a mission's file, --parameters and --soc, which need no aircraft."
 
 
-class Given(NamedTuple):
+class PlanArguments(NamedTuple):
     mission: Path | None
     rally: Path | None
     fields: Path | None
@@ -40,7 +41,7 @@ class Given(NamedTuple):
         return [path for path in (self.mission, self.rally, self.fields, self.parameters) if path]
 
 
-def gather(given: Given, loaded: Loaded) -> Briefing:
+def gather(given: PlanArguments, loaded: Loaded) -> Briefing:
     """The files are read first, so that a bad one is named without a wait for the aircraft."""
     file = read_mission(given.mission) if given.mission else None
     rally = read_rally(given.rally) if given.rally else file.rally if file else None
@@ -59,8 +60,7 @@ def gather(given: Given, loaded: Loaded) -> Briefing:
         what = "has no mission" if mission == () else "has not sent its mission"
         raise InputError(f"the autopilot {what}; load one, or name a mission's file")
     rally = aboard.rally if rally is None and aboard else rally
-    if rally is None and (count := chart.parameters.get("RALLY_TOTAL")):
-        remarks.append(f"RALLY_TOTAL is {count:g}, but no rally points are given: add --rally.")
+    remarks += _mismatches(chart, file, has_rally=bool(rally))
     tank_l = loaded.config.source.tank_l or (aboard.tank_l if aboard else None)
     chart = replace(chart, mission=mission, rally=rally or (), tank_l=tank_l)
 
@@ -92,6 +92,24 @@ def _saved_chart(path: Path, file: MissionFile | None) -> Chart:
             "save all of them from the ground station"
         )
     return Chart(*aircraft, parameters)
+
+
+def _mismatches(chart: Chart, file: MissionFile | None, has_rally: bool) -> Iterator[str]:
+    """Only a .plan, which also holds rally points, says for certain what it was made for."""
+    if not has_rally and (count := chart.parameters.get("RALLY_TOTAL")):
+        yield f"RALLY_TOTAL is {count:g}, but no rally points are given: add --rally."
+    if file and file.rally is not None:
+        has_wing = (file.airframe or chart.airframe) != "copter"
+        if file.firmware not in (None, chart.firmware) or has_wing != (chart.airframe != "copter"):
+            yield (
+                f"The plan is for {_named(file.firmware, file.airframe)}, but the figures are for "
+                f"{_named(chart.firmware, chart.airframe)}, as the parameters are."
+            )
+
+
+def _named(firmware: Firmware | None, airframe: Airframe | None) -> str:
+    autopilot = {"px4": " on PX4", "ardupilot": " on ArduPilot"}.get(firmware or "", "")
+    return f"a {(airframe or 'vehicle').replace('vtol', 'VTOL')}{autopilot}"
 
 
 def _first_place(chart: Chart, remarks: list[str]) -> Place:

@@ -6,7 +6,15 @@ from typing import TextIO
 from hybat.sensing.trust import code_of
 from hybat.snapshot import Snapshot
 
-_LISTS = ("cell_voltages_v", "cell_socs", "alarms", "doubted_alarms", "doubts", "planned_alarms")
+_LISTS = (
+    "cell_voltages_v",
+    "cell_socs",
+    "alarms",
+    "doubted_alarms",
+    "doubts",
+    "planned_alarms",
+    "reach_outline_m",
+)
 _FIELDS = Snapshot.__struct_fields__
 _SCALARS = tuple(name for name in _FIELDS[: _FIELDS.index("doubts")] if name not in _LISTS)
 # Newer fields go last, so that a program which counts the columns keeps working.

@@ -28,6 +28,8 @@ class Advice(IntEnum):
         """With the refuge's name, where that is news."""
         if self == Advice.RETURN and (now.refuge or "").startswith("rally"):
             return f"Return to {now.refuge}"
+        if self == Advice.STEER and now.home_margin_s is None and now.best_refuge == now.refuge:
+            return "Return and land it"  # the return gets there, and then circles or hovers
         if self == Advice.STEER and now.best_refuge:
             return "Fly home by hand" if now.best_refuge == "home" else f"Fly to {now.best_refuge}"
         return self.words

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from hybat.mission import calls
 from hybat.mission.advice import KEEP_LANDING, Advice, Prospects, advice_on
 from hybat.mission.alarms import ALARMS, Event, Level, causes
@@ -53,6 +55,8 @@ class Announcer:
             self._waiting_since_s.setdefault(event.code, now_s)
 
     def step(self, latest: Snapshot, now_s: float) -> None:
+        if asked := tuple(c for c in latest.planned_alarms if c in self._failsafe.actions.codes):
+            latest = replace(latest, alarms=latest.alarms + asked)  # an action needs its reason
         before, self._latest = self._latest, latest
         vehicle, waiting = self._vehicle, self._waiting_since_s
         self._is_in_air = vehicle.is_armed and not vehicle.is_on_ground(now_s)
@@ -88,7 +92,7 @@ class Announcer:
     def mark_said(self, topic: str, now_s: float) -> None:
         self._waiting_since_s.pop(topic, None)
         self._said_s[topic] = now_s
-        time_s = self._latest.time_to_empty_low_s
+        time_s = calls.time_left_s(self._latest)
         if topic in (_COUNTDOWN, *_DRAINING) and time_s is not None:
             marks_s = (mark_s for mark_s in _MARKS_S if mark_s + _LEAD_S < time_s - _PAUSE_S)
             self._next_mark_s = next(marks_s, -math.inf)
@@ -120,7 +124,7 @@ class Announcer:
 
     def _count_down(self, now_s: float) -> None:
         """A mark that has been passed counts again once the time is back at twice as much."""
-        time_s, waiting = self._latest.time_to_empty_low_s, self._waiting_since_s
+        time_s, waiting = calls.time_left_s(self._latest), self._waiting_since_s
         if not self._is_counting_down:
             self._next_mark_s = math.inf
             waiting.pop(_COUNTDOWN, None)

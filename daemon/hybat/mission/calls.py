@@ -27,12 +27,23 @@ def spoken_time(seconds: float | None, rounding: Callable[[float], int] = math.f
     return f"{min(minutes, _MOST_MINUTES)} min" + f" {rest_s}" * bool(rest_s)
 
 
+def time_left_s(now: Snapshot) -> float | None:
+    """The cautious time at the present load, or less if the return that is in reach needs more.
+
+    A return into the wind, or a VTOL's landing, drains the pack faster than the present leg does.
+    """
+    time_s, margin_s = now.time_to_empty_low_s, now.home_margin_s
+    if time_s is None or now.time_to_home_s is None or margin_s is None or margin_s <= 0:
+        return time_s
+    return min(time_s, now.time_to_home_s + margin_s)
+
+
 def countdown(now: Snapshot) -> str:
-    return f"Battery: {spoken_time(now.time_to_empty_low_s)} left"
+    return f"Battery: {spoken_time(time_left_s(now))} left"
 
 
 def _with_time(what: str) -> _Call:
-    return lambda now: f"{what}: {spoken_time(now.time_to_empty_low_s)}"
+    return lambda now: f"{what}: {spoken_time(time_left_s(now))}"
 
 
 def _with_reading(what: str, field: str, unit: str) -> _Call:

@@ -1,5 +1,6 @@
 """May the aircraft take off? The stages on the identified model, and the checks beside them."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from hybat.battery.profile import Profile
 from hybat.estimation.state import PackState
 from hybat.forecast.stages import Forecast, Lowest, forecast
 from hybat.mission.alarms import ALARMS, causes
-from hybat.mission.checks import Check as Check
+from hybat.mission.checks import Check
 from hybat.mission.requirements import AlarmLimits, Mission, Stage
 from hybat.mission.route_verdict import (
     FuelAboard,
@@ -20,7 +21,7 @@ from hybat.mission.route_verdict import (
     route_warnings,
 )
 from hybat.route.check import MissionCheck
-from hybat.route.planner import Planner
+from hybat.route.planner import OnboardPlanner
 from hybat.snapshot import Snapshot, rounded
 
 _RESISTANCE_PER_TYPICAL = 2.5
@@ -57,6 +58,7 @@ class Verdict:
     checks: tuple[Check, ...] = ()
     offer: str | None = None  # of a better profile, for the crew to read before a flight
     warnings: tuple[str, ...] = ()  # whole sentences, which deny nothing
+    exposed_m: float = 0.0  # of the loaded mission
 
     @property
     def go(self) -> bool:
@@ -66,6 +68,12 @@ class Verdict:
     def gist(self) -> str:
         """Changes with the first reason, but not with its figures."""
         return re.sub(r" [\d.:]+", "", "".join(self.reasons[:1]))
+
+    @property
+    def caution(self) -> str | None:
+        """What the pilot is told with a go."""
+        kilometres = math.ceil(self.exposed_m / 100) / 10
+        return f"{kilometres:.1f} km is out of battery reach" if kilometres else None
 
     def as_dict(self) -> dict[str, Any]:
         def row(result: StageResult | Check) -> dict[str, Any]:
@@ -111,7 +119,7 @@ class Preflight:
         state: PackState | None,
         cells_seen: int | None,
         is_flying: bool = False,
-        planner: Planner | None = None,
+        planner: OnboardPlanner | None = None,
         aboard: FuelAboard | None = None,
     ) -> Verdict:
         """`aboard` is the fuel, if it is known otherwise than by the gauge."""
@@ -149,7 +157,10 @@ class Preflight:
             reasons.append(ALARMS["landing_reserve"].text)
         if reasons and now.voltage_v and not (now.cell_voltages_v or is_flying):
             reasons += self._other_cell_count(now.voltage_v)
-        return Verdict(now.time_s, tuple(reasons), stages, tuple(checks), None, tuple(warnings))
+        verdict = Verdict(now.time_s, tuple(reasons), stages, tuple(checks))
+        return replace(
+            verdict, warnings=tuple(warnings), exposed_m=route.exposed_m if route else 0.0
+        )
 
     def judge(
         self,
@@ -187,7 +198,7 @@ class Preflight:
             failure=failure,
         )
 
-    def _route_reasons(self, planner: Planner | None) -> list[str]:
+    def _route_reasons(self, planner: OnboardPlanner | None) -> list[str]:
         if planner and planner.check:
             return list(route_reasons(planner.check, self.mission))
         return ["checking the mission"] if planner and planner.is_awaited else []
@@ -243,7 +254,7 @@ class Preflight:
         return []
 
 
-def _route_warnings(planner: Planner | None, aboard: FuelAboard) -> list[str]:
+def _route_warnings(planner: OnboardPlanner | None, aboard: FuelAboard) -> list[str]:
     if planner and planner.check:
         return list(route_warnings(planner.check, aboard))
     why = planner and planner.why_unchecked

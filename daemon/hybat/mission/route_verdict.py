@@ -69,10 +69,11 @@ def route_warnings(check: MissionCheck, aboard: FuelAboard) -> Iterator[str]:
             f"on the way to item {check.exposed[0].from_item}."
         )
     elif count := len(check.exposed):
+        exposed_km, whole_km = check.exposed_m / 1000, check.itinerary.distance_m / 1000
+        stretches = "one stretch" if count == 1 else f"{count} stretches"
         yield (
-            f"For {check.exposed_m / 1000:.1f} km of {check.itinerary.distance_m / 1000:.1f}, in "
-            f"{'one stretch' if count == 1 else f'{count} stretches'}, the battery alone would "
-            "not finish the autopilot's return."
+            f"For {exposed_km:.1f} km of the {whole_km:.1f} km, in {stretches}, the battery alone "
+            "could not finish the autopilot's return if the generator quit."
         )
     if check.has_generator and (gap := _why_fuel_is_unchecked(check, aboard.given(check.tank_l))):
         yield f"The fuel is not checked against the mission: {gap}."
@@ -86,8 +87,9 @@ def route_stages(check: MissionCheck) -> list[list[Stage]]:
     phase: the battery must then carry that phase's hardest leg until the return begins, and it must
     carry the whole landing.
     """
-    if not check.has_generator:
-        return [[Stage(p.name, p.duration_s, load_w=p.mean_w) for p in check.phases]]
+    if not check.has_generator:  # beyond an empty pack, a voltage would mean nothing
+        phases = check.phases[:1] if check.outlasts_battery else check.phases
+        return [[Stage(phase.name, phase.duration_s, load_w=phase.mean_w) for phase in phases]]
     hardest = {phase.name: phase for phase in sorted(check.phases, key=lambda p: p.highest_w)}
     return [
         [Stage(name, phase.duration_s, load_w=phase.mean_w)]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from hybat.analysis.planning import PlannedMission
 from hybat.report.content import Table
 from hybat.report.text import clock, pack_name, whole_percent
-from hybat.route.exposure import Stretch
+from hybat.route.exposure import ExposedStretch
 from hybat.route.geometry import bearing_deg
 
 _LONGEST_NAME = 20  # of a field, in a table
@@ -34,7 +34,7 @@ def figure_rows(planned: PlannedMission) -> Iterator[tuple[str, str]]:
         yield "Exposed", distance(check.exposed_m) + remedy if check.exposed else "none"
 
 
-def exposed_table(stretches: Iterable[Stretch]) -> Table:
+def exposed_table(stretches: Iterable[ExposedStretch]) -> Table:
     rows = [
         (
             f"{stretch.from_m / 1000:.1f} to {stretch.to_m / 1000:.1f} km",

@@ -40,10 +40,12 @@ class AirframeModel:
         self.drag, self.fuel = Drag(record.m_s_at_45_deg), record.fuel
         self.surplus: tuple[Mode, float] = "rotors", 1.0  # by how much the load outruns one curve
         self._cruise_m_s, self._has_rotors = _USUAL_CRUISE_M_S, True
+        self.has_wing = False
         self._curves: dict[Mode, PowerCurve | None] = {}
 
     def fit_to(self, settings: FlightSettings) -> None:
         """The autopilot's word on the aircraft. What this flight has taught is kept."""
+        self.has_wing = settings.wing is not None
         cruise_m_s = settings.wing.airspeed_m_s if settings.wing else _USUAL_CRUISE_M_S
         told = cruise_m_s, settings.rotors is not None
         if told != (self._cruise_m_s, self._has_rotors):

@@ -2,11 +2,12 @@
 
 A pack gives less at a higher power, since it sags to its cut-off sooner. So a cruise spends charge
 by its own current, while the landing after it must still be possible at the landing's power.
+A cold pack that hovers from the start warms itself, which one that has cruised gently has not done.
 The pack's model is run at a few powers only, and thousands of returns are priced from those runs.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from hybat.estimation.state import PackState
@@ -15,10 +16,12 @@ from hybat.forecast.load import IDLE_C, Draw
 from hybat.forecast.run import SIGMAS
 from hybat.route.airframe import AirframeModel
 from hybat.route.direct_return import ALLOWANCE, TOUCHDOWN_S
-from hybat.route.legs import Leg
+from hybat.route.legs import Leg, Mode
 from hybat.route.power import Power
 
 _POWER_STEP = 1.25  # between the powers that are run
+_CRUISE_WARMING = 0.25  # the heat from each ampere-hour on the wing, over that in a hover
+_MOST_PRICES = 1000
 _STALE_SOC, _STALE_UPDATES = 0.03, 30  # how far a run's pack may have moved on before it is rerun
 
 
@@ -37,6 +40,25 @@ class Spent(NamedTuple):
     sigma_ah: float = 0.0
 
 
+class _Motion(NamedTuple):
+    mode: Mode
+    airspeed_m_s: float
+    climb_m_s: float
+    cruised_share: float  # of the capacity, drawn on the wing before it
+
+
+class _Price(NamedTuple):
+    ah_per_s: float
+    sigma_share: float  # of that rate
+    likely_ah: float
+    sure_ah: float
+
+
+class _RunKey(NamedTuple):
+    step: int  # of the power
+    is_after_cruise: bool
+
+
 class _KeptRun(NamedTuple):
     ration: Ration
     held_ah: float  # by the pack when it was run
@@ -46,8 +68,9 @@ class _KeptRun(NamedTuple):
 class ChargeBudget:
     def __init__(self, state: PackState, min_cell_v: float) -> None:
         self._state, self._min_cell_v = state, min_cell_v
-        self._runs: dict[int, _KeptRun] = {}  # by the step of their power
-        self._wanted: set[int] = set()
+        self._runs: dict[_RunKey, _KeptRun] = {}
+        self._wanted: set[_RunKey] = set()
+        self._prices: dict[_Motion, _Price] = {}
         self._held_ah, self._updates, self._shift_ah = _held_ah(state), 0, 0.0
 
     @property
@@ -64,29 +87,29 @@ class ChargeBudget:
         self._updates += 1
         stale_ah = _STALE_SOC * self.capacity_ah
         stale = [
-            (run.update, step)
-            for step, run in self._runs.items()
+            (run.update, key)
+            for key, run in self._runs.items()
             if self._updates - run.update > _STALE_UPDATES
             or abs(run.held_ah - self._held_ah) > stale_ah
         ]
-        for _, step in stale:
-            if step not in self._wanted:
-                del self._runs[step]
+        for _, key in stale:
+            if key not in self._wanted:
+                del self._runs[key]
         if wanted := [each for each in stale if each[1] in self._wanted]:
             del self._runs[min(wanted)[1]]
-        self._wanted = set()
+        self._wanted, self._prices = set(), {}
         if load_w and low_s is not None:
             ration = self.ration(load_w)
             told_ah = ration.amperes_per_w * load_w * low_s / 3600
             self._shift_ah = told_ah - ration.sure_ah if low_s else -math.inf
 
-    def ration(self, power_w: float) -> Ration:
-        profile = self._state.profile
-        least_w = IDLE_C * profile.capacity_ah * profile.cells * self._min_cell_v
-        place = math.log(max(power_w, least_w), _POWER_STEP)
-        step = math.floor(place)
-        under, over, share = self._at_step(step), self._at_step(step + 1), place - step
-        per_w, likely_ah, sure_ah = (a + share * (b - a) for a, b in zip(under, over, strict=True))
+    def ration(self, power_w: float, cruised_ah: float = 0.0) -> Ration:
+        """`cruised_ah` of it has been drawn on the wing."""
+        ration = self._between_steps(power_w, is_after_cruise=False)
+        if cruised_ah > 0 and ration.likely_ah > 0:
+            unwarmed = self._between_steps(power_w, is_after_cruise=True)
+            ration = _between(ration, unwarmed, min(cruised_ah / ration.likely_ah, 1.0))
+        per_w, likely_ah, sure_ah = ration
         shift_ah = self._shift_ah if sure_ah > 0 else 0.0
         return Ration(per_w, max(likely_ah + shift_ah, 0.0), max(sure_ah + shift_ah, 0.0))
 
@@ -96,51 +119,83 @@ class ChargeBudget:
         return Spent(spent.ah + ah_per_w * power.watts, spent.sigma_ah + ah_per_w * power.sigma_w)
 
     def margin_s(
-        self, legs: Iterable[Leg], airframe: AirframeModel, spent: Spent | None = None
+        self, legs: Sequence[Leg], airframe: AirframeModel, spent: Spent | None = None
     ) -> float | None:
         """What is surely left at the tightest moment, as time at the landing's power.
 
         None if the power of a leg is unknown. `spent` has gone before the first of them.
         """
-        loads, last = list[tuple[Power | None, float]](), None
-        for last in legs:
-            power = airframe.power(last.mode, last.airspeed_m_s, last.climb_m_s)
-            loads.append((power, ALLOWANCE * last.duration_s))
-        if last is None:
+        if not legs:
             return None
-        loads.append((airframe.power(last.mode, last.airspeed_m_s, 0.0), TOUCHDOWN_S))
         (spent_ah, sigma_ah), least_ah, ah_per_s = spent or Spent(), math.inf, 0.0
-        for power, seconds in loads:
-            if power is None:
+        cruised_ah, last = spent_ah * airframe.has_wing, legs[-1]
+        loads = [
+            (leg.mode, leg.airspeed_m_s, leg.climb_m_s, ALLOWANCE * leg.duration_s) for leg in legs
+        ]
+        loads.append((last.mode, last.airspeed_m_s, 0.0, TOUCHDOWN_S))
+        for mode, airspeed_m_s, climb_m_s, seconds in loads:
+            is_on_wing = mode == "wing"
+            cruised = 0.0 if is_on_wing else round(cruised_ah / self.capacity_ah, 2)
+            key = _Motion(mode, round(airspeed_m_s, 1), round(climb_m_s, 2), cruised)
+            if (price := self._prices.get(key) or self._price(key, airframe)) is None:
                 return None
-            amperes_per_w, likely_ah, sure_ah = self.ration(power.watts)
-            ah_per_s = amperes_per_w * power.watts / 3600
+            ah_per_s, sigma_share, likely_ah, sure_ah = price
             spent_ah += ah_per_s * seconds
-            sigma_ah += ah_per_s * seconds * power.sigma_w / power.watts
+            cruised_ah += ah_per_s * seconds * is_on_wing
+            sigma_ah += ah_per_s * seconds * sigma_share
             # The pack's errors and the airframe's are independent, so they add as squares.
             doubt_ah = math.hypot(likely_ah - sure_ah, SIGMAS * sigma_ah)
             least_ah = min(least_ah, likely_ah - doubt_ah - spent_ah)
         return least_ah / ah_per_s
 
-    def _at_step(self, step: int) -> Ration:
+    def _price(self, motion: _Motion, airframe: AirframeModel) -> _Price | None:
+        """It is kept until the next state, since a mission's returns are much alike."""
+        if (power := airframe.power(*motion[:3])) is None:
+            return None
+        per_w, *charges_ah = self.ration(power.watts, motion.cruised_share * self.capacity_ah)
+        price = _Price(per_w * power.watts / 3600, power.sigma_w / power.watts, *charges_ah)
+        if len(self._prices) >= _MOST_PRICES:
+            self._prices.clear()
+        self._prices[motion] = price
+        return price
+
+    def _between_steps(self, power_w: float, is_after_cruise: bool) -> Ration:
+        profile = self._state.profile
+        least_w = IDLE_C * profile.capacity_ah * profile.cells * self._min_cell_v
+        step, share = divmod(math.log(max(power_w, least_w), _POWER_STEP), 1)
+        under, over = (self._kept(_RunKey(int(step) + n, is_after_cruise)) for n in (0, 1))
+        return _between(under, over, share)
+
+    def _kept(self, key: _RunKey) -> Ration:
         """A run that was made earlier stands, less the charge that has gone since."""
-        self._wanted.add(step)
-        if (run := self._runs.get(step)) is None:
-            run = _KeptRun(self._run(_POWER_STEP**step), self._held_ah, self._updates)
-            self._runs[step] = run
+        self._wanted.add(key)
+        if (run := self._runs.get(key)) is None:
+            run = self._runs[key] = _KeptRun(self._run(key), self._held_ah, self._updates)
         (per_w, likely_ah, sure_ah), gone_ah = run.ration, run.held_ah - self._held_ah
         if not gone_ah:
             return run.ration
         return Ration(per_w, max(likely_ah - gone_ah, 0.0), sure_ah and max(sure_ah - gone_ah, 0.0))
 
-    def _run(self, power_w: float) -> Ration:
-        state, min_cell_v = self._state, self._min_cell_v
+    def _run(self, key: _RunKey) -> Ration:
+        state, min_cell_v, power_w = self._state, self._min_cell_v, _POWER_STEP**key.step
+        if key.is_after_cruise:
+            heat = state.warmth.heat
+            heat = heat._replace(capacity_j_per_k=heat.capacity_j_per_k / _CRUISE_WARMING)
+            state = state._replace(warmth=state.warmth._replace(heat=heat))
         draw = Draw(power_w / state.profile.cells)
         likely = reach(state, draw, min_cell_v)
         if likely.time_s <= 0 or likely.drawn_ah <= 0:
             return Ration(1 / (min_cell_v * state.profile.cells), 0.0, 0.0)
         sure_ah = likely.drawn_ah * cautious_s(state, draw, min_cell_v, likely) / likely.time_s
         return Ration(3600 * likely.drawn_ah / likely.time_s / power_w, likely.drawn_ah, sure_ah)
+
+
+def _between(one: Ration, other: Ration, share: float) -> Ration:
+    return Ration(
+        one.amperes_per_w + share * (other.amperes_per_w - one.amperes_per_w),
+        one.likely_ah + share * (other.likely_ah - one.likely_ah),
+        one.sure_ah + share * (other.sure_ah - one.sure_ah),
+    )
 
 
 def _held_ah(state: PackState) -> float:

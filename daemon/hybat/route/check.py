@@ -4,9 +4,9 @@ from itertools import groupby
 from typing import NamedTuple
 
 from hybat.route.airframe import AirframeModel
-from hybat.route.exposure import STEP_M, Station, Stretch, exposed_stretches, stations_of
+from hybat.route.exposure import STEP_M, ExposedStretch, Station, exposed_stretches, stations_of
 from hybat.route.fuel_use import FuelRate
-from hybat.route.itinerary import Itinerary, Job, itinerary_of
+from hybat.route.itinerary import Itinerary, Stepwise, itinerary_of
 from hybat.route.legs import Air, Leg
 from hybat.route.reach import BatteryReach
 from hybat.route.returns import Returns
@@ -14,7 +14,7 @@ from hybat.route.returns import Returns
 _MOST_PHASES = 8
 
 
-class Phase(NamedTuple):
+class MissionPhase(NamedTuple):
     """Successive legs of one kind, such as the take-off, with their mean and highest power."""
 
     name: str
@@ -28,9 +28,9 @@ class MissionCheck(NamedTuple):
 
     itinerary: Itinerary
     has_generator: bool
-    phases: tuple[Phase, ...]
+    phases: tuple[MissionPhase, ...]
     stations: list[Station]
-    exposed: list[Stretch]
+    exposed: list[ExposedStretch]
     fuel_rate: FuelRate | None
     tank_l: float | None
 
@@ -54,6 +54,10 @@ class MissionCheck(NamedTuple):
         return self.stations[-1].margin_s if self.stations else None
 
     @property
+    def outlasts_battery(self) -> bool:
+        return not self.has_generator and (self.last_margin_s or 0.0) < 0
+
+    @property
     def point_of_no_return_m(self) -> float | None:
         """Without a generator: how far along the route the aircraft can still turn back."""
         return self.exposed[0].from_m if self.exposed and not self.has_generator else None
@@ -71,7 +75,7 @@ def planning_air(returns: Returns, airframe: AirframeModel, wind_m_s: complex) -
 
 def check_mission(
     reach: BatteryReach, air: Air, has_generator: bool, most_stations: int | None = None
-) -> Job[MissionCheck]:
+) -> Stepwise[MissionCheck]:
     """Raises InputError for a mission that cannot be walked."""
     returns, airframe, _ = reach
     itinerary = yield from itinerary_of(returns, air)
@@ -91,7 +95,7 @@ def fuel_rate(returns: Returns, airframe: AirframeModel) -> FuelRate | None:
 
 def _phases(
     itinerary: Itinerary, returns: Returns, airframe: AirframeModel
-) -> Job[tuple[Phase, ...]]:
+) -> Stepwise[tuple[MissionPhase, ...]]:
     legs, cruise_mode = itinerary.legs, returns.settings.cruise_mode
     lands_from = 1 + max((n for n, leg in enumerate(legs) if leg.ground_m), default=0)
     lands_from = max(min(lands_from, len(legs) - 1), 1)
@@ -107,7 +111,7 @@ def _phases(
     for index, leg in enumerate(legs):
         if (power := airframe.power(leg.mode, leg.airspeed_m_s, leg.climb_m_s)) is None:
             return ()
-        phases.append(Phase(name_of(index, leg), leg.duration_s, power.watts, power.watts))
+        phases.append(MissionPhase(name_of(index, leg), leg.duration_s, power.watts, power.watts))
         yield
     phases = [_joined(name, list(run)) for name, run in groupby(phases, lambda phase: phase.name)]
     if len(phases) > _MOST_PHASES:
@@ -115,7 +119,7 @@ def _phases(
     return tuple(phases)
 
 
-def _joined(name: str, phases: list[Phase]) -> Phase:
+def _joined(name: str, phases: list[MissionPhase]) -> MissionPhase:
     seconds = sum(phase.duration_s for phase in phases)
     mean_w = sum(phase.duration_s * phase.mean_w for phase in phases) / seconds
-    return Phase(name, seconds, mean_w, max(phase.highest_w for phase in phases))
+    return MissionPhase(name, seconds, mean_w, max(phase.highest_w for phase in phases))

@@ -7,7 +7,7 @@ import math
 
 from hybat.route.geometry import LEAST_PROGRESS_M_S, progress_m_s, turn_rad
 from hybat.route.handling import Rotors, Wing
-from hybat.route.legs import Air, Course, Leg, Situation
+from hybat.route.legs import Air, FlightPath, Leg, Situation
 from hybat.scalars import clip
 
 ALLOWANCE = 1.05  # for what a return's legs leave out: corners, and gusts
@@ -22,46 +22,46 @@ _LONGEST_GLIDE_RADII = 18.0  # a QuadPlane's approach sinks from 20 loiter radii
 
 
 def on_rotors(now: Situation, air: Air, to_m: complex, rotors: Rotors) -> list[Leg]:
-    course = Course(now, air.wind_m_s)
+    path = FlightPath(now, air.wind_m_s)
     if now.doing and abs(to_m - now.at_m) < _ARRIVED_M:
-        land(course, rotors, SETTLING_S + rotors.pause_s * (now.doing == "return"))
-        return course.legs
+        land(path, rotors, SETTLING_S + rotors.pause_s * (now.doing == "return"))
+        return path.legs
     acceleration, speed_m_s = rotors.acceleration_m_s2, abs(now.velocity_m_s)
     is_closing = (now.velocity_m_s * (to_m - now.at_m).conjugate()).real > 0
     is_on_its_way = now.doing == "return" and is_closing
     if not is_on_its_way:  # a return begins with a stop, whichever way the aircraft was going
         stop_s = speed_m_s / acceleration + SETTLING_S
-        course.add("rotors", stop_s, to_m=now.at_m + now.velocity_m_s * stop_s / 2)
-    way_m, top_m = to_m - course.at_m, rotors.height_m
+        path.add("rotors", stop_s, to_m=now.at_m + now.velocity_m_s * stop_s / 2)
+    way_m, top_m = to_m - path.at_m, rotors.height_m
     if (distance_m := abs(way_m)) < rotors.cone_radius_m:
         top_m = min(top_m, now.height_m + rotors.cone_slope * distance_m)
     has_climbed = is_on_its_way and speed_m_s > LEAST_PROGRESS_M_S and not now.is_climbing
     top_m = max(top_m, now.height_m + (0.0 if has_climbed else rotors.least_climb_m))
     if climb_m := top_m - now.height_m:
-        course.add("rotors", climb_m / rotors.climb_m_s + SETTLING_S, height_m=top_m)
+        path.add("rotors", climb_m / rotors.climb_m_s + SETTLING_S, height_m=top_m)
     if distance_m:
         cruise_m_s = min(rotors.speed_m_s, progress_m_s(way_m, air.top_airspeed_m_s, air.wind_m_s))
         peak_m_s = min(cruise_m_s, math.sqrt(acceleration * distance_m))
-        course.add("rotors", distance_m / peak_m_s + peak_m_s / acceleration, to_m=to_m)
-    land(course, rotors, rotors.pause_s + SETTLING_S)
-    return course.legs
+        path.add("rotors", distance_m / peak_m_s + peak_m_s / acceleration, to_m=to_m)
+    land(path, rotors, rotors.pause_s + SETTLING_S)
+    return path.legs
 
 
 def on_the_wing(
     now: Situation, air: Air, to_m: complex, wing: Wing, rotors: Rotors | None
 ) -> list[Leg]:
     """With `rotors` it lands on them, and without by a circuit."""
-    course, airspeed_m_s = Course(now, air.wind_m_s), wing.airspeed_m_s
+    path, airspeed_m_s = FlightPath(now, air.wind_m_s), wing.airspeed_m_s
     if rotors is None:
-        fly_there(course, now, air, to_m, wing)
-        down_s = max(course.height_m, 0.0) / wing.sink_m_s + CIRCUIT_S
-        course.add("wing", down_s, height_m=0.0, airspeed_m_s=airspeed_m_s)
-        return course.legs
+        fly_there(path, now, air, to_m, wing)
+        down_s = max(path.height_m, 0.0) / wing.sink_m_s + CIRCUIT_S
+        path.add("wing", down_s, height_m=0.0, airspeed_m_s=airspeed_m_s)
+        return path.legs
 
-    course.add("transition", wing.starting_s(abs(now.velocity_m_s - air.wind_m_s)))
+    path.add("transition", wing.starting_s(abs(now.velocity_m_s - air.wind_m_s)))
     braking_s, overshoot_m = airspeed_m_s / wing.braking_m_s2, _overshoot_m(now, to_m, wing)
     keeps_height = overshoot_m > 0 and wing.descends != "in circles"  # it brakes at once
-    wing_s, level_m = _approach(course, now, air, to_m, wing, braking_s, keeps_height)
+    wing_s, level_m = _approach(path, now, air, to_m, wing, braking_s, keeps_height)
     hover_m, glide_s = level_m + _HEIGHT_LAG * max(now.height_m - level_m, 0.0), 0.0
     if wing.descends == "on the way":
         wing_s += wing.slowing_s(to_m - now.at_m, air.wind_m_s) * bool(wing_s)
@@ -69,30 +69,31 @@ def on_the_wing(
         hover_m = max(level_m - wing.sink_m_s * glide_s, now.height_m - wing.sink_m_s * wing_s)
         glides_from_m = to_m + (now.at_m - to_m) * (glide_s / wing_s if wing_s else 0.0)
         level_s, wing_s = wing_s - glide_s, glide_s
-        course.add("wing", level_s, to_m=glides_from_m, height_m=level_m, airspeed_m_s=airspeed_m_s)
+        path.add("wing", level_s, to_m=glides_from_m, height_m=level_m, airspeed_m_s=airspeed_m_s)
     hover_m = max(hover_m, wing.hover_height_m)
     arrives_m = level_m if wing.descends == "in circles" else hover_m
-    course.add("wing", wing_s, to_m=to_m, height_m=arrives_m, airspeed_m_s=airspeed_m_s)
+    path.add("wing", wing_s, to_m=to_m, height_m=arrives_m, airspeed_m_s=airspeed_m_s)
     if wing.descends == "in circles":
         down_s = max(level_m - wing.hover_height_m, 0.0) / wing.sink_m_s
         circles_s = down_s + wing.descent_exit_turns * wing.circle_s(
             wing.loiter_radius_m, air.wind_m_s
         )
-        course.add("wing", circles_s, height_m=wing.hover_height_m, airspeed_m_s=airspeed_m_s)
-    land(course, rotors, braking_s + overshoot_m / rotors.speed_m_s + rotors.pause_s)
-    return course.legs
+        path.add("wing", circles_s, height_m=wing.hover_height_m, airspeed_m_s=airspeed_m_s)
+    back_s = overshoot_m and overshoot_m / rotors.speed_m_s + SETTLING_S
+    land(path, rotors, braking_s + back_s + rotors.pause_s)
+    return path.legs
 
 
-def fly_there(course: Course, now: Situation, air: Air, to_m: complex, wing: Wing) -> None:
+def fly_there(path: FlightPath, now: Situation, air: Air, to_m: complex, wing: Wing) -> None:
     """Adds a plane's flight to its refuge, where it arrives at the return's height if it can."""
-    wing_s, level_m = _approach(course, now, air, to_m, wing, 0.0, False)
-    course.add("wing", wing_s, to_m=to_m, height_m=level_m, airspeed_m_s=wing.airspeed_m_s)
+    wing_s, level_m = _approach(path, now, air, to_m, wing, 0.0, False)
+    path.add("wing", wing_s, to_m=to_m, height_m=level_m, airspeed_m_s=wing.airspeed_m_s)
 
 
-def land(course: Course, rotors: Rotors, pause_s: float) -> None:
+def land(path: FlightPath, rotors: Rotors, pause_s: float) -> None:
     """Adds a hover of `pause_s`, and a vertical landing."""
-    course.add("rotors", pause_s)
-    course.add("rotors", rotors.descent_s(course.height_m), height_m=0.0)
+    path.add("rotors", pause_s)
+    path.add("rotors", rotors.descent_s(path.height_m), height_m=0.0)
 
 
 def failsafe_landing_s(height_m: float, rotors: Rotors | None, wing: Wing | None) -> float:
@@ -105,7 +106,7 @@ def failsafe_landing_s(height_m: float, rotors: Rotors | None, wing: Wing | None
 
 
 def _approach(
-    course: Course,
+    path: FlightPath,
     now: Situation,
     air: Air,
     to_m: complex,
@@ -115,7 +116,7 @@ def _approach(
 ) -> tuple[float, float]:
     """The time on the wing to the refuge, and the height that it is flown at.
 
-    Where the autopilot climbs before it sets off, that climb is added to `course`.
+    Where the autopilot climbs before it sets off, that climb is added to `path`.
     """
     way_m, airspeed_m_s = to_m - now.at_m, wing.airspeed_m_s
     wing_s = max(_travel_s(now, air, way_m, wing) - braking_s / 2, 0.0)
@@ -124,7 +125,7 @@ def _approach(
     level_m = now.height_m if has_arrived or keeps_height else _level_m(now.height_m, wing, wing_s)
     if wing.climbs_first and level_m > now.height_m:
         climb_s = (level_m - now.height_m) / wing.climb_m_s
-        course.add("wing", climb_s, height_m=level_m, airspeed_m_s=airspeed_m_s)
+        path.add("wing", climb_s, height_m=level_m, airspeed_m_s=airspeed_m_s)
         straight_s = abs(way_m) / progress_m_s(way_m, airspeed_m_s, air.wind_m_s) - braking_s / 2
         wing_s = max(wing_s - climb_s, straight_s, 0.0)  # it turns while it climbs
     return wing_s, level_m

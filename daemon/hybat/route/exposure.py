@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from hybat.route.budget import Spent
 from hybat.route.geometry import unit
-from hybat.route.itinerary import Itinerary, Job
+from hybat.route.itinerary import Itinerary, Stepwise
 from hybat.route.legs import Air, Leg, Mode, Situation
 from hybat.route.reach import BatteryReach
 from hybat.route.returns import Return
@@ -48,7 +48,7 @@ class Station(Struct, frozen=True, gc=False):
         return Spent(self.spent_ah, self.spent_sigma_ah)
 
 
-class Stretch(NamedTuple):
+class ExposedStretch(NamedTuple):
     """Where the margin is under 0, as distances along the route and as numbers of items."""
 
     from_m: float
@@ -64,7 +64,7 @@ def stations_of(
     air: Air,
     has_generator: bool,
     step_m: float = STEP_M,
-) -> Job[list[Station] | None]:
+) -> Stepwise[list[Station] | None]:
     """None if the power of some leg is unknown."""
     returns, airframe, budget = reach
     stations: list[Station] = []
@@ -97,7 +97,7 @@ def stations_of(
     return stations
 
 
-def exposed_stretches(stations: Sequence[Station]) -> list[Stretch]:
+def exposed_stretches(stations: Sequence[Station]) -> list[ExposedStretch]:
     """Each reaches out to the sound stations on either side of it."""
     stretches = []
     for is_exposed, group in groupby(range(len(stations)), lambda n: stations[n].margin_s < 0):
@@ -107,7 +107,7 @@ def exposed_stretches(stations: Sequence[Station]) -> list[Stretch]:
             to_m = stations[min(last + 1, len(stations) - 1)].along_m
             least_s = min(station.margin_s for station in stations[first : last + 1])
             stretches.append(
-                Stretch(from_m, to_m, stations[first].item, stations[last].item, least_s)
+                ExposedStretch(from_m, to_m, stations[first].item, stations[last].item, least_s)
             )
     return stretches
 

@@ -11,12 +11,12 @@ from hybat.route.walk import Walk
 
 T = TypeVar("T")
 # Work that yields after each small step, so that the engine can spread it over many samples.
-Job: TypeAlias = Generator[None, None, T]
+Stepwise: TypeAlias = Generator[None, None, T]
 
 MAX_LENGTH_M = 1_000_000.0
 
 
-def finish(job: Job[T]) -> T:
+def finish(job: Stepwise[T]) -> T:
     try:
         while True:
             next(job)
@@ -37,11 +37,11 @@ class Itinerary(NamedTuple):
     ends_early_at: Refuge | None = None  # where the autopilot would really end the last return
 
 
-def itinerary_of(returns: Returns, air: Air) -> Job[Itinerary]:
+def itinerary_of(returns: Returns, air: Air) -> Stepwise[Itinerary]:
     """Raises InputError for a mission that cannot be flown to an end, or is too long."""
     items = returns.chart.mission or ()
     walk = Walk(items, returns.settings, returns.frame, air, Situation(0j, 0.0))
-    legs, counted, distance_m = walk.course.legs, 0, 0.0
+    legs, counted, distance_m = walk.path.legs, 0, 0.0
     for _ in walk.steps():
         distance_m, counted = distance_m + sum(leg.ground_m for leg in legs[counted:]), len(legs)
         if distance_m > MAX_LENGTH_M:
@@ -55,7 +55,7 @@ def itinerary_of(returns: Returns, air: Air) -> Job[Itinerary]:
             notes.append("The mission ends in the air. The figures include a return from there.")
         way, ends_early_at = _last_return(returns, walk.now, air, notes)
         walk.progress_m_s(way.refuge.at_m - walk.now.at_m)
-        item, closes_at = walk.course.item, len(legs)
+        item, closes_at = walk.path.item, len(legs)
         legs += [leg.of_item(item) for leg in way.legs]
     distance_m += sum(leg.ground_m for leg in legs[counted:])
     if distance_m > MAX_LENGTH_M:

@@ -1,8 +1,8 @@
 """The engine's stage for what lies beyond the battery: the fuel, the refuges and the mission."""
 
 import math
-from typing import Any
 
+import numpy as np
 from msgspec.structs import replace
 
 from hybat.battery.profile import Profile
@@ -11,18 +11,17 @@ from hybat.navigation import Chart, Fix
 from hybat.route.airframe import AirframeModel, AirframeRecord, Declared
 from hybat.route.budget import ChargeBudget
 from hybat.route.check import fuel_rate, planning_air
-from hybat.route.geometry import bearing_deg, unit
+from hybat.route.geometry import bearing_deg
 from hybat.route.learning import CLEAR_OF_THE_GROUND_M, AirframeLearner
 from hybat.route.legs import Air, Situation
-from hybat.route.planner import Planner, Remaining
-from hybat.route.reach import BatteryReach, Option
+from hybat.route.margins import Margins, MarginWatch
+from hybat.route.planner import OnboardPlanner, Remaining
+from hybat.route.reach import BatteryReach
 from hybat.route.returns import Return, Returns
 from hybat.route.tank import Tank
-from hybat.route.whereabouts import Whereabouts
+from hybat.route.whereabouts import Whereabouts, planned_item
 from hybat.sample import Sample
 from hybat.snapshot import Snapshot
-
-_ROOMY_S = 60.0  # with this margin to the autopilot's refuge, no other is looked for
 
 
 class Journey:
@@ -35,10 +34,10 @@ class Journey:
         chart: Chart | None = None,
     ) -> None:
         self.airframe = AirframeModel(declared, record or AirframeRecord())
-        self.whereabouts, self.planner = Whereabouts(chart), Planner()
+        self.whereabouts, self.planner = Whereabouts(chart), OnboardPlanner()
         nominal_wh = profile.capacity_ah * profile.cells * profile.cell.ocv_v(0.5)
         self._learner = AirframeLearner(self.airframe, nominal_wh)
-        self._tank, self._min_cell_v = Tank(), min_cell_v
+        self._tank, self._watch, self._min_cell_v = Tank(), MarginWatch(), min_cell_v
         self.state: PackState | None = None  # as of the last update
         self.way: Return | None = None  # the autopilot's return, as of the last position
         self._budget: ChargeBudget | None = None
@@ -62,30 +61,50 @@ class Journey:
 
     def add_to(self, now: Snapshot, state: PackState | None, elapsed_s: float) -> Snapshot:
         """`now` has all that is known of the battery, the generator and the flight's state."""
+        self.state = state if now.soc is not None else None
         fuel = self._tank.fraction(now.time_s), self._tank.time_left_s(now.time_s)
         now = replace(now, fuel_fraction=fuel[0], time_on_fuel_s=fuel[1])
         fix, returns = self.whereabouts.fix_at(now.time_s), self.whereabouts.returns
-        self.state = state = state if now.soc is not None else None
         if fix:
             place = fix.latitude_deg, fix.longitude_deg, fix.height_m
             now = replace(now, latitude_deg=place[0], longitude_deg=place[1], height_m=place[2])
-        if returns:
-            self.airframe.fit_to(returns.settings)
-            self._plan(now, returns, state)
         if not (fix and returns and returns.can_fly):
             self._learner.learn_fuel(now, None, elapsed_s)
             why = "autopilot not known" if returns else "no home position"
             return self._with_given_return(now, why if fix else "no position")
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                return self._on_the_way(now, fix, returns, elapsed_s)
+        except (ArithmeticError, ValueError):  # absurd parameters must not stop the gauge
+            return replace(now, margin_unknown="parameters out of range")
 
+    def _on_the_way(self, now: Snapshot, fix: Fix, returns: Returns, elapsed_s: float) -> Snapshot:
+        self.airframe.fit_to(returns.settings)
         situation, air = self.whereabouts.situation(fix, returns), self._air(fix, returns)
         power_w = None
         if now.airborne and abs(fix.height_m) > CLEAR_OF_THE_GROUND_M:
             motion = abs(situation.velocity_m_s - air.wind_m_s), fix.climb_m_s
             power_w = self._learner.learn_power(now, situation.mode, *motion, elapsed_s)
         self._learner.learn_fuel(now, power_w, elapsed_s)
+        self._plan(now, returns, air)
+
         self.way = way = returns.autopilots(situation, air, self.whereabouts.choice)
-        found = self._margins(now, state, returns, situation, air, way)
-        return replace(now, **found, **self._progress(now, returns, situation, way))
+        why = returns.why_unknown(way.refuge)
+        margins = Margins(why or "no battery estimate")
+        if state := self.state:
+            self._budget = budget = self._budget or ChargeBudget(state, self._min_cell_v)
+            budget.follow(state, now.load_w, now.time_to_empty_low_s)
+            reach = BatteryReach(returns, self.airframe, budget)
+            margins = self._watch.margins(reach, situation, air, way)
+        now = replace(
+            now,
+            refuge=way.refuge.name if returns.knows_its_choice else None,
+            time_to_home_s=None if why else way.cautious_s,
+            wind_m_s=abs(air.wind_m_s) or None,
+            wind_from_deg=bearing_deg(-air.wind_m_s) if air.wind_m_s else None,
+            **margins._asdict(),
+        )
+        return self._with_progress(now, fix, returns, situation, way) if now.airborne else now
 
     def _air(self, fix: Fix, returns: Returns) -> Air:
         """A multirotor's autopilot seldom knows the wind, so there its lean tells."""
@@ -96,78 +115,28 @@ class Journey:
             return Air(wind_m_s, rotors.speed_m_s)
         return Air(felt_m_s, self.airframe.drag.top_airspeed_m_s(rotors.most_lean_deg))
 
-    def _plan(self, now: Snapshot, returns: Returns, state: PackState | None) -> None:
-        is_in_air = bool(now.airborne) and now.flight_state != "disarmed"
-        if state and returns.can_fly and self.planner.is_due(returns, now.time_s, is_in_air):
-            fix = self.whereabouts.fix_at(now.time_s)
-            wind_m_s = self._air(fix, returns).wind_m_s if fix and is_in_air else 0j
+    def _plan(self, now: Snapshot, returns: Returns, air: Air) -> None:
+        """On the ground nothing shows the wind, so there the check is for still air."""
+        is_in_air = bool(now.airborne)
+        if (state := self.state) and self.planner.is_due(returns, now.time_s, is_in_air):
             reach = BatteryReach(returns, self.airframe, ChargeBudget(state, self._min_cell_v))
-            air = planning_air(returns, self.airframe, wind_m_s)
+            air = planning_air(returns, self.airframe, air.wind_m_s if is_in_air else 0j)
             self.planner.begin(reach, air, has_generator(self.airframe.declared, now), now.time_s)
 
-    def _margins(
-        self,
-        now: Snapshot,
-        state: PackState | None,
-        returns: Returns,
-        situation: Situation,
-        air: Air,
-        way: Return,
-    ) -> dict[str, Any]:
-        why, is_windy = returns.why_unknown(way.refuge), bool(air.wind_m_s)
-        found: dict[str, Any] = {
-            "refuge": way.refuge.name if returns.knows_its_choice else None,
-            "time_to_home_s": None if why else way.cautious_s,
-            "margin_unknown": why or "no battery estimate",
-            "wind_m_s": abs(air.wind_m_s) if is_windy else None,
-            "wind_from_deg": bearing_deg(-air.wind_m_s) if is_windy else None,
-        }
-        if state is None:
-            return found
-        self._budget = self._budget or ChargeBudget(state, self._min_cell_v)
-        self._budget.follow(state, now.load_w, now.time_to_empty_low_s)
-        reach = BatteryReach(returns, self.airframe, self._budget)
-        margin_s = None if why else reach.margin_s(way)
-        best = None if margin_s is None else Option(margin_s, way.refuge)
-        if best is None or best.margin_s < _ROOMY_S:
-            other = reach.best(situation._replace(doing=None), air)
-            best = other if other and (best is None or other.margin_s > best.margin_s) else best
-        unknown = why or f"{'hover' if returns.settings.rotors else 'cruise'} load not known"
-        found |= {
-            "home_margin_s": margin_s,
-            "margin_unknown": unknown if margin_s is None else None,
-        }
-        if best is None:
-            return found
-        # The reach is the one abeam, so that it holds half of a turn.
-        through_air_m_s = situation.velocity_m_s - air.wind_m_s
-        still = Situation(0j, situation.height_m, through_air_m_s, situation.mode)
-        way_m = best.refuge.at_m - situation.at_m
-        return found | {
-            "reach_m": reach.distance_m(
-                still, air._replace(wind_m_s=0j), 1j * unit(through_air_m_s)
-            ),
-            "best_refuge": best.refuge.name,
-            "best_margin_s": best.margin_s,
-            "best_bearing_deg": bearing_deg(way_m),
-            "best_distance_m": abs(way_m),
-        }
-
-    def _progress(
-        self, now: Snapshot, returns: Returns, situation: Situation, way: Return
-    ) -> dict[str, Any]:
-        """Off its mission, the aircraft has only its return left to fly."""
-        if not now.airborne:
-            return {}
-        item = None if situation.doing else situation.item
-        rest = self.planner.remaining(item, situation.at_m) if item else None
-        return {
-            "mission_item": item,
-            "planned_margin_s": self.planner.shown_margin_s(item, situation.at_m) if item else None,
-            "fuel_margin_s": self._fuel_margin_s(
+    def _with_progress(
+        self, now: Snapshot, fix: Fix, returns: Returns, situation: Situation, way: Return
+    ) -> Snapshot:
+        """Off its mission, or in its last return, the aircraft has only that return left to fly."""
+        item, at_m = planned_item(fix, returns.chart), situation.at_m
+        rest = self.planner.remaining(item, at_m) if item and not situation.doing else None
+        return replace(
+            now,
+            mission_item=item,
+            planned_margin_s=self.planner.shown_margin_s(item, at_m) if item else None,
+            fuel_margin_s=self._fuel_margin_s(
                 now, returns, rest or Remaining(way.cautious_s, None)
             ),
-        }
+        )
 
     def _fuel_margin_s(self, now: Snapshot, returns: Returns, rest: Remaining) -> float | None:
         """By the recent rate, once the tank has shown it, and until then by the expected one."""

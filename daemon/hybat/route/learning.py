@@ -14,13 +14,14 @@ _WINDOW_S = 5.0  # the mean over this long is one reading of the power
 _RECENT_UPDATES = 20  # about as long as the recent load takes to follow a change
 _LASTING_SURPLUS = 1.15  # a load beyond this is no manoeuvre, but another payload or a fault
 # Under this share of the expected power, or this current, an unheard generator is helping.
-_LEAST_SHARE, _LEAST_C = 0.4, 0.2
+_LEAST_SHARE, _LEAST_C = 0.4, {"rotors": 0.5, "wing": 0.2}
 _REFUELLED = 0.1  # of the tank, between two updates
 
 
 class AirframeLearner:
     def __init__(self, airframe: AirframeModel, nominal_wh: float) -> None:
-        self._airframe, self._least_w = airframe, _LEAST_C * nominal_wh
+        self._airframe = airframe
+        self._least_w = {mode: rate_c * nominal_wh for mode, rate_c in _LEAST_C.items()}
         self._mode: Mode | None = None
         self._window: list[tuple[float, Terms, float]] = []  # each with its duration and its watts
         self._expected_w: deque[float] = deque(maxlen=_RECENT_UPDATES)
@@ -44,7 +45,7 @@ class AirframeLearner:
         if watts is None or mode == "transition":
             self._window = []
         else:
-            if now.load_w and now.load_w > self._least_w:
+            if now.load_w and now.load_w > self._least_w[mode]:
                 airframe.start_from(mode, flown, now.load_w)
             self._window.append((seconds, flown, watts))
             self._learn_from_window(mode)
@@ -73,7 +74,7 @@ class AirframeLearner:
         self._window, size = [], len(window[0][1])
         watts = sum(seconds * each_w for seconds, _, each_w in window) / total_s
         flown = tuple(sum(s * each[n] for s, each, _ in window) / total_s for n in range(size))
-        if watts > self._least_w:
+        if watts > self._least_w[mode]:
             curve = self._airframe.start_from(mode, flown, watts)
             if watts > _LEAST_SHARE * curve.power(flown).watts:
                 curve.learn(flown, watts)

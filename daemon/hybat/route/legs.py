@@ -56,7 +56,7 @@ def duration_s(legs: Iterable[Leg]) -> float:
     return sum(leg.duration_s for leg in legs)
 
 
-class Course:
+class FlightPath:
     """Legs that are added one after the other."""
 
     def __init__(self, start: Situation, wind_m_s: complex) -> None:
@@ -74,13 +74,16 @@ class Course:
         airspeed_m_s: float | None = None,
         ground_m: float | None = None,
     ) -> None:
-        """What is not given stays as it is, or follows from a straight flight."""
+        """What is not given stays as it is, or follows from a straight flight.
+
+        A wind eases a hover, but near the ground it may fail. So a hover counts as in still air.
+        """
         to_m = self.at_m if to_m is None else to_m
         height_m = self.height_m if height_m is None else height_m
         if seconds > 0:
             way_m, climb_m_s = to_m - self.at_m, (height_m - self.height_m) / seconds
             if airspeed_m_s is None:
-                airspeed_m_s = abs(way_m / seconds - self._wind_m_s)
+                airspeed_m_s = abs(way_m / seconds - self._wind_m_s) if way_m else 0.0
             ground_m = abs(way_m) if ground_m is None else ground_m
             leg = Leg(mode, seconds, airspeed_m_s, climb_m_s, to_m, height_m, ground_m, self.item)
             self.legs.append(leg)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hybat.errors import InputError
 from hybat.route.check import MissionCheck, check_mission
 from hybat.route.exposure import Station
-from hybat.route.itinerary import Job
+from hybat.route.itinerary import Stepwise
 from hybat.route.legs import Air, Leg
 from hybat.route.reach import BatteryReach
 from hybat.route.returns import Returns
@@ -27,13 +27,13 @@ class Remaining(NamedTuple):
     energy_wh: float | None
 
 
-class Planner:
+class OnboardPlanner:
     """`check` is the latest of this mission. `why_unchecked` says why there is none to come."""
 
     def __init__(self, check: MissionCheck | None = None) -> None:
         self.check = check
         self.why_unchecked: str | None = None
-        self._job: Job[MissionCheck] | None = None
+        self._job: Stepwise[MissionCheck] | None = None
         self._returns: Returns | None = None
         self._began_s, self._is_in_air = 0.0, False
         self._shown: dict[int, list[Station]] = {}  # the check before take-off, by item
@@ -52,6 +52,8 @@ class Planner:
         if before is None or _routes_of(before) != _routes_of(returns):
             self.check = self._job = self.why_unchecked = None
             self._shown, self._returns = {}, returns
+            if returns.chart.mission is None:
+                self.why_unchecked = "it has not been read"
             return bool(returns.chart.mission)
         period_s = _AGAIN_IN_AIR_S if is_in_air else _AGAIN_ON_GROUND_S
         is_old = before is not returns or not 0 <= time_s - self._began_s < period_s

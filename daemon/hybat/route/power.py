@@ -22,9 +22,10 @@ _GLIDE_RATIO = 10.0  # of a typical wing, which sets the price of its climb
 _GLIDING_SHARE = 0.15  # of level flight: the least that any leg is taken to need
 
 # A typical multirotor's weights, as shares of its hover, and their standard deviations. They are
-# for hovering, translational lift, drag, each m/s of climb, and each m/s of descent.
-_ROTOR_SHARES = 1.0, -0.05, 0.07, 0.05, -0.01
-_ROTOR_SIGMAS = 0.01, 0.05, 0.05, 0.025, 0.015
+# for hovering, translational lift, drag, each m/s of climb, and each m/s of descent. As momentum
+# theory has it, the power is then a tenth less at 7 m/s, the hover's at 12, and 1.4 times it at 17.
+_ROTOR_SHARES = 1.0, -0.25, 0.22, 0.05, -0.01
+_ROTOR_SIGMAS = 0.01, 0.08, 0.07, 0.025, 0.015
 
 # Standard deviations, as shares of the power.
 _BETWEEN_FLIGHTS = 0.06  # from the payload, the fuel and the air, before this flight has shown them

@@ -10,7 +10,7 @@ from hybat.route.autopilots import FlightSettings
 from hybat.route.direct_return import ALLOWANCE, TOUCHDOWN_S
 from hybat.route.geometry import LocalFrame
 from hybat.route.handling import Rotors, Wing
-from hybat.route.legs import Air, Course, Leg, Situation, duration_s
+from hybat.route.legs import Air, FlightPath, Leg, Situation, duration_s
 from hybat.route.refuges import (
     HOME,
     Refuge,
@@ -122,13 +122,13 @@ class Returns:
         if not (wing and landing and refuge.kind != "landing" and self._autoland == _BY_THE_REFUGE):
             return self.to(refuge, now, air)
         # It joins the circle over the refuge, and only then starts the sequence.
-        course, wing = Course(now, air.wind_m_s), self._wing_for(refuge, wing)
-        direct_return.fly_there(course, now, air, refuge.at_m, wing)
-        wanted_m = course.height_m if wing.height_m is None else wing.height_m
-        height_s = abs(wanted_m - course.height_m) / wing.sink_m_s
-        course.add("wing", height_s, height_m=wanted_m, airspeed_m_s=wing.airspeed_m_s)
+        path, wing = FlightPath(now, air.wind_m_s), self._wing_for(refuge, wing)
+        direct_return.fly_there(path, now, air, refuge.at_m, wing)
+        wanted_m = path.height_m if wing.height_m is None else wing.height_m
+        height_s = abs(wanted_m - path.height_m) / wing.sink_m_s
+        path.add("wing", height_s, height_m=wanted_m, airspeed_m_s=wing.airspeed_m_s)
         there = Situation(refuge.at_m, wanted_m, refuge.at_m - now.at_m, "wing")
-        return Return(landing, course.legs + self._by_sequence(landing, there, air))
+        return Return(landing, path.legs + self._by_sequence(landing, there, air))
 
     def to(self, refuge: Refuge, now: Situation, air: Air) -> Return:
         if refuge.kind == "landing":
@@ -161,13 +161,13 @@ class Returns:
 
     def _by_sequence(self, landing: Refuge, now: Situation, air: Air) -> list[Leg]:
         settings, first = self.settings, landing.first_item
-        course = Course(now, air.wind_m_s)
+        path = FlightPath(now, air.wind_m_s)
         if now.item and self._sequence_in_hand(now) == landing:
             first = now.item
         elif settings.firmware == "px4":  # it first climbs to the return's height, where it is
-            self._climb_first(course, now)
+            self._climb_first(path, now)
         mode = "transition" if now.mode == "rotors" and first == landing.first_item else now.mode
-        start = now._replace(height_m=course.height_m, mode=mode, item=first)
+        start = now._replace(height_m=path.height_m, mode=mode, item=first)
         items = (self.chart.mission or ())[: landing.last_item]
         walk = Walk(items, settings, self.frame, air, start)
         walk.closes_at = 0
@@ -175,16 +175,16 @@ class Returns:
             deque(walk.steps(first), maxlen=0)
         except InputError:  # a jump leads out of the sequence
             return self.to(landing._replace(kind="home"), now, air).legs
-        return course.legs + walk.course.legs
+        return path.legs + walk.path.legs
 
-    def _climb_first(self, course: Course, now: Situation) -> None:
+    def _climb_first(self, path: FlightPath, now: Situation) -> None:
         rotors, wing = self.settings.rotors, self.settings.wing
         if wing and now.mode == "wing" and (climb_m := (wing.height_m or 0.0) - now.height_m) > 0:
             climb_s = climb_m / wing.climb_m_s
-            course.add("wing", climb_s, height_m=wing.height_m, airspeed_m_s=wing.airspeed_m_s)
+            path.add("wing", climb_s, height_m=wing.height_m, airspeed_m_s=wing.airspeed_m_s)
         elif rotors and now.mode != "wing" and (climb_m := rotors.height_m - now.height_m) > 0:
             climb_s = climb_m / rotors.climb_m_s + abs(now.velocity_m_s) / rotors.acceleration_m_s2
-            course.add("rotors", climb_s, height_m=rotors.height_m)
+            path.add("rotors", climb_s, height_m=rotors.height_m)
 
     def _with_unknown_pattern(
         self, legs: list[Leg], refuge: Refuge, now: Situation, wing: Wing
@@ -194,9 +194,9 @@ class Returns:
         settings = self.settings
         if self.chart.mission is not None or has_arrived or not settings.may_land_by_mission:
             return legs
-        course = Course(now, 0j)
-        course.add("wing", direct_return.CIRCUIT_S, airspeed_m_s=wing.airspeed_m_s)
-        return course.legs + legs
+        path = FlightPath(now, 0j)
+        path.add("wing", direct_return.CIRCUIT_S, airspeed_m_s=wing.airspeed_m_s)
+        return path.legs + legs
 
     def _rotors_for(self, refuge: Refuge, rotors: Rotors) -> Rotors:
         if not refuge.height_m:

@@ -2,12 +2,15 @@
 
 The fewest is a set cover, which no quick method finds for certain. This one sweeps along the
 route, and for each station that is still exposed takes the place that mends most. On a route that
-does not cross itself, that is the fewest. The result is checked by walking the mission again.
+does not cross itself, that is the fewest. For a survey it also tries the places that mend most,
+wherever they lie. The result is checked by walking the mission again.
 """
 
 import cmath
 import math
+from collections import defaultdict
 from collections.abc import Sequence
+from copy import copy
 from functools import cache
 from typing import NamedTuple
 
@@ -28,6 +31,7 @@ _BEARINGS = 12
 _HEIGHT_STEP_M, _CHARGE_STEP_AH_PER_AH = 20.0, 0.03  # stations this alike share one table of reach
 _SURE_SHARE = 0.95  # of the reach in those tables, for what they round off
 _MOST_STATIONS, _MOST_PLACES, _MOST_POINTS = 4000, 800, 200
+_MOST_GREEDY = 16  # points; each costs a pass over every station and site
 _ROUNDS = 3  # a new point may draw the return away from a refuge that was in reach
 
 
@@ -42,6 +46,10 @@ class Suggestion(NamedTuple):
     refuge: Refuge
     place: Place
     field: str | None
+
+    @property
+    def site(self) -> Site:
+        return Site(self.refuge.at_m, self.field)
 
     @property
     def item(self) -> MissionItem:
@@ -62,7 +70,7 @@ def suggest(
 ) -> Remedy:
     """With no `sites`, any point under the route will do."""
     best = Remedy((), {}, check.exposed_m)
-    if not check.exposed or not reach.returns.lands_at_rally_points:
+    if not check.exposed or check.outlasts_battery or not reach.returns.lands_at_rally_points:
         return best
     chart, settings = reach.returns.chart, reach.returns.settings
     parameters = {"RALLY_LIMIT_KM": 0.0} if settings.rally_limit_m < math.inf else {}
@@ -89,12 +97,46 @@ def suggest(
             break
         if not (more := _sweep(stations, trial, air, sites)[: _MOST_POINTS - len(points)]):
             break
-        for site in more:
-            name = f"rally {len(reach.returns.rally) + len(points) + 1}"
-            refuge = _rally_point(reach.returns)._replace(name=name, at_m=site.at_m)
-            points += (Suggestion(refuge, reach.returns.frame.place(site.at_m), site.field),)
+        points = _named([p.site for p in points] + more, reach.returns)
         trial, stations = walked(points)
+        if spare := _spare(points, stations, trial, air):
+            points = _named([p.site for p in points if p not in spare], reach.returns)
+            trial, stations = walked(points)
     return best
+
+
+def _named(sites: list[Site], returns: Returns) -> tuple[Suggestion, ...]:
+    """They are numbered after the rally points that there are."""
+    like, place_of = _rally_point(returns), returns.frame.place
+    return tuple(
+        Suggestion(like._replace(name=f"rally {number}", at_m=at_m), place_of(at_m), field)
+        for number, (at_m, field) in enumerate(sites, len(returns.rally) + 1)
+    )
+
+
+def _spare(
+    points: tuple[Suggestion, ...], stations: list[Station], reach: BatteryReach, air: Air
+) -> list[Suggestion]:
+    """Those whose sound stations would all reach the next refuge. The sweep's tables of reach are
+    rounded down, and a later point may have made an earlier one needless."""
+    returns, spare = copy(reach.returns), []
+    served = defaultdict[str, list[Station]](list)
+    for station in stations:
+        served[station.refuge] += [station] * (station.margin_s >= 0)
+    for point in points:
+        rally, name = returns.rally, point.refuge.name
+        returns.rally, moved = [refuge for refuge in rally if refuge.name != name], []
+        for station in served[name]:
+            way = returns.autopilots(station.situation, air)
+            if not (reach.margin_s(way, station.spent) or 0.0) > 0:
+                returns.rally = rally
+                break
+            moved.append((way.refuge.name, station))
+        else:
+            spare.append(point)
+            for other, station in moved:
+                served[other].append(station)
+    return spare
 
 
 def _rally_point(returns: Returns) -> Refuge:
@@ -111,7 +153,6 @@ def _spread(sites: list[Site]) -> list[Site]:
 def _sweep(
     stations: list[Station], reach: BatteryReach, air: Air, sites: Sequence[Site]
 ) -> list[Site]:
-    """An autopilot takes the nearest point, so a new one can also spoil a sound station."""
     stations = stations[:: math.ceil(len(stations) / _MOST_STATIONS)]
     at_m = np.array([station.at_m for station in stations], np.complex64)
     radii_m = _radii_m(stations, reach, air)
@@ -130,23 +171,55 @@ def _sweep(
     returns = reach.returns
     refuges = {refuge.name: refuge.at_m for refuge in (HOME, *returns.rally, *returns.landings)}
     chosen_m = abs(at_m - np.array([refuges.get(station.refuge, 0j) for station in stations]))
-    taken = []
-    for index in range(len(stations)):
-        if is_sound[index]:
-            continue
+    cover = _Cover(distances_m, is_in_reach, chosen_m, is_sound)
+    return [sites[number] for number in cover.fewest()]
+
+
+class _Cover(NamedTuple):
+    """The first two have a row for each station, and a column for each site. The others say how
+    far off each station's present refuge is, and whether it is in reach."""
+
+    distances_m: np.ndarray
+    is_in_reach: np.ndarray
+    chosen_m: np.ndarray
+    is_sound: np.ndarray
+
+    def fewest(self) -> list[int]:
+        """The sweep's sites, unless fewer that are taken by their yield mend as much."""
+        swept, cover = list[int](), self
+        for index in range(len(self.is_sound)):
+            if not cover.is_sound[index] and (site := cover._best_for(index)) is not None:
+                swept, cover = [*swept, site], cover._with(site)
+        greedy, rival = list[int](), self
+        while len(greedy) + 1 < min(len(swept), _MOST_GREEDY):
+            site = int(rival._soundness(slice(None)).sum(axis=0).argmax())
+            greedy, rival = [*greedy, site], rival._with(site)
+            if rival.is_sound.sum() >= cover.is_sound.sum():
+                return greedy
+        return swept
+
+    def _best_for(self, index: int) -> int | None:
+        """Of the sites that mend this station, one that spoils none before it and mends most."""
+        distances_m, is_in_reach, chosen_m, is_sound = self
         options = np.flatnonzero(is_in_reach[index] & (distances_m[index] < chosen_m[index]))
         if not len(options):
-            continue
-        draws, reaches = distances_m[:, options] < chosen_m[:, None], is_in_reach[:, options]
-        mends = draws & reaches & ~is_sound[:, None]
-        gains = mends.sum(axis=0) - (draws & ~reaches & is_sound[:, None]).sum(axis=0)
+            return None
+        would_be, are = self._soundness(options), is_sound[:, None]
+        mends, spoilt = would_be & ~are, (are & ~would_be)[:index].sum(axis=0)
         # Of equals, the one that leaves its furthest station the most to spare.
-        best = np.lexsort((np.where(mends, distances_m[:, options], 0).max(axis=0), -gains))[0]
-        if gains[best] > 0:
-            taken.append(sites[options[best]])
-            is_sound = np.where(draws[:, best], reaches[:, best], is_sound)
-            chosen_m = np.minimum(chosen_m, distances_m[:, options[best]])
-    return taken
+        furthest_m = np.where(mends, distances_m[:, options], 0).max(axis=0)
+        best = np.lexsort((furthest_m, -mends.sum(axis=0), spoilt))[0]
+        return int(options[best]) if mends[:, best].sum() > spoilt[best] else None
+
+    def _soundness(self, sites: np.ndarray | slice) -> np.ndarray:
+        """Of every station, with each of these sites added. An autopilot takes the nearest point,
+        so a new one can also spoil a sound station."""
+        draws = self.distances_m[:, sites] < self.chosen_m[:, None]
+        return np.where(draws, self.is_in_reach[:, sites], self.is_sound[:, None])
+
+    def _with(self, site: int) -> "_Cover":
+        chosen_m = np.minimum(self.chosen_m, self.distances_m[:, site])
+        return self._replace(chosen_m=chosen_m, is_sound=self._soundness(np.array([site]))[:, 0])
 
 
 def _radii_m(stations: list[Station], reach: BatteryReach, air: Air) -> np.ndarray:

@@ -7,7 +7,7 @@ from hybat.navigation import ItemKind, MissionItem
 from hybat.route.autopilots import FlightSettings
 from hybat.route.direct_return import SETTLING_S, land
 from hybat.route.geometry import LEAST_PROGRESS_M_S, LocalFrame, progress_m_s, turn_rad, unit
-from hybat.route.legs import Air, Course, Mode, Situation
+from hybat.route.legs import Air, FlightPath, Mode, Situation
 from hybat.route.sequence import flown_items, is_navigation
 from hybat.scalars import clip
 
@@ -23,7 +23,7 @@ LANDINGS = ItemKind.LAND, ItemKind.VTOL_LAND
 class Walk:
     """A mission from `start` on, until it lands, orders a return, or has no more items.
 
-    `course` has the legs so far, and `now` where they have led. `notes` says what the figures leave
+    `path` has the legs so far, and `now` where they have led. `notes` says what the figures leave
     out. `closes_at` is the index of the first leg of the mission's own landing, once there is one.
     """
 
@@ -37,7 +37,7 @@ class Walk:
     ) -> None:
         self._items, self._settings, self._frame, self._air = items, settings, frame, air
         self._rotors, self._wing = settings.rotors, settings.wing
-        self.course = Course(start, air.wind_m_s)
+        self.path = FlightPath(start, air.wind_m_s)
         self._mode: Mode = start.mode if self._rotors and self._wing else settings.cruise_mode
         self._velocity_m_s = start.velocity_m_s
         self.is_airborne = start.height_m > 0 or start.item is not None
@@ -48,7 +48,7 @@ class Walk:
 
     @property
     def now(self) -> Situation:
-        return Situation(self.course.at_m, self.course.height_m, self._velocity_m_s, self._mode)
+        return Situation(self.path.at_m, self.path.height_m, self._velocity_m_s, self._mode)
 
     def steps(self, first: int = 1) -> Iterator[None]:
         """Yields after each item, so that a long mission can be walked a little at a time."""
@@ -58,7 +58,7 @@ class Walk:
                 if item.command not in _TAKE_OFFS:
                     return
                 self.closes_at = None
-            self.course.item = number
+            self.path.item = number
             if carry_out := _HANDLERS.get(item.command):
                 carry_out(self, item)
             elif is_navigation(item):
@@ -75,12 +75,12 @@ class Walk:
 
     def _target(self, item: MissionItem) -> tuple[complex, float]:
         """An altitude of 0 keeps the present one."""
-        course, height_m = self.course, item.altitude_m
-        to_m = course.at_m
+        path, height_m = self.path, item.altitude_m
+        to_m = path.at_m
         if item.has_place:
             to_m = self._frame.point_m(item.latitude_deg, item.longitude_deg)
         if not height_m:
-            return to_m, course.height_m
+            return to_m, path.height_m
         if item.above == "terrain":
             self._note("Terrain is left out: heights above it are taken as heights above home.")
         elif item.above == "sea" and (home_m := self._frame.origin.altitude_m) is not None:
@@ -107,40 +107,40 @@ class Walk:
                 self._fly_to(to_m, height_m)
 
     def _lift_off(self, height_m: float) -> None:
-        course, self.is_airborne = self.course, True
+        path, self.is_airborne = self.path, True
         if rotors := self._rotors:
             self._mode = "rotors"
             climb_s = max(height_m, 0.0) / rotors.take_off_m_s + SETTLING_S * (
                 1 if self._wing else 2
             )
-            course.add("rotors", climb_s, height_m=height_m)
+            path.add("rotors", climb_s, height_m=height_m)
             if self._wing and self._settings.firmware != "px4":
                 self._mode = "transition"
         elif wing := self._wing:  # it is taken to climb on the way to its first waypoint
-            course.add("wing", _TAKE_OFF_RUN_S, airspeed_m_s=wing.airspeed_m_s)
+            path.add("wing", _TAKE_OFF_RUN_S, airspeed_m_s=wing.airspeed_m_s)
 
     def _land(self, item: MissionItem) -> None:
-        course, (to_m, _) = self.course, self._target(item)
+        path, (to_m, _) = self.path, self._target(item)
         if not self.is_airborne:
             return
         self._mark_landing(item)
         if rotors := self._rotors:
-            way_m = to_m - course.at_m
-            self._fly_to(to_m, course.height_m)
+            way_m = to_m - path.at_m
+            self._fly_to(to_m, path.height_m)
             if (wing := self._wing) and self._mode == "wing":
                 slowing_s = wing.slowing_s(way_m, self._air.wind_m_s)
-                course.add("wing", slowing_s, airspeed_m_s=wing.airspeed_m_s)
+                path.add("wing", slowing_s, airspeed_m_s=wing.airspeed_m_s)
             self._go_on_rotors()
             self._hover(0.0)
-            land(course, rotors, SETTLING_S)
+            land(path, rotors, SETTLING_S)
         else:
             self._fly_on_the_wing(to_m, 0.0)
-            course.add("wing", SETTLING_S, height_m=0.0, airspeed_m_s=self._airspeed_m_s)
+            path.add("wing", SETTLING_S, height_m=0.0, airspeed_m_s=self._airspeed_m_s)
         self.is_airborne, self._velocity_m_s = False, 0j
 
     def _mark_landing(self, _: MissionItem) -> None:
         if self.closes_at is None and self.is_airborne:
-            self.closes_at = len(self.course.legs)
+            self.closes_at = len(self.path.legs)
 
     def _return(self, _: MissionItem) -> None:
         self.orders_return = True
@@ -148,12 +148,12 @@ class Walk:
     def _loiter(self, item: MissionItem) -> None:
         (to_m, height_m), (first, second, third, _) = self._target(item), item.parameters
         changes_height = item.command == ItemKind.LOITER_TO_ALTITUDE
-        self._fly_to(to_m, self.course.height_m if changes_height else height_m)
+        self._fly_to(to_m, self.path.height_m if changes_height else height_m)
         radius_m = abs(second if changes_height else third)
         turns = first if item.command == ItemKind.LOITER_TURNS else 0.0
         seconds = first if item.command == ItemKind.LOITER_TIME else 0.0
         if item.command == ItemKind.LOITER_FOR_EVER:
-            what = f"Item {self.course.item} loiters for ever"
+            what = f"Item {self.path.item} loiters for ever"
             self._note_endless(f"{what}. The figures are for a return from there.")
         elif self._mode == "wing":
             self._circle(radius_m, max(turns, 0.0), max(seconds, 0.0), height_m)
@@ -166,39 +166,37 @@ class Walk:
                 math.sqrt(rotors.acceleration_m_s2 * radius_m),
             )
             ground_m = max(turns, 0.0) * math.tau * radius_m
-            self.course.add(
-                "rotors", ground_m / speed_m_s, airspeed_m_s=speed_m_s, ground_m=ground_m
-            )
+            self.path.add("rotors", ground_m / speed_m_s, airspeed_m_s=speed_m_s, ground_m=ground_m)
 
     def _circle(self, radius_m: float, turns: float, seconds: float, height_m: float) -> None:
         assert self._wing
-        course, wing = self.course, self._wing
+        path, wing = self.path, self._wing
         circle_s = wing.circle_s(radius_m or wing.mission_radius_m, self._air.wind_m_s)
-        climb_m = height_m - course.height_m
+        climb_m = height_m - path.height_m
         climb_s = max(climb_m / wing.climb_m_s, -climb_m / wing.sink_m_s)
         seconds = max(turns * circle_s + seconds, climb_s) + wing.loiter_exit_turns * circle_s
         speed_m_s, self._velocity_m_s = wing.airspeed_m_s, 0j
         ground_m = seconds * speed_m_s
-        course.add("wing", seconds, height_m=height_m, airspeed_m_s=speed_m_s, ground_m=ground_m)
+        path.add("wing", seconds, height_m=height_m, airspeed_m_s=speed_m_s, ground_m=ground_m)
 
     def _delay(self, item: MissionItem) -> None:
         if (seconds := item.parameters[0]) < 0:
-            self._note(f"Item {self.course.item} waits for a time of day, which is left out.")
+            self._note(f"Item {self.path.item} waits for a time of day, which is left out.")
         elif self._mode == "wing" and self.is_airborne:
-            self._circle(0.0, 0.0, seconds, self.course.height_m)
+            self._circle(0.0, 0.0, seconds, self.path.height_m)
         elif self.is_airborne:
             self._hover(seconds)
 
     def _place_payload(self, item: MissionItem) -> None:
         """It sinks until the payload touches the ground, and climbs back."""
-        course = self.course
+        path = self.path
         self._fly_to(*self._target(item))
         if rotors := self._rotors:
             self._go_on_rotors()
-            height_m = course.height_m
+            height_m = path.height_m
             down_m = min(item.parameters[0] or math.inf, height_m)
-            course.add("rotors", down_m / rotors.landing_m_s, height_m=height_m - down_m)
-            self._fly_on_rotors(course.at_m, height_m)
+            path.add("rotors", down_m / rotors.landing_m_s, height_m=height_m - down_m)
+            self._fly_on_rotors(path.at_m, height_m)
 
     def _change_speed(self, item: MissionItem) -> None:
         """A speed of 0 or less changes nothing, but for the one that asks for the default."""
@@ -233,11 +231,11 @@ class Walk:
         """The leg before has counted the way of the braking at full speed, which is half of it."""
         if self._rotors and (wing := self._wing):
             if self._mode == "wing":
-                self.course.add("rotors", wing.airspeed_m_s / wing.braking_m_s2 / 2 + SETTLING_S)
+                self.path.add("rotors", wing.airspeed_m_s / wing.braking_m_s2 / 2 + SETTLING_S)
             self._mode, self._velocity_m_s = "rotors", 0j
 
     def _hover(self, seconds: float) -> None:
-        self.course.add("rotors", self._change_of_velocity_s(0j) + max(seconds, 0.0))
+        self.path.add("rotors", self._change_of_velocity_s(0j) + max(seconds, 0.0))
 
     @property
     def _airspeed_m_s(self) -> float:
@@ -254,8 +252,8 @@ class Walk:
 
     def _fly_on_rotors(self, to_m: complex, height_m: float) -> None:
         assert self._rotors
-        course, rotors = self.course, self._rotors
-        way_m, climb_m = to_m - course.at_m, height_m - course.height_m
+        path, rotors = self.path, self._rotors
+        way_m, climb_m = to_m - path.at_m, height_m - path.height_m
         seconds = max(climb_m / rotors.climb_m_s, -climb_m / rotors.mission_descent_m_s)
         if abs(way_m) > _SAME_PLACE_M:
             along_m_s = max((self._velocity_m_s * unit(way_m).conjugate()).real, 0.0)
@@ -267,7 +265,7 @@ class Walk:
             seconds = max(seconds, abs(way_m) / speed_m_s)
         if seconds > 0:
             seconds += self._change_of_velocity_s(way_m / seconds)
-            course.add("rotors", seconds, to_m=to_m, height_m=height_m)
+            path.add("rotors", seconds, to_m=to_m, height_m=height_m)
 
     def _change_of_velocity_s(self, velocity_m_s: complex) -> float:
         """The time that rotors lose in a start, a stop or a corner. A slight bend costs nothing."""
@@ -282,19 +280,19 @@ class Walk:
     def _fly_on_the_wing(self, to_m: complex, height_m: float) -> None:
         """ArduPilot flies on whether or not it has reached the height, and PX4 circles for it."""
         assert self._wing
-        course, wing, speed_m_s = self.course, self._wing, self._airspeed_m_s
-        if abs(way_m := to_m - course.at_m) < _SAME_PLACE_M:
+        path, wing, speed_m_s = self.path, self._wing, self._airspeed_m_s
+        if abs(way_m := to_m - path.at_m) < _SAME_PLACE_M:
             return
         ground_m_s = self.progress_m_s(way_m)
         if self._mode == "transition":
             starting_s, self._mode = wing.starting_s(0.0), "wing"
             gained_m = min(starting_s * ground_m_s / 2, abs(way_m)) * unit(way_m)
-            course.add("transition", starting_s, to_m=course.at_m + gained_m)
+            path.add("transition", starting_s, to_m=path.at_m + gained_m)
         turn_s = wing.corner_s(turn_rad(self._velocity_m_s, way_m), abs(way_m))
-        seconds = abs(to_m - course.at_m) / ground_m_s + turn_s
-        lowest_m = course.height_m - wing.sink_m_s * seconds
-        reached_m = clip(height_m, lowest_m, course.height_m + wing.climb_m_s * seconds)
-        course.add("wing", seconds, to_m=to_m, height_m=reached_m, airspeed_m_s=speed_m_s)
+        seconds = abs(to_m - path.at_m) / ground_m_s + turn_s
+        lowest_m = path.height_m - wing.sink_m_s * seconds
+        reached_m = clip(height_m, lowest_m, path.height_m + wing.climb_m_s * seconds)
+        path.add("wing", seconds, to_m=to_m, height_m=reached_m, airspeed_m_s=speed_m_s)
         self._velocity_m_s = ground_m_s * unit(way_m)
         is_off_height = abs(height_m - reached_m) > wing.height_tolerance_m
         if is_off_height and self.closes_at is None:

@@ -44,15 +44,15 @@ class Whereabouts:
 
     def situation(self, fix: Fix, returns: Returns) -> Situation:
         """A mission's own order to return is a return like any other."""
-        settings, mission = returns.settings, returns.chart.mission or ()
+        settings = returns.settings
         mode: Mode = settings.cruise_mode
         if settings.airframe == "vtol" and fix.vtol_state:
             mode = fix.vtol_state
         # PX4 flies a landing sequence as a part of its return, and tells its items too.
         is_in_sequence = fix.doing is not None and settings.firmware == "px4"
         item, doing = fix.item if fix.is_on_mission or is_in_sequence else None, fix.doing
-        if fix.is_on_mission and item and item <= len(mission):
-            doing = doing or ("return" if mission[item - 1].command == ItemKind.RETURN else None)
+        if fix.is_on_mission and _orders_return(fix.item, returns.chart):
+            doing = doing or "return"
         at_m = returns.frame.point_m(fix.latitude_deg, fix.longitude_deg)
         velocity_m_s, is_climbing = complex(*fix.velocity_m_s), fix.climb_m_s > _CLIMBING_M_S
         return Situation(at_m, fix.height_m, velocity_m_s, mode, doing, is_climbing, item)
@@ -70,9 +70,9 @@ class Whereabouts:
             self.returns = Returns(chart, self.home)
         assert self.returns
         now = self.situation(fix, self.returns)
-        if now.doing is None or (now.doing == "land" and not self.choice):
+        if now.doing is None:
             self.choice = None
-        elif self.choice is None and self.returns.chart.rally is not None:
+        elif now.doing == "return" and self.choice is None and self.returns.chart.rally is not None:
             self.choice = self.returns.choice(now)
 
     def _is_same_home(self, home: Place) -> bool:
@@ -81,6 +81,17 @@ class Whereabouts:
         moved_m = self.returns.frame.point_m(home.latitude_deg, home.longitude_deg)
         risen_m = (home.altitude_m or 0.0) - (self.home.altitude_m or 0.0)
         return max(abs(moved_m), abs(risen_m)) < _SAME_HOME_M
+
+
+def planned_item(fix: Fix, chart: Chart) -> int | None:
+    """The mission's item that is being flown. PX4 leaves its mission's mode for the last return."""
+    is_last_return = fix.doing is not None and _orders_return(fix.item, chart)
+    return fix.item if fix.is_on_mission or is_last_return else None
+
+
+def _orders_return(item: int | None, chart: Chart) -> bool:
+    mission = chart.mission or ()
+    return bool(item and 0 < item <= len(mission) and mission[item - 1].command == ItemKind.RETURN)
 
 
 def _is_sound(fix: Fix) -> bool:
