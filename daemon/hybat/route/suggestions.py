@@ -195,7 +195,7 @@ class _Cover(NamedTuple):
             site = int(rival._soundness(slice(None)).sum(axis=0).argmax())
             greedy, rival = [*greedy, site], rival._with(site)
             if rival.is_sound.sum() >= cover.is_sound.sum():
-                return greedy
+                return sorted(greedy, key=lambda site: self.distances_m[:, site].argmin())
         return swept
 
     def _best_for(self, index: int) -> int | None:
