@@ -1,7 +1,6 @@
 """The loaded mission's check on board, a little at a time, and the aircraft's progress along it."""
 
 from collections import Counter
-from contextlib import suppress
 from itertools import groupby
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ from hybat.errors import InputError
 from hybat.route.check import MissionCheck, check_mission
 from hybat.route.exposure import Station
 from hybat.route.itinerary import Stepwise
-from hybat.route.legs import Air, Leg
+from hybat.route.legs import Air, Leg, duration_s
 from hybat.route.reach import BatteryReach
 from hybat.route.returns import Returns
 from hybat.route.sequence import is_navigation
@@ -99,26 +98,22 @@ class OnboardPlanner:
         if (check := self.check) is None:
             return None
         legs = check.itinerary.legs
-        starts = [n for n, leg in enumerate(legs) if leg.item == item != (n and legs[n - 1].item)]
-        with suppress(IndexError):
-            first = starts[min(self._visits[item], len(starts)) - 1]
-            return _remaining(check, legs, first, at_m)
-        return None
+        runs = groupby(range(len(legs)), lambda index: legs[index].item)
+        if not (visits := [list(indices) for number, indices in runs if number == item]):
+            return None
+        seconds = _seconds_left(legs, visits[min(self._visits[item], len(visits)) - 1], at_m)
+        energy_wh = check.energy_wh
+        return Remaining(seconds, energy_wh and energy_wh * seconds / check.itinerary.duration_s)
 
 
 def _routes_of(returns: Returns) -> tuple[object, ...]:
     return returns.chart.mission, returns.chart.rally
 
 
-def _remaining(check: MissionCheck, legs: list[Leg], first: int, at_m: complex) -> Remaining:
-    """An item's legs count in full, less the share of their way that has been flown."""
-    item, from_m = legs[first].item, legs[first - 1].end_m if first else 0j
-    own = next(list(run) for _, run in groupby(legs[first:], lambda leg: leg.item == item))
-    way_m, travel_s = (
-        abs(own[-1].end_m - from_m),
-        max(leg.duration_s * bool(leg.ground_m) for leg in own),
-    )
-    flown = max(1 - abs(own[-1].end_m - at_m) / way_m, 0.0) if way_m else 0.0
-    seconds = sum(leg.duration_s for leg in legs[first:]) - flown * travel_s
-    energy_wh = check.energy_wh
-    return Remaining(seconds, energy_wh and energy_wh * seconds / check.itinerary.duration_s)
+def _seconds_left(legs: list[Leg], visit: list[int], at_m: complex) -> float:
+    """`visit` has the indices of one item's legs, of whose way a share has been flown."""
+    first, to_m = visit[0], legs[visit[-1]].end_m
+    way_m = abs(to_m - (legs[first - 1].end_m if first else 0j))
+    behind = max(1 - abs(to_m - at_m) / way_m, 0.0) if way_m else 0.0
+    travel_s = max(legs[index].duration_s * bool(legs[index].ground_m) for index in visit)
+    return duration_s(legs[first:]) - behind * travel_s

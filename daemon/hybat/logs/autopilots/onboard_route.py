@@ -36,6 +36,10 @@ class OnboardRoute(ABC):
     @abstractmethod
     def _mission_and_rally(self) -> tuple[Items, Items]: ...
 
+    @property
+    def has_home(self) -> bool:
+        return self._home is not None
+
     def hear_parameters(self, parameters: Mapping[str, float]) -> None:
         self._parameters.update(parameters)
         self._is_chart_stale = True

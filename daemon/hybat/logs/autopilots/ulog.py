@@ -67,6 +67,8 @@ class Ulog(AutopilotSource):
                 is_in_air = not fields["landed"]
             elif "time_utc_usec" in fields and not self.started_at:
                 self.started_at = date_of(fields.get("time_utc_usec", 0) / 1e6)
+        if route.has_home:
+            self.assumptions.append("a ULog holds no rally points, so each return is taken to home")
 
     def _label(self, monitor: Monitor) -> Label:
         """A smart battery has no parameters, and reports its own cells and capacity."""
