@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from hybat import builtin_profile
 from hybat.estimation.wear import PackUse
-from hybat.packs.evidence import Evidence, PackLabel, StepResistance
+from hybat.packs.evidence import Evidence, Exhaustion, PackLabel, StepResistance
 from hybat.packs.fitness import Flown, judge
 from support.packs_flown import (
     LABEL,
@@ -74,6 +74,15 @@ def test_a_rehearsal_on_the_ground_proves_the_reserve_and_may_touch_the_cut_off(
 @pytest.mark.parametrize(("alarm", "grade"), [("pack_worn", "retire"), ("voltage_low", "watch")])
 def test_no_verdict_is_milder_than_the_last_flights_alarm(alarm, grade):
     assert verdict(SOUND, replace(SOUND, alarms=(alarm,))).grade == grade
+
+
+def test_what_a_hard_load_or_the_cold_leaves_in_a_sound_pack_is_no_collapse():
+    figures = {"drawn_ah": 6.8, "from_soc": 1.0, "capacity_ah": 7.5, "capacity_sigma_ah": 0.8}
+    gentle = Exhaustion(at_s=300, is_plunge=True, stranded_soc=0.03, **figures)
+    hard = replace(SOUND, exhaustion=replace(gentle, stranded_soc=0.2))
+    assert verdict(*[replace(SOUND, exhaustion=gentle)] * 2).grade == "retire"
+    assert (verdict(hard, hard).grade, verdict(hard).health) == ("fit", None)
+    assert verdict(replace(SOUND, alarms=("pack_worn",), highest_temperature_c=-3)).grade == "watch"
 
 
 def test_a_collapse_is_never_forgotten_and_sets_the_health():

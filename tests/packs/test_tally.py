@@ -104,6 +104,12 @@ def test_one_low_reading_is_no_collapse_and_unplugging_is_no_dip():
     assert (evidence.exhaustion, evidence.lowest_cell_v) == (None, pytest.approx(3.8))
 
 
+def test_a_pack_that_carries_on_had_not_given_out():
+    dipped = [steady(t, 17.0 if 60 <= t < 64 else 22.8) for t in range(200)]
+    assert tallied(dipped[:80]).evidence().exhaustion
+    assert tallied(dipped).evidence().exhaustion is None
+
+
 def test_time_beside_a_generator_is_not_on_the_battery_alone():
     flight = [steady(t, generator_state="running" if t <= 60 else "lost") for t in range(101)]
     assert tallied(flight).evidence().battery_alone_s == 40

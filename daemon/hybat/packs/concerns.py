@@ -40,6 +40,8 @@ _LOOSEST_HEALTH_SIGMA = 0.15
 _WATCHED_GROWTH = 1.25
 _OVER_PROFILE, _OVER_PROFILE_UNMEASURED = 1.3, 1.5  # with a thermometer, and without
 _WATCHED_CELL_RATIO, _RETIRED_CELL_RATIO = 1.5, 2.5
+_ROUNDING_V = 0.005
+_COLD_C = 10.0  # a pack that stays under this may only seem worn
 _UNDER_CUT_OFF_V = 0.05  # a rehearsal on the ground ends at the cut-off, and may just pass it
 _SENSOR_FAULTS = {
     trust.code_of(doubt): doubt.text
@@ -95,7 +97,9 @@ class Record:
         worst = self.worst_collapse()
         for flight in [worst] if worst else reversed(self._flights):
             ending = flight.evidence.exhaustion
-            shown = ending if ending and ending.is_plunge else flight.evidence
+            # Between a collapse and an empty pack, it may be the load that ended the discharge.
+            is_empty = ending and ending.is_plunge and self._left_soc(ending) <= trust.KNEE_SOC
+            shown = ending if ending and (worst or is_empty) else flight.evidence
             if shown.capacity_ah and shown.capacity_sigma_ah:
                 label_ah = self._label.capacity_ah
                 if shown.capacity_sigma_ah < _LOOSEST_HEALTH_SIGMA * label_ah:
@@ -118,7 +122,7 @@ class Record:
             "retire" if is_sure else "watch",
             "collapse",
             f"{subject} collapsed{self._in(flight)} after {ending.drawn_ah:.2f} Ah, where a sound "
-            f"pack had {_percent(ending.from_soc - ending.drawn_ah / label_ah)} left.{again}",
+            f"pack had {_percent(self._left_soc(ending))} left.{again}",
             _REPLACE if is_sure else "Rehearse on the ground from full before it flies again.",
             f"That makes it {_banded(share, sigma)} of its {label_ah:g} Ah, if that label and the "
             "current sensor are right.",
@@ -206,7 +210,11 @@ class Record:
     def last_alarms(self) -> Iterator[Concern]:
         """So that no verdict is milder than what the pilot was told in the last flight."""
         last = self._flights[-1].evidence if self._flights else Evidence()
-        if "pack_worn" in last.alarms:
+        is_cold = last.highest_temperature_c is not None and last.highest_temperature_c < _COLD_C
+        if "pack_worn" in last.alarms and is_cold:
+            advice = "Warm it, and fly it close to home to see whether it still does."
+            yield Concern("watch", "capacity", "It seemed worn, but it was cold.", advice)
+        elif "pack_worn" in last.alarms:
             yield Concern("retire", "capacity", "hybat found it worn in flight.", _REPLACE)
         has_held = (last.lowest_cell_v or math.inf) > self._label.min_cell_v + _UNDER_CUT_OFF_V
         if "voltage_low" in last.alarms and has_held:
@@ -285,7 +293,7 @@ class Record:
     def _incidents_of(self, flight: Flown) -> Iterator[Concern]:
         evidence, where, min_cell_v = flight.evidence, self._in(flight), self._label.min_cell_v
         dip_v, ending = evidence.lowest_cell_v, evidence.exhaustion
-        allowed_v = 0.0 if evidence.battery_alone_s else _UNDER_CUT_OFF_V
+        allowed_v = _ROUNDING_V if evidence.battery_alone_s else _UNDER_CUT_OFF_V
         is_under = dip_v is not None and dip_v < min_cell_v - allowed_v
         has_sagged = ending and not ending.is_plunge and self._is_early(ending)
         if dip_v is not None and (is_under or has_sagged) and not self._is_collapse(ending):
@@ -296,7 +304,7 @@ class Record:
                 "Check each cell before it is charged. "
                 + (
                     "Land earlier next time."
-                    if ending and not self._is_early(ending)
+                    if ending and self._left_soc(ending) <= trust.KNEE_SOC
                     else "Then warm it before a flight, or ease the load."
                 ),
             )
@@ -326,10 +334,12 @@ class Record:
         return ending is not None and ending.is_plunge and self._is_early(ending)
 
     def _is_early(self, ending: Exhaustion) -> bool:
-        """It probably had less than a worn pack's capacity, and left more than a knee's charge."""
-        label_ah = self._label.capacity_ah
-        left_soc = ending.from_soc - ending.drawn_ah / label_ah
-        return ending.capacity_ah < self._limits.min_health * label_ah and left_soc > trust.KNEE_SOC
+        """It probably had less than a worn pack's capacity, and left more than a sound one can."""
+        is_small = ending.capacity_ah < self._limits.min_health * self._label.capacity_ah
+        return is_small and self._left_soc(ending) > trust.KNEE_SOC + ending.stranded_soc
+
+    def _left_soc(self, ending: Exhaustion) -> float:
+        return ending.from_soc - ending.drawn_ah / self._label.capacity_ah
 
     def _is_telling(self, evidence: Evidence) -> bool:
         """Half as much will do near empty, where a weak pack shows itself."""

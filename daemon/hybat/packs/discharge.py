@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from statistics import fmean
 
 from msgspec import Struct
 
@@ -19,6 +20,7 @@ _MARKS_A_PLUNGE = 4
 _HIDDEN_PLUNGE_V, _STEEPENING_SHARE = 0.9, 0.15
 _STEADY_LOAD = 1.25  # a load that has grown by more than this explains a fall
 _LEAST_SNAPSHOTS = 2  # one alone may be a glitch
+_CARRIED_ON_SOC = 0.08
 _UNUSED_SOC = 0.02  # a pack that has given less than this has not begun its discharge
 _CURRENT_SCALE_SIGMA = 0.04  # of a power module that nobody has trimmed
 
@@ -42,13 +44,14 @@ class Discharge(Struct):
     marks: list[_Mark] = []  # the last few, a hundredth of the charge apart
     low_snapshots: int = 0
     exhaustion: Exhaustion | None = None
+    from_c: float | None = None
 
     def count(self, now: Snapshot, current_a: float, step_s: float, label: PackLabel) -> None:
         self.drawn_ah += current_a * step_s / 3600
         is_idle = current_a < REST_C * label.capacity_ah
         if self.from_soc is None or (is_idle and self.drawn_ah < _UNUSED_SOC * label.capacity_ah):
             self.from_soc, self.from_soc_sigma = now.soc_mean, now.soc_sigma or 0.0
-            self.drawn_ah, self.marks = 0.0, []
+            self.drawn_ah, self.marks, self.from_c = 0.0, [], now.temperature_c
         self.deepest_ah = max(self.deepest_ah, self.drawn_ah)
 
     def watch(
@@ -63,15 +66,26 @@ class Discharge(Struct):
             then.cell_v - cell_v > _PLUNGE_V and mark.current_a < _STEADY_LOAD * then.current_a
             for then in self.marks
         )
-        is_plunge |= not now.cell_voltages_v and self._hides_a_plunge(mark, cell_ohm, label.cells)
+        # A warm pack has less resistance than its flight's mean, so the fall must hold for both.
+        is_plunge |= not now.cell_voltages_v and all(
+            self._hides_a_plunge(mark, ohm, label.cells) for ohm in (cell_ohm, cell_ohm / 2)
+        )
         is_low = is_plunge or cell_v < label.min_cell_v
         self.low_snapshots = self.low_snapshots + 1 if is_low else 0
+        self._withdraw_if_carried_on(label)
         if self.low_snapshots < _LEAST_SNAPSHOTS or self.drawn_ah <= 0:
             return
         # The pack is credited with all that it gave, so the last such moment stands.
         if self.exhaustion is None or self.drawn_ah > self.exhaustion.drawn_ah:
             has_plunged = is_plunge or bool(self.exhaustion and self.exhaustion.is_plunge)
             self.exhaustion = self._exhaustion(now, at_s, has_plunged, label)
+
+    def _withdraw_if_carried_on(self, label: PackLabel) -> None:
+        """A pack that goes on to give much more without another plunge had not given out."""
+        if self.exhaustion and not self.low_snapshots:
+            since_ah = self.drawn_ah - self.exhaustion.drawn_ah
+            if since_ah > _CARRIED_ON_SOC * label.capacity_ah:
+                self.exhaustion = None
 
     def _hides_a_plunge(self, now: _Mark, cell_ohm: float, cells: int) -> bool:
         """One cell's, in a total that stays far above the cut-off.
@@ -85,7 +99,8 @@ class Discharge(Struct):
             return False
         totals_v = [cells * (mark.cell_v + cell_ohm * mark.current_a) for mark in marks]
         first_v, _, before_v, last_v = (a - b for a, b in itertools.pairwise(totals_v))
-        beyond_v = before_v - first_v, last_v - first_v
+        usual_v = max(first_v, 0.0)  # a recovery from a peak of load is no rate to go by
+        beyond_v = before_v - usual_v, last_v - usual_v
         return (
             min(beyond_v) > _STEEPENING_SHARE * _HIDDEN_PLUNGE_V
             and sum(beyond_v) > _HIDDEN_PLUNGE_V
@@ -94,8 +109,9 @@ class Discharge(Struct):
     def _exhaustion(
         self, now: Snapshot, at_s: float, is_plunge: bool, label: PackLabel
     ) -> Exhaustion:
-        rate_c = self.marks[0].current_a / label.capacity_ah
-        coldness = 1.0 if now.temperature_c is None else math.exp(chill(now.temperature_c))
+        rate_c = max(mark.current_a for mark in self.marks) / label.capacity_ah
+        known_c = [each for each in (self.from_c, now.temperature_c) if each is not None]
+        coldness = math.exp(chill(fmean(known_c))) if known_c else 1.0
         stranded_soc = CHEMISTRIES[label.chemistry].depletion_per_c * rate_c * coldness
         from_soc = self.from_soc or 0.0
         spent_soc = max(from_soc - stranded_soc / 2, _UNUSED_SOC)
@@ -110,4 +126,5 @@ class Discharge(Struct):
             capacity_sigma_ah=capacity_ah * math.hypot(soc_sigma / spent_soc, _CURRENT_SCALE_SIGMA),
             is_plunge=is_plunge,
             cell=cells_v.index(min(cells_v)) + 1 if cells_v else None,
+            stranded_soc=max(stranded_soc, 0.0),
         )

@@ -80,6 +80,7 @@ class Exhaustion(Struct, frozen=True, kw_only=True, omit_defaults=True):
     capacity_sigma_ah: _Positive
     is_plunge: bool
     cell: _Cell | None = None
+    stranded_soc: _Amount = 0.0  # the most that this load and temperature leave in a sound pack
 
 
 class Evidence(Struct, frozen=True, kw_only=True, omit_defaults=True):
