@@ -38,18 +38,21 @@ _RARE, _UNCOMMON = 0.005, 0.025
 _SOUND_AS_TOLD, _SOUND_BUT_NOT_AS_TOLD = (Fault(1.0, State(), 0.0) for _ in range(2))
 _WORN = Fault(0.2, _SCALE, 0.13)  # wear takes capacity and adds resistance together
 _IN_A_LULL = Fault(_UNCOMMON, State(branch2_a=1.0, branch3_a=1.0), 1.4)  # and not at rest
+_SMALLER = Fault(_UNCOMMON, _SCALE, 0.4)  # than its label says, or a current that reads low
+_NEVER_ZEROED = Fault(_UNCOMMON / 2, _OFFSET, 0.3, is_signed=False)
+_OTHER_RESISTANCE = Fault(0.1, _RESISTANCE, 0.45, is_signed=False)  # age, or an unmeasured cold
 # The chances are against that of a sound pack with sound sensors.
 AT_THE_START = (
     _SOUND_AS_TOLD,
     _SOUND_BUT_NOT_AS_TOLD,
     _WORN,
-    Fault(_UNCOMMON, _SCALE, 0.4),  # a current that reads low, or a smaller pack than the label's
+    _SMALLER,
     Fault(_RARE, _SCALE, 0.8),  # by half or more
     Fault(_RARE, _SCALE, -0.35),  # a current that reads high, or a larger pack
     Fault(_RARE / 2, _SCALE, -0.9),  # by twice or more
-    Fault(_UNCOMMON / 2, _OFFSET, 0.3, is_signed=False),  # a sensor that was never zeroed
+    _NEVER_ZEROED,
     *(Fault(_RARE, _DIVIDER, sign * 0.02) for sign in (1, -1)),  # a divider that reads high, or low
-    Fault(0.1, _RESISTANCE, 0.45, is_signed=False),  # age, or a thermometer that is off the pack
+    _OTHER_RESISTANCE,
     Fault(2 * _UNCOMMON, State(fast=0.5, slow=1.0), 0.8),  # diffusion that the cold has stalled
     Fault(_RARE, _RESISTANCE, 1.6),  # a ruined pack
     _IN_A_LULL,
@@ -62,6 +65,9 @@ IN_FLIGHT = (
     Fault(_UNCOMMON, State(fast=1.0), 0.5, is_signed=False),  # a joint works loose
     Fault(_RARE, State(soc=1.0), 0.25, is_signed=False),  # this is another part of the curve
 )
+# Each of those soon joins the hypothesis that had a fault of its kind from the start. Merged into
+# the sound one, it would widen that with every hour, until a model's error passed for a fault.
+SETTLES_INTO = _SMALLER, _NEVER_ZEROED, _OTHER_RESISTANCE, _SOUND_BUT_NOT_AS_TOLD
 
 # Standard deviations of sound sensors, and of the temperature's effect by the profile.
 _SOUND = State(offset_a=0.02, gain=0.025, cold=0.18)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybat.arrays import Array
-from hybat.estimation.lanes.hypotheses import AT_THE_START, IN_FLIGHT, SOUND
+from hybat.estimation.lanes.hypotheses import AT_THE_START, IN_FLIGHT, SETTLES_INTO, SOUND
 from hybat.sensing import trust
 from hybat.sensing.trust import SAME_PACK_ODDS, Trust
 
@@ -19,12 +19,13 @@ FUSED = len(AT_THE_START) + len(IN_FLIGHT)
 BY_VOLTAGE, BY_COUNT, ROWS = FUSED, FUSED + 1, FUSED + 2
 ONSETS = slice(len(AT_THE_START), FUSED)
 
+_HEIRS = [[each is heir for each in AT_THE_START].index(True) for heir in SETTLES_INTO]
 _IS_SOUND = np.arange(ROWS) < SOUND
 _ONE_IN_FORTY = 0.025  # what the band leaves out on each side, and so need not make room for
 _PER_HOUR = np.array([fault.chance for fault in IN_FLIGHT])
 # After an absence that ends at rest, this may be another pack, whose voltage happens to be near.
 _PER_SWAP = np.array([fault.direction.soc for fault in IN_FLIGHT]) / SAME_PACK_ODDS
-_ONSET_S = 20.0  # after which a fault that has begun is a part of the first hypothesis
+_ONSET_S = 20.0  # after which a fault that has begun is a part of a lasting hypothesis
 _FOLLOW_S = 30.0  # longer than a monitor takes to grow suspicious
 _LOST = 1e-9  # a hypothesis with less weight gives way to the published one
 
@@ -73,7 +74,7 @@ def flows(duration_s: float, lane: int | None, is_calm: bool, may_be_swapped: bo
     following = np.full(ROWS, -math.expm1(-duration_s / _FOLLOW_S) * (is_calm or lane is not None))
     following[:FUSED] *= lane is not None
     kept, begun = np.diag(1 - following), np.full(ROWS, _LOST)
-    kept[0, ONSETS] = settled = kept.diagonal()[ONSETS] * -math.expm1(-duration_s / _ONSET_S)
-    kept[ONSETS, ONSETS] -= np.diag(settled)
+    kept[_HEIRS, ONSETS] = kept[ONSETS, ONSETS] * -math.expm1(-duration_s / _ONSET_S)
+    kept[ONSETS, ONSETS] -= kept[_HEIRS, ONSETS]
     begun[ONSETS] += _PER_HOUR * duration_s / 3600 + may_be_swapped * _PER_SWAP
     return Flows(kept, following, begun)
