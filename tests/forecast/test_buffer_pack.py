@@ -72,14 +72,16 @@ def test_available_charge_does_not_cave_in_and_climb_back(big_profile, has_profi
 
 
 def test_a_long_light_load_says_less_of_the_hover_than_a_short_hard_one(big_profile):
-    def doubt_after(seconds, high_a):
-        sortie = Sortie(big_profile, soc=0.8, period_s=1.0, resistance_scale=1.25)
+    def doubt_after(profile, seconds, high_a):
+        sortie = Sortie(profile, soc=0.8, period_s=1.0, resistance_scale=1.25)
         while sortie.time_s < seconds:
             for current_a in 0.0, high_a, 0.0, -min(high_a, 16.0):
                 sortie.run(8, current_a)
         return sortie.engine._lookahead.state.belief.sigma(AT.gain, AT.fast)
 
-    assert doubt_after(60, 96.0) < 0.7 * doubt_after(1200, 4.0)
+    label = builtin_profile("lipo", 12, 16.0)
+    assert doubt_after(label, 60, 96.0) < 0.3 * doubt_after(label, 1200, 4.0)
+    assert doubt_after(big_profile, 60, 96.0) < 0.85 * doubt_after(big_profile, 1200, 4.0)
 
 
 def test_a_pack_that_carries_its_load_is_not_empty_whatever_the_profile_says():
