@@ -21,21 +21,30 @@ _SHAPE_SHARE = 0.2
 _SPAN_SOC = 0.02  # a fitted curve's wiggles are finer than this, and are not slope
 _LEAST_SLOPE_V = 0.1  # of a curve, for each unit of SOC
 # An unknown pack may be far better than a typical one. It is not far worse, or the aircraft that
-# was built around it could not hover. This is the most that one sigma adds to a scale's logarithm.
-_MOST_LOG_SIGMA = 0.3
+# was built around it could not hover. The worse state's resistance is at most the first of these
+# e-folds over a typical one, as far as it is unknown, and at least the second over the estimate.
+_MOST_E_FOLDS, _LEAST_E_FOLDS = 0.6, 0.2
 
 
-class Doubt(NamedTuple):
+class Uncertainty(NamedTuple):
     """`slopes` are those of the voltage then, by each state now."""
 
     belief: Gaussian
     slopes: Array
 
     def worse(self) -> State:
-        """Of all states that lie `SIGMAS` from the estimate, the one that sags most by then."""
-        step = self.belief.covariance.dot(self.slopes) / (self._sigma_v or 1.0)
-        step[AT.fast : AT.divider] /= max(*abs(step[AT.fast : AT.cold]) / _MOST_LOG_SIGMA, 1.0)
-        return State._make((self.belief.mean - SIGMAS * step).tolist())
+        """Of all states that lie `SIGMAS` from the estimate, the one that sags most by then.
+
+        Where that has too high a resistance, the other states come back with it, as far as they
+        are correlated. A pack on charge seems emptier only if its resistance is higher.
+        """
+        mean, covariance = self.belief
+        step = -SIGMAS * covariance.dot(self.slopes) / (self._sigma_v or 1.0)
+        for scale in AT.fast, AT.slow:
+            guessed = max(mean[scale], 0.0) * min(covariance[scale, scale], 1.0)
+            beyond = step[scale] - max(_MOST_E_FOLDS - guessed, _LEAST_E_FOLDS)
+            step -= max(beyond, 0.0) * covariance[scale] / covariance[scale, scale]
+        return State._make((mean + step).tolist())
 
     @property
     def either_v(self) -> float:
@@ -49,7 +58,7 @@ class Doubt(NamedTuple):
 
 def doubt_at(
     state: PackState, then: Moment, load_log_sigma: float = 0.0, peak_sigma_v: float = 0.0
-) -> Doubt:
+) -> Uncertainty:
     """The last two are the doubts of the load's mean, and of the drop in its peaks."""
     cell, error = state.profile.cell, state.error
     moved = then.drawn_ah / state.mean.capacity_ah
@@ -71,4 +80,4 @@ def doubt_at(
     by[AT.rate] = -by[AT.soc] * moved
     by[AT.gain] = by[AT.rate] + per_a * then.state.current_a
     by[AT.offset_a] = -by[AT.gain] / math.hypot(then.current_a, state.profile.capacity_ah / 10)
-    return Doubt(Gaussian(state.belief.mean, state.belief.covariance + np.diag(ahead)), by)
+    return Uncertainty(Gaussian(state.belief.mean, state.belief.covariance + np.diag(ahead)), by)
