@@ -71,7 +71,10 @@ class Figures(NamedTuple):
 
 
 def judge(new_filter: Callable[[Profile, float | None], SocFilter], case: Case) -> Figures:
-    soc_filter, rows = new_filter(case.profile, case.initial_soc), []
+    start = case.initial_soc
+    if start is None and new_filter is not lanes:  # as in the engine, the lanes find it for them
+        start = lanes(case.profile, None).step(case.observations[0]).soc
+    soc_filter, rows = new_filter(case.profile, start), []
     for observation in case.observations:
         started_s = time.thread_time()
         found = soc_filter.step(observation)

@@ -29,7 +29,7 @@ def record():
 
 def reported(circuit):
     step_ohm = circuit.r0_ohm + 0.06 * circuit.r1_ohm
-    return Identification(step_ohm, 18.0, 8.0, circuit, None)
+    return Identification(step_ohm, 18.0, 8.0, circuit)
 
 
 def test_plain_ukf_agrees_with_filterpy(profile, record):
@@ -74,7 +74,7 @@ def test_lmrls_feeds_the_filter(profile, record, name):
     """The same voltages, with another identification, give another resistance."""
 
     def final_ohm(r0_ohm):
-        soc_filter, found = FILTERS[name](profile, None), reported(Thevenin(r0_ohm, 0.001, 10.0))
+        soc_filter, found = FILTERS[name](profile, 0.9), reported(Thevenin(r0_ohm, 0.001, 10.0))
         for block in blocks_of(record.samples[:300], cells=6):
             result = soc_filter.step(Observation(block, 25.0, found, Imbalance()))
         return result.circuit.r0_ohm

@@ -12,10 +12,11 @@ from hybat import Sample, builtin_profile
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.estimation.filters import PUBLISHED, reduced_point
 from hybat.estimation.filters.base import Imbalance, Observation
-from hybat.estimation.filters.cloud import Cloud, Step, extended, unscented
+from hybat.estimation.filters.cloud import Cloud, StateSpace, extended
 from hybat.estimation.filters.dynamic_gain import ALPHA_PER_S, GAMMA, DynamicGain
-from hybat.estimation.filters.three_point import Innovation, Noise, ThreePointUkf
+from hybat.estimation.filters.three_point import AdaptedNoise, Innovation, ThreePointUkf
 from hybat.estimation.filters.tuning import Tuning
+from hybat.estimation.unscented import unscented
 from support.rigs import blocks_of, drive, estimate, new_pack, random_steps, rms
 
 PARTICLE = ["pf", "epf", "upf"]
@@ -63,23 +64,25 @@ def test_the_voltage_at_least_halves_the_drift_of_a_sensor(profile, name):
 
 @pytest.mark.parametrize("name", ["coulomb", *CORRECTING])
 def test_with_no_soc_given_the_start_is_the_voltages(profile, record, blocks, name):
-    at_rest = run(PUBLISHED[name](profile, None), blocks[:3])[-1]
+    at_rest = estimate(profile, record.samples[:8], filter_name=name)[-1]
     assert at_rest.soc == pytest.approx(0.9, abs=0.01)
-    under_load = run(PUBLISHED[name](profile, None), blocks[298:301])[-1]
+    flown = [s for s in record.samples if blocks[297].time_s < s.time_s <= blocks[300].time_s]
+    under_load = estimate(profile, flown, filter_name=name)[-1]
     assert under_load.soc == pytest.approx(record.truth(blocks)[300], abs=0.05)
 
 
-@pytest.mark.parametrize("name", ["coulomb", *CORRECTING])
-def test_the_state_of_balance_enters_the_first_reading(profile, blocks, name):
-    even, uneven = (run(PUBLISHED[name](profile, None), blocks[:1], sob)[0] for sob in (0.0, 0.005))
-    assert uneven.soc - even.soc == pytest.approx(0.02, abs=0.008)
+@pytest.mark.parametrize("name", ["coulomb", "dg-ukf", "rp-ukf"])
+def test_the_state_of_balance_lowers_the_expected_voltage(profile, blocks, name):
+    even, uneven = (run(PUBLISHED[name](profile, 0.9), blocks[:1], sob)[0] for sob in (0.0, 0.005))
+    lowered_v = even.model_voltage_v - uneven.model_voltage_v
+    assert lowered_v == pytest.approx(0.02, abs=0.008)
 
 
 @settings(max_examples=40)
 @given(
     st.sampled_from(["coulomb", *CORRECTING]),
     st.sampled_from(list(CHEMISTRIES)),
-    st.none() | st.floats(0, 1),
+    st.floats(0, 1),
     st.lists(st.tuples(st.floats(1.3, 500), st.floats(2, 4.5), st.floats(-50, 150)), max_size=50),
 )
 def test_no_reading_breaks_a_filter(name, chemistry, initial_soc, rows):
@@ -130,7 +133,7 @@ def test_three_points_agree_with_filterpy(profile):
     ocv_v, points = profile.cell.open_circuit_v, MerweScaledSigmaPoints(1, 1, 2, 0)
     theirs = UnscentedKalmanFilter(1, 1, 1.0, ocv_v, lambda soc, _: soc - 0.002, points)
     theirs.x, theirs.P, theirs.Q, theirs.R = np.array([0.4]), np.array([[0.2**2]]), 1e-6, 4e-4
-    ours, soc = ThreePointUkf(0.2, Noise(1e-3), Noise(0.02), forgetting=1.0), 0.4
+    ours, soc = ThreePointUkf(0.2, AdaptedNoise(1e-3), AdaptedNoise(0.02), forgetting=1.0), 0.4
     for measured_v in ocv_v(np.linspace(0.9, 0.1, 200)):
         theirs.predict()
         theirs.sigmas_f = points.sigma_points(theirs.x, theirs.P)  # the second transform
@@ -143,7 +146,7 @@ def test_three_points_agree_with_filterpy(profile):
 
 @given(st.floats(1e-3, 0.3), st.floats(1, 4))
 def test_a_raised_gain_has_josephs_variance_and_never_overshoots(sigma, boost):
-    ukf = ThreePointUkf(sigma, Noise(0.0), Noise(0.02), forgetting=1.0)
+    ukf = ThreePointUkf(sigma, AdaptedNoise(0.0), AdaptedNoise(0.02), forgetting=1.0)
     ukf.predict(0.5)
     ukf.correct(lambda soc: 3 + soc, 3.6, boost)
     gain = min(boost * sigma**2 / (sigma**2 + 0.02**2), 1.0)
@@ -152,8 +155,8 @@ def test_a_raised_gain_has_josephs_variance_and_never_overshoots(sigma, boost):
 
 
 def test_sage_husa_finds_the_noise_of_the_voltage():
-    measurement, soc = Noise(0.02), 0.5
-    ukf = ThreePointUkf(0.2, Noise(1e-4), measurement, forgetting=0.99)
+    measurement, soc = AdaptedNoise(0.02), 0.5
+    ukf = ThreePointUkf(0.2, AdaptedNoise(1e-4), measurement, forgetting=0.99)
     for measured_v in np.random.default_rng(0).normal(3.5, 0.1, 1000):
         ukf.predict(soc)
         ukf.correct(lambda soc: 3 + soc, measured_v)
@@ -162,7 +165,7 @@ def test_sage_husa_finds_the_noise_of_the_voltage():
 
 
 def test_a_noises_mean_is_followed_as_far_as_its_bound():
-    noise = Noise(0.02, max_mean=0.005)
+    noise = AdaptedNoise(0.02, max_mean=0.005)
     for true_mean, expected in (0.003, 0.003), (-0.1, -0.005):
         for _ in range(300):
             noise.adapt(0.05, true_mean - noise.mean, 0.0)
@@ -218,7 +221,9 @@ def test_the_resistance_filter_spares_the_soc(profile, record, blocks):
 
 def linear_step(measured_v, process_sigma):
     kept, driven = np.array([1.0, 0.8]), np.array([-0.01, 0.002])
-    return Step(kept, driven, np.square(process_sigma), lambda x: x[0] - x[1], 0.02**2, measured_v)
+    return StateSpace(
+        kept, driven, np.square(process_sigma), lambda x: x[0] - x[1], 0.02**2, measured_v
+    )
 
 
 @pytest.mark.parametrize("proposal", [None, extended, unscented])

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
+from filterpy.kalman import MerweScaledSigmaPoints, unscented_transform
 
 from hybat.estimation.filters.base import Imbalance, Observation
 from hybat.estimation.lanes.cell import SIZE, Gaussian, State, elements_of, terminal
 from hybat.estimation.lanes.unscented_bank import Step, advanced, mixed, voltage_reading
-from hybat.estimation.unscented import UnscentedTransform
 from support.rigs import blocks_of, drive, new_pack
 
-TRANSFORM = UnscentedTransform(SIZE)
+POINTS = MerweScaledSigmaPoints(SIZE, alpha=1, beta=2, kappa=0)
 SIGMA = np.array(State(0.02, 0.5, 0.5, 1, 1, 0.2, 0.03, 0.03, 0.04, 0.04, 0.1, 0.1, 0.001, 0.003))
 
 
@@ -24,6 +24,10 @@ def case(request):
     return belief, Observation(block, random.uniform(15, 40), None, Imbalance())
 
 
+def moments(points):
+    return unscented_transform(points, POINTS.Wm, POINTS.Wc)
+
+
 def rows(means, covariance):
     return Gaussian(means.copy(), np.tile(covariance, (len(means), 1, 1)))
 
@@ -34,10 +38,10 @@ def test_the_state_moves_as_its_sigma_points_do(profile, case, uses_reading):
 
     def moved(means):
         uses = np.full(len(means), uses_reading)
-        step = Step(now.block, now.block.current_a, uses, 0.0, 0.9, np.zeros(SIZE))
+        step = Step(now.block, uses, 0.0, 0.9, np.zeros(SIZE))
         return advanced(profile, rows(means, covariance), step)[0]
 
-    plain_mean, plain = TRANSFORM.moments(moved(TRANSFORM.points(mean, covariance).T).mean.T)
+    plain_mean, plain = moments(moved(POINTS.sigma_points(mean, covariance)).mean)
     (own_mean,), (own,) = moved(mean[None])
     sigmas = np.sqrt(plain.diagonal())
     assert abs((own_mean - plain_mean) / sigmas).max() < 0.02
@@ -46,14 +50,14 @@ def test_the_state_moves_as_its_sigma_points_do(profile, case, uses_reading):
 
 def test_the_voltage_has_the_moments_of_all_the_sigma_points(profile, case):
     (mean, covariance), now = case
-    cell, points = profile.cell, TRANSFORM.points(mean, covariance)
+    cell, points = profile.cell, POINTS.sigma_points(mean, covariance).T
     elements = elements_of(cell, State(*mean.tolist()), now.temperature_c)
     one = State(*mean[:, None])
     reading = voltage_reading(cell, one, terminal(cell, one, elements, 0.3), covariance[None], now)
 
     each = State(*points)
     voltages_v = terminal(cell, each, elements, 0.3).voltage_v * (1 + each.divider)
-    plain_mean, plain = TRANSFORM.moments(np.vstack([points, voltages_v]))
+    plain_mean, plain = moments(np.vstack([points, voltages_v]).T)
     sigmas, slopes = np.sqrt(plain.diagonal()), reading.slopes[:, 0]
     cross = covariance @ slopes
     assert reading.expected[0] == pytest.approx(plain_mean[-1], abs=0.05 * sigmas[-1])

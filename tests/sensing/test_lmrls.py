@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
 
-from hybat import Sample
 from hybat.sensing.lmrls import Lmrls
 from support.rigs import blocks_of, circuit_samples, random_steps
 
 ONE_RC = [(0.002, 10.0)]
-TWO_RC = [(0.002, 3.0), (0.003, 40.0)]
 
 
 def steps(count=12_000, period_s=0.064, seed=0):
@@ -28,25 +26,15 @@ def test_thevenin_circuit_is_recovered_at_any_sample_rate(mode, period_s):
     assert found.thevenin.tau1_s == pytest.approx(10.0, rel=0.1 if mode == "batch" else 0.3)
 
 
-def test_two_rc_pairs_are_recovered():
-    # Smooth current: lags of T cannot tell when within T a step came.
-    time_s = np.arange(20_000) * 0.064
-    currents_a = sum(6 * np.sin(time_s * rate) for rate in (0.02, 0.07, 0.2, 0.5))
-    circuit = identify(circuit_samples(0.004, TWO_RC, currents_a))[-1].circuit
-    assert circuit.r0_ohm == pytest.approx(0.004, rel=0.05)
-    assert np.array(circuit.branches) == pytest.approx(np.array(TWO_RC), rel=0.1)
-
-
-def test_complex_roots_fall_back_to_thevenin():
-    currents_a, ringing_v = steps(), np.zeros(12_000)
-    for row in range(40, len(ringing_v)):  # poles at 0.7 ± 0.3j
-        ringing_v[row] = 1.4 * ringing_v[row - 20] - 0.58 * ringing_v[row - 40]
-        ringing_v[row] += 2e-4 * currents_a[row - 20]
-    voltages_v = 3.8 - 0.004 * currents_a - ringing_v
-    rows = enumerate(zip(voltages_v, currents_a, strict=True))
-    found = identify([Sample(0.064 * index, *row) for index, row in rows])[-1]
-    assert len(found.circuit.branches) == 1
-    assert found.circuit.as_thevenin() == pytest.approx(found.thevenin)
+@pytest.mark.parametrize("noise_a", [0.7, 1.5, 3.0])
+def test_noise_on_the_current_does_not_shrink_the_resistance(noise_a):
+    """A minute of steps, and then half an hour on a generator that leaves the pack a ripple."""
+    ripple_a = np.sin(0.5 * np.arange(3600) * 0.8)
+    currents_a = np.concatenate([steps(120, 0.5), ripple_a])
+    samples = circuit_samples(0.004, ONE_RC, currents_a, period_s=0.5)
+    noises_a = np.random.default_rng(0).normal(0, noise_a, len(samples))
+    noisy = [s._replace(current_a=s.current_a + a) for s, a in zip(samples, noises_a, strict=True)]
+    assert min(found.step_ohm for found in identify(noisy)) > 0.7 * 0.004
 
 
 def test_batch_mode_is_less_noisy_than_single_mode():

@@ -74,7 +74,7 @@ def test_a_dividers_error_is_known_at_once_and_hides_no_loose_tap(taps):
     assert taps.check((*EVEN[:3], 3.42), low_total_v) == ((), PACK_V, [loose_tap(3)])
 
 
-@pytest.mark.parametrize(("readings", "share"), [(1, 1 / 200), (200, 0.633)])
+@pytest.mark.parametrize(("readings", "share"), [(1, 1 / 200), (200, 0.632)])
 def test_a_change_of_the_divider_is_learned_slowly(seen_whole, readings, share):
     *_, (_, total_v, _) = (seen_whole.check(EVEN, 1.01 * PACK_V) for _ in range(readings))
     assert total_v == pytest.approx(1.01 * PACK_V / (1 + 0.01 * share), abs=1e-4)

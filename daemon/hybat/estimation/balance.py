@@ -5,6 +5,7 @@ they are known far better than the mean itself.
 """
 
 import math
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from hybat.estimation.filters.base import Estimate, Imbalance
 from hybat.estimation.lanes.cell import Gaussian
 from hybat.estimation.lanes.unscented_bank import Reading, corrected
 from hybat.sensing.block import Block
-from hybat.sensing.trust import KNEE_SOC
+from hybat.sensing.trust import KNEE_SOC, RESISTANCE_SPAN
 
 # The states: SOC, relative rate of SOC, relative resistance, and an error of the curve or the
 # tap, in units of its own standard deviation.
@@ -34,6 +35,8 @@ _NOISE_V = 0.008
 _RELATIVE_NOISE = 0.7
 _MIN_SLOPE_SPAN = 0.01
 _OUTLIER_V, _OUTLIER_PER_DROP = 0.04, 2.0
+_RESISTIVE = 2  # times the others' resistance. The cells of a sound pack differ by tens of percent
+_ZERO, _ONE = np.zeros(1), np.ones(1)
 
 
 class Cells(NamedTuple):
@@ -43,6 +46,7 @@ class Cells(NamedTuple):
     soc_sigma: Array  # of the difference from the mean cell
     capacity_ah: Array
     resistance_scale: Array
+    resistive: tuple[int, float] | None = None  # one that stands out: its index, and by how much
 
 
 def state_of_balance(cell_voltages_v: Array) -> float:
@@ -69,36 +73,47 @@ class Balance:
             self._state[:, _RATE] = 1 / np.array(profile.capacity_shares) - 1
             self._covariance[:, _RATE, _RATE] = _MEASURED_RATE_SIGMA**2
         self._resistance_ohm = profile.cell.resistance_ohm(0.5)
-        self._has_seen_cells = False
         self._curvature_v = 0.0
+        self._last: Block | None = None  # from the first with cell voltages on
+        self.resistive: tuple[int, float] | None = None
 
     def imbalance(self, block: Block) -> Imbalance:
         """What the mean cell's filter must allow for in this block."""
         if (cells_v := block.cell_voltages_v) is None:
             return Imbalance(0.0, self._curvature_v)
-        if not self._has_seen_cells:  # the filter starts from this voltage, so it cannot wait
+        if self._last is None:  # the filter starts from this voltage, so it cannot wait
             self._curvature_v = self._bend_v(
                 self._soc_at(cells_v + self._resistance_ohm * block.current_a)
             )
         return Imbalance(state_of_balance(cells_v), self._curvature_v)
 
-    def update(self, block: Block, mean: Estimate) -> Cells | None:
-        """None until cell voltages are seen. If they stop, the differences are carried on."""
-        self._has_seen_cells |= block.cell_voltages_v is not None and len(self._state) > 1
-        if not self._has_seen_cells:
-            return None
+    def update(self, block: Block, mean: Estimate) -> Cells:
+        """One for all, until cell voltages are seen. If they stop, the differences go on."""
+        if self._last is None and (block.cell_voltages_v is None or len(self._state) == 1):
+            return Cells(np.array([mean.soc]), _ZERO, np.array([mean.capacity_ah]), _ONE)
+        last, self._last = self._last or block, block
         self._predict(-block.current_a * block.duration_s / (3600 * mean.capacity_ah))
+        # At its knee any cell sags more than the others.
+        is_above_the_knee = mean.surface_soc + min(self._state[:, _SOC].tolist()) > KNEE_SOC
         if block.cell_voltages_v is not None:
             drop_v = (mean.circuit.r0_ohm + mean.circuit.r1_ohm) * block.current_a
+            if last.cell_voltages_v is not None and is_above_the_knee:
+                due_v = mean.circuit.r0_ohm * (block.current_a - last.current_a)
+                self._catch_a_sagging_cell(last.cell_voltages_v - block.cell_voltages_v, due_v)
             self._catch_outliers(block.cell_voltages_v, mean.surface_soc, drop_v)
             self._correct(block.cell_voltages_v, mean, drop_v)
         soc, rate, resistance, _ = self._state.T
         self._curvature_v = self._bend_v(mean.surface_soc + soc)
+        if is_above_the_knee:
+            *others, most = sorted(shares := (1 + resistance).tolist())
+            times = most / max(median(others), 1 / RESISTANCE_SPAN)
+            self.resistive = (shares.index(most), times) if times > _RESISTIVE else None
         return Cells(
             soc=mean.soc + soc,
             soc_sigma=np.sqrt(self._covariance[:, _SOC, _SOC]),
             capacity_ah=mean.capacity_ah / (1 + rate),
             resistance_scale=1 + resistance,
+            resistive=self.resistive,
         )
 
     def _bend_v(self, socs: Array) -> float:
@@ -114,13 +129,22 @@ class Balance:
             by @ self._covariance @ by.T + np.diag(drift),
         )
 
+    def _catch_a_sagging_cell(self, falls_v: Array, due_v: float) -> None:
+        """A step of load shows a resistance that is far outside the prior, and so sets it."""
+        fall_v = _mean(falls_v)
+        apart_v = falls_v - fall_v * (1 + self._state[:, _RESISTANCE])
+        is_step = fall_v * due_v > 0 and min(abs(fall_v), abs(due_v)) > _OUTLIER_V / 2
+        if is_step and abs(apart_v).max() > _OUTLIER_V + abs(fall_v) / 2:
+            self._state[:, _RESISTANCE] += apart_v / fall_v
+            self._covariance[:, _RESISTANCE, _RESISTANCE] += _INITIAL_SIGMA[_RESISTANCE] ** 2
+
     def _catch_outliers(self, cell_voltages_v: Array, surface_soc: float, drop_v: float) -> None:
         """A cell far outside the prior would otherwise be approached over minutes.
 
         One that is known to be deep in its knee is none: there the curve itself is that far off.
         """
         ocv_v = self._ocv_v(soc := surface_soc + self._state[:, _SOC])
-        apart_v = cell_voltages_v - ocv_v
+        apart_v = cell_voltages_v - ocv_v + self._state[:, _RESISTANCE] * drop_v
         apart_v -= _mean(apart_v)
         apart_v *= (soc > KNEE_SOC / 2) | (apart_v > 0)
         if abs(apart_v).max() > _OUTLIER_V + _OUTLIER_PER_DROP * abs(drop_v):

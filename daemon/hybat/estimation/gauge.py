@@ -1,103 +1,133 @@
-"""One use of a pack: its estimate, what that says of the sensors, and what it teaches."""
+"""One use of a pack, a block at a time: heat, the lanes, any published filter, and the balance."""
 
+import dataclasses
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
 
 from hybat.battery.profile import Profile
-from hybat.estimation.filters import FilterName
-from hybat.estimation.filters.base import Prior
+from hybat.estimation.balance import Balance
+from hybat.estimation.filters import PUBLISHED, FilterName
+from hybat.estimation.filters.base import Estimate, Observation, Prior, SocFilter
+from hybat.estimation.lanes import selector
 from hybat.estimation.lanes.cell import AT, Gaussian
+from hybat.estimation.lanes.lanes import Lanes
 from hybat.estimation.memory import Memory
-from hybat.estimation.pack import PackEstimator, Reckoning
+from hybat.estimation.pace import Paced
+from hybat.estimation.soft_faults import SoftFaults
+from hybat.estimation.state import PackState
+from hybat.estimation.warmth import Thermal
 from hybat.estimation.wear import FlightLearner, PackUse, Wear
 from hybat.sensing import trust
 from hybat.sensing.block import Block
-from hybat.sensing.latch import Latch
-from hybat.sensing.stage import Finding
+from hybat.sensing.finding import Finding
 from hybat.sensing.trust import MOST_WORN_GAIN, Trust
-from hybat.snapshot import Doubt
+from hybat.snapshot import Snapshot
 
 _GIVEN_SOC_ODDS = 9.0  # that a start which the user gives is right
-_SURE_SIGMAS = 1.3  # nine chances in ten
-_NAMED_SHARE = 0.6  # of the evidence that names a fault: under it, that fault is dropped again
+_FOREIGN_REMARK = (
+    "the temperature rose faster than the load could warm the pack, as a chip's or a barometer's "
+    "does, and was set aside; if the pack stayed cool, set source.ignore_temperature"
+)
 
 
-class Limits(NamedTuple):
-    """A soft fault is named once its estimate is beyond `gross`, and surely beyond `sound`."""
+class Reckoning(NamedTuple):
+    """The block has what the lanes make of a reading that has failed, and no sensor's offset."""
 
-    sound: float
-    gross: float
-    doubt: Doubt
-
-
-# The logarithm of the charge that goes for each that is counted. Usual wear explains a fifth.
-_TOO_LOW, _TOO_HIGH = Limits(0.1, 0.24, trust.COUNT_TOO_LOW), Limits(0.2, 0.3, trust.COUNT_TOO_HIGH)
-_DIVIDER = Limits(0.008, 0.015, trust.VOLTAGE_MISSCALED)
+    snapshot: Snapshot
+    block: Block
+    state: PackState
 
 
 class Gauge:
-    """`now` is None before the first block. `wear` is what earlier uses taught."""
+    """`now` is None before the first block. `wear` is what earlier uses taught.
+
+    The lanes always run. A published filter takes the fused lane's place in giving the SOC.
+    """
 
     def __init__(
         self, profile: Profile, filter_name: FilterName, wear: Wear, initial_soc: float | None
     ) -> None:
         self._profile, self._filter_name, self.wear = profile, filter_name, wear
-        self._unused = Prior(
+        untold = Prior(
             capacity_ah=wear.capacity_ah,
             capacity_log_sigma=wear.capacity_log_sigma,
             resistance_ohm=wear.resistance_ohm,
         )
-        self._given = (
-            []
-            if initial_soc is None
-            else [replace(self._unused, soc=initial_soc, odds=_GIVEN_SOC_ODDS)]
-        )
-        self._known_ah = wear.capacity_ah or profile.capacity_ah
-        self._estimator: PackEstimator | None = None
-        self._learner, self._count, self._divider = FlightLearner(profile), Latch(), Latch()
-        self._is_spoiled = False
+        told = dataclasses.replace(untold, soc=initial_soc, odds=_GIVEN_SOC_ODDS)
+        self._lanes = Lanes(profile, untold, *([] if initial_soc is None else [told]))
+        self._paced, self._balance = Paced(self._lanes), Balance(profile)
+        self._thermal, self._learner = Thermal(profile), FlightLearner(profile)
+        self._faults = SoftFaults(profile, wear.capacity_ah or profile.capacity_ah)
+        self._loss_w, self._is_spoiled = 0.0, False
         self.now: Reckoning | None = None
 
     def step(self, finding: Finding, block: Block, memory: Memory | None) -> Reckoning:
         """`memory` is one more account of the start. Raises ArithmeticError on a breakdown."""
-        if self._estimator is None:
-            recalled = memory.priors(self._unused, self._profile, block) if memory else []
-            priors = [self._unused, *self._given, *recalled]
-            self._estimator = PackEstimator(self._profile, self._filter_name, *priors)
-        self.now = now = self._estimator.step(block, finding)
-        self._judge(now.state.belief)
-        state, is_identified = now.state, finding.identification is not None
-        self._learner.add(now.block, state.mean, state.temperature_c, is_identified)
-        is_misscaled = self._count.cause and not 1 < (self.odd_gain or 1.0) < MOST_WORN_GAIN
-        self._is_spoiled |= bool(is_misscaled or set(finding.trust) & set(trust.HAS_LIED))
-        return now
+        thermal, lanes, imbalance = self._thermal, self._lanes, self._balance.imbalance(block)
+        if memory:
+            lanes.priors += memory.priors(lanes.priors[0], self._profile, block)
+        thermal.step(block.temperature_c, self._loss_w, block.duration_s)
+        block = replace(block, temperature_c=None) if thermal.is_foreign else block
+        now = Observation(
+            block,
+            thermal.temperature_c,
+            finding.identification,
+            imbalance,
+            finding.trust,
+            finding.is_beyond_suspicion,
+        )
+        mean, believed = self._estimate(now)
+        true = lanes.belief.state
+        drop_v = self._profile.cell.ocv_v.at(true.soc) - believed.voltage_v / (1 + true.divider)
+        self._loss_w = max(true.current_a * drop_v, 0.0)
+        state = PackState(
+            self._profile,
+            mean,
+            self._balance.update(believed, mean),
+            thermal.temperature_c,
+            thermal.warmth,
+            self._belief_of(mean),
+            lanes.error,
+            self._paced.knee,
+            finding.resistance_scale,
+        )
+        self._faults.judge(state.belief)
+        self._learner.add(believed, mean, state.temperature_c, finding.identification is not None)
+        is_misscaled = self.odd_gain and not 1 < self.odd_gain < MOST_WORN_GAIN
+        lies = (*trust.HAS_LIED, *(trust.DISPUTES if is_misscaled else ()))
+        self._is_spoiled |= any(doubt in lies for doubt in finding.trust + self.doubts)
+        use = self.use()
+        is_measured = bool(self.wear.capacity_ah or (use and use.capacity_ah))
+        self.now = Reckoning(state.snapshot(block, imbalance.sob, is_measured), believed, state)
+        return self.now
 
     @property
     def doubts(self) -> Trust:
-        return tuple(latch.cause for latch in (self._count, self._divider) if latch.cause)
+        return self._faults.doubts + (trust.TEMPERATURE_FOREIGN,) * self._thermal.is_foreign
 
     @property
-    def remarks(self) -> dict[Doubt, str]:
-        """For the user. A pack that seems too large gets no figure: its curve may be at fault."""
-        if not (self.doubts and self.now):
-            return {}
-        state, check = self.now.state, "check that, the current's scale and the chemistry"
-        texts = {
-            trust.COUNT_TOO_LOW: f"by its voltage the pack holds about {state.mean.capacity_ah:.2g}"
-            f" Ah, not {self._known_ah:.3g}; {check}",
-            trust.COUNT_TOO_HIGH: f"the voltage falls more slowly than that of a pack of "
-            f"{self._known_ah:.3g} Ah; {check}",
-            trust.VOLTAGE_MISSCALED: f"the voltage seems to read {state.belief.state.divider:+.1%}"
-            " off; check the power module against a meter",
-        }
-        return {doubt: texts[doubt] for doubt in self.doubts}
+    def remarks(self) -> dict[Any, str]:
+        """For the user, each under its subject."""
+        belief, faults = self._lanes.belief, self._faults
+        remarks: dict[Any, str] = {d: faults.remark(d, belief) for d in faults.doubts}
+        if self._thermal.is_foreign:
+            remarks["temperature"] = _FOREIGN_REMARK
+        if odd := self._balance.resistive:
+            remarks["cell"] = f"cell {odd[0] + 1} has {odd[1]:.1f} times the others' resistance"
+        return remarks
 
     @property
     def odd_gain(self) -> float | None:
-        """How much faster the pack empties than is counted, if that is in doubt."""
-        is_odd = self._count.state != "good" and self.now
-        return self._known_ah / is_odd.state.mean.capacity_ah if is_odd else None
+        return self._faults.odd_gain
+
+    @property
+    def resistance_growth(self) -> float | None:
+        """Of one cell over the others if it stands out, or else of the pack over its history."""
+        odd = self._balance.resistive
+        return odd[1] if odd else self.wear.resistance_growth
 
     @property
     def cycles(self) -> float:
@@ -108,17 +138,37 @@ class Gauge:
         use = self._learner.flight()
         return PackUse(cycles=use.cycles, depth=use.depth) if use and self._is_spoiled else use
 
-    def _judge(self, belief: Gaussian) -> None:
-        """Names the soft faults. They are for the pilot, since the estimate allows for them."""
-        state, known = belief.state, math.log(self._profile.capacity_ah / self._known_ah)
-        log_gain = state.gain + state.rate - known
-        limits = _TOO_LOW if log_gain > 0 else _TOO_HIGH
-        _weigh(self._count, limits, abs(log_gain), belief.sigma(AT.gain, AT.rate))
-        # A built-in curve that is a little off looks like a divider, so it needs more certainty.
-        sigma = belief.sigma(AT.divider) * (1 if self._profile.fit else 2)
-        _weigh(self._divider, _DIVIDER, abs(state.divider), sigma)
+    @cached_property
+    def _filter(self) -> SocFilter | None:
+        """It starts from a given SOC. Any other start is for the lanes to find from the voltage."""
+        kind, start = PUBLISHED.get(self._filter_name), self._lanes.priors[-1]
+        given_soc = None if start.past_load else start.soc
+        found_soc = self._lanes.belief.state.soc
+        return kind and kind(self._profile, found_soc if given_soc is None else given_soc)
 
+    def _estimate(self, now: Observation) -> tuple[Estimate, Block]:
+        """The mean cell, and the block as the lanes believe it."""
+        mean, block, true = self._paced.step(now), now.block, self._lanes.belief.state
+        read_a = block.current_a - true.offset_a
+        believed = replace(
+            block, current_a=read_a if block.has_current else true.current_a / math.exp(true.gain)
+        )
+        if not trust.has_voltage(now.trust):
+            believed = replace(
+                believed, voltage_v=self._lanes.seen.expected_v, cell_voltages_v=None
+            )
+        if self._filter:
+            heard = replace(believed, current_a=block.current_a) if block.has_current else believed
+            own = self._filter.step(replace(now, block=heard))
+            mean = mean if selector.standby(now.trust) else own
+        if not math.isfinite(mean.soc + mean.soc_sigma + mean.capacity_ah):
+            raise FloatingPointError("the filter's state is not finite")
+        return mean, believed
 
-def _weigh(latch: Latch, limits: Limits, size: float, sigma: float) -> None:
-    evidence = min(size / limits.gross, size / (limits.sound + _SURE_SIGMAS * sigma))
-    latch.weigh(evidence, limits.doubt, clears_at=_NAMED_SHARE)
+    def _belief_of(self, mean: Estimate) -> Gaussian:
+        """With the band of `mean`, and the lasting misfit: a run starts at the voltage shown."""
+        state, covariance = (each.copy() for each in self._lanes.belief)
+        state[AT.soc] = mean.soc
+        state[AT.error_v] += self._lanes.noise.bias_v
+        covariance[AT.soc, AT.soc] = max(mean.soc_sigma**2, covariance.item(AT.soc, AT.soc))
+        return Gaussian(state, covariance)

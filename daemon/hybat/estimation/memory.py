@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from hybat.battery.model import Currents
 from hybat.battery.profile import ChemistryName, Profile
-from hybat.estimation.filters.base import Estimate, PastLoad, Prior, missed_load
+from hybat.estimation.filters.base import Estimate, Prior, missed_load
 from hybat.estimation.flight_memory import FlightMemory
 from hybat.sample import Sample
 from hybat.scalars import clip
@@ -98,9 +98,7 @@ class Memory:
             soc=self.soc - mean_a * soc_per_a,
             soc_sigma=math.hypot(self.soc_sigma, sigma_a * soc_per_a),
             odds=_ODDS_IN_FLIGHT if flies_on else SAME_PACK_ODDS,
-            past_load=PastLoad(currents.branch2_a, currents.branch3_a)
-            if is_same
-            else PastLoad(first.current_a, first.current_a / 2),
+            past_load=currents if is_same else Currents.begun(first.current_a),
         )
         return [prior]
 

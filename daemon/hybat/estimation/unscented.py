@@ -1,6 +1,12 @@
-"""The unscented transform, with the weights that He et al. use: alpha 1, kappa 0, beta 2."""
+"""The unscented transform, with the weights that He et al. use: alpha 1, kappa 0, beta 2.
+
+Every published filter moves its state by a linear step, which needs no sigma points. So the
+transform is for the voltage alone.
+"""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -8,29 +14,24 @@ from hybat.arrays import Array
 
 _BETA = 2.0
 
+# The voltage of some states. Their first axis has a row for each variable.
+Model: TypeAlias = Callable[[Array], Array]
 
-class UnscentedTransform:
-    """Points are columns, so that a model written for one state takes them all at once.
 
-    Leading axes, if there are any, hold separate Gaussians.
-    """
+class Moments(NamedTuple):
+    """Of each state's modelled voltage. `cross` is its covariance with the state, a row each."""
 
-    def __init__(self, size: int) -> None:
-        self._directions = math.sqrt(size) * np.hstack(
-            [np.zeros((size, 1)), np.eye(size), -np.eye(size)]
-        )
-        self.mean_weights = np.array([0.0] + [1 / (2 * size)] * (2 * size))
-        self.covariance_weights = np.array([_BETA, *self.mean_weights[1:]])
+    mean_v: Array
+    variance_v2: Array
+    cross: Array
 
-    def points(self, mean: Array, covariance: Array) -> Array:
-        points: Array = mean[..., None] + np.linalg.cholesky(covariance).dot(self._directions)
-        return points
 
-    def moments(self, points: Array) -> tuple[Array, Array]:
-        """The mean and covariance of transformed points."""
-        mean = points.dot(self.mean_weights)
-        deviations = points - mean[..., None]
-        weighted = deviations * self.covariance_weights
-        if points.ndim == 2:  # `@` takes twice as long to set up
-            return mean, weighted.dot(deviations.T)
-        return mean, weighted @ deviations.swapaxes(-1, -2)
+def unscented(model_v: Model, states: Array, covariance: Array) -> Moments:
+    """Each column of `states` is the mean of a Gaussian with this covariance."""
+    root = math.sqrt(len(states)) * np.linalg.cholesky(covariance)
+    offsets = np.hstack([np.zeros((len(states), 1)), root, -root])
+    voltages_v = model_v(states[..., None] + offsets[:, None])
+    mean_v = voltages_v[:, 1:].mean(axis=1)  # the middle point has no weight in the mean
+    apart_v = voltages_v - mean_v[:, None]
+    variance_v2 = _BETA * apart_v[:, 0] ** 2 + (apart_v[:, 1:] ** 2).mean(axis=1)
+    return Moments(mean_v, variance_v2, apart_v @ offsets.T / (2 * len(states)))

@@ -2,6 +2,10 @@
 
 With a thermometer this is a Kalman filter on the heat balance, which is linear in the two
 unknowns. Without one the balance runs by itself, from room temperature.
+
+Many autopilots send the temperature of a power module's chip, or of a barometer, as the pack's.
+Such a reading rises faster than the balance allows, and then levels off. A pack that is failing
+outruns the balance too, but ever faster, so it is still believed.
 """
 
 import math
@@ -20,6 +24,11 @@ _AMBIENT_SIGMA_K = 8.0  # a pack may come warm from the charger, and the air alo
 _AMBIENT_MEMORY_S = 1800.0
 _HEATING_RANGE = (0.1, 3.0)
 
+# A pack warms by at most so many times its profile's heat, and by air that is so much hotter.
+_MOST_HEATING, _HOT_AIR_K = 2, 20.0
+_FOREIGN_ABOVE_C = 45.0  # up to here, a pack may have been warmed on purpose
+_LEVELLED_SHARE, _RESOLUTION_K = 0.75, 1.0  # of the steepest rise; and of a coarse thermometer
+
 
 class Warmth(NamedTuple):
     """What a forecast needs in order to carry the temperature on."""
@@ -29,41 +38,42 @@ class Warmth(NamedTuple):
 
 
 class Thermal:
+    """`is_foreign` says that the thermometer is not on the pack. It is then no longer heard."""
+
     def __init__(self, profile: Profile) -> None:
         self._heat = profile.heat_balance
         # With no thermometer, the pack is taken to start as warm as when it was fitted.
         fitted_c = profile.fit and profile.fit.temperature_range_c
         self.temperature_c = clip(REFERENCE_TEMPERATURE_C, *(fitted_c or (-math.inf, math.inf)))
         self.warmth = Warmth(self.temperature_c, self._heat)
-        self._has_measured = False
+        self._has_measured = self.is_foreign = False
         self._covariance = np.diag([_AMBIENT_SIGMA_K**2, HEATING_LOG_SIGMA**2])
         self._step_from_c: float | None = None
-        self._step_s = self._loss_j = self._degree_s = 0.0
+        self._sums = np.zeros(3)  # over this step: of time, loss and temperature
+        self._unexplained_k = self._steepest_k = 0.0
 
     def step(self, measured_c: float | None, loss_w: float, duration_s: float) -> None:
         ambient_c, heat = self.warmth
-        if measured_c is None:
+        if measured_c is None or self.is_foreign:
             self.temperature_c = heat.warmed_c(self.temperature_c, ambient_c, loss_w, duration_s)
             self._step_from_c = None
             return
         self.temperature_c = measured_c
         if not self._has_measured:
             self.warmth, self._has_measured = Warmth(measured_c, heat), True
-        self._step_s += duration_s
-        self._loss_j += loss_w * duration_s
-        self._degree_s += measured_c * duration_s
+        self._sums += (duration_s, loss_w * duration_s, measured_c * duration_s)
         if self._step_from_c is not None:
-            if self._step_s < _STEP_S:
+            if self._sums[0] < _STEP_S:
                 return
-            self._learn(measured_c - self._step_from_c)
-        self._step_from_c, self._step_s, self._loss_j, self._degree_s = measured_c, 0.0, 0.0, 0.0
+            self._learn(measured_c - self._step_from_c, *self._sums.tolist())
+        self._step_from_c, self._sums = measured_c, np.zeros(3)
 
-    def _learn(self, rise_k: float) -> None:
+    def _learn(self, rise_k: float, step_s: float, loss_j: float, degree_s: float) -> None:
         capacity_j_per_k, cooling_s = self._heat
         state = self.warmth.ambient_c, capacity_j_per_k / self.warmth.heat.capacity_j_per_k
-        slopes = np.array([self._step_s / cooling_s, self._loss_j / capacity_j_per_k])
-        surprise_k = rise_k + self._degree_s / cooling_s - slopes.dot(state)
-        self._covariance[0, 0] += _AMBIENT_SIGMA_K**2 * self._step_s / _AMBIENT_MEMORY_S
+        slopes = np.array([step_s / cooling_s, loss_j / capacity_j_per_k])
+        surprise_k = rise_k + degree_s / cooling_s - slopes.dot(state)
+        self._covariance[0, 0] += _AMBIENT_SIGMA_K**2 * step_s / _AMBIENT_MEMORY_S
         cross = self._covariance.dot(slopes)
         # A surprise widens its own error bar, so that a jump of the reading teaches little.
         # Warmth that fails to come is no jump, and a cold pack's time must not count on it.
@@ -75,3 +85,16 @@ class Thermal:
         ambient_c, heating = (gain * surprise_k + state).tolist()
         heat = Heat(capacity_j_per_k / clip(heating, *_HEATING_RANGE), cooling_s)
         self.warmth = Warmth(ambient_c, heat)
+        self._check(rise_k, most_k=float(slopes.dot((_HOT_AIR_K, _MOST_HEATING))))
+
+    def _check(self, rise_k: float, most_k: float) -> None:
+        """Adds up the rise that no heat explains. What a foreign reading has taught is undone."""
+        self._unexplained_k = max(self._unexplained_k + rise_k - most_k, 0.0)
+        self._steepest_k = max(self._steepest_k, rise_k) if self._unexplained_k else 0.0
+        has_levelled = rise_k + _RESOLUTION_K < _LEVELLED_SHARE * self._steepest_k
+        is_too_hot = (
+            self._unexplained_k > _AMBIENT_SIGMA_K and self.temperature_c > _FOREIGN_ABOVE_C
+        )
+        if has_levelled and is_too_hot:
+            self.temperature_c, self.is_foreign = self.temperature_c - self._unexplained_k, True
+            self.warmth = Warmth(self.temperature_c, self._heat)

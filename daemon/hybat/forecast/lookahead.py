@@ -13,7 +13,7 @@ from hybat.forecast.outlook import Outlook, outlook
 from hybat.forecast.plan import Plan
 from hybat.forecast.power import PowerLimits, power_limits
 from hybat.sensing.block import Block
-from hybat.sensing.stage import Finding
+from hybat.sensing.finding import Finding
 from hybat.snapshot import Snapshot
 
 # The runs cost more than the filter, so they are made only when their inputs have moved this far.

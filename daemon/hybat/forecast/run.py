@@ -11,7 +11,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from hybat.estimation.lanes.cell import AT, State, Terminal, elements_of, terminal
-from hybat.estimation.state import OneCell, PackState
+from hybat.estimation.state import PackState
 from hybat.scalars import clip
 
 SIGMAS = 2.0  # of every cautious figure: one case in forty lies beyond
@@ -75,7 +75,7 @@ class Run:
     ) -> Iterator[Moment]:
         """From the instant that `load` is applied, for `duration_s` or until the pack is spent."""
         pack, start, gain = self._pack, self._start, self._gain
-        watched = pack.limiting_cells(is_charging=min(load) < 0)
+        watched = _limiting_cells(pack, is_charging=min(load) < 0)
         # The load has been read less the estimated offset, and this run may assume another.
         current_a = load.current_a + pack.belief.mean.item(AT.offset_a) - start.offset_a
         load = Load(
@@ -99,7 +99,7 @@ class Run:
         self._currents = self._cell.relax(self._currents, self._start.soc, step_s)
         self._temperature_c = heat.warmed_c(self._temperature_c, ambient_c, self._loss_w, step_s)
 
-    def _settle(self, load: Load, watched: list[OneCell], step_s: float) -> Moment:
+    def _settle(self, load: Load, watched: list[int], step_s: float) -> Moment:
         """Finds the current that the load now takes, by the cell's tangent at the last one."""
         cell, start, error, currents = self._cell, self._start, self._pack.error, self._currents
         moved, before_a = self._drawn_ah / self._capacity_ah, currents.terminal_a
@@ -126,19 +126,29 @@ class Run:
         worst = Worst(voltage_v, 0, least_soc, self._gain * peak_ohm)
         if watched:
             loaded = state._replace(current_a=current_a)
-            cells = [self._follow(one, loaded, mean.cold, worst.peak_ohm) for one in watched]
+            cells = [self._follow(index, loaded, mean.cold, worst.peak_ohm) for index in watched]
             worst = max(cells) if current_a < 0 else min(cells)
             least_soc = min(cells[0].soc, cells[-1].soc)
         read_a, at_c = current_a / self._gain, self._temperature_c
         return Moment(self._time_s, self._drawn_ah, read_a, at_c, state, mean, worst, least_soc)
 
-    def _follow(self, one: OneCell, state: State, cold: float, peak_ohm: float) -> Worst:
+    def _follow(self, index: int, state: State, cold: float, peak_ohm: float) -> Worst:
         """A cell keeps its differences from the mean cell, whatever state the run starts from."""
-        mean, share = self._pack.mean, one.resistance_scale
-        moved = self._drawn_ah / self._capacity_ah * mean.capacity_ah / one.capacity_ah
-        soc = self._start.soc + one.soc - mean.soc - moved
+        mean, cells = self._pack.mean, self._pack.cells
+        share = max(cells.resistance_scale.item(index), math.ulp(1.0))
+        moved = (
+            self._drawn_ah / self._capacity_ah * mean.capacity_ah / cells.capacity_ah.item(index)
+        )
+        soc = self._start.soc + cells.soc.item(index) - mean.soc - moved
         state = state._replace(soc=soc)
         at = terminal(
             self._cell, state, elements_of(self._cell, state, self._temperature_c), cold, share
         )
-        return Worst(at.voltage_v, one.number, soc, share * peak_ohm)
+        return Worst(at.voltage_v, index, soc, share * peak_ohm)
+
+
+def _limiting_cells(pack: PackState, is_charging: bool) -> list[int]:
+    """The one with the least room, and the one that sags most. None if all are alike."""
+    first = int(pack.cells.soc.argmax()) if is_charging else pack.weakest
+    sagging = int(pack.cells.resistance_scale.argmax())
+    return sorted({first, sagging}) if len(pack.cells.soc) > 1 else []

@@ -4,6 +4,7 @@ A block's means are immune to a logger whose voltage lags its current by a sampl
 the filter's cost independent of the sample rate. Charge is still counted on every sample.
 """
 
+import math
 import operator
 
 import numpy as np
@@ -44,42 +45,37 @@ class Block(Struct, frozen=True):
 class BlockBuilder:
     """Takes samples as `Screen` passes them."""
 
-    def __init__(self, cells: int) -> None:
-        self._cells = cells
+    def __init__(self, cells: int, period_s: float = BLOCK_PERIOD_S) -> None:
+        self._cells, self._period_s = cells, period_s
         self._pending: list[Sample] = []
-        self._start_s: float | None = None
-        self._last_s = 0.0
-        self._last_interval_s = 0.0
-        self._follows_break = False
+        self._start_s = self._last_s = -math.inf
+        self._last_interval_s, self._follows_break = 0.0, False
 
     def add(self, sample: Sample) -> list[Block]:
         """The blocks that `sample` completes. A gap gets a block of its own."""
-        time_s = sample.time_s
-        interval_s = time_s - self._last_s
+        interval_s = sample.time_s - self._last_s
         blocks = [] if 0 < interval_s <= _GAP_S else self.flush()
-        if self._start_s is None or not 0 < interval_s <= BREAK_S:
-            self._follows_break = self._start_s is not None
-            self._start_s, interval_s = time_s, 0.0
+        if not 0 < interval_s <= BREAK_S:
+            self._follows_break = interval_s < math.inf  # the first sample follows nothing
+            self._start_s, interval_s = sample.time_s, 0.0
         is_gap = interval_s > _GAP_S and interval_s > _GAP_RATIO * self._last_interval_s
         self._pending.append(sample)
-        self._last_s, self._last_interval_s = time_s, interval_s
+        self._last_s, self._last_interval_s = sample.time_s, interval_s
         # Close at the sample nearest to the period, be it just before or just after.
-        if time_s + interval_s / 2 - self._start_s >= BLOCK_PERIOD_S:
-            blocks.append(self._close(self._start_s, unseen_s=interval_s if is_gap else 0.0))
+        if self.pending_s + interval_s / 2 >= self._period_s:
+            blocks.append(self._close(unseen_s=interval_s if is_gap else 0.0))
         return blocks
 
     @property
     def pending_s(self) -> float:
-        return 0.0 if self._start_s is None else self._last_s - self._start_s
+        return self._last_s - self._start_s if self._pending else 0.0
 
     def flush(self) -> list[Block]:
         """The unfinished block, if there is one."""
-        if self._start_s is None or not self._pending:
-            return []
-        return [self._close(self._start_s, unseen_s=0.0)]
+        return [self._close(unseen_s=0.0)] if self._pending else []
 
-    def _close(self, start_s: float, unseen_s: float) -> Block:
-        end_s = self._pending[-1].time_s
+    def _close(self, unseen_s: float) -> Block:
+        start_s, end_s, duration_s = self._start_s, self._last_s, self.pending_s
         samples = [sample for sample in self._pending if sample.current_a is not None]
         if not (has_current := 2 * len(samples) >= len(self._pending)):
             samples = [sample._replace(current_a=0.0) for sample in self._pending]
@@ -89,7 +85,6 @@ class BlockBuilder:
         times_s = (*times_s[:-1], end_s)
         follows_break, self._follows_break, self._pending = self._follows_break, False, []
         self._start_s = end_s
-        duration_s = end_s - start_s
 
         intervals_s = list(map(operator.sub, times_s, (start_s, *times_s)))
         columns = np.array([*intervals_s, *voltages_v, *currents_a, *times_s], float).reshape(4, -1)
@@ -108,23 +103,18 @@ class BlockBuilder:
             current_span_a=(min(currents_a), max(currents_a)),
             temperature_c=_mean_of_known(temperatures_c),
             generator_current_a=_mean_of_known(generator_a),
-            cell_voltages_v=self._mean_cells(cells_v, weights),
+            cell_voltages_v=_mean_cells(cells_v, weights) if any(cells_v) else None,
             trace=columns[:3],
             generator_setpoint_a=_mean_of_known(asked_a),
             has_current=has_current,
         )
 
-    def _mean_cells(
-        self, readings_v: tuple[tuple[float | None, ...], ...], weights: Array
-    ) -> Array | None:
-        if not any(readings_v):
-            return None
-        whole = [index for index, cells_v in enumerate(readings_v) if cells_v and weights[index]]
-        if not whole:
-            return None
-        weights = weights[whole]
-        mean_v: Array = weights @ np.array([readings_v[index] for index in whole]) / weights.sum()
-        return mean_v
+
+def _mean_cells(readings_v: tuple[tuple[float | None, ...], ...], weights: Array) -> Array | None:
+    """Over the samples that have them."""
+    whole = [index for index, cells_v in enumerate(readings_v) if cells_v and weights[index]]
+    sum_v: Array = weights[whole] @ np.array([readings_v[index] for index in whole])
+    return sum_v / float(weights[whole].sum()) if whole else None
 
 
 def _mean_of_known(values: tuple[float | None, ...]) -> float | None:

@@ -1,31 +1,20 @@
 """Each block against those before it: the verdict on the pack's voltage and current."""
 
-from typing import NamedTuple
-
 import numpy as np
 from msgspec.structs import replace
 
 from hybat.battery.model import REFERENCE_TEMPERATURE_C
 from hybat.battery.profile import Profile
-from hybat.sample import Sample
 from hybat.sensing import trust
 from hybat.sensing.block import Block
 from hybat.sensing.bus import Bus
+from hybat.sensing.finding import Finding
 from hybat.sensing.lmrls import Identification, Lmrls, step_resistance_ohm
 from hybat.sensing.presence import Presence
 from hybat.sensing.response import Resistance, Response
 from hybat.snapshot import Doubt
 
 _UNSETTLED = {"sinking": trust.VOLTAGE_SINKING, "unsettled": trust.VOLTAGE_JUMPED}
-
-
-class Judged(NamedTuple):
-    """The block has no current if that has failed."""
-
-    block: Block
-    doubts: list[Doubt]
-    identification: Identification | None = None
-    is_new_pack: bool = False
 
 
 def _without_current(block: Block) -> Block:
@@ -50,43 +39,53 @@ class Monitors:
             else:
                 self.response.convict(trust.CURRENT_UNANSWERED if self._is_off_the_bus else doubt)
 
-    def judge(self, block: Block, read: Sample, was_absent: bool) -> Judged:
-        """A block on which the arithmetic breaks down is no evidence, and the verdicts stand."""
+    def judge(self, screened: Finding, block: Block, was_absent: bool) -> Finding:
+        """Adds the block and the verdicts on it to what the screen has found.
+
+        A block on which the arithmetic breaks down is no evidence, and the verdicts stand.
+        """
         try:
             with np.errstate(all="raise", under="ignore"):
-                return self._judge(block, read, was_absent)
+                return self._judge(screened, block, was_absent)
         except (ArithmeticError, ValueError):
             self._forget_the_resistance()
             self.response.skip()
-            return self._as_it_stands(block, None)
+            return self._as_it_stands(screened, block, None)
 
-    def _judge(self, block: Block, read: Sample, was_absent: bool) -> Judged:
+    def _judge(self, screened: Finding, block: Block, was_absent: bool) -> Finding:
         response, was_lied_to = self.response, self.response.current.cause is not None
         resistance = self.resistance = self._resistance_at(block.temperature_c)
         if not block.has_current or was_lied_to or block.follows_break:
             self._presence.forget()
-        is_armed = read.flight_state not in (None, "disarmed")
-        found = self._presence.check(
+        is_armed = screened.flight_state not in (None, "disarmed")
+        pack = self._presence.check(
             block, resistance.most_ohm, is_armed=is_armed, was_absent=was_absent
         )
-        if found == "changed" or block.follows_break:
+        if pack == "changed" or block.follows_break:
             self._forget_the_resistance()
-        if found != "same":
+        if pack != "same":
             response.skip()
-        if not (unsettled := _UNSETTLED.get(found)):
+        if not (unsettled := _UNSETTLED.get(pack)):
             response.check(block, resistance, is_flying=is_armed)
         if block.has_current:
             self._look_at_the_bus(block, was_lied_to)
-        judged = self._as_it_stands(block, unsettled)
-        heard = _without_current(block) if judged.doubts else block
+        found = self._as_it_stands(screened, block, unsettled)
+        heard = block if found.trust == screened.trust else _without_current(block)
         identification = self._lmrls.update(heard, self._ocv_change_v(heard))
         self.identified = identification or self.identified
-        return Judged(judged.block, judged.doubts, identification, found == "changed")
+        return replace(found, identification=identification, is_new_pack=pack == "changed")
 
-    def _as_it_stands(self, block: Block, unsettled: Doubt | None) -> Judged:
-        cause = trust.OFF_THE_BUS if self._is_off_the_bus else self.response.current.cause
-        doubts = [doubt for doubt in (unsettled or self.response.voltage.cause, cause) if doubt]
-        return Judged(_without_current(block) if cause in trust.CURRENT_HAS_LIED else block, doubts)
+    def _as_it_stands(self, screened: Finding, block: Block, unsettled: Doubt | None) -> Finding:
+        voltage, current = self.response.voltage, self.response.current
+        cause = trust.OFF_THE_BUS if self._is_off_the_bus else current.cause
+        return replace(
+            screened,
+            trust=(*screened.trust, *filter(None, (unsettled or voltage.cause, cause))),
+            block=_without_current(block) if cause in trust.CURRENT_HAS_LIED else block,
+            resistance_scale=self.resistance.scale,
+            is_beyond_suspicion=voltage.state == current.state == "good",
+            counted_a=block.current_a if block.has_current else None,
+        )
 
     def _forget_the_resistance(self) -> None:
         self._lmrls, self.identified = Lmrls(self._profile.capacity_ah), None

@@ -40,8 +40,11 @@ class Presence:
         is_after_gap = was_absent or block.unseen_s > 0
         # A step of load may meet any resistance, and that is for the response to judge.
         is_step = abs(block.current_a - self._last_a) > REST_C * self._one_c and not is_after_gap
-        is_explained = is_step and (self._strayed_s is None or not is_resting)
-        if self._is_within_reach(block, ohm, is_armed) or is_explained:
+        # Slow telemetry may bring it a moment after the voltage, but not after a gap.
+        is_in_time = self._strayed_s is None or (
+            not is_resting and self._strayed_s < LONGEST_REPEAT_S
+        )
+        if self._is_within_reach(block, ohm, is_armed) or (is_step and is_in_time):
             self._follow(block, ohm, is_resting)
             return "same"
         unsettled: Found = "sinking" if is_resting and _is_sinking(block, last_v) else "unsettled"

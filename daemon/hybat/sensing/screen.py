@@ -41,7 +41,6 @@ class Screen:
         self.cells_seen: int | None = None  # where the taps last showed another count
         self.was_whole = True  # none of the last sample's readings of the pack was set aside
         self.refusal = trust.VOLTAGE_MISSING  # why the last sample that was of no use was so
-        self.set_aside_c: float | None = None  # a temperature that jumped, and may yet be true
         self._cells, self._rest_a = cells, trust.REST_C * profile.capacity_ah
         self._max_cell_v = chemistry.max_cell_v + _OVERCHARGE_V
         self._least_pack_v = _LEAST_PER_CUT_OFF * cells * chemistry.min_cell_v
@@ -50,10 +49,10 @@ class Screen:
         self._quick_ohm = _QUICK_SHARE * profile.resistance_ohm / cells
         self._misfit = f"a voltage that {cells} {profile.chemistry} cell(s) cannot have"
         self._taps = Taps(cells, self._max_cell_v)
-        self._thermometer = Thermometer(profile.capacity_ah)
+        self.thermometer = Thermometer(profile.capacity_ah)
         self._recent: Counter[Doubt] = Counter()
         self._last_s = -math.inf
-        self._offered = self._passed = self._checked = self._packless = 0
+        self._offered = self._passed = self._checked = 0
         self._has_seen_current = False
 
     def admit(self, sample: Sample) -> Sample | None:
@@ -98,12 +97,10 @@ class Screen:
             sag_v = self._quick_ohm * max(current_a or 0.0, 0.0)
             voltage_v = max(voltage_v - self._cells * sag_v, self._least_pack_v)
             cells_v = tuple(cell_v and cell_v - sag_v for cell_v in cells_v)
-        self.set_aside_c = None
         if temperature_c is not None and (
-            doubt := self._thermometer.check(time_s, temperature_c, current_a or 0.0)
+            doubt := self.thermometer.check(time_s, temperature_c, current_a or 0.0)
         ):
             self._note(doubt)
-            self.set_aside_c = temperature_c if self._thermometer.has_stayed else None
             temperature_c = None
         if generator_a is not None and abs(generator_a) > self._max_current_a:
             self._note(trust.GENERATOR_IMPOSSIBLE)
@@ -113,16 +110,16 @@ class Screen:
             self._leftover_v = voltage_v
         return Sample(time_s, voltage_v, current_a, temperature_c, generator_a, cells_v, asked_a)
 
-    def take_doubts(self) -> list[Doubt]:
+    def take_doubts(self) -> trust.Trust:
         """Those that were more than a glitch, since the last call."""
         least, self._checked = _LASTING_SHARE * self._checked, 0
-        doubts = [doubt for doubt, count in self._recent.items() if count >= least]
+        doubts = tuple(doubt for doubt, count in self._recent.items() if count >= least)
         self._recent.clear()
         return doubts
 
     def forget_the_pack(self) -> None:
         self._taps.forget_the_pack()
-        self._thermometer.forget_the_pack()
+        self.thermometer.forget_the_pack()
 
     def _against_voltage(self, sample: Sample) -> Doubt | None:
         voltage_v, self.cells_seen = sample.voltage_v, None
@@ -132,7 +129,6 @@ class Screen:
         leftover_v = _USB_V if sample.current_a is None else self._leftover_v
         if is_resting and voltage_v < min(self._least_pack_v, leftover_v):
             self._leftover_v = max(voltage_v + LIVE_CELL_V, _USB_V)  # capacitors only drain
-            self._packless += 1
             self.forget_the_pack()
             return trust.NO_PACK
         if sample.cell_voltages_v:
@@ -154,7 +150,8 @@ class Screen:
 
     def require_mostly_usable(self, name: str) -> None:
         """For a log: what is left of one that is mostly rejected would be a misleading result."""
-        if self._passed == 0 or self._passed < _MIN_USABLE_SHARE * (self._offered - self._packless):
+        with_pack = self._offered - self.faults[_REMARKS[trust.NO_PACK]]
+        if self._passed == 0 or self._passed < _MIN_USABLE_SHARE * with_pack:
             raise InputError(
                 f"{name}: only {self._passed} of {self._offered} samples are usable; "
                 + "; ".join(self.warnings)

@@ -2,66 +2,26 @@
 
 from collections import deque
 
-from msgspec import Struct
+from msgspec.structs import replace
 
 from hybat.battery.profile import Profile
-from hybat.sample import FlightState, Sample
+from hybat.sample import Sample
 from hybat.sensing import trust
 from hybat.sensing.block import Block, BlockBuilder
 from hybat.sensing.bus import Bus
+from hybat.sensing.finding import Finding as Finding
 from hybat.sensing.generator import Design, GeneratorWatch
-from hybat.sensing.lmrls import Identification
 from hybat.sensing.monitors import Monitors
 from hybat.sensing.screen import Screen
 from hybat.sensing.spikes import Spikes
 from hybat.sensing.steps import Belief
-from hybat.sensing.trust import LONGEST_REPEAT_S, Trust
-from hybat.snapshot import GeneratorState
+from hybat.sensing.trust import LONGEST_REPEAT_S
 
 STALE_AFTER_S = 2.0
 _STALE_AFTER_PERIODS = 2.2  # of a slower source, so that it may miss one report
 _BLIND_PERIOD_S = 1.0
 _FIRST_BLOCK_S = 0.1
 _STOPS_CHARGING = 0.25  # of the way to a conviction, and too little to tell the pilot
-_NOT_THE_PACKS = frozenset({trust.VOLTAGE_STUCK, trust.VOLTAGE_SINKING})
-
-
-class Finding(Struct, frozen=True):
-    """What is believed at one moment. With no block, there is nothing to estimate from.
-
-    A block whose current has failed has `has_current` false.
-    """
-
-    read: Sample
-    flight_state: FlightState | None
-    trust: Trust
-    generator: GeneratorState
-    block: Block | None = None
-    is_airborne: bool = False
-    identification: Identification | None = None
-    resistance_scale: float = 1.0  # as LMRLS last found it, over the profile's
-    is_new_pack: bool = False
-    is_beyond_suspicion: bool = True  # no evidence against voltage or current is building up
-    counted_a: float | None = None  # the block's current as it was read, believed or not
-    set_aside_c: float | None = None  # a temperature that jumped, and may yet be true
-
-    @property
-    def generator_as_known(self) -> GeneratorState | None:
-        """A generator that reports nothing may well be running before it has carried a load."""
-        is_guess = self.generator == "stopped" and self.read.generator_current_a is None
-        return None if is_guess else self.generator
-
-    @property
-    def cells_v(self) -> list[float]:
-        """Each cell's voltage, or else the mean cell's. None at all if it cannot be the pack's."""
-        if self.block is None or not _NOT_THE_PACKS.isdisjoint(self.trust):
-            return []
-        cells_v = self.block.cell_voltages_v
-        return [self.block.voltage_v] if cells_v is None else cells_v.tolist()
-
-    @property
-    def lowest_cell_v(self) -> float | None:
-        return min(self.cells_v, default=None)
 
 
 class Sensing:
@@ -137,25 +97,19 @@ class Sensing:
         return findings
 
     def _judge(self, block: Block) -> Finding:
-        doubts, response = self.screen.take_doubts(), self.monitors.response
-        judged = self.monitors.judge(block, self.read, was_absent=self._is_absent)
-        if judged.is_new_pack or block.follows_break:
+        read, doubts, watch = self.read, self.screen.take_doubts(), self.generator
+        is_set_aside = trust.TEMPERATURE_JUMPED in doubts and self.screen.thermometer.has_stayed
+        screened = Finding(read, read.flight_state, doubts, watch.state)
+        found = self.monitors.judge(screened, block, was_absent=self._is_absent)
+        if found.is_new_pack or block.follows_break:
             self.screen.forget_the_pack()
-        self.generator.check(judged.block, self.read)
-        doubts += judged.doubts + [trust.GENERATOR_MISSING] * self._bus.has_fallen_silent
+        watch.check(found.block or block, read)
         self._found_s = block.time_s
-        self.last = Finding(
-            self.read,
-            self.read.flight_state,
-            tuple(doubts),
-            self.generator.state,
-            judged.block,
-            self.generator.is_airborne,
-            judged.identification,
-            self.monitors.resistance.scale,
-            judged.is_new_pack,
-            is_beyond_suspicion=response.voltage.state == response.current.state == "good",
-            counted_a=block.current_a if block.has_current else None,
-            set_aside_c=self.screen.set_aside_c,
+        self.last = replace(
+            found,
+            trust=found.trust + (trust.GENERATOR_MISSING,) * self._bus.has_fallen_silent,
+            generator=watch.state,
+            is_airborne=watch.is_airborne,
+            set_aside_c=read.temperature_c if is_set_aside else None,
         )
         return self.last

@@ -1,9 +1,9 @@
 """Believed samples, averaged into the steps of the control loop."""
 
-from statistics import fmean
 from typing import NamedTuple
 
 from hybat.sample import Sample
+from hybat.sensing.block import Block, BlockBuilder
 from hybat.sensing.trust import Trust
 
 _PERIOD_S = 0.19
@@ -41,47 +41,38 @@ class Belief(NamedTuple):
 
 
 class StepBuilder:
+    """A step is a short block."""
+
     def __init__(self, cells: int) -> None:
-        self._cells = cells
-        self._pending: list[Sample] = []
-        self._last_s: float | None = None
+        self._cells, self._blocks = cells, BlockBuilder(cells, _PERIOD_S)
 
     def add(self, belief: Belief) -> Sensed | None:
-        """A step's means, once this sample completes one."""
-        sample, is_clear, trust, resistance_scale, odd_gain = belief
-        if sample is None or sample.current_a is None:
+        """A step's means, once this sample completes one. A silence makes no step."""
+        sample = belief.sample
+        if sample is None or sample.current_a is None or not (blocks := self._blocks.add(sample)):
             return None
-        if self._last_s is None or not 0 < sample.time_s - self._last_s < BLIND_AFTER_S:
-            self._last_s, self._pending = sample.time_s, []
+        block = blocks[-1]
+        if block.time_s != sample.time_s or block.duration_s >= BLIND_AFTER_S:
             return None
-        self._pending.append(sample)
-        if sample.time_s - self._last_s < _PERIOD_S:
-            return None
-
-        samples, self._pending = self._pending, []
-        duration_s, self._last_s = sample.time_s - self._last_s, sample.time_s
-        lowest_v, highest_v = zip(*map(self._extremes_v, samples), strict=True)
-        generator_a = [s.generator_current_a for s in samples if s.generator_current_a is not None]
-        cells_v = sample.cell_voltages_v
         return Sensed(
-            sample.time_s,
-            duration_s,
-            fmean(s.current_a or 0.0 for s in samples),
-            fmean(generator_a) if generator_a else None,
-            fmean(lowest_v),
-            fmean(highest_v),
-            sample.temperature_c,
-            fmean(s.voltage_v or 0.0 for s in samples),
-            min(range(len(cells_v)), key=lambda index: cells_v[index] or 0.0, default=None),
-            is_clear,
-            trust,
-            resistance_scale,
-            odd_gain,
+            block.time_s,
+            block.duration_s,
+            block.current_a,
+            block.generator_current_a,
+            *self._extremes_v(block),
+            block.temperature_c,
+            block.voltage_v * self._cells,
+            None if block.cell_voltages_v is None else int(block.cell_voltages_v.argmin()),
+            belief.is_clear,
+            belief.trust,
+            belief.resistance_scale,
+            belief.odd_gain,
         )
 
-    def _extremes_v(self, sample: Sample) -> tuple[float, float]:
-        mean_v = (sample.voltage_v or 0.0) / self._cells
-        cells_v = [cell_v for cell_v in sample.cell_voltages_v if cell_v is not None]
-        if cells_v or self._cells == 1:
-            return min([mean_v, *cells_v]), max([mean_v, *cells_v])
+    def _extremes_v(self, block: Block) -> tuple[float, float]:
+        mean_v, cells_v = block.voltage_v, block.cell_voltages_v
+        if cells_v is not None:
+            return min(mean_v, *cells_v.tolist()), max(mean_v, *cells_v.tolist())
+        if self._cells == 1:
+            return mean_v, mean_v
         return mean_v - _UNSEEN_BELOW_V, mean_v + _UNSEEN_ABOVE_V

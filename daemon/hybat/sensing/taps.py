@@ -3,6 +3,7 @@
 import math
 from statistics import median
 
+from hybat.scalars import lagged
 from hybat.sensing.trust import VOLTAGE_OFF_THE_TAPS, loose_tap
 from hybat.snapshot import Doubt
 
@@ -58,8 +59,8 @@ class Taps:
                 return tuple(cells_v), sum_v, [VOLTAGE_OFF_THE_TAPS]
             return (), pack_v, [VOLTAGE_OFF_THE_TAPS]
         if is_even:
-            samples = _DIVIDER_SAMPLES if self._were_whole else 1
-            self._divider += (pack_v / sum_v - self._divider) / samples
+            memories = 1 / _DIVIDER_SAMPLES if self._were_whole else math.inf
+            self._divider = lagged(self._divider, pack_v / sum_v, memories)
         self._were_whole |= lowest_v >= LIVE_CELL_V
         self._believed_v = cells_v
         return tuple(cells_v), pack_v / self._divider, []

@@ -13,7 +13,8 @@ from hybat.sample import Sample
 from hybat.scalars import clip
 from hybat.sensing import trust
 from hybat.sensing.block import Block
-from hybat.sensing.stage import Finding, Sensing
+from hybat.sensing.finding import Finding
+from hybat.sensing.stage import Sensing
 
 _LEAST_SOC = 0.03  # that a stretch must move, or its own unknown start takes up all that it says
 _LEAST_BLOCKS = 30

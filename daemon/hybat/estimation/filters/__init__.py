@@ -6,12 +6,13 @@ from typing import Literal, TypeAlias, get_args
 
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import SocFilter
-from hybat.estimation.filters.cloud import extended, unscented
+from hybat.estimation.filters.cloud import extended
 from hybat.estimation.filters.coulomb import CoulombCounter
 from hybat.estimation.filters.dynamic_gain import DynamicGainUkf
 from hybat.estimation.filters.particle import ParticleFilter
 from hybat.estimation.filters.published import PublishedUkf
 from hybat.estimation.filters.reduced_point import ReducedPointUkf
+from hybat.estimation.unscented import unscented
 
 FilterName: TypeAlias = Literal[
     "default", "coulomb", "ukf", "aukf", "dg-ukf", "rp-ukf", "pf", "epf", "upf"
@@ -20,7 +21,7 @@ FilterName: TypeAlias = Literal[
 FILTER_NAMES: tuple[FilterName, ...] = get_args(FilterName)
 
 # The default is in estimation/lanes. These have no place for more of a prior than the SOC.
-PUBLISHED: dict[FilterName, Callable[[Profile, float | None], SocFilter]] = {
+PUBLISHED: dict[FilterName, Callable[[Profile, float], SocFilter]] = {
     "coulomb": CoulombCounter,
     "ukf": partial(PublishedUkf, adaptive=False),
     "aukf": partial(PublishedUkf, adaptive=True),

@@ -26,13 +26,6 @@ class Imbalance(NamedTuple):
         return self.sob * (ocv_v + ohmic_drop_v) + self.curvature_v
 
 
-class PastLoad(NamedTuple):
-    """The currents that the load before the first sample has left in the two slow branches."""
-
-    recent_a: float
-    lasting_a: float
-
-
 def missed_load(before_a: float, after_a: float) -> tuple[float, float]:
     """The mean current over a gap, and its standard deviation.
 
@@ -56,7 +49,7 @@ class Prior:
     capacity_log_sigma: float | None = None
     resistance_ohm: float | None = None
     current_offset_a: float = 0.0
-    past_load: PastLoad | None = None
+    past_load: Currents | None = None  # as the load before the first sample has left them
 
 
 class Observation(Struct, frozen=True):

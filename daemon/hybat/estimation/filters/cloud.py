@@ -9,15 +9,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from hybat.arrays import Array
-from hybat.estimation.unscented import UnscentedTransform
+from hybat.estimation.unscented import Model, Moments
 
 _RESAMPLE_BELOW = 0.5  # of the particles, by their effective number
 _DIFFERENCE = 1e-4  # of a state, for the slopes
 
-Model: TypeAlias = Callable[[Array], Array]
 
-
-class Step(NamedTuple):
+class StateSpace(NamedTuple):
     """x = kept x + driven + noise, and z = model_v(x) + noise. Vectors have an entry a variable."""
 
     kept: Array
@@ -28,34 +26,17 @@ class Step(NamedTuple):
     measured_v: float
 
 
-class Moments(NamedTuple):
-    """Of each particle's modelled voltage. `cross` is its covariance with the state, a row each."""
-
-    mean_v: Array
-    variance_v2: Array
-    cross: Array
-
-
 Proposal: TypeAlias = Callable[[Model, Array, Array], Moments]
 
 
 def extended(model_v: Model, states: Array, covariance: Array) -> Moments:
-    """By the model's slopes, as in an EKF."""
+    """By the model's slopes, as in an EKF. The other proposal is `unscented`."""
     size = len(states)
     nudges = _DIFFERENCE * np.hstack([np.zeros((size, 1)), np.eye(size)])
     voltages_v = model_v(states[..., None] + nudges[:, None])
     slopes = (voltages_v[:, 1:] - voltages_v[:, :1]) / _DIFFERENCE
     cross = slopes @ covariance
     return Moments(voltages_v[:, 0], (cross * slopes).sum(axis=1), cross)
-
-
-def unscented(model_v: Model, states: Array, covariance: Array) -> Moments:
-    """By sigma points, as in a UKF."""
-    transform = UnscentedTransform(len(states))
-    points = transform.points(states.T, covariance)
-    voltages_v = model_v(points.swapaxes(0, 1))
-    mean, joint = transform.moments(np.concatenate([points, voltages_v[:, None]], axis=1))
-    return Moments(mean[:, -1], joint[:, -1, -1], joint[:, -1, :-1])
 
 
 class Cloud:
@@ -73,7 +54,6 @@ class Cloud:
     ) -> None:
         count = states.shape[1]
         self.states, self.weights = states, np.full(count, 1 / count)
-        self._log_weights = np.zeros(count)
         self._proposal, self._tempering, self._random = proposal, tempering, random
 
     def moments(self) -> tuple[Array, Array]:
@@ -81,27 +61,29 @@ class Cloud:
         mean = self.states @ self.weights
         return mean, (self.states - mean[:, None]) ** 2 @ self.weights
 
-    def update(self, step: Step) -> float:
+    def update(self, step: StateSpace) -> float:
         """Returns the voltage that was expected."""
-        if 1 / (self.weights @ self.weights) < _RESAMPLE_BELOW * len(self.weights):
-            self._resample()
+        if 1 / (self.weights @ self.weights) < _RESAMPLE_BELOW * (count := len(self.weights)):
+            self.states = self.states.repeat(self._random.multinomial(count, self.weights), axis=1)
+            self.weights = np.full(count, 1 / count)
         predicted = step.kept[:, None] * self.states + step.driven[:, None]
         expected_v = float(step.model_v(predicted) @ self.weights)
 
         draws = self._random.standard_normal(predicted.shape)
-        log_weights = self._tempering * self._log_weights
+        log_weights = self._tempering * np.log(self.weights + np.finfo(float).tiny)
         if self._proposal:
             log_weights += self._propose(self._proposal, step, predicted, draws)
         else:
             self.states = predicted + np.sqrt(step.process_variance)[:, None] * draws
         log_weights -= (step.measured_v - step.model_v(self.states)) ** 2 / (2 * step.noise_v2)
 
-        self._log_weights = log_weights - log_weights.max()
-        weights = np.exp(self._log_weights)
+        weights = np.exp(log_weights - log_weights.max())
         self.weights = weights / weights.sum()
         return expected_v
 
-    def _propose(self, proposal: Proposal, step: Step, predicted: Array, draws: Array) -> Array:
+    def _propose(
+        self, proposal: Proposal, step: StateSpace, predicted: Array, draws: Array
+    ) -> Array:
         """Draw each particle from its own Kalman update. Returns log(transition / proposal)."""
         # The paper carries a covariance from step to step. That grows far wider than the
         # transition, so the particle that moved least takes all the weight, whatever the voltage.
@@ -116,8 +98,3 @@ class Cloud:
         log_proposal = -(draws**2).sum(axis=0) / 2 - np.log(roots.diagonal(0, 1, 2)).sum(axis=1)
         log_ratio: Array = log_transition - log_proposal
         return log_ratio
-
-    def _resample(self) -> None:
-        count = len(self.weights)
-        self.states = self.states.repeat(self._random.multinomial(count, self.weights), axis=1)
-        self.weights, self._log_weights = np.full(count, 1 / count), np.zeros(count)

@@ -1,4 +1,4 @@
-"""Coulomb counting: the baseline, which looks at the voltage at most once."""
+"""Coulomb counting: the baseline, which never looks at the voltage."""
 
 import math
 
@@ -13,7 +13,7 @@ _OFFSET_C = 0.01
 
 
 class CoulombCounter:
-    def __init__(self, profile: Profile, initial_soc: float | None) -> None:
+    def __init__(self, profile: Profile, initial_soc: float) -> None:
         self._cell = DrivenCell(profile, initial_soc)
         self._drawn_soc = self._hours = 0.0
 

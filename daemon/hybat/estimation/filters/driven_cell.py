@@ -3,66 +3,60 @@
 Its branches follow the current unaided, which leaves the voltage a function of SOC alone.
 """
 
-from dataclasses import dataclass
-
-import numpy as np
+from collections.abc import Callable
+from typing import NamedTuple
 
 from hybat.arrays import Array, Values
 from hybat.battery.model import Currents, Elements, LinearCircuit, hysteresis_after
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Observation
 
-SOC_GRID = np.linspace(0.0, 1.0, 501)
 _MIN_SWING_C = 0.01
 
 
-@dataclass(frozen=True, slots=True)
-class Interval:
-    """The cell over one block. Every `soc` that its methods take is at the block's end."""
+class Interval(NamedTuple):
+    """The cell over one block.
 
-    profile: Profile
-    observation: Observation
-    elements: Elements  # at the estimate alone: the tables' slopes say nothing of SOC
-    at_reading: Currents
-    at_end: Currents
+    `voltage_v` takes an SOC at the block's end, and optionally a scale of the fast resistances.
+    With a scale of 0 it gives the voltage behind R0 and the two fast RC pairs.
+    """
+
     counted_soc: float  # the last estimate, less `drawn_soc`
     drawn_soc: float
-    drawn_since_reading: float
-    hysteresis: float
-
-    def voltage_v(self, soc: Values, fast_scale: float = 1.0) -> Array:
-        """With a `fast_scale` of 0, the voltage behind R0 and the two fast RC pairs."""
-        block, imbalance = self.observation.block, self.observation.imbalance
-        cell = self.profile.cell
-        response = cell.respond(
-            soc + self.drawn_since_reading, self.at_reading, self.elements, fast_scale
-        )
-        ohmic_v = self.elements.r0_ohm * block.current_a
-        shift_v = cell.hysteresis_v * self.hysteresis - imbalance.drop_v(block.voltage_v, ohmic_v)
-        voltage_v: Array = response.voltage_v + shift_v
-        return voltage_v
-
-    def circuit(self) -> LinearCircuit:
-        """R0 and the two fast RC pairs, between no current and this one."""
-        half_a = self.observation.block.current_a / 2
-        swing_a = max(abs(half_a), _MIN_SWING_C * self.profile.capacity_ah)
-        return self.profile.cell.linearised(self.counted_soc, self.elements, half_a, swing_a)
+    elements: Elements  # at the estimate alone: the tables' slopes say nothing of SOC
+    circuit: LinearCircuit  # R0 and the two fast RC pairs, between no current and this one
+    currents: Currents  # at the end
+    voltage_v: Callable[..., Array]
 
 
 class DrivenCell:
     """Each step, a filter has it `advance`, corrects the SOC, and has it `settle` there."""
 
-    def __init__(self, profile: Profile, initial_soc: float | None) -> None:
-        self._profile = profile
-        self._soc = initial_soc
+    def __init__(self, profile: Profile, initial_soc: float) -> None:
+        self.profile, self._soc, self._hysteresis = profile, initial_soc, 0.0
         self._currents: Currents | None = None
-        self._hysteresis = 0.0
 
     def advance(self, observation: Observation) -> Interval:
         """Run the block's current through the cell."""
-        if self._soc is None:
-            self._soc = self._soc_from_voltage(observation)
-        return self._interval(observation, self._soc)
+        cell, one_c, block = self.profile.cell, self.profile.capacity_ah, observation.block
+        current_a = block.current_a
+        start = (self._currents or Currents.begun(current_a)).stepped_to(current_a)
+        at_reading = cell.relax(start, self._soc, block.duration_s - block.voltage_age_s)
+        self._currents = cell.relax(start, self._soc, block.duration_s)
+        soc_per_s = (current_a + cell.loss_a(current_a, one_c)) / (3600 * one_c)
+        drawn_soc = soc_per_s * block.duration_s
+        self._hysteresis = hysteresis_after(self._hysteresis, drawn_soc)
+        elements = cell.elements(self._soc, at_reading.branch3_a, observation.temperature_c)
+        uneven_v = observation.imbalance.drop_v(block.voltage_v, elements.r0_ohm * current_a)
+
+        def voltage_v(soc: Values, fast_scale: float = 1.0) -> Array:
+            when_read = soc + soc_per_s * block.voltage_age_s
+            even_v: Array = cell.respond(when_read, at_reading, elements, fast_scale).voltage_v
+            return even_v + (cell.hysteresis_v * self._hysteresis - float(uneven_v))
+
+        soc, swing_a = self._soc - drawn_soc, max(abs(current_a) / 2, _MIN_SWING_C * one_c)
+        circuit = cell.linearised(soc, elements, current_a / 2, swing_a)
+        return Interval(soc, drawn_soc, elements, circuit, self._currents, voltage_v)
 
     def settle(
         self,
@@ -73,44 +67,15 @@ class DrivenCell:
         circuit: LinearCircuit | None = None,
     ) -> Estimate:
         """`circuit` is what the filter has identified, if anything."""
-        self._soc, self._currents, self._hysteresis = soc, interval.at_end, interval.hysteresis
-        expected = interval.circuit().as_thevenin()
-        found = circuit.as_thevenin() if circuit else expected
+        self._soc, currents = soc, interval.currents
+        found, usual = (circuit or interval.circuit).as_thevenin(), interval.circuit.as_thevenin()
         return Estimate(
             soc=soc,
             soc_sigma=sigma,
-            capacity_ah=self._profile.capacity_ah,
+            capacity_ah=self.profile.capacity_ah,
             circuit=found,
-            surface_soc=float(soc - interval.elements.depletion_per_a * interval.at_end.branch3_a),
-            currents=interval.at_end,
+            surface_soc=float(soc - interval.elements.depletion_per_a * currents.branch3_a),
+            currents=currents,
             model_voltage_v=model_voltage_v,
-            fast_scale=(found.r0_ohm + found.r1_ohm) / (expected.r0_ohm + expected.r1_ohm),
-        )
-
-    def _soc_from_voltage(self, observation: Observation) -> float:
-        soc = 0.5
-        cell = self._profile.cell
-        for _ in range(3):  # each time with the drop at a better SOC
-            drop_v = cell.open_circuit_v.at(soc) - self._interval(observation, soc).voltage_v(soc)
-            soc = float(cell.soc_at(float(observation.block.voltage_v + drop_v)))
-        return soc
-
-    def _interval(self, observation: Observation, soc: float) -> Interval:
-        cell, block = self._profile.cell, observation.block
-        current_a, temperature_c = block.current_a, observation.temperature_c
-        start = (self._currents or Currents.begun(current_a)).stepped_to(current_a)
-        at_reading = cell.relax(start, soc, block.duration_s - block.voltage_age_s)
-        one_c = self._profile.capacity_ah
-        soc_per_s = (current_a + cell.loss_a(current_a, one_c)) / (3600 * one_c)
-        drawn_soc = soc_per_s * block.duration_s
-        return Interval(
-            self._profile,
-            observation,
-            cell.elements(soc, at_reading.branch3_a, temperature_c),
-            at_reading,
-            at_end=cell.relax(start, soc, block.duration_s),
-            counted_soc=soc - drawn_soc,
-            drawn_soc=drawn_soc,
-            drawn_since_reading=soc_per_s * block.voltage_age_s,
-            hysteresis=hysteresis_after(self._hysteresis, drawn_soc),
+            fast_scale=(found.r0_ohm + found.r1_ohm) / (usual.r0_ohm + usual.r1_ohm),
         )

@@ -5,7 +5,7 @@ import math
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Observation
 from hybat.estimation.filters.driven_cell import DrivenCell
-from hybat.estimation.filters.three_point import Noise, ThreePointUkf
+from hybat.estimation.filters.three_point import AdaptedNoise, ThreePointUkf
 from hybat.estimation.filters.tuning import NOMINAL, Tuning
 from hybat.sensing.block import BLOCK_PERIOD_S, Block
 
@@ -39,15 +39,13 @@ class DynamicGain:
 
 
 class DynamicGainUkf:
-    def __init__(
-        self, profile: Profile, initial_soc: float | None, tuning: Tuning = NOMINAL
-    ) -> None:
+    def __init__(self, profile: Profile, initial_soc: float, tuning: Tuning = NOMINAL) -> None:
         self._cell = DrivenCell(profile, initial_soc)
         self._gain = DynamicGain(profile.capacity_ah)
         self._ukf = ThreePointUkf(
             tuning.initial_soc,
-            Noise(tuning.process_soc, max_mean=_MAX_OFFSET_C * BLOCK_PERIOD_S / 3600),
-            Noise(tuning.measurement_v, max_mean=_MAX_BIAS_V),
+            AdaptedNoise(tuning.process_soc, max_mean=_MAX_OFFSET_C * BLOCK_PERIOD_S / 3600),
+            AdaptedNoise(tuning.measurement_v, max_mean=_MAX_BIAS_V),
             _FORGETTING,
         )
 

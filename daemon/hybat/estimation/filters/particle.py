@@ -11,20 +11,22 @@ from hybat.arrays import Array
 from hybat.battery.model import LinearCircuit
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Observation
-from hybat.estimation.filters.cloud import Cloud, Proposal, Step
-from hybat.estimation.filters.driven_cell import SOC_GRID, DrivenCell, Interval
+from hybat.estimation.filters.cloud import Cloud, Proposal, StateSpace
+from hybat.estimation.filters.driven_cell import DrivenCell, Interval
 from hybat.estimation.filters.tuning import NOMINAL, Tuning
+from hybat.sensing.block import Block
 from hybat.sensing.lmrls import step_resistance_ohm
 
 _PARTICLES = 50
 _TEMPERING = 0.9
+_SOCS = np.linspace(0.0, 1.0, 501)
 
 
 class ParticleFilter:
     def __init__(
         self,
         profile: Profile,
-        initial_soc: float | None,
+        initial_soc: float,
         tuning: Tuning = NOMINAL,
         *,
         proposal: Proposal | None,
@@ -38,18 +40,18 @@ class ParticleFilter:
 
     def step(self, observation: Observation) -> Estimate:
         block, interval = observation.block, self._cell.advance(observation)
-        usual = interval.circuit()
+        usual = interval.circuit
         if found := observation.identification:
-            seen = interval.profile.cell.linearised(
+            seen = self._cell.profile.cell.linearised(
                 interval.counted_soc, interval.elements, found.current_a, found.swing_a
             )
             self._extra_ohm = found.step_ohm - step_resistance_ohm(seen)
         circuit = usual._replace(r0_ohm=max(usual.r0_ohm + self._extra_ohm, usual.r0_ohm / 10))
         if self._cloud is None:
             self._last_current_a = block.current_a
-            states = self._first_states(interval, circuit)
+            states = self._first_states(block, interval, circuit)
             self._cloud = Cloud(states, self._proposal, _TEMPERING, self._random)
-        expected_v = self._cloud.update(self._step(interval, circuit))
+        expected_v = self._cloud.update(self._step(block, interval, circuit))
         self._last_current_a = block.current_a
 
         mean, variance = self._cloud.moments()
@@ -57,17 +59,16 @@ class ParticleFilter:
         sigma = math.sqrt(variance[0] + self._tuning.process_soc**2)
         return self._cell.settle(interval, float(mean[0]), sigma, expected_v, circuit)
 
-    def _step(self, interval: Interval, circuit: LinearCircuit) -> Step:
-        block, tuning = interval.observation.block, self._tuning
+    def _step(self, block: Block, interval: Interval, circuit: LinearCircuit) -> StateSpace:
         ohms, taus_s = np.array(circuit.branches).T
-        kept = np.exp(-block.duration_s / taus_s)
+        kept, tuning = np.exp(-block.duration_s / taus_s), self._tuning
 
         def model_v(states: Array) -> Array:
             behind_v = interval.voltage_v(states[0], fast_scale=0.0)
             voltage_v: Array = behind_v - circuit.r0_ohm * block.current_a - states[1] - states[2]
             return voltage_v
 
-        return Step(
+        return StateSpace(
             kept=np.array([1.0, *kept]),
             driven=np.array([-interval.drawn_soc, *(ohms * (1 - kept) * self._last_current_a)]),
             process_variance=np.square([tuning.process_soc, *[tuning.process_branch_v] * 2]),
@@ -76,16 +77,15 @@ class ParticleFilter:
             measured_v=block.voltage_v,
         )
 
-    def _first_states(self, interval: Interval, circuit: LinearCircuit) -> Array:
+    def _first_states(self, block: Block, interval: Interval, circuit: LinearCircuit) -> Array:
         """Spread over the SOCs that the first voltage allows: of the prior's, too few would be."""
-        block, tuning = interval.observation.block, self._tuning
-        misfit = ((SOC_GRID - interval.counted_soc) / tuning.initial_soc) ** 2
-        misfit += ((interval.voltage_v(SOC_GRID) - block.voltage_v) / tuning.measurement_v) ** 2
+        misfit = ((_SOCS - interval.counted_soc) / self._tuning.initial_soc) ** 2
+        misfit += ((interval.voltage_v(_SOCS) - block.voltage_v) / self._tuning.measurement_v) ** 2
         weights = np.exp((misfit.min() - misfit) / 2)
         shares = (np.cumsum(weights) - weights / 2) / weights.sum()
-        socs = np.interp((np.arange(_PARTICLES) + 0.5) / _PARTICLES, shares, SOC_GRID)
+        socs = np.interp((np.arange(_PARTICLES) + 0.5) / _PARTICLES, shares, _SOCS)
         branches_v = [
-            self._random.normal(ohm * block.current_a, tuning.initial_branch_v, _PARTICLES)
+            self._random.normal(ohm * block.current_a, self._tuning.initial_branch_v, _PARTICLES)
             for ohm, _ in circuit.branches
         ]
         return np.array([socs + interval.drawn_soc, *branches_v])

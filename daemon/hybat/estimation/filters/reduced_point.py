@@ -3,7 +3,7 @@
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Observation
 from hybat.estimation.filters.driven_cell import DrivenCell
-from hybat.estimation.filters.three_point import Innovation, Noise, ThreePointUkf
+from hybat.estimation.filters.three_point import AdaptedNoise, Innovation, ThreePointUkf
 from hybat.estimation.filters.tuning import NOMINAL, Tuning
 
 _FORGETTING = 0.99
@@ -31,13 +31,14 @@ class ResistanceFilter:
 
 
 class ReducedPointUkf:
-    def __init__(
-        self, profile: Profile, initial_soc: float | None, tuning: Tuning = NOMINAL
-    ) -> None:
+    def __init__(self, profile: Profile, initial_soc: float, tuning: Tuning = NOMINAL) -> None:
         self._cell = DrivenCell(profile, initial_soc)
         self._resistance = ResistanceFilter(profile.cell.resistance_ohm(0.5))
         self._ukf = ThreePointUkf(
-            tuning.initial_soc, Noise(tuning.process_soc), Noise(tuning.measurement_v), _FORGETTING
+            tuning.initial_soc,
+            AdaptedNoise(tuning.process_soc),
+            AdaptedNoise(tuning.measurement_v),
+            _FORGETTING,
         )
 
     def step(self, observation: Observation) -> Estimate:
@@ -47,7 +48,7 @@ class ReducedPointUkf:
         seen = self._ukf.correct(lambda soc: interval.voltage_v(soc) - extra_v, block.voltage_v)
         self._resistance.update(block.current_a, seen)
 
-        usual = interval.circuit()
+        usual = interval.circuit
         r0_ohm = max(usual.r0_ohm + self._resistance.extra_ohm, _MIN_R0_SHARE * usual.r0_ohm)
         found = usual._replace(r0_ohm=r0_ohm)
         return self._cell.settle(interval, self._ukf.soc, self._ukf.sigma, seen.expected_v, found)

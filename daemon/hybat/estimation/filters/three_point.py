@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hybat.arrays import Array
-from hybat.estimation.unscented import UnscentedTransform
+from hybat.estimation.unscented import unscented
 from hybat.scalars import clip
 
 # Sage-Husa's estimates are differences, which turn negative unless they are bounded.
 _MIN_SIGMA_RATIO, _MAX_SIGMA_RATIO = 0.25, 50.0
 
 
-class Noise:
+class AdaptedNoise:
     """A noise whose mean and variance Sage-Husa follows, from a nominal standard deviation."""
 
     def __init__(self, nominal: float, max_mean: float = 0.0) -> None:
@@ -40,11 +40,12 @@ class Innovation(NamedTuple):
 class ThreePointUkf:
     """A `forgetting` of 1 turns the adaptation off."""
 
-    def __init__(self, sigma: float, process: Noise, measurement: Noise, forgetting: float) -> None:
+    def __init__(
+        self, sigma: float, process: AdaptedNoise, measurement: AdaptedNoise, forgetting: float
+    ) -> None:
         self.soc, self.variance = math.nan, sigma**2
         self._process, self._measurement = process, measurement
         self._weight = 1 - forgetting
-        self._transform = UnscentedTransform(1)
 
     @property
     def sigma(self) -> float:
@@ -59,11 +60,11 @@ class ThreePointUkf:
         self, model_v: Callable[[Array], Array], measured_v: float, boost: float = 1.0
     ) -> Innovation:
         """The second transform, on points drawn anew. `boost` multiplies Kalman's gain."""
-        (socs,) = self._transform.points(np.array([self.soc]), np.array([[self.variance]]))
-        mean, joint = self._transform.moments(np.array([socs, model_v(socs)]))
-        expected_v = float(mean[1]) + self._measurement.mean
+        state, covariance = np.array([[self.soc]]), np.array([[self.variance]])
+        moments = unscented(lambda states: model_v(states[0]), state, covariance)
+        mean_v, spread_v2, cross = (moment.item() for moment in moments)
+        expected_v = mean_v + self._measurement.mean
         error_v = measured_v - expected_v
-        cross, spread_v2 = joint[1].tolist()
         variance_v2 = spread_v2 + self._measurement.variance
 
         # A gain beyond 1 / slope would overshoot the very voltage that it corrects towards.

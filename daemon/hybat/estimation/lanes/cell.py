@@ -13,6 +13,7 @@ from msgspec import Struct
 from hybat.arrays import Array, Values
 from hybat.battery.model import CellModel, Currents, Elements
 
+SURE_SIGMAS = 1.3  # nine chances in ten: so sure must an estimate be, for a fault to be named
 _LIGHT_DROP_V = 0.05  # 2 RT/F, where Butler-Volmer kinetics bend
 
 
@@ -107,9 +108,9 @@ def terminal(
     )
 
 
-def lightened(state: State, drop_v: float) -> float:
-    """By how many times `light` multiplies the resistance, where the drop is already so large."""
-    return float(1 + state.light * (1 + (drop_v / _LIGHT_DROP_V) ** 2) ** -1.5)
+def light_share(drop_v: float) -> float:
+    """The share of `light` that adds to the resistance, where the drop is already so large."""
+    return float((1 + (drop_v / _LIGHT_DROP_V) ** 2) ** -1.5)
 
 
 def slopes(cell: CellModel, state: State, at: Terminal, per_soc_v: Values) -> Array:

@@ -45,7 +45,7 @@ def _read(
     cell, temperature_c = profile.cell, seen.temperature_c
     # A step of no time gives each hypothesis the current that its own scale and offset imply.
     instant = replace(seen.block, duration_s=0.0, voltage_age_s=0.0)
-    step = Step(instant, instant.current_a, np.ones(len(before.mean)), 0.0, 1.0, np.zeros(SIZE))
+    step = Step(instant, np.ones(len(before.mean)), 0.0, 1.0, np.zeros(SIZE))
     before, read = advanced(profile, before, step)
     elements = elements_of(cell, read, temperature_c)
     at = terminal(cell, read, elements, error.cold(temperature_c))

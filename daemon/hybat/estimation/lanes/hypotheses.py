@@ -12,6 +12,7 @@ import numpy as np
 
 from hybat.arrays import Array
 from hybat.battery.chemistry import CHEMISTRIES
+from hybat.battery.model import Currents
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Prior
 from hybat.estimation.lanes.cell import AT, SIZE, Gaussian, State
@@ -117,16 +118,21 @@ def starts(profile: Profile, misfit: Misfit, prior: Prior, first: Block) -> tupl
     A load that is on now has probably been on for a while, unless the prior knows better.
     """
     one_c, current_a = profile.capacity_ah, first.current_a - prior.current_offset_a
-    recent_a, lasting_a = prior.past_load or (current_a, current_a / 2)
+    past = prior.past_load or Currents.begun(current_a)
     typical = State() if profile.fit else _TYPICAL
     scale = math.log((prior.resistance_ohm or profile.resistance_ohm) / profile.resistance_ohm)
-    mean = State(0.0, current_a, current_a, recent_a, lasting_a, prior.current_offset_a)._replace(
+    mean = State(
+        current_a=current_a,
+        branch1_a=current_a,
+        branch2_a=past.branch2_a,
+        branch3_a=past.branch3_a,
+        offset_a=prior.current_offset_a,
         rate=math.log(one_c / (prior.capacity_ah or one_c)),
         fast=scale,
         slow=scale + typical.slow,
         light=typical.light,
     )
-    unseen_a = _UNSEEN_LOAD_C * one_c + max(abs(current_a), abs(lasting_a)) / 2
+    unseen_a = _UNSEEN_LOAD_C * one_c + max(abs(current_a), abs(past.branch3_a)) / 2
     sigmas = State(*np.add(_SOUND, misfit.start))._replace(
         soc=_SOC_STEP / 2,
         branch2_a=unseen_a,

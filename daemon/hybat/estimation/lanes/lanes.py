@@ -13,7 +13,7 @@ from hybat.battery.model import Elements
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Observation, Prior, missed_load
 from hybat.estimation.lanes import hypotheses, selector
-from hybat.estimation.lanes.cell import AT, Gaussian, State, elements_of, lightened, terminal
+from hybat.estimation.lanes.cell import AT, Gaussian, State, elements_of, light_share, terminal
 from hybat.estimation.lanes.first_reading import first_reading
 from hybat.estimation.lanes.model_error import ModelError, Past
 from hybat.estimation.lanes.noise import Noise
@@ -30,6 +30,7 @@ from hybat.sensing import trust
 from hybat.sensing.lmrls import Identification, step_resistance_ohm
 
 _UNREAD_C = 3.0  # by which a current that is not read may differ from the last block's
+_LOADED_C = 0.5  # more than the ripple on a floating pack
 _UNREAD_SOC = 0.035  # what going by the voltage alone adds to the band
 _LMRLS_LOG_SIGMA = 0.25  # it sees a step's first second, and a drop is mostly what comes after
 _MOST_SIGMAS = 4  # by which one identification counts against a hypothesis
@@ -53,10 +54,13 @@ class Seen(NamedTuple):
 
 
 class Lanes:
-    """`belief` is the selected lane at the end of the last block."""
+    """`belief` is the selected lane at the end of the last block.
+
+    `priors` are the accounts of the start, which the first block weighs.
+    """
 
     def __init__(self, profile: Profile, *priors: Prior) -> None:
-        self._profile, self._priors, self.error = profile, priors, ModelError(profile)
+        self._profile, self.priors, self.error = profile, list(priors), ModelError(profile)
         self._onsets = hypotheses.jumps(hypotheses.IN_FLIGHT, profile.capacity_ah).covariance
         self._past, self.noise, self._error_v = Past(), Noise(), 0.0
         self._weights = np.zeros(ROWS)
@@ -71,8 +75,9 @@ class Lanes:
         self.seen = self._update(now, lane) if self._error_v else self._start(now)
         is_resting = abs(now.block.current_a) < trust.REST_C * self._profile.capacity_ah
         may_be_swapped = is_resting and now.block.unseen_s > trust.QUICKEST_SWAP_S
-        duration_s = round(now.block.duration_s, 1)
-        self._mix(lane, selector.flows(duration_s, lane, now.is_beyond_suspicion, may_be_swapped))
+        is_loaded = abs(now.block.current_a) > _LOADED_C * self._profile.capacity_ah
+        duration_s, is_calm = round(now.block.duration_s, 1), now.is_beyond_suspicion
+        self._mix(lane, selector.flows(duration_s, lane, is_calm, is_loaded, may_be_swapped))
         if not math.isfinite(self.belief.covariance.sum()):
             raise FloatingPointError("the filter's state is not finite")
         # Under a load, until that changes, nothing tells an unknown pack's drop from its SOC.
@@ -83,7 +88,7 @@ class Lanes:
         return self._estimate(now.block.has_current)
 
     def _start(self, now: Observation) -> Seen:
-        rows, weights = first_reading(self._profile, self.error, self._priors, now)
+        rows, weights = first_reading(self._profile, self.error, self.priors, now)
         self._weights[: len(weights)] = weights
         shares = np.tile(selector.published(self._weights, None)[: len(weights)], (ROWS, 1))
         shares[: len(weights)] = np.eye(len(weights))
@@ -98,7 +103,8 @@ class Lanes:
         block, state, before = now.block, self.belief.state, self.seen
         rows, when_read = advanced(self._profile, self._rows, self._step_of(now, state))
         reading, elements = self._read(rows, when_read, state, now)
-        innovation_v = block.voltage_v - self._hysteresis_v - reading.expected
+        hysteresis_v = self._profile.cell.hysteresis_v * self._past.hysteresis
+        innovation_v = block.voltage_v - hysteresis_v - reading.expected
         leader = int(self._weights[:FUSED].argmax()) if lane is None else lane
         slopes, surprise_v = (
             State._make(reading.slopes[:, leader].tolist()),
@@ -131,14 +137,10 @@ class Lanes:
         unforeseen_v = (surprise_v - before.left_v) * has_both
         return Seen(block.voltage_v - surprise_v, slopes, elements, error_v, left_v, unforeseen_v)
 
-    @property
-    def _hysteresis_v(self) -> float:
-        return self._profile.cell.hysteresis_v * self._past.hysteresis
-
     def _step_of(self, now: Observation, state: State) -> Step:
         block, one_c, error = now.block, self._profile.capacity_ah, self.error
-        gain, read_a, sigma_a = math.exp(state.gain), block.current_a, _UNREAD_C * one_c
-        true_a = gain * (read_a - state.offset_a) if block.has_current else state.current_a
+        gain, sigma_a = math.exp(state.gain), _UNREAD_C * one_c
+        true_a = gain * (block.current_a - state.offset_a) if block.has_current else state.current_a
         if block.unseen_s:
             true_a, sigma_a = missed_load(state.branch2_a, true_a)
             self._rows.mean[:, AT.current_a] = true_a
@@ -152,7 +154,7 @@ class Lanes:
         drift = error.drift(abs(drawn_soc), block.duration_s, state.branch3_a)
         drift[AT.error_v] = self._error_v**2 - (fade * was_v) ** 2
         uses_reading = _USES_CURRENT * (block.has_current and not block.unseen_s)
-        return Step(block, read_a, uses_reading, sigma_a, fade, drift)
+        return Step(block, uses_reading, sigma_a, fade, drift)
 
     def _read(
         self, rows: Gaussian, states: State, published: State, now: Observation
@@ -165,13 +167,18 @@ class Lanes:
     def _with_resistance(
         self, rows: Gaussian, state: State, found: Identification, temperature_c: float
     ) -> Gaussian:
-        """LMRLS measures the fast scale as the sensor reads it, so with its gain."""
+        """LMRLS measures the fast scale as the sensor reads it, so with its gain.
+
+        Under a light load it cannot tell that scale from `light`, any more than the voltage can.
+        """
         cell, elements = self._profile.cell, self.seen.elements
         ohm = step_resistance_ohm(
             cell.linearised(state.soc, elements, found.current_a, found.swing_a)
         )
-        scale = math.log(found.step_ohm / ohm / lightened(state, ohm * found.current_a))
-        by = np.array(State(gain=1.0, fast=1.0, cold=self.error.cold(temperature_c)))
+        share = light_share(ohm * math.hypot(found.current_a, found.swing_a))
+        lightened, cold = 1 + share * state.light, self.error.cold(temperature_c)
+        by = np.array(State(gain=1.0, fast=1.0, cold=cold, light=share / lightened))
+        scale = math.log(found.step_ohm / ohm / lightened) + by[AT.light] * state.light
         # A small swing on a large current shows the slope there, and little of the whole drop.
         sigma = _LMRLS_LOG_SIGMA * math.hypot(1.0, found.current_a / found.swing_a)
         reading = Reading(rows.mean.dot(by), by[:, None])
@@ -202,7 +209,7 @@ class Lanes:
         surface_soc = state.soc - elements.depletion_per_a * math.exp(state.slow) * state.branch3_a
         hidden_soc = self.error.hidden_soc(state.soc, surface_soc, self._past)
         fast_scale = math.exp(state.gain + state.fast)
-        scale = fast_scale * lightened(state, fast_scale * elements.r0_ohm * one_c)
+        scale = fast_scale * (1 + state.light * light_share(fast_scale * elements.r0_ohm * one_c))
         return Estimate(
             soc=state.soc,
             soc_sigma=math.hypot(

@@ -52,7 +52,7 @@ _OFFSET_C_PER_HOUR = 0.002
 
 # Errors of SOC that no voltage shows, and so that no filter's covariance can hold.
 _AXIS_SOC = 0.004  # and so much again for each whole charge that the axis was counted over
-_PER_LEARNED_AXIS = 0.6  # of the doubt of a capacity that was learned from flights
+_PER_LEARNED_AXIS = 0.75  # of the doubt of a capacity that was learned from flights
 _PER_DEPLETION = 0.18  # the voltage tells of the surface, whose lead on the bulk is the model's
 _KNEE_PER_RESIDUAL_V, _MOST_KNEE_SOC = 3, 0.02  # a cell that fits roughly has a knee that moves
 _SOC_PER_HYSTERESIS_V = 1.4  # a plateau says less than its slope suggests

@@ -23,6 +23,7 @@ _HEIRS = [[each is heir for each in AT_THE_START].index(True) for heir in SETTLE
 _IS_SOUND = np.arange(ROWS) < SOUND
 _ONE_IN_FORTY = 0.025  # what the band leaves out on each side, and so need not make room for
 _PER_HOUR = np.array([fault.chance for fault in IN_FLIGHT])
+_UNLOADED_SHARE = 0.1  # of that chance: plugs and shunts fail when they are hot
 # After an absence that ends at rest, this may be another pack, whose voltage happens to be near.
 _PER_SWAP = np.array([fault.direction.soc for fault in IN_FLIGHT]) / SAME_PACK_ODDS
 _ONSET_S = 20.0  # after which a fault that has begun is a part of a lasting hypothesis
@@ -65,7 +66,9 @@ class Flows(NamedTuple):
 
 
 @lru_cache(16)
-def flows(duration_s: float, lane: int | None, is_calm: bool, may_be_swapped: bool) -> Flows:
+def flows(
+    duration_s: float, lane: int | None, is_calm: bool, is_loaded: bool, may_be_swapped: bool
+) -> Flows:
     """A lane that is not published follows the one that is, at a distance.
 
     So it has that one's resistance and charge from before any doubt. It stops following while a
@@ -76,5 +79,6 @@ def flows(duration_s: float, lane: int | None, is_calm: bool, may_be_swapped: bo
     kept, begun = np.diag(1 - following), np.full(ROWS, _LOST)
     kept[_HEIRS, ONSETS] = kept[ONSETS, ONSETS] * -math.expm1(-duration_s / _ONSET_S)
     kept[ONSETS, ONSETS] -= kept[_HEIRS, ONSETS]
-    begun[ONSETS] += _PER_HOUR * duration_s / 3600 + may_be_swapped * _PER_SWAP
+    hours = duration_s / 3600 * (1.0 if is_loaded else _UNLOADED_SHARE)
+    begun[ONSETS] += _PER_HOUR * hours + may_be_swapped * _PER_SWAP
     return Flows(kept, following, begun)

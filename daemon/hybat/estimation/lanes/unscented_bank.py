@@ -25,7 +25,6 @@ class Step(NamedTuple):
     """One block. A hypothesis that does not use the reading goes on at its own current."""
 
     block: Block
-    read_a: float
     uses_reading: Array  # 1 or 0 for each hypothesis
     sigma_a: float  # by which that current may have changed
     fade: float  # what is left of the model's error after it
@@ -45,7 +44,7 @@ def advanced(profile: Profile, before: Gaussian, step: Step) -> tuple[Gaussian, 
     cell, block, one_c, mean = profile.cell, step.block, profile.capacity_ah, before.mean
     by_current = np.zeros_like(mean)  # the true current's slopes
     per_read = np.exp(mean[:, AT.gain]) * step.uses_reading
-    by_current[:, AT.gain] = measured_a = per_read * (step.read_a - mean[:, AT.offset_a])
+    by_current[:, AT.gain] = measured_a = per_read * (block.current_a - mean[:, AT.offset_a])
     by_current[:, AT.offset_a], by_current[:, AT.current_a] = -per_read, 1 - step.uses_reading
     current_a = measured_a + by_current[:, AT.current_a] * mean[:, AT.current_a]
 
@@ -57,7 +56,7 @@ def advanced(profile: Profile, before: Gaussian, step: Step) -> tuple[Gaussian, 
     per_a[:], per_a[:, AT.error_v] = 1 - kept, 0.0
     per_a[:, AT.soc] = soc_per_a = np.exp(mean[:, AT.rate]) * (-block.duration_s / (3600 * one_c))
     after = kept * mean + per_a * current_a[:, None]
-    after[:, AT.soc] += soc_per_a * cell.loss_a(step.read_a, one_c)
+    after[:, AT.soc] += soc_per_a * cell.loss_a(block.current_a, one_c)
 
     by = per_a[:, :, None] * by_current[:, None, :] + np.diag(kept)
     by[:, AT.soc, AT.rate] = soc_per_a * current_a
