@@ -36,7 +36,7 @@ SAFETY_CHECKS = {
     "mission.alarms": ("mission/test_alarm_monitor.py", "doubted update"),
     "mission.reserve": ("mission/test_reserve.py", "check"),
     "mission.failsafe": ("mission/test_failsafe_restraint.py", "_wanted _consider _may_be_old"),
-    "sensing.trust": ("sensing/test_trust.py", "bar_to_control has_failed"),
+    "sensing.trust": ("sensing/test_trust.py", "bar_to_control has_voltage"),
     "sensing.steps": ("sensing/test_steps.py", "_extremes_v"),
     "sensing.taps": ("sensing/test_taps.py", "check _loose _floating"),
 }

@@ -3,11 +3,10 @@
 from hybat.sensing import trust
 
 
-def test_a_channel_has_failed_only_by_a_failure_of_its_own():
-    doubts = trust.COUNT_TOO_LOW, trust.VOLTAGE_STUCK
-    assert trust.has_failed(doubts, "voltage")
-    assert not trust.has_failed(doubts, "current")
-    assert not trust.has_failed(doubts, "temperature")
+def test_the_voltage_is_the_packs_unless_it_has_failed_or_the_pack_has_left_the_bus():
+    assert trust.has_voltage((trust.VOLTAGE_MISSCALED, trust.CURRENT_STUCK))
+    assert not trust.has_voltage((trust.COUNT_TOO_LOW, trust.VOLTAGE_STUCK))
+    assert not trust.has_voltage((trust.OFF_THE_BUS,))
 
 
 def test_any_doubt_bars_control_but_for_one_of_the_generator():

@@ -5,7 +5,7 @@ they are known far better than the mean itself.
 """
 
 import math
-from statistics import median
+from statistics import fmean, median
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from hybat.arrays import Array
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Imbalance
 from hybat.estimation.lanes.cell import Gaussian
-from hybat.estimation.lanes.unscented_bank import Reading, corrected
+from hybat.estimation.lanes.unscented_bank import LEAST_SPAN_SOC, Reading, corrected
 from hybat.sensing.block import Block
 from hybat.sensing.trust import KNEE_SOC, RESISTANCE_SPAN
 
@@ -33,10 +33,8 @@ _ERROR_MEMORY_SOC = 0.04
 # The noise also stands for errors that last some blocks, so it is above the taps' own.
 _NOISE_V = 0.008
 _RELATIVE_NOISE = 0.7
-_MIN_SLOPE_SPAN = 0.01
 _OUTLIER_V, _OUTLIER_PER_DROP = 0.04, 2.0
 _RESISTIVE = 2  # times the others' resistance. The cells of a sound pack differ by tens of percent
-_ZERO, _ONE = np.zeros(1), np.ones(1)
 
 
 class Cells(NamedTuple):
@@ -46,19 +44,11 @@ class Cells(NamedTuple):
     soc_sigma: Array  # of the difference from the mean cell
     capacity_ah: Array
     resistance_scale: Array
-    resistive: tuple[int, float] | None = None  # one that stands out: its index, and by how much
 
 
 def state_of_balance(cell_voltages_v: Array) -> float:
     """The published imbalance, epsilon (Cao et al. 2019)."""
-    deviations = cell_voltages_v / _mean(cell_voltages_v) - 1
-    return float(deviations @ deviations) / len(deviations)
-
-
-def _mean(values: Array) -> float:
-    """On so few values, numpy's own takes several times as long."""
-    total: float = sum(values.tolist())
-    return total / len(values)
+    return fmean((cell_voltages_v / fmean(cell_voltages_v) - 1) ** 2)
 
 
 class Balance:
@@ -75,7 +65,7 @@ class Balance:
         self._resistance_ohm = profile.cell.resistance_ohm(0.5)
         self._curvature_v = 0.0
         self._last: Block | None = None  # from the first with cell voltages on
-        self.resistive: tuple[int, float] | None = None
+        self.resistive: tuple[int, float] | None = None  # a cell that stands out, and by how much
 
     def imbalance(self, block: Block) -> Imbalance:
         """What the mean cell's filter must allow for in this block."""
@@ -90,7 +80,9 @@ class Balance:
     def update(self, block: Block, mean: Estimate) -> Cells:
         """One for all, until cell voltages are seen. If they stop, the differences go on."""
         if self._last is None and (block.cell_voltages_v is None or len(self._state) == 1):
-            return Cells(np.array([mean.soc]), _ZERO, np.array([mean.capacity_ah]), _ONE)
+            return Cells(
+                np.array([mean.soc]), np.zeros(1), np.array([mean.capacity_ah]), np.ones(1)
+            )
         last, self._last = self._last or block, block
         self._predict(-block.current_a * block.duration_s / (3600 * mean.capacity_ah))
         # At its knee any cell sags more than the others.
@@ -113,11 +105,10 @@ class Balance:
             soc_sigma=np.sqrt(self._covariance[:, _SOC, _SOC]),
             capacity_ah=mean.capacity_ah / (1 + rate),
             resistance_scale=1 + resistance,
-            resistive=self.resistive,
         )
 
     def _bend_v(self, socs: Array) -> float:
-        return float(self._ocv_v(_mean(socs)) - _mean(self._ocv_v(socs)))
+        return float(self._ocv_v(fmean(socs)) - fmean(self._ocv_v(socs)))
 
     def _predict(self, soc_change: float) -> None:
         by, drift = np.eye(4), abs(soc_change) * _DRIFT_PER_CYCLE**2
@@ -131,7 +122,7 @@ class Balance:
 
     def _catch_a_sagging_cell(self, falls_v: Array, due_v: float) -> None:
         """A step of load shows a resistance that is far outside the prior, and so sets it."""
-        fall_v = _mean(falls_v)
+        fall_v = fmean(falls_v)
         apart_v = falls_v - fall_v * (1 + self._state[:, _RESISTANCE])
         is_step = fall_v * due_v > 0 and min(abs(fall_v), abs(due_v)) > _OUTLIER_V / 2
         if is_step and abs(apart_v).max() > _OUTLIER_V + abs(fall_v) / 2:
@@ -145,7 +136,7 @@ class Balance:
         """
         ocv_v = self._ocv_v(soc := surface_soc + self._state[:, _SOC])
         apart_v = cell_voltages_v - ocv_v + self._state[:, _RESISTANCE] * drop_v
-        apart_v -= _mean(apart_v)
+        apart_v -= fmean(apart_v)
         apart_v *= (soc > KNEE_SOC / 2) | (apart_v > 0)
         if abs(apart_v).max() > _OUTLIER_V + _OUTLIER_PER_DROP * abs(drop_v):
             index = abs(apart_v).argmax()
@@ -158,16 +149,16 @@ class Balance:
         """A smaller cell works harder, so its surface runs further ahead of its bulk."""
         difference, rate, resistance, error = self._state.T
         soc = mean.surface_soc + difference - rate * (mean.soc - mean.surface_soc)
-        span = np.maximum(np.sqrt(self._covariance[:, _SOC, _SOC]), _MIN_SLOPE_SPAN)
+        span = np.maximum(np.sqrt(self._covariance[:, _SOC, _SOC]), LEAST_SPAN_SOC)
         below_v, ocv_v, above_v = self._ocv_v(np.array([soc - span, soc, soc + span]))
-        measured_v = cell_voltages_v - _mean(cell_voltages_v)
+        measured_v = cell_voltages_v - fmean(cell_voltages_v)
         error_v = np.sqrt(
             _TAP_ERROR_V**2
             + (_SLOPE_ERROR_V * difference) ** 2
-            + (_RELATIVE_ERROR * (ocv_v - _mean(ocv_v))) ** 2
+            + (_RELATIVE_ERROR * (ocv_v - fmean(ocv_v))) ** 2
         )
         expected_v = ocv_v - resistance * drop_v + error * error_v
-        innovation_v = measured_v - (expected_v - _mean(expected_v))
+        innovation_v = measured_v - (expected_v - fmean(expected_v))
 
         per_soc_v, each = (above_v - below_v) / (2 * span), np.ones_like(soc)
         reading = Reading(expected_v, np.array([per_soc_v, 0 * each, -drop_v * each, error_v]))

@@ -99,9 +99,13 @@ class Gauge:
         is_misscaled = self.odd_gain and not 1 < self.odd_gain < MOST_WORN_GAIN
         lies = (*trust.HAS_LIED, *(trust.DISPUTES if is_misscaled else ()))
         self._is_spoiled |= any(doubt in lies for doubt in finding.trust + self.doubts)
-        use = self.use()
+        use, odd = self.use(), self._balance.resistive
         is_measured = bool(self.wear.capacity_ah or (use and use.capacity_ah))
-        self.now = Reckoning(state.snapshot(block, imbalance.sob, is_measured), believed, state)
+        self.now = Reckoning(
+            state.snapshot(block, imbalance.sob, odd[0] if odd else None, is_measured),
+            believed,
+            state,
+        )
         return self.now
 
     @property

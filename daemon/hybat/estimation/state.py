@@ -37,10 +37,13 @@ class PackState(NamedTuple):
         """The index of the first cell to run out."""
         return int((self.cells.soc * self.cells.capacity_ah).argmin())
 
-    def snapshot(self, block: Block, sob: float, is_measured: bool) -> Snapshot:
+    def snapshot(
+        self, block: Block, sob: float, resistive: int | None, is_measured: bool
+    ) -> Snapshot:
         """Health is known once the capacity `is_measured`, or is surely not the label's.
 
         The sensor's offset is unknown while the hypotheses disagree on whether it has a large one.
+        A `resistive` cell is named as the weakest, though another may run out first.
         """
         profile, mean, cells, *_ = self
         weakest, socs = self.weakest, [clip(soc, 0.0, 1.0) for soc in cells.soc.tolist()]
@@ -51,7 +54,6 @@ class PackState(NamedTuple):
         is_known = is_measured or abs(math.log(health)) > SURE_SIGMAS * mean.capacity_log_sigma
         offset_a, small_a = mean.current_offset_a, REST_C / 2 * profile.capacity_ah
         is_agreed = SURE_SIGMAS * self.belief.sigma(AT.offset_a) < max(abs(offset_a or 0), small_a)
-        named = cells.resistive[0] if cells.resistive else weakest
         return Snapshot(
             time_s=block.time_s,
             voltage_v=block.voltage_v * count,
@@ -65,7 +67,7 @@ class PackState(NamedTuple):
             soc_min=least,
             soc_max=most,
             sob=None if cells_v is None else sob,
-            weakest_cell=named + 1 if has_cells else None,
+            weakest_cell=1 + (weakest if resistive is None else resistive) if has_cells else None,
             r0_ohm=r0_ohm * count,
             r1_ohm=r1_ohm * count,
             c1_f=tau1_s / (r1_ohm * count) if r1_ohm > 0 else None,

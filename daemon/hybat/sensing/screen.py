@@ -55,11 +55,6 @@ class Screen:
         self._offered = self._passed = self._checked = 0
         self._has_seen_current = False
 
-    def admit(self, sample: Sample) -> Sample | None:
-        """Both steps, for a caller that can do nothing without the current."""
-        usable = (ordered := self.in_order(sample)) and self.usable(ordered)
-        return usable if usable and usable.current_a is not None else None
-
     def in_order(self, sample: Sample) -> Sample | None:
         """The sample with NaN and infinity as None, or None if it cannot be placed in time."""
         self._offered += 1

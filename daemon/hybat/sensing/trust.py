@@ -65,13 +65,9 @@ def code_of(doubt: Doubt) -> str:
     return f"{doubt.channel}:{doubt.cause}"
 
 
-def has_failed(trust: Trust, channel: str) -> bool:
-    return any(doubt.channel == channel and doubt.state == "failed" for doubt in trust)
-
-
 def has_voltage(trust: Trust) -> bool:
     """Whether the voltage that is read is the pack's."""
-    return not has_failed(trust, "voltage") and OFF_THE_BUS not in trust
+    return not any(d == OFF_THE_BUS or (d.channel, d.state) == ("voltage", "failed") for d in trust)
 
 
 def bar_to_control(trust: Trust) -> Doubt | None:

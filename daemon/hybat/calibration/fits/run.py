@@ -41,7 +41,8 @@ class Run:
     ) -> "Run":
         screen, builder, blocks = Screen(pack), BlockBuilder(pack.cells), []
         for raw in samples:
-            if sample := screen.admit(raw):
+            sample = (ordered := screen.in_order(raw)) and screen.usable(ordered)
+            if sample and sample.current_a is not None:
                 blocks += builder.add(sample)
         blocks += builder.flush()
         screen.require_mostly_usable(name)

@@ -30,7 +30,6 @@ from hybat.sensing import trust
 from hybat.sensing.lmrls import Identification, step_resistance_ohm
 
 _UNREAD_C = 3.0  # by which a current that is not read may differ from the last block's
-_LOADED_C = 0.5  # more than the ripple on a floating pack
 _UNREAD_SOC = 0.035  # what going by the voltage alone adds to the band
 _LMRLS_LOG_SIGMA = 0.25  # it sees a step's first second, and a drop is mostly what comes after
 _MOST_SIGMAS = 4  # by which one identification counts against a hypothesis
@@ -73,13 +72,10 @@ class Lanes:
         """Raises ArithmeticError if the filter has broken down."""
         lane = selector.standby(now.trust)
         self.seen = self._update(now, lane) if self._error_v else self._start(now)
-        is_resting = abs(now.block.current_a) < trust.REST_C * self._profile.capacity_ah
-        may_be_swapped = is_resting and now.block.unseen_s > trust.QUICKEST_SWAP_S
-        is_loaded = abs(now.block.current_a) > _LOADED_C * self._profile.capacity_ah
-        duration_s, is_calm = round(now.block.duration_s, 1), now.is_beyond_suspicion
-        self._mix(lane, selector.flows(duration_s, lane, is_calm, is_loaded, may_be_swapped))
+        self._mix(lane, now)
         if not math.isfinite(self.belief.covariance.sum()):
             raise FloatingPointError("the filter's state is not finite")
+        is_resting = abs(now.block.current_a) < trust.REST_C * self._profile.capacity_ah
         # Under a load, until that changes, nothing tells an unknown pack's drop from its SOC.
         if now.identification or is_resting or self._profile.fit:
             self._untold_soc = 0.0
@@ -188,16 +184,14 @@ class Lanes:
         self._weights *= np.exp(-np.minimum(beyond_bias**2 / (spread + noise), _MOST_SIGMAS**2) / 2)
         return rows
 
-    def _mix(self, lane: int | None, flows: selector.Flows) -> None:
+    def _mix(self, lane: int | None, now: Observation) -> None:
         """Lets the rows feed one another, and publishes a mixture of them."""
         weights = self._weights / self._weights[:FUSED].sum()
         weights[FUSED:] = 1.0
-        shares = selector.published(weights, lane)
-        kept, following, begun = flows
-        flow = kept * weights + begun[:, None] * shares
-        flow += (following * weights)[:, None] * selector.followed(weights, lane)
+        flow, begun = selector.flows(weights, lane, now, self._profile.capacity_ah)
         self._weights = flow.sum(axis=1)
-        means, covariances = mixed(self._rows, np.vstack([flow / self._weights[:, None], shares]))
+        shares = np.vstack([flow / self._weights[:, None], selector.published(weights, lane)])
+        means, covariances = mixed(self._rows, shares)
         covariances[ONSETS] += (begun / self._weights)[ONSETS, None, None] * self._onsets
         self._rows = Gaussian(means[:ROWS], covariances[:ROWS])
         self.belief = Gaussian(means[ROWS], covariances[ROWS])

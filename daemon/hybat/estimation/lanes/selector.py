@@ -5,25 +5,25 @@ goes by the voltage alone, and the lane that goes by the count alone.
 """
 
 import math
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from hybat.arrays import Array
+from hybat.estimation.filters.base import Observation
 from hybat.estimation.lanes.hypotheses import AT_THE_START, IN_FLIGHT, SETTLES_INTO, SOUND
 from hybat.sensing import trust
-from hybat.sensing.trust import SAME_PACK_ODDS, Trust
+from hybat.sensing.trust import QUICKEST_SWAP_S, REST_C, SAME_PACK_ODDS, Trust
 
 FUSED = len(AT_THE_START) + len(IN_FLIGHT)
 BY_VOLTAGE, BY_COUNT, ROWS = FUSED, FUSED + 1, FUSED + 2
 ONSETS = slice(len(AT_THE_START), FUSED)
 
 _HEIRS = [[each is heir for each in AT_THE_START].index(True) for heir in SETTLES_INTO]
-_IS_SOUND = np.arange(ROWS) < SOUND
+_IS_SOUND, _IS_STANDBY = np.arange(ROWS) < SOUND, np.arange(ROWS) >= FUSED
 _ONE_IN_FORTY = 0.025  # what the band leaves out on each side, and so need not make room for
 _PER_HOUR = np.array([fault.chance for fault in IN_FLIGHT])
-_UNLOADED_SHARE = 0.1  # of that chance: plugs and shunts fail when they are hot
+# Plugs and shunts fail when they are hot. Under the ripple of a floating pack, the chance is less.
+_LOADED_C, _UNLOADED_SHARE = 0.5, 0.1
 # After an absence that ends at rest, this may be another pack, whose voltage happens to be near.
 _PER_SWAP = np.array([fault.direction.soc for fault in IN_FLIGHT]) / SAME_PACK_ODDS
 _ONSET_S = 20.0  # after which a fault that has begun is a part of a lasting hypothesis
@@ -48,37 +48,25 @@ def published(weights: Array, lane: int | None) -> Array:
     return shares / float(shares.sum())
 
 
-def followed(weights: Array, lane: int | None) -> Array:
-    """Each row's share in what the lanes that are not published follow.
+def flows(weights: Array, lane: int | None, now: Observation, one_c: float) -> tuple[Array, Array]:
+    """The weight that each row takes from each column in one step, and what is new in that.
 
-    A sensor that lies makes the faults likely before its monitor has found it out. So it is not
-    the estimate that is followed, but those hypotheses that take the sensors at their word.
+    What is new comes from the estimate: the chance that the row's fault has just begun.
+
+    A lane that is not published follows the one that is, at a distance. So it has that one's
+    resistance and charge from before any doubt. It stops following while a monitor is suspicious
+    and has not yet decided. A sensor that lies makes the faults likely before its monitor has found
+    it out, so only the hypotheses that take the sensors at their word are followed.
     """
-    return published(weights * _IS_SOUND / weights.dot(_IS_SOUND), lane)
-
-
-class Flows(NamedTuple):
-    """Where the weights go in one block."""
-
-    kept: Array  # the share of each column's weight that each row has after it
-    following: Array  # the share of its own weight that each row takes from those it follows
-    begun: Array  # the weight that it takes from the estimate: the chance that its fault has begun
-
-
-@lru_cache(16)
-def flows(
-    duration_s: float, lane: int | None, is_calm: bool, is_loaded: bool, may_be_swapped: bool
-) -> Flows:
-    """A lane that is not published follows the one that is, at a distance.
-
-    So it has that one's resistance and charge from before any doubt. It stops following while a
-    monitor is suspicious and has not yet decided.
-    """
-    following = np.full(ROWS, -math.expm1(-duration_s / _FOLLOW_S) * (is_calm or lane is not None))
-    following[:FUSED] *= lane is not None
-    kept, begun = np.diag(1 - following), np.full(ROWS, _LOST)
-    kept[_HEIRS, ONSETS] = kept[ONSETS, ONSETS] * -math.expm1(-duration_s / _ONSET_S)
-    kept[ONSETS, ONSETS] -= kept[_HEIRS, ONSETS]
-    hours = duration_s / 3600 * (1.0 if is_loaded else _UNLOADED_SHARE)
+    duration_s, rate_c = now.block.duration_s, abs(now.block.current_a) / one_c
+    may_follow = _IS_STANDBY & now.is_beyond_suspicion if lane is None else True
+    following = -math.expm1(-duration_s / _FOLLOW_S) * may_follow * weights
+    flow = np.diag(weights - following)
+    flow[_HEIRS, ONSETS] = flow[ONSETS, ONSETS] * -math.expm1(-duration_s / _ONSET_S)
+    flow[ONSETS, ONSETS] -= flow[_HEIRS, ONSETS]
+    flow += following[:, None] * published(weights * _IS_SOUND / weights.dot(_IS_SOUND), lane)
+    hours = duration_s / 3600 * (1.0 if rate_c > _LOADED_C else _UNLOADED_SHARE)
+    may_be_swapped = rate_c < REST_C and now.block.unseen_s > QUICKEST_SWAP_S
+    begun = np.full(ROWS, _LOST)
     begun[ONSETS] += _PER_HOUR * hours + may_be_swapped * _PER_SWAP
-    return Flows(kept, following, begun)
+    return flow + begun[:, None] * published(weights, lane), begun

@@ -17,7 +17,7 @@ from hybat.sensing.block import Block
 
 _SPREAD = 3  # the sigma points' squared distance, at which they match a Gaussian's fourth moment
 _POINTS = np.array([[-1.0], [0.0], [1.0]])
-_LEAST_SPAN_SOC = 0.01  # so that a sure hypothesis does not take a knot of the curve for a bend
+LEAST_SPAN_SOC = 0.01  # so that a sure hypothesis does not take a knot of the curve for a bend
 _UNDRIVEN = [1.0] * (SIZE - AT.offset_a - 1)  # the states that a step leaves as they are
 
 
@@ -78,7 +78,7 @@ def voltage_reading(
     along[:, AT.branch3_a] = per_a = at.slow_scale * -at.elements.depletion_per_a
     along[:, AT.slow] = per_a * state.branch3_a
     variance = (along[:, None] @ covariance @ along[..., None]).ravel()
-    apart = np.sqrt(_SPREAD * abs(variance) + _LEAST_SPAN_SOC**2)
+    apart = np.sqrt(_SPREAD * abs(variance) + LEAST_SPAN_SOC**2)
     below_v, middle_v, above_v = cell.open_circuit_v(at.surface_soc + _POINTS * apart)
     bend_v = (above_v + below_v - 2 * middle_v) / (2 * _SPREAD)
     by = slopes(cell, state, at, (above_v - below_v) / (2 * apart))
