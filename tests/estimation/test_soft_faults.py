@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from hybat import Engine
+from hybat import Engine, Sample
 from support.rigs import estimate
 from support.twins import REST, calibrated, flown, gusts, steep_lfp
 
@@ -48,3 +48,18 @@ def test_the_profiles_hysteresis_is_not_taken_for_missing_charge():
     profile = calibrated("lfp", hysteresis_v=0.025)
     record = flown(profile.cell, gusts(0.1, 0.1), soc=0.6, hysteresis_v=0.025)
     assert estimate(profile, record.samples)[-1].soc == pytest.approx(record.soc[-1, 0], abs=0.04)
+
+
+def test_an_hour_on_the_generator_does_not_blur_the_capacity(profile):
+    floating = [Sample(2.0 * n, 6 * profile.cell.ocv_v(0.8), 0.0) for n in range(1800)]
+    first, *_, last = estimate(profile, floating)
+    assert last.capacity_sigma_ah < 1.3 * first.capacity_sigma_ah
+
+
+def test_health_is_unknown_until_a_discharge_has_measured_it():
+    profile = calibrated("lipo")
+    snapshots = estimate(
+        profile, flown(profile.cell, REST + gusts(3.0, 1.0), until_soc=0.1).samples
+    )
+    assert {snapshot.health for snapshot in snapshots if snapshot.soc > 0.8} == {None}
+    assert snapshots[-1].health == pytest.approx(1.0, abs=0.04)

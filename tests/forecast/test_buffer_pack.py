@@ -174,3 +174,13 @@ def test_sluggish_kinetics_in_a_cold_float_do_not_show_an_unknown_pack_as_empty(
     assert min(sample.voltage_v for sample in record.samples) > CUT_OFF_V
     floating = [sample._replace(generator_current_a=45.0) for sample in record.samples[:600]]
     assert min(now.soc_available for now in estimate(label, floating)) > 0.5
+
+
+@pytest.mark.parametrize(("soc", "charge_c"), [(0.7, 0.5), (0.7, 1.0), (0.9, 1.0), (0.9, 2.0)])
+def test_a_label_and_a_start_on_charge_leave_a_cautious_hover(soc, charge_c):
+    label, mission = builtin_profile("lipo", 12, 16.0), Mission(hover_w=HOVER_W, landing_s=60)
+    charged, resting = (Sortie(label, soc=soc, engine={"mission": mission}) for _ in range(2))
+    charged.run(8, -16 * charge_c)
+    resting.run(8)
+    assert 0.4 < charged.now.hover_time_low_s / resting.now.hover_time_low_s < 1.1
+    assert "landing_reserve" not in charged.alarms_seen()

@@ -27,3 +27,10 @@ def test_a_load_that_swings_about_zero_is_no_rest_so_its_sag_is_no_switching_off
 
     assert VOLTAGE_SINKING in doubts(0.0)
     assert VOLTAGE_SINKING not in doubts(5.0)
+
+
+def test_a_step_of_load_does_not_excuse_a_voltage_that_moved_during_a_gap():
+    sensing, idle_a = Sensing(LABEL), 0.14 * LABEL.capacity_ah
+    samples = [Sample(n, 14.6, idle_a) for n in range(60)]
+    samples += [Sample(135 + n, 16.6, idle_a * (2 if n < 1 else 1)) for n in range(20)]
+    assert any(found.is_new_pack for sample in samples for found in sensing.add(sample))

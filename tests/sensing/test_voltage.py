@@ -201,3 +201,12 @@ def test_cells_that_part_at_their_knee_are_not_loose_taps():
     patrol.fly_to(0.01)
     assert patrol.engine.warnings == []
     assert "voltage_low" in patrol.now.alarms
+
+
+@pytest.mark.parametrize(("cells", "load_a"), [(2, 8.0), (3, 3.0), (3, 30.0), (12, 0.0)])
+def test_a_voltage_in_steps_of_a_tenth_is_not_stuck(cells, load_a):
+    patrol = Patrol(builtin_profile("lipo", cells, 16.0), cells=cells, soc=0.6, period_s=1.28)
+    patrol.engine = Engine(builtin_profile("lipo", cells, 16.0))
+    patrol.misread(voltage_v=lambda true_v: round(true_v, 1))
+    patrol.fly(400, hover_a=load_a)
+    assert patrol.causes_seen() == set()

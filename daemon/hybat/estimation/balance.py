@@ -85,18 +85,16 @@ class Balance:
             )
         last, self._last = self._last or block, block
         self._predict(-block.current_a * block.duration_s / (3600 * mean.capacity_ah))
-        # At its knee any cell sags more than the others.
-        is_above_the_knee = mean.surface_soc + min(self._state[:, _SOC].tolist()) > KNEE_SOC
         if block.cell_voltages_v is not None:
             drop_v = (mean.circuit.r0_ohm + mean.circuit.r1_ohm) * block.current_a
-            if last.cell_voltages_v is not None and is_above_the_knee:
+            if last.cell_voltages_v is not None and mean.surface_soc > KNEE_SOC:
                 due_v = mean.circuit.r0_ohm * (block.current_a - last.current_a)
                 self._catch_a_sagging_cell(last.cell_voltages_v - block.cell_voltages_v, due_v)
             self._catch_outliers(block.cell_voltages_v, mean.surface_soc, drop_v)
             self._correct(block.cell_voltages_v, mean, drop_v)
         soc, rate, resistance, _ = self._state.T
         self._curvature_v = self._bend_v(mean.surface_soc + soc)
-        if is_above_the_knee:
+        if mean.surface_soc + min(soc.tolist()) > KNEE_SOC:  # at its knee any cell sags more
             *others, most = sorted(shares := (1 + resistance).tolist())
             times = most / max(median(others), 1 / RESISTANCE_SPAN)
             self.resistive = (shares.index(most), times) if times > _RESISTIVE else None
@@ -125,7 +123,7 @@ class Balance:
         fall_v = fmean(falls_v)
         apart_v = falls_v - fall_v * (1 + self._state[:, _RESISTANCE])
         is_step = fall_v * due_v > 0 and min(abs(fall_v), abs(due_v)) > _OUTLIER_V / 2
-        if is_step and abs(apart_v).max() > _OUTLIER_V + abs(fall_v) / 2:
+        if is_step and abs(apart_v).max() > _OUTLIER_V + abs(fall_v) / 4:
             self._state[:, _RESISTANCE] += apart_v / fall_v
             self._covariance[:, _RESISTANCE, _RESISTANCE] += _INITIAL_SIGMA[_RESISTANCE] ** 2
 
