@@ -21,22 +21,27 @@ _SCALARS = tuple(name for name in _FIELDS[: _FIELDS.index("doubts")] if name not
 _NEWER = tuple(name for name in _FIELDS[_FIELDS.index("doubts") + 1 :] if name not in _LISTS)
 
 
+def snapshot_columns(cells: int) -> list[str]:
+    per_cell = [f"cell_{n}_{unit}" for unit in ("v", "soc") for n in range(1, cells + 1)]
+    return [*_SCALARS, "alarms", *per_cell, "doubts", *_NEWER]
+
+
+def snapshot_row(snapshot: Snapshot, cells: int) -> list[object]:
+    values, no_cells = snapshot.as_dict(), (None,) * cells
+    return [
+        *(values[name] for name in _SCALARS),
+        " ".join(snapshot.alarms),
+        *(values["cell_voltages_v"] or no_cells),
+        *(values["cell_socs"] or no_cells),
+        " ".join(map(code_of, snapshot.doubts)),
+        *(values[name] for name in _NEWER),
+    ]
+
+
 class SnapshotCsv:
     def __init__(self, file: TextIO, cells: int) -> None:
-        self._writer = csv.writer(file, lineterminator="\n")
-        self._no_cells = (None,) * cells
-        per_cell = [f"cell_{n}_{unit}" for unit in ("v", "soc") for n in range(1, cells + 1)]
-        self._writer.writerow([*_SCALARS, "alarms", *per_cell, "doubts", *_NEWER])
+        self._writer, self._cells = csv.writer(file, lineterminator="\n"), cells
+        self._writer.writerow(snapshot_columns(cells))
 
     def write(self, snapshot: Snapshot) -> None:
-        values = snapshot.as_dict()
-        self._writer.writerow(
-            [
-                *(values[name] for name in _SCALARS),
-                " ".join(snapshot.alarms),
-                *(values["cell_voltages_v"] or self._no_cells),
-                *(values["cell_socs"] or self._no_cells),
-                " ".join(map(code_of, snapshot.doubts)),
-                *(values[name] for name in _NEWER),
-            ]
-        )
+        self._writer.writerow(snapshot_row(snapshot, self._cells))
