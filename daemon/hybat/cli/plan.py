@@ -9,10 +9,10 @@ import click
 
 from hybat.analysis.planning import PlannedMission, plan_mission
 from hybat.cli.options import FILE, FRACTION, Number, config_option, json_option
-from hybat.cli.plan_inputs import PlanArguments, gather
 from hybat.cli.printing import print_columns, print_json, print_table
 from hybat.cli.report_option import report_option
 from hybat.errors import InputError
+from hybat.jobs.plan_inputs import STRONGEST_WIND_M_S, PlanArguments, gather
 from hybat.logs.route_files import (
     require_rally_suffix,
     require_route_suffix,
@@ -34,7 +34,6 @@ from hybat.service.config import files_of, load_all
 from hybat.storage.files import refuse_overwriting, require_writable
 
 _WIND = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*(?:m/s)?\s*@\s*(\d+(?:[.,]\d+)?)\s*°?\s*")
-_STRONGEST_M_S = 50.0
 
 
 def _wind(_: click.Context, __: click.Parameter, text: str | None) -> complex | None:
@@ -42,10 +41,10 @@ def _wind(_: click.Context, __: click.Parameter, text: str | None) -> complex | 
         return None
     if match := _WIND.fullmatch(text):
         speed_m_s, from_deg = (float(figure.replace(",", ".")) for figure in match.groups())
-        if speed_m_s <= _STRONGEST_M_S and from_deg <= 360:
+        if speed_m_s <= STRONGEST_WIND_M_S and from_deg <= 360:
             return wind_from(speed_m_s, from_deg)
     raise click.BadParameter(
-        f"give its speed, up to {_STRONGEST_M_S:g} m/s, and where it blows from, in degrees. "
+        f"give its speed, up to {STRONGEST_WIND_M_S:g} m/s, and where it blows from, in degrees. "
         "6@270 is a westerly of 6 m/s."
     )
 

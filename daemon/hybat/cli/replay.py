@@ -68,7 +68,7 @@ def command(
     """
     battery, aircraft = Battery(**settings), None
     if config_path:
-        from hybat.cli.replay_config import settings_in  # the daemon's modules are slow to load
+        from hybat.jobs.replay_config import settings_in  # the daemon's modules are slow to load
 
         battery, aircraft = settings_in(config_path, battery)
     refuse_clashes(out, report, [*logs, Path(battery.profile or logs[0]), config_path or logs[0]])

@@ -1,12 +1,8 @@
 """`hybat fit --initial-soc auto`: ordinary flights in, a lesson out."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
-
-from rich.console import Console
-from rich.progress import Progress
 
 from hybat.analysis.labelling import open_labelled
 from hybat.analysis.season import Job
@@ -15,6 +11,7 @@ from hybat.battery.profile import Profile
 from hybat.calibration.fits.lesson import ALL_STEPS, Lesson, learn_from
 from hybat.calibration.fits.stretches import Flight
 from hybat.errors import InputError
+from hybat.jobs.progress import ProgressBar
 from hybat.logs.choices import Choices
 from hybat.logs.source import NotALogError
 from hybat.storage.battery_table import Battery
@@ -29,10 +26,12 @@ class Taught(NamedTuple):
     warnings: list[str]
 
 
-def fit_flights(jobs: Sequence[Job], choices: Choices, battery: Battery, out: Path) -> Taught:
+def fit_flights(
+    jobs: Sequence[Job], choices: Choices, battery: Battery, out: Path | None, progress: ProgressBar
+) -> Taught:
     """A log that cannot be used is left out with a warning, unless it is the only one."""
     flights, assumptions, warnings, failures, label = [], [], [], [], None
-    with _progress(len(jobs) + ALL_STEPS) as step:
+    with progress(len(jobs) + ALL_STEPS) as step:
         for path, is_meant_as_log in jobs:
             step()
             try:
@@ -53,22 +52,8 @@ def fit_flights(jobs: Sequence[Job], choices: Choices, battery: Battery, out: Pa
             raise InputError(
                 "\n".join(["no log could be read:", *(failures or ["none was found"])])
             )
-        old = load_learned(out, label)
+        old = load_learned(out, label) if out else None
         lesson = learn_from(flights, label, old or label, step)
     warnings += [f"left out: {failure}" for failure in failures] + lesson.left_out
     warnings += lesson.collapses
     return Taught(lesson, label, old, assumptions, warnings)
-
-
-@contextmanager
-def _progress(total: int) -> Iterator[Callable[[], None]]:
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Fitting", total=total)
-
-        def step() -> None:
-            bar.advance(task)
-            if not console.is_terminal and bar.tasks[0].elapsed and bar.tasks[0].elapsed > 5:
-                console.print(f"Fitting: {bar.tasks[0].percentage:.0f} %", highlight=False)
-
-        yield step

@@ -24,6 +24,8 @@ from hybat.service.aircraft_now import AircraftNow, ask_the_aircraft, setup_on_f
 from hybat.service.config import Loaded
 from hybat.snapshot import Snapshot
 
+STRONGEST_WIND_M_S = 50.0
+
 _NO_AIRCRAFT = "Or give a mission's file, --parameters and --soc, which need no aircraft."
 
 

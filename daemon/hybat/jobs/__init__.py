@@ -1,0 +1,1 @@
+"""The steps of a job that its command and the Python API share. Nothing here prints."""
