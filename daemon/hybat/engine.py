@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from msgspec.structs import replace
 
+from hybat.arguments import as_float, plain_sample, refusal
 from hybat.battery.chemistry import CHEMISTRIES, full_cell_v
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
@@ -55,8 +56,12 @@ class Engine:
         airframe: AirframeRecord | None = None,
         chart: Chart | None = None,
     ) -> None:
+        if not isinstance(profile, Profile):
+            raise refusal("profile", profile, "a hybat.Profile")
         if min_cell_v is None:
             min_cell_v = CHEMISTRIES[profile.chemistry].min_cell_v
+        min_cell_v = as_float("min_cell_v", min_cell_v)
+        initial_soc = None if initial_soc is None else as_float("initial_soc", initial_soc)
         if not 1 <= min_cell_v < (half_full_v := profile.cell.ocv_v(0.5)):
             raise InputError(
                 f"min_cell_v is {min_cell_v}; it is for one cell, "
@@ -87,7 +92,11 @@ class Engine:
         self.net_ah = self.counted_s = 0.0
 
     def feed(self, sample: Sample) -> list[Snapshot]:
-        """The snapshots that this sample completes: none as a rule, and one every 1.28 s."""
+        """The snapshots that this sample completes: none as a rule, and one every 1.28 s.
+
+        A field of the wrong type raises InputError, and changes nothing. A bad reading is data.
+        """
+        sample = plain_sample(sample)
         if self._may_fly_on and (memory := self._recalled):
             self._resume(memory, sample)
         findings = self._sensing.add(sample)
@@ -99,6 +108,7 @@ class Engine:
 
         The first estimate does not wait for a whole block, but comes with a tick.
         """
+        silent_s = as_float("silent_s", silent_s)
         self._waited_s = self._waited_s if self._gauge.now else silent_s
         return list(map(self._conclude, self._sensing.tick(silent_s)))
 

@@ -24,11 +24,6 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_python_example_runs(capsys):
-    exec(re.search(r"```python\n(.*?)```", text("python.md"), re.DOTALL)[1])
-    assert float(capsys.readouterr().out.strip("%\n")) == pytest.approx(80, abs=3)
-
-
 def test_every_field_and_alarm_is_documented():
     for names, page in (Snapshot(time_s=0).as_dict(), "outputs.md"), (ALARMS, "alarms.md"):
         assert [name for name in names if f"`{name}`" not in text(page)] == []

@@ -1,7 +1,7 @@
 """Every name that a user's program can rely on, as lines of text that begin with their kind.
 
 To pin a new release, write these lines to tests/data/released/COMMIT/names.txt, beside a sample of
-each file that it stores.
+each file that it stores, and the headers of its CSV files.
 """
 
 import inspect
@@ -18,10 +18,13 @@ from support.mqtt_schema import SCHEMA
 
 # The rest of these classes is hybat's own.
 _PUBLIC = {
-    "Engine": ("feed", "tick", "flush", "warnings"),
+    "Engine": ("feed", "tick", "flush", "warnings", "verdict"),
     "Profile": ("chemistry", "cells", "capacity_ah"),
     "Snapshot": ("as_dict",),
+    "Verdict": ("go", "reasons", "warnings", "as_dict"),
 }
+_RESULTS = "LogResult", "ReplayResult", "FitResult", "PlanResult"
+_NOT_FOR_USERS_TO_CALL = "InputError", "Profile", "Verdict", *_RESULTS
 
 
 def commands():
@@ -61,17 +64,22 @@ def topics():
 def python_api():
     engine = hybat.Engine(profile := hybat.builtin_profile("lipo", 6, 10.0))
     objects = {"Engine": engine, "Profile": profile, "Snapshot": hybat.Snapshot(time_s=0.0)}
+    objects["Verdict"] = engine.verdict()
+    for owner in _RESULTS:
+        result = getattr(hybat, owner)
+        names = {*result.__dataclass_fields__, *vars(result)}
+        yield from (f"python {owner}.{name}" for name in names if not name.startswith("_"))
     callables = {name: getattr(hybat, name) for name in hybat.__all__}
     for owner, names in _PUBLIC.items():
         found = [name for name in names if hasattr(objects[owner], name)]
         callables |= {f"{owner}.{name}": getattr(objects[owner], name) for name in found}
     for name, value in callables.items():
         yield f"python {name}"
-        if callable(value) and name not in ("InputError", "Profile"):
+        if callable(value) and name not in _NOT_FOR_USERS_TO_CALL:
             for place, parameter in enumerate(inspect.signature(value).parameters.values(), 1):
                 by_place = f" at {place}" * (parameter.kind is not parameter.KEYWORD_ONLY)
                 yield f"python {name}({parameter.name}{by_place})"
-                if parameter.default is parameter.empty:
+                if parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD:
                     yield f"python {name}({parameter.name}) is needed"
 
 

@@ -143,8 +143,12 @@ def replay_file(
     table: TextIO | None = None,
     is_one_of_many: bool = False,
     aircraft: AircraftSettings | None = None,
+    profile: Profile | None = None,
 ) -> Flight:
-    """With no option given, a recording is replayed as flown. `table` gets a row an update."""
+    """With no option given, a recording is replayed as flown. `table` gets a row an update.
+
+    `profile` is one that is in no file, and stands for the one that `battery` could name.
+    """
 
     def hearing(profile: Profile) -> Sequence[Listener]:
         if table is None:
@@ -156,13 +160,14 @@ def replay_file(
     if battery.profile:
         resolve_profile(battery)  # so that a bad one fails before a long log is read
     with as_regular_file(path) as file:
-        if battery == Battery() and choices == Choices() and not aircraft and run_of(file):
+        has_options = battery != Battery() or choices != Choices() or aircraft or profile
+        if not has_options and run_of(file):
             recording = AsFlown(file, name)
             summary = replay_as_flown(recording, *hearing(recording.header.setup.profile))
             return _as_flown(recording, summary)
         log = open_log(file, aircraft.choices_for(file, choices) if aircraft else choices, name)
 
-    labelling = Labelling(log, battery, is_one_of_many)
+    labelling = Labelling(log, battery, is_one_of_many, profile)
     battery, profile, recorded = labelling.battery, labelling.profile, log.recording
     flown = recorded.header.setup if recorded else Setup(profile=profile)
     battery = replace(battery, min_cell_v=battery.min_cell_v or flown.min_cell_v)

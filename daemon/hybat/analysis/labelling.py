@@ -49,13 +49,23 @@ class Labelling:
 
     One of many logs may be of another pack than `battery`, and then goes by its own label.
     `guesses` name the parts of the label that neither the user nor the log has stated.
+    `profile` is one that is in no file, and stands for the one that `battery` could name.
     """
 
-    def __init__(self, log: Log, battery: Battery, is_one_of_many: bool = False) -> None:
+    def __init__(
+        self,
+        log: Log,
+        battery: Battery,
+        is_one_of_many: bool = False,
+        profile: Profile | None = None,
+    ) -> None:
         self.log, self.battery = log, battery
         self.guesses: list[str] = []
         self.doubt: LabelDoubt | None = None
-        profile = resolve_profile(battery) if battery.profile else None
+        if profile:
+            profile = as_rated(profile, battery)
+        elif battery.profile:
+            profile = resolve_profile(battery)
         given = profile or battery
         if given.cells and _has_more_cells(log, given.cells):
             log.leave_out_cells(given.cells)

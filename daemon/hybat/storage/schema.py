@@ -73,7 +73,7 @@ def require_version(table: dict[str, Any], newest: int, path: Path) -> dict[str,
     return table
 
 
-def convert(table: dict[str, Any], schema: type[S], path: Path) -> S:
+def convert(table: dict[str, Any], schema: type[S], path: Path | str) -> S:
     """Keys and named choices may be in any letter case, and numbers may be quoted.
 
     A struct checks what spans its keys in `__post_init__`, by raising InputError.
