@@ -8,8 +8,10 @@ import pytest
 from pymavlink import mavutil
 
 from hybat.logs.recording import Recording
+from hybat.packs.evidence import StepResistance
 from hybat.storage.recording_format import Note
-from support.hangar import SECRET, Craft, full_pack
+from hybat.storage.stored_logbook import StoredLogbook
+from support.hangar import SECRET, Craft, entry, full_pack
 from support.live import MOSQUITTO, broker, free_port, hybat_process, wait_for
 from support.rigs import hybat
 
@@ -159,3 +161,17 @@ def test_a_serial_number_chooses_a_swap_unchooses_and_a_retired_pack_is_a_no_go(
         info = 0, 1, 1, 12_000, -1, 0, b"SN-42", b"", 0, 0, 0, 0
         craft.autopilot.outbox.append(craft.autopilot.link.smart_battery_info_encode(*info))
         assert craft.settled_on("smart").aboard.chosen_by == "serial number"
+
+
+def test_it_says_when_the_resistance_is_not_that_of_the_chosen_pack(tmp_path):
+    craft = with_packs(Craft(tmp_path), "A 1")
+    usual = StepResistance(ohm=0.014, sigma_ohm=0.0003, soc=0.8, temperature_c=22.0)
+    StoredLogbook(tmp_path).write([entry(1, "A 1", step_resistance=usual)])
+    craft.cells = full_pack(resistance_scale=2.5)
+    with craft.wired(), craft.running():
+        craft.settled_on("A 1")
+        craft.take_off(lambda: craft.cells.usable_soc < 0.7)
+        craft.status(lambda now: any("times that of" in text for text in now.aboard.remarks))
+        wait_for(lambda: any("is it pack 1?" in text for text in craft.autopilot.texts()))
+        craft.land()
+        wait_for(lambda: "another pack?" in craft.flights("A 1")[-1]["remark"])

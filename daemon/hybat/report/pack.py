@@ -49,13 +49,15 @@ def record_rows(pack: BookedPack, fitness: Fitness) -> Iterator[tuple[str, str]]
     serial = f", serial number {record.serial}" if record.serial else ""
     yield "Pack", f"{pack.name}: {pack.label}, number {record.number}{serial}"
     if pack.retirement:
-        yield "Retired", f"It is a no-go. {pack.retirement.reason}".strip()
+        yield "Retired", f"{pack.retirement.reason or 'No reason was given'}; it is a no-go."
     yield "Verdict", f"{fitness.title}. {fitness.reason}"
     if fitness.uncertainty:
         yield "How sure", fitness.uncertainty
-    yield "What to do", fitness.advice
+    if not pack.retirement:
+        yield "What to do", fitness.advice
     yield from (("Also", concern.reason) for concern in fitness.concerns[1:])
-    yield "Reserve", fitness.reserve_text
+    if not pack.retirement and fitness.grade != "retire":  # it must not be asked to rehearse
+        yield "Reserve", fitness.reserve_text
     health = f"{whole_percent(fitness.health, fitness.health_sigma)} of the label's capacity"
     yield "Health", health if fitness.health else "not measured yet"
     if fitness.resistance:
@@ -70,7 +72,8 @@ def flight_row(flight: FlightEntry) -> list[str]:
     shown, is_timed = flight.evidence, flight.clock != "day"
     started = f"{flight.started:%Y-%m-%d %H:%M}" if is_timed else str(flight.started.date())
     charge = f"{100 * (shown.soc_start or 0):.0f} to {whole_percent(shown.soc_end)}"
-    step = shown.step_resistance
+    step, ending = shown.step_resistance, shown.exhaustion
+    capacity_ah = ending.capacity_ah if ending and ending.is_plunge else shown.capacity_ah
     ohm = f"{milliohms(shown.resistance_ohm)} in 30 s" if shown.resistance_ohm else ""
     return [
         flight.id[:SHORT_ID_DIGITS],
@@ -82,7 +85,7 @@ def flight_row(flight: FlightEntry) -> list[str]:
         "" if shown.energy_wh is None else f"{shown.energy_wh:.0f} Wh",
         "" if shown.lowest_cell_v is None else volts(shown.lowest_cell_v),
         "" if shown.highest_temperature_c is None else f"{shown.highest_temperature_c:.0f} °C",
-        f"{shown.capacity_ah:.2f} Ah" if shown.capacity_ah else "",
+        f"{capacity_ah:.2f} Ah" if capacity_ah else "",
         milliohms(step.ohm) if step else ohm,
         "; ".join(_notes(flight)),
     ]

@@ -95,10 +95,11 @@ class PackDesk:
         pack, aboard = self._pack, self._clerk.aboard
         if pack is None or (fitness := aboard.fitness) is None:
             return None
+        may_fly = fitness.grade != "retire" and not pack.retirement
         remarks = [
             self._odd_resistance,
             self._unknown_serial,
-            fitness.reserve_text * fitness.needs_rehearsal,
+            fitness.reserve_text * (fitness.needs_rehearsal and may_fly),
         ]
         return AboardStatus(
             pack.name,
