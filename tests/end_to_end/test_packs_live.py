@@ -154,7 +154,7 @@ def test_a_serial_number_chooses_a_swap_unchooses_and_a_retired_pack_is_a_no_go(
         assert craft.status(lambda now: not now.verdict.go).verdict.reasons[0] == "retired pack: B"
 
         craft.settled_on("B")
-        time.sleep(0.5)  # a minute of the pack's time, in which its voltage is learned
+        time.sleep(2)  # a minute of the pack's time, in which its voltage is learned
         craft.cells = full_pack(soc=0.6)
         assert craft.settled_on("A").aboard.chosen_by is None
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
@@ -19,6 +20,7 @@ LABEL = Nameplate("lipo", 6, 10.0)
 HOVER_A = 40.0
 SECRET = "an example, not a secret"
 _PERIOD_US = 640_000
+_IDLE_SLOWER = 4
 _CONFIG = """
 battery = {{ chemistry = "lipo", cells = 6, capacity_ah = 10.0, learn = "off" }}
 source = {{ kind = "board", port = "{folder}/board" }}
@@ -45,6 +47,10 @@ def full_pack(weak_share=1.0, **spec):
     return pack
 
 
+def _not_as_terminal(path, flags):
+    return os.open(path, flags | os.O_NOCTTY)
+
+
 class Craft:
     def __init__(self, folder, more_config=""):
         folder.mkdir(exist_ok=True)
@@ -53,7 +59,7 @@ class Craft:
         self._write_config("udpout:127.0.0.1:9")  # which nothing opens
         self.autopilot = MockAutopilot("ardupilot")
         self.cells, self.time_s, self._load_a, self._count = full_pack(), 0.0, 0.0, 0
-        self._is_done = lambda: False
+        self._is_done, self._turns = lambda: False, 0
 
     def pack(self, *arguments):
         return hybat("pack", *arguments, "--config", self.config)
@@ -81,7 +87,8 @@ class Craft:
     def wired(self, url=None):
         with (
             pseudo_terminal(self.folder / "board") as port,
-            in_thread(lambda: os.write(port, self._line())),
+            open(self.folder / "board", "rb", opener=_not_as_terminal) as unread,
+            in_thread(lambda: self._send(port, unread)),
             on_udp(self.autopilot) as own_url,
         ):
             self._write_config(url or own_url)
@@ -102,6 +109,7 @@ class Craft:
 
     def land(self):
         wait_for(lambda: not self._load_a, 60)
+        self.status(lambda now: now.snapshot.current_a < 1)
         self.autopilot.is_armed, self.autopilot.landed_state = False, ON_GROUND
         self.status(lambda now: now.autopilot.flight_state == "disarmed")
 
@@ -115,6 +123,13 @@ class Craft:
         self.config.write_text(
             f'{self._text}[mavlink]\nurl = "{url}"\n[storage]\ndirectory = "."\n'
         )
+
+    def _send(self, port, unread):
+        """The pack's time waits for a busy daemon, or it would part from the autopilot's."""
+        self._turns += 1
+        is_due = self._load_a or self._turns % _IDLE_SLOWER == 0
+        if is_due and not select.select([unread], [], [], 0)[0]:
+            os.write(port, self._line())
 
     def _line(self):
         if self._load_a and self._is_done():
