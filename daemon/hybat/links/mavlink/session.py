@@ -79,7 +79,7 @@ class Session:
         self._latest = _NOTHING_YET
         self._now_s = 0.0
         self._losses_told: dict[int, str] = {}
-        self._announced: str | None = None
+        self._announced: tuple[str, bool] | None = None
         self._known_names: set[str] = set()
         self._urgent: list[Message] = []
         self._replies: deque[Message] = deque()
@@ -329,14 +329,16 @@ class Session:
         """Just after a landing, the last estimate is still the flight's, so the text waits."""
         verdict, latest = self._verdict(), self._latest
         is_the_flights = latest.soc is not None and latest.flight_state not in (None, "disarmed")
-        if self.vehicle.is_armed or is_the_flights or verdict.gist == self._announced:
+        if self.vehicle.is_armed or is_the_flights or _news_in(verdict) == self._announced:
             return None
+        if verdict.go and verdict.caution:
+            return telemetry.status_text(f"go: {verdict.caution}", dialect.MAV_SEVERITY_NOTICE)
         if verdict.go:
             return telemetry.status_text("go", dialect.MAV_SEVERITY_INFO)
         return telemetry.status_text(f"no-go: {verdict.reasons[0]}", dialect.MAV_SEVERITY_WARNING)
 
     def _note_announced(self, *_: object) -> None:
-        self._announced = self._verdict().gist
+        self._announced = _news_in(self._verdict())
 
     def _ask_for_rate(self, now_s: float) -> Message | None:
         module, address = self._power_module, self._autopilot.address
@@ -353,3 +355,8 @@ class Session:
 
     def _next_reply(self, _: float) -> Message | None:
         return self._replies[0] if self._replies else None
+
+
+def _news_in(verdict: Verdict) -> tuple[str, bool]:
+    """A verdict is told again when this changes."""
+    return verdict.gist, verdict.go and bool(verdict.caution)
