@@ -27,7 +27,8 @@ from hybat.route.airframe import AirframeRecord
 from hybat.route.journey import Journey
 from hybat.sample import Sample
 from hybat.sensing.block import Block
-from hybat.sensing.stage import STALE_AFTER_S, Finding, Sensing
+from hybat.sensing.finding import Finding
+from hybat.sensing.stage import STALE_AFTER_S, Sensing
 from hybat.sensing.steps import Belief
 from hybat.sensing.trust import CURRENT_REVERSED, HAS_LIED
 from hybat.snapshot import Doubt, Snapshot
@@ -216,9 +217,7 @@ class Engine:
 
         is_emergency = finding.generator == "lost" and state is not None
         stage = self.preflight.mission.stage_during("emergency" if is_emergency else state)
-        signals = Signals(
-            snapshot, finding, stage, self._bounds, self._gauge.wear.resistance_growth
-        )
+        signals = Signals(snapshot, finding, stage, self._bounds, self._gauge.resistance_growth)
         alarms = self._alarms.update(signals, elapsed_s)
         self._latest = replace(
             snapshot,

@@ -7,7 +7,7 @@ from hybat import Sample
 from hybat.mission.reserve import Reserve
 from hybat.sensing import trust
 from hybat.sensing.block import BlockBuilder
-from hybat.sensing.stage import Finding
+from hybat.sensing.finding import Finding
 from hybat.snapshot import Snapshot
 
 FORECASTS = (

@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from hybat.sensing.stage import Finding
+from hybat.sensing.finding import Finding
 from hybat.sensing.trust import OFF_THE_BUS
 from hybat.snapshot import Snapshot
 

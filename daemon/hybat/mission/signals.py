@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from hybat.mission.requirements import AlarmLimits, Stage
 from hybat.sensing import trust
-from hybat.sensing.stage import Finding
+from hybat.sensing.finding import Finding
 from hybat.snapshot import Doubt, Snapshot
 
 _OVER_VOLTAGE_V = 0.05  # above a full cell

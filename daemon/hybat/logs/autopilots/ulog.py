@@ -28,6 +28,7 @@ _HIGHEST_CELL_V, _HOTTEST_C = 4.5, 150.0
 _UNKNOWN_TEMPERATURE = 32_767
 _ARMING_STATE_ARMED = 2
 _SOURCE_POWER_MODULE = 0
+_NO_RALLY_POINTS = "a ULog holds no rally points, so each return is taken to home"
 _UUID_DIGITS = 24  # the rest names the kind of processor
 _CELL_FIELDS = [f"voltage_cell_v[{n}]" for n in range(MAX_CELLS)]
 
@@ -67,8 +68,7 @@ class Ulog(AutopilotSource):
                 is_in_air = not fields["landed"]
             elif "time_utc_usec" in fields and not self.started_at:
                 self.started_at = date_of(fields.get("time_utc_usec", 0) / 1e6)
-        if route.has_home:
-            self.assumptions.append("a ULog holds no rally points, so each return is taken to home")
+        self.assumptions += [_NO_RALLY_POINTS] * route.has_home
 
     def _label(self, monitor: Monitor) -> Label:
         """A smart battery has no parameters, and reports its own cells and capacity."""
