@@ -13,6 +13,7 @@ from hybat.logs.choices import Choices
 from hybat.logs.row import Row
 from hybat.mission.alarms import ALARMS
 from hybat.mission.preflight import StageResult, Verdict
+from hybat.report.advice import alarms_to_tell
 from hybat.report.flight import flight_report
 from hybat.report.flight_verdict import advice_afterwards
 from hybat.report.no_go import what_to_do
@@ -69,6 +70,8 @@ def test_of_two_packs_in_one_log_the_worse_is_judged():
 
 def test_no_advice_after_a_flight_is_to_land_now():
     assert not [code for code in ALARMS if " now" in advice_afterwards(code)]
+    landed = Snapshot(time_s=0.0, alarms=("soc_critical",), flight_state="disarmed")
+    assert [told.advice for told in alarms_to_tell(landed)] == [ALARMS["soc_critical"].advice]
 
 
 def test_a_tables_positions_are_drawn_as_a_track():

@@ -267,7 +267,8 @@ class Record:
         if self.health() is None and not is_emptied:
             unseen.append("Its whole capacity has not been measured.")
         advice = "Charge it as usual."
-        if (recent[-1].lowest_soc or 0.0) < self._limits.soc_critical and recent[-1].soc_end:
+        last = recent[-1]
+        if last.battery_alone_s and {"soc_critical", "landing_reserve"}.intersection(last.alarms):
             advice = "Charge it soon, and land earlier next time: it was flown nearly empty."
         elif needs_rehearsal:
             advice += " Before you count on its last third, fly it down to 30 % close to home."

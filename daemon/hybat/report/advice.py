@@ -41,7 +41,7 @@ def alarms_to_tell(now: AlarmState) -> list[Told]:
         news += [told for told in every if told.level == "critical"]
     news.sort(key=lambda told: told.level != "critical")
     advice = gravest_advice(now.alarms, Prospects.of(now.generator_state, now.home_margin_s))
-    if advice and now.airborne is not False:
+    if advice and now.airborne is not False and now.flight_state != "disarmed":
         first = KEEP_LANDING if now.flight_state == "landing" else advice.words
         words = [f"{first}.", *[""] * (len(news) - 1)]
         news = [told._replace(advice=each) for told, each in zip(news, words, strict=True)]

@@ -7,8 +7,10 @@ from hybat.analysis.replay import TimedEvent
 from hybat.mission.alarms import ALARMS
 from hybat.report.content import Lead
 from hybat.report.text import clock, listed
+from hybat.sensing.block import BREAK_S
 
 _IN_ANY_VERDICT = "voltage_low", "voltage_high", "temperature_high"
+_UNPLUGGED = "pack_disconnected", "sensor_stale"  # as during any swap
 _LOW_CHARGE = "soc_low", "soc_critical", "landing_reserve"
 # After a flight, an alarm's own advice for the ground may come too late.
 _AFTERWARDS = {
@@ -47,9 +49,14 @@ def when(timed: TimedEvent) -> str:
 
 def _other_trouble(flight: Flight) -> list[str]:
     """A sound pack does not clear the aircraft, so its first critical alarm in flight is named."""
-    told = _IN_ANY_VERDICT + _LOW_CHARGE * (flight.fitness.grade in ("fit", "retire"))
+    uses = flight.summary.uses
+    has_said_so = flight.fitness.grade in ("fit", "retire") and len(uses) == 1
+    told = _IN_ANY_VERDICT + _LOW_CHARGE * has_said_so
+    swaps_s = [use.from_s for use in uses if use.follows_pause]
     for timed in flight.summary.raised:
         code = timed.event.code
+        if code in _UNPLUGGED and any(0 <= at_s - timed.elapsed_s < BREAK_S for at_s in swaps_s):
+            continue
         if timed.event.level == "critical" and timed.is_flying is not False and code not in told:
             return [f"Also, {when(timed)}: {timed.event.text}.", advice_afterwards(code)]
     return []

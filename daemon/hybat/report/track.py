@@ -36,8 +36,8 @@ def track_plots(moments: Sequence[Moment], raised: Sequence[TimedEvent]) -> list
     series = [
         Series("Track", east_m, north_m),
         Series("Generator lost", east_m, np.where(is_alone, north_m, np.nan)),
+        Series("Alarm", east_m[at], north_m[at], "dots"),
         Series("Start", [0.0], [0.0], "dots"),
         Series("End", east_m[-1:], north_m[-1:], "dots"),
-        Series("Alarm", east_m[at], north_m[at], "dots"),
     ]
     return [Plot("Track", "East, m", "North, m", series, "From the first position.", is_map=True)]
