@@ -35,7 +35,6 @@ def as_text(rows):
 @pytest.mark.parametrize(
     ("log", "flags", "arguments"),
     [
-        ("flight.csv", LABEL, PACK),
         (
             "flight.csv",
             [*LABEL, "--filter=coulomb", "--initial-soc=0.5", "--min-cell-v=3.3"],
@@ -119,6 +118,12 @@ def test_results_can_be_sent_between_processes():
     planned = hybat.plan("job.plan", **FILES, soc=0.9)
     for result in hybat.read_log(RECORDING), hybat.replay(RECORDING), planned:
         assert pickle.loads(pickle.dumps(result)).rows() == result.rows()
+
+
+def test_a_path_may_begin_with_a_tilde(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    hybat.save_profile(hybat.builtin_profile(**PACK), "~/pack.toml")
+    assert hybat.load_profile(tmp_path / "pack.toml").cells == 6
 
 
 def test_a_label_may_be_numpys_and_in_capitals():

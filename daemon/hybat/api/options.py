@@ -58,10 +58,11 @@ def choices_of(function: str, log_options: Mapping[str, object]) -> Choices:
 
 
 def as_path(name: str, value: object, wanted: str = "a file's path") -> Path:
+    """A leading ~ is the home folder, as the shell makes it for a command."""
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(text, str) or not text or "\0" in text:
         raise refusal(name, value, wanted)
-    return Path(text)
+    return Path(os.path.expanduser(text))  # noqa: PTH111  (it never raises)
 
 
 def _plain(value: object) -> object:
