@@ -330,8 +330,8 @@ def test_a_bad_url_is_told_the_forms(url):
 
 def test_a_go_is_told_again_when_a_caution_comes_but_not_when_its_figure_moves():
     wire = Wire(MockAutopilot("px4"))
-    for exposed_m in 0.0, 1200.0, 1500.0:
-        wire.verdict = Verdict(0.0, (), exposed_m=exposed_m)
+    for caution in None, "1.2 km is out of battery reach", "1.5 km is out of battery reach":
+        wire.verdict = Verdict(0.0, (), caution=caution)
         wire.run(12)
     said = [text[text.index("go") :] for text in wire.autopilot.texts() if "go" in text]
     assert said == ["go", "go: 1.2 km is out of battery reach"]

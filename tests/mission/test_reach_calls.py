@@ -1,7 +1,8 @@
 """What the pilot hears of refuges, and of the battery's reach."""
 
 from hybat.mission.failsafe import Actions
-from support.autopilots import ACTION_COMMANDS
+from hybat.mission.preflight import Verdict
+from support.autopilots import ACTION_COMMANDS, MockAutopilot, Wire
 from support.cockpit import Cockpit
 
 RETURN, LAND, *_ = ACTION_COMMANDS
@@ -77,3 +78,18 @@ def test_an_unknown_margin_is_told_once_with_its_cause():
 def test_fuel_that_falls_short_is_told_with_its_shortfall():
     texts = Cockpit().show(2, "fuel_short", fuel_margin_s=-290.0, mission_item=7)
     assert texts == ["Fuel 4 min 50 short of mission. Cut it short"]
+
+
+def test_a_refuge_that_the_return_would_pass_by_is_not_called_safe():
+    cockpit = Cockpit()
+    cockpit.show(5, **margins(-100.0))
+    assert cockpit.show(5, **margins(-200.0, 90.0)) == ["Rally 2 in reach, but return picks home"]
+
+
+def test_the_check_of_a_new_mission_raises_no_text():
+    wire = Wire(MockAutopilot("px4"))
+    wire.run(6)
+    for reasons in ("checking the mission",), ():
+        wire.verdict = Verdict(0.0, reasons)
+        wire.run(6)
+    assert wire.autopilot.texts() == ["hybat: go"]

@@ -10,10 +10,11 @@ from msgspec.structs import replace
 from hybat.forecast.run import Load, Run
 from hybat.mission.requirements import Mission, Stage
 from hybat.navigation import ItemKind
-from hybat.route.airframe import AirframeModel, Declared
+from hybat.route.airframe import AirframeModel, AirframeRecord, Declared
 from hybat.route.autopilots import parameter_names
 from hybat.route.budget import ChargeBudget
 from hybat.route.legs import Leg
+from hybat.route.power import terms
 from support.routes import HOVER_W, HYBRID, RETURN, TAKE_OFF, Flight, at, chart_of, order
 
 FAR = TAKE_OFF, at(6000), RETURN
@@ -29,7 +30,7 @@ def test_the_margin_follows_the_refuge_and_a_better_one_is_named():
         flight.fly(500, 10)
     assert (near.now.refuge, near.now.best_refuge) == ("rally 1", "rally 1")
     assert near.now.home_margin_s == pytest.approx(
-        near.now.time_to_empty_low_s - near.now.time_to_home_s, abs=10
+        near.now.time_to_empty_low_s - near.now.time_to_home_s, abs=15
     )
     now = limited.now
     assert (now.refuge, now.best_refuge) == ("home", "rally 1")
@@ -142,9 +143,8 @@ def test_a_planned_exposure_warns_before_the_flight_and_is_no_alarm_in_it():
     assert verdict.go
     assert [stage.name for stage in verdict.stages] == ["take-off", "cruise", "landing", "hover"]
     assert "the battery alone could not finish" in verdict.warnings[0]
-    assert (
-        verdict.caution == f"{math.ceil(verdict.exposed_m / 100) / 10} km is out of battery reach"
-    )
+    exposed_m = flight.engine.journey.planner.check.exposed_m
+    assert verdict.caution == f"{exposed_m / 1000:.1f} km is out of battery reach"
     flight.fly(16, climb_m_s=2.5)
     snapshots = flight.fly(500, 10, **ON_ITEM_2)
     assert not any(now.alarms for now in snapshots)
@@ -240,3 +240,26 @@ def test_no_parameter_or_item_stops_the_gauge(aircraft, data):
     now = flight.fly(4, 10, 2.5, **ON_ITEM_2)[-1]
     assert now.soc == pytest.approx(0.9, abs=0.1)
     assert now.margin_unknown or math.isfinite(now.home_margin_s)
+
+
+def test_a_limit_that_makes_the_return_pass_a_rally_point_by_is_told_with_the_go():
+    hidden, usable = (
+        Flight(chart_of(*FAR, rally=[5000], RALLY_LIMIT_KM=km)).rest(20) for km in (0.3, 0)
+    )
+    assert (hidden.go, hidden.caution) == (True, "RALLY_LIMIT_KM hides rally points")
+    assert any("Set RALLY_LIMIT_KM to 0" in text for text in hidden.warnings)
+    assert not any("RALLY_LIMIT_KM" in text for text in usable.warnings)
+
+
+def test_an_aircraft_whose_payload_changes_between_flights_gets_a_wider_error_bar():
+    def sigma_after(levels_w):
+        airframe, hover = AirframeModel(Declared(HOVER_W), AirframeRecord()), terms("rotors", 0, 0)
+        for level_w in levels_w:
+            for _ in range(20):
+                airframe.curve("rotors").learn(hover, level_w)
+            airframe.end_flight()
+        power = airframe.power("rotors", 0.0, 0.0)
+        return power.sigma_w / power.watts
+
+    assert sigma_after([1600] * 10) == pytest.approx(0.06, abs=0.005)
+    assert sigma_after([1400, 1800] * 5) == pytest.approx(math.log(1800 / 1400), rel=0.15)

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from hybat.engine import Engine
 from hybat.errors import InputError
 from hybat.logs.route_files import LandingField
+from hybat.mission.calls import spoken_distance
 from hybat.mission.preflight import Verdict
 from hybat.mission.route_verdict import FuelAboard
 from hybat.navigation import Chart, Place
@@ -41,6 +42,8 @@ class PackAtRest(NamedTuple):
     soc: float
     cell_voltages_v: tuple[float, ...] = ()
     temperature_c: float | None = None
+    voltage_v: float | None = None
+    current_a: float = 0.0  # that the avionics draw
 
 
 class Briefing(NamedTuple):
@@ -179,8 +182,10 @@ def _at_rest(setup: Setup, pack: PackAtRest) -> tuple[Engine, Snapshot]:
     """An engine that has watched the pack for a few seconds, with the error bars of that."""
     profile, mission = setup.profile, replace(setup.mission, check_route=True)
     engine = replace(setup, mission=mission, initial_soc=pack.soc, chart=None).new_engine()
-    voltage_v = sum(pack.cell_voltages_v) or profile.cells * profile.cell.ocv_v(pack.soc)
-    readings = voltage_v, 0.0, pack.temperature_c, None, pack.cell_voltages_v
+    voltage_v = (
+        pack.voltage_v or sum(pack.cell_voltages_v) or profile.cells * profile.cell.ocv_v(pack.soc)
+    )
+    readings = voltage_v, pack.current_a, pack.temperature_c, None, pack.cell_voltages_v
     snapshots = [Snapshot(time_s=0.0)]
     for count in range(round(_RESTING_S * _RATE_HZ)):
         snapshots += engine.feed(Sample(count / _RATE_HZ, *readings, flight_state="disarmed"))
@@ -207,7 +212,8 @@ def _of_the_returns(returns: Returns, check: MissionCheck) -> list[str]:
         + "The margins are for a straight return that the pilot lands. " * bool(caveat.in_short)
         + caveat.remedy
         for caveat in returns.settings.caveats()
-        if caveat.in_short or returns.rally
+        if caveat.in_short
+        or (returns.rally and caveat.name != "RALLY_LIMIT_KM")  # which the verdict names
     ]
     if returns.lacks_a_sequence:
         warnings.append(
@@ -235,7 +241,7 @@ def _of_the_remedy(
         )
     elif remedy.exposed_m and (remedy.points or check.has_generator):
         where = " in the given fields" * has_fields
-        exposed = f"{remedy.exposed_m / 1000:.1f} km"
+        exposed = spoken_distance(remedy.exposed_m)
         warnings.append(f"{exposed} stays exposed, whatever rally points are added{where}.")
     return warnings
 

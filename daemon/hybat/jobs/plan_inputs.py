@@ -127,4 +127,8 @@ def _pack(soc: float | None, now: Snapshot) -> PackAtRest:
         return PackAtRest(soc, temperature_c=now.temperature_c)
     if now.soc_mean is None:
         raise InputError("the pack's charge is not known; connect it, or give --soc")
-    return PackAtRest(now.soc_mean, now.cell_voltages_v or (), now.temperature_c)
+    if now.airborne:
+        return PackAtRest(now.soc_mean, temperature_c=now.temperature_c)
+    # The daemon's own readings, so that a verdict near its limit comes out as the daemon's does.
+    readings = now.cell_voltages_v or (), now.temperature_c, now.voltage_v, now.current_a or 0.0
+    return PackAtRest(now.soc_mean, *readings)

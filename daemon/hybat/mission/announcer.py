@@ -175,7 +175,9 @@ class Announcer:
     def _what_to_do(self) -> str:
         advice, vehicle = self.advice, self._vehicle
         is_on_approach = vehicle.is_on_landing_item and advice < Advice.LAND
-        if advice and (vehicle.is_landing or is_on_approach):
+        # A QuadPlane goes on reporting its return while it comes down on its rotors.
+        is_coming_down = vehicle.doing and vehicle.is_hovering and vehicle.climb_m_s < 0
+        if advice and (vehicle.is_landing or is_on_approach or is_coming_down):
             return KEEP_LANDING
         is_on_its_way = advice < Advice.STEER or self._prospects().reaches_home
         if Advice.NONE < advice < Advice.LAND and vehicle.doing == "return" and is_on_its_way:

@@ -27,6 +27,10 @@ def spoken_time(seconds: float | None, rounding: Callable[[float], int] = math.f
     return f"{min(minutes, _MOST_MINUTES)} min" + f" {rest_s}" * bool(rest_s)
 
 
+def spoken_distance(metres: float) -> str:
+    return f"{round(metres, -1):.0f} m" if metres < 995 else f"{metres / 1000:.1f} km"
+
+
 def time_left_s(now: Snapshot) -> float | None:
     """The cautious time at the present load, or less if the return that is in reach needs more.
 
@@ -84,16 +88,23 @@ def _home(now: Snapshot) -> str:
 def _other_refuge(now: Snapshot) -> str:
     if now.best_refuge is None or now.best_bearing_deg is None or now.best_distance_m is None:
         return "No refuge is known to be in reach"
-    metres, bearing = round(now.best_distance_m, -1), round(now.best_bearing_deg) % 360
-    distance = f"{metres:.0f} m" if metres < 1000 else f"{metres / 1000:.1f} km"
+    bearing, distance = round(now.best_bearing_deg) % 360, spoken_distance(now.best_distance_m)
     return f"{now.best_refuge.capitalize()} in reach: bearing {bearing:03}, {distance}"
+
+
+def _back_in_reach(now: Snapshot) -> str:
+    """The pilot must not count on a refuge that the autopilot's return would pass by."""
+    refuge = now.best_refuge or "a refuge"
+    if now.refuge not in (None, refuge) and (now.home_margin_s or 0.0) < 0:
+        return f"{refuge.capitalize()} in reach, but return picks {now.refuge}"
+    return f"Back in battery reach of {refuge}"
 
 
 # What is said of the battery's reach. These are whole in themselves, and take no advice.
 REACH_CALLS: dict[str, _Call] = {
     "other refuge": _other_refuge,
     "leaving reach": lambda now: f"Leaving battery reach of {now.best_refuge or 'any refuge'}",
-    "back in reach": lambda now: f"Back in battery reach of {now.best_refuge or 'a refuge'}",
+    "back in reach": _back_in_reach,
     "reach unknown": lambda now: f"Margin unknown: {now.margin_unknown or 'it was lost'}",
 }
 

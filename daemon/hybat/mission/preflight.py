@@ -1,6 +1,5 @@
 """May the aircraft take off? The stages on the identified model, and the checks beside them."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ from hybat.mission.checks import Check
 from hybat.mission.requirements import AlarmLimits, Mission, Stage
 from hybat.mission.route_verdict import (
     FuelAboard,
+    route_caution,
     route_checks,
     route_reasons,
     route_stages,
@@ -25,6 +25,7 @@ from hybat.route.planner import OnboardPlanner
 from hybat.snapshot import Snapshot, rounded
 
 _RESISTANCE_PER_TYPICAL = 2.5
+_CHECKING = "checking the mission"
 _FULL_WITHIN_V = 0.06
 _BEYOND_EMPTY_V = 0.5
 _AIRBORNE_S = 10.0  # between runs of the stages, which cost much and decide no take-off there
@@ -58,7 +59,7 @@ class Verdict:
     checks: tuple[Check, ...] = ()
     offer: str | None = None  # of a better profile, for the crew to read before a flight
     warnings: tuple[str, ...] = ()  # whole sentences, which deny nothing
-    exposed_m: float = 0.0  # of the loaded mission
+    caution: str | None = None  # what the pilot is told with a go
 
     @property
     def go(self) -> bool:
@@ -70,10 +71,9 @@ class Verdict:
         return re.sub(r" [\d.:]+", "", "".join(self.reasons[:1]))
 
     @property
-    def caution(self) -> str | None:
-        """What the pilot is told with a go."""
-        kilometres = math.ceil(self.exposed_m / 100) / 10
-        return f"{kilometres:.1f} km is out of battery reach" if kilometres else None
+    def is_pending(self) -> bool:
+        """Whether nothing is wrong but that the check of a new mission is under way."""
+        return self.reasons == (_CHECKING,)
 
     def as_dict(self) -> dict[str, Any]:
         def row(result: StageResult | Check) -> dict[str, Any]:
@@ -159,7 +159,7 @@ class Preflight:
             reasons += self._other_cell_count(now.voltage_v)
         verdict = Verdict(now.time_s, tuple(reasons), stages, tuple(checks))
         return replace(
-            verdict, warnings=tuple(warnings), exposed_m=route.exposed_m if route else 0.0
+            verdict, warnings=tuple(warnings), caution=route_caution(route) if route else None
         )
 
     def judge(
@@ -201,7 +201,7 @@ class Preflight:
     def _route_reasons(self, planner: OnboardPlanner | None) -> list[str]:
         if planner and planner.check:
             return list(route_reasons(planner.check, self.mission))
-        return ["checking the mission"] if planner and planner.is_awaited else []
+        return [_CHECKING] if planner and planner.is_awaited else []
 
     def _try_the_stages(
         self, state: PackState, route: MissionCheck | None

@@ -51,12 +51,14 @@ class ReachWatch:
     def _other_refuge(
         self, latest: Snapshot, prospects: Prospects, now_s: float
     ) -> ReachTopic | None:
-        """A pilot who has to steer there by hand hears its bearing again and again."""
+        """A pilot who has to steer there by hand hears its bearing again and again, unless
+        the aircraft is already landing."""
         needs_one = "generator_lost" in latest.alarms or "home_reserve" in latest.alarms
         is_wanted = needs_one and prospects.is_on_battery and prospects.must_be_steered
         if not is_wanted or "soc_critical" in latest.alarms:
             return None
-        if latest.best_refuge == self._other and now_s - self._other_told_s < _BEARING_AGAIN_S:
+        is_due = now_s - self._other_told_s >= _BEARING_AGAIN_S and latest.flight_state != "landing"
+        if latest.best_refuge == self._other and not is_due:
             return None
         self._other, self._other_told_s = latest.best_refuge, now_s
         return "other refuge"

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from hybat.mission.calls import spoken_distance
 from hybat.mission.checks import Check
 from hybat.mission.requirements import AlarmLimits, Mission, Stage
 from hybat.route.check import MissionCheck
@@ -65,19 +66,28 @@ def route_warnings(check: MissionCheck, aboard: FuelAboard) -> Iterator[str]:
         )
     elif (turn_back_m := check.point_of_no_return_m) is not None:
         yield (
-            f"The point of no return is {turn_back_m / 1000:.1f} km along the route, "
+            f"The point of no return is {spoken_distance(turn_back_m)} along the route, "
             f"on the way to item {check.exposed[0].from_item}."
         )
     elif count := len(check.exposed):
-        exposed_km, whole_km = check.exposed_m / 1000, check.itinerary.distance_m / 1000
+        exposed, whole = map(spoken_distance, (check.exposed_m, check.itinerary.distance_m))
         stretches = "one stretch" if count == 1 else f"{count} stretches"
         yield (
-            f"For {exposed_km:.1f} km of the {whole_km:.1f} km, in {stretches}, the battery alone "
+            f"For {exposed} of the {whole}, in {stretches}, the battery alone "
             "could not finish the autopilot's return if the generator quit."
         )
+    if check.passes_rally_points_by:
+        yield "A return would pass by a nearer rally point. Set RALLY_LIMIT_KM to 0."
     if check.has_generator and (gap := _why_fuel_is_unchecked(check, aboard.given(check.tank_l))):
         yield f"The fuel is not checked against the mission: {gap}."
     yield from check.itinerary.notes
+
+
+def route_caution(check: MissionCheck) -> str | None:
+    """The gravest warning, short enough for a ground station's line."""
+    if check.passes_rally_points_by:
+        return "RALLY_LIMIT_KM hides rally points"
+    return f"{spoken_distance(check.exposed_m)} is out of battery reach" if check.exposed else None
 
 
 def route_stages(check: MissionCheck) -> list[list[Stage]]:

@@ -30,14 +30,17 @@ def figure_rows(planned: PlannedMission) -> Iterator[tuple[str, str]]:
         yield "No return", f"after {distance(along_m)}"
     if check.stations:
         left = distance(planned.remedy.exposed_m) if planned.remedy.exposed_m else "none"
-        remedy = f", or {left} with the suggestions" * (planned.remedy.exposed_m < check.exposed_m)
+        means = "suggestions" if planned.remedy.points else "suggested parameters"
+        remedy = f", or {left} with the {means}" * (planned.remedy.exposed_m < check.exposed_m)
         yield "Exposed", distance(check.exposed_m) + remedy if check.exposed else "none"
 
 
 def exposed_table(stretches: Iterable[ExposedStretch]) -> Table:
     rows = [
         (
-            f"{stretch.from_m / 1000:.1f} to {stretch.to_m / 1000:.1f} km",
+            f"{stretch.from_m:.0f} to {stretch.to_m:.0f} m"
+            if stretch.to_m < 1000
+            else f"{stretch.from_m / 1000:.1f} to {stretch.to_m / 1000:.1f} km",
             " to ".join(map(str, dict.fromkeys([stretch.from_item, stretch.to_item]))),
             _margin(stretch.least_margin_s),
         )

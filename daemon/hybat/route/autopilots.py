@@ -137,7 +137,7 @@ _LANDING = {  # the fields that the time of a failsafe's landing depends on
 }
 # The choices say where a return goes and whether it lands, and the shapes adjust its path.
 _PX4_CHOICES, _PX4_SHAPES = ("RTL_LAND_DELAY", "RTL_TYPE"), ("RTL_CONE_ANG",)
-_RALLY = "RALLY_TOTAL", "RALLY_INCL_HOME"
+_RALLY = "RALLY_TOTAL", "RALLY_INCL_HOME", "RALLY_LIMIT_KM"
 _RADII = "WP_LOITER_RAD", "RTL_RADIUS"
 _FINAL_HEIGHTS = "RTL_ALT_FINAL", "RTL_ALT_FINAL_M"
 _ARDUPILOT_CHOICES: dict[Airframe, tuple[str, ...]] = {
@@ -146,9 +146,9 @@ _ARDUPILOT_CHOICES: dict[Airframe, tuple[str, ...]] = {
     "vtol": ("Q_RTL_MODE", "RTL_AUTOLAND", *_RALLY),
 }
 _ARDUPILOT_SHAPES: dict[Airframe, tuple[str, ...]] = {
-    "copter": ("RTL_ALT_TYPE", "RALLY_LIMIT_KM"),
-    "plane": (*_RADII, "RALLY_LIMIT_KM"),
-    "vtol": (*_RADII, "Q_FW_LND_APR_RAD", "TECS_LAND_ARSPD", "RALLY_LIMIT_KM"),
+    "copter": ("RTL_ALT_TYPE",),
+    "plane": _RADII,
+    "vtol": (*_RADII, "Q_FW_LND_APR_RAD", "TECS_LAND_ARSPD"),
 }
 QRTL_ALWAYS = 3  # the Q_RTL_MODE that flies every return as the mode QRTL
 _QUADPLANE_DESCENTS: dict[float | None, Descent] = {2: "in circles", QRTL_ALWAYS: "on the way"}
@@ -156,6 +156,7 @@ _AUTOLANDS = 1, 2  # the values of RTL_AUTOLAND that end a return by a landing s
 _BY_RETURN_PATH = 4
 _NEVER_LANDS, _FOLLOWS_MISSION = "return does not land", "return follows mission"
 _LEAST_CONE_SLOPE = 0.5
+_COPTER_RALLY_KM, _PLANE_RALLY_KM = 0.3, 5.0  # the defaults of RALLY_LIMIT_KM
 
 
 class Caveat(NamedTuple):
@@ -206,7 +207,7 @@ class FlightSettings(NamedTuple):
         """ArduPilot ignores a rally point that is further away."""
         if self.firmware != "ardupilot":
             return math.inf
-        usual_km = 0.3 if self.airframe == "copter" else 5.0
+        usual_km = _COPTER_RALLY_KM if self.airframe == "copter" else _PLANE_RALLY_KM
         limit_km = self.parameters.get("RALLY_LIMIT_KM", usual_km)
         return 1000 * limit_km if limit_km > 0 else math.inf
 
@@ -332,3 +333,7 @@ def _ardupilot_caveats(airframe: Airframe, parameters: Values) -> Iterator[Cavea
     if parameters.get("RALLY_TOTAL") and parameters.get("RALLY_INCL_HOME") == 0:
         effect = "a return may go to a rally point that is further than home"
         yield Caveat("RALLY_INCL_HOME", effect, "Set RALLY_INCL_HOME to 1.")
+    limit_km = parameters.get("RALLY_LIMIT_KM") or math.inf
+    if parameters.get("RALLY_TOTAL") and 0 < limit_km < _PLANE_RALLY_KM:
+        effect = f"a return ignores a rally point that is over {1000 * limit_km:.0f} m away"
+        yield Caveat("RALLY_LIMIT_KM", effect, "Set RALLY_LIMIT_KM to 0.")

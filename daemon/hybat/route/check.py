@@ -1,7 +1,10 @@
 """A mission's check: its length, time, energy and fuel, and where it is out of every reach."""
 
+import math
 from itertools import groupby
 from typing import NamedTuple
+
+import numpy as np
 
 from hybat.route.airframe import AirframeModel
 from hybat.route.exposure import STEP_M, ExposedStretch, Station, exposed_stretches, stations_of
@@ -9,6 +12,7 @@ from hybat.route.fuel_use import FuelRate
 from hybat.route.itinerary import Itinerary, Stepwise, itinerary_of
 from hybat.route.legs import Air, Leg
 from hybat.route.reach import BatteryReach
+from hybat.route.refuges import HOME
 from hybat.route.returns import Returns
 
 _MOST_PHASES = 8
@@ -33,6 +37,7 @@ class MissionCheck(NamedTuple):
     exposed: list[ExposedStretch]
     fuel_rate: FuelRate | None
     tank_l: float | None
+    passes_rally_points_by: bool = False  # somewhere exposed, since ArduPilot finds them too far
 
     @property
     def energy_wh(self) -> float | None:
@@ -84,7 +89,13 @@ def check_mission(
     stations = (yield from stations_of(itinerary, reach, air, has_generator, step_m)) or []
     rate = fuel_rate(returns, airframe) if has_generator else None
     exposed, tank_l = exposed_stretches(stations), returns.chart.tank_l
-    return MissionCheck(itinerary, has_generator, phases, stations, exposed, rate, tank_l)
+    at_m = np.array([s.at_m for s in stations if s.margin_s < 0 and s.refuge == HOME.name])
+    passes_by = returns.settings.rally_limit_m < math.inf and any(
+        (abs(at_m - point.at_m) < abs(at_m)).any() for point in returns.rally
+    )
+    return MissionCheck(
+        itinerary, has_generator, phases, stations, exposed, rate, tank_l, passes_by
+    )
 
 
 def fuel_rate(returns: Returns, airframe: AirframeModel) -> FuelRate | None:

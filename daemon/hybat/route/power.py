@@ -35,6 +35,7 @@ _LEVEL_DRIFT = 0.006  # over one window
 _SHAPE_DRIFT = 0.01  # over one window, as a share of a typical aircraft's standard deviations
 _UNEXPLAINED = 0.03  # which no amount of flying removes
 _OUTLIER_SIGMAS = 3.0
+_LAST_FLIGHTS_WEIGHT = 0.2  # in the variance between flights, which a changing payload widens
 
 
 class Power(NamedTuple):
@@ -48,6 +49,7 @@ class PowerFit(Struct, frozen=True):
     configured_w: float | None  # the config's figure while this was learned
     weights_w: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
+    level_variance: float = _BETWEEN_FLIGHTS**2  # of its logarithm, from one flight to the next
 
 
 def terms(mode: Mode, airspeed_m_s: float, climb_m_s: float) -> Terms:
@@ -76,6 +78,8 @@ class PowerCurve:
         self._weights_w: Array = usual_w * shares
         self._typical_covariance = np.diag((usual_w * sigmas) ** 2)
         self._covariance: Array = self._typical_covariance + self._level_covariance(doubt)
+        self._level_variance = _BETWEEN_FLIGHTS**2
+        self._last_flights_w: float | None = None  # unless the config has announced a change
         self.has_seen_this_flight = False
 
     def resumed(self, fit: PowerFit, usual_w: float | None) -> Self:
@@ -87,11 +91,16 @@ class PowerCurve:
             if learned_w > 0 and np.isfinite(covariance).all():
                 scale = usual_w / learned_w if usual_w else 1.0
                 self._weights_w, self._covariance = scale * weights_w, scale**2 * covariance
+                self._level_variance = max(fit.level_variance, self._level_variance)
+                self._last_flights_w = None if usual_w else learned_w
         return self
 
     def fit(self, configured_w: float | None) -> PowerFit:
-        rows = tuple(map(tuple, self._covariance.tolist()))
-        return PowerFit(configured_w, tuple(self._weights_w.tolist()), rows)
+        rows, variance = tuple(map(tuple, self._covariance.tolist())), self._level_variance
+        if self._last_flights_w and self.usual_w > 0:
+            change = math.log(self.usual_w / self._last_flights_w)
+            variance += _LAST_FLIGHTS_WEIGHT * (change**2 - variance)
+        return PowerFit(configured_w, tuple(self._weights_w.tolist()), rows, variance)
 
     @property
     def usual_w(self) -> float:
@@ -100,7 +109,7 @@ class PowerCurve:
     def power(self, flown: Terms) -> Power:
         vector = np.array(flown)
         watts = max(float(self._weights_w.dot(vector)), _GLIDING_SHARE * self.usual_w)
-        share = _UNEXPLAINED if self.has_seen_this_flight else _BETWEEN_FLIGHTS
+        share = _UNEXPLAINED if self.has_seen_this_flight else math.sqrt(self._level_variance)
         variance = max(float(self._covariance.dot(vector).dot(vector)), 0.0)
         return Power(watts, math.sqrt(variance + (share * watts) ** 2))
 

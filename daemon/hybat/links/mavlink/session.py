@@ -331,6 +331,8 @@ class Session:
         is_the_flights = latest.soc is not None and latest.flight_state not in (None, "disarmed")
         if self.vehicle.is_armed or is_the_flights or _news_in(verdict) == self._announced:
             return None
+        if verdict.is_pending:  # every upload would raise a warning; a denial still gives it
+            return None
         if verdict.go and verdict.caution:
             return telemetry.status_text(f"go: {verdict.caution}", dialect.MAV_SEVERITY_NOTICE)
         if verdict.go:
