@@ -70,3 +70,12 @@ def test_points_in_a_field_keep_clear_of_its_edges_and_its_holes():
     assert all(120 <= max(abs(point.real), abs(point.imag)) <= 180 for point in points)
     strip = [(1 + 1j) * corner for corner in (0, 500, 500 + 6j, 6j)]
     assert all(2 < (point / (1 + 1j)).imag < 4 for point in points_inside([strip]) or [0j])
+
+
+def test_a_plan_on_the_battery_alone_is_no_go_while_the_power_is_unknown():
+    def reasons(is_hybrid):
+        setup = Setup(profile=PROFILE, mission=replace(HYBRID, hover_w=None, hybrid=is_hybrid))
+        chart = chart_of(TAKE_OFF, at(300), RETURN)
+        return plan_mission(Briefing("job", setup, chart, HOME, PackAtRest(0.9))).verdict.reasons
+
+    assert (reasons(False), reasons(True)) == (("the aircraft's power is not known",), ())

@@ -1,10 +1,10 @@
 """A mission checked on the ground: the verdict, the margins, and the rally points that it lacks."""
 
 import cmath
+import dataclasses
 import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
@@ -33,6 +33,7 @@ from hybat.snapshot import Snapshot, rounded
 from hybat.storage.recording_format import Setup
 
 _RESTING_S, _RATE_HZ = 6.0, 5.0  # of the samples from which the pack's state is made
+_POWER_UNKNOWN = "the aircraft's power is not known"
 _OUTLINE_BEARINGS, _MOST_OUTLINES = 24, 30
 
 
@@ -60,7 +61,7 @@ class Briefing(NamedTuple):
     remarks: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class PlannedMission:
     """`outlines` has, by each refuge's name, the line from inside which the battery reaches it."""
 
@@ -162,6 +163,8 @@ def plan_mission(briefing: Briefing) -> PlannedMission:
     verdict = engine.preflight.verdict(
         now, state, None, False, OnboardPlanner(check), briefing.fuel
     )
+    if not (check.stations or is_hybrid):  # the question was whether the battery can finish
+        verdict = dataclasses.replace(verdict, reasons=(*verdict.reasons, _POWER_UNKNOWN))
     remedy = suggest(check, reach, air, _sites(briefing.fields, returns))
     warnings = (
         *verdict.warnings,

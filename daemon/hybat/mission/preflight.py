@@ -222,8 +222,8 @@ class Preflight:
 
     def _charge(self, soc: float) -> Check:
         least = self.mission.min_soc
-        failure = f"charge {int(100 * soc)} % < {100 * least:.0f} %" if soc < least else None
-        return Check("soc_available", soc, least, failure)
+        failure = f"charge available {int(100 * soc)} % < {100 * least:.0f} %"
+        return Check("soc_available", soc, least, failure if soc < least else None)
 
     def _resistance(self, state: PackState) -> Check:
         """The usual limit is the chemistry's, since a profile may be of a pack that is bad."""

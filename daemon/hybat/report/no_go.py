@@ -19,6 +19,7 @@ _BY_WORDS = {
     "sag ": "Warm the pack, fit a larger one, or lighten the aircraft.",
     "fuel": "Fill the tank, or shorten the mission.",
     "mission outlasts": "Charge the pack, or shorten the mission.",
+    "power is not known": "Set mission.hover_w, or mission.cruise_w for a plane.",
     "exposed": "Add rally points; `hybat plan` suggests some.",
     "wind": "Wait for less wind, or fly faster.",
     "checking the mission": _WAIT,
