@@ -20,7 +20,7 @@ def test_it_is_named(cells, index, loads_a):
     sortie = flown(cells, index, 4.0, loads_a)
     assert sortie.now.weakest_cell == index + 1
     assert any(text.startswith(f"cell {index + 1} has") for text in sortie.engine.warnings)
-    assert sortie.engine._gauge.resistance_growth == pytest.approx(4.0, rel=0.4)
+    assert "pack_worn" in sortie.now.alarms
 
 
 def test_a_cell_with_half_as_much_again_is_not():
