@@ -1,4 +1,4 @@
-"""A mission's planned energy against that of real flights: docs/guide/missions.md.
+"""A mission's planned energy against that of real flights: docs/guide/home.md.
 
     .venv/bin/python benchmarks/energy.py FOLDER
 

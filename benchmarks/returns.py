@@ -36,6 +36,7 @@ from hybat.route.itinerary import finish, itinerary_of
 from hybat.route.journey import Journey
 from hybat.route.legs import Situation, duration_s
 from hybat.route.returns import Returns
+from hybat.route.whereabouts import planned_item
 
 TARGETS = {"return": (1.0, 1.2), "mission": (0.92, 1.08)}  # of the forecast over the real time
 ALOFT_M, DOWN_M = 3.0, 0.2  # above the height at which the aircraft comes to rest
@@ -175,6 +176,9 @@ def score_mission(flight: Flight, record: AirframeRecord) -> Score:
     fixes = [sample.fix for sample in flight.samples]
     if (start := next((fix for fix in fixes if fix.is_on_mission), None)) is None:
         raise InputError("it flew neither a mission nor a return")
+    aloft = (fix for fix in fixes if fix.clock_s > start.clock_s and fix.height_m > ALOFT_M)
+    if any(planned_item(fix, flight.chart) is None for fix in aloft):
+        raise InputError("it broke off its mission, and not for a return")
     returns, airframe = Returns(flight.chart, start.home), AirframeModel(Declared(), record)
     airframe.fit_to(returns.settings)
     air = planning_air(returns, airframe, flight.wind_m_s)
