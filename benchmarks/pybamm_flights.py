@@ -1,7 +1,7 @@
 """Writes the flights in tests/data/flights, on cells that PyBaMM simulates.
 
-    pip install pybamm
-    python benchmarks/pybamm_flights.py
+    .venv/bin/pip install --editable '.[campaign]'
+    .venv/bin/python benchmarks/pybamm_flights.py
 
 Each cell is a published one with thinner electrodes, as a drone's has, on the single-particle model
 with electrolyte and self-heating. It gets one run on the bench, and four flights to its cut-off.
@@ -16,18 +16,21 @@ os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 
 import numpy as np
 import pybamm
+from campaign.published_cell import (
+    EMPTY_V,
+    FULL_V,
+    MODEL_OPTIONS,
+    NOMINAL_V,
+    air_at,
+    sample_outputs,
+    thinned_cell,
+)
 
 FOLDER = Path(__file__).parents[1] / "tests" / "data" / "flights"
 CELLS, CAPACITY_AH = 12, 8.0  # of the pack that each simulated cell is scaled to
-NOMINAL_V, EMPTY_V, FULL_V = 3.7, 3.0, 4.2
 PERIOD_S, TAKE_OFF_S, GENERATOR_QUITS_S = 0.5, 20.0, 200.0
 WIRING_OHM_AH = 0.004
-OPTIONS = {
-    "thermal": "lumped",
-    "heat of mixing": "true",
-    "contact resistance": "true",
-    "operating mode": "power",
-}
+OPTIONS = MODEL_OPTIONS | {"heat of mixing": "true", "operating mode": "power"}
 
 
 class Cell(NamedTuple):
@@ -53,10 +56,7 @@ FLIGHTS = (
 
 
 def parameters_of(cell: Cell) -> pybamm.ParameterValues:
-    values = pybamm.ParameterValues(cell.parameter_set)
-    for side in "Negative", "Positive":
-        values[f"{side} electrode thickness [m]"] *= cell.thickness
-    values["Nominal cell capacity [A.h]"] *= cell.thickness
+    values = thinned_cell(cell.parameter_set, cell.thickness)
     values["Open-circuit voltage at 0% SOC [V]"] = values["Lower voltage cut-off [V]"] = EMPTY_V
     values["Open-circuit voltage at 100% SOC [V]"] = FULL_V
     values["Upper voltage cut-off [V]"] = FULL_V + 0.2
@@ -69,7 +69,7 @@ def solve(
 ) -> pybamm.Solution:
     """To the cut-off, at one power for each step."""
     times_s, values = step_s * np.arange(len(power_w)), values.copy()
-    values["Ambient temperature [K]"] = values["Initial temperature [K]"] = 273.15 + ambient_c
+    values.update(air_at(ambient_c))
     values.update({"Power function [W]": pybamm.Interpolant(times_s, power_w, pybamm.t)})
     solver = pybamm.IDAKLUSolver(rtol=1e-5, atol=1e-7, options={"dt_max": step_s})
     simulation = pybamm.Simulation(
@@ -116,16 +116,8 @@ def write_runs(cell: Cell, random: np.random.Generator) -> None:
         is_running = flight.has_generator & (times_s > TAKE_OFF_S) & (times_s < GENERATOR_QUITS_S)
         generator_w = is_running * (0.8 * load_w + 0.2 * hover_w)
         run = solve(values, flight.start_soc, flight.ambient_c, load_w - generator_w, PERIOD_S)
-        count = int(np.sum(times_s <= run.t[-1]))
-        cell_v, cell_a, celsius, drawn_ah = (
-            np.interp(times_s[:count], run.t, run[name].entries)
-            for name in (
-                "Voltage [V]",
-                "Current [A]",
-                "Volume-averaged cell temperature [C]",
-                "Discharge capacity [A.h]",
-            )
-        )
+        cell_v, cell_a, celsius, drawn_ah = sample_outputs(run, times_s)
+        count = len(cell_v)
         columns = {
             "time_s": times_s[:count],
             "voltage_v": (CELLS * cell_v + random.normal(0, 0.015, count)).round(2),
