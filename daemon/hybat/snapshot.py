@@ -89,6 +89,7 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     mission_item: int | None = None
     planned_margin_s: float | None = None
     fuel_margin_s: float | None = None
+    returning: bool | None = None
     reach_outline_m: tuple[float, ...] | None = None
     planned_alarms: tuple[str, ...] = ()
 

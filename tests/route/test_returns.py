@@ -139,3 +139,14 @@ def test_a_point_comes_back_from_its_place(latitude_deg, longitude_deg, point_m)
     assert frame.point_m(place.latitude_deg, place.longitude_deg) == pytest.approx(
         point_m, abs=0.01
     )
+
+
+def test_a_return_that_climbs_meets_a_stronger_head_wind_but_counts_on_no_stronger_tail_wind():
+    def cruise_s(height_m, wind_m_s):
+        returns = Returns(chart_of(RTL_ALT=6000), HOME)
+        legs = returns.autopilots(Situation(3000 + 0j, height_m), Air(wind_m_s, 9.0)).legs
+        return max(leg.duration_s for leg in legs)
+
+    assert cruise_s(60, 3) == pytest.approx(3000 / 6, abs=3)
+    assert cruise_s(20, 3) == pytest.approx(3000 / (9 - 3 * 3**0.4), abs=3)
+    assert cruise_s(20, -0.5) == cruise_s(60, -0.5)

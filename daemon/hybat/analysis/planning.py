@@ -167,7 +167,8 @@ def plan_mission(briefing: Briefing) -> PlannedMission:
         verdict = dataclasses.replace(verdict, reasons=(*verdict.reasons, _POWER_UNKNOWN))
     remedy = suggest(check, reach, air, _sites(briefing.fields, returns))
     warnings = (
-        *verdict.warnings,
+        # The remedy names the same parameter, with what setting it gains.
+        *(text for text in verdict.warnings if not any(name in text for name in remedy.parameters)),
         *_of_the_returns(returns, check),
         *_of_the_remedy(remedy, check, returns, briefing.fields is not None),
         *_of_the_airframe(reach, air, check),

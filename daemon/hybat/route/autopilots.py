@@ -115,6 +115,7 @@ _PLANE_WING = {
     "braking_m_s2": _Setting(2.0, {"Q_TRANS_DECEL": 1}),
     "height_m": _Setting(100.0, {"RTL_ALTITUDE": 1, "ALT_HOLD_RTL": _CM}, True),
     "climb_m_s": _Setting(5.0, {"TECS_CLMB_MAX": 1}),
+    "circling_sink_m_s": _Setting(5.0, {"TECS_SINK_MAX": 1}),
     "turns_early_m": _Setting(90.0, {"WP_RADIUS": 1}),
     "slowest_m_s": _Setting(9.0, {"AIRSPEED_MIN": 1, "ARSPD_FBW_MIN": 1}),
     "fastest_m_s": _Setting(22.0, {"AIRSPEED_MAX": 1, "ARSPD_FBW_MAX": 1}),

@@ -16,6 +16,9 @@ SETTLING_S = 2.0  # between one leg on rotors and the next
 CIRCUIT_S = 60.0  # a landing pattern that is not known, beyond losing the height
 
 _ARRIVED_M = 5.0
+# The wind grows as a power of the height: 0.14 over open ground by day, and 0.4 on a still night.
+# The larger is taken, since near a multirotor's top airspeed a little more wind costs much time.
+_SHEAR, _LOWEST_WIND_M = 0.4, 10.0
 _FAILSAFE_PAUSE_S = 5.0  # an autopilot holds its height that long before a failsafe's landing
 _HEIGHT_LAG = 0.1  # the share of a descent on the wing that is still to come when it arrives
 _LONGEST_GLIDE_RADII = 18.0  # a QuadPlane's approach sinks from 20 loiter radii out to 2
@@ -40,7 +43,10 @@ def on_rotors(now: Situation, air: Air, to_m: complex, rotors: Rotors) -> list[L
     if climb_m := top_m - now.height_m:
         path.add("rotors", climb_m / rotors.climb_m_s + SETTLING_S, height_m=top_m)
     if distance_m:
-        cruise_m_s = min(rotors.speed_m_s, progress_m_s(way_m, air.top_airspeed_m_s, air.wind_m_s))
+        aloft_m_s = air.wind_m_s * max(top_m / max(now.height_m, _LOWEST_WIND_M), 1.0) ** _SHEAR
+        winds_m_s = air.wind_m_s, aloft_m_s  # a stronger one is feared, and not counted on
+        fastest_m_s = min(progress_m_s(way_m, air.top_airspeed_m_s, each) for each in winds_m_s)
+        cruise_m_s = min(rotors.speed_m_s, fastest_m_s)
         peak_m_s = min(cruise_m_s, math.sqrt(acceleration * distance_m))
         path.add("rotors", distance_m / peak_m_s + peak_m_s / acceleration, to_m=to_m)
     land(path, rotors, rotors.pause_s + SETTLING_S)
@@ -74,7 +80,7 @@ def on_the_wing(
     arrives_m = level_m if wing.descends == "in circles" else hover_m
     path.add("wing", wing_s, to_m=to_m, height_m=arrives_m, airspeed_m_s=airspeed_m_s)
     if wing.descends == "in circles":
-        down_s = max(level_m - wing.hover_height_m, 0.0) / wing.sink_m_s
+        down_s = max(level_m - wing.hover_height_m, 0.0) / (wing.circling_sink_m_s or wing.sink_m_s)
         circles_s = down_s + wing.descent_exit_turns * wing.circle_s(
             wing.loiter_radius_m, air.wind_m_s
         )

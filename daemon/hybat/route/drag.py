@@ -12,6 +12,7 @@ from hybat.route.geometry import GRAVITY_M_S2
 _DRAG_POWER = 1.5  # of the airspeed: the rotors' drag is linear, and the body's quadratic
 _USUAL_M_S_AT_45_DEG = 20.0
 _USUAL_WEIGHT = 5.0  # in (m/s)² s, where one start to 5 m/s brings about 50
+_LEARNED_WEIGHT = 200.0  # of earlier flights, so that one with few changes of speed moves it little
 _LEVEL_M_S = 1.0
 _WIND_LAG_S = 8.0
 _LONGEST_STEP_S = 3.0
@@ -30,8 +31,8 @@ class Drag:
         """`m_s_at_45_deg` is the airspeed at that lean, if an earlier flight has shown it."""
         self._last: tuple[float, complex] | None = None
         self._means: tuple[complex, complex] | None = None  # of the velocity, and of the push
-        self._spread = _USUAL_WEIGHT
-        self._response = _USUAL_WEIGHT / (m_s_at_45_deg or _USUAL_M_S_AT_45_DEG)
+        self._spread = self._assumed = _LEARNED_WEIGHT if m_s_at_45_deg else _USUAL_WEIGHT
+        self._response = self._spread / (m_s_at_45_deg or _USUAL_M_S_AT_45_DEG)
 
     def add(self, time_s: float, velocity_m_s: complex, climb_m_s: float, lean: complex) -> None:
         """`lean` is the mean since the last call."""
@@ -60,8 +61,8 @@ class Drag:
 
     @property
     def has_learned(self) -> bool:
-        """Whether this flight's changes of speed outweigh what was assumed."""
-        return self._spread > 2 * _USUAL_WEIGHT
+        """Whether this flight's changes of speed outweigh a typical aircraft's figure."""
+        return self._spread - self._assumed > _USUAL_WEIGHT
 
     @property
     def m_s_at_45_deg(self) -> float:

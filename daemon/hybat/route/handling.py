@@ -75,7 +75,8 @@ class Wing(NamedTuple):
     fastest_m_s: float = 22.0
     height_tolerance_m: float = math.inf  # further off a waypoint's height, it circles to reach it
     loiter_exit_turns: float = 0.5  # before a mission's loiter faces its next waypoint
-    descent_exit_turns: float = 1.5  # before a return's circles face the approach
+    descent_exit_turns: float = 0.9  # before a return's circles face the approach
+    circling_sink_m_s: float | None = None  # where that is more than on a straight approach
     approach_m_s: float | None = None  # to which a QuadPlane slows before it brakes
 
     @property

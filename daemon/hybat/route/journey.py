@@ -100,6 +100,7 @@ class Journey:
             now,
             refuge=way.refuge.name if returns.knows_its_choice else None,
             time_to_home_s=None if why else way.cautious_s,
+            returning=situation.doing == "return",
             wind_m_s=abs(air.wind_m_s) or None,
             wind_from_deg=bearing_deg(-air.wind_m_s) if air.wind_m_s else None,
             **margins._asdict(),

@@ -12,6 +12,7 @@ from hybat.route.sequence import flown_items, is_navigation
 from hybat.scalars import clip
 
 _TAKE_OFF_RUN_S = 3.0  # that a plane loses in getting up to speed
+_POSITIONING_S = 5.0  # a VTOL seldom stops right on its spot
 _SAME_PLACE_M = 1.0
 _HOVER_STATE, _WING_STATE = 3, 4  # MAVLink's MAV_VTOL_STATE
 _CLIMB_SPEED, _DESCENT_SPEED = 2, 3  # kinds of DO_CHANGE_SPEED; the others are horizontal
@@ -231,7 +232,7 @@ class Walk:
         """The leg before has counted the way of the braking at full speed, which is half of it."""
         if self._rotors and (wing := self._wing):
             if self._mode == "wing":
-                self.path.add("rotors", wing.airspeed_m_s / wing.braking_m_s2 / 2 + SETTLING_S)
+                self.path.add("rotors", wing.airspeed_m_s / wing.braking_m_s2 / 2 + _POSITIONING_S)
             self._mode, self._velocity_m_s = "rotors", 0j
 
     def _hover(self, seconds: float) -> None:
