@@ -10,6 +10,7 @@ import msgspec
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.client import Client, Message
 from hybat.links.mqtt.connection import TIMEOUT_S, connected, new_identifier, until_one_ends
+from hybat.links.mqtt.flight_log import FlightLog
 from hybat.links.mqtt.route import route_payload
 from hybat.links.reconnect import Reconnector, stop_if_cancelled
 from hybat.mission.alarms import Event
@@ -36,6 +37,8 @@ class MqttLink:
         self._snapshots: deque[tuple[Snapshot, float]] = deque(maxlen=_MAX_WAITING_SNAPSHOTS)
         self._events: deque[bytes] = before._events if before else deque(maxlen=_MAX_WAITING_EVENTS)
         self._sequence: int = before._sequence if before else 0
+        self._log: FlightLog = before._log if before else FlightLog()
+        self._log_count_sent = 0
         self._verdict: Verdict | None = None
         self._verdict_sent: tuple[str | None, float] = None, 0.0
         self._route_of: tuple[Returns | None, MissionCheck | None] = None, None
@@ -44,13 +47,16 @@ class MqttLink:
         self._news = asyncio.Event()
 
     def publish(self, snapshot: Snapshot) -> None:
+        self._log.watch(snapshot, time.monotonic())
         if self.reconnector.is_up:
             self._snapshots.append((snapshot, time.monotonic()))
             self._news.set()
 
     def publish_event(self, event: Event) -> None:
         self._sequence += 1
-        self._events.append(_encode(event._asdict() | {"sequence": self._sequence}))
+        numbered = {"sequence": self._sequence, "run": self._log.run}
+        self._events.append(_encode(event._asdict() | numbered))
+        self._log.add(event, time.monotonic())
         self._news.set()
 
     def publish_verdict(self, verdict: Verdict) -> None:
@@ -71,7 +77,7 @@ class MqttLink:
     async def _connect(self) -> None:
         self._snapshots.clear()
         self._verdict, self._verdict_sent = None, (None, 0.0)
-        self._route_sent = None
+        self._route_sent, self._log_count_sent = None, 0
         will = Message(f"{self._prefix}/online", b"false", retain=True)
         async with connected(
             self._broker, self._say_goodbye, identifier=self._identifier, will=will
@@ -98,6 +104,10 @@ class MqttLink:
             await client.publish(f"{self._prefix}/event", event, qos=1)
             if self._events[0] is event:  # unless newer ones have pushed it out meanwhile
                 self._events.popleft()
+        if self._log.count != self._log_count_sent:
+            self._log_count_sent = self._log.count
+            payload = _encode(self._log.payload(time.monotonic(), time.time()))
+            await client.publish(f"{self._prefix}/log", payload, qos=1, retain=True)
         if verdict := self._verdict:
             self._verdict, self._verdict_sent = None, (verdict.gist, verdict.time_s)
             payload = _encode(verdict.as_dict())
