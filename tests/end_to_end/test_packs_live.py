@@ -44,7 +44,7 @@ def test_two_packs_swap_between_two_aircraft_and_a_collapse_follows_its_pack(tmp
     def counts():
         return [len(c.flights(name)) for c in (first, second) for name in ("weak 1", "sound 2")]
 
-    ground = "dashboard", *way_in, "--port", 0, "--logbook", tmp_path / "ground"
+    ground = "dashboard", *way_in, "--port", 0, "--database", tmp_path / "ground/ground.sqlite"
     with broker(tmp_path, port), hybat_process(*ground, log=tmp_path / "ground.log"):
         first.cells = full_pack(WEAK_SHARE)
         with first.wired(), first.running(), second.wired(), second.running():

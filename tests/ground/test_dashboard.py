@@ -1,5 +1,6 @@
 """`hybat dashboard` as a process, and the page in `hybat demo`."""
 
+import json
 import re
 import socket
 import sys
@@ -44,6 +45,7 @@ def url(tmp_path_factory):
         ("--password-file gone", "--password-file needs --user"),
         ("--user me --password-file gone", "cannot read gone"),
         ("--ca-file gone", "cannot read gone"),
+        ("--choose-packs", "--choose-packs needs --secret-file"),
         ("--key-file gone", "needs its client certificate"),
     ],
 )
@@ -57,6 +59,7 @@ def test_a_busy_port_is_explained(tmp_path):
     log = tmp_path / "log"
     with socket.create_server(("127.0.0.1", 0)) as taken:
         flags = "--mqtt", f"127.0.0.1:{free_port()}", "--port", taken.getsockname()[1]
+        flags += "--database", tmp_path / "ground.sqlite"
         with hybat_process("dashboard", *flags, log=log) as child:
             assert child.wait(60) == 2
     assert log.read_text().endswith("already in use; choose another with --port\n")
@@ -101,13 +104,49 @@ def test_it_listens_on_loopback_and_allows_only_its_own_scripts(url):
         ("..%2Fserver.py", {}, 404),
         ("view", {"headers": {"Host": "elsewhere.invalid"}}, 403),
         ("view?aircraft=" + "x" * 10_000, {}, 400),
+        ("flight?flight=" + "9" * 30, {}, 400),
     ],
-    ids=["writing", "another file", "another name", "too long"],
+    ids=["writing", "another file", "another name", "too long", "no number"],
 )
 def test_other_requests_are_refused(url, path, options, status):
     with pytest.raises(HTTPError) as refusal:
         fetch(url + path, **options)
     assert refusal.value.code == status
+
+
+@pytest.mark.parametrize(
+    ("path", "headers", "status", "words"),
+    [
+        ("dismiss", {}, 409, "is not lost"),
+        ("dismiss", {"Origin": "http://elsewhere.invalid"}, 403, "Open the page"),
+        ("dismiss", {"Content-Type": "text/plain"}, 403, "Open the page"),
+        ("use-pack", {"Origin": "null"}, 403, "Open the page"),
+        ("use-pack", {}, 403, "--choose-packs"),
+    ],
+)
+def test_only_its_own_page_may_change_anything(url, path, headers, status, words):
+    headers = {"Origin": url.rstrip("/"), "Content-Type": "application/json"} | headers
+    with pytest.raises(HTTPError) as refusal:
+        fetch(url + path, data=b'{"aircraft": "a", "pack": "b"}', headers=headers)
+    assert refusal.value.code == status
+    assert words in refusal.value.read().decode()
+
+
+def test_choosing_a_pack_needs_the_key_and_this_computer_s_own_name(tmp_path):
+    def refusal(host, key):
+        headers = {"Host": host, "Origin": f"http://{host}", "Content-Type": "application/json"}
+        body = json.dumps({"aircraft": "a", "pack": "b", "key": key}).encode()
+        with pytest.raises(HTTPError) as refused:
+            fetch(f"{url}use-pack", data=body, headers=headers)
+        return refused.value.code
+
+    (secret := tmp_path / "secret").write_text("a secret of enough length")
+    with dashboard(tmp_path, free_port(), "--secret-file", secret, "--choose-packs") as (_, url):
+        log = tmp_path / "dashboard.log"
+        key = wait_for(lambda: re.search(r"#key=(\w+)", log.read_text()))[1]
+        assert refusal("localhost", key) == 404, "only the aircraft is missing"
+        assert [refusal("localhost", wrong) for wrong in ("", key[::-1], "é")] == [403] * 3
+        assert refusal("elsewhere.invalid", key) == 403
 
 
 def test_it_waits_for_a_broker_and_returns_to_a_restarted_one(tmp_path):

@@ -3,46 +3,23 @@
 import json
 import random
 import tracemalloc
+from contextlib import closing
 
-import msgspec
 import pytest
 
 from hybat.ground.aircraft import OFF_AFTER_S
-from hybat.ground.fleet import MAX_AIRCRAFT, TOPICS, Fleet
+from hybat.ground.fleet import MAX_AIRCRAFT, TOPICS
 from hybat.ground.history import SPAN_S, STEP_S
-from hybat.ground.view import view_of
 from hybat.mission.alarms import alarm_events
-from support.ground import state, verdict
+from support.ground import Station, route, state, verdict
 
 EVENT = json.dumps(alarm_events(1.0, (), ("soc_low",))[0]._asdict()).encode()
 
 
-class Station:
-    def __init__(self):
-        self.fleet, self.now_s = Fleet(), 0.0
-        self.fleet.set_broker_fault(None)
-
-    def hear(self, topic, payload, is_retained=False):
-        self.fleet.hear(f"hybat/{topic}", payload, is_retained, self.now_s)
-
-    def fly(self, seconds, name="a", **fields):
-        for _ in range(seconds):
-            self.now_s += 1
-            self.hear(f"{name}/state", state(self.now_s, **fields))
-
-    def view(self, name="a"):
-        """As the page gets it. NaN would fail here."""
-        view = msgspec.to_builtins(view_of(self.fleet, name, self.now_s))
-        return json.loads(json.dumps(view, allow_nan=False))
-
-    def judged(self):
-        aircraft = self.view()["aircraft"]
-        return aircraft["status"], aircraft["take_off"]
-
-
 @pytest.fixture
 def station():
-    return Station()
+    with closing((station := Station()).fleet.database):
+        yield station
 
 
 @pytest.fixture
@@ -127,13 +104,48 @@ def test_the_worst_come_first(station):
     assert names == "silent-alarm alarm silent warned denied go-short go-long off"
 
 
+def test_what_may_be_flying_comes_before_all_that_has_landed(station):
+    empty = {"alarms": ["soc_critical"], "time_to_empty_low_s": 0}
+    station.hear("switched-off/state", state(airborne=False, **empty))
+    station.now_s = 60.0
+    station.hear("landed/state", state(airborne=False, **empty))
+    station.hear("cruising/state", state(airborne=True))
+    station.hear("cruising/preflight", verdict())
+    station.hear("short/state", state(airborne=True, alarms=["soc_low"], time_to_empty_low_s=40))
+    rows = station.view()["rows"]
+    assert [(row["name"], row["status"], row["advice"]) for row in rows] == [
+        ("short", "warning", "Return now"),
+        ("cruising", "flying", ""),
+        ("landed", "critical", ""),
+        ("switched-off", "stale", ""),
+    ]
+    assert rows[1]["take_off"] == "unknown"
+
+
+@pytest.mark.parametrize(
+    "last", [{"alarms": ["generator_lost"]}, {"airborne": True}], ids=["in an alarm", "in the air"]
+)
+def test_a_lost_aircraft_stays_on_top_until_it_is_dismissed(station, last):
+    station.fly(1, **last)
+    assert not station.fleet.dismiss("a", station.now_s)
+    station.now_s += 100 * OFF_AFTER_S
+    station.fly(1, "b", airborne=False, alarms=["soc_critical"])
+    station.hear("a/online", b"")
+    assert [row["status"] for row in station.view()["rows"]] == ["lost", "critical"]
+    assert station.fleet.dismiss("a", station.now_s)
+    assert [row["status"] for row in station.view()["rows"]] == ["critical", "off"]
+    station.fly(1, **last)
+    station.now_s += 60
+    assert station.judged()[0] == "lost"
+
+
 def test_the_history_keeps_half_an_hour_with_its_dips_and_gaps(station):
     station.fly(100, soc=0.1)
     station.fly(1700)
     station.fly(1, soc=0.5)
     station.now_s += 60
     station.fly(100)
-    socs = station.view()["aircraft"]["history"]["soc"]
+    socs = station.past()["history"]["soc"]
     assert len(socs) == SPAN_S / STEP_S
     assert set(socs) == {0.8, 0.5, None}
     assert socs.count(None) == pytest.approx(60 / STEP_S, abs=1)
@@ -142,7 +154,7 @@ def test_the_history_keeps_half_an_hour_with_its_dips_and_gaps(station):
 def test_an_event_that_is_delivered_twice_is_listed_once(station):
     station.hear("a/event", EVENT)
     station.hear("a/event", EVENT)
-    assert station.view()["aircraft"]["events"] == [json.loads(EVENT)]
+    assert [event["text"] for event in station.past()["events"]] == [json.loads(EVENT)["text"]]
 
 
 @pytest.mark.parametrize(
@@ -201,8 +213,11 @@ def test_fuzzed_messages_always_leave_a_view(station):
     odd = [None, True, -1, 0, 1e12, -1e12, 1e-320, 1e39, 10**400, float("inf"), "", "<b>", "\ud800"]
     odd += [[], {}, [None], [[]], ["soc_low"], [-1e12, None], [{"name": 1}]]
     usual = {"state": state(), "preflight": verdict(), "event": EVENT, "online": b"{}"}
+    entry = json.loads(EVENT) | {"number": 1, "age_s": 0.0}
+    entries = [entry, entry | {"number": 2, "code": "airborne"}]
+    usual |= {"route": route(), "log": json.dumps({"run": "r", "utc_s": 0, "entries": entries})}
     statuses = set()
-    for _ in range(3000):
+    for _ in range(4500):
         kind, name = chance.choice(TOPICS), chance.choice(["a", "a", "a", "", "x/y", "é" * 65])
         fields = json.loads(usual[kind])
         for key in chance.sample(list(fields), min(chance.randrange(3), len(fields))):
@@ -216,4 +231,6 @@ def test_fuzzed_messages_always_leave_a_view(station):
         rows = station.view()["rows"]
         assert {row["name"] for row in rows} <= {"a"}
         statuses |= {row["status"] for row in rows}
+    assert station.past()["events"]
+    assert station.fleet.database.fault is None
     assert statuses >= {"go", "waiting", "stale"}, "the fuzz reaches beyond the decoder"

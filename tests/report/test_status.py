@@ -28,7 +28,7 @@ def test_it_leads_with_the_fuel_and_then_the_cautious_time():
         ("Time left", "42:00 on fuel, then 4:10 on the battery"),
         ("Likely", "5:30 on the battery"),
         ("In a hover", "1:30 on the battery"),
-        ("Way home", "0:20 short on the battery alone"),
+        ("Way out", "Home out of reach: 0:20 short"),
     ]
     assert rows_of(**TIMES, **more, alarms=("generator_lost",))[0][1] == "4:10 on the battery alone"
     assert rows_of()[0] == ("Time left", "unknown")

@@ -5,8 +5,13 @@ import re
 import urllib.request
 from contextlib import contextmanager
 
+import msgspec
 import paho.mqtt.publish
 
+from hybat.ground import past
+from hybat.ground.database import Database
+from hybat.ground.fleet import Fleet
+from hybat.ground.view import view_of
 from hybat.mission.preflight import StageResult, Verdict
 from hybat.snapshot import Snapshot
 from support.live import hybat_process, wait_for
@@ -31,6 +36,56 @@ def verdict(time_s=0.0, *reasons):
     return json.dumps(Verdict(time_s, reasons, (STAGE,)).as_dict()).encode()
 
 
+def route(**fields):
+    refuges = [("home", 47.0, 8.0), ("rally 1", 47.02, 8.0)]
+    keys = "name", "latitude_deg", "longitude_deg"
+    usual = {"home": [47.0, 8.0], "mission": [[47.02, 8.01]]}
+    usual["refuges"] = [dict(zip(keys, each, strict=True)) for each in refuges]
+    return json.dumps(usual | fields).encode()
+
+
+class Station:
+    """The server's fleet, on a clock that the test turns."""
+
+    EPOCH_S = 1.8e9
+
+    def __init__(self, path=None, now_s=0.0, **options):
+        self.now_s = now_s
+        self.fleet = Fleet(Database(path, **options), lambda: self.EPOCH_S + self.now_s)
+        self.fleet.recall(now_s)
+        self.fleet.set_broker_fault(None)
+
+    def hear(self, topic, payload, is_retained=False):
+        self.fleet.hear(f"hybat/{topic}", payload, is_retained, self.now_s)
+
+    def fly(self, seconds, name="a", **fields):
+        for _ in range(seconds):
+            self.now_s += 1
+            self.hear(f"{name}/state", state(self.now_s, **fields))
+
+    def view(self, name="a"):
+        """As the page gets it. NaN would fail here."""
+        view = msgspec.to_builtins(view_of(self.fleet, name, self.now_s))
+        return json.loads(json.dumps(view, allow_nan=False))
+
+    def past(self, name="a"):
+        return as_sent(past.recent_past(self.fleet, name))
+
+    def flights(self):
+        return as_sent(past.flights(self.fleet.database, "", None))["flights"]
+
+    def flight(self, number):
+        return as_sent(past.flight(self.fleet.database, number))
+
+    def judged(self):
+        aircraft = self.view()["aircraft"]
+        return aircraft["status"], aircraft["take_off"]
+
+
+def as_sent(view):
+    return json.loads(msgspec.json.encode(view))
+
+
 def publish(port, messages, retain=False):
     """`messages` maps topics under hybat/ to payloads."""
     batch = [(f"hybat/{topic}", payload, 1, retain) for topic, payload in messages.items()]
@@ -39,11 +94,13 @@ def publish(port, messages, retain=False):
 
 @contextmanager
 def dashboard(folder, mqtt_port, *flags):
-    """Yields the process and the page's URL. It logs to dashboard.log in `folder`."""
+    """Yields the process and the page's URL. Its database and dashboard.log are in `folder`."""
     log = folder / "dashboard.log"
-    arguments = "dashboard", "--mqtt", f"127.0.0.1:{mqtt_port}", "--port", 0, *flags
+    arguments = "dashboard", "--mqtt", f"127.0.0.1:{mqtt_port}", "--port", 0
+    arguments += "--database", folder / "ground.sqlite", *flags
+    known = len(log.read_text()) if log.exists() else 0
     with hybat_process(*arguments, log=log) as child:
-        yield child, wait_for(lambda: re.search(r"http://\S+", log.read_text()))[0]
+        yield child, wait_for(lambda: re.search(r"http://\S+", log.read_text()[known:]))[0]
     assert "Traceback" not in log.read_text()
 
 

@@ -1,23 +1,25 @@
 """What is known of one aircraft, and how far it can still be believed. The caller has the clock."""
 
 import math
-from collections import deque
 from typing import Literal, NamedTuple, TypeAlias
 
-from hybat.ground.history import History
-from hybat.ground.payloads import Event, Preflight, State
+from hybat.ground.payloads import Preflight, State
+from hybat.mission.calls import time_left_s
 from hybat.report.advice import Told, alarms_to_tell
+from hybat.report.situation import Place, WayOut, advice_in_the_air, fuel_time_s, place_of, way_out
 
 # The worst first.
-Status: TypeAlias = Literal["critical", "stale", "warning", "no_go", "waiting", "go", "off"]
+Status: TypeAlias = Literal[
+    "critical", "lost", "stale", "warning", "flying", "no_go", "waiting", "go", "off"
+]
 TakeOff: TypeAlias = Literal["go", "no_go", "unknown"]
 
 STALE_AFTER_S = 2.7  # two updates, and time for the page to show it within 3 s
+LOST_AFTER_S = 15.0
 OFF_AFTER_S = 600.0
 _VERDICT_LASTS_S = 15.0  # the daemon repeats it every 10 s
 _VERDICT_SKEW_S = 60.0  # a simulator's verdict runs ahead of its snapshots
 _SLOWEST_CLOCK = 0.9
-_MAX_EVENTS = 20
 _CLASH_LASTS_S = 10.0
 
 
@@ -30,18 +32,40 @@ class Judgement(NamedTuple):
     reasons: tuple[str, ...]
 
 
+class Situation(NamedTuple):
+    """What one snapshot means, in the words that `hybat status` and the pilot get."""
+
+    place: Place = "unknown"
+    alarms: tuple[Told, ...] = ()
+    advice: str = ""
+    time_left_s: float | None = None
+    fuel_time_s: float | None = None
+    way_out: WayOut | None = None
+
+    @classmethod
+    def of(cls, state: State) -> "Situation":
+        now = state.as_snapshot()
+        told, advice = tuple(alarms_to_tell(now)), advice_in_the_air(now)
+        return cls(place_of(now), told, advice, time_left_s(now), fuel_time_s(now), way_out(now))
+
+
 class Aircraft:
     def __init__(self, name: str) -> None:
         self.name = name
         self.state: State | None = None
         self._preflight: Preflight | None = None
-        self.events: deque[Event] = deque(maxlen=_MAX_EVENTS)
-        self.history = History()
+        self.situation, self.is_dismissed = Situation(), False
         self._made_s = self._arrived_s = self._preflight_s = -math.inf
         self._is_connected = self._has_namesake = False
         self._stepped_back_s = -math.inf
 
-    def hear_state(self, state: State, now_s: float) -> None:
+    def recall(self, state: State, heard_s: float, is_dismissed: bool) -> None:
+        """From before the server's start."""
+        self.state, self.situation, self.is_dismissed = state, Situation.of(state), is_dismissed
+        self._made_s = self._arrived_s = heard_s
+
+    def hear_state(self, state: State, now_s: float) -> float:
+        """Returns the time since the last one."""
         step_s = state.time_s - self.state.time_s if self.state else 0.0
         self._watch_for_namesake(self._is_connected and step_s < 0, now_s)
         if self._is_connected and step_s >= 0:
@@ -50,8 +74,9 @@ class Aircraft:
         else:  # the daemon may have restarted, and its clock with it
             self._made_s = now_s
             step_s = now_s - self._arrived_s if self.state else 0.0
-        self.history.add(state, step_s)
+        self.situation, self.is_dismissed = Situation.of(state), False
         self.state, self._arrived_s, self._is_connected = state, now_s, True
+        return step_s
 
     def _watch_for_namesake(self, has_stepped_back: bool, now_s: float) -> None:
         """Two daemons left with the default name take turns, so the clock keeps stepping back."""
@@ -65,10 +90,6 @@ class Aircraft:
     def hear_preflight(self, preflight: Preflight | None, now_s: float, is_retained: bool) -> None:
         self._preflight, self._preflight_s = preflight, -math.inf if is_retained else now_s
 
-    def hear_event(self, event: Event) -> None:
-        if event not in self.events:  # QoS 1 may deliver twice
-            self.events.append(event)
-
     def break_off(self) -> None:
         """A connection on the way has ended or begun. Nothing from before it counts as current."""
         self._is_connected, self._preflight_s = False, -math.inf
@@ -76,6 +97,9 @@ class Aircraft:
     def age_s(self, now_s: float) -> float:
         """Of the last snapshot; infinite without one."""
         return now_s - self._made_s
+
+    def is_off(self, now_s: float) -> bool:
+        return self.judge(now_s).status == "off"
 
     @property
     def verdict(self) -> Preflight | None:
@@ -88,15 +112,33 @@ class Aircraft:
     @property
     def alarms(self) -> list[Told]:
         """Critical ones first, and a code that this hybat does not know is taken for one."""
-        state = self.state
-        told = alarms_to_tell(state) if state else []
-        return [_CLASH] * self._has_namesake + told
+        return [*[_CLASH] * self._has_namesake, *self.situation.alarms]
+
+    @property
+    def is_critical(self) -> bool:
+        return any(alarm.level == "critical" for alarm in self.alarms)
+
+    @property
+    def may_be_flying(self) -> bool:
+        """Where the aircraft does not say, a critical alarm is taken to be one in the air."""
+        place = self.situation.place
+        return place == "air" or (place == "unknown" and self.is_critical)
+
+    def silent_status(self, age_s: float) -> Status:
+        """One that fell silent in the air is lost until an operator says otherwise."""
+        if self.is_dismissed:
+            return "off"
+        if self.may_be_flying:
+            return "stale" if age_s < LOST_AFTER_S else "lost"
+        return "stale" if age_s < OFF_AFTER_S else "off"
 
     def judge(self, now_s: float) -> Judgement:
         age_s = self.age_s(now_s)
         if not (self.state and self._is_connected and age_s < STALE_AFTER_S):
-            return Judgement("stale" if age_s < OFF_AFTER_S else "off", "unknown", ())
+            return Judgement(self.silent_status(age_s), "unknown", ())
         alarms = self.alarms
+        if self.situation.place == "air":  # where a verdict on taking off means nothing
+            return Judgement(alarms[0].level if alarms else "flying", "unknown", ())
         take_off, reasons = self._take_off(self.state, alarms, now_s)
         if alarms:
             return Judgement(alarms[0].level, take_off, reasons)

@@ -1,5 +1,6 @@
 """The task that subscribes to the broker. It never publishes."""
 
+import asyncio
 import time
 from contextlib import AsyncExitStack, suppress
 from typing import NoReturn
@@ -8,15 +9,16 @@ from hybat.ground.fleet import TOPICS, Fleet
 from hybat.ground.payloads import MAX_PAYLOAD_BYTES
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.client import Client, Message
-from hybat.links.mqtt.connection import TIMEOUT_S, new_identifier
+from hybat.links.mqtt.connection import TIMEOUT_S, new_identifier, until_one_ends
 from hybat.links.mqtt.faults import MqttError
 from hybat.links.reconnect import Reconnector
 
 _KEEPALIVE_S = 5
+_COMMIT_EVERY_S = 2.0
 _MAX_PACKET_BYTES = 32 * MAX_PAYLOAD_BYTES  # so that one a little too long still gets its notice
 
 
-async def follow(broker: Broker, fleet: Fleet, *, tries_mqtt_5: bool = True) -> NoReturn:
+async def follow(broker: Broker, fleet: Fleet, *, tries_mqtt_5: bool = True) -> None:
     """Only under MQTT 5 can a client decline a huge message."""
     reconnector, identifier = Reconnector("mqtt", broker.address), new_identifier()
 
@@ -54,4 +56,9 @@ async def follow(broker: Broker, fleet: Fleet, *, tries_mqtt_5: bool = True) -> 
             fleet.set_broker_fault(f"{broker.address}: {error}")
             raise
 
-    await reconnector.run(listen)
+    async def keep_committing() -> NoReturn:
+        while True:
+            await asyncio.sleep(_COMMIT_EVERY_S)
+            fleet.database.commit()
+
+    await until_one_ends(reconnector.run(listen), keep_committing())

@@ -1,28 +1,71 @@
-"""Every aircraft on the broker, sorted out of its messages."""
+"""Every aircraft on the broker, sorted out of its messages and kept in the database."""
 
-from hybat.ground.aircraft import OFF_AFTER_S, Aircraft
-from hybat.ground.payloads import Event, Preflight, State, decode
+import time
+from collections.abc import Callable
+
+import msgspec
+
+from hybat.ground.aircraft import Aircraft
+from hybat.ground.database import Database
+from hybat.ground.diary import Diary
+from hybat.ground.history import History
+from hybat.ground.payloads import Event, Log, Preflight, Route, State, decode
 
 MAX_AIRCRAFT = 500
-TOPICS = ("online", "preflight", "event", "state")
+TOPICS = ("online", "preflight", "route", "log", "event", "state")
 _MAX_NAME_CHARACTERS = 64
 _NOTICE_LASTS_S = 30.0
 
 
+class Member:
+    """One aircraft of the fleet, and its records."""
+
+    def __init__(self, database: Database, name: str) -> None:
+        self.aircraft = Aircraft(name)
+        self.history, self.diary = History(database, name), Diary(database, name)
+
+
 class Fleet:
-    def __init__(self) -> None:
-        self.aircraft: dict[str, Aircraft] = {}
+    """`now_s` is always a steady clock's. `utc_s` reads the wall clock, which dates the records."""
+
+    def __init__(
+        self, database: Database | None = None, utc_s: Callable[[], float] = time.time
+    ) -> None:
+        self.database, self._utc_s = database or Database(), utc_s
+        self.members: dict[str, Member] = {}
         self.broker_fault: str | None = "connecting"
+        self.standing_notice: str | None = None
         self._notices: dict[str, tuple[str, float]] = {}
+
+    def recall(self, now_s: float) -> None:
+        """Takes up the aircraft that were known when the server stopped."""
+        query = "SELECT name, state, heard_utc_s, is_dismissed FROM aircraft"
+        for name, text, heard_utc_s, is_dismissed in self.database.read(query):
+            if state := decode(text.encode(), State):
+                self.members[name] = member = Member(self.database, name)
+                age_s = max(self._utc_s() - heard_utc_s, 0.0)
+                member.aircraft.recall(state, now_s - age_s, bool(is_dismissed))
 
     def set_broker_fault(self, fault: str | None) -> None:
         self.broker_fault = fault
-        for aircraft in self.aircraft.values():
-            aircraft.break_off()
+        for member in self.members.values():
+            member.aircraft.break_off()
 
     def notices(self, now_s: float) -> list[str]:
-        """What has had to be left out lately."""
-        return [text for text, at_s in self._notices.values() if now_s - at_s < _NOTICE_LASTS_S]
+        """What is not being kept, and what has had to be left out lately."""
+        lately = [text for text, at_s in self._notices.values() if now_s - at_s < _NOTICE_LASTS_S]
+        return [text for text in (self.standing_notice, self.database.fault, *lately) if text]
+
+    def dismiss(self, name: str, now_s: float) -> bool:
+        """Whether it was lost. An aircraft that is being heard cannot be dismissed."""
+        member = self.members.get(name)
+        if not member or member.aircraft.judge(now_s).status != "lost":
+            return False
+        member.aircraft.is_dismissed = True
+        member.diary.note_dismissal(self._utc_s())
+        self.database.write("UPDATE aircraft SET is_dismissed = 1 WHERE name = ?", name)
+        self.database.commit()
+        return True
 
     def hear(self, topic: str, payload: bytes, is_retained: bool, now_s: float) -> None:
         match topic.split("/"):
@@ -34,44 +77,62 @@ class Fleet:
             return
         if not payload:  # how MQTT clears a retained topic
             self._forget(name, now_s)
-        elif not (aircraft := self._find(name, now_s, may_displace=kind == "state")):
+        elif not (member := self._find(name, now_s, may_displace=kind == "state")):
             text = f"More than {MAX_AIRCRAFT} aircraft are on the broker. The rest are not shown."
             self._notices["full"] = text, now_s
-        elif not _deliver(aircraft, kind, payload, is_retained, now_s):
+        elif not self._deliver(member, kind, payload, is_retained, now_s):
             self._notices["unreadable"] = f"An unreadable message on {topic} was ignored.", now_s
 
-    def _find(self, name: str, now_s: float, may_displace: bool) -> Aircraft | None:
+    def _find(self, name: str, now_s: float, may_displace: bool) -> Member | None:
         """A newcomer never displaces an aircraft that may still be flying."""
-        if name not in self.aircraft:
-            if len(self.aircraft) >= MAX_AIRCRAFT and may_displace:
-                oldest = max(self.aircraft.values(), key=lambda aircraft: aircraft.age_s(now_s))
-                self._forget(oldest.name, now_s)
-            if len(self.aircraft) >= MAX_AIRCRAFT:
+        if name not in self.members:
+            if len(self.members) >= MAX_AIRCRAFT and may_displace:
+                known = (member.aircraft for member in self.members.values())
+                grounded = [aircraft for aircraft in known if aircraft.is_off(now_s)]
+                if grounded:
+                    self._forget(max(grounded, key=lambda each: each.age_s(now_s)).name, now_s)
+            if len(self.members) >= MAX_AIRCRAFT:
                 return None
-            self.aircraft[name] = Aircraft(name)
-        return self.aircraft[name]
+            self.members[name] = Member(self.database, name)
+        return self.members[name]
 
     def _forget(self, name: str, now_s: float) -> None:
-        if name in self.aircraft and self.aircraft[name].age_s(now_s) >= OFF_AFTER_S:
-            del self.aircraft[name]
+        """Its flights and their alarms stay."""
+        if name in self.members and self.members[name].aircraft.is_off(now_s):
+            self.members.pop(name).history.forget()
+            self.database.write("DELETE FROM aircraft WHERE name = ?", name)
+            self.database.write("DELETE FROM routes WHERE aircraft = ?", name)
 
-
-def _deliver(
-    aircraft: Aircraft, kind: str, payload: bytes, is_retained: bool, now_s: float
-) -> bool:
-    """Whether it was readable."""
-    if kind == "online":
-        # Its value settles nothing: the will of a daemon can come after its successor's greeting.
-        aircraft.break_off()
+    def _deliver(
+        self, member: Member, kind: str, payload: bytes, is_retained: bool, now_s: float
+    ) -> bool:
+        """Whether it was readable."""
+        if kind == "online":
+            # Its value settles nothing: a daemon's will can come after its successor's greeting.
+            member.aircraft.break_off()
+        elif kind == "preflight":
+            # An unreadable one still ends the one before, which may have been a go.
+            preflight = decode(payload, Preflight)
+            member.aircraft.hear_preflight(preflight, now_s, is_retained)
+            return preflight is not None
+        elif kind == "route" and (route := decode(payload, Route)):
+            member.diary.keep_route(msgspec.json.encode(route).decode())
+        elif kind == "log" and (log := decode(payload, Log)):
+            member.diary.hear_log(log, self._utc_s(), is_retained)
+        elif kind == "event" and (event := decode(payload, Event)):
+            member.diary.hear_event(event, self._utc_s())
+        elif kind == "state" and (state := decode(payload, State)):
+            self._hear_state(member, state, now_s)
+        else:
+            return False
         return True
-    if kind == "preflight":
-        # An unreadable one still ends the one before, which may have been a go.
-        aircraft.hear_preflight(preflight := decode(payload, Preflight), now_s, is_retained)
-        return preflight is not None
-    if kind == "event":
-        if event := decode(payload, Event):
-            aircraft.hear_event(event)
-        return event is not None
-    if state := decode(payload, State):
-        aircraft.hear_state(state, now_s)
-    return state is not None
+
+    def _hear_state(self, member: Member, state: State, now_s: float) -> None:
+        aircraft, utc_s = member.aircraft, self._utc_s()
+        before = aircraft.state
+        elapsed_s = aircraft.hear_state(state, now_s)
+        member.history.add(state, elapsed_s, member.diary.hear_state(state, utc_s))
+        text = msgspec.json.encode(state).decode()
+        self.database.write("REPLACE INTO aircraft VALUES (?, ?, ?, 0)", aircraft.name, text, utc_s)
+        if before and (before.alarms, before.airborne) != (state.alarms, state.airborne):
+            self.database.commit()

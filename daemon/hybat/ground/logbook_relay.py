@@ -1,7 +1,6 @@
 """The ground's end of the logbook's exchange: it hands each vehicle what the others have flown."""
 
 import asyncio
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -9,13 +8,14 @@ from typing import NoReturn
 import structlog
 
 from hybat.errors import InputError
+from hybat.ground.database import Database
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.client import Client, Message
 from hybat.links.mqtt.connection import new_identifier, until_one_ends
 from hybat.links.mqtt.faults import MqttError
 from hybat.links.mqtt.logbook import Correspondence, LogbookStore, OfferPace, Seal, logbook_client
 from hybat.links.reconnect import Reconnector
-from hybat.packs.records import Record
+from hybat.packs.records import Record, encode_record, record_decoder
 from hybat.storage.stored_logbook import StoredLogbook
 
 _WATCH_S = 1.0
@@ -25,21 +25,34 @@ _MAX_UNPROVEN = 1000  # anyone can say that a vehicle is online
 log = structlog.get_logger()
 
 
-def usual_folder() -> Path:
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "hybat"
+class GroundLogbook:
+    """The database's logbook, kept equal to one in a folder, where `hybat pack` can work on it."""
 
-
-class FolderStore:
-    """A logbook in a folder, as on an aircraft. `hybat pack --directory` may use it meanwhile."""
-
-    def __init__(self, directory: Path) -> None:
-        self._stored = StoredLogbook(directory)
+    def __init__(self, database: Database, directory: Path) -> None:
+        self._database, self._stored = database, StoredLogbook(directory)
         self._stored.require_usable()
         self.book = self._stored.book
+        rows = database.read("SELECT record FROM logbook")
+        self._kept = {each.key: each for each in (record_decoder.decode(row[0]) for row in rows)}
+        self._stored.write(list(self._kept.values()))
+        self._changes_kept = -1
+        self._keep()
+
+    def _keep(self) -> None:
+        if self._changes_kept == self.book.changes:
+            return
+        news = [record for record in self.book if self._kept.get(record.key) != record]
+        for record in news:
+            text = encode_record(record).decode()
+            self._database.write("REPLACE INTO logbook VALUES (?, ?)", record.key, text)
+        if self._database.commit():
+            self._kept |= {record.key: record for record in news}
+            self._changes_kept = self.book.changes
 
     async def take_in(self, records: Sequence[Record]) -> None:
         sound, fault = self._stored.admitted(records)
         self._stored.write(sound)
+        self._keep()
         if fault:
             raise InputError(fault)
 
@@ -48,6 +61,7 @@ class FolderStore:
             await asyncio.sleep(_WATCH_S)
             try:
                 self._stored.read_on()
+                self._keep()
             except InputError as error:
                 log.warning("the logbook cannot be read", reason=str(error))
 

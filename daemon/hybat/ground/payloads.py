@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from hybat.sample import MAX_CELLS
+from hybat.snapshot import Snapshot
 
 MAX_PAYLOAD_BYTES = 32_768
 
@@ -15,6 +16,9 @@ _Cell: TypeAlias = Annotated[int, Meta(ge=1, le=MAX_CELLS)]
 _Cells: TypeAlias = Annotated[tuple[_Number | None, ...], Meta(max_length=MAX_CELLS)]
 _Text: TypeAlias = Annotated[str, Meta(max_length=200)]
 _Texts: TypeAlias = Annotated[tuple[_Text, ...], Meta(max_length=100)]
+_Latitude: TypeAlias = Annotated[float, Meta(ge=-90, le=90)]
+_Longitude: TypeAlias = Annotated[float, Meta(ge=-360, le=360)]
+_Place: TypeAlias = tuple[_Latitude, _Longitude]
 
 
 class Doubt(Struct, frozen=True):
@@ -48,6 +52,28 @@ class State(Struct, frozen=True):
     weakest_cell: _Cell | None = None
     cell_voltages_v: _Cells | None = None
     cell_socs: _Cells | None = None
+    pack: _Text | None = None
+    latitude_deg: _Latitude | None = None
+    longitude_deg: _Longitude | None = None
+    height_m: _Number | None = None
+    wind_m_s: _Number | None = None
+    wind_from_deg: _Number | None = None
+    refuge: _Text | None = None
+    time_to_home_s: _Number | None = None
+    margin_unknown: _Text | None = None
+    best_refuge: _Text | None = None
+    best_margin_s: _Number | None = None
+    best_bearing_deg: _Number | None = None
+    best_distance_m: _Number | None = None
+    mission_item: _Number | None = None
+    fuel_margin_s: _Number | None = None
+    reach_outline_m: Annotated[tuple[_Number, ...], Meta(max_length=360)] | None = None
+    returning: bool | None = None
+    planned_alarms: _Texts = ()
+
+    def as_snapshot(self) -> Snapshot:
+        """For the code that words it. A doubt keeps only its text."""
+        return Snapshot(**msgspec.structs.asdict(self))
 
 
 class Stage(Struct, frozen=True):
@@ -66,6 +92,7 @@ class Preflight(Struct, frozen=True):
     reasons: _Texts
     stages: Annotated[tuple[Stage, ...], Meta(max_length=100)] = ()
     offer: _Text | None = None
+    warnings: Annotated[tuple[str, ...], Meta(max_length=100)] = ()
 
 
 class Event(Struct, frozen=True):
@@ -75,6 +102,30 @@ class Event(Struct, frozen=True):
     level: Literal["warning", "critical"]
     text: _Text
     is_news: bool = True
+    run: _Text | None = None  # only from a daemon that also publishes a log
+
+
+class LogEntry(Event, frozen=True, kw_only=True):
+    number: Annotated[int, Meta(ge=1, le=2**53)]
+    age_s: Annotated[float, Meta(ge=0, le=1e9)]
+
+
+class Log(Struct, frozen=True):
+    run: _Text
+    utc_s: _Number
+    entries: Annotated[tuple[LogEntry, ...], Meta(max_length=200)]
+
+
+class Refuge(Struct, frozen=True):
+    name: _Text
+    latitude_deg: _Latitude
+    longitude_deg: _Longitude
+
+
+class Route(Struct, frozen=True):
+    home: _Place | None
+    mission: tuple[_Place, ...]
+    refuges: tuple[Refuge, ...]
 
 
 def decode(payload: bytes, kind: type[_T]) -> _T | None:

@@ -1,4 +1,4 @@
-"""The web server: a few fixed files, and the view that the page polls."""
+"""The web server: a few fixed files, and the endpoints that the page polls."""
 
 import errno
 import ipaddress
@@ -6,21 +6,21 @@ import logging
 import os
 import re
 import socket
-import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.resources import files
 from pathlib import PurePath
 
-import msgspec
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from hybat.errors import InputError
+from hybat.ground.endpoints import Endpoints
 from hybat.ground.fleet import Fleet
-from hybat.ground.view import view_of
+from hybat.ground.pack_chooser import PackChooser
 from hybat.links.transport import is_loopback
+from hybat.packs.logbook import Logbook
 
 _TYPES = {
     ".html": "text/html",
@@ -36,18 +36,25 @@ _HEADERS = {
     ),
     "Cache-Control": "no-store",
     "Cross-Origin-Resource-Policy": "same-origin",
-    "Referrer-Policy": "no-referrer",
+    "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
 _SHUTDOWN_S = 0.5
 
 
 @asynccontextmanager
-async def serving(fleet: Fleet, address: str, port: int) -> AsyncIterator[str]:
+async def serving(
+    fleet: Fleet,
+    address: str,
+    port: int,
+    book: Logbook | None = None,
+    chooser: PackChooser | None = None,
+) -> AsyncIterator[str]:
     """Yields the page's URL. `address` is an IP address, and port 0 takes a free one."""
     # A malformed request has had its answer, and would be logged with a traceback.
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
-    application = _application(fleet, is_local=is_loopback(address))
+    endpoints = Endpoints(fleet, Logbook() if book is None else book, chooser)
+    application = _application(endpoints, is_local=is_loopback(address))
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=_SHUTDOWN_S)
     await runner.setup()
     host = f"[{address}]" if ":" in address else address
@@ -65,7 +72,7 @@ async def serving(fleet: Fleet, address: str, port: int) -> AsyncIterator[str]:
         await runner.cleanup()
 
 
-def _application(fleet: Fleet, is_local: bool) -> web.Application:
+def _application(endpoints: Endpoints, is_local: bool) -> web.Application:
     static = {
         file.name: (file.read_bytes(), _TYPES[suffix])
         for file in (files("hybat.ground") / "static").iterdir()
@@ -78,19 +85,13 @@ def _application(fleet: Fleet, is_local: bool) -> web.Application:
         body, content_type = static[name]
         return web.Response(body=body, content_type=content_type, charset="utf-8")
 
-    async def get_view(request: web.Request) -> web.Response:
-        view = view_of(fleet, request.query.get("aircraft", ""), time.monotonic())
-        response = web.Response(body=msgspec.json.encode(view), content_type="application/json")
-        response.enable_compression()  # a tablet's Wi-Fi may be poor
-        return response
-
     async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(_HEADERS)
 
     application = web.Application(middlewares=[_local_names_only] if is_local else [])
     application.on_response_prepare.append(add_headers)
     application.router.add_get("/", get_file)
-    application.router.add_get("/view", get_view)
+    application.add_routes(endpoints.routes())
     application.router.add_get("/{name}", get_file)
     return application
 

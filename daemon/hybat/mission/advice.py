@@ -43,10 +43,6 @@ class Prospects(NamedTuple):
     reaches_any: bool | None = None  # refuge, with the pilot steering
 
     @classmethod
-    def of(cls, generator: str | None, home_margin_s: float | None) -> "Prospects":
-        return cls(generator, None if home_margin_s is None else home_margin_s > 0)
-
-    @classmethod
     def at(cls, now: Snapshot, leeway_s: float = 0.0) -> "Prospects":
         home, best = (
             None if s is None else s + leeway_s > 0 for s in (now.home_margin_s, now.best_margin_s)

@@ -1,9 +1,10 @@
 """The active alarms as a pilot is told of them: each cause once, with what to do."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from hybat.mission.advice import KEEP_LANDING, Prospects, gravest_advice
 from hybat.mission.alarms import ALARMS, Level, causes
+from hybat.report.situation import advice_in_the_air
+from hybat.snapshot import Snapshot
 
 
 class Told(NamedTuple):
@@ -13,24 +14,7 @@ class Told(NamedTuple):
     code: str = ""
 
 
-class AlarmState(Protocol):
-    """A snapshot, or what the ground page keeps of one."""
-
-    @property
-    def alarms(self) -> tuple[str, ...]: ...
-    @property
-    def doubted_alarms(self) -> tuple[str, ...]: ...
-    @property
-    def flight_state(self) -> str | None: ...
-    @property
-    def airborne(self) -> bool | None: ...
-    @property
-    def generator_state(self) -> str | None: ...
-    @property
-    def home_margin_s(self) -> float | None: ...
-
-
-def alarms_to_tell(now: AlarmState) -> list[Told]:
+def alarms_to_tell(now: Snapshot) -> list[Told]:
     """Critical ones first. A mere warning never stands in for one of those.
 
     On the ground each has its remedy. In the air, the first has the one piece of advice.
@@ -40,10 +24,8 @@ def alarms_to_tell(now: AlarmState) -> list[Told]:
     if all(told.level != "critical" for told in news):
         news += [told for told in every if told.level == "critical"]
     news.sort(key=lambda told: told.level != "critical")
-    advice = gravest_advice(now.alarms, Prospects.of(now.generator_state, now.home_margin_s))
-    if advice and now.airborne is not False and now.flight_state != "disarmed":
-        first = KEEP_LANDING if now.flight_state == "landing" else advice.words
-        words = [f"{first}.", *[""] * (len(news) - 1)]
+    if advice := advice_in_the_air(now):
+        words = [f"{advice}.", *[""] * (len(news) - 1)]
         news = [told._replace(advice=each) for told, each in zip(news, words, strict=True)]
     return [
         told._replace(advice=f"{told.advice} It rests on a doubted sensor.".strip())

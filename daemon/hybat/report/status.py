@@ -8,7 +8,8 @@ import msgspec
 
 from hybat.report.advice import alarms_to_tell
 from hybat.report.pack import how_chosen
-from hybat.report.text import clock, milliohms, percent, whole_percent
+from hybat.report.situation import place_of
+from hybat.report.text import clock, counted, milliohms, percent, whole_percent
 from hybat.report.time_left import time_details, time_line
 from hybat.report.verdict import headline
 from hybat.service.status import HistoryStatus, Status
@@ -52,9 +53,14 @@ def status_rows(status: Status) -> Iterator[tuple[str, str]]:
     now = status.snapshot
     yield "Time left", time_line(now)
     yield from time_details(now)
+    yield from _return_rows(now) if place_of(now) == "air" else []
     for told in alarms_to_tell(now):
         yield "Alarm", f"{told.text} ({told.code}). {told.advice}".strip()
-    yield "Verdict", headline(status.verdict)
+    if place_of(now) == "air":
+        yield "Verdict", "none in the air"
+    else:
+        yield "Verdict", headline(status.verdict)
+        yield from (("Warning", text) for text in status.verdict.warnings)
     yield "Charge", f"{percent(now.soc, now.soc_sigma)}, available {percent(now.soc_available)}"
     yield from _measured_rows(now)
     yield "Sensors", "; ".join(doubt.text for doubt in now.doubts) or "none is doubted"
@@ -80,6 +86,13 @@ def status_rows(status: Status) -> Iterator[tuple[str, str]]:
     yield from (("Storage", f"{name}: {fault or 'ok'}") for name, fault in status.storage.items())
     yield from [("Reload", status.reload)] if status.reload else []
     yield "Running for", clock(status.uptime_s)
+
+
+def _return_rows(now: Snapshot) -> Iterator[tuple[str, str]]:
+    if now.time_to_home_s is not None:
+        yield "Return", f"{clock(now.time_to_home_s)} to {now.refuge or 'home'}, with the landing"
+    if now.reach_m is not None:
+        yield "Reach", f"{now.reach_m // 100 / 10:.1f} km in still air, on the battery alone"
 
 
 def _measured_rows(now: Snapshot) -> Iterator[tuple[str, str]]:
@@ -108,7 +121,7 @@ def _health(now: Snapshot, history: HistoryStatus | None) -> str:
 
 
 def _history_rows(history: HistoryStatus) -> Iterator[tuple[str, str]]:
-    yield "History", f"{history.name}: {history.flights} flight(s)"
+    yield "History", f"{history.name}: {counted(history.flights, 'flight')}"
     for day, flight in history.latest[-_SHOWN_FLIGHTS:]:
         taught = [f"{flight.cycles:.2f} cycles"]
         if flight.capacity_ah:

@@ -1,5 +1,7 @@
 """The time left as a pilot asks for it: the cautious figure first."""
 
+from hybat.mission.calls import time_left_s
+from hybat.report.situation import fuel_time_s, way_out
 from hybat.report.text import countdown, whole_percent
 from hybat.snapshot import Snapshot
 
@@ -8,9 +10,9 @@ _DIFFERENT = 0.1  # a hover time nearer than this to the time left adds nothing
 
 def time_line(now: Snapshot) -> str:
     """Such as `42:00 on fuel, then 4:10 on the battery`."""
-    battery = f"{countdown(now.time_to_empty_low_s)} on the battery"
-    if now.time_on_fuel_s is not None and "generator_lost" not in now.alarms:
-        return f"{countdown(now.time_on_fuel_s)} on fuel, then {battery}"
+    battery = f"{countdown(time_left_s(now))} on the battery"
+    if (fuel_s := fuel_time_s(now)) is not None:
+        return f"{countdown(fuel_s)} on fuel, then {battery}"
     return "unknown" if now.time_to_empty_low_s is None else f"{battery} alone"
 
 
@@ -24,9 +26,8 @@ def time_details(now: Snapshot) -> list[tuple[str, str]]:
         left_s = now.time_to_empty_low_s or 0.0
         if abs(hover_s - left_s) > _DIFFERENT * left_s:
             rows.append(("In a hover", f"{countdown(hover_s)} on the battery"))
-    if (margin_s := now.home_margin_s) is not None:
-        verdict = "to spare" if margin_s >= 0 else "short"
-        rows.append(("Way home", f"{countdown(abs(margin_s))} {verdict} on the battery alone"))
+    if (way := way_out(now)) and (way.reach != "unknown" or now.margin_unknown):
+        rows.append(("Way out", ". ".join(filter(None, (way.margin, way.bearing)))))
     if now.fuel_fraction is not None:
         rows.append(("Fuel", whole_percent(now.fuel_fraction)))
     return rows

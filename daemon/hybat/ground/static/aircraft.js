@@ -1,28 +1,41 @@
 // One aircraft in full.
 
-import { byId, setChildren, setClass, setMessage, setTable, setText } from "./dom.js";
+import { byId, linkTo, setChildren, setClass, setMessage, setShown, setTable, setText } from "./dom.js";
+import { showLog } from "./flights.js";
+import { post } from "./link.js";
+import { showMap } from "./map.js";
+import { showChooser } from "./packs.js";
 import { showPlots } from "./plots.js";
-import { STATUS, TAKE_OFF, UNKNOWN, ago, band, clock, figure, percent } from "./text.js";
+import { PLACES, STATUS, TAKE_OFF, UNKNOWN, ago, band, clock, figure, percent } from "./text.js";
 
 const MAX_REASONS = 4;
+const REACH_SIGNS = { in_reach: "✔", by_hand: "▲", short: "✖", unknown: "?" };
 const DIFFERENT = 0.1; // a hover time nearer than this to the time left adds nothing
 const BEYOND_EMPTY_V = 2; // where a forecast's figure means nothing
 
 const say = (id, text) => setText(byId(id), text);
 
-export function showAircraft(aircraft) {
-  const state = aircraft.state ?? {};
-  setClass(byId("aircraft"), aircraft.isLive ? "" : "old");
-  setMessage(byId("stale"), aircraft.isLive ? "" : staleness(aircraft));
+// `past` is empty, and the state has only a row's figures, until the server has sent the rest.
+export function showAircraft(aircraft, past) {
+  const { name, isLive, state, place } = aircraft;
+  const isUrgent = aircraft.may_be_flying && (aircraft.is_critical || aircraft.advice !== "");
+  setClass(byId("aircraft"), `${place}${isLive ? "" : " old"}${isUrgent ? " urgent" : ""}`);
+  setMessage(byId("stale"), isLive ? "" : staleness(aircraft));
+  showLoss(aircraft);
+  showTimeLeft(aircraft, state);
+  showWayOut(aircraft);
   showVerdict(aircraft);
   showAlarms(aircraft);
-  showTimeLeft(state);
   showCharge(state);
   showCurrents(state);
   showSensors(state);
   showCells(state);
   showStages(aircraft, state.stage);
-  showPlots(aircraft.history, aircraft.history_step_s, aircraft.isLive);
+  showChooser(aircraft, past.pack_choices);
+  showMap(byId("map"), past, state, isLive);
+  showPlots(byId("plots"), past, isLive ? "now" : "last");
+  showLog(byId("events"), byId("events-cut"), past);
+  linkTo(byId("its-flights"), { flights: name });
 }
 
 function staleness({ status, age_s }) {
@@ -30,48 +43,67 @@ function staleness({ status, age_s }) {
   return `${STATUS[status]}: no fresh data for ${ago(age_s)}. These are the last known values.`;
 }
 
-function showVerdict({ isLive, take_off, reasons, offer }) {
+function showLoss({ name, status, isLive, state: { latitude_deg, longitude_deg, height_m } }) {
+  const height = height_m == null ? "" : `, ${figure(height_m, 0, "m")} above home`;
+  const position = latitude_deg == null ? "is not known" : `${latitude_deg.toFixed(6)}, ${longitude_deg?.toFixed(6)}${height}`;
+  setShown(byId("loss"), status === "lost" || (!isLive && latitude_deg != null));
+  say("position", `Last position ${position}.`);
+  setShown(byId("dismiss"), status === "lost");
+  byId("dismiss").onclick = async () => {
+    const answer = await post("dismiss", { aircraft: name });
+    setMessage(byId("refusal"), answer === "Dismissed." ? "" : answer);
+  };
+}
+
+function showVerdict({ isLive, place, take_off, reasons, remarks = [] }) {
   const verdict = isLive ? take_off : "unknown";
   let lines = verdict === "go" ? ["every check and stage passes"] : reasons;
   if (!isLive) lines = ["no fresh data"];
-  if (lines.length > MAX_REASONS) {
-    lines = [...lines.slice(0, MAX_REASONS - 1), `and ${lines.length - MAX_REASONS + 1} more`];
-  }
+  const shown = lines.length > MAX_REASONS ? MAX_REASONS - 1 : MAX_REASONS;
+  setShown(byId("verdict"), place !== "air");
   setClass(byId("verdict"), verdict);
   say("take-off", TAKE_OFF[verdict]);
-  setChildren(byId("reasons"), "li", lines, setText);
-  say("offer", offer ?? "");
+  setChildren(byId("reasons"), "li", lines.slice(0, shown), setText);
+  setShown(byId("more"), lines.length > shown);
+  say("more-count", `and ${lines.length - shown} more`);
+  setChildren(byId("more-reasons"), "li", lines.slice(shown), setText);
+  setChildren(byId("remarks"), "li", remarks, setText);
 }
 
-function showAlarms({ alarms, events, isLive }) {
+// Advice from an aircraft that has gone silent would be out of date, so only its margin stays.
+function showWayOut({ isLive, place, advice, way_out }) {
+  const isShown = Boolean(way_out) && (place === "air" || advice !== "" || way_out.reach !== "unknown");
+  setMessage(byId("advice"), isLive ? advice : "");
+  setMessage(byId("home"), isShown ? `${REACH_SIGNS[way_out.reach]} ${way_out.margin}` : "");
+  setClass(byId("home"), (isLive && way_out?.reach) || "");
+  setMessage(byId("bearing"), isShown ? way_out.bearing : "");
+}
+
+function showAlarms({ alarms, isLive, advice: gravest }) {
   setChildren(byId("alarms"), "li", alarms, (item, { level, text, advice }) => {
+    const rest = gravest ? advice.replace(`${gravest}.`, "").trim() : advice; // the gravest stands above
     setClass(item, level);
-    setChildren(item, "div", [`${STATUS[level]}: ${text}${isLive ? "" : " (last known)"}`, advice], setText);
+    setChildren(item, "div", isLive ? [`${STATUS[level]}: ${text}`, rest] : [`${STATUS[level]}: ${text} (last known)`, ""], setText);
   });
-  const row = ({ time_s, active, level, text }) => [
-    "",
-    clock(time_s),
-    active ? STATUS[level] : "cleared",
-    text,
-  ];
-  setTable(byId("events"), events.map(row));
 }
 
-// The large figure is the cautious one.
-function showTimeLeft(state) {
-  const { time_to_empty_low_s: low_s, hover_time_low_s: hover_s, home_margin_s: home_s } = state;
+// The large figure is the cautious one, which the pilot hears.
+function showTimeLeft({ time_left_s: low_s, fuel_time_s: fuel_s, place }, state) {
+  const hover_s = state.hover_time_low_s;
+  const isOnBattery = ["lost", "absent"].includes(state.generator_state) || state.alarms?.includes("generator_lost");
+  const heading = isOnBattery || !state.alarms ? "time left on the battery" : "time left if the generator quits";
+  say("left-heading", [PLACES[place], heading].filter(Boolean).join(": "));
   say("time", clock(low_s));
   setClass(byId("time"), low_s >= 3600 ? "hours" : "");
   say("time-unit", low_s == null ? "" : low_s < 3600 ? "min" : "h");
-  const hasFuel = state.time_on_fuel_s != null && !state.alarms.includes("generator_lost");
-  say("time-line", hasFuel ? `${clock(state.time_on_fuel_s)} on fuel, then ${clock(low_s)} on the battery` : "");
-  say("home", home_s == null ? "" : `Way home: ${clock(Math.abs(home_s))} ${home_s < 0 ? "SHORT" : "to spare"}`);
-  setClass(byId("home"), home_s < 0 ? "failed" : "");
+  say("time-line", fuel_s == null ? "" : `${clock(fuel_s)} on fuel, then ${clock(low_s)} on the battery`);
   const notes = [
     `Likely ${clock(state.time_to_empty_s)} at ${figure(state.load_w, 0, "W")}.`,
     `Reserve in ${clock(state.time_to_reserve_low_s)}.`,
   ];
-  if (low_s == null) notes.splice(0, 2, state.soc == null ? "No estimate." : "No load yet.");
+  if (state.time_to_empty_s == null) notes.length = 0;
+  if (place === "air" && state.time_to_home_s != null) notes.unshift(`The return takes ${clock(state.time_to_home_s)}.`);
+  if (low_s == null) notes.push(state.soc == null ? "No estimate." : "No load yet.");
   if (hover_s != null && Math.abs(hover_s - low_s) > DIFFERENT * low_s) notes.unshift(`In a hover ${clock(hover_s)}.`);
   if (state.fuel_fraction != null) notes.push(`Fuel ${percent(state.fuel_fraction)}.`);
   say("time-note", notes.join(" "));
@@ -96,12 +128,12 @@ function showCharge({ soc, soc_sigma, soc_available }) {
   byId("soc-band").style.width = `${along(2) - along(-2)}%`;
 }
 
-function showCurrents({ current_a, generator_current_a, voltage_v, temperature_c }) {
+function showCurrents({ current_a, generator_current_a, voltage_v, temperature_c, pack }) {
   const flow = `${figure(Math.abs(current_a), 1, "A")} ${current_a < 0 ? "in" : "out"}`;
   say("battery", current_a == null ? UNKNOWN : flow);
   say("generator", figure(generator_current_a, 1, "A"));
   const heat = temperature_c == null ? "" : `, ${figure(temperature_c, 0, "°C")}`;
-  say("pack", `Pack ${figure(voltage_v, 2, "V")}${heat}`);
+  say("pack-now", `Pack ${pack ? `${pack}: ` : ""}${figure(voltage_v, 2, "V")}${heat}`);
 }
 
 function showCells({ cell_voltages_v, cell_socs, weakest_cell }) {
@@ -116,7 +148,7 @@ function showCells({ cell_voltages_v, cell_socs, weakest_cell }) {
   });
 }
 
-function showStages({ stages }, present) {
+function showStages({ stages = [] }, present) {
   const row = (stage) => [
     stage.passed ? "" : "failed",
     `${stage.name}${stage.is_measured ? " (measured)" : ""}${stage.name === present ? " ◀\u00a0now" : ""}`,

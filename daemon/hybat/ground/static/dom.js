@@ -38,3 +38,36 @@ export function setTable(table, rows) {
     setChildren(row, "td", texts, setText);
   });
 }
+
+// Each row is its link's address, its class, then its cells' texts. The first cell is the link.
+export function setLinkedTable(table, rows) {
+  setClass(table, rows.length ? "" : "empty");
+  const headings = [...table.tHead.rows[0].cells].map((cell) => cell.textContent);
+  setChildren(table.tBodies[0], "tr", rows, (row, [address, className, ...texts]) => {
+    setClass(row, className);
+    setChildren(row, "td", [...texts.entries()], (cell, [index, text]) => {
+      const holder = index ? cell : (cell.firstChild ?? add(cell, "a"));
+      cell.dataset.heading ??= headings[index]; // a narrow screen has no row of headings
+      setText(holder, text);
+      if (!index) linkTo(holder, address);
+    });
+  });
+}
+
+export function linkTo(link, address) {
+  const href = `#${new URLSearchParams(address)}`;
+  if (link.getAttribute("href") !== href) link.setAttribute("href", href);
+}
+
+const settings = new Map();
+
+// Reads a setting of this browser, or with a `value` sets it. Some browsers refuse to store it.
+export function remembered(name, value) {
+  if (value !== undefined) settings.set(name, value);
+  try {
+    if (value !== undefined) localStorage.setItem(name, value);
+    return localStorage.getItem(name);
+  } catch {
+    return settings.get(name);
+  }
+}

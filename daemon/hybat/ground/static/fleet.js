@@ -1,26 +1,37 @@
 // The list of all aircraft, in the server's order.
 
-import { add, byId, setClass, setText } from "./dom.js";
-import { STATUS, ago, band, clock, percent } from "./text.js";
+import { add, byId, linkTo, setClass, setText } from "./dom.js";
+import { PLACES, STATUS, TAKE_OFF, ago, band, clock, percent } from "./text.js";
 
 const rows = new Map();
 
 function newRow(name) {
   const link = add(byId("rows"), "a");
-  link.href = `#${new URLSearchParams({ aircraft: name })}`;
+  linkTo(link, { aircraft: name });
   const badge = add(link, "span");
-  setText(add(link, "b", "name"), name);
-  const [left, charge, why] = ["left", "charge", "why"].map((part) => add(link, "span", part));
+  const [who, left, charge, why] = ["who", "left", "charge", "why"].map((part) => add(link, "span", part));
+  setText(add(who, "b", "name"), name);
+  const place = add(who, "small", "place");
   const [time, fuel] = [add(left, "b"), add(left, "small")];
   const [soc, sigma] = [add(charge, "b"), add(charge, "small")];
-  rows.set(name, { link, badge, time, fuel, soc, sigma, why });
+  const [lead, reasons] = [add(why, "span"), add(why, "span", "reasons")];
+  rows.set(name, { link, badge, place, time, fuel, soc, sigma, lead, reasons });
   return rows.get(name);
 }
 
-function why({ isLive, age_s, why }) {
+// In the air, what to do and the margin. On the ground, the verdict that a warning would hide.
+function lead({ isLive, status, place, advice, way_out, take_off }) {
+  if (!isLive) return "";
+  const margin = place === "air" || way_out?.reach !== "unknown" ? way_out?.margin : "";
+  const verdict = place !== "air" && status === "warning" ? `Take-off ${TAKE_OFF[take_off]}` : "";
+  return [advice, margin, verdict].filter(Boolean).map((text) => `${text}. `).join("");
+}
+
+function reasons({ isLive, age_s, why, status, state }) {
   if (isLive) return why.join("; ");
   if (age_s == null) return "not heard";
-  return `no fresh data for ${ago(age_s)}${why.length ? `; last: ${why[0]}` : ""}`;
+  const at = status === "lost" && state.latitude_deg != null ? `; last at ${state.latitude_deg.toFixed(5)}, ${state.longitude_deg?.toFixed(5)}` : "";
+  return `no fresh data for ${ago(age_s)}${why.length ? `; last: ${why[0]}` : ""}${at}`;
 }
 
 export function showFleet(fleet) {
@@ -31,19 +42,24 @@ export function showFleet(fleet) {
       rows.delete(name);
     }
   }
-  let place = byId("rows").firstChild;
+  const focused = document.activeElement;
+  let next = byId("rows").firstChild;
   for (const aircraft of fleet) {
     const row = rows.get(aircraft.name) ?? newRow(aircraft.name);
-    if (row.link === place) place = place.nextSibling;
-    else byId("rows").insertBefore(row.link, place);
-    const fuel_s = aircraft.time_on_fuel_s;
+    if (row.link === next) next = next.nextSibling;
+    else byId("rows").insertBefore(row.link, next);
+    const fuel_s = aircraft.fuel_time_s;
     setClass(row.link, aircraft.isLive ? "row" : "row old");
     setClass(row.badge, `badge ${aircraft.status}`);
     setText(row.badge, STATUS[aircraft.status]);
-    setText(row.time, clock(aircraft.time_to_empty_low_s));
+    setText(row.place, PLACES[aircraft.place]);
+    setText(row.time, clock(aircraft.time_left_s));
     setText(row.fuel, fuel_s == null ? "" : `fuel ${clock(fuel_s)}`);
-    setText(row.soc, percent(aircraft.soc));
-    setText(row.sigma, band(aircraft.soc_sigma));
-    setText(row.why, why(aircraft));
+    setText(row.soc, percent(aircraft.state.soc));
+    setText(row.sigma, band(aircraft.state.soc_sigma));
+    setClass(row.lead, `lead ${aircraft.way_out?.reach === "short" ? "failed" : ""}`);
+    setText(row.lead, lead(aircraft));
+    setText(row.reasons, reasons(aircraft));
   }
+  if (focused !== document.activeElement) focused?.focus({ preventScroll: true }); // moving a row blurs it
 }

@@ -1,10 +1,11 @@
-// The last half hour, as SVG. Lines differ by their dashes as well as their colour.
+// Plots of the last half hour, of a past flight, and of a pack's trend. Lines differ by their dashes as well as their colour.
 
-import { add, byId, setText } from "./dom.js";
+import { add, setText } from "./dom.js";
+import { isDrawn, roundUp, shape } from "./svg.js";
 
 const HEIGHT = 150;
 const MARGIN = { left: 42, right: 18, top: 8, bottom: 22 };
-const SPANS_MIN = [2, 4, 10, 20, 30];
+const SPANS_MIN = [2, 4, 10, 20, 30, 40];
 
 // `least` is the smallest range of the vertical axis, so that noise does not fill the plot.
 const PLOTS = [
@@ -28,22 +29,18 @@ const PLOTS = [
   { title: "Lowest cell, V", scale: 1, least: 0.1, lines: { lowest_cell_v: "" } },
 ];
 
-function shape(parent, tag, attributes, text = "") {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.textContent = text;
-  return parent.appendChild(element);
+function canvasesIn(container, plots) {
+  for (const { title, lines } of container.children.length ? [] : plots) {
+    const section = add(container, "section");
+    const heading = add(section, "h2");
+    setText(add(heading, "span"), title);
+    Object.values(lines).forEach((label, index) => {
+      if (label) setText(add(heading, "small", `key line-${index}`), label);
+    });
+    shape(section, "svg", { height: HEIGHT, role: "img", "aria-label": title });
+  }
+  return container.querySelectorAll("svg");
 }
-
-const canvases = PLOTS.map(({ title, lines }) => {
-  const section = add(byId("plots"), "section");
-  const heading = add(section, "h2");
-  setText(add(heading, "span"), title);
-  Object.values(lines).forEach((label, index) => {
-    if (label) setText(add(heading, "small", `key line-${index}`), label);
-  });
-  return shape(section, "svg", { height: HEIGHT, role: "img", "aria-label": title });
-});
 
 // Round values that enclose the data.
 function ticksFor(values, { least, fromZero }) {
@@ -51,9 +48,7 @@ function ticksFor(values, { least, fromZero }) {
   const lack = Math.max(least - (high - low), 0);
   if (!fromZero) low -= lack / 2;
   high += fromZero ? lack : lack / 2;
-  const rough = (high - low) / 5;
-  const decade = 10 ** Math.floor(Math.log10(rough));
-  const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
+  const step = roundUp((high - low) / 5);
   const first = Math.floor(low / step);
   const length = Math.ceil(high / step) - first + 1;
   return Array.from({ length }, (_, index) => Number(((first + index) * step).toPrecision(14)));
@@ -76,11 +71,12 @@ function under(most, history) {
   return Object.fromEntries(Object.entries(history).map(([name, values]) => [name, cut(values)]));
 }
 
-function draw(svg, plot, whole, step_s, endLabel) {
-  const history = plot.most ? under(plot.most(whole), whole) : whole;
-  const [width, count] = [svg.clientWidth, history.soc.length];
+// `axis` has each point's share of the width, and the labels of the start, the middle and the end.
+function draw(svg, plot, whole, axis) {
+  const history = plot.most && whole ? under(plot.most(whole), whole) : whole;
+  const width = svg.clientWidth;
   const known = [...Object.keys(plot.lines), ...(plot.band ?? [])]
-    .flatMap((name) => history[name])
+    .flatMap((name) => history?.[name] ?? [])
     .filter((value) => value != null);
   svg.replaceChildren();
   if (!known.length) {
@@ -88,21 +84,19 @@ function draw(svg, plot, whole, step_s, endLabel) {
     return;
   }
   const ticks = ticksFor(known.map((value) => value * plot.scale), plot);
-  const span_min = SPANS_MIN.find((minutes) => 60 * minutes >= count * step_s);
   const [right, bottom] = [width - MARGIN.right, HEIGHT - MARGIN.bottom];
-  const x = (ago_min) => right - ((right - MARGIN.left) * ago_min) / span_min;
+  const x = (share) => MARGIN.left + (right - MARGIN.left) * share;
   const y = (value) => bottom - ((bottom - MARGIN.top) * (value - ticks[0])) / (ticks.at(-1) - ticks[0]);
   const points = (name, indices) =>
-    indices.map((index) => `${x(((count - 1 - index) * step_s) / 60)},${y(history[name][index] * plot.scale)}`);
+    indices.map((index) => `${x(axis.share(index))},${y(history[name][index] * plot.scale)}`);
 
   for (const tick of ticks) {
     shape(svg, "path", { d: `M${MARGIN.left},${y(tick)}H${right}`, class: tick ? "grid" : "zero" });
     shape(svg, "text", { x: MARGIN.left - 6, y: y(tick) + 4, class: "end" }, String(tick).replace("-", "−"));
   }
-  for (const ago_min of [span_min, span_min / 2, 0]) {
-    const label = ago_min ? `−${ago_min} min` : endLabel;
-    shape(svg, "text", { x: x(ago_min), y: HEIGHT - 4, class: "middle" }, label);
-  }
+  axis.labels.forEach((label, index) => {
+    shape(svg, "text", { x: x(index / 2), y: HEIGHT - 4, class: index === 2 ? "end" : "middle" }, label);
+  });
   if (plot.band) {
     const [low, high] = plot.band;
     const outline = (run) => `M${[...points(low, run), ...points(high, run).reverse()].join("L")}Z`;
@@ -114,11 +108,28 @@ function draw(svg, plot, whole, step_s, endLabel) {
   });
 }
 
-let drawn = "";
+// With an `endLabel` the minutes count back from the last update. With none, on from the take-off.
+export function showPlots(container, { history, history_step_s: step_s }, endLabel) {
+  if (isDrawn(container, [history, endLabel])) return;
+  const last = (history?.soc.length ?? 0) - 1;
+  const length_min = (last * step_s) / 60;
+  const span_min = SPANS_MIN.find((minutes) => minutes >= length_min) ?? 20 * Math.ceil(length_min / 20);
+  const share = (index) => (index * step_s) / 60 / span_min;
+  const axis = endLabel
+    ? { share: (index) => 1 - share(last - index), labels: [`−${span_min} min`, `−${span_min / 2} min`, endLabel] }
+    : { share, labels: ["take-off", `${span_min / 2} min`, `${span_min} min`] };
+  canvasesIn(container, PLOTS).forEach((svg, index) => draw(svg, PLOTS[index], history, axis));
+}
 
-export function showPlots(history, step_s, isLive) {
-  const wanted = JSON.stringify([history, isLive, innerWidth]);
-  if (wanted === drawn) return;
-  drawn = wanted;
-  PLOTS.forEach((plot, index) => draw(canvases[index], plot, history, step_s, isLive ? "now" : "last"));
+const TREND = {
+  title: "Resistance, % of its first flights'",
+  scale: 100,
+  least: 20,
+  lines: { fitted: "trend", measured: "measured" },
+};
+
+export function showTrend(container, trend) {
+  const [first, last] = [trend?.flights[0], trend?.flights.at(-1)];
+  const share = (index) => (trend.flights[index] - first) / (last - first || 1);
+  draw(canvasesIn(container, [TREND])[0], TREND, trend, { share, labels: ["first", "", "latest flight"] });
 }

@@ -6,8 +6,10 @@ const ABSURD = 1e5; // in any of the page's units
 
 export const STATUS = {
   critical: "✖ ALARM",
+  lost: "✖ LOST",
   stale: "? STALE",
   warning: "▲ WARNING",
+  flying: "➤ FLYING",
   no_go: "■ NO-GO",
   waiting: "… WAIT",
   go: "✔ GO",
@@ -15,6 +17,8 @@ export const STATUS = {
 };
 
 export const TAKE_OFF = { go: STATUS.go, no_go: STATUS.no_go, unknown: "? UNKNOWN" };
+
+export const PLACES = { air: "in the air", ground: "on the ground", unknown: "" };
 
 // Rounds down, as time left should.
 export function clock(seconds) {
@@ -38,3 +42,13 @@ export const percent = (share, digits = 0) => figure(share == null ? null : 100 
 export const band = (sigma) => (sigma == null ? "" : `±\u00a0${figure(200 * sigma, 1, "").trimEnd()}`);
 
 export const ago = (age_s) => (age_s < 60 ? `${Math.floor(age_s)} s` : clock(age_s));
+
+export const distance = (metres) => (metres < 1000 ? `${metres} m` : `${metres / 1000} km`);
+
+// In this device's time zone. `isBrief` leaves out today's date.
+export function dateAndTime(utc_s, isBrief = false) {
+  const local = (date) => new Date(date - 60000 * date.getTimezoneOffset()).toISOString();
+  const [then, now] = [local(new Date(1000 * utc_s)), local(new Date())];
+  const day = isBrief && then.slice(0, 10) === now.slice(0, 10) ? "" : `${then.slice(0, 10)} `;
+  return day + then.slice(11, 19);
+}
