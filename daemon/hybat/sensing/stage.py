@@ -9,7 +9,7 @@ from hybat.sample import Sample
 from hybat.sensing import trust
 from hybat.sensing.block import Block, BlockBuilder
 from hybat.sensing.bus import Bus
-from hybat.sensing.finding import Finding as Finding
+from hybat.sensing.finding import Finding
 from hybat.sensing.generator import Design, GeneratorWatch
 from hybat.sensing.monitors import Monitors
 from hybat.sensing.screen import Screen
