@@ -1,5 +1,7 @@
 """A fleet on one mosquitto: how far the ground page is behind, and the server's memory.
 
+The database is on, and starts with a season of flights, whose screens are timed first.
+
 Each aircraft has its own connection, and plays the engine's output for a simulated flight in real
 time. The page is in headless Chromium. Needs the extra hybat[test].
 docs/guide/dashboard.md has the results.
@@ -21,7 +23,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -31,6 +33,8 @@ from hybrid_flight import LABEL, hybrid_flight
 from selenium import webdriver
 
 from hybat import Engine
+from hybat.ground.database import Database
+from hybat.ground.fleet import Fleet
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.client import Client
 from hybat.sim.broker import free_port
@@ -38,8 +42,10 @@ from hybat.sim.server import LOOPBACK
 
 PERIOD_S = 1.28
 UPDATES_PER_VERDICT = 8
+FLYING = {"airborne": True, "latitude_deg": 47.0, "longitude_deg": 8.0}
 WARM_UP_S = 15.0
 REPORTS = 5
+SEASON_FLIGHTS, SEASON_STEPS = 1000, 720  # of an hour each
 
 # Notes each row's time left as it changes, and when the page first has no live row. A timer set
 # in an animation frame runs once that frame has been laid out and painted.
@@ -58,6 +64,14 @@ const look = () => {
 new MutationObserver(() => requestAnimationFrame(() => setTimeout(look)))
   .observe(rows, { subtree: true, childList: true, attributes: true });
 """
+# Answers with the time from the start of the page's loading until an element has been painted.
+OPENED = """
+const [selector, done] = arguments;
+const look = () => document.querySelector(selector)?.checkVisibility()
+  ? setTimeout(() => done(performance.now() / 1000))
+  : requestAnimationFrame(look);
+requestAnimationFrame(look);
+"""
 
 
 class Update(NamedTuple):
@@ -74,6 +88,48 @@ def simulated_flight() -> list[Update]:
     ]
 
 
+def store_a_season(path: Path, flight: list[Update]) -> None:
+    """One flight is heard as the server would hear it, and its rows are copied to earlier days."""
+    now_s, began_s = 0.0, time.time() - 86_400
+    with closing(database := Database(path)):
+        fleet = Fleet(database, lambda: began_s + now_s)
+        for step in range(SEASON_STEPS + 1):
+            now_s = 5.0 * step
+            place = {"latitude_deg": 47 + step / 1e4, "longitude_deg": 8 + np.sin(step / 50) / 100}
+            fields = place | {"time_s": now_s, "airborne": step < SEASON_STEPS}
+            state = json.dumps(flight[step % len(flight)].state | fields)
+            fleet.hear("hybat/season/state", state.encode(), False, now_s)
+        database.write("DELETE FROM aircraft")
+        for table in "flights", "samples", "events":
+            database.write(f"CREATE TEMP TABLE one_{table} AS SELECT * FROM {table}")
+        for _ in range(SEASON_FLIGHTS - 1):
+            for statement in (
+                "UPDATE one_flights SET id = id + 1, start_utc_s = start_utc_s - 2e4,"
+                " end_utc_s = end_utc_s - 2e4",
+                f"UPDATE one_samples SET flight = flight + 1, step = step + {SEASON_STEPS + 1}",
+                "UPDATE one_events SET id = NULL, utc_s = utc_s - 2e4",
+                *(
+                    f"INSERT INTO {t} SELECT * FROM one_{t}"
+                    for t in ("flights", "samples", "events")
+                ),
+            ):
+                database.write(statement)
+        if database.fault:
+            raise click.ClickException(database.fault)
+    print(f"{SEASON_FLIGHTS:,} flights of an hour take {path.stat().st_size / 2**20:.0f} MiB.")
+
+
+def time_the_season(browser: webdriver.Chrome, url: str) -> None:
+    for screen, address, selector in (
+        ("Their list", "flights", f"#flight-list tbody tr:nth-child({SEASON_FLIGHTS})"),
+        ("One of them", f"flight={SEASON_FLIGHTS // 2}", "#flight-plots .line"),
+    ):
+        browser.get("about:blank")
+        browser.get(f"{url}#{address}")
+        print(f"{screen} opened in {browser.execute_async_script(OPENED, selector):.2f} s.")
+    browser.get("about:blank")
+
+
 async def fly(name: str, port: int, flight: list[Update], sent_s: list[float]) -> NoReturn:
     """The time left stands for the update's number, so that the page tells which one it shows."""
     chance = random.Random(name)
@@ -85,7 +141,7 @@ async def fly(name: str, port: int, flight: list[Update], sent_s: list[float]) -
         while True:
             number = len(sent_s)
             update, stamp = flight[(first + number) % len(flight)], {"time_s": number * PERIOD_S}
-            state = json.dumps(update.state | stamp | {"time_to_empty_low_s": number})
+            state = json.dumps(update.state | stamp | {"time_to_empty_low_s": number} | FLYING)
             sent_s.append(time.time())
             await client.publish(f"hybat/{name}/state", state.encode())
             if number % UPDATES_PER_VERDICT == 0:
@@ -133,9 +189,14 @@ def usage_of(pid: int) -> Usage:
 
 
 async def measure(
-    browser: webdriver.Chrome, server: subprocess.Popen[str], port: int, count: int, minutes: float
+    browser: webdriver.Chrome,
+    server: subprocess.Popen[str],
+    port: int,
+    flight: list[Update],
+    count: int,
+    minutes: float,
 ) -> None:
-    flight, ledger = simulated_flight(), Ledger([f"uav{n + 1}" for n in range(count)])
+    ledger = Ledger([f"uav{n + 1}" for n in range(count)])
 
     async def watch(seconds: float) -> Usage:
         until_s = time.monotonic() + seconds
@@ -207,12 +268,14 @@ def main(aircraft: int, minutes: float) -> None:
         port = free_port()
         config.write_text(f"listener {port} {LOOPBACK}\nallow_anonymous true\nlog_dest none\n")
         stack.enter_context(running(program("mosquitto"), "-c", config))
-        flags = "--mqtt", f"{LOOPBACK}:{port}", "--port", 0
+        store_a_season(database := config.with_name("ground.sqlite"), flight := simulated_flight())
+        flags = "--mqtt", f"{LOOPBACK}:{port}", "--port", 0, "--database", database
         server = stack.enter_context(running(sys.executable, "-m", "hybat", "dashboard", *flags))
         browser = stack.enter_context(chromium())
-        browser.get(re.search(r"http://\S+", server.stdout.readline())[0])
+        time_the_season(browser, url := re.search(r"http://\S+", server.stdout.readline())[0])
+        browser.get(url)
         browser.execute_script(WATCH)
-        asyncio.run(measure(browser, server, port, aircraft, minutes))
+        asyncio.run(measure(browser, server, port, flight, aircraft, minutes))
 
 
 if __name__ == "__main__":

@@ -11,12 +11,14 @@ import threading
 import time
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import pytest
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
-from hybat.packs.records import Nameplate, PackRecord
+from hybat.packs.evidence import Evidence, StepResistance
+from hybat.packs.records import FlightEntry, Nameplate, PackRecord
 from hybat.sim.aircraft import Aircraft, AircraftSpec
 from hybat.sim.job import Job
 from hybat.sim.server import SimServer
@@ -219,7 +221,7 @@ def check_the_screen_on_the_ground(page, aircraft):
 def check_the_screen_in_the_emergency(page):
     page.wait_for("#alarms li", "✖ ALARM: the generator has stopped")
     page.wait_for("#home", "✔ Home in reach")
-    assert re.search("Return now|Keep", page.wait_for("#advice"))
+    page.wait_for("#advice", "Keep ")  # returning, or by now landing
     page.wait_for("#battery", "A out")
     for part in "reach", "track", "mission":
         page.wait_for(f"#map .{part}", "L")
@@ -321,6 +323,7 @@ def test_an_operator_s_way_through_a_busy_fleet(page, tmp_path):
     with closing((earlier := Station(tmp_path / "ground.sqlite")).fleet.database):
         earlier.now_s = time.time() - Station.EPOCH_S - 3600
         earlier.fly(1, "gone", alarms=["generator_lost"], **place)
+    StoredLogbook(tmp_path).write(list(ageing_pack()))
     period_s = 0.3
     with (
         broker(tmp_path, port := free_port()),
@@ -334,6 +337,7 @@ def test_an_operator_s_way_through_a_busy_fleet(page, tmp_path):
         page.photograph("busy")
         dismiss_the_lost_one(page)
         check_the_scale_of_the_map(page)
+        check_the_ageing_pack(page)
 
         page.go("aircraft=uav00")
         page.click("#more-count")
@@ -366,6 +370,32 @@ def test_an_operator_s_way_through_a_busy_fleet(page, tmp_path):
         page.wait_for("#stale", "These are the last known values")
         assert page.texts("#time, #soc") == ["10:00", "80\xa0%"]
         page.photograph("server-lost")
+
+
+def ageing_pack():
+    """Its resistance doubles over 12 flights."""
+    label = Nameplate("lipo", 12, 6.0)
+    yield PackRecord(name="old", label=label, number=1)
+    for day in range(1, 13):
+        step = StepResistance(ohm=0.03 * 2 ** (day / 11), sigma_ohm=5e-4, soc=0.8, temperature_c=25)
+        yield FlightEntry(
+            id=f"{day:016x}",
+            label=label,
+            started=datetime(2025, 5, day, tzinfo=UTC),
+            clock="autopilot",
+            pack="old",
+            aircraft="uav07",
+            evidence=Evidence(duration_s=600.0, step_resistance=step),
+        )
+
+
+def check_the_ageing_pack(page):
+    page.go("packs")
+    assert "✖" in page.wait_for("#pack-list tbody tr", "last flown in uav07")
+    page.click("#pack-list a")
+    assert page.wait_for("#trend .line-1").count("L") == 11
+    assert len(page.texts("#pack-flights tbody tr")) == 12
+    page.photograph("ageing-pack")
 
 
 def dismiss_the_lost_one(page):
