@@ -166,6 +166,12 @@ def test_a_daemon_that_restarts_continues_only_a_recent_flight(start, silent_s, 
     assert [flight["ending"] for flight in station.flights()] == endings
 
 
+def test_a_moment_in_the_air_is_not_listed_as_a_flight(start):
+    (daemon := Daemon(start())).fly(1)
+    daemon.lose_the_generator_and_land()
+    assert [flight["id"] for flight in daemon.station.flights()] == [2]
+
+
 def test_a_lost_aircraft_and_its_dismissal_outlive_the_server(start):
     Daemon(start()).fly(5, alarms=("generator_lost",))
     station = start(5000.0)

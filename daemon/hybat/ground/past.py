@@ -11,6 +11,7 @@ from hybat.ground.history import plots_of, track_of
 from hybat.ground.view import View
 
 FLIGHTS_A_PAGE = 1000
+_SHORTEST_FLIGHT_S = 3.0  # rotors that spin up can look like a take-off for an update or two
 _RECENT_EVENTS, _FLIGHT_EVENTS = 50, 5000
 _AROUND_LANDING_S = 10.0, 30.0  # an alarm that clears from this long before, to this long after
 _CHANGES = {
@@ -42,8 +43,9 @@ def recent_past(fleet: Fleet, name: str) -> View | None:
 
 def flights(database: Database, aircraft: str, before: int | None) -> View:
     """The newest first, of one aircraft or of all. `older` is the next page's `before`."""
-    query = f"{_FLIGHTS} WHERE ?1 IN ('', aircraft) AND (?2 ISNULL OR id < ?2) ORDER BY id DESC"
-    rows = database.read(f"{query} LIMIT ?3", aircraft, before, FLIGHTS_A_PAGE + 1)
+    query = f"""{_FLIGHTS} WHERE ?1 IN ('', aircraft) AND (?2 ISNULL OR id < ?2)
+        AND (ending IS NOT 'landed' OR end_utc_s - start_utc_s >= ?3) ORDER BY id DESC LIMIT ?4"""
+    rows = database.read(query, aircraft, before, _SHORTEST_FLIGHT_S, FLIGHTS_A_PAGE + 1)
     page = [_summary(row) for row in rows[:FLIGHTS_A_PAGE]]
     return {"flights": page, "older": page[-1]["id"] if len(rows) > len(page) else None}
 
