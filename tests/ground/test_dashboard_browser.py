@@ -55,7 +55,7 @@ command_secret_file = "secret"
 THREE_SECONDS_ALONE = """
 const then = Date.now();
 window.fetch = () => new Promise(() => {});
-Date.now = () => then + 3000;
+window.Date.now = () => then + 3000;
 document.dispatchEvent(new Event("visibilitychange"));
 return document.body.innerText;
 """
@@ -193,7 +193,7 @@ def test_a_flight_through_a_generator_failure_and_the_loss_of_each_link(page, tm
 
 def choose_a_pack(page):
     page.wait_for("#use-pack")
-    wait_for(lambda: "red" in page.wait_for("#pack-choice"))
+    wait_for(lambda: page.browser.find_elements(By.CSS_SELECTOR, "#pack-choice [value=red]"))
     Select(page.browser.find_element(By.ID, "pack-choice")).select_by_value("red")
 
     def is_chosen():
@@ -393,7 +393,7 @@ def check_the_ageing_pack(page):
     page.go("packs")
     assert "✖" in page.wait_for("#pack-list tbody tr", "last flown in uav07")
     page.click("#pack-list a")
-    assert page.wait_for("#trend .line-1").count("L") == 11
+    assert page.wait_for("#trend path.line-1").count("L") == 11
     assert len(page.texts("#pack-flights tbody tr")) == 12
     page.photograph("ageing-pack")
 
