@@ -189,6 +189,14 @@ def test_a_new_mission_denies_arming_until_it_is_checked_and_the_configs_stages_
     )
 
 
+@pytest.mark.parametrize(
+    ("items", "names"), [(NEAR, ["take-off", "cruise", "landing", "hover"]), ((), ["own", "hover"])]
+)
+def test_stages_that_prefer_the_route_stand_only_without_a_mission(items, names):
+    mission = replace(HYBRID, stage=(Stage("own", 10.0, load_c=1.0),), prefer_route=True)
+    assert [stage.name for stage in Flight(chart_of(*items), mission).rest(20).stages] == names
+
+
 @pytest.mark.parametrize(("lasts_s", "is_short"), [(1100, True), (1900, False)])
 def test_fuel_that_will_not_last_the_mission_is_told_and_its_use_is_learned(lasts_s, is_short):
     flight = Flight(chart_of(*FAR))

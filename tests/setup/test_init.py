@@ -40,6 +40,7 @@ def test_flags_alone_give_a_valid_config_and_both_autopilots_files(airframe, mor
     assert (written.battery.cells, written.mission.hover_w) == (6, 500 if 500 in more else None)
     assert written.source.port == (more[1] if "--board" in more else None)
     assert [stage.name for stage in written.mission.stages][:2] == ["take-off", "cruise"]
+    assert written.mission.yields_to_route
     names = {path.name for path in Path().iterdir()}
     assert names == {"hybat.toml", "ardupilot.param", SCRIPT, "px4.params", "hybat-data"}
 

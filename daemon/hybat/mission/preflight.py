@@ -208,7 +208,7 @@ class Preflight:
     ) -> tuple[tuple[StageResult, ...], Check]:
         mission = self.mission
         tables: list[Sequence[Stage]] = [mission.stages]
-        if route and route.phases and not (mission.stage or mission.preset):
+        if route and route.phases and mission.yields_to_route:
             tables = list(route_stages(route))
         # The hover load may be needed at once, so it does not wait for the table to end.
         tables += [[mission.hover]] if mission.hover else []

@@ -94,6 +94,7 @@ class Mission(Struct, frozen=True):
     fuel_l_per_h: Annotated[float, Meta(gt=0, le=1000)] | None = None
     max_exposed_m: Annotated[float, Meta(ge=0, le=1e7)] | None = None
     check_route: bool = True
+    prefer_route: bool = False
 
     def __post_init__(self) -> None:
         if self.hover_a and self.hover_w:
@@ -108,6 +109,11 @@ class Mission(Struct, frozen=True):
     @property
     def stages(self) -> tuple[Stage, ...]:
         return self.stage or PRESETS[self.preset or "published"]
+
+    @property
+    def yields_to_route(self) -> bool:
+        """Whether a loaded mission's phases take the place of the stages."""
+        return self.prefer_route or not (self.stage or self.preset)
 
     @property
     def hover(self) -> Stage | None:

@@ -91,7 +91,8 @@ during = "{during}\""""
         f"""[mission]                  # what the pack must be able to do, or arming is refused
 {hover:<27}# the whole aircraft in {flying}, fully loaded
 {f"landing_s = {landing_s}":<27}# how long the battery alone must carry that: one descent
-{f"hybrid = {json.dumps(mission.hybrid)}":<27}# whether a generator carries the load in flight""",
+{f"hybrid = {json.dumps(mission.hybrid)}":<27}# whether a generator carries the load in flight
+prefer_route = true        # a loaded mission's legs replace the stages below""",
         stage(
             "take-off", flight.take_off_load, flight.take_off_s, "take_off", "on the battery alone"
         ),
