@@ -1,4 +1,4 @@
-"""SOC and warnings on logs with a reference: the tables of docs/design/accuracy.md.
+"""SOC and warnings on measured cells with a reference, for docs/design/accuracy.md.
 
     .venv/bin/python benchmarks/accuracy.py DATA_FOLDER [--group NAME]... [--workers N]
 
@@ -55,9 +55,7 @@ class Table(NamedTuple):
 
 
 def read_packs(path: Path = PACKS) -> list[Pack]:
-    listed = tomllib.loads(path.read_text(encoding="utf-8"))
-    buffer = listed.get("buffer", {})
-    return [*listed.get("pack", []), *(buffer | each for each in buffer.get("each", []))]
+    return tomllib.loads(path.read_text(encoding="utf-8"))["pack"]
 
 
 def label(pack: Pack) -> Profile:
@@ -73,19 +71,18 @@ def read_samples(path: Path) -> list[Sample]:
     return [row.sample for row in LogCsv(path)]
 
 
-def fit(data: Path, pack: Pack, is_rehearsed: bool = True) -> Profile:
-    names = pack["fit"] + ([pack["rehearsal"]] if is_rehearsed and "rehearsal" in pack else [])
-    logs = {log: read_samples(path_of(data, pack, log)) for log in names}
+def fit(data: Path, pack: Pack) -> Profile:
+    logs = {log: read_samples(path_of(data, pack, log)) for log in pack["fit"]}
     soc = pack.get("initial_soc", 1.0)
     runs = [Run.from_samples(name, samples, label(pack), soc) for name, samples in logs.items()]
     return fit_profile(runs, label(pack))
 
 
 @lru_cache(1)
-def read_reference(path: Path, column: str = "soc_ref") -> np.ndarray:
+def read_reference(path: Path) -> np.ndarray:
     """The times and the SOCs, a row each."""
     with path.open() as file:
-        return np.array([(row["time_s"], row[column]) for row in csv.DictReader(file)], float).T
+        return np.array([(row["time_s"], row["soc_ref"]) for row in csv.DictReader(file)], float).T
 
 
 def faulted(samples: list[Sample], truth: np.ndarray, case: Case) -> list[Sample]:
@@ -94,13 +91,7 @@ def faulted(samples: list[Sample], truth: np.ndarray, case: Case) -> list[Sample
     if case.fault == "no current":
         return [sample._replace(current_a=None) for sample in samples]
     if case.fault == "worn":  # the same voltages from less current
-        return [
-            sample._replace(
-                current_a=WORN_SHARE * sample.current_a,
-                generator_current_a=(amps := sample.generator_current_a) and WORN_SHARE * amps,
-            )
-            for sample in samples
-        ]
+        return [sample._replace(current_a=WORN_SHARE * sample.current_a) for sample in samples]
     if case.fault == "bad sensor":
         random = np.random.default_rng(0)
         error_a = case.profile.capacity_ah * random.normal(-0.03, 0.02, len(samples))
@@ -133,8 +124,7 @@ def judged_truth(at_s: np.ndarray, times_s: np.ndarray, truth: np.ndarray) -> np
 
 def judge_soc(data: Path, filter_name: FilterName, case: Case) -> tuple[float, ...]:
     path = path_of(data, case.pack, case.log)
-    column = "soc_min_ref" if case.group == "weakest cell" else "soc_ref"
-    times_s, truth = read_reference(path, column)
+    times_s, truth = read_reference(path)
     snapshots = replay(faulted(read_samples(path), truth, case), filter_name, case)
     at_s, soc, sigma = np.array([(s.time_s, s.soc, s.soc_sigma) for s in snapshots], float).T
     counts = np.isfinite(truth := judged_truth(at_s, times_s, truth))
@@ -185,10 +175,7 @@ GROUPS: dict[str, tuple[Table, str, tuple[str | None, ...]]] = {
     "warm": (SOC, "warm", FAULTS),
     "cold": (SOC, "cold", FAULTS),
     "steady": (SOC, "steady", FAULTS),
-    "hybrid": (SOC, "hybrid", FAULTS),
-    "buffer": (SOC, "buffer", FAULTS),
     "lfp": (SOC, "lfp", FAULTS),
-    "weakest cell": (SOC, "weakest cell", (None,)),
     "no profile": (SOC, "no profile", ("no profile",)),
     "no current": (SOC, "warm", ("no current",)),
     "warning": (WARNING, "cut-off", (None,)),

@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/time_left.py DATA_FOLDER [--pack FOLDER]...
 
-Every update is judged, from 5 s before the generator quits or a minute after the load begins.
+Every update is judged, from a minute after the load begins.
 Times are in percent of the whole time that the battery then lasted.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from hybat import Engine, Profile, Sample
 
-BEFORE_FAILURE_S, AFTER_START_S = 5.0, 60.0
+AFTER_START_S = 60.0
 BROKEN_BY = 1.0  # the truth is no better known: a gust moves the cut-off by as much
 
 
@@ -24,11 +24,8 @@ def errors(profile: Profile, samples: list[Sample], pack: accuracy.Pack) -> np.n
     engine = Engine(profile, min_cell_v=pack["cut_off_v"])
     snapshots = [s for sample in samples for s in engine.feed(sample) if s.load_w]
     time_s, voltage_v, current_a = np.array([sample[:3] for sample in samples]).T
-    if failure_s := max((s.time_s for s in samples if s.generator_current_a), default=None):
-        start_s, first_s = failure_s, failure_s - BEFORE_FAILURE_S
-    else:
-        start_s = time_s[np.argmax(current_a > 0.1 * current_a.max())]
-        first_s = start_s + AFTER_START_S
+    start_s = time_s[np.argmax(current_a > 0.1 * current_a.max())]
+    first_s = start_s + AFTER_START_S
     at_s, load_w, *shown_s = np.array(
         [
             (s.time_s, s.load_w, s.time_to_empty_s, s.time_to_empty_low_s)
@@ -36,22 +33,15 @@ def errors(profile: Profile, samples: list[Sample], pack: accuracy.Pack) -> np.n
             if s.time_s >= first_s
         ]
     ).T
-    left_s = time_s[-1] - np.maximum(at_s, start_s)
+    left_s = time_s[-1] - at_s
     if pack.get("constant_current"):  # its power falls, so the truth is energy over the load
         energy_j = np.cumsum(voltage_v * current_a * np.diff(time_s, prepend=time_s[0]))
         left_s = (energy_j[-1] - np.interp(at_s, time_s, energy_j)) / load_w
     return 100 * (np.array(shown_s) - left_s) / (time_s[-1] - start_s)
 
 
-def profiles(data: Path, pack: accuracy.Pack) -> Iterator[tuple[str, Profile]]:
-    if "rehearsal" in pack:
-        yield "rehearsed", accuracy.fit(data, pack)
-    yield "fitted", accuracy.fit(data, pack, is_rehearsed=False)
-    yield "none", accuracy.label(pack)
-
-
 def rows_of(data: Path, pack: accuracy.Pack) -> Iterator[list[str]]:
-    for name, profile in profiles(data, pack):
+    for name, profile in ("fitted", accuracy.fit(data, pack)), ("none", accuracy.label(pack)):
         cases = [accuracy.Case(pack, profile, "", log, None) for log in pack["logs"]["time left"]]
         runs = [errors(profile, accuracy.to_cut_off(data, case)[0], pack) for case in cases]
         figures = [
