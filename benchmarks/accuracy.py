@@ -41,7 +41,6 @@ Pack = dict[str, Any]
 class Case(NamedTuple):
     pack: Pack
     profile: Profile
-    group: str
     log: str
     fault: str | None
 
@@ -215,7 +214,7 @@ def main(
         profiles = list(pool.map(partial(fit, data), packs))
         for group, (table, key, faults) in chosen.items():
             todo = [
-                Case(pack, profile, group, log, fault)
+                Case(pack, profile, log, fault)
                 for pack, profile in zip(packs, profiles, strict=True)
                 for log in pack["logs"].get(key, [])
                 for fault in faults

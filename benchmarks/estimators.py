@@ -40,8 +40,6 @@ LOGS = {
     "LiPo 25 °C": ("turnigy_graphene_5ah", "hwfet_25c"),
     "Li-ion 25 °C": ("panasonic_18650pf", "us06_25c"),
     "Li-ion -10 °C": ("panasonic_18650pf", "us06_m10c"),
-    "LiPo hybrid": ("simulated_hybrid_lipo", "flight"),
-    "LFP hybrid": ("simulated_hybrid_lfp", "flight"),
 }
 
 # Shi et al. (2020). Table 6: the variances Q and R. Table 5: the stages, in C and seconds.
@@ -127,7 +125,7 @@ def logged_cases(data: Path) -> Iterator[tuple[str, str, Case]]:
         profile, rows = profiles[folder], list(LogCsv(path))
         times_s, truth = np.array([(row.sample.time_s, row.soc_ref) for row in rows]).T
         for fault in accuracy.FAULTS:
-            recipe = accuracy.Case(packs[folder], profile, title, log, fault)
+            recipe = accuracy.Case(packs[folder], profile, log, fault)
             samples = accuracy.faulted([row.sample for row in rows], truth, recipe)
             initial_soc = accuracy.WRONG_SOC if fault == "wrong start" else None
             observations = observe(profile, initial_soc, samples)

@@ -42,7 +42,7 @@ def errors(profile: Profile, samples: list[Sample], pack: accuracy.Pack) -> np.n
 
 def rows_of(data: Path, pack: accuracy.Pack) -> Iterator[list[str]]:
     for name, profile in ("fitted", accuracy.fit(data, pack)), ("none", accuracy.label(pack)):
-        cases = [accuracy.Case(pack, profile, "", log, None) for log in pack["logs"]["time left"]]
+        cases = [accuracy.Case(pack, profile, log, None) for log in pack["logs"]["time left"]]
         runs = [errors(profile, accuracy.to_cut_off(data, case)[0], pack) for case in cases]
         figures = [
             (abs(likely).mean(), 100 * np.mean(low > BROKEN_BY), -low.mean())
