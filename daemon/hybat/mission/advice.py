@@ -34,6 +34,13 @@ class Advice(IntEnum):
             return "Fly home by hand" if now.best_refuge == "home" else f"Fly to {now.best_refuge}"
         return self.words
 
+    def words_on_the_way_back(self, now: Snapshot, prospects: "Prospects") -> str:
+        """For an aircraft that is returning already, which need not be told to."""
+        will_do = self < Advice.STEER or prospects.reaches_home
+        if Advice.NONE < self < Advice.LAND and will_do:
+            return "Keep returning"
+        return self.words_for(now)
+
 
 class Prospects(NamedTuple):
     """What decides between a return and a landing."""

@@ -179,9 +179,8 @@ class Announcer:
         is_coming_down = vehicle.doing and vehicle.is_hovering and vehicle.climb_m_s < 0
         if advice and (vehicle.is_landing or is_on_approach or is_coming_down):
             return KEEP_LANDING
-        is_on_its_way = advice < Advice.STEER or self._prospects().reaches_home
-        if Advice.NONE < advice < Advice.LAND and vehicle.doing == "return" and is_on_its_way:
-            return "Keep returning"
+        if vehicle.doing == "return":
+            return advice.words_on_the_way_back(self._latest, self._prospects())
         return advice.words_for(self._latest)
 
 

@@ -5,7 +5,7 @@ The time, the call and the advice come from the functions that make the pilot's 
 
 from typing import Literal, NamedTuple, TypeAlias
 
-from hybat.mission.advice import KEEP_LANDING, Advice, Prospects, gravest_advice
+from hybat.mission.advice import KEEP_LANDING, Prospects, gravest_advice
 from hybat.report.text import clock, countdown
 from hybat.snapshot import Snapshot
 
@@ -35,9 +35,7 @@ def advice_in_the_air(now: Snapshot) -> str:
         return ""
     if now.flight_state == "landing":
         return KEEP_LANDING
-    if now.returning and advice < Advice.LAND and (advice < Advice.STEER or prospects.reaches_home):
-        return "Keep returning"
-    return advice.words_for(now)
+    return advice.words_on_the_way_back(now, prospects) if now.returning else advice.words_for(now)
 
 
 def fuel_time_s(now: Snapshot) -> float | None:
