@@ -136,7 +136,7 @@ def test_a_restart_in_flight_resumes_and_another_pack_does_not(tmp_path):
     assert resumed.soc == pytest.approx(cold.soc - 0.06, abs=0.015)
     assert resumed.soc_sigma < cold.soc_sigma / 2
     assert resumed.cycles >= status["history"]["latest"][0]["cycles"] > 0.012
-    assert "No. 3: 1 flight(s)" in shown
+    assert "No. 3: 1 flight\n" in shown
     assert list((recording := AsFlown(max((tmp_path / "recordings").iterdir()))).replay())
     assert recording.is_exact
 
