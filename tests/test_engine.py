@@ -10,6 +10,7 @@ import hybat
 from hybat import Engine, InputError, Sample, builtin_profile
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.estimation.filters import FILTER_NAMES
+from hybat.estimation.warmth import Thermal
 from support.rigs import drive, estimate, new_pack
 
 LIPO = builtin_profile("lipo", 6, 10.0)
@@ -22,6 +23,22 @@ def steady(start_s, end_s, cell_v=3.9, current_a=0.0, period_s=0.1, **rest):
 
 def first_alarm_s(snapshots, code):
     return next((s.time_s for s in snapshots if code in s.alarms), None)
+
+
+@pytest.mark.parametrize("sound_s", [0, 10])
+def test_a_breakdown_blanks_the_estimate_until_it_is_over(monkeypatch, sound_s):
+    engine = Engine(LIPO)
+
+    def socs(start_s, end_s):
+        return [now.soc for sample in steady(start_s, end_s) for now in engine.feed(sample)]
+
+    socs(0, sound_s)
+    with monkeypatch.context() as broken:
+        broken.setattr(Thermal, "step", lambda *_: np.log(np.zeros(1)))
+        assert set(socs(sound_s, 20)) == {None}
+        assert not engine.verdict().go
+        assert any("numerical breakdown" in text for text in engine.warnings)
+    assert socs(20, 30)[-1] == pytest.approx(LIPO.cell.soc_at(3.9), abs=0.03)
 
 
 def test_the_public_api_is_what_the_docs_say():

@@ -114,7 +114,9 @@ class Gauge:
 
     @property
     def remarks(self) -> dict[Any, str]:
-        """For the user, each under its subject."""
+        """For the user, each under its subject. Before the first block there is no belief."""
+        if not self.now:
+            return {}
         belief, faults = self._lanes.belief, self._faults
         remarks: dict[Any, str] = {d: faults.remark(d, belief) for d in faults.doubts}
         if self._thermal.is_foreign:
