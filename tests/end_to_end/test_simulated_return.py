@@ -16,6 +16,9 @@ from hybat.sim.server import SimServer
 from support.live import daemon, wait_for, wait_for_status
 
 PERIOD_S, FAST, SLOW = 0.25, 80.0, 3.0
+# Only the board's port waits for a busy daemon. Any faster, and the autopilot's datagrams lag
+# behind it by seconds of flight, and with them the lean that shows the wind.
+OUTBOUND = 12.0
 PAST_A_RALLY_POINT = Job(waypoints=(4000j,), rally=(500 + 2200j,))
 # Out with the wind, so that the way home takes more power than any leg so far.
 DOWNWIND = Job(
@@ -73,7 +76,7 @@ def test_the_forecast_of_a_return_holds(tmp_path, job, quits_after_s, refuge):
     with on_the_ground(tmp_path, job) as server:
         aircraft, copter = server.aircraft, server.aircraft.copter
         wait_for_status(tmp_path, lambda status: status.verdict.go)
-        copter.take_off_s, server.speed = aircraft.time_s, FAST
+        copter.take_off_s, server.speed = aircraft.time_s, OUTBOUND
         wait_for(lambda: aircraft.time_s > copter.take_off_s + quits_after_s, 60)
         server.speed = SLOW
         aircraft.fail_generator(aircraft.time_s)
