@@ -1,5 +1,8 @@
 """What the pilot hears of refuges, and of the battery's reach."""
 
+import pytest
+from pymavlink.dialects.v20.common import MAV_SEVERITY_NOTICE, MAV_SEVERITY_WARNING
+
 from hybat.mission.failsafe import Actions
 from hybat.mission.preflight import Verdict
 from support.autopilots import ACTION_COMMANDS, MockAutopilot, Wire
@@ -73,6 +76,16 @@ def test_an_unknown_margin_is_told_once_with_its_cause():
     cockpit = Cockpit()
     assert cockpit.show(20, margin_unknown="no position") == []
     assert cockpit.show(100, margin_unknown="no position") == ["Margin unknown: no position"]
+
+
+@pytest.mark.parametrize(
+    ("alarms", "severity"), [((), MAV_SEVERITY_NOTICE), (("soc_low",), MAV_SEVERITY_WARNING)]
+)
+def test_an_unknown_margin_is_a_warning_only_beside_an_alarm(alarms, severity):
+    cockpit = Cockpit()
+    cockpit.show(60, *alarms, margin_unknown="no position")
+    texts = cockpit.autopilot.of_type("STATUSTEXT")
+    assert [each.severity for each in texts if "Margin unknown" in each.text] == [severity]
 
 
 def test_fuel_that_falls_short_is_told_with_its_shortfall():

@@ -1,7 +1,7 @@
 """What the pilot is told, and when: each alarm once, and the time left as it runs out."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
@@ -26,7 +26,7 @@ _BATTERY = "battery"
 
 class Announcement(NamedTuple):
     topic: str
-    level: Level
+    level: Level | Literal["notice"]
     text: str
 
 
@@ -87,7 +87,12 @@ class Announcer:
     def peek(self) -> Announcement | None:
         """The gravest first, and of those the cause before its effects."""
         topic = min(self._waiting_since_s, key=_rank, default=None)
-        return None if topic is None else Announcement(topic, _level_of(topic), self._words(topic))
+        if topic is None:
+            return None
+        # An unknown margin is no fault in itself, so a sound flight gets no warning for it.
+        is_only_news = topic == "reach unknown" and not self._latest.alarms
+        level: Level | Literal["notice"] = "notice" if is_only_news else _level_of(topic)
+        return Announcement(topic, level, self._words(topic))
 
     def mark_said(self, topic: str, now_s: float) -> None:
         self._waiting_since_s.pop(topic, None)

@@ -20,7 +20,11 @@ _Text: TypeAlias = dialect.MAVLink_statustext_message
 _PERIOD_S = 1.0  # which is also how long the autopilot has to repeat a text
 _REPEAT_AFTER_S = 10.0
 _MAX_WAITING = 8
-_SEVERITIES = {"warning": dialect.MAV_SEVERITY_WARNING, "critical": dialect.MAV_SEVERITY_CRITICAL}
+_SEVERITIES = {
+    "notice": dialect.MAV_SEVERITY_NOTICE,
+    "warning": dialect.MAV_SEVERITY_WARNING,
+    "critical": dialect.MAV_SEVERITY_CRITICAL,
+}
 
 
 class _Due(NamedTuple):
