@@ -25,7 +25,7 @@ from hybat.sim.server import SimServer
 from hybat.storage.stored_logbook import StoredLogbook
 from support.ground import Station, dashboard, publish, route, state, verdict, wait_for_feed
 from support.live import MOSQUITTO, broker, daemon, free_port, in_thread, wait_for
-from support.page import WANTS_FIREFOX, Page, firefox
+from support.page import SCREENS, WANTS_FIREFOX, Page, firefox
 
 pytestmark = pytest.mark.skipif(not MOSQUITTO, reason="needs mosquitto")
 
@@ -87,9 +87,9 @@ def browser(request):
         yield opened
 
 
-@pytest.fixture
-def page(browser, tmp_path):
-    yield Page(browser, tmp_path)
+@pytest.fixture(params=SCREENS)
+def page(browser, tmp_path, request):
+    yield Page(browser, tmp_path, request.param)
     browser.get("about:blank")
     if not WANTS_FIREFOX:  # whose driver has no such log
         assert [entry for entry in browser.get_log("browser") if entry["source"] != "network"] == []

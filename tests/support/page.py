@@ -37,9 +37,10 @@ def firefox():
 
 
 class Page:
-    def __init__(self, browser, folder):
-        self.browser, self._folder = browser, folder
+    def __init__(self, browser, folder, screen):
+        self.browser, self._folder, self._screen = browser, folder, screen
         self.run = browser.execute_script
+        self.resize(*SCREENS[screen])
 
     def texts(self, selector):
         """Of the visible elements, read in one step, since the page keeps changing."""
@@ -73,9 +74,9 @@ class Page:
         self.run('document.dispatchEvent(new Event("visibilitychange"))')  # which redraws
 
     def at_each_size(self):
-        """It ends at the phone's."""
-        for screen, size in SCREENS.items():
-            self.resize(*size)
+        """It ends at the page's own."""
+        for screen in sorted(SCREENS, key=self._screen.__eq__):
+            self.resize(*SCREENS[screen])
             yield screen
 
     def photograph(self, name):
