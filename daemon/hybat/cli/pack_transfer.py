@@ -18,6 +18,7 @@ from hybat.packs.logbook import BookedPack
 from hybat.packs.names import printable
 from hybat.packs.records import MAX_TEXT_CHARACTERS, FlightEntry, PackRecord, Record
 from hybat.report.pack_files import write_flights_csv, write_record_page
+from hybat.report.text import counted
 from hybat.storage.admission import faults_among, profile_in
 from hybat.storage.battery_table import setup_of
 from hybat.storage.files import refuse_overwriting
@@ -44,7 +45,7 @@ def export(shelf: Shelf, file: Path, name: str | None) -> None:
             write_record_page([(pack, shelf.fitness(pack)) for pack in packs], file, date.today())
         case _:
             write_export(book.records_of(packs[0]) if name else book, file)
-    counts = f"{_counted(len(packs), 'pack')} and {_counted(len(flights), 'flight')}"
+    counts = f"{counted(len(packs), 'pack')} and {counted(len(flights), 'flight')}"
     click.echo(f"Wrote {counts} to {click.format_filename(file)}.", err=True)
 
 
@@ -67,8 +68,8 @@ def import_file(shelf: Shelf, file: Path) -> None:
     news = shelf.write(records)
     added = [type(record) for record in news if record.key not in known]
     packs, flight_count = added.count(PackRecord), added.count(FlightEntry)
-    others = _counted(len(news) - packs - flight_count, "other change")
-    click.echo(f"New: {_counted(packs, 'pack')}, {_counted(flight_count, 'flight')} and {others}.")
+    others = counted(len(news) - packs - flight_count, "other change")
+    click.echo(f"New: {counted(packs, 'pack')}, {counted(flight_count, 'flight')} and {others}.")
 
 
 @click.command("book")
@@ -127,13 +128,9 @@ def _book(shelf: Shelf, name: str, flights: Sequence[FlightEntry]) -> str:
     new = [flight for flight, found in zip(flights, twins, strict=True) if not found]
     moved = {twin.id: twin for found in twins for twin in found if book.owner_of(twin) != name}
     shelf.write([*new, *(changes.assignment(book, twin, pack) for twin in moved.values())])
-    done = f"booked {_counted(len(new), 'flight')}"
+    done = f"booked {counted(len(new), 'flight')}"
     done += f"; the logbook had {len(flights) - len(new)} already" * (len(new) < len(flights))
     return done + f", and {len(moved)} now belong to {name}" * bool(moved)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 COMMANDS = export, import_file, book_logs
