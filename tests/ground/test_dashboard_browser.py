@@ -223,6 +223,7 @@ def check_the_screen_in_the_emergency(page):
     page.wait_for("#home", "✔ Home in reach")
     page.wait_for("#advice", "Keep ")  # returning, or by now landing
     page.wait_for("#battery", "A out")
+    wait_for(lambda: abs(float(page.wait_for("#generator").split()[0].lstrip("−"))) < 1)
     for part in "reach", "track", "mission":
         page.wait_for(f"#map .{part}", "L")
     assert {"home", "rally 1"} <= set(page.texts("#map text"))

@@ -107,7 +107,7 @@ def test_a_vtols_head_wind_lengthens_the_wings_leg_alone(firmware):
     calm, windy = legs(wire, 6000, north_m_s=-20), legs(wire, 6000, southerly, north_m_s=-10)
     circling_s = 29 if firmware == "px4" else 0  # up 30 m, down 30 m, and a tenth of a circle
     assert (calm[0], windy[0]) == pytest.approx((310 + circling_s, 625 + circling_s), rel=0.01)
-    assert 30 < calm[1] == pytest.approx(windy[1])
+    assert 30 < calm[1] == pytest.approx(windy[1], rel=1e-12)
 
 
 def quadplane(mode=5, vtol_state=4, **parameters):

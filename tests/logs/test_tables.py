@@ -8,7 +8,7 @@ from hybat import InputError
 from hybat.analysis.moment import Moment
 from hybat.logs.choices import Choices
 from hybat.logs.log import open_log
-from support.log_files import plain_rows, short_flight, write_rows, write_xlsx
+from support.log_files import net_ah, plain_rows, short_flight, write_rows, write_xlsx
 
 SAMPLES = short_flight().samples
 START = datetime(2025, 1, 31, 23, 59, 30)  # the flight passes midnight, and the month's end
@@ -319,7 +319,9 @@ def test_rows_under_another_header_are_not_misread(opened):
     swapped = [["time_s", "current_a", "voltage_v"], [60, 20.0, 23.0], [61, 20.0, 23.0]]
     lacking = [["time_s", "voltage_v", "speed"], [62, 23.0, 7.0], [63, 23.0, 7.0]]
     log = opened([*plain_rows(SAMPLES), *swapped, *lacking])
-    assert [s[:3] for s in log.samples()][-2:] == [(60, 23.0, 20.0), (61, 23.0, 20.0)]
+    samples = list(log.samples())
+    assert net_ah(samples[:-2]) == pytest.approx(net_ah(SAMPLES), rel=1e-4)
+    assert [s[:3] for s in samples[-2:]] == [(60, 23.0, 20.0), (61, 23.0, 20.0)]
     assert "2 unreadable row(s), first at line 126: the columns have changed" in log.warnings[0]
 
 
