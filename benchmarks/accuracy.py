@@ -25,7 +25,7 @@ import numpy as np
 from hybat import Engine, Profile, Sample, Snapshot, builtin_profile
 from hybat.analysis.replay import SETTLE_S
 from hybat.calibration.fits.profile import fit_profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.estimation.filters import FILTER_NAMES, FilterName
 from hybat.logs.log_csv import LogCsv
 
@@ -73,7 +73,9 @@ def read_samples(path: Path) -> list[Sample]:
 def fit(data: Path, pack: Pack) -> Profile:
     logs = {log: read_samples(path_of(data, pack, log)) for log in pack["fit"]}
     soc = pack.get("initial_soc", 1.0)
-    runs = [Run.from_samples(name, samples, label(pack), soc) for name, samples in logs.items()]
+    runs = [
+        MeasuredRun.from_samples(name, samples, label(pack), soc) for name, samples in logs.items()
+    ]
     return fit_profile(runs, label(pack))
 
 

@@ -20,11 +20,11 @@ from numpy.typing import ArrayLike
 
 from hybat import Engine, Profile, builtin_profile
 from hybat.calibration.fits.outcome import RoutineRecord, conclude
-from hybat.calibration.fits.run import Run
-from hybat.calibration.routines.plans import Request
+from hybat.calibration.fits.run import MeasuredRun
+from hybat.calibration.routines.plans import RoutineRequest
 from hybat.service.config import ratings_of
-from hybat.service.settings import Config, Generator, Load, Source
-from hybat.sim.aircraft import Aircraft, AircraftSpec
+from hybat.service.settings import Config, GeneratorSettings, LoadSettings, SourceSettings
+from hybat.sim.aircraft import AircraftSpec, SimulatedAircraft
 from hybat.sim.bench import Bench
 from hybat.sim.board import BoardSpec
 from hybat.sim.pack import PackSpec, open_circuit_v
@@ -34,9 +34,9 @@ LABEL = builtin_profile("lipo", 12, 16.0)
 RATINGS = ratings_of(
     Config(
         Battery(),
-        Source("board", "/dev/null"),
-        Generator(kind="board", max_current_a=55.0),
-        Load(kind="board", max_current_a=64.0),
+        SourceSettings("board", "/dev/null"),
+        GeneratorSettings(kind="board", max_current_a=55.0),
+        LoadSettings(kind="board", max_current_a=64.0),
     ),
     LABEL,
 )
@@ -47,22 +47,22 @@ PACKS = [  # new, worn, and cool
     AircraftSpec(PackSpec(ambient_c=10.0), board=BOARD, seed=3),
 ]
 REQUESTS = {
-    "random": Request(waveform="random"),
-    "rectangular": Request(waveform="rectangular"),
-    "sine": Request(waveform="sine"),
-    "HPPC, 10 min rests": Request("hppc", rest_s=600.0),
+    "random": RoutineRequest(waveform="random"),
+    "rectangular": RoutineRequest(waveform="rectangular"),
+    "sine": RoutineRequest(waveform="sine"),
+    "HPPC, 10 min rests": RoutineRequest("hppc", rest_s=600.0),
 }
 
 
 def flight_errors(spec: AircraftSpec, profile: Profile) -> tuple[float, float]:
     """Of the model's voltage at the true SOC, in mV, and of the estimated SOC, in points."""
-    bench, engine = Bench(Aircraft(spec), profile, RATINGS), Engine(profile)
+    bench, engine = Bench(SimulatedAircraft(spec), profile, RATINGS), Engine(profile)
     pack, errors, mean_socs = bench.aircraft.pack, [], {}
     while not bench.aircraft.airframe.has_landed:
         for snapshot in engine.feed(bench.sample()):
             errors.append(snapshot.soc - pack.usable_soc)
             mean_socs[snapshot.time_s] = pack.soc.mean()
-    run = Run.from_samples("flight", bench.samples, profile, spec.pack.soc)
+    run = MeasuredRun.from_samples("flight", bench.samples, profile, spec.pack.soc)
     soc = np.interp([b.time_s for b in run.blocks], list(mean_socs), list(mean_socs.values()))
     modelled_v = profile.cell.voltage_v(soc, run.currents(profile.cell), run.temperature_c)
     return 1000 * rms(modelled_v - run.voltage_v), 100 * rms(errors)
@@ -74,7 +74,7 @@ def rms(values: ArrayLike) -> float:
 
 def calibrate(name: str, spec: AircraftSpec) -> dict[tuple[str, str], list[float]]:
     request = REQUESTS[name]
-    aircraft = Aircraft(replace(spec, pack=replace(spec.pack, soc=1.0)).on_the_bench())
+    aircraft = SimulatedAircraft(replace(spec, pack=replace(spec.pack, soc=1.0)).on_the_bench())
     bench = Bench(aircraft, LABEL, RATINGS)
     deque(bench.run(request), maxlen=0)
     recording = RoutineRecord(name, bench.samples, bench.phase_ends_s, 1.0)

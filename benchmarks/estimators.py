@@ -25,7 +25,7 @@ import numpy as np
 from hybat import Engine, Profile, Sample, builtin_profile
 from hybat.analysis.replay import SETTLE_S
 from hybat.calibration.fits.profile import fit_profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.estimation.filters import FILTER_NAMES, PUBLISHED, FilterName
 from hybat.estimation.filters.base import Imbalance, Observation, Prior, SocFilter
 from hybat.estimation.filters.tuning import Tuning
@@ -166,7 +166,7 @@ def ladder_profile() -> Profile:
             pack.step(current_a, 0.5)
             samples.append(Sample(0.5 * len(samples), float(pack.voltages_v[0]), current_a, 25.0))
     label = builtin_profile("lipo", 1, LADDER_CELL.capacity_ah)
-    return fit_profile([Run.from_samples("ladder", samples, label, 1.0)], label)
+    return fit_profile([MeasuredRun.from_samples("ladder", samples, label, 1.0)], label)
 
 
 def ladder_case(profile: Profile, process: float, measurement_v2: float, seed: int) -> Case:

@@ -26,9 +26,9 @@ from typing import NamedTuple
 from installed import byte_code_kept
 
 from hybat.analysis.as_flown import AsFlown
-from hybat.links.board.protocol import Reading, encode
-from hybat.sim.aircraft import Aircraft, AircraftSpec
-from hybat.sim.autopilot import Autopilot
+from hybat.links.board.protocol import BoardReading, encode
+from hybat.sim.aircraft import AircraftSpec, SimulatedAircraft
+from hybat.sim.autopilot import SimulatedAutopilot
 from hybat.sim.broker import free_port
 from hybat.sim.pack import PackSpec
 from hybat.sim.server import LOOPBACK
@@ -106,10 +106,10 @@ class Result(NamedTuple):
 def board_lines(period_s: float, seconds: float) -> list[bytes]:
     """In flight from the start."""
     spec = AircraftSpec(pack=PackSpec(cells=CELLS))
-    aircraft = Aircraft(replace(spec, board=replace(spec.board, period_s=period_s)))
+    aircraft = SimulatedAircraft(replace(spec, board=replace(spec.board, period_s=period_s)))
     aircraft.time_s = 60.0
     messages = (m for _ in range(round(seconds / period_s)) for m in aircraft.step())
-    return [encode(message) for message in messages if isinstance(message, Reading)]
+    return [encode(message) for message in messages if isinstance(message, BoardReading)]
 
 
 @contextmanager
@@ -156,7 +156,7 @@ class Bench:
         self._udp.bind((LOOPBACK, 0))
         self._udp.setblocking(False)
         self.udp_port = self._udp.getsockname()[1]
-        self._autopilot, self._peer, self._beat_s = Autopilot(), None, 0.0
+        self._autopilot, self._peer, self._beat_s = SimulatedAutopilot(), None, 0.0
         self.first_estimate_s = float("inf")
 
     def play(self, lines: list[bytes], period_s: float) -> None:

@@ -34,7 +34,7 @@ from hybat.route.check import planning_air
 from hybat.route.geometry import wind_from
 from hybat.route.itinerary import finish, itinerary_of
 from hybat.route.journey import Journey
-from hybat.route.legs import Situation, duration_s
+from hybat.route.legs import FlightStart, duration_s
 from hybat.route.returns import Returns
 from hybat.route.whereabouts import planned_item
 
@@ -186,7 +186,7 @@ def score_mission(flight: Flight, record: AirframeRecord) -> Score:
     legs, remark = itinerary.legs, f"in {abs(flight.wind_m_s):.0f} m/s of wind"
     if refuge := itinerary.ends_early_at:  # a plan's figures are then for the whole way home
         legs, remark = legs[: itinerary.closes_at], f"{remark}, as far as {refuge.name}"
-        there = Situation(legs[-1].end_m, legs[-1].end_height_m, mode=legs[-1].mode)
+        there = FlightStart(legs[-1].end_m, legs[-1].end_height_m, mode=legs[-1].mode)
         legs += returns.autopilots(there, air).legs
     real_s = flight.touchdown.clock_s - start.clock_s
     return Score("mission", real_s, duration_s(legs), True, remark)

@@ -19,7 +19,7 @@ from hybrid_flight import LABEL, PACK, hybrid_flight
 
 from hybat import Engine, Profile, Sample
 from hybat.calibration.fits.profile import fit_profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.sim.pack import Pack
 
 PERIOD_S = 0.25
@@ -36,7 +36,7 @@ def calibrated() -> Profile:
         samples.append(Sample(time_s, float(pack.voltages_v.sum()), current_a, pack.temperature_c))
         if pack.usable_soc < 0.02:
             break
-    return fit_profile([Run.from_samples("calibration", samples, LABEL, 1.0)], LABEL)
+    return fit_profile([MeasuredRun.from_samples("calibration", samples, LABEL, 1.0)], LABEL)
 
 
 def drifted(sample: Sample) -> Sample:

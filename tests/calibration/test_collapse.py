@@ -6,7 +6,7 @@ from hybat import builtin_profile
 from hybat.calibration.fits.collapse import worst_collapse
 from hybat.calibration.fits.learn import learn
 from hybat.calibration.fits.lesson import learn_from
-from hybat.calibration.fits.stretches import Flight
+from hybat.calibration.fits.stretches import FlightRuns
 from support.rigs import drive, new_pack
 
 LABEL = builtin_profile("lipo", 4, 3.0)
@@ -26,7 +26,7 @@ def hover(label, weak_ah, until_soc=0.0, ending_a=()):
 def runs_of(samples, label):
     """The log has only the total."""
     totals = [sample._replace(cell_voltages_v=()) for sample in samples]
-    return Flight.from_samples("flight", totals, label).runs
+    return FlightRuns.from_samples("flight", totals, label).runs
 
 
 def given_ah(samples):
@@ -63,5 +63,7 @@ def test_nor_has_one_whose_log_has_one_low_reading():
 
 def test_the_user_is_told_in_which_flight_the_pack_gave_out():
     samples = [sample._replace(cell_voltages_v=()) for sample in hover(LABEL, 2.3)]
-    (remark,) = learn_from([Flight.from_samples("noon", samples, LABEL)], LABEL, LABEL).collapses
+    (remark,) = learn_from(
+        [FlightRuns.from_samples("noon", samples, LABEL)], LABEL, LABEL
+    ).collapses
     assert remark.startswith("noon: the pack gave out under load after 2.")

@@ -6,7 +6,7 @@ from numpy.polynomial import Polynomial
 
 from hybat import InputError, Sample, builtin_profile
 from hybat.calibration.fits.checks import doubts, require_identifiable
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.sim.pack import open_circuit_v
 from support.rigs import PACK, drive, excitation, fit_samples, new_pack, random_steps, rms
 
@@ -108,13 +108,15 @@ def slow_run(current_a, wobble_a, sign=1):
     currents_a = sign * (current_a + wobble_a * np.round(3 * soc))
     rows = zip(np.arange(1100) * 60.0, voltages_v, currents_a, strict=True)
     samples = [Sample(*map(float, row), 25.0) for row in rows]
-    return Run.from_samples("slow", samples, builtin_profile("lipo", 6, 10.0), soc[0])
+    return MeasuredRun.from_samples("slow", samples, builtin_profile("lipo", 6, 10.0), soc[0])
 
 
 @pytest.mark.parametrize("wobble_a", [0.001, -0.001, 0.0])
 @pytest.mark.parametrize("current_a", [0.5, -0.5])
 def test_a_slow_run_shows_its_sign_by_the_voltages_trend(calibration, current_a, wobble_a):
-    varied = Run.from_samples("log", calibration.samples, builtin_profile("lipo", 6, 10.0), 1.0)
+    varied = MeasuredRun.from_samples(
+        "log", calibration.samples, builtin_profile("lipo", 6, 10.0), 1.0
+    )
     require_identifiable([slow_run(current_a, wobble_a), varied], 10.0)
     with pytest.raises(InputError, match=r"slow: .* sign is reversed"):
         require_identifiable([slow_run(current_a, wobble_a, sign=-1), varied], 10.0)
@@ -128,7 +130,9 @@ def test_noise_that_both_readings_share_is_no_step_of_load(calibration):
         for block, each in zip(slow.blocks, noise.tolist(), strict=True)
     ]
     logs = (samples, 0.98), (calibration.samples, 1.0)
-    require_identifiable([Run.from_samples("log", log, label, soc) for log, soc in logs], 10.0)
+    require_identifiable(
+        [MeasuredRun.from_samples("log", log, label, soc) for log, soc in logs], 10.0
+    )
 
 
 def test_the_heat_balance_is_fitted_where_a_thermometer_shows_it():

@@ -8,7 +8,7 @@ import pytest
 
 from hybat import builtin_profile, load_profile
 from hybat.calibration.fits.learn import learn
-from hybat.calibration.fits.stretches import Flight
+from hybat.calibration.fits.stretches import FlightRuns
 from hybat.sim.pack import open_circuit_v
 from support.rigs import (
     drive,
@@ -99,7 +99,7 @@ def test_a_profile_that_is_no_better_says_so_and_the_former_is_kept(folder, lear
 def test_a_stretch_with_a_stuck_sensor_is_left_out():
     samples = ordinary_flight(1, 0.95, 0.2, 25.0).samples
     lying = [s._replace(current_a=0.0) if s.time_s > 400 else s for s in samples]
-    flight = Flight.from_samples("log", lying, builtin_profile("lipo", 6, 10.0))
+    flight = FlightRuns.from_samples("log", lying, builtin_profile("lipo", 6, 10.0))
     assert 330 < max(run.blocks[-1].time_s for run in flight.runs) <= 402
     assert "left out" in flight.remarks[0]
 
@@ -123,7 +123,7 @@ def test_flights_on_one_charge_follow_each_other_and_a_top_up_does_not():
         record = drive(pack, [0.0] * 20 + [*hover_a] + [0.0] * 40, period_s=1.0)
         drive(pack, [0.0] * 300, period_s=1.0)  # the logger is off
         samples = [sample._replace(temperature_c=None) for sample in record.samples]
-        return Flight.from_samples(str(seed), samples, label).runs[0]
+        return FlightRuns.from_samples(str(seed), samples, label).runs[0]
 
     runs = [hop(seed, pack) for seed in range(3)]
     runs.append(hop(3, new_pack(soc=pack.usable_soc + 0.15, ambient_c=5.0)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from hybat import Engine
-from hybat.calibration.routines.plans import Request
+from hybat.calibration.routines.plans import RoutineRequest
 from hybat.errors import AbortedError
 from hybat.forecast.run import Load
 from hybat.mission.requirements import Mission
@@ -14,7 +14,7 @@ from support.bench import LABEL, bench, calibrated
 from support.rigs import drive, new_pack, rms
 
 HOVER = Load(power_w=900.0)  # 6 C of the bench's 4S 10 Ah
-REHEARSAL = Request("rehearsal", recharge_to=0.1, hover=HOVER)
+REHEARSAL = RoutineRequest("rehearsal", recharge_to=0.1, hover=HOVER)
 
 
 def rig_for(discharge_a=80.0, **pack):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hybat import Sample, builtin_profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 
 LABEL = builtin_profile("lipo", 1, 10.0)
 REST_S = 1800
@@ -16,7 +16,7 @@ def run_of(rest_a, offset_a=0.0):
     voltage_v = LABEL.cell.ocv_v(soc) - 0.004 * true_a + noise(0, 0.001, len(soc))
     read_a = true_a + offset_a + noise(0, 0.02, len(soc))
     rows = zip(range(0, 2 * len(soc), 2), voltage_v.tolist(), read_a.tolist(), strict=True)
-    return Run.from_samples("pulses", [Sample(*row) for row in rows], LABEL, 1.0), soc[-1]
+    return MeasuredRun.from_samples("pulses", [Sample(*row) for row in rows], LABEL, 1.0), soc[-1]
 
 
 @pytest.mark.parametrize("offset_a", [-0.04, 0.04])

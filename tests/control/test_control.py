@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hybat.calibration.routines.plans import Request
+from hybat.calibration.routines.plans import RoutineRequest
 from hybat.control.controller import Controller
 from hybat.control.limiter import Limiter, Setpoint
 from hybat.errors import AbortedError
@@ -111,7 +111,9 @@ def test_no_setpoint_passes_a_limit(
     rig = bench(soc, bus_a, load_a, lag_s, pack, seed=seed, rotors=rotors)
     last = Setpoint(0.2, 0.0)  # the noise of the generator's sensor, at which it takes over
     with suppress(AbortedError):
-        for step, (now, setpoint) in enumerate(itertools.islice(rig.run(Request(routine)), 500)):
+        for step, (now, setpoint) in enumerate(
+            itertools.islice(rig.run(RoutineRequest(routine)), 500)
+        ):
             bus_now_a = max(now.current_a + now.generator_a - last.load_a, 0.0)
             may_charge = now.is_clear and now.highest_cell_v < 4.2 and 5 < now.temperature_c < 45
             # The generator gives 97 % of its setpoint, and the controller may allow for 90 %.
@@ -125,7 +127,7 @@ def test_no_setpoint_passes_a_limit(
 
 
 def reason_after(rig, routine, fault):
-    run = rig.run(Request(routine))
+    run = rig.run(RoutineRequest(routine))
     while rig.aircraft.pack.usable_soc > 0.9:
         next(run)
     fault(rig)
@@ -167,7 +169,7 @@ def test_a_lagging_generator_under_a_gusty_load_is_no_fault(lag_s, measured, rot
     rig = bench(1.0, 18.0, lag_s=lag_s, rotors=rotors, board={"measures_generator": measured})
     for _ in range(150):  # past the climb
         rig.sense()
-    run = rig.run(Request())
+    run = rig.run(RoutineRequest())
     while rig.aircraft.pack.usable_soc > 0.6:
         next(run)
     assert list(rig.phase_ends_s) == ["top-up", "full", "discharge"]
@@ -189,7 +191,7 @@ def test_a_lagging_generator_under_a_gusty_load_is_no_fault(lag_s, measured, rot
 )
 def test_preconditions(options, routine, reason):
     with pytest.raises(AbortedError, match=reason):
-        next(bench(**options).run(Request(routine)))
+        next(bench(**options).run(RoutineRequest(routine)))
 
 
 def fly(rig, target_soc, duration_s):

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from hybat import Engine, load_profile
-from hybat.sim.aircraft import Aircraft, AircraftSpec
+from hybat.sim.aircraft import AircraftSpec, SimulatedAircraft
 from hybat.sim.bench import Bench
 from hybat.sim.pack import open_circuit_v
 from hybat.storage.trim_file import load_trim
@@ -93,7 +93,7 @@ def test_fast_ocv_against_hybat_sim(folder):
         time_s, current_a = np.array([row[0:3:2] for row in list(csv.reader(file))[1:]], float).T
     assert time_s[np.argmax(np.cumsum(current_a))] - time_s[0] < 3600 - 60
 
-    flight = Bench(Aircraft(AircraftSpec.hybrid()), profile, RATINGS)
+    flight = Bench(SimulatedAircraft(AircraftSpec.hybrid()), profile, RATINGS)
     engine, errors = Engine(profile), []
     while not flight.aircraft.airframe.has_landed:
         errors += [s.soc - flight.aircraft.pack.usable_soc for s in engine.feed(flight.sample())]

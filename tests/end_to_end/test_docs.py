@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from hybat.links.board.protocol import Decoder
+from hybat.links.board.protocol import LineDecoder
 from hybat.mission.alarms import ALARMS
 from hybat.snapshot import Snapshot
 
@@ -30,7 +30,7 @@ def test_every_field_and_alarm_is_documented():
 
 
 def test_the_board_example_is_a_valid_line():
-    (reading,) = Decoder().feed(re.search(r"\$HBS.*\n", text("board.md"))[0].encode())
+    (reading,) = LineDecoder().feed(re.search(r"\$HBS.*\n", text("board.md"))[0].encode())
     assert reading.pack_mv == sum(reading.cells_mv)
 
 

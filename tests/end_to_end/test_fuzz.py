@@ -14,7 +14,7 @@ from hybat.analysis.as_flown import AsFlown
 from hybat.links.board import protocol as board_protocol
 from hybat.links.board.clock import BoardClock
 from hybat.links.board.link import as_sample
-from hybat.links.board.protocol import Reading
+from hybat.links.board.protocol import BoardReading
 from hybat.links.generators import vesc_protocol
 from hybat.links.mavlink.power_module import PowerModule
 from hybat.links.mavlink.session import Session
@@ -91,13 +91,15 @@ def test_urls():
 
 
 def test_board_lines_with_a_valid_checksum_through_to_the_engine():
-    decoder, clock, engine = board_protocol.Decoder(), BoardClock(0.0), Engine(PROFILE)
+    decoder, clock, engine = board_protocol.LineDecoder(), BoardClock(0.0), Engine(PROFILE)
     snapshots = []
     for step, fields in enumerate(mutations(b"23880,5000,4000,2500" + b",3980" * 6, 3000)):
         stamp = b"%d,%d" % (step, 64_000 * step)
         body = b"HBS,%s,%s" % (stamp if step % 50 else next(mutations(stamp, 1)), fields)
         for reading in decoder.feed(b"$%s*%04X\r\n" % (body, board_protocol._crc(body))):
-            if isinstance(reading, Reading) and (time_s := clock.time_s(reading, 0.064 * step)):
+            if isinstance(reading, BoardReading) and (
+                time_s := clock.time_s(reading, 0.064 * step)
+            ):
                 snapshots += engine.feed(as_sample(reading, time_s))
     assert decoder.bad_lines > 500
     assert len(snapshots) > 100
@@ -105,7 +107,7 @@ def test_board_lines_with_a_valid_checksum_through_to_the_engine():
 
 
 def test_the_vesc_decoder_finds_a_reply_after_any_noise():
-    decoder, reply = vesc_protocol.Decoder(), vesc_protocol.frame(b"\x04" + bytes(range(73)))
+    decoder, reply = vesc_protocol.PacketDecoder(), vesc_protocol.frame(b"\x04" + bytes(range(73)))
     (expected,) = decoder.feed(reply)
     for data in mutations(reply, 1000):
         decoder.feed(data + vesc_protocol.frame(data[2:255]))

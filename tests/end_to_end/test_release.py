@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from hybat import __version__, load_profile
-from hybat.links.board.protocol import Decoder, encode
+from hybat.links.board.protocol import LineDecoder, encode
 from hybat.storage.state_file import load_state
 from hybat.storage.stored_logbook import StoredLogbook
 from hybat.storage.trim_file import load_trim
@@ -176,7 +176,7 @@ def test_the_config_is_valid(stored):
 @each_release
 def test_the_boards_lines_are_read_and_written_as_they_were(stored):
     lines = (stored / "board.txt").read_bytes()
-    assert b"".join(map(encode, Decoder().feed(lines))) == lines
+    assert b"".join(map(encode, LineDecoder().feed(lines))) == lines
 
 
 @each_release

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import pytest
 
-from hybat.sim.aircraft import Aircraft, AircraftSpec
+from hybat.sim.aircraft import AircraftSpec, SimulatedAircraft
 from hybat.sim.airframe import EMPTY_CELL_V
 from hybat.sim.config_file import config_text
-from hybat.sim.job import PARAMETERS, Job, wind_from
+from hybat.sim.job import PARAMETERS, SurveyJob, wind_from
 from hybat.sim.server import SimServer
 from support.live import daemon, wait_for, wait_for_status
 
@@ -19,9 +19,9 @@ PERIOD_S, FAST, SLOW = 0.25, 80.0, 3.0
 # Only the board's port waits for a busy daemon. Any faster, and the autopilot's datagrams lag
 # behind it by seconds of flight, and with them the lean that shows the wind.
 OUTBOUND = 12.0
-PAST_A_RALLY_POINT = Job(waypoints=(4000j,), rally=(500 + 2200j,))
+PAST_A_RALLY_POINT = SurveyJob(waypoints=(4000j,), rally=(500 + 2200j,))
 # Out with the wind, so that the way home takes more power than any leg so far.
-DOWNWIND = Job(
+DOWNWIND = SurveyJob(
     waypoints=(3000j,),
     rally=(3000j,),
     wind_m_s=wind_from(270, 5.0),
@@ -44,7 +44,7 @@ def on_the_ground(folder, job):
         await asyncio.to_thread(stop.wait)
         running.cancel()
 
-    with SimServer(Aircraft(replace(spec, flight=flight, board=board)), SLOW) as server:
+    with SimServer(SimulatedAircraft(replace(spec, flight=flight, board=board)), SLOW) as server:
         thread = threading.Thread(target=asyncio.run, args=[serve()])
         config = config_text(server).replace("hybat-sim", ".")
         with daemon(

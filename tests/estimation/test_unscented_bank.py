@@ -5,12 +5,14 @@ import pytest
 from filterpy.kalman import MerweScaledSigmaPoints, unscented_transform
 
 from hybat.estimation.filters.base import Imbalance, Observation
-from hybat.estimation.lanes.cell import SIZE, Gaussian, State, elements_of, terminal
-from hybat.estimation.lanes.unscented_bank import Step, advanced, mixed, voltage_reading
+from hybat.estimation.lanes.cell import SIZE, CellState, Gaussian, elements_of, terminal
+from hybat.estimation.lanes.unscented_bank import BankStep, advanced, mixed, voltage_reading
 from support.rigs import blocks_of, drive, new_pack
 
 POINTS = MerweScaledSigmaPoints(SIZE, alpha=1, beta=2, kappa=0)
-SIGMA = np.array(State(0.02, 0.5, 0.5, 1, 1, 0.2, 0.03, 0.03, 0.04, 0.04, 0.1, 0.1, 0.001, 0.003))
+SIGMA = np.array(
+    CellState(0.02, 0.5, 0.5, 1, 1, 0.2, 0.03, 0.03, 0.04, 0.04, 0.1, 0.1, 0.001, 0.003)
+)
 
 
 @pytest.fixture(params=range(12))
@@ -19,7 +21,9 @@ def case(request):
     random = np.random.default_rng(request.param)
     current_a = random.uniform(-15, 50)
     block = blocks_of(drive(new_pack(soc=0.7), [current_a] * 9, period_s=0.32).samples, 6)[-1]
-    state = State(random.uniform(0.3, 0.9), current_a, current_a, 0.8 * current_a, current_a / 2)
+    state = CellState(
+        random.uniform(0.3, 0.9), current_a, current_a, 0.8 * current_a, current_a / 2
+    )
     belief = Gaussian(state + SIGMA * random.normal(size=SIZE), np.diag(SIGMA**2))
     return belief, Observation(block, random.uniform(15, 40), None, Imbalance())
 
@@ -38,7 +42,7 @@ def test_the_state_moves_as_its_sigma_points_do(profile, case, uses_reading):
 
     def moved(means):
         uses = np.full(len(means), uses_reading)
-        step = Step(now.block, uses, 0.0, 0.9, np.zeros(SIZE))
+        step = BankStep(now.block, uses, 0.0, 0.9, np.zeros(SIZE))
         return advanced(profile, rows(means, covariance), step)[0]
 
     plain_mean, plain = moments(moved(POINTS.sigma_points(mean, covariance)).mean)
@@ -51,11 +55,11 @@ def test_the_state_moves_as_its_sigma_points_do(profile, case, uses_reading):
 def test_the_voltage_has_the_moments_of_all_the_sigma_points(profile, case):
     (mean, covariance), now = case
     cell, points = profile.cell, POINTS.sigma_points(mean, covariance).T
-    elements = elements_of(cell, State(*mean.tolist()), now.temperature_c)
-    one = State(*mean[:, None])
+    elements = elements_of(cell, CellState(*mean.tolist()), now.temperature_c)
+    one = CellState(*mean[:, None])
     reading = voltage_reading(cell, one, terminal(cell, one, elements, 0.3), covariance[None], now)
 
-    each = State(*points)
+    each = CellState(*points)
     voltages_v = terminal(cell, each, elements, 0.3).voltage_v * (1 + each.divider)
     plain_mean, plain = moments(np.vstack([points, voltages_v]).T)
     sigmas, slopes = np.sqrt(plain.diagonal()), reading.slopes[:, 0]

@@ -12,10 +12,10 @@ from hybat.links.board.protocol import (
     MAX_LINE_BYTES,
     VERSION,
     Ack,
-    Command,
-    Decoder,
+    BoardReading,
     Info,
-    Reading,
+    LineDecoder,
+    SetpointCommand,
     encode,
 )
 from support.firmware import Core, make, needs
@@ -66,7 +66,7 @@ def framed(body):
 
 integers = st.integers(1 - 10**10, 10**10 - 1) | st.integers(-10, 50_000)
 fields = st.none() | integers
-commands = st.builds(Command, integers, fields, fields, integers)
+commands = st.builds(SetpointCommand, integers, fields, fields, integers)
 in_range = st.integers(16, 4079)
 
 
@@ -75,7 +75,7 @@ class TestProtocol:
     @example(values=[10**9] * 22 + [100])
     @example(values=[10**9] * 22 + [1000])
     def test_writes_what_python_writes_if_it_fits_a_line(self, shipped, values):
-        line = encode(Reading(*values[:6], tuple(values[6:])))
+        line = encode(BoardReading(*values[:6], tuple(values[6:])))
         assert shipped.encode(b"HBS", values) == (line if len(line) <= MAX_LINE_BYTES else None)
 
     @given(command=commands, noise=st.binary(max_size=20), repeats=st.sampled_from([1, 300]))
@@ -97,10 +97,12 @@ class TestProtocol:
     @example(name=b"HBC", texts=[b"1", b"1", b"0", b""])
     def test_agrees_with_python_on_odd_lines_with_a_good_crc(self, shipped, name, texts):
         line = framed(b",".join([name, *texts]))
-        assert shipped.decode(line) == [m for m in Decoder().feed(line) if isinstance(m, Command)]
+        assert shipped.decode(line) == [
+            m for m in LineDecoder().feed(line) if isinstance(m, SetpointCommand)
+        ]
 
     def test_agrees_with_python_on_every_lost_added_or_changed_byte(self, shipped):
-        line = encode(Command(7, 12000, 0, 1500))
+        line = encode(SetpointCommand(7, 12000, 0, 1500))
         damaged = b"".join(
             line[:place] + new + line[place + lost :] + b"\n"
             for place in range(len(line))
@@ -108,7 +110,7 @@ class TestProtocol:
             for new in [b"", *(bytes([byte]) for byte in b"\0\n\r $*,-019AFaf\xff")]
         )
         survivors = shipped.decode(damaged)
-        assert survivors == Decoder().feed(damaged)
+        assert survivors == LineDecoder().feed(damaged)
         assert set(survivors) == {(7, 12000, 0, 1500)}
 
 
@@ -166,7 +168,7 @@ class TestSampling:
     @pytest.mark.parametrize("wrap_ms", [2**16 * PERIOD_MS, 2**32 // 1000, 2**32])
     def test_the_host_sees_steady_time_as_the_counters_wrap(self, shipped, wrap_ms):
         warmed_up(shipped).skip_to(wrap_ms - 500)
-        readings = [m for m in shipped.run(1000) if isinstance(m, Reading)]
+        readings = [m for m in shipped.run(1000) if isinstance(m, BoardReading)]
         clock = BoardClock(0.0)
         times_s = [clock.time_s(reading, arrived_s=0.0) for reading in readings]
         assert times_s == pytest.approx([0.064 * n for n in range(len(readings))])
@@ -175,7 +177,7 @@ class TestSampling:
         assert last.sequence < first.sequence or last.time_us < first.time_us
 
     def test_a_stuck_line_loses_whole_samples_and_does_not_delay_expiry(self, shipped):
-        warmed_up(shipped).ask(Command(1, 12000, 5000, 1500))
+        warmed_up(shipped).ask(SetpointCommand(1, 12000, 5000, 1500))
         shipped.run(50 * PERIOD_MS, line_is_stuck=True)
         assert shipped.currents_ma == RELEASED
         *backlog, fresh = shipped.run(PERIOD_MS)
@@ -183,9 +185,11 @@ class TestSampling:
         assert fresh.sequence == 51
 
     def test_a_flood_of_commands_does_not_crowd_out_a_sample(self, shipped):
-        warmed_up(shipped).receive(b"".join(encode(Command(n, n, 0, 1500)) for n in range(200)))
+        warmed_up(shipped).receive(
+            b"".join(encode(SetpointCommand(n, n, 0, 1500)) for n in range(200))
+        )
         shipped.run(PERIOD_MS, line_is_stuck=True)
-        assert isinstance(shipped.run(0)[-1], Reading)
+        assert isinstance(shipped.run(0)[-1], BoardReading)
         assert shipped.currents_ma == (199, 0)
 
 
@@ -193,14 +197,14 @@ class TestSetpoints:
     @pytest.mark.parametrize(("valid_ms", "lasts_ms"), [(1, 1), (1500, 1500), (10**9, 5000)])
     def test_expires_on_the_millisecond(self, shipped, valid_ms, lasts_ms):
         assert warmed_up(shipped).currents_ma == RELEASED
-        assert shipped.ask(Command(9, 12000, 5000, valid_ms)) == Ack(9, 12000, 5000)
+        assert shipped.ask(SetpointCommand(9, 12000, 5000, valid_ms)) == Ack(9, 12000, 5000)
         shipped.run(lasts_ms - 1)
         assert shipped.currents_ma == (12000, 5000)
         shipped.run(1)
         assert shipped.currents_ma == RELEASED
 
     def test_only_a_sound_command_renews_it(self, shipped):
-        command = Command(1, 12000, 0, 1500)
+        command = SetpointCommand(1, 12000, 0, 1500)
         warmed_up(shipped).ask(command)
         shipped.run(1000)
         shipped.ask(command)
@@ -224,19 +228,19 @@ class TestSetpoints:
         ],
     )
     def test_a_command_replaces_the_last(self, shipped, asked, applied):
-        warmed_up(shipped).ask(Command(1, 12000, 5000, 1500))
-        assert shipped.ask(Command(2, *asked)) == Ack(2, *applied)
+        warmed_up(shipped).ask(SetpointCommand(1, 12000, 5000, 1500))
+        assert shipped.ask(SetpointCommand(2, *asked)) == Ack(2, *applied)
         assert shipped.currents_ma == applied
 
     def test_a_fallback_current_applies_from_boot_and_whenever_a_setpoint_ends(self, equipped):
         assert equipped.boot(HALF_FULL + TAPS).currents_ma == RELEASED, "no voltage yet"
         equipped.run(8)
         assert equipped.currents_ma == (15000, 0)
-        assert equipped.ask(Command(1, 25000, 5000, 1500)) == Ack(1, 25000, 5000)
+        assert equipped.ask(SetpointCommand(1, 25000, 5000, 1500)) == Ack(1, 25000, 5000)
         equipped.run(1500)
         assert equipped.currents_ma == (15000, 0)
-        assert equipped.ask(Command(2, None, 5000, 1500)) == Ack(2, None, 5000)
-        assert equipped.ask(Command(3, 0, 0, 0)) == Ack(3, 15000, 0)
+        assert equipped.ask(SetpointCommand(2, None, 5000, 1500)) == Ack(2, None, 5000)
+        assert equipped.ask(SetpointCommand(3, 0, 0, 0)) == Ack(3, 15000, 0)
 
     @pytest.mark.parametrize(
         ("cell_v", "fallback_ma", "setpoint_ma"),
@@ -257,12 +261,12 @@ class TestSetpoints:
         assert equipped.run(8) == []
         half_a_count_ma = 450
         assert equipped.currents_ma[0] == pytest.approx(fallback_ma, abs=half_a_count_ma)
-        answer = equipped.ask(Command(1, 30000, 0, 1500))
+        answer = equipped.ask(SetpointCommand(1, 30000, 0, 1500))
         assert answer.generator_ma == pytest.approx(setpoint_ma, abs=half_a_count_ma)
 
     @pytest.mark.parametrize("counts", [0, 4095])
     def test_lets_go_of_both_outputs_without_the_pack_voltage(self, equipped, counts):
-        warmed_up(equipped, HALF_FULL + TAPS).ask(Command(1, 12000, 5000, 1500))
+        warmed_up(equipped, HALF_FULL + TAPS).ask(SetpointCommand(1, 12000, 5000, 1500))
         equipped.counts[0] = counts
         equipped.run(8)
         assert equipped.currents_ma == RELEASED

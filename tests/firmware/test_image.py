@@ -10,7 +10,15 @@ from typing import NamedTuple
 
 import pytest
 
-from hybat.links.board.protocol import VERSION, Ack, Command, Decoder, Info, Reading, encode
+from hybat.links.board.protocol import (
+    VERSION,
+    Ack,
+    BoardReading,
+    Info,
+    LineDecoder,
+    SetpointCommand,
+    encode,
+)
 from support.firmware import build, emulated_board, needs, register_writes
 from support.live import broker, daemon, free_port, in_thread, pseudo_terminal, subscriber, wait_for
 
@@ -53,7 +61,7 @@ class Terminal:
     """Keeps all that the board has said."""
 
     def __init__(self, port):
-        self._port, self.decoder, self.heard = port, Decoder(), []
+        self._port, self.decoder, self.heard = port, LineDecoder(), []
         port.settimeout(30)
 
     def listen_for(self, kind, count=1):
@@ -77,7 +85,7 @@ def image(tmp_path_factory):
 def test_boots_under_the_watchdog_and_sends_the_means_of_its_conversions(image, tmp_path):
     with emulated_board(image, tmp_path / "trace") as port:
         terminal = Terminal(port)
-        readings = terminal.listen_for(Reading, 8)
+        readings = terminal.listen_for(BoardReading, 8)
 
     info = terminal.heard[0]
     assert info == Info(VERSION, info.firmware_version, 64_000)
@@ -105,9 +113,9 @@ def test_a_setpoint_is_answered_reaches_the_pins_and_expires(image, tmp_path):
     with emulated_board(image, tmp_path / "trace") as port:
         terminal = Terminal(port)
         terminal.listen_for(Info)
-        wait_for(lambda: terminal.ask(Command(1, 9000, 1000, 300)) == Ack(1, 9000, 1000))
-        assert terminal.ask(Command(2, 11000, 22000, 300)).sequence == 2
-        terminal.listen_for(Reading, 7)
+        wait_for(lambda: terminal.ask(SetpointCommand(1, 9000, 1000, 300)) == Ack(1, 9000, 1000))
+        assert terminal.ask(SetpointCommand(2, 11000, 22000, 300)).sequence == 2
+        terminal.listen_for(BoardReading, 7)
 
     ticks = outputs_by_tick(tmp_path / "trace")
     loaded = [n for n, outputs in enumerate(ticks) if outputs.load_counts == 4095 // 2]
@@ -130,7 +138,7 @@ def test_another_config_gives_taps_an_absent_sensor_and_a_fallback_current(tmp_p
         BAUD=1_200_000,
     )
     with emulated_board(image, tmp_path / "trace") as port:
-        readings = Terminal(port).listen_for(Reading, 40)
+        readings = Terminal(port).listen_for(BoardReading, 40)
 
     assert {reading.generator_ma for reading in readings} == {None}
     lower_counts = 7 * (2 * 30 + 1)  # both taps are on ADC1, which nothing else uses
@@ -140,7 +148,7 @@ def test_another_config_gives_taps_an_absent_sensor_and_a_fallback_current(tmp_p
 
 def calmed(message):
     """QEMU's converter gives a ramp, on whose word the daemon would command nothing."""
-    if not isinstance(message, Reading):
+    if not isinstance(message, BoardReading):
         return message
     pack_mv = 23_000 + (message.pack_mv or 0) // 4000
     return message._replace(pack_mv=pack_mv, battery_ma=0, generator_ma=0, temperature_centi_c=2500)
@@ -157,10 +165,10 @@ def test_the_daemon_reads_it_and_commands_it_until_the_daemon_dies(image, tmp_pa
     from_board, from_host = bytearray(), bytearray()
 
     def said(kind, data):
-        return only(kind, Decoder().feed(bytes(data)))
+        return only(kind, LineDecoder().feed(bytes(data)))
 
     def carry(source, target, record):
-        decoder = Decoder()
+        decoder = LineDecoder()
 
         def step():
             record.extend(data := os.read(source, 4096))
@@ -190,8 +198,8 @@ def test_the_daemon_reads_it_and_commands_it_until_the_daemon_dies(image, tmp_pa
                 wait_for(lambda: any(tick.overrides_generator for tick in outputs_by_tick(trace)))
                 wait_for(has_let_go)
 
-    voltages_v = [calmed(reading).pack_mv / 1000 for reading in said(Reading, from_board)]
+    voltages_v = [calmed(reading).pack_mv / 1000 for reading in said(BoardReading, from_board)]
     assert min(voltages_v) <= state["voltage_v"] <= max(voltages_v)
-    asked = {command.sequence: command for command in said(Command, from_host)}
+    asked = {command.sequence: command for command in said(SetpointCommand, from_host)}
     for answer in said(Ack, from_board):
         assert (answer.generator_ma or 0) <= asked[answer.sequence].generator_ma

@@ -19,8 +19,8 @@ from selenium.webdriver.support.select import Select
 
 from hybat.packs.evidence import Evidence, StepResistance
 from hybat.packs.records import FlightEntry, Nameplate, PackRecord
-from hybat.sim.aircraft import Aircraft, AircraftSpec
-from hybat.sim.job import Job
+from hybat.sim.aircraft import AircraftSpec, SimulatedAircraft
+from hybat.sim.job import SurveyJob
 from hybat.sim.server import SimServer
 from hybat.storage.stored_logbook import StoredLogbook
 from support.ground import Station, dashboard, publish, route, state, verdict, wait_for_feed
@@ -30,7 +30,7 @@ from support.page import SCREENS, WANTS_FIREFOX, Page, firefox
 pytestmark = pytest.mark.skipif(not MOSQUITTO, reason="needs mosquitto")
 
 MARKUP = "<img src=x onerror=document.title=1>&amp;\"'"
-SPEC = AircraftSpec.hybrid(generator_quits_s=math.inf, job=Job())
+SPEC = AircraftSpec.hybrid(generator_quits_s=math.inf, job=SurveyJob())
 PACKS = (1, "blue"), (2, "red")
 CONFIG = """
 [battery]
@@ -120,7 +120,7 @@ class Radio:
 @contextmanager
 def flying(folder, radio):
     """The simulator, with the real daemon on board. It takes off when it is told to."""
-    aircraft = Aircraft(replace(SPEC, flight=replace(SPEC.flight, take_off_s=math.inf)))
+    aircraft = SimulatedAircraft(replace(SPEC, flight=replace(SPEC.flight, take_off_s=math.inf)))
     is_over = threading.Event()
 
     async def simulate():

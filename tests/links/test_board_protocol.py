@@ -3,15 +3,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hybat.links.board.clock import BoardClock
-from hybat.links.board.protocol import Ack, Command, Decoder, Info, Reading, encode
+from hybat.links.board.protocol import Ack, BoardReading, Info, LineDecoder, SetpointCommand, encode
 
 measured = st.one_of(st.none(), st.integers(-500_000, 500_000))
 sequences = st.integers(0, 2**16 - 1)
 cells = st.lists(st.one_of(st.none(), st.integers(0, 5000)), max_size=24).map(tuple)
 messages = st.one_of(
-    st.builds(Reading, sequences, st.integers(0, 2**32 - 1), *[measured] * 4, cells),
+    st.builds(BoardReading, sequences, st.integers(0, 2**32 - 1), *[measured] * 4, cells),
     st.builds(Info, st.just(1), sequences, st.integers(1000, 10**6)),
-    st.builds(Command, sequences, measured, measured, sequences),
+    st.builds(SetpointCommand, sequences, measured, measured, sequences),
     st.builds(Ack, sequences, measured, measured),
 )
 
@@ -31,13 +31,13 @@ def line(body):
 
 def test_a_line_is_as_specified():
     assert bitwise_crc(b"123456789") == 0x29B1  # the check value of CRC-16/CCITT-FALSE
-    reading = Reading(7, 448_000, 8120, -1500, None, 2150, (4061, 4059))
+    reading = BoardReading(7, 448_000, 8120, -1500, None, 2150, (4061, 4059))
     assert encode(reading) == line(b"HBS,7,448000,8120,-1500,,2150,4061,4059")
 
 
 @given(st.lists(messages, max_size=5), st.integers(1, 300))
 def test_messages_survive_any_chunking(sent, size):
-    wire, decoder = b"".join(map(encode, sent)), Decoder()
+    wire, decoder = b"".join(map(encode, sent)), LineDecoder()
     pieces = (wire[start : start + size] for start in range(0, len(wire), size))
     assert [m for piece in pieces for m in decoder.feed(piece)] == sent
     assert decoder.bad_lines == 0
@@ -45,7 +45,7 @@ def test_messages_survive_any_chunking(sent, size):
 
 @given(st.binary(max_size=2000), messages)
 def test_noise_never_hides_the_next_line(noise, message):
-    decoder = Decoder()
+    decoder = LineDecoder()
     assert (decoder.feed(noise) + decoder.feed(encode(message)))[-1] == message
 
 
@@ -53,7 +53,7 @@ def test_noise_never_hides_the_next_line(noise, message):
 def test_a_flipped_bit_is_never_a_message(message, data):
     wire = bytearray(encode(message))
     wire[data.draw(st.integers(0, len(wire) - 3))] ^= 1 << data.draw(st.integers(0, 7))
-    assert Decoder().feed(bytes(wire)) == []
+    assert LineDecoder().feed(bytes(wire)) == []
 
 
 @pytest.mark.parametrize(
@@ -69,14 +69,14 @@ def test_a_flipped_bit_is_never_a_message(message, data):
     ],
 )
 def test_unknown_and_malformed_lines_are_skipped(body, bad_lines):
-    decoder = Decoder()
+    decoder = LineDecoder()
     assert decoder.feed(line(body)) == []
     assert decoder.bad_lines == bad_lines
 
 
 def times_s(*stamps):
     clock = BoardClock(origin_s=5.0)
-    return [clock.time_s(Reading(n, us, 0, 0, 0, 0), arrived_s) for n, us, arrived_s in stamps]
+    return [clock.time_s(BoardReading(n, us, 0, 0, 0, 0), arrived_s) for n, us, arrived_s in stamps]
 
 
 def test_the_clock_runs_through_both_wraps():

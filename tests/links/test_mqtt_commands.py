@@ -17,7 +17,7 @@ import msgspec
 import pytest
 
 from hybat import load_profile
-from hybat.links.mqtt.commands import Command, CommandName, Gate, Signer
+from hybat.links.mqtt.commands import CommandName, Gate, SignedCommand, Signer
 from support.autopilots import MockAutopilot, on_udp, shipped_parameters
 from support.live import (
     broker,
@@ -55,7 +55,9 @@ def admitted(gate, command, now_s):
     """True, or the reason."""
     data = command if isinstance(command, bytes) else json.dumps(command).encode()
     result = gate.admit(data, now_s)
-    return isinstance(result, Command) or checked("reply", msgspec.json.encode(result))["text"]
+    return (
+        isinstance(result, SignedCommand) or checked("reply", msgspec.json.encode(result))["text"]
+    )
 
 
 def test_the_worked_example_of_the_doc_is_what_hybat_signs():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pyvesc.packet import codec as their_codec
 
 from hybat.links.generators.vesc import MotorLoop
-from hybat.links.generators.vesc_protocol import Decoder, Values, brake, frame, request_values
+from hybat.links.generators.vesc_protocol import PacketDecoder, Values, brake, frame, request_values
 
 VALUES = Values(-42.5, -31.25, 0.81, 50.2, 3)
 
@@ -40,13 +40,13 @@ def test_frames_match_pyvesc(current_ma, payload):
     st.one_of(st.binary(max_size=400), st.just(b"\x02\xff"), st.just(brake(1))), st.integers(1, 99)
 )
 def test_replies_are_found_at_once_among_noise_in_any_pieces(noise, size):
-    wire, decoder = noise + reply() + noise + reply(), Decoder()
+    wire, decoder = noise + reply() + noise + reply(), PacketDecoder()
     pieces = (wire[start : start + size] for start in range(0, len(wire), size))
     assert [values for piece in pieces for values in decoder.feed(piece)] == [VALUES] * 2
 
 
 def test_a_damaged_reply_is_dropped():
-    assert Decoder().feed(reply().replace(b"\xef\x66", b"\xef\x67")) == []
+    assert PacketDecoder().feed(reply().replace(b"\xef\x66", b"\xef\x67")) == []
 
 
 @pytest.mark.parametrize(("duty", "efficiency"), [(0.9, 0.97), (0.45, 0.8), (-0.6, 0.9)])

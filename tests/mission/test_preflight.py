@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hybat import Engine, InputError, builtin_profile
-from hybat.calibration.routines.plans import Planner, Request
+from hybat.calibration.routines.plans import Planner, RoutineRequest
 from hybat.calibration.routines.runner import Runner
 from hybat.errors import AbortedError
 from hybat.mission.measured import MeasuredCheck
@@ -38,7 +38,7 @@ def measure(rig, profile, recharge=False, **mission):
     deque((engine.feed(rig.sample()) for _ in range(50)), maxlen=0)
     rig.sense()
     now, check = rig.sense(), MeasuredCheck(engine.preflight, rig.limiter)
-    planner = Planner(Request(), 10.0, rig.limiter, now, rig.aircraft.pack.usable_soc)
+    planner = Planner(RoutineRequest(), 10.0, rig.limiter, now, rig.aircraft.pack.usable_soc)
     runner = Runner(check.plan(planner, now.voltage_v, recharge), 10.0, rig.limiter, now)
     while setpoint := runner.step(rig.sense()):
         rig.send(setpoint)

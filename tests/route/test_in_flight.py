@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from hybat.forecast.run import Load, Run
+from hybat.forecast.run import ForwardRun, Load
 from hybat.mission.requirements import Mission, Stage
 from hybat.navigation import ItemKind
 from hybat.route.airframe import AirframeModel, AirframeRecord, Declared
@@ -83,7 +83,7 @@ def test_a_cruise_spends_the_charge_that_the_landing_could_have_used():
         )
 
     cruise_s = next(s for s in range(0, 3000, 20) if budget.margin_s(legs(s + 20), airframe) < 0)
-    run = Run(state)
+    run = ForwardRun(state)
     moments = [*run.hold(Load(power_w=cruise_w), cruise_s), *run.hold(Load(power_w=hover_w), 30)]
     assert cruise_s > 100
     assert min(moment.worst.voltage_v for moment in moments) > 3.0

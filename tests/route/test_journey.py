@@ -12,7 +12,7 @@ from hybat.mission.requirements import Mission
 from hybat.route.direct_return import on_rotors, on_the_wing
 from hybat.route.handling import Rotors, Wing
 from hybat.route.journey import given_margin_s
-from hybat.route.legs import Air, Situation, duration_s
+from hybat.route.legs import Air, FlightStart, duration_s
 from support.tanks import SLOSHES, drained
 
 ROTORS = Rotors(15.0, 10.0, 2.5, 2.5, 5.0, 1.5, 10.0, 10.0, 0.5, 30.0)
@@ -87,7 +87,7 @@ def test_each_leg_of_a_given_return_spends_its_own_share_of_the_battery():
 
 
 def test_a_head_wind_slows_a_wing_and_rotors_only_at_their_limit():
-    now = Situation(-5000 + 0j, 15.0, 25 + 0j)
+    now = FlightStart(-5000 + 0j, 15.0, 25 + 0j)
     calm_s, windy_s = (
         duration_s(
             leg for leg in on_the_wing(now, Air(wind), 0j, WING, ROTORS) if leg.mode == "wing"
@@ -110,7 +110,7 @@ def vectors(size):
     vectors(2e4), st.floats(-500, 3000), vectors(40), vectors(40), st.sampled_from([None, "return"])
 )
 def test_no_way_home_beats_a_straight_line_at_full_speed(at_m, height_m, velocity, wind, doing):
-    now, air = Situation(at_m, height_m, velocity, doing=doing), Air(wind)
+    now, air = FlightStart(at_m, height_m, velocity, doing=doing), Air(wind)
     hover_s = duration_s(on_rotors(now, air, 0j, ROTORS))
     assert max(abs(at_m) / max(10, abs(velocity)), height_m / 1.5) < hover_s < math.inf
     for rotors in ROTORS, None:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hybat.navigation import ItemKind, Place
 from hybat.route.autopilots import aircraft_of
 from hybat.route.geometry import LocalFrame
-from hybat.route.legs import Air, Situation, duration_s
+from hybat.route.legs import Air, FlightStart, duration_s
 from hybat.route.returns import Returns
 from support.routes import HOME, TAKE_OFF, at, chart_of, order
 
@@ -18,7 +18,7 @@ SEQUENCE = order(ItemKind.LANDING_START), at(-600), at(-300), at(1000j, ItemKind
 
 def way(at_m, *items, mode=None, height_m=40.0, item=None, **options):
     returns = Returns(chart_of(*items, **options), HOME)
-    now = Situation(complex(at_m), height_m, 0j, mode or returns.settings.cruise_mode, item=item)
+    now = FlightStart(complex(at_m), height_m, 0j, mode or returns.settings.cruise_mode, item=item)
     return returns.autopilots(now, Air())
 
 
@@ -107,7 +107,7 @@ def test_a_rally_points_height_is_flown_to_and_come_down_from():
 )
 def test_a_return_without_an_end_says_why(aircraft, items, parameters, why):
     returns = Returns(chart_of(*items, aircraft=aircraft, **parameters), HOME)
-    assert returns.why_unknown(returns.choice(Situation(500 + 0j, 40.0, mode="wing"))) == why
+    assert returns.why_unknown(returns.choice(FlightStart(500 + 0j, 40.0, mode="wing"))) == why
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_a_point_comes_back_from_its_place(latitude_deg, longitude_deg, point_m)
 def test_a_return_that_climbs_meets_a_stronger_head_wind_but_counts_on_no_stronger_tail_wind():
     def cruise_s(height_m, wind_m_s):
         returns = Returns(chart_of(RTL_ALT=6000), HOME)
-        legs = returns.autopilots(Situation(3000 + 0j, height_m), Air(wind_m_s, 9.0)).legs
+        legs = returns.autopilots(FlightStart(3000 + 0j, height_m), Air(wind_m_s, 9.0)).legs
         return max(leg.duration_s for leg in legs)
 
     assert cruise_s(60, 3) == pytest.approx(3000 / 6, abs=3)

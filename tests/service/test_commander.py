@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 from hybat import Sample
-from hybat.calibration.routines.plans import Request
+from hybat.calibration.routines.plans import RoutineRequest
 from hybat.errors import AbortedError
 from hybat.mission.preflight import Preflight
 from hybat.mission.vehicle import Vehicle
@@ -49,6 +49,6 @@ def test_with_the_trim_lost_only_a_new_trim_may_drive_the_pack(trim_is_lost):
         sample = Sample(0.25 * step, 15.2, 0.0, 25.0, generator_current_a=0.0)
         commander.on_sample(sample, Belief(sample, True, (), 1.0), time.monotonic())
     assert any(setpoint and setpoint.generator_a for setpoint in sent) != trim_is_lost
-    assert commander.plan(Request("trim"))
+    assert commander.plan(RoutineRequest("trim"))
     with pytest.raises(AbortedError, match="sensor trim") if trim_is_lost else nullcontext():
-        commander.plan(Request("quick"))
+        commander.plan(RoutineRequest("quick"))

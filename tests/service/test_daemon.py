@@ -15,7 +15,7 @@ from pymavlink.dialects.v20 import common as dialect
 
 from hybat import builtin_profile
 from hybat.logs.log_csv import LogCsv
-from hybat.sim.autopilot import Autopilot
+from hybat.sim.autopilot import SimulatedAutopilot
 from support.live import (
     broker,
     daemon,
@@ -76,7 +76,9 @@ def test_from_the_simulated_board_to_mavsdk_and_a_broker(tmp_path):
         config = re.sub(r"udpout:[\d.:]+", f"udpout:127.0.0.1:{ground_port}", written.read_text())
 
         def hears_autopilot():
-            autopilot.sendto(Autopilot().frames(is_flying=False), ("127.0.0.1", ground_port))
+            autopilot.sendto(
+                SimulatedAutopilot().frames(is_flying=False), ("127.0.0.1", ground_port)
+            )
             return ground.first_autopilot(0.3)
 
         with daemon(tmp_path, f"{config}[mqtt]\nport = {mqtt_port}\n") as running:

@@ -18,7 +18,7 @@ from hybat.mission.failsafe_levels import failsafe_levels
 from hybat.mission.installation import Installation
 from hybat.mission.requirements import Mission
 from hybat.mission.wanted import unmet
-from hybat.service.settings import Config, Source
+from hybat.service.settings import Config, SourceSettings
 from hybat.setup.autopilot_files import autopilot_files
 from hybat.setup.checkup_actions import examine_actions
 from hybat.setup.checkup_host import examine_host
@@ -195,7 +195,7 @@ def test_on_a_hybrid_the_autopilots_own_count_of_charge_triggers_nothing(firmwar
 def test_px4s_battery_on_can_keeps_its_source_and_may_have_any_id():
     assert list(remedies("px4", {"BAT1_SOURCE": 1}, (1,))) == ["BAT1_SOURCE"]
     assert remedies("px4", {"BAT1_SOURCE": 1, "UAVCAN_SUB_BAT": 1}, (1,)) == {}
-    assert convert({"kind": "mavlink", "battery_id": 255}, Source).battery_id == 255
+    assert convert({"kind": "mavlink", "battery_id": 255}, SourceSettings).battery_id == 255
     assert remedies("px4", sensors=(256,)) == {}
 
 

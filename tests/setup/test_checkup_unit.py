@@ -8,7 +8,7 @@ import pytest
 
 from hybat.service.config import load_config
 from hybat.setup import checkup_unit
-from hybat.setup.unit import Unit
+from hybat.setup.unit import SystemdUnit
 from support.rigs import hybat
 
 CONFIG = """
@@ -47,7 +47,7 @@ def examine(folder, monkeypatch):
             "User": "nobody",
             "ExecStart": f"{{ path=/bin/hybat ; argv[]=/bin/hybat run --config {path} ; pid=0 }}",
         }
-        monkeypatch.setattr(checkup_unit, "read_unit", lambda: Unit(properties | changes))
+        monkeypatch.setattr(checkup_unit, "read_unit", lambda: SystemdUnit(properties | changes))
         return checkup_unit.examine_service(load_config(path), path, has_answered)
 
     return with_properties
@@ -88,8 +88,8 @@ def test_what_its_sandbox_hides_is_named_unless_it_is_mounted_in(examine, folder
     assert first.text == f"the service cannot see {folder}/hybat.toml, since its unit hides /tmp"
     assert examine(PrivateTmp="yes", BindPaths=f"{folder}:{folder}:rbind")[1].level == "ok"
     (link := folder / "pack.toml").symlink_to("/home/pilot/pack.toml")
-    assert Unit({"ProtectHome": "yes"}).folder_hiding(link) == "/home"
-    assert Unit({"ProtectHome": "read-only"}).folder_hiding(link) is None
+    assert SystemdUnit({"ProtectHome": "yes"}).folder_hiding(link) == "/home"
+    assert SystemdUnit({"ProtectHome": "read-only"}).folder_hiding(link) is None
 
 
 def test_doctor_reports_it(examine, folder):

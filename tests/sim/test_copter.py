@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hybat.sim.aircraft import Aircraft, AircraftSpec
+from hybat.sim.aircraft import AircraftSpec, SimulatedAircraft
 from hybat.sim.airframe import FlightSpec
 from hybat.sim.copter import Copter, Mode
-from hybat.sim.job import PARAMETERS, Job, wind_from
+from hybat.sim.job import PARAMETERS, SurveyJob, wind_from
 from hybat.sim.multirotor import Multirotor
 
 STEP_S = 0.25
-EAST = Job(waypoints=(2000j,), rally=(), wind_m_s=0j)
+EAST = SurveyJob(waypoints=(2000j,), rally=(), wind_m_s=0j)
 
 
 class Flight:
@@ -114,10 +114,10 @@ def test_a_landing_is_where_it_was_asked_for():
     assert flight.body.position_m == pytest.approx(530j, abs=10)
 
 
-@pytest.mark.parametrize("rally", [Job().rally, ()])
+@pytest.mark.parametrize("rally", [SurveyJob().rally, ()])
 def test_from_the_survey_the_battery_reaches_the_rally_point_and_not_home(rally):
-    spec = AircraftSpec.hybrid(generator_quits_s=995.0, job=Job(rally=rally))
-    aircraft = Aircraft(replace(spec, board=replace(spec.board, period_s=STEP_S)))
+    spec = AircraftSpec.hybrid(generator_quits_s=995.0, job=SurveyJob(rally=rally))
+    aircraft = SimulatedAircraft(replace(spec, board=replace(spec.board, period_s=STEP_S)))
     while not aircraft.copter.has_landed:
         aircraft.step()
         if not aircraft.generator.is_running:
@@ -128,7 +128,7 @@ def test_from_the_survey_the_battery_reaches_the_rally_point_and_not_home(rally)
 
 
 def test_the_generator_stops_when_the_tank_is_dry():
-    aircraft = Aircraft(AircraftSpec.hybrid(job=Job(fuel_l=0.005)))
+    aircraft = SimulatedAircraft(AircraftSpec.hybrid(job=SurveyJob(fuel_l=0.005)))
     while aircraft.time_s < 40:
         aircraft.step()
     assert (aircraft.fuel_l, aircraft.generator.is_running) == (0, False)

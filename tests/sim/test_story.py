@@ -12,8 +12,8 @@ from dataclasses import replace
 import pytest
 
 from hybat.sim import story as plot
-from hybat.sim.aircraft import Aircraft, AircraftSpec
-from hybat.sim.job import Job
+from hybat.sim.aircraft import AircraftSpec, SimulatedAircraft
+from hybat.sim.job import SurveyJob
 from hybat.sim.server import SimServer
 from support.live import wait_for
 
@@ -27,8 +27,10 @@ def server(monkeypatch):
         monkeypatch.setattr(plot, name, 0.05)
     monkeypatch.setattr(plot, "_MOST_DOWNLOAD_S", PATIENCE_S)
     monkeypatch.setattr(plot, "_GENERATOR_LASTS_S", 2.0)
-    spec = AircraftSpec.hybrid(job=Job(waypoints=(), height_m=1.0))
-    with SimServer(Aircraft(replace(spec, board=replace(spec.board, period_s=0.25))), 1.0) as it:
+    spec = AircraftSpec.hybrid(job=SurveyJob(waypoints=(), height_m=1.0))
+    with SimServer(
+        SimulatedAircraft(replace(spec, board=replace(spec.board, period_s=0.25))), 1.0
+    ) as it:
         yield it
 
 

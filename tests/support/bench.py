@@ -7,7 +7,7 @@ from dataclasses import replace
 from hybat import builtin_profile
 from hybat.calibration.fits.outcome import RoutineRecord, conclude
 from hybat.control.limiter import Ratings
-from hybat.sim.aircraft import Aircraft, AircraftSpec
+from hybat.sim.aircraft import AircraftSpec, SimulatedAircraft
 from hybat.sim.airframe import FlightSpec
 from hybat.sim.bench import Bench
 from hybat.sim.board import BoardSpec
@@ -47,7 +47,7 @@ def bench(
         flight,
         seed,
     )
-    return Bench(Aircraft(spec), LABEL, replace(RATINGS, load_a=load_a, **rated))
+    return Bench(SimulatedAircraft(spec), LABEL, replace(RATINGS, load_a=load_a, **rated))
 
 
 def change(rig, part, **changes):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from hybat.links.board.protocol import Decoder, encode
+from hybat.links.board.protocol import LineDecoder, encode
 
 SOURCES = Path(__file__).parents[2] / "firmware"
 EMPTY = -(2**63)
@@ -74,7 +74,7 @@ class Core:
         sent = ctypes.create_string_buffer(2**16)
         capacity = ctypes.c_size_t(0 if line_is_stuck else len(sent))
         length = self._library.harness_run(duration_ms, counts, sent, capacity)
-        messages = Decoder().feed(sent[:length])
+        messages = LineDecoder().feed(sent[:length])
         assert b"".join(map(encode, messages)) == sent[:length], "whole lines, and nothing else"
         return messages
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from hybat.links.board.protocol import Reading, encode
+from hybat.links.board.protocol import BoardReading, encode
 from hybat.packs.evidence import Evidence
 from hybat.packs.records import FlightEntry, Nameplate
 from hybat.sim.pack import Pack, PackSpec
@@ -142,4 +142,4 @@ class Craft:
         pack_mv = round(1000 * self.cells.voltages_v.sum()) - ripple
         celsius = round(100 * self.cells.temperature_c)
         cells_mv = tuple(round(1000 * cell_v) for cell_v in self.cells.voltages_v)
-        return encode(Reading(*stamp, pack_mv, round(1000 * load_a), None, celsius, cells_mv))
+        return encode(BoardReading(*stamp, pack_mv, round(1000 * load_a), None, celsius, cells_mv))

@@ -17,7 +17,7 @@ from pathlib import Path
 import paho.mqtt.client as paho
 
 from hybat.errors import AbortedError
-from hybat.links.board.protocol import Reading, encode
+from hybat.links.board.protocol import BoardReading, encode
 from hybat.service.control_address import connect_in_directory
 from hybat.service.control_client import ControlClient
 from support.mqtt_schema import FROM_THE_VEHICLE, checked
@@ -200,7 +200,7 @@ def in_thread(step):
 def resting_board(link, pack_mv, first_sequence=0):
     """A board on a resting pack, faster than real time. Each one starts its counters anew."""
     readings = (
-        Reading(n, 64_000 * n, pack_mv, 0, None, 2500) for n in itertools.count(first_sequence)
+        BoardReading(n, 64_000 * n, pack_mv, 0, None, 2500) for n in itertools.count(first_sequence)
     )
     with pseudo_terminal(link) as port, in_thread(lambda: os.write(port, encode(next(readings)))):
         yield
@@ -221,7 +221,9 @@ class MockBoard:
             return noise()
         self.sequence, self.time_us = self.sequence + 1, self.time_us + self.period_us
         stamp, ripple = (self.sequence % 2**16, self.time_us % 2**32), self.sequence % 3
-        return encode(Reading(*stamp, self.pack_mv - ripple, self.battery_ma + ripple, None, 2500))
+        return encode(
+            BoardReading(*stamp, self.pack_mv - ripple, self.battery_ma + ripple, None, 2500)
+        )
 
     @contextmanager
     def plugged_in(self, link):

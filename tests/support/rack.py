@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 import pyvesc
 from pyvesc.packet import codec as vesc_codec
 
-from hybat.links.board.protocol import Command
-from hybat.sim.aircraft import Aircraft, AircraftSpec
+from hybat.links.board.protocol import SetpointCommand
+from hybat.sim.aircraft import AircraftSpec, SimulatedAircraft
 from hybat.sim.board import BoardSpec
 from hybat.sim.generator import GeneratorSpec
 from hybat.sim.pack import PackSpec
@@ -28,7 +28,7 @@ def simulator(speed, soc=0.6):
     board = BoardSpec(range_a=94.0, offset_a=0.09)
     spec = AircraftSpec(PackSpec(4, 10.0, soc), GeneratorSpec(34.0), board).on_the_bench()
     loop = asyncio.new_event_loop()
-    with SimServer(Aircraft(spec), speed) as server:
+    with SimServer(SimulatedAircraft(spec), speed) as server:
         task = loop.create_task(server.run())
         thread = threading.Thread(target=loop.run_until_complete, args=[asyncio.wait([task])])
         thread.start()
@@ -49,7 +49,9 @@ def config_for(server, devices=BOARD_GENERATOR + BOARD_LOAD, mavlink_url=None):
 
 
 def set_outputs(server, generator_a, load_a):
-    server.aircraft.board.obey(Command(0, int(1000 * generator_a), int(1000 * load_a), 10**9))
+    server.aircraft.board.obey(
+        SetpointCommand(0, int(1000 * generator_a), int(1000 * load_a), 10**9)
+    )
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from hybat import Engine, Sample, builtin_profile
 from hybat.calibration.fits.profile import fit_profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.cli.main import main
 from hybat.sensing.block import BlockBuilder
 from hybat.sim.pack import Pack, PackSpec
@@ -92,7 +92,7 @@ def blocks_of(samples, cells=1):
 
 def fit_samples(logs, spec=PACK, method="rc", initial_soc=1.0):
     typical = builtin_profile("lipo", spec.cells, spec.capacity_ah)
-    runs = [Run.from_samples("log", samples, typical, initial_soc) for samples in logs]
+    runs = [MeasuredRun.from_samples("log", samples, typical, initial_soc) for samples in logs]
     return fit_profile(runs, typical, method)
 
 

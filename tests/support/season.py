@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybat.logs.recording import Recording
-from hybat.sim.aircraft import BUFFER_PACK, Aircraft, AircraftSpec
+from hybat.sim.aircraft import BUFFER_PACK, AircraftSpec, SimulatedAircraft
 from hybat.sim.config_file import config_text
 from hybat.sim.server import SimServer
 from hybat.storage.recording_folder import numbered_files
@@ -29,7 +29,7 @@ class Errors(NamedTuple):
     time_percent: float
 
 
-class Flown(Aircraft):
+class Flown(SimulatedAircraft):
     """It waits on the ground until it is told to take off, and keeps its truth."""
 
     def __init__(self, number):

@@ -9,10 +9,10 @@ from hybat.errors import InputError
 from hybat.logs.recording import Recording
 from hybat.sample import Sample
 from hybat.snapshot import Snapshot
-from hybat.storage.recording_format import Header, Published, Tick
+from hybat.storage.recording_format import Published, RecordingHeader, Tick
 
 
-class Step(NamedTuple):
+class FlownStep(NamedTuple):
     """What the engine was given, None being a tick, and what it answered."""
 
     sample: Sample | None
@@ -27,7 +27,7 @@ class AsFlown(Recording):
         self.is_exact = False
         self.engines = [self._engine_from(self.header)]
 
-    def replay(self) -> Iterator[Step]:
+    def replay(self) -> Iterator[FlownStep]:
         """Drives the last of `engines`. One is added where a part of the run is missing."""
         self.warnings, self.is_exact = [], False
         steps, is_whole, differing = 0, True, 0
@@ -55,13 +55,13 @@ class AsFlown(Recording):
             )
         self.is_exact = is_whole and not differing
 
-    def _engine_from(self, header: Header) -> Engine:
+    def _engine_from(self, header: RecordingHeader) -> Engine:
         try:
             return header.setup.new_engine()
         except (InputError, ArithmeticError, LookupError, ValueError) as error:
             raise InputError(f"{self.name} has settings that cannot be used: {error}") from error
 
-    def _step(self, entry: Sample | Tick) -> Step:
+    def _step(self, entry: Sample | Tick) -> FlownStep:
         if isinstance(entry, Tick):
-            return Step(None, self.engines[-1].tick(entry.silent_s))
-        return Step(entry, self.engines[-1].feed(entry))
+            return FlownStep(None, self.engines[-1].tick(entry.silent_s))
+        return FlownStep(entry, self.engines[-1].feed(entry))

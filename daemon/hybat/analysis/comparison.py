@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybat.analysis.moment import Moment
-from hybat.analysis.replay import SETTLE_S, Summary, replay
+from hybat.analysis.replay import SETTLE_S, ReplaySummary, replay
 from hybat.arrays import Array
 from hybat.battery.profile import Profile
 from hybat.engine import Engine
@@ -29,11 +29,11 @@ class Track(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trial:
+class FilterTrial:
     """`step_s` is the median time of an update, with the rest of the engine's work for it."""
 
     filter_name: FilterName
-    summary: Summary
+    summary: ReplaySummary
     track: Track
     step_s: float
 
@@ -45,7 +45,7 @@ class Trial:
         return math.sqrt(np.mean(self.track.residual_v[settled if settled.any() else known] ** 2))
 
 
-def run_trial(log: Log, profile: Profile, filter_name: FilterName, **options: Any) -> Trial:
+def run_trial(log: Log, profile: Profile, filter_name: FilterName, **options: Any) -> FilterTrial:
     """`options` are the engine's."""
     engine = _TimedEngine(profile, filter_name=filter_name, **options)
     values = array("d")
@@ -61,7 +61,7 @@ def run_trial(log: Log, profile: Profile, filter_name: FilterName, **options: An
 
     summary = replay(log, profile, engine, note)
     track = Track(*np.array(values).reshape(-1, len(Track._fields)).T)
-    return Trial(filter_name, summary, track, float(np.median(engine.steps_s)))
+    return FilterTrial(filter_name, summary, track, float(np.median(engine.steps_s)))
 
 
 class _TimedEngine(Engine):

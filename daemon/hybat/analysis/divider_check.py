@@ -11,14 +11,16 @@ from scipy.optimize import minimize_scalar
 
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.lesson import follow
-from hybat.calibration.fits.stretches import Flight
+from hybat.calibration.fits.stretches import FlightRuns
 
 _SOUND_ERROR = 0.012  # of the voltage: a sound divider's drift, and what a fit leaves
 _SEARCHED_ERROR = 0.08
 _FAR_BETTER = 0.7  # of the error without rescaling
 
 
-def without_misscaled(flights: list[Flight], in_use: Profile) -> tuple[list[Flight], str | None]:
+def without_misscaled(
+    flights: list[FlightRuns], in_use: Profile
+) -> tuple[list[FlightRuns], str | None]:
     """The flights that may teach, and a warning if the latest may not.
 
     A built-in curve is too loose to convict a sensor.
@@ -35,7 +37,7 @@ def without_misscaled(flights: list[Flight], in_use: Profile) -> tuple[list[Flig
     )
 
 
-def scale_error(flight: Flight, profile: Profile) -> float | None:
+def scale_error(flight: FlightRuns, profile: Profile) -> float | None:
     """By how much the voltage reads high, as a share of it. None if it is sound."""
 
     def error_v(error: float) -> float:

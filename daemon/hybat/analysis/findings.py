@@ -21,7 +21,7 @@ class _Least:
             self.moment, self.value = moment, value
 
 
-class _Worst:
+class _WorstReadings:
     def __init__(self) -> None:
         self.reserve = _Least(lambda snapshot: snapshot.soc_available)
         self.time = _Least(lambda snapshot: snapshot.time_to_empty_low_s)
@@ -40,7 +40,7 @@ class Findings:
         self._cells = profile.cells
         self.first = self.last = first
         self.last_flying: Moment | None = None
-        self._flying, self._overall = _Worst(), _Worst()
+        self._flying, self._overall = _WorstReadings(), _WorstReadings()
         self._health = HealthWatch(profile)
         self.add(first)
 

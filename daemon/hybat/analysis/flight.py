@@ -13,8 +13,8 @@ from msgspec.structs import replace
 from hybat.analysis.aircraft import AircraftSettings
 from hybat.analysis.as_flown import AsFlown
 from hybat.analysis.labelling import LabelDoubt, Labelling
-from hybat.analysis.replay import Listener, Summary, replay, replay_as_flown
-from hybat.analysis.uses import Use
+from hybat.analysis.replay import Listener, ReplaySummary, replay, replay_as_flown
+from hybat.analysis.uses import LoggedUse
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
 from hybat.logs.autopilots.readings import date_of
@@ -47,7 +47,7 @@ class Flight:
     started_at: datetime | None
     profile: Profile
     limits: Thresholds
-    summary: Summary
+    summary: ReplaySummary
     assumptions: list[str]
     pack: str | None = None  # its name
     aircraft: str | None = None
@@ -55,11 +55,11 @@ class Flight:
     doubt: LabelDoubt | None = None
 
     @cached_property
-    def deciding_use(self) -> Use:
+    def deciding_use(self) -> LoggedUse:
         """Of a log that holds several packs or charges: the worst, or else the most telling."""
         gravity = "cannot_tell", "fit", "watch", "retire"
 
-        def weight(use: Use) -> tuple[int, float]:
+        def weight(use: LoggedUse) -> tuple[int, float]:
             grade = self._judged(use.evidence).grade
             return gravity.index(grade), use.evidence.deepest_draw_ah or 0.0
 
@@ -200,7 +200,7 @@ def replay_file(
     )
 
 
-def _as_flown(recording: AsFlown, summary: Summary) -> Flight:
+def _as_flown(recording: AsFlown, summary: ReplaySummary) -> Flight:
     setup = recording.header.setup
     return Flight(
         name=recording.name,

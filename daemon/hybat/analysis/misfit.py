@@ -17,7 +17,7 @@ from hybat.arrays import Array
 from hybat.battery.chemistry import CHEMISTRIES, builtin_profile
 from hybat.battery.profile import Profile
 from hybat.logs.course import Course
-from hybat.logs.table.units import UNITS, Unit
+from hybat.logs.table.units import UNITS, ColumnUnit
 from hybat.sample import MAX_CELLS
 from hybat.scalars import lagged
 
@@ -48,7 +48,7 @@ class Cause(NamedTuple):
     profile: Profile
 
 
-class Misfit(NamedTuple):
+class VoltageMisfit(NamedTuple):
     error_v: float
     causes: list[Cause]  # likeliest first
 
@@ -65,7 +65,9 @@ class Misfit(NamedTuple):
         )
 
 
-def find_misfit(course: Course, profile: Profile, time_unit: Unit | None) -> Misfit | None:
+def find_misfit(
+    course: Course, profile: Profile, time_unit: ColumnUnit | None
+) -> VoltageMisfit | None:
     if len(course.interval_s) < _MIN_INTERVALS:
         return None
     spread_v = float(np.median(CHEMISTRIES[profile.chemistry].spread_v(_START_SOCS)))
@@ -81,7 +83,7 @@ def find_misfit(course: Course, profile: Profile, time_unit: Unit | None) -> Mis
             break
         if left_v < enough_v and (is_plain or cause.kind not in _LOOSE_KINDS):
             causes.setdefault(cause.kind, cause)
-    return Misfit(error_v, list(causes.values())) if causes or is_plain else None
+    return VoltageMisfit(error_v, list(causes.values())) if causes or is_plain else None
 
 
 def least_error_v(course: Course, profile: Profile) -> float:
@@ -107,7 +109,7 @@ def _slow_current_a(course: Course) -> Array:
     return np.fromiter(accumulate(intervals, step, initial=0.0), float)[1:]
 
 
-def _mistakes(course: Course, profile: Profile, time_unit: Unit | None) -> Iterator[Cause]:
+def _mistakes(course: Course, profile: Profile, time_unit: ColumnUnit | None) -> Iterator[Cause]:
     """Those that name one thing come first: a wrong capacity can mimic most of the others."""
     chemistry, cells, capacity_ah = profile.chemistry, profile.cells, profile.capacity_ah
     if course.generator_a.any():

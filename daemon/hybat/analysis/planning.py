@@ -22,7 +22,7 @@ from hybat.route.exposure import Station
 from hybat.route.fields import points_inside
 from hybat.route.itinerary import finish
 from hybat.route.journey import has_generator
-from hybat.route.legs import Air, Situation
+from hybat.route.legs import Air, FlightStart
 from hybat.route.planner import OnboardPlanner
 from hybat.route.reach import BatteryReach
 from hybat.route.refuges import Refuge
@@ -277,7 +277,7 @@ def _outlines(
     sides = [cmath.rect(1.0, math.tau * n / _OUTLINE_BEARINGS) for n in range(_OUTLINE_BEARINGS)]
 
     def edge_m(refuge: Refuge, side: complex) -> complex:
-        passing = Situation(0j, height_m, 1j * side * speed_m_s, mode)
+        passing = FlightStart(0j, height_m, 1j * side * speed_m_s, mode)
         return refuge.at_m + side * (reach.radius_m(refuge, passing, air, side) or 0.0)
 
     return {refuge.name: [edge_m(refuge, side) for side in sides] for refuge in refuges}

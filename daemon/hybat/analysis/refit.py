@@ -14,7 +14,7 @@ import msgspec
 
 from hybat.battery.chemistry import builtin_profile
 from hybat.battery.profile import Profile
-from hybat.calibration.fits.stretches import Flight
+from hybat.calibration.fits.stretches import FlightRuns
 from hybat.errors import InputError
 from hybat.logs.recording import Recording, read_header
 from hybat.packs.logbook import Logbook
@@ -23,7 +23,7 @@ from hybat.packs.records import FlightEntry, Nameplate
 from hybat.storage.admission import profile_in
 from hybat.storage.battery_table import resolve_profile
 from hybat.storage.files import back_up
-from hybat.storage.learned import Order, Outcome, load_learned
+from hybat.storage.learned import LearningOutcome, Order, load_learned
 from hybat.storage.profile_file import save_profile
 from hybat.storage.recording_folder import numbered_files
 from hybat.storage.stored_logbook import StoredLogbook
@@ -33,7 +33,7 @@ _MOST_RUNS = 40  # most starts of the daemon hold no flight
 _NO_WORSE, _NOISE_V = 1.1, 0.002  # times the learned profile's error, and what is added to that
 
 
-def refit(order: Order) -> Outcome:
+def refit(order: Order) -> LearningOutcome:
     """A new profile must beat the configured one, and be no worse than the learned one.
 
     The first is judged on a flight that neither has seen. The learned one has seen most of them.
@@ -49,40 +49,46 @@ def refit(order: Order) -> Outcome:
     flights = latest_flights(folder, order.pack_name, book, label)
     flights, doubt = without_misscaled(flights, learned or configured)
     if doubt:
-        return Outcome(False, doubt)
+        return LearningOutcome(False, doubt)
     if len(flights) < 2:
-        return Outcome(False, "a profile needs two recorded flights: one to fit, one to judge")
+        return LearningOutcome(
+            False, "a profile needs two recorded flights: one to fit, one to judge"
+        )
     lesson = learn_from(flights, label, configured)
     profile, trial = lesson.profile, lesson.trial
     if trial is None:
-        return Outcome(False, "a new profile needs another flight as deep, to be judged on")
+        return LearningOutcome(False, "a new profile needs another flight as deep, to be judged on")
     if not trial.is_better:
-        return Outcome(False, f"a new profile is no better than the configured one: {trial.errors}")
+        return LearningOutcome(
+            False, f"a new profile is no better than the configured one: {trial.errors}"
+        )
     if learned:
         new_v, old_v = (
             fmean(follow(p, flight)[0] for flight in flights) for p in (profile, learned)
         )
         if new_v > _NO_WORSE * old_v + _NOISE_V:
             errors = trial._replace(new_v=new_v, old_v=old_v).errors
-            return Outcome(False, f"a new profile is worse than the learned one: {errors}")
+            return LearningOutcome(False, f"a new profile is worse than the learned one: {errors}")
     back_up(out)
     save_profile(profile, out)
-    return Outcome(True, f"{len(flights)} flights gave {out}, which fits better: {trial.errors}")
+    return LearningOutcome(
+        True, f"{len(flights)} flights gave {out}, which fits better: {trial.errors}"
+    )
 
 
 def latest_flights(
     folder: Path, pack_name: str | None, book: Logbook, label: Profile
-) -> list[Flight]:
+) -> list[FlightRuns]:
     """Oldest first. The logbook says whose a run was, and else its recording does."""
     owners: dict[str, set[str | None]] = defaultdict(set)
     for entry in (record for record in book if isinstance(record, FlightEntry)):
         for run in entry.runs:
             owners[run].add(book.owner_of(entry))
-    flights: list[Flight] = []
+    flights: list[FlightRuns] = []
     for path, recording in islice(_recordings_of(folder, pack_name, owners), _MOST_RUNS):
         with suppress(InputError):
             if Nameplate.of(recording.header.setup.profile) == Nameplate.of(label):
-                flight = Flight.from_samples(path.name, recording.samples(), label)
+                flight = FlightRuns.from_samples(path.name, recording.samples(), label)
                 flights += [flight] if flight.runs else []
         if len(flights) == _MOST_FLIGHTS:
             break
@@ -123,5 +129,5 @@ if __name__ == "__main__":
     try:
         outcome = refit(msgspec.json.decode(sys.argv[1], type=Order))
     except (InputError, OSError) as error:
-        outcome = Outcome(False, str(error).partition("\n")[0])
+        outcome = LearningOutcome(False, str(error).partition("\n")[0])
     sys.stdout.buffer.write(msgspec.json.encode(outcome))

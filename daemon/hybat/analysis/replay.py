@@ -11,7 +11,7 @@ from hybat.analysis.extremes import Extremes, peaks_among
 from hybat.analysis.findings import Findings
 from hybat.analysis.health import Health
 from hybat.analysis.moment import Moment
-from hybat.analysis.uses import Use, Uses
+from hybat.analysis.uses import LoggedUse, Uses
 from hybat.battery.profile import Profile
 from hybat.engine import Engine
 from hybat.errors import InputError
@@ -47,7 +47,7 @@ class TimedEvent(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Summary:
+class ReplaySummary:
     samples: int
     duration_s: float
     net_ah: float | None  # None for a log with no current
@@ -62,7 +62,7 @@ class Summary:
     doubts: dict[str, float]  # each text, and when it was first said
     error: SocError | None
     warnings: list[str]
-    uses: list[Use]  # one, unless the pack was swapped or charged
+    uses: list[LoggedUse]  # one, unless the pack was swapped or charged
 
     @property
     def raised(self) -> list[TimedEvent]:
@@ -76,7 +76,7 @@ class Summary:
         return timed.event.code in _UNPLUGGED and timed.is_flying is False
 
 
-def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> Summary:
+def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> ReplaySummary:
     """`engine` is a new one for `profile`. The listeners hear of every snapshot."""
     tally = _Tally(
         profile, listeners, Uses(PackLabel.of(profile, engine.preflight.min_cell_v), engine.flights)
@@ -95,7 +95,7 @@ def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> 
     return tally.summary(log.name, net_ah, log.warnings + engine.warnings)
 
 
-def replay_as_flown(recording: AsFlown, *listeners: Listener) -> Summary:
+def replay_as_flown(recording: AsFlown, *listeners: Listener) -> ReplaySummary:
     """Nothing is repaired, so that the snapshots are those that were published."""
     setup = recording.header.setup
 
@@ -146,7 +146,7 @@ class _Tally:
         self._warnings: list[str] = []
         self._early, self._settled = _ErrorSums(), _ErrorSums()
 
-    def summary(self, name: str, net_ah: float | None, warnings: list[str]) -> Summary:
+    def summary(self, name: str, net_ah: float | None, warnings: list[str]) -> ReplaySummary:
         if (findings := self._findings) is None:
             raise InputError(f"{name} gave no estimate: {'; '.join(warnings)}")
         capacity_ah = self._profile.capacity_ah
@@ -157,7 +157,7 @@ class _Tally:
                 f"{most_ah:.3g} Ah is more than a pack of {capacity_ah:g} Ah holds; "
                 "check the capacity, and the units of current and time"
             )
-        return Summary(
+        return ReplaySummary(
             samples=self._samples,
             duration_s=self._duration_s,
             net_ah=net_ah,

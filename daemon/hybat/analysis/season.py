@@ -81,17 +81,17 @@ class Season:
         return min(self.packs, key=lambda pack: list(GRADES).index(pack.fitness.grade))
 
 
-class Job(NamedTuple):
+class ReplayJob(NamedTuple):
     path: Path
     is_meant_as_log: bool  # a folder also holds photos, notes and parameter files
 
 
-def find_jobs(paths: Sequence[Path], is_left_out: Callable[[Path], bool]) -> list[Job]:
+def find_jobs(paths: Sequence[Path], is_left_out: Callable[[Path], bool]) -> list[ReplayJob]:
     return _one_a_run(job for job in _jobs(paths) if not is_left_out(job.path))
 
 
 def replay_season(
-    jobs: list[Job],
+    jobs: list[ReplayJob],
     choices: Choices,
     battery: Battery,
     follow: Callable[[Iterable[object]], None],
@@ -123,20 +123,20 @@ def _in_order(paths: list[Path]) -> list[Path]:
     return sorted(paths, key=natural_order) if names == sorted(names) else paths
 
 
-def _jobs(paths: Sequence[Path]) -> Iterator[Job]:
+def _jobs(paths: Sequence[Path]) -> Iterator[ReplayJob]:
     for path in _in_order(list(dict.fromkeys(paths))):
         if not path.is_dir():
-            yield Job(path, True)
+            yield ReplayJob(path, True)
             continue
         for file in sorted(path.rglob("*"), key=natural_order):
             is_hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
             if file.is_file() and not is_hidden:
-                yield Job(file, file.name.lower().endswith(_LOG_SUFFIXES))
+                yield ReplayJob(file, file.name.lower().endswith(_LOG_SUFFIXES))
 
 
-def _one_a_run(jobs: Iterable[Job]) -> list[Job]:
+def _one_a_run(jobs: Iterable[ReplayJob]) -> list[ReplayJob]:
     """Any file of a recorded run stands for all of it."""
-    first: dict[object, Job] = {}
+    first: dict[object, ReplayJob] = {}
     for job in jobs:
         run = run_of(job.path) if job.path.name.endswith(SUFFIX) else None
         first.setdefault((job.path.parent, run) if run else job.path, job)
@@ -144,7 +144,7 @@ def _one_a_run(jobs: Iterable[Job]) -> list[Job]:
 
 
 def _replay(
-    choices: Choices, battery: Battery, aircraft: AircraftSettings | None, job: Job
+    choices: Choices, battery: Battery, aircraft: AircraftSettings | None, job: ReplayJob
 ) -> Flight | Failure | None:
     try:
         return replay_file(job.path, choices, battery, is_one_of_many=True, aircraft=aircraft)

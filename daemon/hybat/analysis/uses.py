@@ -16,7 +16,7 @@ _SETTLING_S = 30.0  # within which the engine has recognised another pack
 _RIPPLE_V, _PEAK_LOAD = 0.2, 1.2  # against the means of a snapshot
 
 
-class Use(NamedTuple):
+class LoggedUse(NamedTuple):
     from_s: float  # into the log
     evidence: Evidence
     follows_pause: bool  # the voltage was away just before, as when a pack is unplugged
@@ -27,7 +27,7 @@ class Uses:
 
     def __init__(self, label: PackLabel, learned: Callable[[], list[PackUse]]) -> None:
         self._label, self._learned = label, learned
-        self._ended: list[Use] = []
+        self._ended: list[LoggedUse] = []
         self._lessons_taken = 0
         self._tally, self._from_s = FlightTally(label), 0.0
         self._last: Moment | None = None
@@ -45,9 +45,12 @@ class Uses:
         self._last = moment
         self._tally.add(now, self._dip_v(moment))
 
-    def all(self) -> list[Use]:
+    def all(self) -> list[LoggedUse]:
         lesson = next(iter(self._learned()[self._lessons_taken :]), None)
-        return [*self._ended, Use(self._from_s, self._tally.evidence(lesson), self._follows_pause)]
+        return [
+            *self._ended,
+            LoggedUse(self._from_s, self._tally.evidence(lesson), self._follows_pause),
+        ]
 
     def _dip_v(self, moment: Moment) -> float | None:
         """A cell's lowest single reading, unless nothing bears it out and it may be a glitch."""

@@ -51,7 +51,7 @@ class Curve:
         )
 
 
-class Table:
+class CurveTable:
     """Several curves that are read together, with one search for all."""
 
     def __init__(self, *curves: Curve) -> None:

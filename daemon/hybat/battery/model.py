@@ -19,7 +19,7 @@ import numpy as np
 from msgspec import Struct
 
 from hybat.arrays import Array, Values
-from hybat.battery.curve import Curve, Table
+from hybat.battery.curve import Curve, CurveTable
 from hybat.scalars import clip, lagged
 
 REFERENCE_TEMPERATURE_C = 25.0
@@ -112,7 +112,7 @@ class Elements(Struct, frozen=True):
     depletion_per_a: Any
 
 
-class Response(Struct, frozen=True):
+class TerminalVoltage(Struct, frozen=True):
     """The terminal voltage, and what it is made of."""
 
     voltage_v: Any
@@ -150,8 +150,8 @@ class CellModel:
         return self.ocv_v.extrapolated()
 
     @cached_property
-    def _circuit(self) -> Table:
-        return Table(self.r0_ohm, self.r1_ohm, self.r2_ohm, self.r3_ohm, self.transfer_v)
+    def _circuit(self) -> CurveTable:
+        return CurveTable(self.r0_ohm, self.r1_ohm, self.r2_ohm, self.r3_ohm, self.transfer_v)
 
     @cached_property
     def _soc_by_voltage(self) -> Curve:
@@ -206,7 +206,7 @@ class CellModel:
 
     def respond(
         self, soc: Values, currents: Currents, elements: Elements, fast_scale: Values = 1.0
-    ) -> Response:
+    ) -> TerminalVoltage:
         """Without the hysteresis, which only those who know the history can add."""
         terminal_a, branch3_a = currents.terminal_a, currents.branch3_a
         depleting_a = branch3_a + self.quick_depletion * currents.branch2_a
@@ -223,7 +223,7 @@ class CellModel:
             + elements.r2_ohm * currents.branch2_a
         )
         voltage_v = self.open_circuit_v(surface_soc) - fast_drop_v - elements.r3_ohm * branch3_a
-        return Response(voltage_v, surface_soc, fast_drop_v)
+        return TerminalVoltage(voltage_v, surface_soc, fast_drop_v)
 
     def voltage_v(
         self, soc: Values, currents: Currents, temperature_c: Values, fast_scale: Values = 1.0

@@ -10,7 +10,7 @@ from typing import get_args
 import click
 
 from hybat.battery.profile import FitMethod, Profile
-from hybat.calibration.routines.plans import Request, RoutineName
+from hybat.calibration.routines.plans import RoutineName, RoutineRequest
 from hybat.calibration.routines.waveforms import WaveformName
 from hybat.cli.calibrate_results import Meter, finish_profile, finish_trim
 from hybat.cli.options import FILE, FRACTION, METER, Number, choice_of, config_option
@@ -38,17 +38,22 @@ from hybat.storage.trim_file import FILE_NAME as TRIM_FILE
 @click.command("calibrate", context_settings={"show_default": True})
 @config_option
 @click.option("--out", type=FILE, help="The profile to write. Only the trim needs none.")
-@click.option("--routine", type=choice_of(RoutineName), default=Request.routine)
-@click.option("--waveform", type=choice_of(WaveformName), default=Request.waveform)
+@click.option("--routine", type=choice_of(RoutineName), default=RoutineRequest.routine)
+@click.option("--waveform", type=choice_of(WaveformName), default=RoutineRequest.waveform)
 @click.option(
     "--method",
     type=click.Choice([name for name in get_args(FitMethod) if name != "hppc"], False),
     default="rc",
     help="Fast OCV's fit.",
 )
-@click.option("--recharge-to", type=FRACTION, default=Request.recharge_to, help="The final SOC.")
 @click.option(
-    "--rest-minutes", type=Number(2, 600), default=Request.rest_s / 60, help="Each rest of HPPC."
+    "--recharge-to", type=FRACTION, default=RoutineRequest.recharge_to, help="The final SOC."
+)
+@click.option(
+    "--rest-minutes",
+    type=Number(2, 600),
+    default=RoutineRequest.rest_s / 60,
+    help="Each rest of HPPC.",
 )
 @click.option("--meter-v", type=METER, help="Trim: the pack's voltage, idle.")
 @click.option("--meter-idle-a", type=METER, help="Trim: the battery's current, idle.")
@@ -72,7 +77,7 @@ def command(
     yes: bool,
 ) -> None:
     """Measure the pack, by driving its current with the generator."""
-    request = Request(routine, waveform, recharge_to, 60 * rest_minutes, tethered)
+    request = RoutineRequest(routine, waveform, recharge_to, 60 * rest_minutes, tethered)
     meter = Meter(meter_v, meter_idle_a, meter_loaded_a)
     config = load_config(config_path, profile_to_make=out)
     out = _check_usage(config, config_path, request, out)
@@ -115,7 +120,9 @@ def _logging_to(path: Path, profile: Profile) -> Iterator[RoutineLog]:
             click.echo(f"The samples are in {click.format_filename(written)}")
 
 
-def _check_usage(config: Config, config_path: Path, request: Request, out: Path | None) -> Path:
+def _check_usage(
+    config: Config, config_path: Path, request: RoutineRequest, out: Path | None
+) -> Path:
     """The file to write. Whatever can fail later is checked now, before an hour is spent."""
     if config.source.kind == "replay":
         raise InputError(f"{config_path}: calibration needs a live source, not a replay")

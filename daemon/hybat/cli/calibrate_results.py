@@ -10,7 +10,7 @@ import click
 from hybat.battery.chemistry import builtin_profile
 from hybat.battery.profile import FitMethod, Profile
 from hybat.calibration.fits.checks import doubts
-from hybat.calibration.fits.trim import Point, Trim, retrim
+from hybat.calibration.fits.trim import Trim, TrimPoint, retrim
 from hybat.calibration.routines.plans import PhaseKey, RoutineName
 from hybat.cli.options import METER
 from hybat.cli.printing import print_table, print_warnings
@@ -69,7 +69,7 @@ def finish_profile(
 def finish_trim(
     log: RoutineLog, old: Trim, profile: Profile, meter: Meter, out: Path, may_ask: bool
 ) -> Result:
-    def point(phase: PhaseKey, name: str, given: float | None, question: str) -> Point | None:
+    def point(phase: PhaseKey, name: str, given: float | None, question: str) -> TrimPoint | None:
         if (end_s := log.phase_ends_s.get(phase)) is None:
             return None
         window = (s for s in log.samples() if end_s - _METER_WINDOW_S < s.time_s <= end_s)
@@ -81,7 +81,7 @@ def finish_trim(
                 show_default=False,
                 value_proc=lambda text: METER(text.strip().rstrip("VAva ")) if text else None,
             )
-        return None if given is None else Point(shown, given)
+        return None if given is None else TrimPoint(shown, given)
 
     voltage = point("idle", "voltage_v", meter.voltage_v, "Pack voltage while idle, in V")
     currents = [

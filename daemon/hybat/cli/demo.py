@@ -26,9 +26,9 @@ from hybat.report.demo import DemoView, PublishedVerdict, open_view
 from hybat.service.config import with_files
 from hybat.service.daemon import Daemon
 from hybat.service.process import run_until_signalled, silence_logging
-from hybat.service.settings import Config, Mavlink, Mqtt, Source, Storage
-from hybat.sim.aircraft import Aircraft, AircraftSpec
-from hybat.sim.job import Job
+from hybat.service.settings import Config, Mavlink, Mqtt, SourceSettings, Storage
+from hybat.sim.aircraft import AircraftSpec, SimulatedAircraft
+from hybat.sim.job import SurveyJob
 from hybat.sim.server import LOOPBACK, SimServer
 from hybat.sim.story import Story
 from hybat.snapshot import Snapshot
@@ -36,7 +36,7 @@ from hybat.storage.battery_table import Battery
 
 _WRONG_SOC = 0.2
 _VEHICLE = "demo"
-_AIRCRAFT = AircraftSpec.hybrid(job=Job())
+_AIRCRAFT = AircraftSpec.hybrid(job=SurveyJob())
 _MISSION = Mission(
     hover_w=_AIRCRAFT.hover_w,
     landing_s=60.0,
@@ -69,7 +69,7 @@ async def _demo(seconds: float | None, broker: Broker | None, page_port: int) ->
         if broker is None:
             broker = Broker(LOOPBACK, free_port())
             await stack.enter_async_context(embedded_broker(broker.port))
-        server = stack.enter_context(SimServer(Aircraft(_AIRCRAFT), speed=1.0))
+        server = stack.enter_context(SimServer(SimulatedAircraft(_AIRCRAFT), speed=1.0))
         story = Story(server, seconds, is_watching=sys.stdout.isatty())
         config = _config(server, broker, stack.enter_context(tempfile.TemporaryDirectory()))
         daemon = Daemon(with_files(config), keeps_files=False)
@@ -94,7 +94,7 @@ def _config(server: SimServer, broker: Broker, directory: str) -> Config:
     pack = server.aircraft.spec.pack
     return Config(
         Battery("lipo", pack.cells, pack.capacity_ah, initial_soc=_WRONG_SOC),
-        Source("board", port=server.port),
+        SourceSettings("board", port=server.port),
         mission=_MISSION,
         actions=Actions(home_or_land_on=("generator_lost",)),
         mavlink=Mavlink(server.mavlink_url),

@@ -22,7 +22,7 @@ from hybat.setup.changes import Transaction, find_changes
 from hybat.setup.conversation import SilentError, conversing
 from hybat.setup.discovery import Found, find_autopilot, signing_from, usual_places
 from hybat.setup.first_pack import add_first_pack
-from hybat.setup.interview import Aircraft, Given, KnownFirmware, interview
+from hybat.setup.interview import AircraftDescription, Given, KnownFirmware, interview
 from hybat.setup.undo_file import VERSION, Undo, undo_path
 
 _TYPES: dict[str, Any] = {
@@ -139,7 +139,12 @@ def _add_pack(config_path: Path, name: str | None) -> None:
 
 
 def _offer_changes(
-    found: Found, signing: Signing | None, aircraft: Aircraft, out: Path, apply: bool, yes: bool
+    found: Found,
+    signing: Signing | None,
+    aircraft: AircraftDescription,
+    out: Path,
+    apply: bool,
+    yes: bool,
 ) -> None:
     installation, system_id = aircraft.installations[0], found.vehicle.system_id
     connect = partial(conversing, found.endpoint, system_id, signing)

@@ -34,7 +34,7 @@ class Number(click.FloatRange):
         return number
 
 
-class _Capacity(Number):
+class _CapacityOption(Number):
     """In Ah, unless it ends in mAh."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
@@ -56,7 +56,7 @@ PORT = click.IntRange(0, 65_535)
 FRACTION = Number(0, 1)
 METER = Number(-999, 999)
 CELLS = click.IntRange(1, MAX_CELLS)
-CAPACITY_AH = _Capacity(0.01)
+CAPACITY_AH = _CapacityOption(0.01)
 
 config_option = click.option(
     "--config",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from hybat.calibration.routines.plans import Request
+from hybat.calibration.routines.plans import RoutineRequest
 from hybat.cli.options import config_option, json_option
 from hybat.cli.printing import print_columns, print_json
 from hybat.cli.report_option import refuse_clashes, report_option
@@ -61,7 +61,7 @@ def command(
     measured: list[Sample] = []
     with stopping_on_signals(), open_control(config, config_path) as client:
         if measure:
-            request = Request("preflight", tethered=tethered, recharge=recharge)
+            request = RoutineRequest("preflight", tethered=tethered, recharge=recharge)
             agree(client, request, resolve_profile(config.battery), yes, err=as_json)
             with progress_display(err=as_json) as show:
                 for update in client.run():

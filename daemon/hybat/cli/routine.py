@@ -9,7 +9,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from hybat.battery.profile import Profile
-from hybat.calibration.routines.plans import Request
+from hybat.calibration.routines.plans import RoutineRequest
 from hybat.calibration.routines.runner import Progress
 from hybat.errors import AbortedError
 from hybat.report.text import clock, percent
@@ -26,7 +26,7 @@ yes_option = click.option("--yes", is_flag=True, help="Do not ask.")
 
 
 def agree(
-    client: ControlClient, request: Request, pack: Profile, yes: bool, err: bool = False
+    client: ControlClient, request: RoutineRequest, pack: Profile, yes: bool, err: bool = False
 ) -> Offer:
     """Shows the plan, and raises AbortedError unless it is confirmed."""
     offer = client.ask(request)

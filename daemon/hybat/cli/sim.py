@@ -11,11 +11,11 @@ from hybat.cli.options import CAPACITY_AH, CELLS, FILE, FRACTION, Number
 from hybat.report.demo_words import whereabouts
 from hybat.report.text import clock, percent
 from hybat.service.process import run_until_signalled
-from hybat.sim.aircraft import BUFFER_PACK, Aircraft, AircraftSpec
+from hybat.sim.aircraft import BUFFER_PACK, AircraftSpec, SimulatedAircraft
 from hybat.sim.airframe import FlightSpec
 from hybat.sim.arducopter import ArduCopter
 from hybat.sim.config_file import config_text, save_config
-from hybat.sim.job import Job
+from hybat.sim.job import SurveyJob
 from hybat.sim.server import SimServer
 
 _REPORT_PERIOD_S = 5.0
@@ -64,10 +64,10 @@ def command(
     if soc is None:
         soc = 1.0 if bench else BUFFER_PACK.soc
     pack = replace(BUFFER_PACK, cells=cells, capacity_ah=capacity_ah, soc=soc, ambient_c=ambient_c)
-    spec = AircraftSpec.hybrid(pack, generator_quits_s, seed, Job())
+    spec = AircraftSpec.hybrid(pack, generator_quits_s, seed, SurveyJob())
     spec = replace(spec, flight=replace(spec.flight, take_off_s=take_off_s))
     spec = replace(spec, board=replace(spec.board, period_s=period_ms / 1000))
-    aircraft = Aircraft(spec.on_the_bench() if bench else spec)
+    aircraft = SimulatedAircraft(spec.on_the_bench() if bench else spec)
     with SimServer(aircraft, speed, udp_port) as server:
         config = config_text(server)
         if write_config:

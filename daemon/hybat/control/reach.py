@@ -13,7 +13,7 @@ _PROGRESS = 0.9
 _DEAD_SHARE = 0.2
 
 
-class Reach:
+class ShortfallWatch:
     """A lagging generator keeps closing the error. One that is at its end does not."""
 
     def __init__(self, ratings: Ratings, capacity_ah: float) -> None:

@@ -14,7 +14,7 @@ from hybat.arrays import Array
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Imbalance
 from hybat.estimation.lanes.cell import Gaussian
-from hybat.estimation.lanes.unscented_bank import LEAST_SPAN_SOC, Reading, corrected
+from hybat.estimation.lanes.unscented_bank import LEAST_SPAN_SOC, Prediction, corrected
 from hybat.sensing.block import Block
 from hybat.sensing.trust import KNEE_SOC, RESISTANCE_SPAN
 
@@ -159,7 +159,7 @@ class Balance:
         innovation_v = measured_v - (expected_v - fmean(expected_v))
 
         per_soc_v, each = (above_v - below_v) / (2 * span), np.ones_like(soc)
-        reading = Reading(expected_v, np.array([per_soc_v, 0 * each, -drop_v * each, error_v]))
+        reading = Prediction(expected_v, np.array([per_soc_v, 0 * each, -drop_v * each, error_v]))
         noise_v2 = _NOISE_V**2 + (_RELATIVE_NOISE * measured_v) ** 2
         before = Gaussian(self._state, self._covariance)
         (state, self._covariance), _ = corrected(before, reading, innovation_v, noise_v2)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hybat.arrays import Array
-from hybat.estimation.lanes.cell import AT, Gaussian, State, slopes
+from hybat.estimation.lanes.cell import AT, CellState, Gaussian, slopes
 from hybat.estimation.lanes.model_error import Past
 from hybat.estimation.state import PackState
-from hybat.forecast.run import SIGMAS, Moment
+from hybat.forecast.run import SIGMAS, ForecastStep
 
 # The stated error of a curve is largest at its knee, where the doubts of the charge and of the
 # slow branch already count. This share of it is left for the shape alone.
@@ -32,7 +32,7 @@ class Uncertainty(NamedTuple):
     belief: Gaussian
     slopes: Array
 
-    def worse(self) -> State:
+    def worse(self) -> CellState:
         """Of all states that lie `SIGMAS` from the estimate, the one that sags most by then.
 
         Where that has too high a resistance, the other states come back with it, as far as they
@@ -44,7 +44,7 @@ class Uncertainty(NamedTuple):
             guessed = max(mean[scale], 0.0) * min(covariance[scale, scale], 1.0)
             beyond = step[scale] - max(_MOST_E_FOLDS - guessed, _LEAST_E_FOLDS)
             step -= max(beyond, 0.0) * covariance[scale] / covariance[scale, scale]
-        return State._make((mean + step).tolist())
+        return CellState._make((mean + step).tolist())
 
     @property
     def either_v(self) -> float:
@@ -57,7 +57,7 @@ class Uncertainty(NamedTuple):
 
 
 def doubt_at(
-    state: PackState, then: Moment, load_log_sigma: float = 0.0, peak_sigma_v: float = 0.0
+    state: PackState, then: ForecastStep, load_log_sigma: float = 0.0, peak_sigma_v: float = 0.0
 ) -> Uncertainty:
     """The last two are the doubts of the load's mean, and of the drop in its peaks."""
     cell, error = state.profile.cell, state.error
@@ -65,7 +65,9 @@ def doubt_at(
     ocv_v, surface_soc = cell.open_circuit_v.at, then.mean.surface_soc
     per_soc_v = (ocv_v(surface_soc + _SPAN_SOC) - ocv_v(surface_soc - _SPAN_SOC)) / (2 * _SPAN_SOC)
     by, kept = slopes(cell, then.state, then.mean, per_soc_v), error.kept(abs(moved))
-    error_v = error.sigma_v(then.state, State(*by.tolist()), then.temperature_c, Past(unturned=0.0))
+    error_v = error.sigma_v(
+        then.state, CellState(*by.tolist()), then.temperature_c, Past(unturned=0.0)
+    )
     # What the state now does not fix of the voltage then counts as so much of the charge.
     unfixed_v2 = (_SHAPE_SHARE * error_v) ** 2 * (1 - kept**2) + peak_sigma_v**2
     ahead = error.drift(abs(moved), 0.0, then.current_a)

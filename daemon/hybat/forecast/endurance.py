@@ -4,22 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybat.estimation.lanes.cell import State
+from hybat.estimation.lanes.cell import CellState
 from hybat.estimation.state import PackState
 from hybat.forecast.doubt import doubt_at
 from hybat.forecast.load import Draw
-from hybat.forecast.run import SIGMAS, Load, Moment, Run
+from hybat.forecast.run import SIGMAS, ForecastStep, ForwardRun, Load
 from hybat.sensing.trust import KNEE_SOC
 
 _CAUTIOUS_HASTE = 2.0  # a knee may steepen so many times as fast as is usual
 
 
-class Reach(NamedTuple):
+class RunExtent(NamedTuple):
     """How far a run gets. `path` ends with the first moment beyond that."""
 
     time_s: float
     drawn_ah: float
-    path: list[Moment]
+    path: list[ForecastStep]
 
     @property
     def peak_temperature_c(self) -> float:
@@ -36,23 +36,27 @@ class Reach(NamedTuple):
         return [moment.time_s for moment in self.path]
 
 
-def reach(state: PackState, draw: Draw, min_cell_v: float, worse: State | None = None) -> Reach:
+def reach(
+    state: PackState, draw: Draw, min_cell_v: float, worse: CellState | None = None
+) -> RunExtent:
     """Until a cell is empty, or at its cut-off in one of the load's peaks, or gives out at a knee.
 
     A cold pack dips before it has warmed. Where the model cannot say that the dip passes the
     cut-off, the likely run goes on, and only the one from a `worse` state ends.
     """
     peak_a, borne = draw.peak * draw.mean_w / min_cell_v, 0
-    path: list[Moment] = []
+    path: list[ForecastStep] = []
 
-    def margin_v(at: Moment) -> float:
+    def margin_v(at: ForecastStep) -> float:
         return at.worst.voltage_v - at.worst.peak_ohm * max(peak_a - at.current_a, 0) - min_cell_v
 
-    def soc_left(at: Moment) -> float:
+    def soc_left(at: ForecastStep) -> float:
         to_knee = state.knee.soc_left(margin_v(path[0]), _CAUTIOUS_HASTE if worse else 1.0)
         return min(at.least_soc, to_knee - at.drawn_ah / state.mean.capacity_ah)
 
-    for now in Run(state, worse, draw.swing).hold(Load(power_w=draw.mean_w * state.profile.cells)):
+    for now in ForwardRun(state, worse, draw.swing).hold(
+        Load(power_w=draw.mean_w * state.profile.cells)
+    ):
         path.append(now)
         if not soc_left(now) > 0:
             break
@@ -62,18 +66,18 @@ def reach(state: PackState, draw: Draw, min_cell_v: float, worse: State | None =
             break
     del path[borne + 1 :]
     if not borne:
-        return Reach(0.0, 0.0, path)
+        return RunExtent(0.0, 0.0, path)
     before, after = path[-2:]
     margins = (margin_v(before), margin_v(after)), (soc_left(before), soc_left(after))
     share = min((over / (over - under) for over, under in margins if under <= 0), default=0.0)
-    return Reach(
+    return RunExtent(
         before.time_s + share * (after.time_s - before.time_s),
         before.drawn_ah + share * (after.drawn_ah - before.drawn_ah),
         path,
     )
 
 
-def cautious_s(state: PackState, draw: Draw, min_cell_v: float, likely: Reach) -> float:
+def cautious_s(state: PackState, draw: Draw, min_cell_v: float, likely: RunExtent) -> float:
     """The time from the state that is worse in one case of forty, all doubts taken together."""
     if likely.drawn_ah <= 0:
         return 0.0

@@ -87,7 +87,7 @@ class Demand(NamedTuple):
         return self.flown_s >= _SETTLED_S
 
 
-class _Reading(NamedTuple):
+class _LoadReading(NamedTuple):
     start_s: float
     duration_s: float
     power_w: float
@@ -98,7 +98,7 @@ class _Level(NamedTuple):
     mean_w: float
 
 
-def _draw_of(readings: list[_Reading]) -> Draw:
+def _draw_of(readings: list[_LoadReading]) -> Draw:
     starts_s, durations_s, powers_w = np.array(readings).T
     ranked_w, last = np.sort(powers_w).tolist(), len(readings) - 1
     highest_w = ranked_w[max(min(int(_HIGHEST_PEAK * last), last - _GLITCH_BLOCKS), last // 2)]
@@ -126,7 +126,7 @@ class _Departure:
     def __init__(self) -> None:
         self.seconds = self.since_s = 0.0
 
-    def add(self, reading: _Reading, bands: float) -> None:
+    def add(self, reading: _LoadReading, bands: float) -> None:
         """`bands` is how far off the reading is. From one and a half on, its time counts fully."""
         if not self.seconds:
             self.since_s = reading.start_s
@@ -136,7 +136,7 @@ class _Departure:
 class RecentLoad:
     def __init__(self, capacity_ah: float) -> None:
         self._idle_a, self._ground_a = IDLE_C * capacity_ah, GROUND_C * capacity_ah
-        self._readings: deque[_Reading] = deque(maxlen=round(_MEMORY_S / BLOCK_PERIOD_S))
+        self._readings: deque[_LoadReading] = deque(maxlen=round(_MEMORY_S / BLOCK_PERIOD_S))
         self._time_s = self._idle_s = self._take_off_w = 0.0
         self._generator_w: float | None = None
         self._measured = Draw(0.0)
@@ -155,7 +155,7 @@ class RecentLoad:
         if self._idle_s > _LANDED_S or self._is_take_off(load_a, block.voltage_v):
             self._forget()
         if (load_a > self._idle_a or self._readings) and block.duration_s > block.unseen_s:
-            self._take(_Reading(self._time_s, block.duration_s, load_a * block.voltage_v))
+            self._take(_LoadReading(self._time_s, block.duration_s, load_a * block.voltage_v))
         if self._flown_s <= _TAKE_OFF_S and load_a > self._ground_a and self._draw.lasted_s:
             is_usual = self._draw.lasted_s >= _LASTING_S
             self._take_off_w = max(self._take_off_w, self._draw.mean_w * is_usual)
@@ -176,7 +176,7 @@ class RecentLoad:
         self.start_over()
         self._take_off_w = take_off_w
         for _ in range(round(2 * _GUST_S / BLOCK_PERIOD_S)):
-            self._take(_Reading(self._time_s, BLOCK_PERIOD_S, load_w))
+            self._take(_LoadReading(self._time_s, BLOCK_PERIOD_S, load_w))
         self._measured = self._draw
 
     def start_over(self) -> None:
@@ -194,7 +194,7 @@ class RecentLoad:
         self._rise, self._fall = _Departure(), _Departure()
         self._refreshed_s = -math.inf
 
-    def _take(self, reading: _Reading) -> None:
+    def _take(self, reading: _LoadReading) -> None:
         self._readings.append(reading)
         self._time_s += reading.duration_s
         flown_s, self._flown_s = self._flown_s, self._flown_s + reading.duration_s

@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hybat.estimation.state import PackState
-from hybat.forecast.endurance import Reach, cautious_s, reach
+from hybat.forecast.endurance import RunExtent, cautious_s, reach
 from hybat.forecast.load import GROUND_C, IDLE_C, Demand, Draw
 from hybat.forecast.plan import Plan
 
@@ -40,7 +40,7 @@ def outlook(state: PackState, demand: Demand, plan: Plan) -> Outlook:
     capacity_ah = cells.capacity_ah.item(state.weakest)
 
     @cache
-    def run(draw: Draw) -> Reach:
+    def run(draw: Draw) -> RunExtent:
         return reach(state, draw, plan.min_cell_v)
 
     @cache

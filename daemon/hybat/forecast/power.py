@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from hybat.estimation.state import PackState
 from hybat.forecast.plan import Plan
-from hybat.forecast.run import SIGMAS, Load, Run
+from hybat.forecast.run import SIGMAS, ForwardRun, Load
 
 _HALVINGS = 4
 
@@ -22,7 +22,7 @@ class PowerLimits(Struct, frozen=True):
     charge_60s_w: float
 
 
-class _Trial(NamedTuple):
+class _PowerTrial(NamedTuple):
     current_a: float
     margin: float
     cell_v: float
@@ -32,7 +32,7 @@ def power_limits(state: PackState, plan: Plan) -> PowerLimits:
     """Each is the power at the end of the strongest steady current that every cell can bear."""
     powers_w = []
     for pack, most_a in (_emptier(state), plan.max_discharge_a), (state, -plan.max_charge_a):
-        found = _Trial(most_a, 0.0, 0.0)
+        found = _PowerTrial(most_a, 0.0, 0.0)
         for duration_s in 10.0, 60.0:
             found = _strongest(pack, plan, found.current_a, duration_s)
             powers_w.append(abs(found.current_a) * found.cell_v * state.profile.cells)
@@ -50,20 +50,20 @@ def _emptier(state: PackState) -> PackState:
     )
 
 
-def _strongest(state: PackState, plan: Plan, most_a: float, duration_s: float) -> _Trial:
-    def trial(current_a: float) -> _Trial:
-        *_, end = Run(state).hold(Load(current_a), duration_s, step_s=duration_s)
+def _strongest(state: PackState, plan: Plan, most_a: float, duration_s: float) -> _PowerTrial:
+    def trial(current_a: float) -> _PowerTrial:
+        *_, end = ForwardRun(state).hold(Load(current_a), duration_s, step_s=duration_s)
         margin = plan.max_cell_v - end.worst.voltage_v
         if current_a > 0:
             margin = min(end.worst.voltage_v - plan.min_cell_v, end.least_soc)
-        return _Trial(current_a, margin, end.mean.voltage_v)
+        return _PowerTrial(current_a, margin, end.mean.voltage_v)
 
     if (high := trial(most_a)).margin >= 0:
         return high
     if (low := trial(1e-6 * most_a)).margin <= 0:
-        return _Trial(0.0, 0.0, 0.0)
+        return _PowerTrial(0.0, 0.0, 0.0)
     for _ in range(_HALVINGS):
         middle = trial((low.current_a + high.current_a) / 2)
         low, high = (middle, high) if middle.margin > 0 else (low, middle)
     share = low.margin / (low.margin - high.margin)
-    return _Trial(*(near + share * (far - near) for near, far in zip(low, high, strict=True)))
+    return _PowerTrial(*(near + share * (far - near) for near, far in zip(low, high, strict=True)))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from hybat.estimation.lanes.cell import AT, State, Terminal, elements_of, terminal
+from hybat.estimation.lanes.cell import AT, CellState, Terminal, elements_of, terminal
 from hybat.estimation.state import PackState
 from hybat.scalars import clip
 
@@ -32,7 +32,7 @@ class Load(NamedTuple):
         return self.current_a + self.power_w / pack_v
 
 
-class Worst(Struct, frozen=True, order=True):
+class WorstCell(Struct, frozen=True, order=True):
     """The cell that is nearest to its limit."""
 
     voltage_v: float
@@ -41,27 +41,27 @@ class Worst(Struct, frozen=True, order=True):
     peak_ohm: float  # what a brief peak on top of the load would meet
 
 
-class Moment(Struct, frozen=True):
+class ForecastStep(Struct, frozen=True):
     """Currents and charges are as the sensor would read them."""
 
     time_s: float
     drawn_ah: float
     current_a: float
     temperature_c: float
-    state: State
+    state: CellState
     mean: Terminal
-    worst: Worst
+    worst: WorstCell
     least_soc: float
 
 
-class Run:
+class ForwardRun:
     """The mean cell sets the current and the heat, and the worst cell the end.
 
     `start` stands in for the estimated state. `swing` is the power's standard deviation over its
     mean, which adds to the losses. A load is as the sensors read it, and the run corrects it.
     """
 
-    def __init__(self, pack: PackState, start: State | None = None, swing: float = 0.0) -> None:
+    def __init__(self, pack: PackState, start: CellState | None = None, swing: float = 0.0) -> None:
         self._pack, self._cell, self._swing = pack, pack.profile.cell, swing
         self._start = start = start or pack.belief.state
         self._gain, self._currents = math.exp(start.gain), start.currents
@@ -72,7 +72,7 @@ class Run:
 
     def hold(
         self, load: Load, duration_s: float = math.inf, step_s: float = _FIRST_STEP_S
-    ) -> Iterator[Moment]:
+    ) -> Iterator[ForecastStep]:
         """From the instant that `load` is applied, for `duration_s` or until the pack is spent."""
         pack, start, gain = self._pack, self._start, self._gain
         watched = _limiting_cells(pack, is_charging=min(load) < 0)
@@ -99,13 +99,13 @@ class Run:
         self._currents = self._cell.relax(self._currents, self._start.soc, step_s)
         self._temperature_c = heat.warmed_c(self._temperature_c, ambient_c, self._loss_w, step_s)
 
-    def _settle(self, load: Load, watched: list[int], step_s: float) -> Moment:
+    def _settle(self, load: Load, watched: list[int], step_s: float) -> ForecastStep:
         """Finds the current that the load now takes, by the cell's tangent at the last one."""
         cell, start, error, currents = self._cell, self._start, self._pack.error, self._currents
         moved, before_a = self._drawn_ah / self._capacity_ah, currents.terminal_a
         driven = start.soc - moved, *astuple(currents)
         error_v = start.error_v * error.kept(abs(moved))
-        state = State._make((*driven, *start[AT.offset_a : AT.error_v], error_v))
+        state = CellState._make((*driven, *start[AT.offset_a : AT.error_v], error_v))
         elements = elements_of(cell, state, self._temperature_c)
         mean = terminal(cell, state, elements, error.cold(self._temperature_c))
         ohm = mean.instant_ohm
@@ -123,16 +123,18 @@ class Run:
         self._loss_w = clip(current_a * drop_v, 0.0, abs(current_a) * COLLAPSED_CELL_V) + swing_w
 
         mean.voltage_v, least_soc = voltage_v, start.soc - self._drawn_ah / self._capacity_ah
-        worst = Worst(voltage_v, 0, least_soc, self._gain * peak_ohm)
+        worst = WorstCell(voltage_v, 0, least_soc, self._gain * peak_ohm)
         if watched:
             loaded = state._replace(current_a=current_a)
             cells = [self._follow(index, loaded, mean.cold, worst.peak_ohm) for index in watched]
             worst = max(cells) if current_a < 0 else min(cells)
             least_soc = min(cells[0].soc, cells[-1].soc)
         read_a, at_c = current_a / self._gain, self._temperature_c
-        return Moment(self._time_s, self._drawn_ah, read_a, at_c, state, mean, worst, least_soc)
+        return ForecastStep(
+            self._time_s, self._drawn_ah, read_a, at_c, state, mean, worst, least_soc
+        )
 
-    def _follow(self, index: int, state: State, cold: float, peak_ohm: float) -> Worst:
+    def _follow(self, index: int, state: CellState, cold: float, peak_ohm: float) -> WorstCell:
         """A cell keeps its differences from the mean cell, whatever state the run starts from."""
         mean, cells = self._pack.mean, self._pack.cells
         share = max(cells.resistance_scale.item(index), math.ulp(1.0))
@@ -144,7 +146,7 @@ class Run:
         at = terminal(
             self._cell, state, elements_of(self._cell, state, self._temperature_c), cold, share
         )
-        return Worst(at.voltage_v, index, soc, share * peak_ohm)
+        return WorstCell(at.voltage_v, index, soc, share * peak_ohm)
 
 
 def _limiting_cells(pack: PackState, is_charging: bool) -> list[int]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hybat.estimation.state import PackState
 from hybat.forecast.doubt import doubt_at
-from hybat.forecast.run import COLLAPSED_CELL_V, Load, Moment, Run
+from hybat.forecast.run import COLLAPSED_CELL_V, ForecastStep, ForwardRun, Load
 
 
 class Lowest(NamedTuple):
@@ -27,22 +27,22 @@ class Forecast(NamedTuple):
 
 def forecast(state: PackState, loads: Sequence[tuple[Load, float]]) -> list[Forecast]:
     """Each load lasts so many seconds, and starts where the one before has ended."""
-    runs = _held(Run(state), loads)
+    runs = _held(ForwardRun(state), loads)
     return [_worst(state, moments, loads[: index + 1]) for index, moments in enumerate(runs)]
 
 
-def _held(run: Run, loads: Sequence[tuple[Load, float]]) -> list[list[Moment]]:
+def _held(run: ForwardRun, loads: Sequence[tuple[Load, float]]) -> list[list[ForecastStep]]:
     return [list(run.hold(load, seconds)) for load, seconds in loads]
 
 
 def _worst(
-    state: PackState, moments: list[Moment], loads: Sequence[tuple[Load, float]]
+    state: PackState, moments: list[ForecastStep], loads: Sequence[tuple[Load, float]]
 ) -> Forecast:
     """`moments` are those of the last of the loads."""
     ocv_v, count = state.profile.cell.open_circuit_v, state.profile.cells
     at = min(reversed(moments), key=lambda moment: moment.worst.voltage_v)
     # The worse state is run too, since a doubt of the charge counts for far more past the knee.
-    worse = _held(Run(state, doubt_at(state, at).worse()), loads)[-1]
+    worse = _held(ForwardRun(state, doubt_at(state, at).worse()), loads)[-1]
     mean = _lowest([m.mean.voltage_v for m in moments], [m.mean.voltage_v for m in worse])
     return Forecast(
         current_a=max(moment.current_a for moment in moments),

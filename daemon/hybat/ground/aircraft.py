@@ -3,7 +3,7 @@
 import math
 from typing import Literal, NamedTuple, TypeAlias
 
-from hybat.ground.payloads import Preflight, State
+from hybat.ground.payloads import PreflightPayload, StatePayload
 from hybat.mission.calls import time_left_s
 from hybat.report.advice import Told, alarms_to_tell
 from hybat.report.situation import Place, WayOut, advice_in_the_air, fuel_time_s, place_of, way_out
@@ -32,7 +32,7 @@ class Judgement(NamedTuple):
     reasons: tuple[str, ...]
 
 
-class Situation(NamedTuple):
+class AircraftSummary(NamedTuple):
     """What one snapshot means, in the words that `hybat status` and the pilot get."""
 
     place: Place = "unknown"
@@ -43,28 +43,32 @@ class Situation(NamedTuple):
     way_out: WayOut | None = None
 
     @classmethod
-    def of(cls, state: State) -> "Situation":
+    def of(cls, state: StatePayload) -> "AircraftSummary":
         now = state.as_snapshot()
         told, advice = tuple(alarms_to_tell(now)), advice_in_the_air(now)
         return cls(place_of(now), told, advice, time_left_s(now), fuel_time_s(now), way_out(now))
 
 
-class Aircraft:
+class WatchedAircraft:
     def __init__(self, name: str) -> None:
         self.name = name
-        self.state: State | None = None
-        self._preflight: Preflight | None = None
-        self.situation, self.is_dismissed = Situation(), False
+        self.state: StatePayload | None = None
+        self._preflight: PreflightPayload | None = None
+        self.situation, self.is_dismissed = AircraftSummary(), False
         self._made_s = self._arrived_s = self._preflight_s = -math.inf
         self._is_connected = self._has_namesake = False
         self._stepped_back_s = -math.inf
 
-    def recall(self, state: State, heard_s: float, is_dismissed: bool) -> None:
+    def recall(self, state: StatePayload, heard_s: float, is_dismissed: bool) -> None:
         """From before the server's start."""
-        self.state, self.situation, self.is_dismissed = state, Situation.of(state), is_dismissed
+        self.state, self.situation, self.is_dismissed = (
+            state,
+            AircraftSummary.of(state),
+            is_dismissed,
+        )
         self._made_s = self._arrived_s = heard_s
 
-    def hear_state(self, state: State, now_s: float) -> float:
+    def hear_state(self, state: StatePayload, now_s: float) -> float:
         """Returns the time since the last one."""
         step_s = state.time_s - self.state.time_s if self.state else 0.0
         self._watch_for_namesake(self._is_connected and step_s < 0, now_s)
@@ -74,7 +78,7 @@ class Aircraft:
         else:  # the daemon may have restarted, and its clock with it
             self._made_s = now_s
             step_s = now_s - self._arrived_s if self.state else 0.0
-        self.situation, self.is_dismissed = Situation.of(state), False
+        self.situation, self.is_dismissed = AircraftSummary.of(state), False
         self.state, self._arrived_s, self._is_connected = state, now_s, True
         return step_s
 
@@ -87,7 +91,9 @@ class Aircraft:
         if has_stepped_back:
             self._stepped_back_s = now_s
 
-    def hear_preflight(self, preflight: Preflight | None, now_s: float, is_retained: bool) -> None:
+    def hear_preflight(
+        self, preflight: PreflightPayload | None, now_s: float, is_retained: bool
+    ) -> None:
         self._preflight, self._preflight_s = preflight, -math.inf if is_retained else now_s
 
     def break_off(self) -> None:
@@ -102,7 +108,7 @@ class Aircraft:
         return self.judge(now_s).status == "off"
 
     @property
-    def verdict(self) -> Preflight | None:
+    def verdict(self) -> PreflightPayload | None:
         """Unless it is from another time than the snapshot, as one of an earlier flight is."""
         if self._preflight and self.state:
             skew_s = abs(self._preflight.time_s - self.state.time_s)
@@ -145,7 +151,7 @@ class Aircraft:
         return Judgement("waiting" if take_off == "unknown" else take_off, take_off, reasons)
 
     def _take_off(
-        self, state: State, alarms: list[Told], now_s: float
+        self, state: StatePayload, alarms: list[Told], now_s: float
     ) -> tuple[TakeOff, tuple[str, ...]]:
         """Go needs a verdict that came live, is recent, and is not contradicted by the snapshot."""
         verdict = self.verdict

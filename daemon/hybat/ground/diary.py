@@ -3,7 +3,7 @@
 from collections import deque
 
 from hybat.ground.database import Database
-from hybat.ground.payloads import Event, Log, State
+from hybat.ground.payloads import EventPayload, LogPayload, StatePayload
 from hybat.links.mqtt.flight_log import AIRBORNE
 
 _RESTART_S = 120.0  # a daemon that is back in the air within this has not landed meanwhile
@@ -18,7 +18,7 @@ class Diary:
 
     def __init__(self, database: Database, aircraft: str) -> None:
         self._database, self._aircraft = database, aircraft
-        self._unnumbered: deque[Event] = deque(maxlen=20)
+        self._unnumbered: deque[EventPayload] = deque(maxlen=20)
 
     @property
     def flight(self) -> int | None:
@@ -27,7 +27,7 @@ class Diary:
         rows = self._database.read(query, self._aircraft)
         return rows[0]["id"] if rows and rows[0]["ending"] is None else None
 
-    def hear_log(self, log: Log, utc_s: float, is_retained: bool) -> None:
+    def hear_log(self, log: LogPayload, utc_s: float, is_retained: bool) -> None:
         """Only a retained log is dated by the aircraft's clock, and only if that is plausible."""
         run, number = self._last_read() or (None, 0)
         news = [entry for entry in log.entries if log.run != run or entry.number > number]
@@ -53,14 +53,14 @@ class Diary:
         self._database.write(statement, self._aircraft, log.run, news[-1].number)
         self._database.commit()
 
-    def hear_event(self, event: Event, utc_s: float) -> None:
+    def hear_event(self, event: EventPayload, utc_s: float) -> None:
         """One that has a `run` is also in the log."""
         if event.run is None and event not in self._unnumbered:  # QoS 1 may deliver twice
             self._unnumbered.append(event)
             self._note_alarm(event, utc_s, None)
             self._database.commit()
 
-    def hear_state(self, state: State, utc_s: float) -> int | None:
+    def hear_state(self, state: StatePayload, utc_s: float) -> int | None:
         """Returns the flight that it belongs to."""
         flight = self.flight
         if state.airborne not in (None, flight is not None) and not self._last_read():
@@ -117,7 +117,7 @@ class Diary:
             )
             self._attach_route()
 
-    def _note_alarm(self, event: Event, utc_s: float, run: str | None) -> None:
+    def _note_alarm(self, event: EventPayload, utc_s: float, run: str | None) -> None:
         kind = event.level if event.active else "cleared"
         self._note(utc_s, kind, event.text, event.code, event.is_news)
         statement = "UPDATE flights SET end_utc_s = max(end_utc_s, ?) WHERE id = ? AND run IS ?"

@@ -17,7 +17,7 @@ from hybat.ground.view import view_of
 from hybat.packs.logbook import Logbook
 
 
-class _Query(Struct):
+class _FlightsQuery(Struct):
     aircraft: str = ""
     pack: str = ""
     flight: Annotated[int, Meta(ge=0, le=2**53)] = 0
@@ -91,9 +91,9 @@ def _json(content: object) -> web.Response:
     return response
 
 
-def _query(request: web.Request) -> _Query:
+def _query(request: web.Request) -> _FlightsQuery:
     try:
-        return msgspec.convert(dict(request.query), _Query, strict=False)
+        return msgspec.convert(dict(request.query), _FlightsQuery, strict=False)
     except (msgspec.ValidationError, UnicodeError) as error:
         raise web.HTTPBadRequest(text=ascii(str(error))) from None
 

@@ -5,11 +5,18 @@ from collections.abc import Callable
 
 import msgspec
 
-from hybat.ground.aircraft import Aircraft
+from hybat.ground.aircraft import WatchedAircraft
 from hybat.ground.database import Database
 from hybat.ground.diary import Diary
 from hybat.ground.history import History
-from hybat.ground.payloads import Event, Log, Preflight, Route, State, decode
+from hybat.ground.payloads import (
+    EventPayload,
+    LogPayload,
+    PreflightPayload,
+    Route,
+    StatePayload,
+    decode,
+)
 
 MAX_AIRCRAFT = 500
 TOPICS = ("online", "preflight", "route", "log", "event", "state")
@@ -21,7 +28,7 @@ class Member:
     """One aircraft of the fleet, and its records."""
 
     def __init__(self, database: Database, name: str) -> None:
-        self.aircraft = Aircraft(name)
+        self.aircraft = WatchedAircraft(name)
         self.history, self.diary = History(database, name), Diary(database, name)
 
 
@@ -41,7 +48,7 @@ class Fleet:
         """Takes up the aircraft that were known when the server stopped."""
         query = "SELECT name, state, heard_utc_s, is_dismissed FROM aircraft"
         for name, text, heard_utc_s, is_dismissed in self.database.read(query):
-            if state := decode(text.encode(), State):
+            if state := decode(text.encode(), StatePayload):
                 self.members[name] = member = Member(self.database, name)
                 age_s = max(self._utc_s() - heard_utc_s, 0.0)
                 member.aircraft.recall(state, now_s - age_s, bool(is_dismissed))
@@ -112,22 +119,22 @@ class Fleet:
             member.aircraft.break_off()
         elif kind == "preflight":
             # An unreadable one still ends the one before, which may have been a go.
-            preflight = decode(payload, Preflight)
+            preflight = decode(payload, PreflightPayload)
             member.aircraft.hear_preflight(preflight, now_s, is_retained)
             return preflight is not None
         elif kind == "route" and (route := decode(payload, Route)):
             member.diary.keep_route(msgspec.json.encode(route).decode())
-        elif kind == "log" and (log := decode(payload, Log)):
+        elif kind == "log" and (log := decode(payload, LogPayload)):
             member.diary.hear_log(log, self._utc_s(), is_retained)
-        elif kind == "event" and (event := decode(payload, Event)):
+        elif kind == "event" and (event := decode(payload, EventPayload)):
             member.diary.hear_event(event, self._utc_s())
-        elif kind == "state" and (state := decode(payload, State)):
+        elif kind == "state" and (state := decode(payload, StatePayload)):
             self._hear_state(member, state, now_s)
         else:
             return False
         return True
 
-    def _hear_state(self, member: Member, state: State, now_s: float) -> None:
+    def _hear_state(self, member: Member, state: StatePayload, now_s: float) -> None:
         aircraft, utc_s = member.aircraft, self._utc_s()
         before = aircraft.state
         elapsed_s = aircraft.hear_state(state, now_s)

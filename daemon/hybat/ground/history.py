@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hybat.ground.database import Database
-from hybat.ground.payloads import State
+from hybat.ground.payloads import StatePayload
 
 SPAN_S = 1800.0
 STEP_S = 5.0
@@ -46,7 +46,7 @@ class History:
         self._worst = np.full(len(_SERIES), np.nan)
         self._flight: int | None = None
 
-    def add(self, state: State, elapsed_s: float, flight: int | None) -> None:
+    def add(self, state: StatePayload, elapsed_s: float, flight: int | None) -> None:
         """`elapsed_s` since the last one. Steps in which nothing came stay empty."""
         self._time_s += min(elapsed_s, SPAN_S)
         before, self._step = self._step, int(self._time_s / STEP_S)
@@ -101,7 +101,7 @@ def _plots(rows: Sequence[sqlite3.Row]) -> dict[str, Any]:
     return {"history": series, "history_step_s": stride * STEP_S}
 
 
-def _readings(state: State) -> tuple[float | None, ...]:
+def _readings(state: StatePayload) -> tuple[float | None, ...]:
     """In the order of _SERIES."""
     low = high = None
     if state.soc is not None and state.soc_sigma is not None:

@@ -21,11 +21,11 @@ _Longitude: TypeAlias = Annotated[float, Meta(ge=-360, le=360)]
 _Place: TypeAlias = tuple[_Latitude, _Longitude]
 
 
-class Doubt(Struct, frozen=True):
+class DoubtPayload(Struct, frozen=True):
     text: _Text
 
 
-class State(Struct, frozen=True):
+class StatePayload(Struct, frozen=True):
     time_s: _Number
     alarms: _Texts
     voltage_v: _Number | None = None
@@ -47,7 +47,7 @@ class State(Struct, frozen=True):
     airborne: bool | None = None
     generator_state: _Text | None = None
     doubted_alarms: _Texts = ()
-    doubts: Annotated[tuple[Doubt, ...], Meta(max_length=100)] = ()
+    doubts: Annotated[tuple[DoubtPayload, ...], Meta(max_length=100)] = ()
     stage: _Text | None = None
     weakest_cell: _Cell | None = None
     cell_voltages_v: _Cells | None = None
@@ -76,7 +76,7 @@ class State(Struct, frozen=True):
         return Snapshot(**msgspec.structs.asdict(self))
 
 
-class Stage(Struct, frozen=True):
+class StagePayload(Struct, frozen=True):
     name: _Text
     is_measured: bool
     current_a: _Number | None
@@ -86,16 +86,16 @@ class Stage(Struct, frozen=True):
     passed: bool
 
 
-class Preflight(Struct, frozen=True):
+class PreflightPayload(Struct, frozen=True):
     time_s: _Number
     go: bool
     reasons: _Texts
-    stages: Annotated[tuple[Stage, ...], Meta(max_length=100)] = ()
+    stages: Annotated[tuple[StagePayload, ...], Meta(max_length=100)] = ()
     offer: _Text | None = None
     warnings: Annotated[tuple[str, ...], Meta(max_length=100)] = ()
 
 
-class Event(Struct, frozen=True):
+class EventPayload(Struct, frozen=True):
     time_s: _Number
     code: _Text
     active: bool
@@ -105,18 +105,18 @@ class Event(Struct, frozen=True):
     run: _Text | None = None  # only from a daemon that also publishes a log
 
 
-class LogEntry(Event, frozen=True, kw_only=True):
+class LogEntry(EventPayload, frozen=True, kw_only=True):
     number: Annotated[int, Meta(ge=1, le=2**53)]
     age_s: Annotated[float, Meta(ge=0, le=1e9)]
 
 
-class Log(Struct, frozen=True):
+class LogPayload(Struct, frozen=True):
     run: _Text
     utc_s: _Number
     entries: Annotated[tuple[LogEntry, ...], Meta(max_length=200)]
 
 
-class Refuge(Struct, frozen=True):
+class RefugePayload(Struct, frozen=True):
     name: _Text
     latitude_deg: _Latitude
     longitude_deg: _Longitude
@@ -125,7 +125,7 @@ class Refuge(Struct, frozen=True):
 class Route(Struct, frozen=True):
     home: _Place | None
     mission: tuple[_Place, ...]
-    refuges: tuple[Refuge, ...]
+    refuges: tuple[RefugePayload, ...]
 
 
 def decode(payload: bytes, kind: type[_T]) -> _T | None:

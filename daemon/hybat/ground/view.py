@@ -3,7 +3,7 @@
 import math
 from typing import Any, TypeAlias, get_args
 
-from hybat.ground.aircraft import STALE_AFTER_S, Aircraft, Status
+from hybat.ground.aircraft import STALE_AFTER_S, Status, WatchedAircraft
 from hybat.ground.fleet import Fleet
 
 View: TypeAlias = dict[str, Any]
@@ -28,7 +28,7 @@ def view_of(fleet: Fleet, chosen: str, now_s: float) -> View:
     }
 
 
-def _detail(aircraft: Aircraft, now_s: float) -> View:
+def _detail(aircraft: WatchedAircraft, now_s: float) -> View:
     verdict = aircraft.verdict
     return _row(aircraft, now_s) | {
         "state": aircraft.state,
@@ -37,7 +37,7 @@ def _detail(aircraft: Aircraft, now_s: float) -> View:
     }
 
 
-def _row(aircraft: Aircraft, now_s: float) -> View:
+def _row(aircraft: WatchedAircraft, now_s: float) -> View:
     judgement, situation, alarms = aircraft.judge(now_s), aircraft.situation, aircraft.alarms
     texts = [*(alarm.text for alarm in alarms), *judgement.reasons]
     return judgement._asdict() | {

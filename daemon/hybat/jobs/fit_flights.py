@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hybat.analysis.labelling import open_labelled
-from hybat.analysis.season import Job
+from hybat.analysis.season import ReplayJob
 from hybat.battery.chemistry import builtin_profile
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.lesson import ALL_STEPS, Lesson, learn_from
-from hybat.calibration.fits.stretches import Flight
+from hybat.calibration.fits.stretches import FlightRuns
 from hybat.errors import InputError
 from hybat.jobs.progress import ProgressBar
 from hybat.logs.choices import Choices
@@ -27,7 +27,11 @@ class Taught(NamedTuple):
 
 
 def fit_flights(
-    jobs: Sequence[Job], choices: Choices, battery: Battery, out: Path | None, progress: ProgressBar
+    jobs: Sequence[ReplayJob],
+    choices: Choices,
+    battery: Battery,
+    out: Path | None,
+    progress: ProgressBar,
 ) -> Taught:
     """A log that cannot be used is left out with a warning, unless it is the only one."""
     flights, assumptions, warnings, failures, label = [], [], [], [], None
@@ -38,7 +42,7 @@ def fit_flights(
                 log, labelled, own = open_labelled(path, choices, battery)
                 log.require_current("a fit")
                 typical = label or builtin_profile(own.chemistry, own.cells, own.label_ah)
-                flights.append(Flight.from_samples(str(path), log.samples(), typical))
+                flights.append(FlightRuns.from_samples(str(path), log.samples(), typical))
             except InputError as error:
                 if len(jobs) == 1:
                     raise

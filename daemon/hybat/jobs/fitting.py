@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from hybat.analysis.labelling import open_labelled
-from hybat.analysis.season import Job, find_jobs
+from hybat.analysis.season import ReplayJob, find_jobs
 from hybat.battery.profile import FitMethod, Profile
 from hybat.calibration.fits.checks import doubts, doubts_about
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.errors import InputError
 from hybat.jobs.progress import ProgressBar, no_progress_bar
 from hybat.logs.choices import Choices
@@ -24,7 +24,7 @@ _START_SIGMA = 0.3  # so that each profile may find its own start of a log
 
 class Fitted(NamedTuple):
     profile: Profile
-    runs: list[Run]
+    runs: list[MeasuredRun]
     assumptions: list[str]
     warnings: list[str]
     trust: FitTrust
@@ -81,7 +81,7 @@ def _from_runs(
     for path in paths:
         log, battery, typical = open_labelled(path, choices, battery)  # the first labels them all
         log.require_current("a fit")
-        runs.append(Run.from_samples(log.name, log.samples(), typical, initial_soc))
+        runs.append(MeasuredRun.from_samples(log.name, log.samples(), typical, initial_soc))
         assumptions += [f"{path}: {assumption}" for assumption in log.assumptions]
         warnings += [f"{path}: {warning}" for warning in log.warnings + runs[-1].warnings]
     starts = mistaken_starts(runs, typical)
@@ -96,13 +96,15 @@ def _from_runs(
     return Fitted(profile, runs, assumptions, warnings + trust.doubts, trust, {})
 
 
-def _against_the_former(profile: Profile, old: Profile, runs: list[Run], out: Path) -> Rival:
+def _against_the_former(
+    profile: Profile, old: Profile, runs: list[MeasuredRun], out: Path
+) -> Rival:
     """On a log that the new one was fitted on, which favours it. A former that wins is kept."""
     from hybat.calibration.fits.lesson import follow  # likewise
-    from hybat.calibration.fits.stretches import Flight
+    from hybat.calibration.fits.stretches import FlightRuns
 
     run = max(runs, key=lambda each: len(each.soc))
-    flight = Flight(run.name, [replace(run, start_sigma=_START_SIGMA)], [])
+    flight = FlightRuns(run.name, [replace(run, start_sigma=_START_SIGMA)], [])
     rival = Rival(
         "the former profile", run.name, follow(profile, flight)[0], follow(old, flight)[0]
     )
@@ -110,7 +112,11 @@ def _against_the_former(profile: Profile, old: Profile, runs: list[Run], out: Pa
 
 
 def _from_flights(
-    jobs: list[Job], choices: Choices, battery: Battery, out: Path | None, progress: ProgressBar
+    jobs: list[ReplayJob],
+    choices: Choices,
+    battery: Battery,
+    out: Path | None,
+    progress: ProgressBar,
 ) -> Fitted:
     from hybat.jobs.fit_flights import fit_flights  # likewise
 

@@ -29,14 +29,14 @@ class MonitorReading(NamedTuple):
     percent: float | None = None
 
 
-class _Tank(NamedTuple):
+class _TankReport(NamedTuple):
     is_measured: bool  # as against counted down from full
     size: float
     fraction: float
     used: float = math.nan  # by a count, which goes on beyond the tank's size
 
 
-class _Changes:
+class _Flicker:
     """A running generator's readings flicker. Those that stand still are a driver's memory."""
 
     def __init__(self) -> None:
@@ -58,8 +58,10 @@ class Powerplant:
         self._monitored_a: Held[float] = Held(_GENERATOR_FRESH_S)
         self._is_frozen: Held[bool] = Held()
         self._engines_fuel: float | None = None
-        self._changes: defaultdict[object, _Changes] = defaultdict(_Changes)
-        self._tanks: defaultdict[object, Held[_Tank]] = defaultdict(lambda: Held(_FUEL_FRESH_S))
+        self._changes: defaultdict[object, _Flicker] = defaultdict(_Flicker)
+        self._tanks: defaultdict[object, Held[_TankReport]] = defaultdict(
+            lambda: Held(_FUEL_FRESH_S)
+        )
 
     def add_to(self, sample: Sample, time_s: float) -> Sample:
         """A generator's current that the sample already has stands."""
@@ -102,7 +104,9 @@ class Powerplant:
                 counted = 1 - reading.used / size if reading.used is not None else math.nan
                 fraction = _finer(reading.percent, counted)
                 used = math.nan if reading.used is None else reading.used
-                self._set_tank(number, _Tank(role == "fuel level", size, fraction, used), time_s)
+                self._set_tank(
+                    number, _TankReport(role == "fuel level", size, fraction, used), time_s
+                )
             return False
         is_fresh = not (
             is_the_generators and self._has_frozen(number, reading[:3], current_a or 0.0, time_s)
@@ -115,13 +119,15 @@ class Powerplant:
         return is_fresh and fittings.may_be_a_battery(number)
 
     def hear_level(self, fraction: float, time_s: float) -> None:
-        self._set_tank("level", _Tank(True, math.nan, fraction), time_s)
+        self._set_tank("level", _TankReport(True, math.nan, fraction), time_s)
 
     def hear_fuel_used(self, used_ml: float, time_s: float) -> None:
         self._engines_fuel = used_ml
         if self.tank_l:
             size_ml = 1000 * self.tank_l
-            self._set_tank("used", _Tank(False, size_ml, 1 - used_ml / size_ml, used_ml), time_s)
+            self._set_tank(
+                "used", _TankReport(False, size_ml, 1 - used_ml / size_ml, used_ml), time_s
+            )
 
     def hear_tank(
         self, tank: float, size: float, left: float, used: float, percent: float, time_s: float
@@ -130,20 +136,20 @@ class Powerplant:
         size = size if size > 0 else math.nan
         fraction = _finer(percent, left / size)
         if math.isfinite(fraction):
-            self._set_tank(("tank", tank), _Tank(True, size, fraction), time_s)
+            self._set_tank(("tank", tank), _TankReport(True, size, fraction), time_s)
         else:
-            self._set_tank(("tank", tank), _Tank(False, size, 1 - used / size, used), time_s)
+            self._set_tank(("tank", tank), _TankReport(False, size, 1 - used / size, used), time_s)
 
     def _has_frozen(self, key: object, values: object, current_a: float, time_s: float) -> bool:
         """A stopped generator rightly repeats its zero."""
         return self._changes[key].is_frozen(values, time_s) and current_a != 0
 
-    def _set_tank(self, key: object, tank: _Tank, time_s: float) -> None:
+    def _set_tank(self, key: object, tank: _TankReport, time_s: float) -> None:
         if math.isfinite(tank.fraction):
             fraction = min(max(tank.fraction, 0.0), 1.0)
             self._tanks[key].set(time_s, tank._replace(fraction=fraction))
 
-    def _tanks_at(self, time_s: float) -> list[_Tank]:
+    def _tanks_at(self, time_s: float) -> list[_TankReport]:
         """A measured level outranks a count."""
         tanks = [tank for held in self._tanks.values() if (tank := held.at(time_s))]
         return [tank for tank in tanks if tank.is_measured] or tanks

@@ -5,14 +5,16 @@ from collections.abc import Mapping
 from hybat.errors import InputError
 from hybat.logs.autopilots.source import AutopilotSource
 from hybat.logs.row import Monitor
-from hybat.logs.source import Source
+from hybat.logs.source import LogSource
 from hybat.logs.survey import Survey
 
 _GHOST_SHARE = 0.01  # of the readings: a damaged frame can name a battery that is not there
 _GHOST_READINGS = 3
 
 
-def choose_battery(source: Source, surveys: Mapping[Monitor, Survey]) -> tuple[Monitor, list[str]]:
+def choose_battery(
+    source: LogSource, surveys: Mapping[Monitor, Survey]
+) -> tuple[Monitor, list[str]]:
     """The one asked for, or the only pack with a current; and a remark, if there are others."""
     if (source.choices.parallel or source.choices.series) and not isinstance(
         source, AutopilotSource
@@ -41,7 +43,7 @@ def choose_battery(source: Source, surveys: Mapping[Monitor, Survey]) -> tuple[M
     return numbered[chosen], [f"battery {chosen} of these: {listing}"] if len(numbered) > 1 else []
 
 
-def _numbered(source: Source, surveys: Mapping[Monitor, Survey]) -> dict[int, Monitor]:
+def _numbered(source: LogSource, surveys: Mapping[Monitor, Survey]) -> dict[int, Monitor]:
     """By the autopilot's own numbers, unless several senders use the same."""
     readings = {m: survey.readings for m, survey in surveys.items() if source.is_battery(m)}
     most = max(readings.values(), default=0)
@@ -57,7 +59,7 @@ def _numbered(source: Source, surveys: Mapping[Monitor, Survey]) -> dict[int, Mo
     return numbered if len(numbered) == len(monitors) else dict(enumerate(monitors, 1))
 
 
-def _describe(source: Source, monitor: Monitor, survey: Survey) -> str:
+def _describe(source: LogSource, monitor: Monitor, survey: Survey) -> str:
     if copy := source.copy_of_pack(monitor):
         return copy
     cells = source.label(monitor).cells

@@ -8,7 +8,7 @@ from hybat.logs.icharger import ICharger
 from hybat.logs.log_csv import LogCsv
 from hybat.logs.recorded_rows import RecordedRows
 from hybat.logs.recording import is_recording
-from hybat.logs.source import NotALogError, Source
+from hybat.logs.source import LogSource, NotALogError
 from hybat.storage.files import read_text
 
 _HEAD_BYTES = 65_536
@@ -26,7 +26,7 @@ _UNREAD = {
 }
 
 
-def reader_of(path: Path, name: str) -> type[Source]:
+def reader_of(path: Path, name: str) -> type[LogSource]:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if not head:
@@ -55,7 +55,7 @@ def reader_of(path: Path, name: str) -> type[Source]:
     return _text_reader_of(path, name)
 
 
-def _text_reader_of(path: Path, name: str) -> type[Source]:
+def _text_reader_of(path: Path, name: str) -> type[LogSource]:
     with read_text(path) as file:
         text = file.read(_HEAD_BYTES)
     if _TEXT_FORMAT.search(text):

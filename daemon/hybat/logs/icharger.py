@@ -5,14 +5,14 @@ from functools import reduce
 from operator import xor
 
 from hybat.logs.row import Monitor, Row
-from hybat.logs.source import Source
+from hybat.logs.source import LogSource
 from hybat.sample import Sample
 from hybat.storage.files import read_text
 
 _FIRST_REPORT = 128  # a line's kind under this is the program that runs: charge, discharge...
 
 
-class ICharger(Source):
+class ICharger(LogSource):
     """Each of the charger's channels is a battery."""
 
     format_name = "iCharger log"

@@ -19,7 +19,7 @@ from hybat.logs.recorded_rows import RecordedRows
 from hybat.logs.repair import has_coarse_clock, real_cells, repaired
 from hybat.logs.review import Review
 from hybat.logs.row import Monitor, Row
-from hybat.logs.source import TORN_TAIL, Damage, Label, Source, Stated
+from hybat.logs.source import TORN_TAIL, Damage, Label, LogSource, Stated
 from hybat.logs.spool import Spool
 from hybat.logs.survey import Survey
 from hybat.sample import Sample
@@ -77,7 +77,7 @@ class Log:
     no current, `why_no_current` gives the cause, and every sample's `current_a` is None.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: LogSource) -> None:
         surveys: defaultdict[Monitor, Survey] = defaultdict(Survey)
         self._spool = Spool(_surveyed(source, surveys))
         self.name, self.format_name = source.name, source.format_name
@@ -140,7 +140,7 @@ class Log:
         self._left_out["cell_voltages_v"] = ()
         self.label, self.measures_cells = self.label._replace(cells=None), False
 
-    def _leave_out_a_foreign_temperature(self, source: Source) -> None:
+    def _leave_out_a_foreign_temperature(self, source: LogSource) -> None:
         if source.choices.ignore_temperature:
             self._left_out["temperature_c"] = None
         elif self._survey.has_temperature and (whose := source.foreign_thermometer(self._monitor)):
@@ -155,7 +155,7 @@ class Log:
             rows = (row._replace(sample=row.sample._replace(**left_out)) for row in rows)
         return repaired(rows, self._survey, damage)
 
-    def _forgive_a_tail_after_landing(self, source: Source) -> None:
+    def _forgive_a_tail_after_landing(self, source: LogSource) -> None:
         """Most logs end when the pack is unplugged, in the middle of a message."""
         last = next(reversed(self._spool))
         if last.is_armed is False and (count := source.damage.forgive(TORN_TAIL)):
@@ -194,7 +194,7 @@ class Log:
         elif survey.voltage_is_stuck and survey.draws_current:
             self.warnings.append(f"{stuck}, so the charge means nothing")
 
-    def _must_flip(self, source: Source, polarity: Polarity) -> bool:
+    def _must_flip(self, source: LogSource, polarity: Polarity) -> bool:
         seen = polarity.sign
         if chosen := source.choices.current_sign:
             sign = 1 if chosen == "discharge-positive" else -1
@@ -230,7 +230,7 @@ class Log:
         return stated
 
 
-def _why_no_current(source: Source, survey: Survey) -> str | None:
+def _why_no_current(source: LogSource, survey: Survey) -> str | None:
     if survey.draws_current or (survey.has_current and source.may_be_at_rest):
         return None
     if survey.has_current:
@@ -238,7 +238,7 @@ def _why_no_current(source: Source, survey: Survey) -> str | None:
     return f"there is no current in the log{source.current_hint}"
 
 
-def _surveyed(source: Source, surveys: defaultdict[Monitor, Survey]) -> Iterator[Row]:
+def _surveyed(source: LogSource, surveys: defaultdict[Monitor, Survey]) -> Iterator[Row]:
     for row in source:
         surveys[row.monitor].add(row.sample)
         yield row

@@ -10,11 +10,11 @@ from typing import TextIO
 
 from hybat.errors import InputError
 from hybat.logs.row import Monitor, Row
-from hybat.logs.source import Damage, Label, Source
+from hybat.logs.source import Damage, Label, LogSource
 from hybat.logs.table.header import (
     ESSENTIAL,
-    Header,
     Line,
+    TableHeader,
     find_header,
     is_empty,
     listed,
@@ -34,7 +34,7 @@ _ROWS_TO_KNOW_DIGITS = 10
 _REMARK = re.compile(r'[\s"]*[^\W\d]{3}\D*')  # a first field that is words alone
 
 
-class LogCsv(Source):
+class LogCsv(LogSource):
     format_name = "table"
     _label = Label()
     _doubts: tuple[str, ...] = ()
@@ -80,7 +80,7 @@ class LogCsv(Source):
         file.seek(0)
         return self.lines(file)
 
-    def _rows(self, lines: Iterator[Line], header: Header, layout: Layout) -> Iterator[Row]:
+    def _rows(self, lines: Iterator[Line], header: TableHeader, layout: Layout) -> Iterator[Row]:
         """A radio appends each flight under a header of its own, whose columns may differ."""
         row_of, columns = layout.reader(), Columns(header, layout.essential)
         titles = {title.strip() for title in header.titles}

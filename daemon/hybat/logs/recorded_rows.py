@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from hybat.logs.recording import Recording
 from hybat.logs.row import Monitor, Row
-from hybat.logs.source import Label, Source, Stated
+from hybat.logs.source import Label, LogSource, Stated
 
 
-class RecordedRows(Source):
+class RecordedRows(LogSource):
     format_name = "hybat recording"
     recording: Recording
 

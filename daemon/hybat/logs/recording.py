@@ -17,7 +17,7 @@ from hybat.storage.recording_format import (
     SUFFIX,
     VERSION,
     Entry,
-    Header,
+    RecordingHeader,
     entry_decoder,
     header_decoder,
 )
@@ -117,7 +117,7 @@ class Recording:
             )
 
 
-def read_header(path: Path, name: str) -> Header:
+def read_header(path: Path, name: str) -> RecordingHeader:
     line = next(iter(_Lines(path)), b"")
     if not line.startswith(OPENING):
         raise InputError(f"{name} is not a hybat recording, or its start is damaged")

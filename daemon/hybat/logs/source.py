@@ -11,7 +11,7 @@ from typing import Generic, NamedTuple, TextIO, TypeVar
 from hybat.errors import InputError
 from hybat.logs.choices import Choices
 from hybat.logs.row import Monitor, Row
-from hybat.logs.table.units import Unit
+from hybat.logs.table.units import ColumnUnit
 from hybat.navigation import Chart
 
 MAX_LINE_CHARACTERS = 65_536
@@ -59,7 +59,7 @@ class Damage:
         return [f"skipped {n} {kind}, first {self._first[kind]}" for kind, n in self.counts.items()]
 
 
-class Source(ABC):
+class LogSource(ABC):
     """Yields a file's rows as they stand, one by one. The rest is known once they have ended."""
 
     format_name: str
@@ -73,7 +73,7 @@ class Source(ABC):
         self.defines_sign = True  # by its format, current is positive for discharge
         self.may_be_at_rest = False  # a current of exactly 0 need not be a missing sensor
         self.current_is_mean = False  # over the interval before its row, and not of an instant
-        self.time_unit: Unit | None = None  # of a table's column, where it may be mistaken
+        self.time_unit: ColumnUnit | None = None  # of a table's column, where it may be mistaken
         self.current_hint = ""  # follows "there is no current in the log"
 
     @abstractmethod

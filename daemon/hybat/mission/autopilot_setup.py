@@ -19,7 +19,7 @@ _MAVLINK_PROTOCOLS = (1, 2)
 _SERIAL_UNFORWARDED, _MAV_UNFORWARDED = 1 << 10, 1 << 1
 
 
-class Finding(NamedTuple):
+class SetupFinding(NamedTuple):
     level: Literal["ok", "warning", "problem"]
     topic: str
     text: str
@@ -49,7 +49,7 @@ class SetupCheck:
         names += [wanted.name for wanted in self._wanted()]
         return names + landing_names(vehicle.firmware, vehicle.airframe)
 
-    def findings(self, now_s: float) -> list[Finding] | None:
+    def findings(self, now_s: float) -> list[SetupFinding] | None:
         """None until the parameters have been asked for and read."""
         vehicle, values = self._vehicle, self._vehicle.parameters
         is_read = all(name in values for name in self.parameter_names())
@@ -57,10 +57,12 @@ class SetupCheck:
             return None
         if vehicle.firmware == "other":
             text = "neither PX4 nor ArduPilot, so hybat cannot tell whether it obeys"
-            return [*self._rival(), Finding("warning", "parameters", text)]
+            return [*self._rival(), SetupFinding("warning", "parameters", text)]
         if all(value is None for value in values.values()):
             remedy = "Check that the link carries both ways."
-            silence = Finding("problem", "parameters", "the autopilot answers no request", remedy)
+            silence = SetupFinding(
+                "problem", "parameters", "the autopilot answers no request", remedy
+            )
             return [*self._rival(), silence]
         aircraft = self._installation()
         if too_old := firmware_too_old(aircraft):
@@ -71,7 +73,7 @@ class SetupCheck:
         found += [finding for finding in _returns_caveats(aircraft) if finding.topic not in named]
         if vehicle.firmware == "ardupilot":
             found += [*self._script(now_s), *self._monitors(), *self._private_links()]
-        return found or [Finding("ok", "parameters", "the autopilot is set up to obey hybat")]
+        return found or [SetupFinding("ok", "parameters", "the autopilot is set up to obey hybat")]
 
     def _wanted(self) -> list[Wanted]:
         """The parameters of the script's monitor exist only once it does."""
@@ -81,13 +83,15 @@ class SetupCheck:
             return wanted
         return [w for w in wanted if w.name == f"{slot}_MONITOR" or w.name.split("_")[0] != slot]
 
-    def _rival(self) -> Iterator[Finding]:
+    def _rival(self) -> Iterator[SetupFinding]:
         vehicle = self._vehicle
         if vehicle.rival_id is not None:
             text = f"systems {vehicle.system_id} and {vehicle.rival_id} both have one on this link"
-            yield Finding("problem", "autopilot", text, "Set mavlink.system_id to this aircraft's.")
+            yield SetupFinding(
+                "problem", "autopilot", text, "Set mavlink.system_id to this aircraft's."
+            )
 
-    def _script(self, now_s: float) -> Iterator[Finding]:
+    def _script(self, now_s: float) -> Iterator[SetupFinding]:
         vehicle = self._vehicle
         if vehicle.parameters["SCR_ENABLE"] != 1 or vehicle.runs_script(now_s, SCRIPT_VERSION):
             return
@@ -95,21 +99,21 @@ class SetupCheck:
         if vehicle.runs_script(now_s):
             text = "hybat.lua is an old one, which may land the aircraft on one damaged frame"
         remedy = "Copy hybat.lua, which `hybat init` writes, to APM/scripts, and restart."
-        yield Finding("problem", "script", text, remedy)
+        yield SetupFinding("problem", "script", text, remedy)
 
-    def _monitors(self) -> Iterator[Finding]:
+    def _monitors(self) -> Iterator[SetupFinding]:
         fittings = self._vehicle.fittings
         for number in self._vehicle.sensors:
             if (role := fittings.role(number)) != "battery":
                 what = {"script": "hybat's own echo", "unused": "not in use"}.get(role, f"a {role}")
                 text = f"the autopilot's battery {number} is {what}, and is not read as the pack"
                 remedy = "Set source.battery_id to the power module's, one under its number."
-                yield Finding("problem", "source", text, remedy)
+                yield SetupFinding("problem", "source", text, remedy)
         if not self._installation().backups:
             text = "the autopilot has no power module, so no failsafe is left if hybat stops"
-            yield Finding("warning", "backup", text, "Fit one, and set its BATTn_MONITOR.")
+            yield SetupFinding("warning", "backup", text, "Fit one, and set its BATTn_MONITOR.")
 
-    def _private_links(self) -> Iterator[Finding]:
+    def _private_links(self) -> Iterator[SetupFinding]:
         value = self._vehicle.parameters.get
         ports = [n for n in _SERIAL_PORTS if value(f"SERIAL{n}_PROTOCOL") in _MAVLINK_PROTOCOLS]
         bits = {f"SERIAL{port}_OPTIONS": _SERIAL_UNFORWARDED for port in ports}
@@ -118,19 +122,19 @@ class SetupCheck:
             if has_bit(options := value(name) or 0, bit):
                 text = f"is {options:.0f}: no alarm of hybat's is forwarded to or from this link"
                 remedy = f"Set {name} to {options - bit:.0f}, if it is hybat's or the radio's."
-                yield Finding("warning", name, text, remedy)
+                yield SetupFinding("warning", name, text, remedy)
 
 
-def firmware_too_old(aircraft: Installation) -> Finding | None:
+def firmware_too_old(aircraft: Installation) -> SetupFinding | None:
     version = aircraft.version
     if aircraft.firmware != "ardupilot" or not version or version >= _OLDEST_ARDUPILOT:
         return None
     text = "ArduPilot {}.{} cannot run hybat.lua, and with that script it would never arm"
     remedy = "Update it to {}.{} or newer.".format(*_OLDEST_ARDUPILOT)
-    return Finding("problem", "version", text.format(*version), remedy)
+    return SetupFinding("problem", "version", text.format(*version), remedy)
 
 
-def pack_too_small(aircraft: Installation) -> Iterator[Finding]:
+def pack_too_small(aircraft: Installation) -> Iterator[SetupFinding]:
     levels = failsafe_levels(aircraft)
     if (share := levels.landing_takes) is None or share <= levels.land_at:
         return
@@ -146,22 +150,22 @@ def pack_too_small(aircraft: Installation) -> Iterator[Finding]:
         "Fit a larger pack. Or fly and return lower, or descend faster, "
         "and shorten mission.landing_s to match."
     )
-    yield Finding("problem" if is_hopeless else "warning", "landing", text, remedy)
+    yield SetupFinding("problem" if is_hopeless else "warning", "landing", text, remedy)
 
 
-def _returns_caveats(aircraft: Installation) -> Iterator[Finding]:
+def _returns_caveats(aircraft: Installation) -> Iterator[SetupFinding]:
     values = aircraft.parameters
     for caveat in FlightSettings.of(aircraft.firmware, aircraft.airframe, values).caveats():
         text = f"is {values[caveat.name]:.7g}: {caveat.effect}"
         if caveat.in_short:
             text += ", so the time home is unknown, and home_reserve is never raised"
-        yield Finding("warning", caveat.name, text, caveat.remedy)
+        yield SetupFinding("warning", caveat.name, text, caveat.remedy)
 
 
-def _wrong(wanted: Wanted, value: float | None) -> Finding:
+def _wrong(wanted: Wanted, value: float | None) -> SetupFinding:
     shown = "missing" if value is None else f"{value:.7g}"
     meaning = f" ({wanted.meaning})" if wanted.meaning else ""
     remedy = f"Set {wanted.name} to {wanted.value}{meaning}."
     if value is None:
         remedy += " A firmware that was built without it cannot work with hybat."
-    return Finding(wanted.level, wanted.name, f"is {shown}: {wanted.otherwise}", remedy)
+    return SetupFinding(wanted.level, wanted.name, f"is {shown}: {wanted.otherwise}", remedy)

@@ -37,7 +37,7 @@ class Actions(Struct, frozen=True):
 
 
 @dataclass
-class _Request:
+class _ActionRequest:
     action: Action
     mode_before: int
     sent_s: float
@@ -59,7 +59,7 @@ class Failsafe:
         self.actions, self._vehicle, self._send, self._tell = actions, vehicle, send, tell
         self._home_or_land: Action | None = None
         self._done: set[Action] = set()
-        self._request: _Request | None = None
+        self._request: _ActionRequest | None = None
         self._has_seen_disarmed = False
         self._first_s: float | None = None
 
@@ -133,7 +133,7 @@ class Failsafe:
 
     def _ask(self, action: Action, now_s: float) -> None:
         self._done |= {action, "return"}
-        self._request = _Request(action, self._vehicle.mode, now_s)
+        self._request = _ActionRequest(action, self._vehicle.mode, now_s)
         self._send(action, 0)
 
     def _may_be_old(self, now_s: float) -> bool:
@@ -142,7 +142,7 @@ class Failsafe:
             self._first_s is None or now_s - self._first_s < _OLD_ALARMS_S
         )
 
-    def _follow(self, request: _Request, now_s: float) -> None:
+    def _follow(self, request: _ActionRequest, now_s: float) -> None:
         vehicle = self._vehicle
         is_overdue = (vehicle.heartbeat_s or 0.0) - request.sent_s >= _RETRY_AFTER_S
         if vehicle.doing in (request.action, "land"):

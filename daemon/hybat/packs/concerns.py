@@ -86,7 +86,7 @@ class Proof(NamedTuple):
     soc: float
 
 
-class Record:
+class PackHistory:
     """The rules, each over all of one pack's flights."""
 
     def __init__(self, flights: Sequence[Flown], label: PackLabel, limits: AlarmLimits) -> None:

@@ -25,7 +25,7 @@ _UNUSED_SOC = 0.02  # a pack that has given less than this has not begun its dis
 _CURRENT_SCALE_SIGMA = 0.04  # of a power module that nobody has trimmed
 
 
-class _Mark(Struct, frozen=True, array_like=True):
+class _DischargeMark(Struct, frozen=True, array_like=True):
     drawn_ah: float
     cell_v: float
     current_a: float
@@ -41,7 +41,7 @@ class Discharge(Struct):
     from_soc_sigma: float = 0.0
     drawn_ah: float = 0.0
     deepest_ah: float = 0.0
-    marks: list[_Mark] = []  # the last few, a hundredth of the charge apart
+    marks: list[_DischargeMark] = []  # the last few, a hundredth of the charge apart
     low_snapshots: int = 0
     exhaustion: Exhaustion | None = None
     from_c: float | None = None
@@ -58,7 +58,7 @@ class Discharge(Struct):
         self, now: Snapshot, cell_v: float, cell_ohm: float, at_s: float, label: PackLabel
     ) -> None:
         """Takes each snapshot under load, with its lowest cell's voltage."""
-        mark = _Mark(self.drawn_ah, cell_v, now.current_a or 0.0)
+        mark = _DischargeMark(self.drawn_ah, cell_v, now.current_a or 0.0)
         spacing_ah = _PLUNGE_SOC / _MARKS_A_PLUNGE * label.capacity_ah
         if not self.marks or abs(mark.drawn_ah - self.marks[-1].drawn_ah) >= spacing_ah:
             self.marks = [*self.marks[-_MARKS_A_PLUNGE:], mark]
@@ -87,7 +87,7 @@ class Discharge(Struct):
             if since_ah > _CARRIED_ON_SOC * label.capacity_ah:
                 self.exhaustion = None
 
-    def _hides_a_plunge(self, now: _Mark, cell_ohm: float, cells: int) -> bool:
+    def _hides_a_plunge(self, now: _DischargeMark, cell_ohm: float, cells: int) -> bool:
         """One cell's, in a total that stays far above the cut-off.
 
         It shows as a fall that steepens from mark to mark at a steady load. A load's own sag

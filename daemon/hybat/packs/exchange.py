@@ -1,10 +1,10 @@
 """How two logbooks find and send what the other lacks. Both ends follow the same three rules.
 
-The records are sorted into buckets by their stamps. A `Summary` has a digest of each bucket, and is
-answered by the `Stamps` of each bucket that differs. Those are answered by the `Records` that are
-missing from them, and by one's own stamps if one lacks any. So a new flight costs a few kilobytes
-however long the book is, nothing has to be remembered of the other end, and whatever is lost on the
-way is found by the next summary.
+The records are sorted into buckets by their stamps. A `BookSummary` has a digest of each bucket,
+and is answered by the `Stamps` of each bucket that differs. Those are answered by the `Records`
+that are missing from them, and by one's own stamps if one lacks any. So a new flight costs a few
+kilobytes however long the book is, nothing has to be remembered of the other end, and whatever is
+lost on the way is found by the next summary.
 """
 
 import hashlib
@@ -22,7 +22,7 @@ _BATCH_BYTES = 16_000  # a few seconds of a slow radio
 _DIGEST_DIGITS = 8
 
 
-class Summary(Struct, tag="summary"):
+class BookSummary(Struct, tag="summary"):
     digests: Annotated[list[str], Meta(min_length=BUCKETS, max_length=BUCKETS)]
 
 
@@ -36,7 +36,7 @@ class Records(Struct, tag="records"):
     records: list[Record]
 
 
-Letter: TypeAlias = Summary | Stamps | Records
+Letter: TypeAlias = BookSummary | Stamps | Records
 
 
 class Exchange:
@@ -48,13 +48,13 @@ class Exchange:
         self._buckets: list[dict[str, Record]] = []
         self._digests: list[str] = []
 
-    def summary(self) -> Summary:
+    def summary(self) -> BookSummary:
         self._catch_up()
-        return Summary(self._digests)
+        return BookSummary(self._digests)
 
-    def answer(self, letter: Summary | Stamps) -> list[Letter]:
+    def answer(self, letter: BookSummary | Stamps) -> list[Letter]:
         self._catch_up()
-        if isinstance(letter, Summary):
+        if isinstance(letter, BookSummary):
             pairs = enumerate(zip(self._digests, letter.digests, strict=True))
             return [Stamps(n, sorted(self._buckets[n])) for n, (ours, its) in pairs if ours != its]
         ours, theirs = self._buckets[letter.bucket], set(letter.stamps)

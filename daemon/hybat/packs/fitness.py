@@ -19,8 +19,8 @@ from hybat.packs.concerns import (
     Concern,
     Flown,
     Grade,
+    PackHistory,
     Proof,
-    Record,
     Topic,
 )
 from hybat.packs.evidence import Exhaustion, PackLabel
@@ -148,7 +148,7 @@ def judge(
     today: date | None = None,
 ) -> Fitness:
     """`flights` are one pack's, the oldest first. Without `today`, a proof ages by flights only."""
-    record = Record(flights, label, limits or AlarmLimits())
+    record = PackHistory(flights, label, limits or AlarmLimits())
     resistance, proof = resistance_trend(flights), record.reserve_proof()
     health, health_sigma = record.health() or (None, None)
     concerns = [

@@ -50,11 +50,11 @@ class Nameplate(Struct, frozen=True):
         return f"{self.cells}S {self.chemistry} {self.capacity_ah:g} Ah"
 
 
-class _Record(Struct, frozen=True, kw_only=True, omit_defaults=True):
+class _LogbookRecord(Struct, frozen=True, kw_only=True, omit_defaults=True):
     revision: Annotated[int, Meta(ge=0, le=2**53)] = 0
 
 
-class PackRecord(_Record, frozen=True, kw_only=True, tag="pack"):
+class PackRecord(_LogbookRecord, frozen=True, kw_only=True, tag="pack"):
     """`is_added` is false for a pack that only a config or a released history has named."""
 
     name: PackName
@@ -68,7 +68,7 @@ class PackRecord(_Record, frozen=True, kw_only=True, tag="pack"):
         return f"pack/{self.name}"
 
 
-class ProfileRecord(_Record, frozen=True, kw_only=True, tag="profile"):
+class ProfileRecord(_LogbookRecord, frozen=True, kw_only=True, tag="profile"):
     """A pack's own profile, as the text of its file."""
 
     pack: PackName
@@ -79,7 +79,7 @@ class ProfileRecord(_Record, frozen=True, kw_only=True, tag="profile"):
         return f"profile/{self.pack}"
 
 
-class Retirement(_Record, frozen=True, kw_only=True, tag="retirement"):
+class Retirement(_LogbookRecord, frozen=True, kw_only=True, tag="retirement"):
     """A record of its own, so that no other change to the pack can undo it in a merge."""
 
     pack: PackName
@@ -91,7 +91,7 @@ class Retirement(_Record, frozen=True, kw_only=True, tag="retirement"):
         return f"retirement/{self.pack}"
 
 
-class Assignment(_Record, frozen=True, kw_only=True, tag="assignment"):
+class Assignment(_LogbookRecord, frozen=True, kw_only=True, tag="assignment"):
     """Whose flight it was, said afterwards. With no pack, the flight counts for none."""
 
     flight: FlightId
@@ -107,7 +107,7 @@ class AutopilotRequest(Struct, frozen=True):
     text: Text
 
 
-class FlightEntry(_Record, frozen=True, kw_only=True, tag="flight"):
+class FlightEntry(_LogbookRecord, frozen=True, kw_only=True, tag="flight"):
     """`pack` is None if none was chosen, and `assumed_pack` is then the one that hybat assumed.
 
     `label` is what the estimate was made for. `is_whole` is false until the landing has been seen.

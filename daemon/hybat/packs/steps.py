@@ -17,7 +17,7 @@ _LEAST_STEPS = 3
 _MOST_RELATIVE_SIGMA = 0.3
 
 
-class Point(Struct, frozen=True, array_like=True):
+class SnapshotReadings(Struct, frozen=True, array_like=True):
     """The readings of one snapshot."""
 
     time_s: float
@@ -72,7 +72,7 @@ class _WeightedMean(Struct):
 class StepSums(Struct):
     """All of its state is in its fields, so that it can be saved."""
 
-    recent: list[Point] = []
+    recent: list[SnapshotReadings] = []
     pack: _Regression = field(default_factory=_Regression)
     # The median cell's drop, and what each cell's has beyond that.
     median_cell: _Regression = field(default_factory=_Regression)
@@ -80,7 +80,9 @@ class StepSums(Struct):
     soc: _WeightedMean = field(default_factory=_WeightedMean)
     temperature_c: _WeightedMean = field(default_factory=_WeightedMean)
 
-    def add(self, now: Point, soc: float, temperature_c: float | None, one_c_a: float) -> None:
+    def add(
+        self, now: SnapshotReadings, soc: float, temperature_c: float | None, one_c_a: float
+    ) -> None:
         self.recent.append(now)
         if len(self.recent) <= _SNAPSHOTS_A_STEP:
             return

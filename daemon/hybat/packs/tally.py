@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from hybat.estimation.wear import PackUse
 from hybat.packs.discharge import Discharge
 from hybat.packs.evidence import CellSpread, Evidence, PackLabel
-from hybat.packs.steps import Point, StepSums
+from hybat.packs.steps import SnapshotReadings, StepSums
 from hybat.sensing import trust
 from hybat.sensing.block import BREAK_S
 from hybat.snapshot import Snapshot
@@ -62,7 +62,9 @@ class FlightTally(Struct):
         if now.current_a is None or not has_voltage or now.soc < _LEAST_SOC_FOR_RESISTANCE:
             self.steps.interrupt()
         else:
-            point = Point(now.time_s, now.voltage_v, now.current_a, now.cell_voltages_v or ())
+            point = SnapshotReadings(
+                now.time_s, now.voltage_v, now.current_a, now.cell_voltages_v or ()
+            )
             self.steps.add(point, now.soc, now.temperature_c, self.label.capacity_ah)
         if now.current_a is not None:
             self.energy_wh = (self.energy_wh or 0.0) + now.voltage_v * now.current_a * step_s / 3600

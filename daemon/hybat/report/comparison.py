@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hybat.analysis.comparison import Track, Trial
+from hybat.analysis.comparison import FilterTrial, Track
 from hybat.analysis.replay import SETTLE_S
 from hybat.arrays import Array
 from hybat.battery.profile import Profile
@@ -19,7 +19,7 @@ from hybat.report.text import clock, describe_pack, listed, percent, whole_perce
 class Comparison:
     log: Log
     profile: Profile
-    trials: list[Trial]
+    trials: list[FilterTrial]
 
     @property
     def has_reference(self) -> bool:
@@ -102,7 +102,7 @@ class Comparison:
             ],
         )
 
-    def _row(self, trial: Trial) -> list[str]:
+    def _row(self, trial: FilterTrial) -> list[str]:
         last, errors = trial.summary.last.snapshot, ["unknown"] * 3 * self.has_reference
         if trial.summary.error:
             rmse, largest, outside = trial.summary.error
@@ -135,7 +135,7 @@ class Comparison:
         return [*answers, Answer("Quickest step", quickest.filter_name, text)]
 
 
-def _as_json(trial: Trial) -> dict[str, Any]:
+def _as_json(trial: FilterTrial) -> dict[str, Any]:
     summary, error = trial.summary, trial.summary.error
     last = summary.last.snapshot.as_dict()
     return {

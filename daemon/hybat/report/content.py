@@ -75,7 +75,7 @@ class Mark(NamedTuple):
     level: Level
 
 
-class Stretch(NamedTuple):
+class ShadedRange(NamedTuple):
     """A shaded range of x. templates/plots.js names and colours each kind."""
 
     kind: str
@@ -93,7 +93,7 @@ class Plot:
     series: Sequence[Series]
     caption: str = ""
     limits: Sequence[Limit] = ()
-    shaded: Sequence[Stretch] = ()
+    shaded: Sequence[ShadedRange] = ()
     marks: Sequence[Mark] = ()
     is_map: bool = False  # both axes have one scale
 

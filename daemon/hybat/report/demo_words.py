@@ -4,14 +4,14 @@ import cmath
 import math
 
 from hybat.sim.copter import Copter
-from hybat.sim.job import Job
+from hybat.sim.job import SurveyJob
 
 
 def kilometres(distance_m: float) -> str:
     return f"{distance_m / 1000:.1f} km"
 
 
-def describe_job(job: Job) -> str:
+def describe_job(job: SurveyJob) -> str:
     from_deg = math.degrees(cmath.phase(-job.wind_m_s)) % 360
     return (
         f"It flies a survey {kilometres(abs(job.waypoints[0]))} from home, beside a rally point. "

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybat.analysis.comparison import Trial
+from hybat.analysis.comparison import FilterTrial
 from hybat.report.content import Lead, Level
 
 # A band of two standard deviations should miss a twentieth of the time.
@@ -15,11 +15,11 @@ _COUNTING = "coulomb"
 _ONE_LOG = "One log, with sound sensors, does not show how a filter takes a sensor's fault."
 
 
-def rmse_of(trial: Trial) -> float:
+def rmse_of(trial: FilterTrial) -> float:
     return trial.summary.error.rmse_points if trial.summary.error else np.inf
 
 
-def band_level(trial: Trial) -> Level:
+def band_level(trial: FilterTrial) -> Level:
     """Whether its band holds the reference. "info" where there is none."""
     if (error := trial.summary.error) is None:
         return "info"
@@ -30,10 +30,10 @@ def band_level(trial: Trial) -> Level:
 
 @dataclass(frozen=True)
 class FilterChoice:
-    trials: list[Trial]
+    trials: list[FilterTrial]
 
     @property
-    def most_accurate(self) -> Trial | None:
+    def most_accurate(self) -> FilterTrial | None:
         """Of those whose band holds. Counting is left out: it never recovers from a wrong start."""
         honest = [t for t in self.trials if band_level(t) == "good" and t.filter_name != _COUNTING]
         return min(honest, key=rmse_of, default=None)

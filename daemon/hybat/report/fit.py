@@ -8,7 +8,7 @@ import numpy as np
 from hybat.analysis.names import short_names
 from hybat.battery.chemistry import builtin_profile
 from hybat.battery.profile import Profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.report.content import Answer, Notes, Plot, Report, Series
 from hybat.report.fit_verdict import FitTrust
 from hybat.report.text import describe_pack, milliohms, sentence, whole_percent
@@ -20,7 +20,7 @@ _MAX_PLOTTED_RUNS = 12
 def fit_report(
     title: str,
     profile: Profile,
-    runs: Sequence[Run],
+    runs: Sequence[MeasuredRun],
     trust: FitTrust,
     warnings: Sequence[str] = (),
     assumptions: Sequence[str] = (),
@@ -90,7 +90,7 @@ def curve_plots(profile: Profile, other: Profile, other_name: str) -> list[Plot]
     ]
 
 
-def run_plots(profile: Profile, runs: Sequence[Run]) -> list[Plot]:
+def run_plots(profile: Profile, runs: Sequence[MeasuredRun]) -> list[Plot]:
     cell, residuals, plots = profile.cell, [], []
     names = short_names([run.name for run in runs])
     for run in runs[:_MAX_PLOTTED_RUNS]:
@@ -123,7 +123,7 @@ def describe_fit(profile: Profile) -> Iterator[tuple[str, str]]:
     )
 
 
-def describe_pulses(runs: list[Run], capacity_ah: float) -> Iterator[tuple[str, str]]:
+def describe_pulses(runs: list[MeasuredRun], capacity_ah: float) -> Iterator[tuple[str, str]]:
     from hybat.calibration.fits.hppc import identify_pulses
 
     pulses, _ = identify_pulses(runs, capacity_ah)

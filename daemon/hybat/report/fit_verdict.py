@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hybat.battery.profile import Profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.report.content import Lead
 from hybat.report.lesson import gaps
 from hybat.report.text import sentence, whole_percent
@@ -95,7 +95,7 @@ class FitTrust:
         return f"{times:.1f} times worse than {self.rival.name}, with {self.rival.figures}"
 
 
-def mistaken_starts(runs: Sequence[Run], typical: Profile) -> list[str]:
+def mistaken_starts(runs: Sequence[MeasuredRun], typical: Profile) -> list[str]:
     """A remark, if some logs' first voltages belie the charge that they were said to start at."""
     cell, seen = typical.cell, []
     for run in runs:

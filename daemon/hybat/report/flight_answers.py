@@ -4,7 +4,7 @@ from hybat.analysis.extremes import Extremes
 from hybat.analysis.flight import Flight, Thresholds
 from hybat.analysis.health import SOC_SPAN_FOR_CAPACITY
 from hybat.analysis.moment import Moment
-from hybat.analysis.replay import Summary, TimedEvent
+from hybat.analysis.replay import ReplaySummary, TimedEvent
 from hybat.packs.concerns import WATCHED_CAPACITY
 from hybat.report.content import Answer, Level, worst
 from hybat.report.flight_verdict import when
@@ -24,7 +24,7 @@ _GAUGES_DISAGREE = 0.2  # beyond the band
 _TOO_SHORT_TO_LAND_S, _SHORT_S = 20.0, 60.0
 
 
-def headline(summary: Summary) -> str:
+def headline(summary: ReplaySummary) -> str:
     sentences = []
     if tightest := summary.least_time:
         left = countdown(tightest.snapshot.time_to_empty_low_s)
@@ -38,7 +38,7 @@ def headline(summary: Summary) -> str:
     return " ".join(sentences)
 
 
-def doubt_lines(summary: Summary) -> list[str]:
+def doubt_lines(summary: ReplaySummary) -> list[str]:
     """Those that no warning has told of."""
     doubts = summary.doubts.items() if summary.net_ah is not None else ()
     untold = [(text, at_s) for text, at_s in doubts if text not in "\n".join(summary.warnings)]
@@ -76,7 +76,7 @@ def verdicts(flight: Flight) -> list[Answer]:
     return answers
 
 
-def _least_time(summary: Summary) -> Answer:
+def _least_time(summary: ReplaySummary) -> Answer:
     if (moment := summary.least_time) is None:
         return Answer("Least time left", "Unknown", "The log does not show the load.")
     now = moment.snapshot
@@ -106,7 +106,7 @@ def _charge(label: str, moment: Moment, *more: str) -> Answer:
     return Answer(label, figure, " ".join(sentences), level)
 
 
-def reserve(summary: Summary, limits: Thresholds) -> Answer:
+def reserve(summary: ReplaySummary, limits: Thresholds) -> Answer:
     elapsed_s, snapshot = summary.smallest_reserve[:2]
     if (available := snapshot.soc_available) is None:
         return Answer("Smallest reserve", "Unknown", "The log does not show the load.")
@@ -172,7 +172,7 @@ def health(flight: Flight) -> Answer:
     )
 
 
-def _alarms(summary: Summary) -> Answer:
+def _alarms(summary: ReplaySummary) -> Answer:
     first: dict[str, TimedEvent] = {}
     for timed in summary.raised:
         first.setdefault(timed.event.text, timed)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hybat.analysis.flight import Flight
-from hybat.analysis.replay import Summary
+from hybat.analysis.replay import ReplaySummary
 from hybat.report.flight_answers import describe_extremes, doubt_lines
 from hybat.report.flight_verdict import when
 from hybat.report.text import clock, describe_pack, milliohms, net_charge, percent
@@ -46,7 +46,7 @@ def flight_rows(flight: Flight) -> Iterator[tuple[str, str]]:
     yield from (("Assumed", assumption) for assumption in flight.assumptions)
 
 
-def _charge_rows(summary: Summary) -> Iterator[tuple[str, str]]:
+def _charge_rows(summary: ReplaySummary) -> Iterator[tuple[str, str]]:
     moments = {
         "At the start": summary.first,
         "At landing": summary.landing,

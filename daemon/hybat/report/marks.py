@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from hybat.analysis.moment import Moment
 from hybat.analysis.replay import TimedEvent
-from hybat.report.content import Mark, Stretch
+from hybat.report.content import Mark, ShadedRange
 from hybat.report.text import sentence
 
 MAX_MARKS = 200  # of each kind: a browser draws each on every plot
@@ -18,14 +18,14 @@ def alarm_marks(raised: Sequence[TimedEvent], unit_s: float) -> list[Mark]:
     ]
 
 
-def stretches_of(moments: Sequence[Moment], unit_s: float) -> list[Stretch]:
+def stretches_of(moments: Sequence[Moment], unit_s: float) -> list[ShadedRange]:
     kinds: dict[str, Callable[[Moment], object]] = {
         "flight": lambda moment: moment.is_flying,
         "generator": lambda moment: "generator_lost" in moment.snapshot.alarms,
         "doubt": lambda moment: moment.snapshot.doubts,
     }
     return [
-        Stretch(kind, start_s / unit_s, end_s / unit_s)
+        ShadedRange(kind, start_s / unit_s, end_s / unit_s)
         for kind, holds in kinds.items()
         for start_s, end_s in _joined(list(_spans_s(moments, holds)))
     ]

@@ -7,7 +7,7 @@ import math
 
 from hybat.route.geometry import LEAST_PROGRESS_M_S, progress_m_s, turn_rad
 from hybat.route.handling import Rotors, Wing
-from hybat.route.legs import Air, FlightPath, Leg, Situation
+from hybat.route.legs import Air, FlightPath, FlightStart, Leg
 from hybat.scalars import clip
 
 ALLOWANCE = 1.05  # for what a return's legs leave out: corners, and gusts
@@ -24,7 +24,7 @@ _HEIGHT_LAG = 0.1  # the share of a descent on the wing that is still to come wh
 _LONGEST_GLIDE_RADII = 18.0  # a QuadPlane's approach sinks from 20 loiter radii out to 2
 
 
-def on_rotors(now: Situation, air: Air, to_m: complex, rotors: Rotors) -> list[Leg]:
+def on_rotors(now: FlightStart, air: Air, to_m: complex, rotors: Rotors) -> list[Leg]:
     path = FlightPath(now, air.wind_m_s)
     if now.doing and abs(to_m - now.at_m) < _ARRIVED_M:
         land(path, rotors, SETTLING_S + rotors.pause_s * (now.doing == "return"))
@@ -54,7 +54,7 @@ def on_rotors(now: Situation, air: Air, to_m: complex, rotors: Rotors) -> list[L
 
 
 def on_the_wing(
-    now: Situation, air: Air, to_m: complex, wing: Wing, rotors: Rotors | None
+    now: FlightStart, air: Air, to_m: complex, wing: Wing, rotors: Rotors | None
 ) -> list[Leg]:
     """With `rotors` it lands on them, and without by a circuit."""
     path, airspeed_m_s = FlightPath(now, air.wind_m_s), wing.airspeed_m_s
@@ -90,7 +90,7 @@ def on_the_wing(
     return path.legs
 
 
-def fly_there(path: FlightPath, now: Situation, air: Air, to_m: complex, wing: Wing) -> None:
+def fly_there(path: FlightPath, now: FlightStart, air: Air, to_m: complex, wing: Wing) -> None:
     """Adds a plane's flight to its refuge, where it arrives at the return's height if it can."""
     wing_s, level_m = _approach(path, now, air, to_m, wing, 0.0, False)
     path.add("wing", wing_s, to_m=to_m, height_m=level_m, airspeed_m_s=wing.airspeed_m_s)
@@ -113,7 +113,7 @@ def failsafe_landing_s(height_m: float, rotors: Rotors | None, wing: Wing | None
 
 def _approach(
     path: FlightPath,
-    now: Situation,
+    now: FlightStart,
     air: Air,
     to_m: complex,
     wing: Wing,
@@ -137,7 +137,7 @@ def _approach(
     return wing_s, level_m
 
 
-def _travel_s(now: Situation, air: Air, way_m: complex, wing: Wing) -> float:
+def _travel_s(now: FlightStart, air: Air, way_m: complex, wing: Wing) -> float:
     """The turn for the refuge, and the straight flight there."""
     airspeed_m_s, wind_m_s = wing.airspeed_m_s, air.wind_m_s
     speed_m_s = progress_m_s(way_m, airspeed_m_s, wind_m_s)
@@ -149,7 +149,7 @@ def _travel_s(now: Situation, air: Air, way_m: complex, wing: Wing) -> float:
     return max(turn_s + distance_m / speed_m_s, abs(way_m) / speed_m_s)
 
 
-def _overshoot_m(now: Situation, to_m: complex, wing: Wing) -> float:
+def _overshoot_m(now: FlightStart, to_m: complex, wing: Wing) -> float:
     """How far from its refuge a VTOL comes to a hover, where it has too little room to brake."""
     stop_m = wing.airspeed_m_s**2 / (2 * wing.braking_m_s2)
     if wing.descends == "in circles":  # it brakes from the circle, and not facing the refuge

@@ -10,7 +10,7 @@ from msgspec import Struct
 from hybat.route.budget import Spent
 from hybat.route.geometry import unit
 from hybat.route.itinerary import Itinerary, Stepwise
-from hybat.route.legs import Air, Leg, Mode, Situation
+from hybat.route.legs import Air, FlightStart, Leg, Mode
 from hybat.route.reach import BatteryReach
 from hybat.route.returns import Return
 
@@ -40,8 +40,8 @@ class Station(Struct, frozen=True, gc=False):
     refuge: str
 
     @property
-    def situation(self) -> Situation:
-        return Situation(self.at_m, self.height_m, self.velocity_m_s, self.mode)
+    def situation(self) -> FlightStart:
+        return FlightStart(self.at_m, self.height_m, self.velocity_m_s, self.mode)
 
     @property
     def spent(self) -> Spent:
@@ -112,7 +112,9 @@ def exposed_stretches(stations: Sequence[Station]) -> list[ExposedStretch]:
     return stretches
 
 
-def _situations(leg: Leg, from_m: complex, from_height_m: float, count: int) -> Iterator[Situation]:
+def _situations(
+    leg: Leg, from_m: complex, from_height_m: float, count: int
+) -> Iterator[FlightStart]:
     """At the end of each of `count` equal parts. A circling wing faces away from home."""
     way_m, rise_m = leg.end_m - from_m, leg.end_height_m - from_height_m
     velocity_m_s = way_m / leg.duration_s
@@ -120,6 +122,6 @@ def _situations(leg: Leg, from_m: complex, from_height_m: float, count: int) -> 
         velocity_m_s = leg.airspeed_m_s * unit(leg.end_m)
     for done in range(1, count + 1):
         share = done / count
-        yield Situation(
+        yield FlightStart(
             from_m + share * way_m, from_height_m + share * rise_m, velocity_m_s, leg.mode
         )

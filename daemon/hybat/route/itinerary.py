@@ -4,7 +4,7 @@ from collections.abc import Generator
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from hybat.errors import InputError
-from hybat.route.legs import Air, Leg, Situation, duration_s
+from hybat.route.legs import Air, FlightStart, Leg, duration_s
 from hybat.route.refuges import HOME, Refuge
 from hybat.route.returns import Return, Returns
 from hybat.route.walk import Walk
@@ -40,7 +40,7 @@ class Itinerary(NamedTuple):
 def itinerary_of(returns: Returns, air: Air) -> Stepwise[Itinerary]:
     """Raises InputError for a mission that cannot be flown to an end, or is too long."""
     items = returns.chart.mission or ()
-    walk = Walk(items, returns.settings, returns.frame, air, Situation(0j, 0.0))
+    walk = Walk(items, returns.settings, returns.frame, air, FlightStart(0j, 0.0))
     legs, counted, distance_m = walk.path.legs, 0, 0.0
     for _ in walk.steps():
         distance_m, counted = distance_m + sum(leg.ground_m for leg in legs[counted:]), len(legs)
@@ -65,7 +65,7 @@ def itinerary_of(returns: Returns, air: Air) -> Stepwise[Itinerary]:
 
 
 def _last_return(
-    returns: Returns, now: Situation, air: Air, notes: list[str]
+    returns: Returns, now: FlightStart, air: Air, notes: list[str]
 ) -> tuple[Return, Refuge | None]:
     """An operator who ends a mission with a return wants the aircraft back. So if the autopilot
     would stop short at a rally point, the figures are for the whole way, and a note says so."""

@@ -13,7 +13,7 @@ from hybat.route.budget import ChargeBudget
 from hybat.route.check import fuel_rate, planning_air
 from hybat.route.geometry import bearing_deg
 from hybat.route.learning import CLEAR_OF_THE_GROUND_M, AirframeLearner
-from hybat.route.legs import Air, Situation
+from hybat.route.legs import Air, FlightStart
 from hybat.route.margins import Margins, MarginWatch
 from hybat.route.planner import OnboardPlanner, Remaining
 from hybat.route.reach import BatteryReach
@@ -125,7 +125,7 @@ class Journey:
             self.planner.begin(reach, air, has_generator(self.airframe.declared, now), now.time_s)
 
     def _with_progress(
-        self, now: Snapshot, fix: Fix, returns: Returns, situation: Situation, way: Return
+        self, now: Snapshot, fix: Fix, returns: Returns, situation: FlightStart, way: Return
     ) -> Snapshot:
         """Off its mission, or in its last return, the aircraft has only that return left to fly."""
         item, at_m = planned_item(fix, returns.chart), situation.at_m

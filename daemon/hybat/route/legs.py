@@ -20,7 +20,7 @@ class Air(NamedTuple):
     top_airspeed_m_s: float = math.inf
 
 
-class Situation(NamedTuple):
+class FlightStart(NamedTuple):
     """Where a flight or a return starts from. Places and heights are measured from home."""
 
     at_m: complex
@@ -59,7 +59,7 @@ def duration_s(legs: Iterable[Leg]) -> float:
 class FlightPath:
     """Legs that are added one after the other."""
 
-    def __init__(self, start: Situation, wind_m_s: complex) -> None:
+    def __init__(self, start: FlightStart, wind_m_s: complex) -> None:
         self.legs: list[Leg] = []
         self.at_m, self.height_m, self.item = start.at_m, start.height_m, 0
         self._wind_m_s = wind_m_s

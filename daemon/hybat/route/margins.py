@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 from hybat.route.geometry import bearing_deg, unit
-from hybat.route.legs import Air, Situation
+from hybat.route.legs import Air, FlightStart
 from hybat.route.reach import BatteryReach, Option
 from hybat.route.returns import Return
 
@@ -28,7 +28,7 @@ class Margins(NamedTuple):
     best_distance_m: float | None = None
 
 
-class _Shape(NamedTuple):
+class _ReachOutline(NamedTuple):
     wind_m_s: complex
     reach_m: float
     outline_m: list[float]
@@ -36,9 +36,9 @@ class _Shape(NamedTuple):
 
 class MarginWatch:
     def __init__(self) -> None:
-        self._shape: _Shape | None = None
+        self._shape: _ReachOutline | None = None
 
-    def margins(self, reach: BatteryReach, now: Situation, air: Air, way: Return) -> Margins:
+    def margins(self, reach: BatteryReach, now: FlightStart, air: Air, way: Return) -> Margins:
         """`way` is the autopilot's return."""
         why = reach.returns.why_unknown(way.refuge)
         margin_s = None if why else reach.margin_s(way)
@@ -52,7 +52,7 @@ class MarginWatch:
             return Margins(why)
         # The reach is the one abeam, so that it includes half of a turn.
         through_air_m_s = now.velocity_m_s - air.wind_m_s
-        still = Situation(0j, now.height_m, through_air_m_s, now.mode)
+        still = FlightStart(0j, now.height_m, through_air_m_s, now.mode)
         reach_m = reach.distance_m(still, air._replace(wind_m_s=0j), 1j * unit(through_air_m_s))
         way_m = best.refuge.at_m - now.at_m
         return Margins(
@@ -67,7 +67,7 @@ class MarginWatch:
         )
 
     def _outline_m(
-        self, reach: BatteryReach, still: Situation, air: Air, reach_m: float
+        self, reach: BatteryReach, still: FlightStart, air: Air, reach_m: float
     ) -> tuple[float, ...]:
         """The reach in this wind, clockwise from north."""
         shape, speed_m_s = self._shape, abs(still.velocity_m_s)
@@ -82,6 +82,6 @@ class MarginWatch:
                 (still._replace(velocity_m_s=1j * s * speed_m_s + drift_m_s), s) for s in sides
             )
             outline_m = [reach.distance_m(now, air, side) or 0.0 for now, side in passing]
-            shape = self._shape = _Shape(air.wind_m_s, reach_m, outline_m)
+            shape = self._shape = _ReachOutline(air.wind_m_s, reach_m, outline_m)
         scale = reach_m / shape.reach_m if shape.reach_m else 1.0
         return tuple(scale * distance_m for distance_m in shape.outline_m)

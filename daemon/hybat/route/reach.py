@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hybat.route.airframe import AirframeModel
 from hybat.route.budget import ChargeBudget, Spent
-from hybat.route.legs import Air, Situation
+from hybat.route.legs import Air, FlightStart
 from hybat.route.refuges import HOME, Refuge
 from hybat.route.returns import Return, Returns
 
@@ -30,7 +30,7 @@ class BatteryReach(NamedTuple):
     def margin_s(self, way: Return, spent: Spent | None = None) -> float | None:
         return self.budget.margin_s(way.legs, self.airframe, spent)
 
-    def best(self, now: Situation, air: Air) -> Option | None:
+    def best(self, now: FlightStart, air: Air) -> Option | None:
         """Of the refuges that a pilot could steer for, whatever the autopilot would pick."""
         refuges = sorted(self.returns.refuges, key=lambda refuge: abs(refuge.at_m - now.at_m))
         options = [
@@ -42,7 +42,7 @@ class BatteryReach(NamedTuple):
 
     def distance_m(
         self,
-        now: Situation,
+        now: FlightStart,
         air: Air,
         towards: complex,
         like: Refuge = HOME,
@@ -56,7 +56,7 @@ class BatteryReach(NamedTuple):
 
         return _distance_without_margin_m(margin_at_s)
 
-    def radius_m(self, refuge: Refuge, like: Situation, air: Air, side: complex) -> float | None:
+    def radius_m(self, refuge: Refuge, like: FlightStart, air: Air, side: complex) -> float | None:
         """From how far off towards `side` an aircraft such as `like` reaches the refuge."""
 
         def margin_at_s(distance_m: float) -> float | None:

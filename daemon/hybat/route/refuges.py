@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 from hybat.navigation import Chart, ItemKind, MissionItem
 from hybat.route.autopilots import FlightSettings
 from hybat.route.geometry import LocalFrame
-from hybat.route.legs import Situation
+from hybat.route.legs import FlightStart
 from hybat.route.sequence import is_navigation
 from hybat.route.walk import LANDINGS
 
@@ -79,7 +79,7 @@ def ardupilots_choice(settings: FlightSettings, rally: list[Refuge], at_m: compl
 
 
 def px4s_choice(
-    settings: FlightSettings, rally: list[Refuge], landings: list[Refuge], now: Situation
+    settings: FlightSettings, rally: list[Refuge], landings: list[Refuge], now: FlightStart
 ) -> Refuge:
     """The nearest of those that RTL_TYPE allows. With 1, a VTOL that hovers may still go home."""
     kind = settings.parameters.get("RTL_TYPE", 0 if settings.airframe == "copter" else 1)

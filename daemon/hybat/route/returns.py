@@ -10,7 +10,7 @@ from hybat.route.autopilots import FlightSettings
 from hybat.route.direct_return import ALLOWANCE, TOUCHDOWN_S
 from hybat.route.geometry import LocalFrame
 from hybat.route.handling import Rotors, Wing
-from hybat.route.legs import Air, FlightPath, Leg, Situation, duration_s
+from hybat.route.legs import Air, FlightPath, FlightStart, Leg, duration_s
 from hybat.route.refuges import (
     HOME,
     Refuge,
@@ -102,7 +102,7 @@ class Returns:
             nearest if abs(nearest.at_m - at_m) < _SAME_FIELD_M else Refuge("landing", "home", at_m)
         )
 
-    def choice(self, now: Situation) -> Refuge:
+    def choice(self, now: FlightStart) -> Refuge:
         """Where a return that began now would make for."""
         if landing := self._sequence_in_hand(now):
             return landing
@@ -112,7 +112,7 @@ class Returns:
             return landing
         return ardupilots_choice(self.settings, self.rally, now.at_m)
 
-    def autopilots(self, now: Situation, air: Air, choice: Refuge | None = None) -> Return:
+    def autopilots(self, now: FlightStart, air: Air, choice: Refuge | None = None) -> Return:
         """`choice` is that of a return which is already under way.
 
         If it would never land by itself, these are the legs of a pilot who lands it on arrival.
@@ -127,10 +127,10 @@ class Returns:
         wanted_m = path.height_m if wing.height_m is None else wing.height_m
         height_s = abs(wanted_m - path.height_m) / wing.sink_m_s
         path.add("wing", height_s, height_m=wanted_m, airspeed_m_s=wing.airspeed_m_s)
-        there = Situation(refuge.at_m, wanted_m, refuge.at_m - now.at_m, "wing")
+        there = FlightStart(refuge.at_m, wanted_m, refuge.at_m - now.at_m, "wing")
         return Return(landing, path.legs + self._by_sequence(landing, there, air))
 
-    def to(self, refuge: Refuge, now: Situation, air: Air) -> Return:
+    def to(self, refuge: Refuge, now: FlightStart, air: Air) -> Return:
         if refuge.kind == "landing":
             return Return(refuge, self._by_sequence(refuge, now, air))
         rotors, wing = self.settings.rotors, self.settings.wing
@@ -154,12 +154,12 @@ class Returns:
         lands_on_arrival = settings.parameters.get("Q_RTL_MODE") == 1 and autoland != _AT_ONCE
         return None if lands_on_arrival else autoland
 
-    def _sequence_in_hand(self, now: Situation) -> Refuge | None:
+    def _sequence_in_hand(self, now: FlightStart) -> Refuge | None:
         """A landing sequence that is being flown goes on."""
         item = now.item or 0
         return next((one for one in self.landings if one.first_item <= item <= one.last_item), None)
 
-    def _by_sequence(self, landing: Refuge, now: Situation, air: Air) -> list[Leg]:
+    def _by_sequence(self, landing: Refuge, now: FlightStart, air: Air) -> list[Leg]:
         settings, first = self.settings, landing.first_item
         path = FlightPath(now, air.wind_m_s)
         if now.item and self._sequence_in_hand(now) == landing:
@@ -177,7 +177,7 @@ class Returns:
             return self.to(landing._replace(kind="home"), now, air).legs
         return path.legs + walk.path.legs
 
-    def _climb_first(self, path: FlightPath, now: Situation) -> None:
+    def _climb_first(self, path: FlightPath, now: FlightStart) -> None:
         rotors, wing = self.settings.rotors, self.settings.wing
         if wing and now.mode == "wing" and (climb_m := (wing.height_m or 0.0) - now.height_m) > 0:
             climb_s = climb_m / wing.climb_m_s
@@ -187,7 +187,7 @@ class Returns:
             path.add("rotors", climb_s, height_m=rotors.height_m)
 
     def _with_unknown_pattern(
-        self, legs: list[Leg], refuge: Refuge, now: Situation, wing: Wing
+        self, legs: list[Leg], refuge: Refuge, now: FlightStart, wing: Wing
     ) -> list[Leg]:
         """A VTOL's return may end by the mission's landing, and the mission has not been read."""
         has_arrived = now.doing and abs(refuge.at_m - now.at_m) < 2 * wing.loiter_radius_m
@@ -219,7 +219,7 @@ class Returns:
         glide_m = max(usual_m - wing.hover_height_m, 0.0) * (wing.descends == "on the way")
         return wing._replace(height_m=rally_m + glide_m, hover_height_m=rally_m)
 
-    def _stays_on_rotors(self, refuge: Refuge, now: Situation, wing: Wing) -> bool:
+    def _stays_on_rotors(self, refuge: Refuge, now: FlightStart, wing: Wing) -> bool:
         """From a hover, a QuadPlane goes back on the wing unless it is near. PX4 never does."""
         if now.mode != "rotors" or self.settings.firmware != "ardupilot":
             return now.mode == "rotors"

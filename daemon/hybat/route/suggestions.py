@@ -22,7 +22,7 @@ from hybat.route.budget import Spent
 from hybat.route.check import MissionCheck
 from hybat.route.exposure import Station, exposed_stretches, stations_of
 from hybat.route.itinerary import finish
-from hybat.route.legs import Air, Mode, Situation
+from hybat.route.legs import Air, FlightStart, Mode
 from hybat.route.reach import BatteryReach
 from hybat.route.refuges import HOME, Refuge
 from hybat.route.returns import Returns
@@ -238,7 +238,7 @@ def _radii_m(stations: list[Station], reach: BatteryReach, air: Air) -> np.ndarr
         for sector in range(_BEARINGS):
             towards = cmath.rect(1.0, math.tau * sector / _BEARINGS)
             velocity_m_s = air.wind_m_s * (mode == "wing") - speeds_m_s[mode] * towards
-            now = Situation(0j, height_m, velocity_m_s, mode)
+            now = FlightStart(0j, height_m, velocity_m_s, mode)
             radii_m.append(reach.distance_m(now, air, towards, like, spent) or 0.0)
         return radii_m
 

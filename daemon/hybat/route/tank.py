@@ -16,7 +16,7 @@ _PRECISE, _USABLE, _STILL_USABLE = 0.025, 0.04, 0.12
 _AGREES_WITHIN_SIGMAS = 4.5
 
 
-class _Line(NamedTuple):
+class _LevelTrend(NamedTuple):
     level: float  # at the last bin
     use_per_s: float
     sigma_per_s: float
@@ -27,7 +27,7 @@ class Tank:
 
     def __init__(self) -> None:
         self._bins: deque[tuple[float, float]] = deque(maxlen=_WINDOWS[-1])  # time, and level
-        self._line: _Line | None = None
+        self._line: _LevelTrend | None = None
         self._heard_s = self._opened_s = -math.inf
         self._count, self._sum_s, self._sum = 0, 0.0, 0.0
 
@@ -63,11 +63,11 @@ class Tank:
         fraction = self.fraction(now_s)
         return fraction / self._line.use_per_s if self._line and fraction is not None else None
 
-    def _fit(self) -> _Line | None:
+    def _fit(self) -> _LevelTrend | None:
         """A longer past counts only while its rate agrees with that of every shorter one."""
         if len(self._bins) < _WINDOWS[0]:
             return None
-        bins, lines = np.array(self._bins), list[_Line]()
+        bins, lines = np.array(self._bins), list[_LevelTrend]()
         # A few bins can lie on a line by chance, so the whole past says how rough they are.
         noise = max(float(np.diff(bins[:, 1], 2).std()) / math.sqrt(6), _LEAST_NOISE)
         for window in _WINDOWS:
@@ -85,11 +85,13 @@ class Tank:
         return line if line.sigma_per_s < usable * line.use_per_s else None
 
 
-def _line_through(bins: np.ndarray, least_noise: float) -> _Line:
+def _line_through(bins: np.ndarray, least_noise: float) -> _LevelTrend:
     times_s, levels = bins.T
     centred_s, mean = times_s - times_s.mean(), levels.mean()
     spread = centred_s @ centred_s
     slope = centred_s @ levels / spread
     misfit = levels - mean - slope * centred_s
     noise = max(math.sqrt(misfit @ misfit / (len(levels) - 2)), least_noise)
-    return _Line(float(mean + slope * centred_s[-1]), float(-slope), noise / math.sqrt(spread))
+    return _LevelTrend(
+        float(mean + slope * centred_s[-1]), float(-slope), noise / math.sqrt(spread)
+    )

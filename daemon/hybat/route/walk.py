@@ -7,7 +7,7 @@ from hybat.navigation import ItemKind, MissionItem
 from hybat.route.autopilots import FlightSettings
 from hybat.route.direct_return import SETTLING_S, land
 from hybat.route.geometry import LEAST_PROGRESS_M_S, LocalFrame, progress_m_s, turn_rad, unit
-from hybat.route.legs import Air, FlightPath, Mode, Situation
+from hybat.route.legs import Air, FlightPath, FlightStart, Mode
 from hybat.route.sequence import flown_items, is_navigation
 from hybat.scalars import clip
 
@@ -34,7 +34,7 @@ class Walk:
         settings: FlightSettings,
         frame: LocalFrame,
         air: Air,
-        start: Situation,
+        start: FlightStart,
     ) -> None:
         self._items, self._settings, self._frame, self._air = items, settings, frame, air
         self._rotors, self._wing = settings.rotors, settings.wing
@@ -48,8 +48,8 @@ class Walk:
         self.is_held_by_wind = False
 
     @property
-    def now(self) -> Situation:
-        return Situation(self.path.at_m, self.path.height_m, self._velocity_m_s, self._mode)
+    def now(self) -> FlightStart:
+        return FlightStart(self.path.at_m, self.path.height_m, self._velocity_m_s, self._mode)
 
     def steps(self, first: int = 1) -> Iterator[None]:
         """Yields after each item, so that a long mission can be walked a little at a time."""

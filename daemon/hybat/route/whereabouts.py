@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from hybat.navigation import Chart, Fix, ItemKind, Place
 from hybat.route.autopilots import QRTL_ALWAYS
-from hybat.route.legs import Mode, Situation
+from hybat.route.legs import FlightStart, Mode
 from hybat.route.refuges import Refuge
 from hybat.route.returns import Returns
 from hybat.sample import Sample
@@ -42,7 +42,7 @@ class Whereabouts:
     def fix_at(self, time_s: float) -> Fix | None:
         return self._fix if abs(time_s - self._heard_s) <= _FRESH_S else None
 
-    def situation(self, fix: Fix, returns: Returns) -> Situation:
+    def situation(self, fix: Fix, returns: Returns) -> FlightStart:
         """A mission's own order to return is a return like any other."""
         settings = returns.settings
         mode: Mode = settings.cruise_mode
@@ -55,7 +55,7 @@ class Whereabouts:
             doing = doing or "return"
         at_m = returns.frame.point_m(fix.latitude_deg, fix.longitude_deg)
         velocity_m_s, is_climbing = complex(*fix.velocity_m_s), fix.climb_m_s > _CLIMBING_M_S
-        return Situation(at_m, fix.height_m, velocity_m_s, mode, doing, is_climbing, item)
+        return FlightStart(at_m, fix.height_m, velocity_m_s, mode, doing, is_climbing, item)
 
     def _follow(self, fix: Fix) -> None:
         if fix.home and not self._is_same_home(fix.home):

@@ -57,7 +57,7 @@ def step_resistance_ohm(circuit: LinearCircuit) -> float:
 
 
 @dataclass
-class _Stretch:
+class _BlockRows:
     """A block's rows, made only if a change of current calls for them."""
 
     block: Block
@@ -85,7 +85,7 @@ class Lmrls:
         self._mode = mode
         self._min_change_a = _MIN_CHANGE_C * capacity_ah
         self._products = np.zeros((5, 5))
-        self._history: deque[_Stretch] = deque(maxlen=3)  # a block may be shorter than T
+        self._history: deque[_BlockRows] = deque(maxlen=3)  # a block may be shorter than T
         self._blocks = 0
         self._level_v: float | None = None
 
@@ -113,7 +113,7 @@ class Lmrls:
         count = round(block.duration_s / _ROW_PERIOD_S)
         is_continuous = count and block.has_current and not block.follows_break
         if is_continuous and block.longest_interval_s <= BLOCK_PERIOD_S:
-            self._history.append(_Stretch(block, count, level_v, ocv_change_v))
+            self._history.append(_BlockRows(block, count, level_v, ocv_change_v))
         else:  # too sparse to form lags of T
             self._history.clear()
 

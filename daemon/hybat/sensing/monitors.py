@@ -11,7 +11,7 @@ from hybat.sensing.bus import Bus
 from hybat.sensing.finding import Finding
 from hybat.sensing.lmrls import Identification, Lmrls, step_resistance_ohm
 from hybat.sensing.presence import Presence
-from hybat.sensing.response import Resistance, Response
+from hybat.sensing.response import Resistance, ResponseMonitor
 from hybat.snapshot import Doubt
 
 _UNSETTLED = {"sinking": trust.VOLTAGE_SINKING, "unsettled": trust.VOLTAGE_JUMPED}
@@ -24,7 +24,7 @@ def _without_current(block: Block) -> Block:
 class Monitors:
     def __init__(self, profile: Profile, bus: Bus) -> None:
         self._profile, self._bus = profile, bus
-        self.response, self._presence = Response(profile), Presence(profile)
+        self.response, self._presence = ResponseMonitor(profile), Presence(profile)
         self._lmrls = Lmrls(profile.capacity_ah)
         self.identified: Identification | None = None  # the last that was, of this pack
         self.resistance = self._resistance_at(None)

@@ -44,7 +44,7 @@ class Resistance(NamedTuple):
     scale: float  # the likely one over the profile's
 
 
-class Response:
+class ResponseMonitor:
     def __init__(self, profile: Profile) -> None:
         self.voltage, self.current = Latch(), Latch()
         self._cell, self._capacity_ah = profile.cell, profile.capacity_ah

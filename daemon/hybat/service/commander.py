@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import structlog
 
 from hybat.calibration.routines import plans
-from hybat.calibration.routines.plans import Phase, Planner, Request
+from hybat.calibration.routines.plans import Phase, Planner, RoutineRequest
 from hybat.calibration.routines.runner import Runner
 from hybat.control.limiter import Limiter, Setpoint
 from hybat.errors import AbortedError
@@ -34,7 +34,7 @@ log = structlog.get_logger()
 
 @dataclass
 class _Routine:
-    request: Request
+    request: RoutineRequest
     runner: Runner
     tell: Callable[[FromDaemon], None]
     check: MeasuredCheck
@@ -111,7 +111,7 @@ class Commander:
             verdict = replace(verdict, reasons=(_TRIM_LOST, *verdict.reasons))
         return verdict.with_measured(self.measured)
 
-    def is_ready(self, request: Request) -> bool:
+    def is_ready(self, request: RoutineRequest) -> bool:
         """Whether all that can still be starting up has been heard from."""
         return (
             self._soc is not None
@@ -120,12 +120,16 @@ class Commander:
             and not (request.tethered and self._hindrance(request))
         )
 
-    def plan(self, request: Request) -> tuple[list[Phase], float]:
+    def plan(self, request: RoutineRequest) -> tuple[list[Phase], float]:
         """The phases and the present SOC. Raises AbortedError if the routine may not run now."""
         return self._plan(request, MeasuredCheck(self._preflight, self._limiter))
 
     def start(
-        self, request: Request, tell: Callable[[FromDaemon], None], *, is_remote: bool = False
+        self,
+        request: RoutineRequest,
+        tell: Callable[[FromDaemon], None],
+        *,
+        is_remote: bool = False,
     ) -> tuple[list[Phase], float]:
         """Plans afresh, since the user may have thought for a while, and returns that plan."""
         check = MeasuredCheck(self._preflight, self._limiter)
@@ -149,7 +153,7 @@ class Commander:
             log.info("routine ended", outcome=reason or "complete")
 
     def _plan(
-        self, request: Request, check: MeasuredCheck, is_remote: bool = False
+        self, request: RoutineRequest, check: MeasuredCheck, is_remote: bool = False
     ) -> tuple[list[Phase], float]:
         self._catch_up()
         now, soc = self._now, self._soc
@@ -189,7 +193,7 @@ class Commander:
             return None
         return self._policy.step(now, self._soc)
 
-    def _hindrance(self, request: Request, is_remote: bool = False) -> str | None:
+    def _hindrance(self, request: RoutineRequest, is_remote: bool = False) -> str | None:
         """A bench with no autopilot, and a tether, take somebody who stands at the pack."""
         vehicle, tethered = self._vehicle, request.tethered and not is_remote
         if request.routine != "trim" and self._trim_is_lost():

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import msgspec
 
-from hybat.calibration.routines.plans import Request
+from hybat.calibration.routines.plans import RoutineRequest
 from hybat.errors import AbortedError, InputError
 from hybat.service.config import identify, with_files
 from hybat.service.control_address import (
@@ -85,7 +85,7 @@ class ControlClient:
         self._send(Use(pack))
         self._receive(ping=False)
 
-    def ask(self, request: Request) -> Offer:
+    def ask(self, request: RoutineRequest) -> Offer:
         self._send(Ask(request))
         offer = self._receive(ping=False)
         assert isinstance(offer, Offer)

@@ -12,7 +12,7 @@ import msgspec
 import structlog
 
 from hybat.calibration.fits.trim import Trim
-from hybat.calibration.routines.plans import Request
+from hybat.calibration.routines.plans import RoutineRequest
 from hybat.errors import AbortedError, InputError
 from hybat.mission.vehicle import Vehicle
 from hybat.service.commander import Commander
@@ -128,7 +128,7 @@ class ControlServer:
             self._clients.remove(writer)
             writer.close()
 
-    async def _offer(self, request: Request, trim: Trim) -> Offer:
+    async def _offer(self, request: RoutineRequest, trim: Trim) -> Offer:
         """A daemon that has only just started gets a moment to hear its board and autopilot."""
         deadline_s = time.monotonic() + _READY_WITHIN_S
         while not self._commander.is_ready(request) and time.monotonic() < deadline_s:  # noqa: ASYNC110
@@ -139,7 +139,7 @@ class ControlServer:
         return Offer(profile.cells, profile.capacity_ah, soc, trim, summary)
 
     async def _run(
-        self, request: Request, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self, request: RoutineRequest, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
         has_ended = False
 

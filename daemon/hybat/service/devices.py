@@ -89,13 +89,13 @@ class Devices:
         name: str,
         device: Device,
         output: Driver | None,
-        usual: scpi.Dialect,
+        usual: scpi.ScpiDialect,
         ceiling_v: float,
     ) -> None:
         if device.kind == "board" and output:
             self._drivers[name] = output
             return
-        dialect = scpi.Dialect(
+        dialect = scpi.ScpiDialect(
             device.scpi_start or usual.start,
             device.scpi_set_current or usual.set_current,
             device.scpi_stop or usual.stop,

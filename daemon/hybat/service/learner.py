@@ -14,7 +14,7 @@ import structlog
 
 from hybat.mission.vehicle import Vehicle, interlock
 from hybat.service.config import Loaded
-from hybat.storage.learned import Order, Outcome
+from hybat.storage.learned import LearningOutcome, Order
 from hybat.storage.recording_folder import FOLDER_NAME
 
 _WATCH_S = 0.1  # while it fits: how soon arming stops it
@@ -78,7 +78,7 @@ class Learner:
             await asyncio.sleep(_WATCH_S)
         return self._is_disarmed()
 
-    async def _fit(self) -> Outcome | None:
+    async def _fit(self) -> LearningOutcome | None:
         """None if it had to be stopped."""
         command = sys.executable, "-m", "hybat.analysis.refit", msgspec.json.encode(self._order)
         try:
@@ -86,7 +86,7 @@ class Learner:
                 *command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL
             )
         except OSError as error:
-            return Outcome(False, f"the fit cannot start: {error.strerror}")
+            return LearningOutcome(False, f"the fit cannot start: {error.strerror}")
         self.note = "fitting a profile to the latest flights"
         try:
             while child.returncode is None:
@@ -98,13 +98,13 @@ class Learner:
                 child.kill()
             output, _ = await child.communicate(b"")
         try:
-            return msgspec.json.decode(output, type=Outcome)
+            return msgspec.json.decode(output, type=LearningOutcome)
         except msgspec.DecodeError:
-            return Outcome(
+            return LearningOutcome(
                 False, f"the fit failed with status {child.returncode}; is memory short?"
             )
 
-    def _conclude(self, outcome: Outcome) -> None:
+    def _conclude(self, outcome: LearningOutcome) -> None:
         log.info("learned" if outcome.is_saved else "nothing learned", outcome=outcome.text)
         self.note = outcome.text
         if outcome.is_saved:

@@ -12,7 +12,7 @@ _REFILL_S = 60.0
 
 
 @dataclass
-class _Allowance:
+class _LineAllowance:
     updated_s: float
     lines: float = _BURST_LINES
     left_out: int = 0
@@ -23,11 +23,11 @@ class Throttle:
 
     def __init__(self, clock_s: Callable[[], float] = time.monotonic) -> None:
         self._clock_s = clock_s
-        self._allowances: dict[tuple[object, ...], _Allowance] = {}
+        self._allowances: dict[tuple[object, ...], _LineAllowance] = {}
 
     def __call__(self, _: object, __: str, event: EventDict) -> EventDict:
         now_s, kind = self._clock_s(), (event["event"], event.get("link"), event.get("code"))
-        allowance = self._allowances.setdefault(kind, _Allowance(now_s))
+        allowance = self._allowances.setdefault(kind, _LineAllowance(now_s))
         earned = (now_s - allowance.updated_s) / _REFILL_S
         allowance.updated_s, allowance.lines = now_s, min(allowance.lines + earned, _BURST_LINES)
         if allowance.lines < 1:

@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Struct
 
 from hybat.calibration.fits.trim import Trim
-from hybat.calibration.routines.plans import Request
+from hybat.calibration.routines.plans import RoutineRequest
 from hybat.calibration.routines.runner import Progress
 from hybat.navigation import Place
 from hybat.sample import Sample
@@ -20,7 +20,7 @@ NOT_ADMITTED = "only the daemon's user and group may command it"
 class Ask(Struct, tag=True):
     """Client: how would this routine go?"""
 
-    request: Request
+    request: RoutineRequest
 
 
 class Go(Struct, tag=True):

@@ -7,8 +7,8 @@ from typing import NoReturn, get_args
 
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.quick import refresh_resistance
-from hybat.calibration.fits.run import Run
-from hybat.calibration.routines.plans import Request
+from hybat.calibration.fits.run import MeasuredRun
+from hybat.calibration.routines.plans import RoutineRequest
 from hybat.errors import AbortedError, InputError
 from hybat.links.mqtt.commands import CommandName
 from hybat.links.mqtt.inbox import Answer
@@ -81,7 +81,7 @@ class Remote:
     def _measure(self, answer: Answer) -> None:
         if not (self._config.generator or self._config.load):
             raise AbortedError("the config has neither a [generator] nor a [load]")
-        self._start(Request("preflight"), answer, lambda: self._tell_the_verdict(answer))
+        self._start(RoutineRequest("preflight"), answer, lambda: self._tell_the_verdict(answer))
 
     def _calibrate(self, answer: Answer) -> None:
         if not self._config.generator:
@@ -94,7 +94,7 @@ class Remote:
             self.is_saving = True
             self._calibrations.put_nowait((samples, soc, answer))
 
-        soc = self._start(Request("quick"), answer, save, samples.extend)
+        soc = self._start(RoutineRequest("quick"), answer, save, samples.extend)
 
     def _abort(self, answer: Answer) -> None:
         if not self._commander.routine_title:  # the charge policy is not ours to release
@@ -105,7 +105,7 @@ class Remote:
 
     def _start(
         self,
-        request: Request,
+        request: RoutineRequest,
         answer: Answer,
         on_complete: Callable[[], None],
         on_samples: Callable[[list[Sample]], None] = lambda _: None,
@@ -130,7 +130,7 @@ class Remote:
 
 
 def _conclude(old: Profile, samples: list[Sample], soc: float, path: Path) -> str:
-    new = refresh_resistance(old, Run.from_samples("the calibration", samples, old, soc))
+    new = refresh_resistance(old, MeasuredRun.from_samples("the calibration", samples, old, soc))
     was, now = (f"{1000 * p.resistance_ohm:.1f} mohm" for p in (old, new))
     try:
         require_writable(path, make_folder=True)

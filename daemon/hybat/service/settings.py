@@ -63,7 +63,7 @@ class ByQuantity(Struct):
         return {cast(Quantity, key): text.strip() for key, text in asdict(self).items() if text}
 
 
-class Source(Struct):
+class SourceSettings(Struct):
     kind: Literal["board", "mavlink", "replay"]
     port: PathText | None = None
     baud: Baud = DEFAULT_BAUD
@@ -137,7 +137,7 @@ class Device(Struct, kw_only=True):
             raise InputError(f"{table}.scpi_set_current must contain {{amperes}}")
 
 
-class Generator(Device, kw_only=True):
+class GeneratorSettings(Device, kw_only=True):
     kind: Literal["board", "vesc", "scpi"]
     max_slew_a_per_s: Positive | None = None
     max_motor_current_a: Positive | None = None
@@ -150,7 +150,7 @@ class Generator(Device, kw_only=True):
             raise InputError("generator.scpi_start must set the supply's voltage, with {volts}")
 
 
-class Load(Device, kw_only=True):
+class LoadSettings(Device, kw_only=True):
     kind: Literal["board", "scpi"]
 
 
@@ -162,7 +162,7 @@ class Limits(Struct):
     max_charge_temperature_c: Annotated[float, Meta(gt=30, le=70)] = 45.0
 
 
-class ChargePolicy(Struct):
+class ChargePolicySettings(Struct):
     target_soc: Annotated[float, Meta(ge=0.3, le=1)]
 
 
@@ -222,11 +222,11 @@ class Storage(Struct):
 
 class Config(Struct):
     battery: Battery
-    source: Source
-    generator: Generator | None = None
-    load: Load | None = None
+    source: SourceSettings
+    generator: GeneratorSettings | None = None
+    load: LoadSettings | None = None
     limits: Limits = field(default_factory=Limits)
-    charge_policy: ChargePolicy | None = None
+    charge_policy: ChargePolicySettings | None = None
     mission: Mission = field(default_factory=Mission)
     alarms: AlarmLimits = field(default_factory=AlarmLimits)
     actions: Actions | None = None

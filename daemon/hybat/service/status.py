@@ -5,7 +5,7 @@ from datetime import date
 from msgspec import Struct
 
 from hybat.estimation.wear import PackUse
-from hybat.mission.autopilot_setup import Finding
+from hybat.mission.autopilot_setup import SetupFinding
 from hybat.mission.preflight import Verdict
 from hybat.mission.vehicle import Firmware
 from hybat.packs.records import ChosenBy
@@ -62,7 +62,7 @@ class Status(Struct, tag=True):
     current_is_reversed: bool | None
     autopilot: AutopilotStatus | None
     refused_frames: int
-    setup: list[Finding] | None  # once asked for, and read
+    setup: list[SetupFinding] | None  # once asked for, and read
     routine: str | None
     warnings: list[str]
     history: HistoryStatus | None

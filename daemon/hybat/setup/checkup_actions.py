@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hybat.mission.autopilot_setup import Finding
+from hybat.mission.autopilot_setup import SetupFinding
 from hybat.service.settings import Config
 from hybat.service.status import Status
 from hybat.snapshot import Snapshot
@@ -23,37 +23,37 @@ _NEEDS = {
 }
 
 
-def examine_actions(config: Config, status: Status) -> Iterator[Finding]:
+def examine_actions(config: Config, status: Status) -> Iterator[SetupFinding]:
     now, actions = status.snapshot, config.actions
     if now.soc is None:  # all else is then unknown too
         return
     yield from _generator(config, now)
     for code in actions.codes if actions else ():
         if found := _never_raised(code, config, now):
-            yield Finding("warning", "actions", *found)
+            yield SetupFinding("warning", "actions", *found)
     if actions and actions.home_or_land_on and now.time_to_home_s is None:
         text = f"{_NO_WAY_HOME}, so home_or_land_on would land wherever it is"
-        yield Finding("warning", "actions", text, _FIND_THE_WAY)
+        yield SetupFinding("warning", "actions", text, _FIND_THE_WAY)
     is_px4s_gauge = status.autopilot and status.autopilot.firmware == "px4"
     if is_px4s_gauge and config.source.kind == "mavlink" and not (actions and actions.codes):
         text = "none, and PX4 goes by its own gauge, so hybat's charge triggers nothing in flight"
-        yield Finding("warning", "actions", text, 'Set actions.return_on = ["soc_low"].')
+        yield SetupFinding("warning", "actions", text, 'Set actions.return_on = ["soc_low"].')
 
 
-def _generator(config: Config, now: Snapshot) -> Iterator[Finding]:
+def _generator(config: Config, now: Snapshot) -> Iterator[SetupFinding]:
     is_acted_on = config.actions is not None and "generator_lost" in config.actions.codes
     is_silent, mission = now.generator_current_a is None, config.mission
     if not mission.hybrid:
         remedy = "If this aircraft has a generator, set mission.hybrid = true."
         if is_acted_on and is_silent:
             text = "not set, and no generator reports, so generator_lost may never be raised"
-            yield Finding("warning", "mission.hybrid", text, remedy)
+            yield SetupFinding("warning", "mission.hybrid", text, remedy)
         elif not is_silent or now.fuel_fraction is not None:
             text = (
                 f"not set, though {'fuel' if is_silent else 'a generator'} is reported, "
                 "so a generator that stops without saying so may go unnoticed"
             )
-            yield Finding("warning", "mission.hybrid", text, remedy)
+            yield SetupFinding("warning", "mission.hybrid", text, remedy)
     elif is_silent and (is_acted_on or not mission.hover):
         text = (
             "reports no current, so generator_lost is raised only once the battery has carried "
@@ -62,7 +62,7 @@ def _generator(config: Config, now: Snapshot) -> Iterator[Finding]:
         remedy = "For an earlier alarm, have the board or the autopilot measure its current."
         if not mission.hover:
             remedy = "Set mission.hover_w, which tells hybat what the whole load is."
-        yield Finding("warning", "generator", text, remedy)
+        yield SetupFinding("warning", "generator", text, remedy)
 
 
 def _never_raised(code: str, config: Config, now: Snapshot) -> tuple[str, str] | None:

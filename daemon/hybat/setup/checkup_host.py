@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from hybat.mission.autopilot_setup import Finding
+from hybat.mission.autopilot_setup import SetupFinding
 
 
-def examine_host(root: Path = Path("/")) -> Iterator[Finding]:
+def examine_host(root: Path = Path("/")) -> Iterator[SetupFinding]:
     if (root / "run/systemd/system").is_dir() and _lacks_memory_cgroup(root):
         text = "the kernel's memory cgroup is off, so the unit's MemoryMax does nothing"
         remedy = (
             "Add cgroup_enable=memory to the kernel's command line, which on Raspberry Pi OS is "
             "/boot/firmware/cmdline.txt, and restart."
         )
-        yield Finding("warning", "memory", text, remedy)
+        yield SetupFinding("warning", "memory", text, remedy)
 
 
 def _lacks_memory_cgroup(root: Path) -> bool:

@@ -10,26 +10,26 @@ from contextlib import suppress
 from pathlib import Path
 
 from hybat.errors import AbortedError
-from hybat.mission.autopilot_setup import Finding
+from hybat.mission.autopilot_setup import SetupFinding
 from hybat.service.config import files_of
 from hybat.service.secret_files import CREDENTIAL
 from hybat.service.settings import Config
 from hybat.setup import installer
-from hybat.setup.unit import Unit, read_unit
+from hybat.setup.unit import SystemdUnit, read_unit
 from hybat.storage.permissions import User, obstacle
 
 _STORED = "trim.toml", "state.json", "packs/*.toml", "learned/*.toml"
 _RESTART = "`sudo systemctl restart hybat`"
 
 
-def examine_service(config: Config, config_path: Path, has_answered: bool) -> list[Finding]:
+def examine_service(config: Config, config_path: Path, has_answered: bool) -> list[SetupFinding]:
     """Empty unless the unit runs this config. `has_answered`: a running daemon was reached."""
     is_the_usual = config_path.resolve() == Path(installer.CONFIG).resolve()
     try:
         unit = read_unit()
     except AbortedError as error:
         text = f"not checked, since systemd does not answer: {error}"
-        return [Finding("warning", "service", text, "Run this with sudo.")] * is_the_usual
+        return [SetupFinding("warning", "service", text, "Run this with sudo.")] * is_the_usual
     if not unit:
         return []
     is_ours = unit.config_path.resolve() == config_path.resolve() if unit.config_path else None
@@ -38,33 +38,33 @@ def examine_service(config: Config, config_path: Path, has_answered: bool) -> li
     return []
 
 
-def _state(unit: Unit, has_answered: bool) -> Finding:
+def _state(unit: SystemdUnit, has_answered: bool) -> SetupFinding:
     state, log = unit.get("ActiveState"), "`journalctl -u hybat -e` gives the cause."
     if (loaded := unit.get("LoadState")) != "loaded":
         remedy = "`systemctl status hybat` gives the cause."
-        return Finding("problem", "service", f"its unit cannot be started: {loaded}", remedy)
+        return SetupFinding("problem", "service", f"its unit cannot be started: {loaded}", remedy)
     if state == "failed" or unit.get("SubState").startswith("auto-restart"):
         ending = f"{unit.get('Result')}, status {unit.get('ExecMainStatus')}"
         text = f"{'it has failed' if state == 'failed' else 'it is restarting'} ({ending})"
-        return Finding("problem", "service", text, f"{log} Mend that, and run {_RESTART}.")
+        return SetupFinding("problem", "service", text, f"{log} Mend that, and run {_RESTART}.")
     if state == "inactive":
-        return Finding("warning", "service", "stopped", "Run `sudo systemctl start hybat`.")
+        return SetupFinding("warning", "service", "stopped", "Run `sudo systemctl start hybat`.")
     if not has_answered:
         text = f"{state}, but it did not answer"
-        return Finding("problem", "service", text, f"Run this again. If it stays so, {log}")
+        return SetupFinding("problem", "service", text, f"Run this again. If it stays so, {log}")
     if unit.get("UnitFileState") == "disabled":
         text = "running, but it will not start at boot"
-        return Finding("warning", "service", text, "Run `sudo systemctl enable hybat`.")
-    return Finding("ok", "service", "running")
+        return SetupFinding("warning", "service", text, "Run `sudo systemctl enable hybat`.")
+    return SetupFinding("ok", "service", "running")
 
 
-def _access(unit: Unit, config: Config, config_path: Path) -> list[Finding]:
+def _access(unit: SystemdUnit, config: Config, config_path: Path) -> list[SetupFinding]:
     if not (user := unit.user):
         text = f"its user, {unit.user_name}, does not exist"
-        return [Finding("problem", "service", text, "Run `sudo hybat install`.")]
+        return [SetupFinding("problem", "service", text, "Run `sudo hybat install`.")]
     found = (_unreadable(unit, user, path) for path in _files(config, config_path))
     by_remedy = {finding.remedy: finding for finding in found if finding}  # one for a folder
-    readable = Finding("ok", "files", f"the user {unit.user_name} can read them all")
+    readable = SetupFinding("ok", "files", f"the user {unit.user_name} can read them all")
     return list(by_remedy.values()) or [readable]
 
 
@@ -80,14 +80,16 @@ def _files(config: Config, config_path: Path) -> Iterator[Path]:
             yield from directory.glob(pattern)
 
 
-def _unreadable(unit: Unit, user: User, path: Path) -> Finding | None:
+def _unreadable(unit: SystemdUnit, user: User, path: Path) -> SetupFinding | None:
     if folder := unit.folder_hiding(path):
         text = f"the service cannot see {path}, since its unit hides {folder}"
         remedy = f"Move {path.name} to /etc/hybat or /var/lib/hybat, and name it so in the config."
-        return Finding("problem", "files", text, remedy)
+        return SetupFinding("problem", "files", text, remedy)
     wanted = os.R_OK | os.X_OK if os.path.isdir(path) else os.R_OK  # noqa: PTH112  (never raises)
     if barred := obstacle(user, path, wanted):
         word, group = shlex.quote(str(barred)), unit.get("Group") or unit.user_name
         remedy = f"Run `sudo chgrp {group} {word} && sudo chmod g+rX {word}`, and {_RESTART}."
-        return Finding("problem", "files", f"the user {unit.user_name} cannot read {path}", remedy)
+        return SetupFinding(
+            "problem", "files", f"the user {unit.user_name} cannot read {path}", remedy
+        )
     return None

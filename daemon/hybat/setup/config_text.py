@@ -4,7 +4,7 @@ import json
 from typing import NamedTuple
 
 from hybat.mission.vehicle import Airframe
-from hybat.setup.interview import Aircraft
+from hybat.setup.interview import AircraftDescription
 
 _GUESSED_HOVER_C = 2.0  # half an hour on the pack: gentle, so that no sound pack is refused
 _CRUISE_S = 120.0
@@ -14,7 +14,7 @@ _MQTT = '''# [mqtt]                   # for the ground page
 # vehicle = "uav1"'''
 
 
-class _Flight(NamedTuple):
+class _TypicalMission(NamedTuple):
     """Loads are shares of a hover's, or of a plane's level flight."""
 
     take_off_load: float
@@ -22,14 +22,14 @@ class _Flight(NamedTuple):
     cruise_load: float
 
 
-_FLIGHTS: dict[Airframe, _Flight] = {
-    "copter": _Flight(1.2, 20.0, 1.0),
-    "vtol": _Flight(1.2, 45.0, 0.4),  # the climb and the transition
-    "plane": _Flight(2.5, 30.0, 1.0),
+_FLIGHTS: dict[Airframe, _TypicalMission] = {
+    "copter": _TypicalMission(1.2, 20.0, 1.0),
+    "vtol": _TypicalMission(1.2, 45.0, 0.4),  # the climb and the transition
+    "plane": _TypicalMission(2.5, 30.0, 1.0),
 }
 
 
-def config_text(aircraft: Aircraft, storage: str) -> str:
+def config_text(aircraft: AircraftDescription, storage: str) -> str:
     tables = [
         "# Written by `hybat init`. docs/reference/config.md explains these keys, and the others.",
         f"""[battery]
@@ -47,7 +47,7 @@ capacity_ah = {aircraft.capacity_ah}
     return "\n\n".join(tables) + "\n"
 
 
-def _source(aircraft: Aircraft) -> str:
+def _source(aircraft: AircraftDescription) -> str:
     if port := aircraft.given.board:
         return f'[source]\nkind = "board"\nport = {_quoted(port)}'
     return f"""[source]
@@ -55,7 +55,7 @@ kind = "mavlink"           # the autopilot's power module
 {f"battery_id = {aircraft.battery - 1}":<27}# counted from 0"""
 
 
-def _mavlink(aircraft: Aircraft) -> str:
+def _mavlink(aircraft: AircraftDescription) -> str:
     given, lines = aircraft.given, ["[mavlink]", f"url = {_quoted(str(aircraft.endpoint))}"]
     if given.system_id:
         lines.append(f"system_id = {given.system_id}")
@@ -64,7 +64,7 @@ def _mavlink(aircraft: Aircraft) -> str:
     return "\n".join(lines)
 
 
-def _mission(aircraft: Aircraft) -> list[str]:
+def _mission(aircraft: AircraftDescription) -> list[str]:
     flight, mission = _FLIGHTS[aircraft.airframe], aircraft.mission
     hover_w, landing_s = mission.hover_w, mission.landing_s or 0.0
     flying = "level flight" if aircraft.airframe == "plane" else "a hover"
@@ -103,7 +103,7 @@ prefer_route = true        # a loaded mission's legs replace the stages below"""
     return tables
 
 
-def _actions(aircraft: Aircraft) -> str:
+def _actions(aircraft: AircraftDescription) -> str:
     """hybat acts only where the user has opted in, so the rest is written as comments."""
     if aircraft.acts_on_generator_lost:
         lines = ["[actions]", _HOME_OR_LAND]

@@ -10,13 +10,13 @@ from hybat.setup import installer
 from hybat.setup.autopilot_files import autopilot_files
 from hybat.setup.config_text import config_text
 from hybat.setup.discovery import Found
-from hybat.setup.interview import Aircraft
+from hybat.setup.interview import AircraftDescription
 from hybat.storage.files import back_up, require_writable, write_atomically
 
 _OWN_STORAGE = "hybat-data"  # beside the config, for a user who may not write to the service's
 
 
-def files_for(aircraft: Aircraft, config: Path) -> dict[Path, str]:
+def files_for(aircraft: AircraftDescription, config: Path) -> dict[Path, str]:
     is_the_services = config.absolute().parent == Path(installer.CONFIG).parent
     files = {
         config: config_text(aircraft, Storage().directory if is_the_services else _OWN_STORAGE)
@@ -66,7 +66,7 @@ def found_rows(found: Found) -> Iterator[tuple[str, str]]:
     yield "Fuel", "measured" if found.has_fuel else "none is reported"
 
 
-def landing_rows(aircraft: Aircraft) -> Iterator[tuple[str, str]]:
+def landing_rows(aircraft: AircraftDescription) -> Iterator[tuple[str, str]]:
     levels, height_m = failsafe_levels(aircraft.installations[0]), aircraft.given.height_m
     start = f"{height_m:g} m" if height_m else f"{USUAL_HEIGHT_M:g} m (see --height-m)"
     yield (

@@ -26,13 +26,13 @@ _HIDDEN_FROM_THE_UNIT = HOME_FOLDERS + TEMPORARY_FOLDERS
 _PACKAGE = Path(__file__).parents[1]
 
 
-class Step(NamedTuple):
+class InstallStep(NamedTuple):
     verb: str
     subject: str
     perform: Callable[[], None] = lambda: None
 
 
-def plan(root: Path) -> list[Step]:
+def plan(root: Path) -> list[InstallStep]:
     """Changes nothing. `root` is resolved: / or the folder of another system's files."""
     unit = _shipped("systemd/hybat.service").replace(_USUAL_COMMAND, _command())
     steps = [
@@ -44,7 +44,7 @@ def plan(root: Path) -> list[Step]:
     ]
     if root != Path("/"):
         create_user = _run("systemd-sysusers", f"--root={root}", Path(_USER).name)
-        as_root = Step("skip", f"{create_user.subject}: it needs root")
+        as_root = InstallStep("skip", f"{create_user.subject}: it needs root")
         return [*steps, create_user if os.geteuid() == 0 else as_root]
     is_booted = Path("/run/systemd/system").is_dir()
     has_udev = Path("/run/udev/control").exists()
@@ -98,14 +98,14 @@ def _inside(root: Path, name: str) -> Path:
     return path
 
 
-def _file(path: Path, text: str, is_the_users: bool) -> Step:
+def _file(path: Path, text: str, is_the_users: bool) -> InstallStep:
     if path.is_symlink():  # as a masked unit is
-        return Step("keep", f"{path}, a link to {path.readlink()}")
+        return InstallStep("keep", f"{path}, a link to {path.readlink()}")
     if not path.exists():
-        return Step("write", str(path), partial(_write, path, text))
+        return InstallStep("write", str(path), partial(_write, path, text))
     if is_the_users or path.read_bytes() == text.encode():
-        return Step("keep", str(path))
-    return Step("replace", f"{path}, keeping a copy as .bak", partial(_write, path, text))
+        return InstallStep("keep", str(path))
+    return InstallStep("replace", f"{path}, keeping a copy as .bak", partial(_write, path, text))
 
 
 def _write(path: Path, text: str) -> None:
@@ -115,15 +115,19 @@ def _write(path: Path, text: str) -> None:
         file.write(text)
 
 
-def _link(path: Path, target: str) -> Step:
+def _link(path: Path, target: str) -> InstallStep:
     def enable() -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.symlink_to(target)
 
-    return Step("keep", str(path)) if os.path.lexists(path) else Step("link", str(path), enable)
+    return (
+        InstallStep("keep", str(path))
+        if os.path.lexists(path)
+        else InstallStep("link", str(path), enable)
+    )
 
 
-def _run(*command: str, is_needed: bool = True) -> Step:
+def _run(*command: str, is_needed: bool = True) -> InstallStep:
     line = shlex.join(command)
 
     def run() -> None:
@@ -132,7 +136,9 @@ def _run(*command: str, is_needed: bool = True) -> Step:
             raise AbortedError(f"`{line}` failed: {result.stderr.strip()}")
 
     if not is_needed:
-        return Step("skip", f"{line}: nothing is running that needs it")
+        return InstallStep("skip", f"{line}: nothing is running that needs it")
     if not shutil.which(command[0]):
-        return Step("skip", f"{line}: there is no such program here, so do the same yourself")
-    return Step("run", line, run)
+        return InstallStep(
+            "skip", f"{line}: there is no such program here, so do the same yourself"
+        )
+    return InstallStep("run", line, run)

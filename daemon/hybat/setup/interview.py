@@ -40,7 +40,7 @@ class Given:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Aircraft:
+class AircraftDescription:
     """`installations` has one for each firmware that it may run."""
 
     given: Given
@@ -60,7 +60,7 @@ class Asker(Protocol):
         """The value of one of `Given`'s fields. Where nobody is asked, the default."""
 
 
-def interview(given: Given, found: Found | None, ask: Asker) -> Aircraft:
+def interview(given: Given, found: Found | None, ask: Asker) -> AircraftDescription:
     battery = given.battery or _chosen_battery(given, found, ask)
     pack = found.packs.get(battery, FoundPack()) if found and not given.board else FoundPack()
     counts = likely_cells(pack.voltage_v) if pack.voltage_v else ()
@@ -84,7 +84,7 @@ def interview(given: Given, found: Found | None, ask: Asker) -> Aircraft:
     height_m = given.height_m or USUAL_HEIGHT_M
     landing_s = float(max(descent_s(each, height_m) for each in installations))
     mission = Mission(hover_w=hover_w or None, landing_s=landing_s, hybrid=is_hybrid)
-    return Aircraft(
+    return AircraftDescription(
         given=given,
         endpoint=found.endpoint if found else given.endpoint or PI_UART,
         chemistry=chemistry,

@@ -27,7 +27,7 @@ class CardError(AbortedError):
     """The autopilot refuses a file operation, or does not answer it."""
 
 
-class _Answer(NamedTuple):
+class _FtpReply(NamedTuple):
     is_done: bool
     data: bytes  # of a refusal, the error's number
 
@@ -78,13 +78,13 @@ class ScriptCard:
 
     async def _require(
         self, operation: int, data: bytes = b"", offset: int = 0, unless: bytes | None = None
-    ) -> _Answer:
+    ) -> _FtpReply:
         answer = await self._ask(operation, data, offset)
         if not answer.is_done and answer.data[:1] != unless:
             raise CardError(f"the autopilot's SD card refused the transfer of {SCRIPT}")
         return answer
 
-    async def _ask(self, operation: int, data: bytes = b"", offset: int = 0) -> _Answer:
+    async def _ask(self, operation: int, data: bytes = b"", offset: int = 0) -> _FtpReply:
         number, talk = next(self._sequence), self._talk
         payload = _HEADER.pack(number, 0, operation, len(data), 0, offset) + data
         request = dialect.MAVLink_file_transfer_protocol_message(
@@ -94,7 +94,7 @@ class ScriptCard:
         if answer is None:
             raise CardError(f"the autopilot does not answer the transfer of {SCRIPT}")
         _, _, outcome, size, *_ = _header(answer)
-        return _Answer(outcome == _ACK, bytes(answer.payload)[_HEADER.size :][:size])
+        return _FtpReply(outcome == _ACK, bytes(answer.payload)[_HEADER.size :][:size])
 
 
 def _header(message: Any) -> tuple[int, ...]:

@@ -17,7 +17,7 @@ _ANSWERS_WITHIN_S = 10.0
 _CONFIG_OPTION = re.compile(r" --config[ =](.+?)(?= --| ; |$)")
 
 
-class Unit(NamedTuple):
+class SystemdUnit(NamedTuple):
     properties: dict[str, str]  # as `systemctl show` names them
 
     def get(self, name: str) -> str:
@@ -59,7 +59,7 @@ class Unit(NamedTuple):
         return None
 
 
-def read_unit() -> Unit | None:
+def read_unit() -> SystemdUnit | None:
     """None with no systemd or no such unit. Raises AbortedError if systemd does not answer."""
     if not Path("/run/systemd/system").is_dir():
         return None
@@ -72,5 +72,5 @@ def read_unit() -> Unit | None:
         raise AbortedError(str(error)) from error
     if shown.returncode:
         raise AbortedError(shown.stderr.strip())
-    unit = Unit(dict(line.partition("=")[::2] for line in shown.stdout.splitlines()))
+    unit = SystemdUnit(dict(line.partition("=")[::2] for line in shown.stdout.splitlines()))
     return None if unit.get("LoadState") == "not-found" else unit

@@ -9,8 +9,8 @@ from hybat.links.board.protocol import Message
 from hybat.sim.airframe import NOMINAL_CELL_V, Airframe, FlightSpec
 from hybat.sim.board import Board, BoardSpec
 from hybat.sim.copter import Copter
-from hybat.sim.generator import Generator, GeneratorSpec
-from hybat.sim.job import Job
+from hybat.sim.generator import GeneratorSpec, SimulatedGenerator
+from hybat.sim.job import SurveyJob
 from hybat.sim.pack import Pack, PackSpec, open_circuit_v
 
 BUFFER_PACK = PackSpec(capacity_ah=6.0, soc=0.88, resistance_scale=1.5)
@@ -27,7 +27,7 @@ class AircraftSpec:
     board: BoardSpec = field(default_factory=BoardSpec)
     flight: FlightSpec = field(default_factory=FlightSpec)
     seed: int = 0
-    job: Job | None = None
+    job: SurveyJob | None = None
 
     @classmethod
     def hybrid(
@@ -35,7 +35,7 @@ class AircraftSpec:
         pack: PackSpec = BUFFER_PACK,
         generator_quits_s: float = FlightSpec.generator_quits_s,
         seed: int = 0,
-        job: Job | None = None,
+        job: SurveyJob | None = None,
     ) -> "AircraftSpec":
         """A bought hybrid: the generator holds the bus, and the pack is only its buffer."""
         one_c, held_v = pack.capacity_ah, min(float(open_circuit_v(pack.soc)) + 0.035, 4.12)
@@ -62,13 +62,13 @@ class AircraftSpec:
         return replace(self, board=board, flight=FlightSpec(0.0, 0.0, math.inf, math.inf), job=None)
 
 
-class Aircraft:
+class SimulatedAircraft:
     def __init__(self, spec: AircraftSpec) -> None:
         random = np.random.default_rng(spec.seed)
         self.spec = spec
         self.time_s = 0.0
         self.pack = Pack(spec.pack, random)
-        self.generator = Generator(spec.generator)
+        self.generator = SimulatedGenerator(spec.generator)
         self.copter = Copter(spec.job, spec.flight, random) if spec.job else None
         self.airframe = self.copter or Airframe(spec.flight, random)
         self.fuel_l = spec.job.fuel_l if spec.job else math.inf

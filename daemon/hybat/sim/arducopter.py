@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 from pymavlink.dialects.v20 import common as dialect
 
 from hybat.links.mavlink.frames import Framer, acknowledgement
-from hybat.sim.aircraft import Aircraft
+from hybat.sim.aircraft import SimulatedAircraft
 from hybat.sim.autopilot import SYSTEM_ID
 from hybat.sim.copter import Copter, Mode
 
@@ -34,7 +34,7 @@ class _Item(NamedTuple):
     frame: int = dialect.MAV_FRAME_GLOBAL_RELATIVE_ALT
 
 
-class _Stream(NamedTuple):
+class _StreamRate(NamedTuple):
     period_s: float
     message: Callable[[], _Message]
 
@@ -45,7 +45,7 @@ class ArduCopter:
     `texts` holds the companion's STATUSTEXTs, as a ground station would get them.
     """
 
-    def __init__(self, aircraft: Aircraft, copter: Copter) -> None:
+    def __init__(self, aircraft: SimulatedAircraft, copter: Copter) -> None:
         self.battery_percent: int | None = None
         self.texts: deque[str] = deque(maxlen=_MAX_UNREAD_TEXTS)
         self._aircraft, self._copter, self._job = aircraft, copter, copter.job
@@ -78,13 +78,13 @@ class ArduCopter:
         } - {(_MISSION, 0)}
         self._unread_parameters = set(self._parameters)
         self._streams = {
-            dialect.MAVLINK_MSG_ID_HEARTBEAT: _Stream(1.0, self._heartbeat),
-            dialect.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: _Stream(1.0, self._landed_state),
-            dialect.MAVLINK_MSG_ID_HOME_POSITION: _Stream(2.0, self._home),
-            dialect.MAVLINK_MSG_ID_MISSION_CURRENT: _Stream(1.0, self._current_item),
-            dialect.MAVLINK_MSG_ID_ATTITUDE: _Stream(0.25, self._attitude),
-            dialect.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: _Stream(0.5, self._position),
-            dialect.MAVLINK_MSG_ID_BATTERY_STATUS: _Stream(2.0, self._fuel_level),
+            dialect.MAVLINK_MSG_ID_HEARTBEAT: _StreamRate(1.0, self._heartbeat),
+            dialect.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: _StreamRate(1.0, self._landed_state),
+            dialect.MAVLINK_MSG_ID_HOME_POSITION: _StreamRate(2.0, self._home),
+            dialect.MAVLINK_MSG_ID_MISSION_CURRENT: _StreamRate(1.0, self._current_item),
+            dialect.MAVLINK_MSG_ID_ATTITUDE: _StreamRate(0.25, self._attitude),
+            dialect.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: _StreamRate(0.5, self._position),
+            dialect.MAVLINK_MSG_ID_BATTERY_STATUS: _StreamRate(2.0, self._fuel_level),
         }
         self._due_s = dict.fromkeys(self._streams, 0.0)
 

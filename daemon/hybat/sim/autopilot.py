@@ -7,7 +7,7 @@ from hybat.links.mavlink.frames import Framer
 SYSTEM_ID = 1
 
 
-class Autopilot:
+class SimulatedAutopilot:
     def __init__(self) -> None:
         self.battery_percent: int | None = None
         self._framer = Framer(SYSTEM_ID, dialect.MAV_COMP_ID_AUTOPILOT1)

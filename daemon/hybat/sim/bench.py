@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 
 from hybat.battery.profile import Profile
-from hybat.calibration.routines.plans import PhaseKey, Request, plan
+from hybat.calibration.routines.plans import PhaseKey, RoutineRequest, plan
 from hybat.calibration.routines.runner import Runner
 from hybat.control.limiter import Limiter, Ratings, Setpoint
 from hybat.engine import Engine
 from hybat.links.board.link import VALID_MS, as_sample
-from hybat.links.board.protocol import Command, Reading
+from hybat.links.board.protocol import BoardReading, SetpointCommand
 from hybat.sample import Sample
 from hybat.sensing.steps import Sensed, StepBuilder
-from hybat.sim.aircraft import Aircraft
+from hybat.sim.aircraft import SimulatedAircraft
 
 
 class Bench:
-    def __init__(self, aircraft: Aircraft, profile: Profile, ratings: Ratings) -> None:
+    def __init__(self, aircraft: SimulatedAircraft, profile: Profile, ratings: Ratings) -> None:
         self.aircraft, self.profile = aircraft, profile
         self.limiter = Limiter(ratings, profile.cell.resistance_ohm(0.5))
         self.samples: list[Sample] = []
@@ -24,7 +24,7 @@ class Bench:
 
     def sample(self) -> Sample:
         reading = self.aircraft.step()[-1]
-        assert isinstance(reading, Reading)
+        assert isinstance(reading, BoardReading)
         self.samples.append(as_sample(reading, self.aircraft.time_s))
         return self.samples[-1]
 
@@ -37,9 +37,9 @@ class Bench:
 
     def send(self, setpoint: Setpoint) -> None:
         generator_ma, load_ma = (int(1000 * current_a) for current_a in setpoint)
-        self.aircraft.board.obey(Command(0, generator_ma, load_ma, VALID_MS))
+        self.aircraft.board.obey(SetpointCommand(0, generator_ma, load_ma, VALID_MS))
 
-    def run(self, request: Request) -> Iterator[tuple[Sensed, Setpoint]]:
+    def run(self, request: RoutineRequest) -> Iterator[tuple[Sensed, Setpoint]]:
         now = self.sense()
         phases = plan(request, self.profile, self.limiter, now, self.aircraft.pack.usable_soc)
         runner = Runner(phases, self.profile.capacity_ah, self.limiter, now)

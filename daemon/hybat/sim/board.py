@@ -10,9 +10,9 @@ from hybat.links.board.protocol import (
     TIME_WRAP_US,
     VERSION,
     Ack,
-    Command,
+    BoardReading,
     Info,
-    Reading,
+    SetpointCommand,
 )
 from hybat.scalars import lagged
 
@@ -49,7 +49,7 @@ class Board:
         self._spec, self._random, self._taps = spec, random, taps
         self._sequence = 0
         self._probe_c: float | None = None
-        self._command: Command | None = None
+        self._command: SetpointCommand | None = None
         self.command_age_s = 0.0
 
     @property
@@ -67,14 +67,14 @@ class Board:
     def is_commanded(self) -> bool:
         return self._command is not None
 
-    def obey(self, command: Command) -> Ack:
+    def obey(self, command: SetpointCommand) -> Ack:
         self._command, self.command_age_s = (command if command.valid_ms > 0 else None), 0.0
         generator_ma = command.generator_ma if self._command else None
         return Ack(command.sequence, generator_ma, round(1000 * self.load_a))
 
     def read(
         self, cells_v: Array, battery_a: float, generator_a: float, temperature_c: float
-    ) -> list[Reading | Info]:
+    ) -> list[BoardReading | Info]:
         self.command_age_s += self._spec.period_s
         if self._command and 1000 * self.command_age_s >= self._command.valid_ms:
             self._command = None
@@ -98,7 +98,7 @@ class Board:
         period_us, sequence = round(1e6 * self._spec.period_s), self._sequence
         self._sequence += 1
         stamp = sequence % SEQUENCE_WRAP, sequence * period_us % TIME_WRAP_US
-        reading = Reading(*stamp, pack, battery, generator, temperature, tuple(cells))
+        reading = BoardReading(*stamp, pack, battery, generator, temperature, tuple(cells))
         if sequence % round(_INFO_PERIOD_S / self._spec.period_s):
             return [reading]
         return [Info(VERSION, 0, period_us), reading]

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from hybat.sim.airframe import EMPTY_CELL_V, FlightSpec
-from hybat.sim.job import Job
+from hybat.sim.job import SurveyJob
 from hybat.sim.multirotor import Multirotor, limited
 
 Phase: TypeAlias = Literal["on_ground", "take_off", "cruise", "landing"]
@@ -35,7 +35,7 @@ class Mode(IntEnum):
 class Copter:
     """`item` is the mission's current item: 1 is the take-off, and the last is the landing."""
 
-    def __init__(self, job: Job, spec: FlightSpec, random: np.random.Generator) -> None:
+    def __init__(self, job: SurveyJob, spec: FlightSpec, random: np.random.Generator) -> None:
         self.job, self.body = job, Multirotor(job.wind_m_s, random)
         self.mode, self.item = Mode.LOITER, 0
         self.phase: Phase = "on_ground"

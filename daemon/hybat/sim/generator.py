@@ -16,7 +16,7 @@ class GeneratorSpec:
     ceiling_cell_v: float = 4.22
 
 
-class Generator:
+class SimulatedGenerator:
     def __init__(self, spec: GeneratorSpec) -> None:
         self.current_a = 0.0
         self.is_running = True

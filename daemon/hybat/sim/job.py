@@ -48,7 +48,7 @@ def wind_from(direction_deg: float, speed_m_s: float) -> complex:
 
 
 @dataclass(frozen=True)
-class Job:
+class SurveyJob:
     """Take off, fly the waypoints at one height, and land at home. The ground is flat.
 
     The default is a survey 10 km east of home, beside a rally point. Halfway there, the battery

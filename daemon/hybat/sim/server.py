@@ -14,10 +14,10 @@ from contextlib import ExitStack, suppress
 from typing import NoReturn, Self
 
 from hybat.errors import InputError
-from hybat.links.board.protocol import Command, Decoder, Message, encode
-from hybat.sim.aircraft import Aircraft
+from hybat.links.board.protocol import LineDecoder, Message, SetpointCommand, encode
+from hybat.sim.aircraft import SimulatedAircraft
 from hybat.sim.arducopter import ArduCopter
-from hybat.sim.autopilot import Autopilot
+from hybat.sim.autopilot import SimulatedAutopilot
 
 LOOPBACK = "127.0.0.1"
 _HEARTBEAT_PERIOD_S = 0.25
@@ -34,12 +34,12 @@ class SimServer:
     `speed` is the simulated time for each second of real time, and may change while it runs.
     """
 
-    def __init__(self, aircraft: Aircraft, speed: float, udp_port: int = 0) -> None:
+    def __init__(self, aircraft: SimulatedAircraft, speed: float, udp_port: int = 0) -> None:
         self.aircraft = aircraft
         copter = aircraft.copter
-        self.autopilot = ArduCopter(aircraft, copter) if copter else Autopilot()
+        self.autopilot = ArduCopter(aircraft, copter) if copter else SimulatedAutopilot()
         self._speed = speed
-        self._decoder = Decoder()
+        self._decoder = LineDecoder()
         self._line_bytes = self._unread_bytes = 0
         self._host_read_s = -math.inf
         self._peer: tuple[str, int] | None = None
@@ -137,7 +137,7 @@ class SimServer:
     def _hear_commands(self) -> None:
         with suppress(BlockingIOError):
             for message in self._decoder.feed(os.read(self._board_end, 4096)):
-                if isinstance(message, Command):
+                if isinstance(message, SetpointCommand):
                     self._send([self.aircraft.board.obey(message)])
 
     def _hear_mavlink(self) -> None:

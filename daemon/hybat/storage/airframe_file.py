@@ -17,7 +17,7 @@ _VERSION: Literal[1] = 1
 _MAX_CHARACTERS = 100_000
 
 
-class _File(Struct):
+class _AirframeFile(Struct):
     version: Literal[1]
     crc32: int
     record: dict[str, Any]
@@ -29,7 +29,7 @@ def load_airframe(directory: Path) -> tuple[AirframeRecord, dict[str, Any] | Non
     if not is_stored(path := directory / FILE_NAME):
         return None
     try:
-        file = msgspec.json.decode(read_up_to(path, _MAX_CHARACTERS), type=_File)
+        file = msgspec.json.decode(read_up_to(path, _MAX_CHARACTERS), type=_AirframeFile)
         if file.crc32 != checksum({"record": file.record, "filling": file.filling}):
             raise InputError(f"{path} is damaged: its checksum is wrong")
         return msgspec.convert(file.record, AirframeRecord), file.filling
@@ -44,5 +44,5 @@ def save_airframe(record: AirframeRecord, filling: Struct | None, directory: Pat
     text = msgspec.json.encode({"record": record, "filling": filling}, enc_hook=float)
     values = msgspec.json.decode(text)
     with write_atomically(directory / FILE_NAME) as file:
-        saved = _File(_VERSION, checksum(values), **values)
+        saved = _AirframeFile(_VERSION, checksum(values), **values)
         file.write(msgspec.json.format(msgspec.json.encode(saved)).decode() + "\n")

@@ -27,7 +27,7 @@ class Order(NamedTuple):
     has_own_profile: bool = False  # in the logbook, in place of the table's
 
 
-class Outcome(NamedTuple):
+class LearningOutcome(NamedTuple):
     is_saved: bool
     text: str
 

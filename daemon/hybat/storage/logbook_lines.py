@@ -19,7 +19,7 @@ _FORMAT: Literal["hybat logbook"] = "hybat logbook"
 _MAX_CHARACTERS = 100_000_000
 
 
-class _Line(Struct):
+class _LogbookLine(Struct):
     version: int
     crc32: int  # of the record's text
     record: Raw
@@ -33,12 +33,12 @@ class _Heading(Struct):
     records: int
 
 
-_decode_line = msgspec.json.Decoder(_Line).decode
+_decode_line = msgspec.json.Decoder(_LogbookLine).decode
 
 
 def line_of(record: Record) -> bytes:
     text = encode_record(record)
-    return msgspec.json.encode(_Line(VERSION, zlib.crc32(text), Raw(text))) + b"\n"
+    return msgspec.json.encode(_LogbookLine(VERSION, zlib.crc32(text), Raw(text))) + b"\n"
 
 
 def record_in(line: bytes) -> Record:

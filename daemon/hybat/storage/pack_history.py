@@ -26,7 +26,7 @@ _Size: TypeAlias = Annotated[float, Meta(ge=1e-9, le=1e9)]
 _NO_CONTROLS = dict.fromkeys([*range(32), 127, *range(0xD800, 0xE000)], "?")
 
 
-class _Use(Struct, forbid_unknown_fields=True):
+class _StoredUse(Struct, forbid_unknown_fields=True):
     day: date
     cycles: _Amount
     depth: _Amount
@@ -36,12 +36,12 @@ class _Use(Struct, forbid_unknown_fields=True):
     resistance_sigma_ohm: _Size | None = None
 
 
-class _File(Struct, forbid_unknown_fields=True):
+class _HistoryFile(Struct, forbid_unknown_fields=True):
     version: Literal[1]
     chemistry: ChemistryName
     cells: Cells
     label_ah: CapacityAh
-    flight: tuple[_Use, ...] = ()
+    flight: tuple[_StoredUse, ...] = ()
 
 
 def name_from_file(stem: str) -> str:
@@ -56,9 +56,9 @@ def read_history(path: Path, taken: Container[int] = ()) -> tuple[PackRecord, li
     """
     table = read_versioned(path, _VERSION)
     try:
-        file = msgspec.convert(table, _File)
+        file = msgspec.convert(table, _HistoryFile)
     except msgspec.ValidationError:  # the slow way forgives spellings, and explains the rest
-        file = convert(table, _File, path)
+        file = convert(table, _HistoryFile, path)
     name = name_from_file(unquote(path.stem))
     label = Nameplate(file.chemistry, file.cells, file.label_ah)
     on_the_day: Counter[date] = Counter()

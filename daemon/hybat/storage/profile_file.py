@@ -77,7 +77,7 @@ class _Cell(Struct):
             raise InputError("cell.circuit must have r0_ohm and tau1_s above 0")
 
 
-class _Fit(Struct):
+class _FitTable(Struct):
     method: FitMethod
     residual_v: NotNegative
     soc_range: _Range
@@ -87,19 +87,19 @@ class _Fit(Struct):
     capacity_log_sigma: Fraction | None = None
 
 
-class _Heat(Struct):
+class _HeatTable(Struct):
     capacity_j_per_k: Annotated[float, Meta(ge=0.01, le=1e7)]
     cooling_s: Annotated[float, Meta(ge=1, le=1e6)]
 
 
-class _File(Struct):
+class _ProfileFile(Struct):
     version: Literal[1, 2]
     chemistry: ChemistryName
     cells: Cells
     capacity_ah: CapacityAh
     cell: _Cell
-    fit: _Fit | None = None
-    heat: _Heat | None = None
+    fit: _FitTable | None = None
+    heat: _HeatTable | None = None
     rated_capacity_ah: CapacityAh | None = None
     resistance_shares: _Shares | None = None
     capacity_shares: _Shares | None = None
@@ -125,7 +125,7 @@ def load_profile(path: str | Path) -> Profile:
 
 def profile_from_table(table: dict[str, Any], path: Path) -> Profile:
     """From a profile's parsed TOML. `path` is where it came from, for the error's text."""
-    file = convert(table, _File, path)
+    file = convert(table, _ProfileFile, path)
     curves = _curves(file.cell.ocv, _OCV_COLUMNS) | _curves(file.cell.circuit, _CIRCUIT_COLUMNS)
     error_v = curves.pop("error_v")
     values: dict[str, Any] = curves | {name: getattr(file.cell, name) for name in _SCALARS}

@@ -7,7 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from hybat.sample import Sample
-from hybat.storage.recording_format import VERSION, Entry, Header, Note, Setup, Tick, encoder
+from hybat.storage.recording_format import (
+    VERSION,
+    Entry,
+    Note,
+    RecordingHeader,
+    Setup,
+    Tick,
+    encoder,
+)
 
 MAX_WAITING_BYTES = 2_000_000
 
@@ -68,13 +76,15 @@ class Recorder:
     def _first_batch(self) -> Batch:
         batch = Batch(begins_file=True)
         label = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time()))
-        header = Header(VERSION, self.run, self._steps, label, self._setup(), self._pack_name)
+        header = RecordingHeader(
+            VERSION, self.run, self._steps, label, self._setup(), self._pack_name
+        )
         _append(batch, header)
         for note in self._states.values():
             _append(batch, note)
         return batch
 
 
-def _append(batch: Batch, entry: Entry | Header) -> None:
+def _append(batch: Batch, entry: Entry | RecordingHeader) -> None:
     encoder.encode_into(entry, batch.lines, -1)
     batch.lines += b"\n"

@@ -57,7 +57,7 @@ class Setup(Struct, frozen=True, kw_only=True):
         )
 
 
-class Header(Struct, tag="hybat recording"):
+class RecordingHeader(Struct, tag="hybat recording"):
     """The first line of each file. A run is one engine's life, and a step a sample or a tick."""
 
     version: Literal[1, 2]
@@ -107,5 +107,5 @@ def _decode_curve(_: type, knots: Any) -> Curve:
 
 
 encoder = msgspec.json.Encoder(enc_hook=_encode_other)
-header_decoder = msgspec.json.Decoder(Header, dec_hook=_decode_curve)
+header_decoder = msgspec.json.Decoder(RecordingHeader, dec_hook=_decode_curve)
 entry_decoder: msgspec.json.Decoder[Entry] = msgspec.json.Decoder(Entry)

@@ -28,7 +28,7 @@ class _Versioned(Struct):
     version: int
 
 
-class _File(Struct):
+class _StateFile(Struct):
     version: Literal[1]
     wall_clock: str
     pack_name: str | None
@@ -60,7 +60,7 @@ def load_state(path: Path, pack_name: str | None) -> Memory | None:
             raise InputError(
                 f"{path} is of version {version}, and this hybat reads up to {VERSION}"
             )
-        saved = msgspec.json.decode(text, type=_File)
+        saved = msgspec.json.decode(text, type=_StateFile)
         if saved.crc32 != checksum(saved.memory):
             raise InputError(f"{path} is damaged: its checksum is wrong")
         memory = msgspec.convert(saved.memory, Memory)
@@ -79,7 +79,7 @@ def save_state(memory: Memory, path: Path, pack_name: str | None) -> None:
         draft.unlink()
     values = msgspec.to_builtins(memory)
     label, boot_id, since_boot_s = msgspec.structs.astuple(Instant.now())
-    saved = _File(VERSION, label, pack_name, values, checksum(values), boot_id, since_boot_s)
+    saved = _StateFile(VERSION, label, pack_name, values, checksum(values), boot_id, since_boot_s)
     with write_atomically(path) as file:
         file.write(json.dumps(msgspec.to_builtins(saved), indent=2) + "\n")
 

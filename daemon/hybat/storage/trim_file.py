@@ -16,7 +16,7 @@ FILE_NAME = "trim.toml"
 _Gain: TypeAlias = Annotated[float, Meta(ge=1 - MAX_GAIN_ERROR, le=1 + MAX_GAIN_ERROR)]
 
 
-class _File(Struct):
+class _TrimFile(Struct):
     version: Literal[1]
     current_offset_a: float
     current_gain: _Gain
@@ -27,7 +27,7 @@ def load_trim(path: Path) -> Trim:
     """No file is no trim. Raises InputError if there is one that cannot be used."""
     if not is_stored(path):
         return Trim()
-    file = convert(read_versioned(path, VERSION), _File, path)
+    file = convert(read_versioned(path, VERSION), _TrimFile, path)
     return Trim(file.current_offset_a, file.current_gain, file.voltage_gain)
 
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from hybat.battery.profile import Profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.errors import InputError
 from hybat.sensing.polarity import Polarity
 
@@ -18,7 +18,7 @@ _POOR_RESIDUAL_V = 0.03
 _ODD_OCV_V = 0.12
 
 
-def require_identifiable(runs: list[Run], capacity_ah: float) -> None:
+def require_identifiable(runs: list[MeasuredRun], capacity_ah: float) -> None:
     for run in runs:
         _require_discharge_positive(run, capacity_ah)
         _require_countable(run, capacity_ah)
@@ -37,11 +37,11 @@ def require_identifiable(runs: list[Run], capacity_ah: float) -> None:
         raise InputError(f"too few samples: a fit needs {_MIN_BLOCKS} or more, seconds apart")
 
 
-def are_steady(runs: list[Run], capacity_ah: float) -> bool:
+def are_steady(runs: list[MeasuredRun], capacity_ah: float) -> bool:
     return not any(_varies([run], capacity_ah) for run in runs)
 
 
-def doubts_about(runs: list[Run], capacity_ah: float) -> list[str]:
+def doubts_about(runs: list[MeasuredRun], capacity_ah: float) -> list[str]:
     if not are_steady(runs, capacity_ah):
         return []
     return [
@@ -50,7 +50,7 @@ def doubts_about(runs: list[Run], capacity_ah: float) -> list[str]:
     ]
 
 
-def _varies(runs: list[Run], capacity_ah: float) -> bool:
+def _varies(runs: list[MeasuredRun], capacity_ah: float) -> bool:
     """Whether the current does, over most of the range."""
     current_c = np.concatenate([run.current_a for run in runs]) / capacity_ah
     tenths = np.floor(np.concatenate([run.soc for run in runs]).clip(0, 0.999) * 10)
@@ -58,7 +58,7 @@ def _varies(runs: list[Run], capacity_ah: float) -> bool:
     return bool(np.mean(swings_c > _MIN_SWING_C) > 0.5)
 
 
-def _require_discharge_positive(run: Run, capacity_ah: float) -> None:
+def _require_discharge_positive(run: MeasuredRun, capacity_ah: float) -> None:
     """A current that hardly changes says nothing of its sign by its steps. The trend does."""
     polarity = Polarity(least_step_a=_MIN_SWING_C * capacity_ah)
     for block in run.blocks:
@@ -75,7 +75,7 @@ def _require_discharge_positive(run: Run, capacity_ah: float) -> None:
     )
 
 
-def _require_countable(run: Run, capacity_ah: float) -> None:
+def _require_countable(run: MeasuredRun, capacity_ah: float) -> None:
     for before, after in itertools.pairwise(run.blocks):
         at_rest = min(abs(before.current_a), abs(after.current_a)) < _REST_C * capacity_ah
         if after.follows_break and not (at_rest and after.time_s > before.time_s):

@@ -12,7 +12,7 @@ import numpy as np
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.curve import Curve
 from hybat.battery.profile import Profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.sensing.trust import KNEE_SOC, REST_C
 
 # A plunge: the voltage falls by this much within so much charge, and to near the cut-off.
@@ -26,15 +26,15 @@ class Collapse(NamedTuple):
 
     capacity_ah: float
     drawn_ah: float
-    run: Run  # up to the plunge's end
+    run: MeasuredRun  # up to the plunge's end
 
 
-def worst_collapse(runs: list[Run], label: Profile) -> Collapse | None:
+def worst_collapse(runs: list[MeasuredRun], label: Profile) -> Collapse | None:
     found = [collapse for run in runs if (collapse := _collapse_of(run, label))]
     return min(found, key=lambda collapse: collapse.capacity_ah, default=None)
 
 
-def within(collapse: Collapse, runs: list[Run]) -> list[Run]:
+def within(collapse: Collapse, runs: list[MeasuredRun]) -> list[MeasuredRun]:
     """The runs on the collapsed pack's axis. Only the worst may show where its knee is."""
     kept = []
     for run in runs:
@@ -52,7 +52,7 @@ def with_weak_cell(typical: Profile, share: float) -> Profile:
     return replace(typical, cell=cell)
 
 
-def _collapse_of(run: Run, label: Profile) -> Collapse | None:
+def _collapse_of(run: MeasuredRun, label: Profile) -> Collapse | None:
     rate_c, drawn_soc = run.current_a / label.capacity_ah, run.soc[0] - run.soc
     before = np.searchsorted(np.maximum.accumulate(drawn_soc), drawn_soc - _PLUNGE_SOC)
     is_low = run.voltage_v < CHEMISTRIES[label.chemistry].min_cell_v + _NEAR_CUT_OFF_V

@@ -7,7 +7,7 @@ from scipy.optimize import lsq_linear
 from hybat.arrays import Array
 from hybat.battery.heat import COOLING_LOG_SIGMA, HEATING_LOG_SIGMA, Heat
 from hybat.battery.model import CellModel
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 
 _STEP_S = 60.0  # longer than a thermometer on the pack's skin lags
 _RISE_SIGMA_K, _RISE_SIGMA_SHARE = 0.2, 0.1
@@ -16,7 +16,7 @@ _MIN_RISE_K = 2.5
 _RANGE = (0.1, 5.0)  # of the typical pack's heating and cooling
 
 
-def fit_heat(runs: list[Run], cell: CellModel, typical: Heat) -> Heat | None:
+def fit_heat(runs: list[MeasuredRun], cell: CellModel, typical: Heat) -> Heat | None:
     """None if no run shows it.
 
     The unknowns are the heating and the cooling, each over the typical, and each run's ambient.
@@ -38,7 +38,7 @@ def fit_heat(runs: list[Run], cell: CellModel, typical: Heat) -> Heat | None:
     return Heat(typical.capacity_j_per_k / heating, typical.cooling_s / cooling)
 
 
-def _is_telling(run: Run, cell: CellModel, typical: Heat) -> bool:
+def _is_telling(run: MeasuredRun, cell: CellModel, typical: Heat) -> bool:
     """A small rise may be the room's. None at all, where one was due, says something too."""
     if not run.has_temperature:
         return False
@@ -46,7 +46,7 @@ def _is_telling(run: Run, cell: CellModel, typical: Heat) -> bool:
     return bool(rise_k >= _MIN_RISE_K or rise_k < _RANGE[0] * due_k)
 
 
-def _steps(run: Run, cell: CellModel, typical: Heat) -> Array:
+def _steps(run: MeasuredRun, cell: CellModel, typical: Heat) -> Array:
     """For each step: the rise, a typical pack's heating and cooling, and its cooling a kelvin."""
     duration_s = np.array([block.duration_s for block in run.blocks])
     loss_w = run.current_a * (cell.open_circuit_v(run.soc) - run.voltage_v)

@@ -11,7 +11,7 @@ from hybat.arrays import Array
 from hybat.battery.curve import Curve
 from hybat.battery.model import CellModel, coldness_per_k
 from hybat.battery.profile import Profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.errors import InputError
 
 _REST_BELOW_C, _PULSE_ABOVE_C = 0.05, 0.15
@@ -39,13 +39,13 @@ class Pulse(NamedTuple):
 class _Window(NamedTuple):
     """Blocks of a run: the pulse is from `start` to `end`, and its relaxation goes on to `stop`."""
 
-    run: Run
+    run: MeasuredRun
     start: int
     end: int
     stop: int
 
 
-def fit_hppc(runs: list[Run], typical: Profile) -> CellModel:
+def fit_hppc(runs: list[MeasuredRun], typical: Profile) -> CellModel:
     """The profile takes the discharge pulses, which are those that a flight depends on."""
     pulses, (tau1_s, tau2_s) = identify_pulses(runs, typical.capacity_ah)
     discharges = [pulse for pulse in pulses if pulse.current_a > 0]
@@ -85,7 +85,9 @@ def fit_hppc(runs: list[Run], typical: Profile) -> CellModel:
     )
 
 
-def identify_pulses(runs: list[Run], capacity_ah: float) -> tuple[list[Pulse], tuple[float, float]]:
+def identify_pulses(
+    runs: list[MeasuredRun], capacity_ah: float
+) -> tuple[list[Pulse], tuple[float, float]]:
     """Every pulse in both directions, and the two time constants that suit them all best."""
     windows = [window for run in runs for window in _windows(run, capacity_ah)]
     fits = {taus_s: [_identify(window, taus_s) for window in windows] for taus_s in _TAUS_S}
@@ -93,7 +95,7 @@ def identify_pulses(runs: list[Run], capacity_ah: float) -> tuple[list[Pulse], t
     return [pulse for pulse, _ in fits[best_s] if pulse.r0_ohm > 0], best_s
 
 
-def _stretches(run: Run, capacity_ah: float) -> list[tuple[bool, int, int, float]]:
+def _stretches(run: MeasuredRun, capacity_ah: float) -> list[tuple[bool, int, int, float]]:
     """Alternating rest and load: whether at rest, first block, end block, duration."""
     at_rest = abs(run.current_a) < _REST_BELOW_C * capacity_ah
     edges = [0, *(np.flatnonzero(np.diff(at_rest)) + 1).tolist(), len(at_rest)]
@@ -103,7 +105,7 @@ def _stretches(run: Run, capacity_ah: float) -> list[tuple[bool, int, int, float
     ]
 
 
-def _rests(run: Run, capacity_ah: float) -> list[tuple[float, float]]:
+def _rests(run: MeasuredRun, capacity_ah: float) -> list[tuple[float, float]]:
     """SOC and voltage at the end of the longest kind of rest."""
     rests = [
         (end, length_s) for at_rest, _, end, length_s in _stretches(run, capacity_ah) if at_rest
@@ -114,7 +116,7 @@ def _rests(run: Run, capacity_ah: float) -> list[tuple[float, float]]:
     return [(run.soc[max(end - 2, 0)], run.voltage_v[max(end - 2, 0)]) for end in ends]
 
 
-def _windows(run: Run, capacity_ah: float) -> list[_Window]:
+def _windows(run: MeasuredRun, capacity_ah: float) -> list[_Window]:
     stretches, windows = _stretches(run, capacity_ah), []
     for before, load, after in zip(stretches, stretches[1:], stretches[2:], strict=False):
         (at_rest, start, end, length_s), (_, _, stop, pause_s) = load, after

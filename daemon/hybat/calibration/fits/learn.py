@@ -18,7 +18,7 @@ from hybat.battery.profile import Profile
 from hybat.calibration.fits.collapse import Collapse, with_weak_cell, within, worst_collapse
 from hybat.calibration.fits.profile import profile_of
 from hybat.calibration.fits.rc import FlightsProblem
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 
 _LOG_SHARES = np.linspace(0.06, -0.42, 9)  # of the label
 STEPS = len(_LOG_SHARES) + 1
@@ -28,8 +28,8 @@ _TRIAL_ROWS, _FINAL_ROWS = 800, 3000
 
 
 def learn(
-    runs: list[Run], label: Profile, step: Callable[[], None] = lambda: None
-) -> tuple[Profile, list[Run]]:
+    runs: list[MeasuredRun], label: Profile, step: Callable[[], None] = lambda: None
+) -> tuple[Profile, list[MeasuredRun]]:
     """The profile, and the runs on its axis. `step` is called `STEPS` times on the way."""
     log_shape, surprises = None, []
     for log_share in _LOG_SHARES:
@@ -54,7 +54,11 @@ def learn(
 
 
 def _problem(
-    runs: list[Run], label: Profile, log_share: float, rows: int, collapse: Collapse | None = None
+    runs: list[MeasuredRun],
+    label: Profile,
+    log_share: float,
+    rows: int,
+    collapse: Collapse | None = None,
 ) -> FlightsProblem:
     """For a pack of another size than its label's, on which each run starts where it did."""
     capacity_ah = round(label.capacity_ah * math.exp(log_share), 3)

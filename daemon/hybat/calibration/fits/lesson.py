@@ -14,8 +14,8 @@ from hybat.battery.model import hysteresis_along
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.collapse import worst_collapse
 from hybat.calibration.fits.learn import STEPS, learn
-from hybat.calibration.fits.run import Run
-from hybat.calibration.fits.stretches import Flight
+from hybat.calibration.fits.run import MeasuredRun
+from hybat.calibration.fits.stretches import FlightRuns
 from hybat.errors import InputError
 
 ALL_STEPS = 2 * STEPS
@@ -26,7 +26,7 @@ _SCALE_LOG_SIGMA = 0.5
 _BETTER = 0.9  # of the former error
 
 
-class Trial(NamedTuple):
+class ProfileTrial(NamedTuple):
     """The RMS errors of a cell's voltage, on a flight that neither profile was fitted on."""
 
     flight: str
@@ -44,14 +44,14 @@ class Trial(NamedTuple):
 
 class Lesson(NamedTuple):
     profile: Profile
-    runs: list[Run]
+    runs: list[MeasuredRun]
     left_out: list[str]  # each names a flight, and says why
-    trial: Trial | None  # there is none with a single flight
+    trial: ProfileTrial | None  # there is none with a single flight
     collapses: list[str]  # each names a flight in which the pack gave out
 
 
 def learn_from(
-    flights: list[Flight], label: Profile, old: Profile, step: Callable[[], None] = lambda: None
+    flights: list[FlightRuns], label: Profile, old: Profile, step: Callable[[], None] = lambda: None
 ) -> Lesson:
     """Raises InputError if the flights show too little. `step` is called as the work goes on."""
     flights, left_out = _of_one_pack(flights, label)
@@ -64,7 +64,7 @@ def learn_from(
         others = [flight for flight in flights if flight is not held]
         if _range(others) >= max(_BETTER * _range(flights), _LEAST_RANGE):
             without, _ = learn([run for flight in others for run in flight.runs], label, step)
-            trial = Trial(held.name, follow(without, held)[0], follow(old, held)[0])
+            trial = ProfileTrial(held.name, follow(without, held)[0], follow(old, held)[0])
             break
     profile, runs = learn([run for flight in flights for run in flight.runs], label, step)
     collapses = [
@@ -76,12 +76,12 @@ def learn_from(
     return Lesson(profile, runs, left_out, trial, collapses)
 
 
-def _range(flights: list[Flight]) -> float:
+def _range(flights: list[FlightRuns]) -> float:
     socs = [run.soc for flight in flights for run in flight.runs]
     return float(np.ptp(np.concatenate(socs))) if socs else 0.0
 
 
-def _of_one_pack(flights: list[Flight], label: Profile) -> tuple[list[Flight], list[str]]:
+def _of_one_pack(flights: list[FlightRuns], label: Profile) -> tuple[list[FlightRuns], list[str]]:
     left_out = [f"{flight.name}: {remark}" for flight in flights for remark in flight.remarks]
     left_out += [
         f"{f.name}: left out, as it draws too little charge" for f in flights if not f.runs
@@ -102,7 +102,7 @@ def _of_one_pack(flights: list[Flight], label: Profile) -> tuple[list[Flight], l
     return kept or flights, left_out
 
 
-def follow(profile: Profile, flight: Flight) -> tuple[float, float]:
+def follow(profile: Profile, flight: FlightRuns) -> tuple[float, float]:
     """The RMS error and the scale of resistance, with those free that a filter finds in flight."""
     run, cell = max(flight.runs, key=lambda run: float(np.ptp(run.soc))), profile.cell
     drawn_ah = np.cumsum([block.current_a * block.duration_s / 3600 for block in run.blocks])

@@ -10,7 +10,7 @@ from hybat.calibration.fits.capacity import Capacity, measure_capacity
 from hybat.calibration.fits.profile import fit_profile
 from hybat.calibration.fits.quick import refresh_resistance, resistance_shares
 from hybat.calibration.fits.recalled import refine
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.calibration.routines.plans import PhaseKey, RoutineName
 from hybat.errors import InputError
 from hybat.sample import Sample
@@ -28,18 +28,18 @@ class RoutineRecord(NamedTuple):
     initial_soc: float  # as estimated before the routine
 
 
-class Outcome(NamedTuple):
+class FitOutcome(NamedTuple):
     profile: Profile
     capacity: Capacity | None
-    run: Run
+    run: MeasuredRun
 
 
 def conclude(
     routine: RoutineName, old: Profile, recording: RoutineRecord, method: FitMethod
-) -> Outcome:
-    run = Run.from_samples(recording.name, recording.samples, old, recording.initial_soc)
+) -> FitOutcome:
+    run = MeasuredRun.from_samples(recording.name, recording.samples, old, recording.initial_soc)
     if routine == "quick":
-        return Outcome(refresh_resistance(old, run), None, run)
+        return FitOutcome(refresh_resistance(old, run), None, run)
 
     ends_s = recording.phase_ends_s
     # The rests' last blocks, short of the next phase's first samples.
@@ -58,7 +58,7 @@ def conclude(
         "capacity_shares": capacity.shares,
     }
     if routine == "capacity":
-        return Outcome(replace(old, **measured), capacity, run)
+        return FitOutcome(replace(old, **measured), capacity, run)
 
     typical = builtin_profile(old.chemistry, old.cells, measured["capacity_ah"])
     drawn_ah = (recording.initial_soc - run.soc) * old.capacity_ah
@@ -69,4 +69,4 @@ def conclude(
         fitted = fit_profile([run], typical, "hppc" if routine == "hppc" else method)
     # Near empty the cells' steps differ by their SOC, and no longer by their resistance.
     shares = resistance_shares(run.part(first, (first + last) // 2))
-    return Outcome(replace(fitted, **measured, resistance_shares=shares), capacity, run)
+    return FitOutcome(replace(fitted, **measured, resistance_shares=shares), capacity, run)

@@ -14,10 +14,10 @@ from hybat.calibration.fits.heat import fit_heat
 from hybat.calibration.fits.hppc import fit_hppc
 from hybat.calibration.fits.published import fit_published
 from hybat.calibration.fits.rc import fit_rc
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.errors import InputError
 
-METHODS: dict[FitMethod, Callable[[list[Run], Profile], CellModel]] = {
+METHODS: dict[FitMethod, Callable[[list[MeasuredRun], Profile], CellModel]] = {
     "rc": fit_rc,
     "published": fit_published,
     "hppc": fit_hppc,
@@ -29,13 +29,15 @@ _KNEE_SOC, _LASTING_S = 0.3, 100.0
 _FADE_SOC = 0.05  # how far beyond the data the error grows to that of a typical curve
 
 
-def fit_profile(runs: list[Run], typical: Profile, method: FitMethod = "rc") -> Profile:
+def fit_profile(runs: list[MeasuredRun], typical: Profile, method: FitMethod = "rc") -> Profile:
     """Raises InputError, with the reason, if the runs cannot identify the model."""
     require_identifiable(runs, typical.capacity_ah)
     return profile_of(METHODS[method](runs, typical), runs, typical, method)
 
 
-def profile_of(cell: CellModel, runs: list[Run], typical: Profile, method: FitMethod) -> Profile:
+def profile_of(
+    cell: CellModel, runs: list[MeasuredRun], typical: Profile, method: FitMethod
+) -> Profile:
     """The fitted cell, with what the runs say of its errors and its heat."""
     if not 1 <= cell.ocv_v.values.min() <= cell.ocv_v.values.max() <= 5:
         raise InputError(
@@ -60,7 +62,7 @@ def profile_of(cell: CellModel, runs: list[Run], typical: Profile, method: FitMe
     return replace(typical, cell=cell, error_v=error_v, fit=fit, heat=heat)
 
 
-def _knee_current_a(run: Run) -> float:
+def _knee_current_a(run: MeasuredRun) -> float:
     return float(run.branch_current_a(_LASTING_S)[run.soc < _KNEE_SOC].max(initial=0.0))
 
 

@@ -9,7 +9,7 @@ from hybat.arrays import Array
 from hybat.battery.curve import Curve
 from hybat.battery.model import CellModel
 from hybat.battery.profile import Profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.sensing.lmrls import Lmrls
 
 _ORDER = 6
@@ -27,7 +27,7 @@ def fit_polynomials(soc: Array, voltage_v: Array, current_a: Array) -> tuple[Che
     return Chebyshev(ocv, domain), Chebyshev(r0, domain)
 
 
-def fit_published(runs: list[Run], typical: Profile) -> CellModel:
+def fit_published(runs: list[MeasuredRun], typical: Profile) -> CellModel:
     """The polynomial's OCV with LMRLS's Thevenin circuit, or with its own R0 where that fails."""
     soc, voltage_v, current_a = (
         np.concatenate([getattr(run, name) for run in runs])
@@ -58,7 +58,9 @@ def fit_published(runs: list[Run], typical: Profile) -> CellModel:
     )
 
 
-def _thevenin_table(runs: list[Run], ocv_v: Curve, capacity_ah: float) -> list[Curve] | None:
+def _thevenin_table(
+    runs: list[MeasuredRun], ocv_v: Curve, capacity_ah: float
+) -> list[Curve] | None:
     """R0, R1 and tau over SOC: the median of what LMRLS identifies nearest to each knot."""
     found: dict[float, list[tuple[float, ...]]] = {knot: [] for knot in _TABLE_KNOTS.tolist()}
     for run in runs:

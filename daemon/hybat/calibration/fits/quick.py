@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from hybat.battery.profile import Profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.errors import InputError
 
 _MIN_CORRELATION = 0.8
 
 
-def refresh_resistance(profile: Profile, run: Run) -> Profile:
+def refresh_resistance(profile: Profile, run: MeasuredRun) -> Profile:
     """Works on changes from block to block, so an error of the curve or the SOC drops out."""
     cell, currents = profile.cell, run.currents(profile.cell)
     elements = cell.elements(run.soc, currents.branch3_a, run.temperature_c)
@@ -32,7 +32,7 @@ def refresh_resistance(profile: Profile, run: Run) -> Profile:
     return replace(profile, cell=refreshed, resistance_shares=resistance_shares(run))
 
 
-def resistance_shares(run: Run) -> tuple[float, ...] | None:
+def resistance_shares(run: MeasuredRun) -> tuple[float, ...] | None:
     """Each cell's resistance over the mean cell's. None without cell voltages."""
     tapped = [block for block in run.blocks if block.cell_voltages_v is not None]
     if 2 * len(tapped) < len(run.blocks):

@@ -20,7 +20,7 @@ from hybat.battery.curve import Curve
 from hybat.battery.model import CellModel, coldness_per_k, hysteresis_along
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.checks import are_steady
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.sensing.trust import REST_C
 
 _OCV_KNOTS = (
@@ -54,7 +54,7 @@ _TIE_SOC = 0.001
 _INDEPENDENT_MISFITS, _LEAST_MISFIT_V = 6.0, 0.002
 
 
-class _Shape(NamedTuple):
+class _Dynamics(NamedTuple):
     tau1_s: float
     tau2_s: float
     tau3_s: float
@@ -67,13 +67,13 @@ class _Shape(NamedTuple):
     diffusion_activation_k: float
 
 
-_LOWEST = _Shape(0.3, 2, 30, 0.1, 1e-4, 0.01, 0.5, 500, 1000, 300)
-_HIGHEST = _Shape(6, 60, 600, 5, 0.2, 3, 2, 8000, 9000, 9000)
+_LOWEST = _Dynamics(0.3, 2, 30, 0.1, 1e-4, 0.01, 0.5, 500, 1000, 300)
+_HIGHEST = _Dynamics(6, 60, 600, 5, 0.2, 3, 2, 8000, 9000, 9000)
 # A slow relaxation at 1 C passes for depletion, and would strand far too much at a hover. So the
 # prior is a power cell's, whatever the chemistry.
 _USUAL_DEPLETION_PER_C, _USUAL_QUICK_DEPLETION = 0.012, 0.3
 _ACTIVATIONS, _MIN_SPAN_K = 3, 10.0
-_LOG_SIGMA = np.array(_Shape(1, 1, 1, 1, 0.7, 1, 0.15, 0.4, 0.4, 0.4))
+_LOG_SIGMA = np.array(_Dynamics(1, 1, 1, 1, 0.7, 1, 0.15, 0.4, 0.4, 0.4))
 
 
 class _Solution(NamedTuple):
@@ -82,7 +82,7 @@ class _Solution(NamedTuple):
     drop_v: Array
 
 
-def fit_rc(runs: list[Run], typical: Profile) -> CellModel:
+def fit_rc(runs: list[MeasuredRun], typical: Profile) -> CellModel:
     """Where the runs say nothing, the result follows `typical`."""
     # A few steady currents can be fitted exactly by a wrong cell, so their residual proves nothing.
     least_error_v = _TYPICAL_RESIDUAL_V if are_steady(runs, typical.capacity_ah) else 0.0
@@ -96,7 +96,9 @@ def fit_rc(runs: list[Run], typical: Profile) -> CellModel:
 
 
 class _Problem:
-    def __init__(self, runs: list[Run], typical: Profile, least_error_v: float = 0.0) -> None:
+    def __init__(
+        self, runs: list[MeasuredRun], typical: Profile, least_error_v: float = 0.0
+    ) -> None:
         self.runs, self._capacity_ah, self._least_error_v = runs, typical.capacity_ah, least_error_v
         self._chosen = self._choose_rows()
         self._soc = self._rows([run.soc for run in runs])
@@ -115,7 +117,7 @@ class _Problem:
         self._typical_steps_v = np.diff(cell.ocv_v(_OCV_KNOTS), prepend=0.0)
         self._typical_tables = self._units * [getattr(cell, n)(_TABLE_KNOTS) for n in _TABLES]
         self.typical_log_shape: Array = np.log(
-            _Shape(
+            _Dynamics(
                 cell.tau1_s(0.5),
                 cell.tau2_s,
                 cell.tau3_s,
@@ -196,7 +198,7 @@ class _Problem:
         return parts_v / self._residual_rms_v
 
     def cell(self, log_shape: Array) -> CellModel:
-        shape, weights = _Shape(*np.exp(log_shape).tolist()), self._weights(log_shape)
+        shape, weights = _Dynamics(*np.exp(log_shape).tolist()), self._weights(log_shape)
         tables = _tables(weights) / self._units
         tables[0] = np.maximum(tables[0], 0.01 * tables[:3].sum(axis=0).mean() + 1e-9)
         r0, r1, r2, r3, transfer = (Curve(_TABLE_KNOTS, table) for table in tables)
@@ -224,7 +226,7 @@ class _Problem:
         return self._solve(log_shape).weights
 
     def _solve(self, log_shape: Array) -> _Solution:
-        design = self._design(_Shape(*np.exp(log_shape).tolist()))
+        design = self._design(_Dynamics(*np.exp(log_shape).tolist()))
         weighted = design.T * self._row_weights
         root = cholesky(weighted @ design + self._prior.T @ self._prior)
         moments = weighted @ self._voltage_v + self._prior.T @ self._prior_target
@@ -232,7 +234,7 @@ class _Problem:
         drop_v = design[:, len(_OCV_KNOTS) :] @ weights[len(_OCV_KNOTS) :]
         return _Solution(weights, design @ weights - self._voltage_v, drop_v)
 
-    def _design(self, shape: _Shape, shift: float = 0.0) -> Array:
+    def _design(self, shape: _Dynamics, shift: float = 0.0) -> Array:
         """`CellModel.voltage_v` as a matrix, with a column for each weight."""
         ohmic, kinetic, diffusion = (np.exp(k * self._coldness) for k in shape[-_ACTIVATIONS:])
         slow_c = diffusion * self._branch_c(shape.tau3_s)
@@ -268,7 +270,7 @@ class _Problem:
 class FlightsProblem(_Problem):
     """Each run's SOC is known only up to a shift."""
 
-    def __init__(self, runs: list[Run], typical: Profile, rows: int) -> None:
+    def __init__(self, runs: list[MeasuredRun], typical: Profile, rows: int) -> None:
         self.typical, self._most_rows = typical, rows
         super().__init__(runs, typical)
 
@@ -312,7 +314,7 @@ class FlightsProblem(_Problem):
 
     def _align(self, log_shape: Array) -> None:
         """Shifts the runs until they agree on one curve: Gauss-Newton, with the weights free."""
-        shape, runs = _Shape(*np.exp(log_shape).tolist()), self.runs
+        shape, runs = _Dynamics(*np.exp(log_shape).tolist()), self.runs
         owner = np.eye(len(runs)).repeat([len(run.soc) for run in runs], axis=0)[self._chosen]
         stiffness = np.diag(
             [(_SHAPE_COST * self._model_error_v / r.start_sigma) ** 2 for r in runs]

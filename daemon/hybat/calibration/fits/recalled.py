@@ -8,7 +8,7 @@ from hybat.battery.curve import Curve
 from hybat.battery.model import REFERENCE_TEMPERATURE_C
 from hybat.battery.profile import Profile
 from hybat.calibration.fits.profile import fit_profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.calibration.routines.waveforms import WAVEFORMS
 from hybat.sample import Sample
 from hybat.sensing.block import BLOCK_PERIOD_S, BlockBuilder
@@ -16,7 +16,7 @@ from hybat.sensing.block import BLOCK_PERIOD_S, BlockBuilder
 _MEAN_C, _SWING_C = 1.25, 1.75  # those of fast OCV
 
 
-def refine(old: Profile, runs: list[Run], typical: Profile) -> Profile:
+def refine(old: Profile, runs: list[MeasuredRun], typical: Profile) -> Profile:
     """A fit of `runs` that keeps what `old` was fitted on. The capacity is that of `typical`."""
     if old.fit is None:
         return fit_profile(runs, typical)
@@ -29,7 +29,7 @@ def refine(old: Profile, runs: list[Run], typical: Profile) -> Profile:
     return replace(new, error_v=error_v, heat=new.heat or old.heat)
 
 
-def _recalled(old: Profile, pack: Profile, temperature_c: float) -> Run:
+def _recalled(old: Profile, pack: Profile, temperature_c: float) -> MeasuredRun:
     assert old.fit is not None
     (lowest, highest), shape = old.fit.soc_range, WAVEFORMS["random"]()
     builder, blocks, soc, time_s = BlockBuilder(1), [], highest, 0.0
@@ -37,7 +37,7 @@ def _recalled(old: Profile, pack: Profile, temperature_c: float) -> Run:
         rate_c = _MEAN_C + _SWING_C * shape(time_s)
         blocks += builder.add(Sample(time_s, 1.0, rate_c * pack.capacity_ah, temperature_c))
         soc, time_s = soc - rate_c * BLOCK_PERIOD_S / 3600, time_s + BLOCK_PERIOD_S
-    run = Run.from_blocks("the former profile", blocks, pack, highest)
+    run = MeasuredRun.from_blocks("the former profile", blocks, pack, highest)
     voltage_v = run.modelled_v(old.cell)
     # Where the old model collapses under such a load, it speaks beyond its data.
     borne = np.flatnonzero(voltage_v < old.cell.ocv_v(0.0)).min(initial=len(voltage_v))

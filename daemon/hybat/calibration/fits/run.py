@@ -20,7 +20,7 @@ _LEAST_REST_BLOCKS, _SAME_V = 6, 0.005
 
 
 @dataclass(frozen=True)
-class Run:
+class MeasuredRun:
     """`soc` is counted from the start, and stands at the instant that the voltage was read."""
 
     name: str
@@ -38,7 +38,7 @@ class Run:
     @classmethod
     def from_samples(
         cls, name: str, samples: Iterable[Sample], pack: Profile, initial_soc: float
-    ) -> "Run":
+    ) -> "MeasuredRun":
         screen, builder, blocks = Screen(pack), BlockBuilder(pack.cells), []
         for raw in samples:
             sample = (ordered := screen.in_order(raw)) and screen.usable(ordered)
@@ -55,7 +55,7 @@ class Run:
     @classmethod
     def from_blocks(
         cls, name: str, blocks: list[Block], pack: Profile, initial_soc: float
-    ) -> "Run":
+    ) -> "MeasuredRun":
         rows = [
             (b.duration_s, b.voltage_age_s, b.voltage_v, b.current_a, b.temperature_c)
             for b in blocks
@@ -79,7 +79,7 @@ class Run:
         )
         return run if known.size else run.unmeasured(pack)
 
-    def unmeasured(self, pack: Profile) -> "Run":
+    def unmeasured(self, pack: Profile) -> "MeasuredRun":
         """Without a thermometer, the pack is taken to warm as the estimator will take it to."""
         return replace(self, temperature_c=self.self_heated_c(pack.cell, pack.heat_balance))
 
@@ -91,11 +91,11 @@ class Run:
             path_c.append(heat.warmed_c(path_c[-1], path_c[0], loss_w, block.duration_s))
         return np.array(path_c[1:])
 
-    def part(self, start: int, stop: int) -> "Run":
+    def part(self, start: int, stop: int) -> "MeasuredRun":
         arrays = ("blocks", "read_after_s", "soc", "voltage_v", "current_a", "temperature_c")
         return replace(self, **{name: getattr(self, name)[start:stop] for name in arrays})
 
-    def carries_on_from(self, before: "Run", rest_a: float) -> bool:
+    def carries_on_from(self, before: "MeasuredRun", rest_a: float) -> bool:
         """Whether it starts at rest, at a voltage to which that one was relaxing when it ended."""
         loaded = np.flatnonzero(abs(before.current_a) > rest_a)
         rested_v = before.voltage_v[loaded.max(initial=-1) + 1 :]

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from hybat.battery.profile import Profile
-from hybat.calibration.fits.run import Run
+from hybat.calibration.fits.run import MeasuredRun
 from hybat.estimation.filters.base import Imbalance, Observation, Prior
 from hybat.estimation.lanes.lanes import Lanes
 from hybat.sample import Sample
@@ -22,15 +22,15 @@ _SUSPECT_BLOCKS = 25  # before a lie is found out
 _START_BLOCKS = 3
 
 
-class Flight(NamedTuple):
+class FlightRuns(NamedTuple):
     """Each run starts at a first guess of its SOC. `remarks` say what was left out."""
 
     name: str
-    runs: list[Run]
+    runs: list[MeasuredRun]
     remarks: list[str]
 
     @classmethod
-    def from_samples(cls, name: str, samples: Iterable[Sample], typical: Profile) -> "Flight":
+    def from_samples(cls, name: str, samples: Iterable[Sample], typical: Profile) -> "FlightRuns":
         sensing = Sensing(typical)
         findings = chain.from_iterable(map(sensing.add, samples))
         stretches, doubted_s = _believed(chain(findings, _lazily(sensing)))
@@ -64,9 +64,9 @@ def _believed(findings: Iterable[Finding]) -> tuple[list[list[Block]], dict[str,
     return stretches, doubted_s
 
 
-def _run(name: str, blocks: list[Block], typical: Profile) -> Run:
-    lanes, run = Lanes(typical, Prior()), Run.from_blocks(name, blocks, typical, 1.0)
+def _run(name: str, blocks: list[Block], typical: Profile) -> MeasuredRun:
+    lanes, run = Lanes(typical, Prior()), MeasuredRun.from_blocks(name, blocks, typical, 1.0)
     first = zip(blocks[:_START_BLOCKS], run.temperature_c.tolist(), strict=False)
     *_, start = (lanes.step(Observation(block, at_c, None, Imbalance())) for block, at_c in first)
-    run = Run.from_blocks(name, blocks, typical, clip(start.soc, 0.0, 1.0))
+    run = MeasuredRun.from_blocks(name, blocks, typical, clip(start.soc, 0.0, 1.0))
     return replace(run, start_sigma=start.soc_sigma, before_a=0.7 * blocks[0].current_a)

@@ -27,14 +27,16 @@ class Trim:
         return sample._replace(voltage_v=voltage_v, current_a=current_a)
 
 
-class Point(NamedTuple):
+class TrimPoint(NamedTuple):
     """What hybat showed, under the trim in force, and what the meter did."""
 
     shown: float
     meter: float
 
 
-def retrim(old: Trim, voltage: Point | None, currents: list[Point], capacity_ah: float) -> Trim:
+def retrim(
+    old: Trim, voltage: TrimPoint | None, currents: list[TrimPoint], capacity_ah: float
+) -> Trim:
     """One current gives the zero, and two the gain as well."""
     new = old
     if voltage:
@@ -55,7 +57,7 @@ def retrim(old: Trim, voltage: Point | None, currents: list[Point], capacity_ah:
     return new
 
 
-def _disagreement(point: Point, unit: str) -> str:
+def _disagreement(point: TrimPoint, unit: str) -> str:
     return (
         f"the meter's {point.meter:g} {unit} is too far from the board's {point.shown:.2f} {unit} "
         "to be trimmed"

@@ -50,7 +50,7 @@ _SETTLE_S = 15.0  # longer than the stretch over which voltage and current are c
 
 
 @dataclass(frozen=True)
-class Request:
+class RoutineRequest:
     routine: Literal[RoutineName, "preflight"] = "fast-ocv"
     waveform: WaveformName = "random"
     recharge_to: float = 0.5
@@ -68,7 +68,7 @@ class Phase(NamedTuple):
 
 
 def plan(
-    request: Request, profile: Profile, limiter: Limiter, now: Sensed, soc: float
+    request: RoutineRequest, profile: Profile, limiter: Limiter, now: Sensed, soc: float
 ) -> list[Phase]:
     """Raises AbortedError, with what is missing, if the routine cannot be run here."""
     planner = Planner(request, profile.capacity_ah, limiter, now, soc)
@@ -84,7 +84,7 @@ def plan(
 
 class Planner:
     def __init__(
-        self, request: Request, capacity_ah: float, limiter: Limiter, now: Sensed, soc: float
+        self, request: RoutineRequest, capacity_ah: float, limiter: Limiter, now: Sensed, soc: float
     ) -> None:
         if reason := limiter.trip(now):
             raise AbortedError(reason)

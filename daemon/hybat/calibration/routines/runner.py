@@ -6,7 +6,7 @@ from hybat.calibration.routines.plans import Phase, PhaseKey
 from hybat.calibration.routines.rig import Rig, Steps
 from hybat.control.controller import Controller
 from hybat.control.limiter import Limiter, Setpoint
-from hybat.control.reach import Reach
+from hybat.control.reach import ShortfallWatch
 from hybat.errors import AbortedError
 from hybat.sensing.steps import BLIND_AFTER_S, Sensed
 
@@ -29,7 +29,7 @@ class Runner:
         self._phases, self._limiter = phases, limiter
         self._rig = Rig(capacity_ah, first, limiter.room(first))
         self._controller = Controller(limiter, first)
-        self._reach = Reach(limiter.ratings, capacity_ah)
+        self._reach = ShortfallWatch(limiter.ratings, capacity_ah)
         self._start_s = self._phase_start_s = first.time_s
         self._index = 0
         self._targets = self._all_steps()

@@ -17,7 +17,7 @@ SURE_SIGMAS = 1.3  # nine chances in ten: so sure must an estimate be, for a fau
 _LIGHT_DROP_V = 0.05  # 2 RT/F, where Butler-Volmer kinetics bend
 
 
-class State(NamedTuple):
+class CellState(NamedTuple):
     """The currents are the true ones. `gain` to `cold` are logarithms of a scale.
 
     `light` saturates at a small drop, as the electrodes' kinetics do. So a light load cannot tell
@@ -44,19 +44,19 @@ class State(NamedTuple):
         return Currents(self.current_a, self.branch1_a, self.branch2_a, self.branch3_a)
 
 
-SIZE = len(State._fields)
-AT = State(*range(SIZE))  # where each field stands in a vector
+SIZE = len(CellState._fields)
+AT = CellState(*range(SIZE))  # where each field stands in a vector
 
 
 class Gaussian(NamedTuple):
-    """Of `State`. A leading axis, if there is one, holds separate hypotheses."""
+    """Of `CellState`. A leading axis, if there is one, holds separate hypotheses."""
 
     mean: Array
     covariance: Array
 
     @property
-    def state(self) -> State:
-        return State._make(self.mean.tolist() if self.mean.ndim == 1 else self.mean.T)
+    def state(self) -> CellState:
+        return CellState._make(self.mean.tolist() if self.mean.ndim == 1 else self.mean.T)
 
     def sigma(self, *places: int) -> float:
         """Of the sum of the states at these places."""
@@ -77,14 +77,14 @@ class Terminal(Struct):
     elements: Elements
 
 
-def elements_of(cell: CellModel, state: State, temperature_c: float) -> Elements:
+def elements_of(cell: CellModel, state: CellState, temperature_c: float) -> Elements:
     """The profile's tables, read at the particles' surface."""
     slow_a: Values = math.e**state.slow * state.branch3_a
     return cell.elements(state.soc, slow_a, temperature_c)
 
 
 def terminal(
-    cell: CellModel, state: State, elements: Elements, cold: float, share: float = 1.0
+    cell: CellModel, state: CellState, elements: Elements, cold: float, share: float = 1.0
 ) -> Terminal:
     """Of a cell whose resistance is `share` times the mean cell's. `cold` is in e-folds."""
     exp: Any = math.exp if isinstance(state.soc, float) else np.exp
@@ -113,7 +113,7 @@ def light_share(drop_v: float) -> float:
     return float((1 + (drop_v / _LIGHT_DROP_V) ** 2) ** -1.5)
 
 
-def slopes(cell: CellModel, state: State, at: Terminal, per_soc_v: Values) -> Array:
+def slopes(cell: CellModel, state: CellState, at: Terminal, per_soc_v: Values) -> Array:
     """Of the voltage, with a row for each state. `per_soc_v` is the curve's at the surface.
 
     The tables of resistance count as level. Their slopes are mostly the fit's noise, and would

@@ -9,9 +9,15 @@ from hybat.arrays import Array
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Observation, Prior
 from hybat.estimation.lanes import hypotheses
-from hybat.estimation.lanes.cell import AT, SIZE, Gaussian, State, elements_of, terminal
+from hybat.estimation.lanes.cell import AT, SIZE, CellState, Gaussian, elements_of, terminal
 from hybat.estimation.lanes.model_error import ModelError, Past
-from hybat.estimation.lanes.unscented_bank import Step, advanced, corrected, mixed, voltage_reading
+from hybat.estimation.lanes.unscented_bank import (
+    BankStep,
+    advanced,
+    corrected,
+    mixed,
+    voltage_reading,
+)
 
 _NOISE_V = 0.008  # of a single reading, whose noise is not yet known
 _FAR_SIGMAS = 20  # beyond which no start is better than another
@@ -45,13 +51,15 @@ def _read(
     cell, temperature_c = profile.cell, seen.temperature_c
     # A step of no time gives each hypothesis the current that its own scale and offset imply.
     instant = replace(seen.block, duration_s=0.0, voltage_age_s=0.0)
-    step = Step(instant, np.ones(len(before.mean)), 0.0, 1.0, np.zeros(SIZE))
+    step = BankStep(instant, np.ones(len(before.mean)), 0.0, 1.0, np.zeros(SIZE))
     before, read = advanced(profile, before, step)
     elements = elements_of(cell, read, temperature_c)
     at = terminal(cell, read, elements, error.cold(temperature_c))
     reading = voltage_reading(cell, read, at, before.covariance, seen)
     each = zip(before.mean.tolist(), reading.slopes.T.tolist(), strict=True)
-    errors_v = [error.sigma_v(State(*x), State(*by), temperature_c, Past()) for x, by in each]
+    errors_v = [
+        error.sigma_v(CellState(*x), CellState(*by), temperature_c, Past()) for x, by in each
+    ]
     before.covariance[:, AT.error_v, AT.error_v] = np.square(errors_v)
     innovation_v = seen.block.voltage_v - reading.expected
     belief, spread_v2 = corrected(before, reading, innovation_v, _NOISE_V**2)

@@ -15,8 +15,8 @@ from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.model import Currents
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Prior
-from hybat.estimation.lanes.cell import AT, SIZE, Gaussian, State
-from hybat.estimation.lanes.model_error import Misfit
+from hybat.estimation.lanes.cell import AT, SIZE, CellState, Gaussian
+from hybat.estimation.lanes.model_error import TypicalError
 from hybat.estimation.lanes.unscented_bank import outer
 from hybat.sensing.block import Block
 
@@ -25,20 +25,20 @@ class Fault(NamedTuple):
     """It moves the states along `direction`, by about `size`. Currents are in C."""
 
     chance: float
-    direction: State
+    direction: CellState
     size: float
     is_signed: bool = True  # if not, `size` is a standard deviation, and the mean is 0
 
 
 _SIZE_DOUBT = 0.33  # of a fault whose sign is known, as a share of its size
-_SCALE, _OFFSET, _DIVIDER = State(gain=1.0), State(offset_a=1.0), State(divider=1.0)
-_RESISTANCE = State(fast=1.0, slow=1.0)
+_SCALE, _OFFSET, _DIVIDER = CellState(gain=1.0), CellState(offset_a=1.0), CellState(divider=1.0)
+_RESISTANCE = CellState(fast=1.0, slow=1.0)
 _RARE, _UNCOMMON = 0.005, 0.025
 
 # A given or saved SOC may be wrong, and on a plateau that shows only much later.
-_SOUND_AS_TOLD, _SOUND_BUT_NOT_AS_TOLD = (Fault(1.0, State(), 0.0) for _ in range(2))
+_SOUND_AS_TOLD, _SOUND_BUT_NOT_AS_TOLD = (Fault(1.0, CellState(), 0.0) for _ in range(2))
 _WORN = Fault(0.2, _SCALE, 0.13)  # wear takes capacity and adds resistance together
-_IN_A_LULL = Fault(_UNCOMMON, State(branch2_a=1.0, branch3_a=1.0), 1.4)  # and not at rest
+_IN_A_LULL = Fault(_UNCOMMON, CellState(branch2_a=1.0, branch3_a=1.0), 1.4)  # and not at rest
 _SMALLER = Fault(_UNCOMMON, _SCALE, 0.4)  # than its label says, or a current that reads low
 _NEVER_ZEROED = Fault(_UNCOMMON / 2, _OFFSET, 0.3, is_signed=False)
 _OTHER_RESISTANCE = Fault(0.1, _RESISTANCE, 0.45, is_signed=False)  # age, or an unmeasured cold
@@ -54,7 +54,7 @@ AT_THE_START = (
     _NEVER_ZEROED,
     *(Fault(_RARE, _DIVIDER, sign * 0.02) for sign in (1, -1)),  # a divider that reads high, or low
     _OTHER_RESISTANCE,
-    Fault(2 * _UNCOMMON, State(fast=0.5, slow=1.0), 0.8),  # diffusion that the cold has stalled
+    Fault(2 * _UNCOMMON, CellState(fast=0.5, slow=1.0), 0.8),  # diffusion that the cold has stalled
     Fault(_RARE, _RESISTANCE, 1.6),  # a ruined pack
     _IN_A_LULL,
 )
@@ -63,20 +63,20 @@ SOUND = AT_THE_START.index(_WORN) + 1  # so many of them have nothing wrong but 
 IN_FLIGHT = (
     Fault(0.15, _SCALE, 0.4, is_signed=False),  # one of two parallel packs drops out
     Fault(2 * _UNCOMMON, _OFFSET, 0.3, is_signed=False),  # the sensor's zero moves
-    Fault(_UNCOMMON, State(fast=1.0), 0.5, is_signed=False),  # a joint works loose
-    Fault(_RARE, State(soc=1.0), 0.25, is_signed=False),  # this is another part of the curve
+    Fault(_UNCOMMON, CellState(fast=1.0), 0.5, is_signed=False),  # a joint works loose
+    Fault(_RARE, CellState(soc=1.0), 0.25, is_signed=False),  # this is another part of the curve
 )
 # Each of those soon joins the hypothesis that had a fault of its kind from the start. Merged into
 # the sound one, it would widen that with every hour, until a model's error passed for a fault.
 SETTLES_INTO = _SMALLER, _NEVER_ZEROED, _OTHER_RESISTANCE, _SOUND_BUT_NOT_AS_TOLD
 
 # Standard deviations of sound sensors, and of the temperature's effect by the profile.
-_SOUND = State(offset_a=0.02, gain=0.025, cold=0.18)
+_SOUND = CellState(offset_a=0.02, gain=0.025, cold=0.18)
 _DIVIDER_SIGMA = 0.002  # a profile that was fitted through this divider leaves a quarter of it
 _UNMEASURED_E_FOLDS = 0.25  # of the resistance, from a temperature that nothing measures
 _UNSEEN_LOAD_C = 0.06  # the load before the first sample, beyond what that sample suggests
 # A pack that is built to fly has quicker diffusion than the built-in cell, and slower kinetics.
-_TYPICAL = State(slow=-0.5, light=0.3)
+_TYPICAL = CellState(slow=-0.5, light=0.3)
 
 _SOC_STEP = 0.01  # one Gaussian cannot span the curve's bends, so a start is tried at each point
 SOCS = _SOC_STEP * np.arange(-2, 103)
@@ -112,16 +112,18 @@ def chances(profile: Profile, priors: Sequence[Prior], first: Block) -> Array:
     return np.array([[f.chance * is_open(f, prior) for prior in priors] for f in AT_THE_START])
 
 
-def starts(profile: Profile, misfit: Misfit, prior: Prior, first: Block) -> tuple[Gaussian, Array]:
+def starts(
+    profile: Profile, misfit: TypicalError, prior: Prior, first: Block
+) -> tuple[Gaussian, Array]:
     """A sound pack at each SOC of the grid, and the chance of each.
 
     A load that is on now has probably been on for a while, unless the prior knows better.
     """
     one_c, current_a = profile.capacity_ah, first.current_a - prior.current_offset_a
     past = prior.past_load or Currents.begun(current_a)
-    typical = State() if profile.fit else _TYPICAL
+    typical = CellState() if profile.fit else _TYPICAL
     scale = math.log((prior.resistance_ohm or profile.resistance_ohm) / profile.resistance_ohm)
-    mean = State(
+    mean = CellState(
         current_a=current_a,
         branch1_a=current_a,
         branch2_a=past.branch2_a,
@@ -133,7 +135,7 @@ def starts(profile: Profile, misfit: Misfit, prior: Prior, first: Block) -> tupl
         light=typical.light,
     )
     unseen_a = _UNSEEN_LOAD_C * one_c + max(abs(current_a), abs(past.branch3_a)) / 2
-    sigmas = State(*np.add(_SOUND, misfit.start))._replace(
+    sigmas = CellState(*np.add(_SOUND, misfit.start))._replace(
         soc=_SOC_STEP / 2,
         branch2_a=unseen_a,
         branch3_a=unseen_a,

@@ -13,14 +13,14 @@ from hybat.battery.model import Elements
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Observation, Prior, missed_load
 from hybat.estimation.lanes import hypotheses, selector
-from hybat.estimation.lanes.cell import AT, Gaussian, State, elements_of, light_share, terminal
+from hybat.estimation.lanes.cell import AT, CellState, Gaussian, elements_of, light_share, terminal
 from hybat.estimation.lanes.first_reading import first_reading
 from hybat.estimation.lanes.model_error import ModelError, Past
 from hybat.estimation.lanes.noise import Noise
 from hybat.estimation.lanes.selector import BY_COUNT, BY_VOLTAGE, FUSED, ONSETS, ROWS
 from hybat.estimation.lanes.unscented_bank import (
-    Reading,
-    Step,
+    BankStep,
+    Prediction,
     advanced,
     corrected,
     mixed,
@@ -37,7 +37,7 @@ _MOST_SIGMAS = 4  # by which one identification counts against a hypothesis
 # No hypothesis leaves these, however lost it is. Beyond them the model means nothing.
 _MOST_LOG = 2.5
 _HIGHEST = np.array([1.01, *[math.inf] * 5, *[_MOST_LOG] * 5, math.inf, 0.5, 1.0])
-_LOWEST = np.array(State(*-_HIGHEST)._replace(soc=-0.03, light=-0.9))
+_LOWEST = np.array(CellState(*-_HIGHEST)._replace(soc=-0.03, light=-0.9))
 _USES_CURRENT, _IS_DEAF = 1.0 - np.eye(ROWS)[BY_VOLTAGE], np.arange(ROWS) == BY_COUNT
 
 
@@ -45,7 +45,7 @@ class Seen(NamedTuple):
     """What the leading hypothesis made of a block."""
 
     expected_v: float
-    slopes: State
+    slopes: CellState
     elements: Elements
     error_v: float  # the model's, as a standard deviation
     left_v: float = 0.0  # the misfit that the correction has left
@@ -89,9 +89,9 @@ class Lanes:
         shares = np.tile(selector.published(self._weights, None)[: len(weights)], (ROWS, 1))
         shares[: len(weights)] = np.eye(len(weights))
         self._rows = mixed(rows, shares)
-        state = State._make(self._rows.mean[BY_COUNT].tolist())
+        state = CellState._make(self._rows.mean[BY_COUNT].tolist())
         reading, elements = self._read(self._rows, self._rows.state, state, now)
-        slopes = State._make(reading.slopes[:, BY_COUNT].tolist())
+        slopes = CellState._make(reading.slopes[:, BY_COUNT].tolist())
         self._error_v = self.error.sigma_v(state, slopes, now.temperature_c, self._past)
         return Seen(now.block.voltage_v, slopes, elements, self._error_v)
 
@@ -103,7 +103,7 @@ class Lanes:
         innovation_v = block.voltage_v - hysteresis_v - reading.expected
         leader = int(self._weights[:FUSED].argmax()) if lane is None else lane
         slopes, surprise_v = (
-            State._make(reading.slopes[:, leader].tolist()),
+            CellState._make(reading.slopes[:, leader].tolist()),
             innovation_v.item(leader),
         )
         # The one sample that ends a gap says little of the gap's mean.
@@ -133,7 +133,7 @@ class Lanes:
         unforeseen_v = (surprise_v - before.left_v) * has_both
         return Seen(block.voltage_v - surprise_v, slopes, elements, error_v, left_v, unforeseen_v)
 
-    def _step_of(self, now: Observation, state: State) -> Step:
+    def _step_of(self, now: Observation, state: CellState) -> BankStep:
         block, one_c, error = now.block, self._profile.capacity_ah, self.error
         gain, sigma_a = math.exp(state.gain), _UNREAD_C * one_c
         true_a = gain * (block.current_a - state.offset_a) if block.has_current else state.current_a
@@ -150,18 +150,18 @@ class Lanes:
         drift = error.drift(abs(drawn_soc), block.duration_s, state.branch3_a)
         drift[AT.error_v] = self._error_v**2 - (fade * was_v) ** 2
         uses_reading = _USES_CURRENT * (block.has_current and not block.unseen_s)
-        return Step(block, uses_reading, sigma_a, fade, drift)
+        return BankStep(block, uses_reading, sigma_a, fade, drift)
 
     def _read(
-        self, rows: Gaussian, states: State, published: State, now: Observation
-    ) -> tuple[Reading, Elements]:
+        self, rows: Gaussian, states: CellState, published: CellState, now: Observation
+    ) -> tuple[Prediction, Elements]:
         """All read the tables at one place, so that no wiggle in them favours a hypothesis."""
         cell, at_c = self._profile.cell, now.temperature_c
         at = terminal(cell, states, elements_of(cell, published, at_c), self.error.cold(at_c))
         return voltage_reading(cell, states, at, rows.covariance, now), at.elements
 
     def _with_resistance(
-        self, rows: Gaussian, state: State, found: Identification, temperature_c: float
+        self, rows: Gaussian, state: CellState, found: Identification, temperature_c: float
     ) -> Gaussian:
         """LMRLS measures the fast scale as the sensor reads it, so with its gain.
 
@@ -173,11 +173,11 @@ class Lanes:
         )
         share = light_share(ohm * math.hypot(found.current_a, found.swing_a))
         lightened, cold = 1 + share * state.light, self.error.cold(temperature_c)
-        by = np.array(State(gain=1.0, fast=1.0, cold=cold, light=share / lightened))
+        by = np.array(CellState(gain=1.0, fast=1.0, cold=cold, light=share / lightened))
         scale = math.log(found.step_ohm / ohm / lightened) + by[AT.light] * state.light
         # A small swing on a large current shows the slope there, and little of the whole drop.
         sigma = _LMRLS_LOG_SIGMA * math.hypot(1.0, found.current_a / found.swing_a)
-        reading = Reading(rows.mean.dot(by), by[:, None])
+        reading = Prediction(rows.mean.dot(by), by[:, None])
         surprise, noise = scale - reading.expected, found.blocks * sigma**2
         rows, spread = corrected(rows, reading, surprise, noise)
         beyond_bias = np.maximum(abs(surprise) - _LMRLS_LOG_SIGMA, 0.0)

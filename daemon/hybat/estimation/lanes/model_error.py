@@ -13,12 +13,12 @@ from hybat.arrays import Array
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.model import HYSTERESIS_SOC, chill, hysteresis_after
 from hybat.battery.profile import Profile
-from hybat.estimation.lanes.cell import AT, SIZE, State
+from hybat.estimation.lanes.cell import AT, SIZE, CellState
 from hybat.scalars import clip, lagged
 from hybat.sensing.trust import KNEE_SOC
 
 
-class Misfit(NamedTuple):
+class TypicalError(NamedTuple):
     """Of a kind of profile against the pack in front of it."""
 
     per_stated_error: float  # the curve's error, over the one that the profile states
@@ -26,11 +26,13 @@ class Misfit(NamedTuple):
     memory_soc: float  # the charge over which the curve's error turns into another
     slow_drift: float  # of the slow branch's scale over a whole discharge
     resistance: float  # of all the scales together, at the start
-    start: State  # of each state by itself, at the start
+    start: CellState  # of each state by itself, at the start
 
 
-_FITTED = Misfit(0.8, 0.0, 0.07, 0.14, 0.03, State(rate=0.016, slow=0.045, light=0.14))
-_BY_LABEL = Misfit(1.2, 0.015, 0.65, 0.15, 1.0, State(rate=0.05, slow=0.3, cold=0.2, light=1.0))
+_FITTED = TypicalError(0.8, 0.0, 0.07, 0.14, 0.03, CellState(rate=0.016, slow=0.045, light=0.14))
+_BY_LABEL = TypicalError(
+    1.2, 0.015, 0.65, 0.15, 1.0, CellState(rate=0.05, slow=0.3, cold=0.2, light=1.0)
+)
 
 _MEMORY_S = 3600.0  # at rest the error fades too, as the cell relaxes
 _PER_DROP = 0.02  # of the whole drop, and again of the part by which it is off its lasting level
@@ -94,7 +96,7 @@ class ModelError:
         seen = chill(clip(temperature_c, *self._seen_c))
         return chill(temperature_c) - (1 - _WITHIN_RANGE) * seen
 
-    def novelty(self, state: State, temperature_c: float) -> float:
+    def novelty(self, state: CellState, temperature_c: float) -> float:
         """How far the pack is from the one that was fitted, in e-folds of a typical resistance.
 
         Heat counts half, since it shrinks the drops that the errors are shares of.
@@ -111,8 +113,8 @@ class ModelError:
         """The correlation between the error now and the error after such a step."""
         return math.exp(-moved_soc / self.misfit.memory_soc - duration_s / _MEMORY_S)
 
-    def sigma_v(self, state: State, by: State, temperature_c: float, past: Past) -> float:
-        """Of `State.error_v`. `by` has the voltage's slopes."""
+    def sigma_v(self, state: CellState, by: CellState, temperature_c: float, past: Past) -> float:
+        """Of `CellState.error_v`. `by` has the voltage's slopes."""
         misfit, chemistry, lasting_a = self.misfit, self._chemistry, state.branch3_a
         fast_v, slow_v, fast_ohm = abs(by.fast), abs(by.slow), sum(by[AT.current_a : AT.branch3_a])
         unseen_a = lasting_a - clip(lasting_a, *self._seen_a)

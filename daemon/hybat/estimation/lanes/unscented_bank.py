@@ -12,7 +12,7 @@ from hybat.arrays import Array
 from hybat.battery.model import CellModel
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Observation
-from hybat.estimation.lanes.cell import AT, SIZE, Gaussian, State, Terminal, slopes
+from hybat.estimation.lanes.cell import AT, SIZE, CellState, Gaussian, Terminal, slopes
 from hybat.sensing.block import Block
 
 _SPREAD = 3  # the sigma points' squared distance, at which they match a Gaussian's fourth moment
@@ -21,7 +21,7 @@ LEAST_SPAN_SOC = 0.01  # so that a sure hypothesis does not take a knot of the c
 _UNDRIVEN = [1.0] * (SIZE - AT.offset_a - 1)  # the states that a step leaves as they are
 
 
-class Step(NamedTuple):
+class BankStep(NamedTuple):
     """One block. A hypothesis that does not use the reading goes on at its own current."""
 
     block: Block
@@ -31,7 +31,7 @@ class Step(NamedTuple):
     drift: Array  # the variance that each state gains in it
 
 
-class Reading(NamedTuple):
+class Prediction(NamedTuple):
     """What each hypothesis expects of a measurement."""
 
     expected: Array
@@ -39,7 +39,7 @@ class Reading(NamedTuple):
     bend: Array | float = 0.0  # the variance that the slopes leave out
 
 
-def advanced(profile: Profile, before: Gaussian, step: Step) -> tuple[Gaussian, State]:
+def advanced(profile: Profile, before: Gaussian, step: BankStep) -> tuple[Gaussian, CellState]:
     """The hypotheses at the block's end, and their states as of when its voltage was read."""
     cell, block, one_c, mean = profile.cell, step.block, profile.capacity_ah, before.mean
     by_current = np.zeros_like(mean)  # the true current's slopes
@@ -66,12 +66,12 @@ def advanced(profile: Profile, before: Gaussian, step: Step) -> tuple[Gaussian, 
     to_come = [block.voltage_age_s / (block.duration_s or 1.0), 0.0, *unread]
     when_read = after - (after - mean) * [*to_come, *[0.0] * (SIZE - len(to_come))]
     covariance = by @ covariance @ by.transpose(0, 2, 1) + np.diag(step.drift)
-    return Gaussian(after, covariance), State._make(when_read.T)
+    return Gaussian(after, covariance), CellState._make(when_read.T)
 
 
 def voltage_reading(
-    cell: CellModel, state: State, at: Terminal, covariance: Array, seen: Observation
-) -> Reading:
+    cell: CellModel, state: CellState, at: Terminal, covariance: Array, seen: Observation
+) -> Prediction:
     """Of uneven cells through the divider, with the curve's bend over the surface SOC's doubt."""
     along = np.zeros(covariance.shape[:-1])
     along[:, AT.soc] = 1.0
@@ -84,11 +84,11 @@ def voltage_reading(
     by = slopes(cell, state, at, (above_v - below_v) / (2 * apart))
     by[AT.divider] = true_v = at.voltage_v + bend_v
     uneven_v = seen.imbalance.drop_v(seen.block.voltage_v, at.fast_drop_v.item(0))
-    return Reading(true_v * (1 + state.divider) - uneven_v, by, (_SPREAD + 1) * bend_v * bend_v)
+    return Prediction(true_v * (1 + state.divider) - uneven_v, by, (_SPREAD + 1) * bend_v * bend_v)
 
 
 def corrected(
-    before: Gaussian, reading: Reading, innovation: Array, noise: Array | float
+    before: Gaussian, reading: Prediction, innovation: Array, noise: Array | float
 ) -> tuple[Gaussian, Array]:
     """Also gives the variance that each hypothesis's own doubt gave its expectation.
 

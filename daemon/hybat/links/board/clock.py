@@ -1,6 +1,6 @@
 """One steady time axis from a board whose counters wrap and restart."""
 
-from hybat.links.board.protocol import SEQUENCE_WRAP, TIME_WRAP_US, Reading
+from hybat.links.board.protocol import SEQUENCE_WRAP, TIME_WRAP_US, BoardReading
 
 _SHORTEST_PERIOD_S, _LONGEST_PERIOD_S = 0.001, 1.0
 _SHORTEST_STEP_S = 1e-6
@@ -18,9 +18,9 @@ class BoardClock:
         self._origin_s = origin_s
         self._time_s = 0.0
         self.period_s = 0.0
-        self._last: tuple[Reading, float] | None = None
+        self._last: tuple[BoardReading, float] | None = None
 
-    def time_s(self, reading: Reading, arrived_s: float) -> float | None:
+    def time_s(self, reading: BoardReading, arrived_s: float) -> float | None:
         """Seconds since `origin_s`, or None if the board's clock has hardly moved."""
         if self._last:
             last, last_arrived_s = self._last

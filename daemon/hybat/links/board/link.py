@@ -6,7 +6,13 @@ from typing import NoReturn
 
 from hybat.links.board import protocol
 from hybat.links.board.clock import BoardClock
-from hybat.links.board.protocol import SEQUENCE_WRAP, Command, Decoder, Info, Reading
+from hybat.links.board.protocol import (
+    SEQUENCE_WRAP,
+    BoardReading,
+    Info,
+    LineDecoder,
+    SetpointCommand,
+)
 from hybat.links.reconnect import Reconnector
 from hybat.links.transport import Connection, Endpoint, connect
 from hybat.sample import Sample
@@ -47,7 +53,7 @@ class BoardLink:
         self._endpoint = endpoint
         self._on_sample = on_sample
         self.reconnector = Reconnector("board", endpoint.place)
-        self._decoder = Decoder()
+        self._decoder = LineDecoder()
         self._clock = BoardClock(origin_s)
         self._info: Info | None = None
         self._bytes = self._readings = 0
@@ -63,9 +69,9 @@ class BoardLink:
         was_holding, self._is_holding = self._is_holding, (generator_ma, load_ma) != (None, None)
         if self._port and (self._is_holding or was_holding):
             self._sequence = (self._sequence + 1) % SEQUENCE_WRAP
-            command = Command(self._sequence, 0, 0, 0)
+            command = SetpointCommand(self._sequence, 0, 0, 0)
             if self._is_holding:
-                command = Command(self._sequence, generator_ma, load_ma or 0, VALID_MS)
+                command = SetpointCommand(self._sequence, generator_ma, load_ma or 0, VALID_MS)
             self._port.write(protocol.encode(command))
 
     async def run(self) -> NoReturn:
@@ -87,7 +93,7 @@ class BoardLink:
         self._bytes += len(data)
         arrived_s = time.monotonic()
         for message in self._decoder.feed(data):
-            if isinstance(message, Reading):
+            if isinstance(message, BoardReading):
                 self._readings += 1
                 self.reconnector.mark_up()
                 if (time_s := self._clock.time_s(message, arrived_s)) is not None:
@@ -107,7 +113,7 @@ class BoardLink:
             log.warning(f"the board's protocol is not version {protocol.VERSION}")
 
 
-def as_sample(reading: Reading, time_s: float) -> Sample:
+def as_sample(reading: BoardReading, time_s: float) -> Sample:
     _, _, pack_mv, battery_ma, generator_ma, centi_c, cells_mv = reading
     return Sample(
         time_s,

@@ -15,7 +15,7 @@ _FRAME = re.compile(rb"([^*]*)\*([0-9A-F]{4})\r?")
 _FIELDS = re.compile(rb"HB.(?:,(?:-?\d{1,10})?)*")
 
 
-class Reading(NamedTuple):
+class BoardReading(NamedTuple):
     """HBS. None is not measured, or beyond the sensor's range."""
 
     sequence: int
@@ -35,7 +35,7 @@ class Info(NamedTuple):
     period_us: int
 
 
-class Command(NamedTuple):
+class SetpointCommand(NamedTuple):
     """HBC. An output with no setpoint is left to its own regulator."""
 
     sequence: int
@@ -52,9 +52,14 @@ class Ack(NamedTuple):
     load_ma: int | None
 
 
-Message: TypeAlias = Reading | Info | Command | Ack
+Message: TypeAlias = BoardReading | Info | SetpointCommand | Ack
 
-_NAMES: dict[type, bytes] = {Reading: b"HBS", Info: b"HBI", Command: b"HBC", Ack: b"HBA"}
+_NAMES: dict[type, bytes] = {
+    BoardReading: b"HBS",
+    Info: b"HBI",
+    SetpointCommand: b"HBC",
+    Ack: b"HBA",
+}
 
 
 def _crc(body: bytes) -> int:
@@ -62,13 +67,13 @@ def _crc(body: bytes) -> int:
 
 
 def encode(message: Message) -> bytes:
-    values = (*message[:-1], *message.cells_mv) if isinstance(message, Reading) else message
+    values = (*message[:-1], *message.cells_mv) if isinstance(message, BoardReading) else message
     fields = (b"" if value is None else b"%d" % value for value in values)
     body = b",".join([_NAMES[type(message)], *fields])
     return b"$%s*%04X\r\n" % (body, _crc(body))
 
 
-class Decoder:
+class LineDecoder:
     """Takes bytes in pieces of any size, never raises, and holds at most one line."""
 
     def __init__(self) -> None:
@@ -103,11 +108,11 @@ def _decode(line: bytes) -> Message | None:
         case b"HBS", [int(sequence), int(time_us), pack, battery, generator, heat, *cells] if (
             len(cells) <= MAX_CELLS
         ):
-            return Reading(sequence, time_us, pack, battery, generator, heat, tuple(cells))
+            return BoardReading(sequence, time_us, pack, battery, generator, heat, tuple(cells))
         case b"HBI", [int(protocol), int(firmware), int(period_us), *_]:
             return Info(protocol, firmware, period_us)
         case b"HBC", [int(sequence), generator, load, int(valid_ms)]:
-            return Command(sequence, generator, load, valid_ms)
+            return SetpointCommand(sequence, generator, load, valid_ms)
         case b"HBA", [int(sequence), generator, load]:
             return Ack(sequence, generator, load)
     raise ValueError("wrong fields")

@@ -16,7 +16,7 @@ _ERROR = re.compile(r"[+-]?0*[1-9]\d*\b")
 _MAX_REPLY_BYTES = 256
 
 
-class Dialect(NamedTuple):
+class ScpiDialect(NamedTuple):
     """Command lines, in which {amperes} and {volts} stand for the numbers."""
 
     start: str
@@ -31,8 +31,8 @@ class Dialect(NamedTuple):
         return "\n".join([*(line for line in lines if line != switch), self.set_current]), switch
 
 
-SUPPLY = Dialect(":SOUR:VOLT {volts}\nOUTP 1", ":SOUR:CURR {amperes}", "OUTP 0")
-LOAD = Dialect(":SOUR:FUNC CURR\n:INP 1", ":SOUR:CURR {amperes}", ":INP 0")
+SUPPLY = ScpiDialect(":SOUR:VOLT {volts}\nOUTP 1", ":SOUR:CURR {amperes}", "OUTP 0")
+LOAD = ScpiDialect(":SOUR:FUNC CURR\n:INP 1", ":SOUR:CURR {amperes}", ":INP 0")
 
 
 class ScpiDriver:
@@ -41,7 +41,9 @@ class ScpiDriver:
     So the output is switched on only once the instrument has taken its limits without an error.
     """
 
-    def __init__(self, name: str, endpoint: Endpoint, dialect: Dialect, ceiling_v: float) -> None:
+    def __init__(
+        self, name: str, endpoint: Endpoint, dialect: ScpiDialect, ceiling_v: float
+    ) -> None:
         self._endpoint, self._dialect, self._ceiling_v = endpoint, dialect, ceiling_v
         self._reconnector = Reconnector(name, str(endpoint))
         self._port: Connection | None = None

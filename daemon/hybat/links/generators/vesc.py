@@ -4,7 +4,7 @@ import time
 from typing import NoReturn
 
 from hybat.links.generators import vesc_protocol
-from hybat.links.generators.vesc_protocol import Decoder, Values
+from hybat.links.generators.vesc_protocol import PacketDecoder, Values
 from hybat.links.reconnect import Reconnector
 from hybat.links.transport import Connection, Endpoint, connect
 from hybat.scalars import clip
@@ -43,7 +43,7 @@ class VescDriver:
         self._endpoint, self._fallback_a = endpoint, fallback_a
         self._loop = MotorLoop(max_motor_current_a)
         self._reconnector = Reconnector("vesc", str(endpoint))
-        self._decoder = Decoder()
+        self._decoder = PacketDecoder()
         self._port: Connection | None = None
         self._values: Values | None = None
         self._heard_s = 0.0

@@ -34,7 +34,7 @@ def brake(motor_current_a: float) -> bytes:
     return frame(struct.pack(">Bi", _SET_CURRENT_BRAKE, round(1000 * motor_current_a)))
 
 
-class Decoder:
+class PacketDecoder:
     """Finds replies to `request_values` among any bytes."""
 
     def __init__(self) -> None:

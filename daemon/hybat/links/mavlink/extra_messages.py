@@ -10,7 +10,7 @@ WIND, FUEL_STATUS = 168, 371
 def _teach(number: int, name: str, crc_extra: int, codes: str, fields: str) -> None:
     """The fields stand in their order on the wire."""
 
-    class Message(dialect.MAVLink_message):
+    class ExtraMessage(dialect.MAVLink_message):
         fieldnames = fields.split()
         lengths = [1] * len(codes)
         unpacker = struct.Struct(f"<{codes}")
@@ -20,8 +20,8 @@ def _teach(number: int, name: str, crc_extra: int, codes: str, fields: str) -> N
             self._fieldnames = self.fieldnames
             vars(self).update(zip(self.fieldnames, values, strict=True))
 
-    Message.crc_extra, Message.orders = crc_extra, list(range(len(codes)))
-    dialect.mavlink_map.setdefault(number, Message)
+    ExtraMessage.crc_extra, ExtraMessage.orders = crc_extra, list(range(len(codes)))
+    dialect.mavlink_map.setdefault(number, ExtraMessage)
 
 
 _teach(WIND, "WIND", 1, "fff", "direction speed speed_z")  # of ArduPilot's dialect

@@ -30,7 +30,7 @@ class Challenge(Struct):
     challenge: _Word | None  # None: no command is heard at present
 
 
-class Command(Struct, forbid_unknown_fields=True, omit_defaults=True):
+class SignedCommand(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """Every field is signed, so no other is allowed."""
 
     id: _Word
@@ -55,24 +55,26 @@ class Signer:
 
     def command(
         self, command_id: str, name: str, challenge: str, pack: str | None = None
-    ) -> Command:
+    ) -> SignedCommand:
         lines = self._vehicle, challenge, command_id, name, *([pack] if pack else [])
-        return Command(command_id, name, challenge, self._sign("hybat-command-1", *lines), pack)
+        return SignedCommand(
+            command_id, name, challenge, self._sign("hybat-command-1", *lines), pack
+        )
 
-    def will(self, command_id: str) -> Command:
+    def will(self, command_id: str) -> SignedCommand:
         """What the broker is to publish if the sender of that command dies. It is signed before
         any challenge is known, so it can do nothing but stop that command's own routine."""
         return self.command(command_id, SENDER_LOST, command_id)
 
-    def reply(self, command: Command, status: Outcome, text: str) -> Reply:
+    def reply(self, command: SignedCommand, status: Outcome, text: str) -> Reply:
         signature = self._sign("hybat-reply-1", command.signature, status, text)
         return Reply(command.id, status, text, signature)
 
-    def has_signed(self, command: Command) -> bool:
+    def has_signed(self, command: SignedCommand) -> bool:
         expected = self.command(command.id, command.command, command.challenge, command.pack)
         return hmac.compare_digest(expected.signature, command.signature)
 
-    def has_signed_reply(self, command: Command, reply: Reply) -> bool:
+    def has_signed_reply(self, command: SignedCommand, reply: Reply) -> bool:
         expected = self.reply(command, reply.status, reply.text)
         return hmac.compare_digest(expected.signature or "", reply.signature or "")
 
@@ -103,12 +105,12 @@ class Gate:
     def revoke(self) -> None:
         self._issued_s.clear()
 
-    def admit(self, payload: bytes, now_s: float) -> Command | Reply:
+    def admit(self, payload: bytes, now_s: float) -> SignedCommand | Reply:
         """The command, or its refusal. That is unsigned, since anyone can provoke one."""
         if len(payload) > MAX_COMMAND_BYTES:
             return Reply(None, "refused", f"a command has at most {MAX_COMMAND_BYTES} bytes")
         try:
-            command = msgspec.json.decode(payload, type=Command)
+            command = msgspec.json.decode(payload, type=SignedCommand)
         except (ValueError, RecursionError, msgspec.DecodeError):
             form = "a JSON object of id, command, challenge and signature, as the schema has them"
             return Reply(None, "refused", f"a command is {form}")

@@ -14,7 +14,15 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.client import Client, Message
-from hybat.links.mqtt.commands import SENDER_LOST, Challenge, Command, Gate, Outcome, Reply, Signer
+from hybat.links.mqtt.commands import (
+    SENDER_LOST,
+    Challenge,
+    Gate,
+    Outcome,
+    Reply,
+    SignedCommand,
+    Signer,
+)
 from hybat.links.mqtt.connection import connected, new_identifier, until_one_ends
 from hybat.links.mqtt.faults import MqttError
 from hybat.links.reconnect import Reconnector, stop_if_cancelled
@@ -39,7 +47,7 @@ class Obeyer(Protocol):
         """From now on, no abort would be heard."""
 
 
-class _Allowance:
+class _MessageAllowance:
     def __init__(self, burst: int, per_s: float) -> None:
         self._burst, self._per_s = burst, per_s
         self._left, self._updated_s = float(burst), time.monotonic()
@@ -65,7 +73,7 @@ class Inbox:
         self._gate = Gate(self._signer)
         self._replies: deque[Reply] = deque(maxlen=_MAX_WAITING_REPLIES)
         self._refusals: deque[Reply] = deque(maxlen=_REFUSAL_BURST)
-        self._refusable = _Allowance(_REFUSAL_BURST, _REFUSALS_PER_S)
+        self._refusable = _MessageAllowance(_REFUSAL_BURST, _REFUSALS_PER_S)
         self._is_flooded = False
         self._running_id: str | None = None
         self._news = asyncio.Event()
@@ -103,7 +111,7 @@ class Inbox:
         self.reconnector.mark_up()
 
     async def _listen(self, client: Client) -> None:
-        allowance = _Allowance(_FLOOD_BURST, _FLOOD_PER_S)
+        allowance = _MessageAllowance(_FLOOD_BURST, _FLOOD_PER_S)
         async for message in client.messages():
             if not allowance.take():  # reading it all would cost the gauge its processor
                 self._is_flooded = True
@@ -155,7 +163,7 @@ class Inbox:
         else:
             self._obeyer.obey(admitted.command, partial(self._answer, admitted), admitted.pack)
 
-    def _answer(self, command: Command, status: Outcome, text: str) -> None:
+    def _answer(self, command: SignedCommand, status: Outcome, text: str) -> None:
         log.info(f"command {status}", command=command.command, id=command.id, text=text)
         if status == "started":
             self._running_id = command.id

@@ -10,7 +10,7 @@ import msgspec
 from hybat.errors import AbortedError
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.client import Client, Message
-from hybat.links.mqtt.commands import Challenge, Command, Reply, Signer
+from hybat.links.mqtt.commands import Challenge, Reply, SignedCommand, Signer
 from hybat.links.mqtt.faults import MqttError
 
 _DOUBT_S = 1.0  # anyone can forge an unsigned refusal, so a signed reply may yet follow
@@ -61,7 +61,7 @@ class Sender:
             raise AbortedError(f"{self._vehicle} is not online at {self._broker.address}")
         raise AbortedError(f"{self._vehicle} takes no commands; see its mqtt.command_secret_file")
 
-    async def _follow(self, client: Client, command: Command) -> Reply:
+    async def _follow(self, client: Client, command: SignedCommand) -> Reply:
         has_started, refusal, loop = False, None, asyncio.get_running_loop()
         silence = "does not reply; it may have obeyed all the same"
         with suppress(TimeoutError):
@@ -96,7 +96,7 @@ def _offer_in(message: Message) -> Challenge | None:
     return None
 
 
-def _reply_to(command: Command, message: Message) -> Reply | None:
+def _reply_to(command: SignedCommand, message: Message) -> Reply | None:
     with suppress(ValueError, RecursionError, msgspec.DecodeError):
         if (reply := msgspec.json.decode(message.payload, type=Reply)).id == command.id:
             return reply

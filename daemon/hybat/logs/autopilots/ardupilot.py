@@ -11,7 +11,7 @@ from hybat.errors import InputError
 from hybat.links.held import Held
 from hybat.links.powerplant import MonitorReading, Powerplant
 from hybat.logs.autopilots.copies import Origin
-from hybat.logs.autopilots.dataflash import Message, binary_messages, text_messages
+from hybat.logs.autopilots.dataflash import DataflashMessage, binary_messages, text_messages
 from hybat.logs.autopilots.dataflash_route import ROUTE_MESSAGES, DataflashRoute
 from hybat.logs.autopilots.readings import Parameters, date_of, fraction, known, volts
 from hybat.logs.autopilots.source import AutopilotSource
@@ -56,7 +56,7 @@ class _Ardupilot(AutopilotSource):
                 yield row
 
     @abstractmethod
-    def _messages(self) -> Iterator[Message]: ...
+    def _messages(self) -> Iterator[DataflashMessage]: ...
 
     def _label(self, monitor: Monitor) -> Label:
         return self._parameters.label(monitor.number)
@@ -79,7 +79,7 @@ class _Ardupilot(AutopilotSource):
     def is_battery(self, monitor: Monitor) -> bool:
         return self._fittings.may_be_a_battery(monitor.number)
 
-    def _hear(self, message: Message) -> None:
+    def _hear(self, message: DataflashMessage) -> None:
         fields, time_s = message.numbers, _time_s(message) or 0.0
         if message.name in ROUTE_MESSAGES:
             self._route.hear(message, time_s)
@@ -113,7 +113,7 @@ class _Ardupilot(AutopilotSource):
         elif found := _BOARD.fullmatch(text):
             self._board = f"{found[1]} {''.join(found[2].split())}"
 
-    def _hear_powerplant(self, message: Message, time_s: float) -> None:
+    def _hear_powerplant(self, message: DataflashMessage, time_s: float) -> None:
         """The drivers log a reading only when it is new, so none of these is frozen."""
         plant, fields = self._plant, defaultdict(lambda: math.nan, message.numbers)
         match message.name:
@@ -134,7 +134,7 @@ class _Ardupilot(AutopilotSource):
             case "EFI":
                 plant.hear_fuel_used(fields["CFV"], time_s)
 
-    def _row(self, message: Message) -> Row | None:
+    def _row(self, message: DataflashMessage) -> Row | None:
         fields, number = message.numbers, _number(message)
         time_s = self._time_or_count_s(message, number)
         if time_s is None:
@@ -166,7 +166,7 @@ class _Ardupilot(AutopilotSource):
             gauge_soc = max(1 - used_mah / 1000 / capacity_ah.value, 0.0)  # as it is shown
         return Row(sample, None, gauge_soc, self._is_armed, self._is_in_air, Monitor(number))
 
-    def _time_or_count_s(self, message: Message, number: int) -> float | None:
+    def _time_or_count_s(self, message: DataflashMessage, number: int) -> float | None:
         if message.codes.keys() & {"TimeUS", "TimeMS"}:
             return _time_s(message)
         if not (rate_hz := self.choices.rate_hz):
@@ -182,32 +182,32 @@ class _Ardupilot(AutopilotSource):
 class ArdupilotBin(_Ardupilot):
     format_name = "ArduPilot log"
 
-    def _messages(self) -> Iterator[Message]:
+    def _messages(self) -> Iterator[DataflashMessage]:
         return binary_messages(self.path, _WANTED, self.damage)
 
 
 class ArdupilotText(_Ardupilot):
     format_name = "ArduPilot text log"
 
-    def _messages(self) -> Iterator[Message]:
+    def _messages(self) -> Iterator[DataflashMessage]:
         with read_text(self.path) as file:
             yield from text_messages(self.lines(file), _WANTED, self.damage)
 
 
-def _time_s(message: Message) -> float | None:
+def _time_s(message: DataflashMessage) -> float | None:
     if "TimeUS" in message.numbers:
         return known(message.numbers["TimeUS"], scale=1e-6)
     return known(message.numbers.get("TimeMS"), scale=1e-3)
 
 
-def _number(message: Message) -> int:
+def _number(message: DataflashMessage) -> int:
     instance = known(message.numbers.get("Inst", message.numbers.get("Instance")))
     if instance is None:
         return 2 if message.name.endswith("2") else 1
     return int(instance) + 1
 
 
-def _cells_v(message: Message) -> dict[int, float]:
+def _cells_v(message: DataflashMessage) -> dict[int, float]:
     return {
         _CELL_FIELDS[field]: millivolts / 1000
         for field, millivolts in message.numbers.items()

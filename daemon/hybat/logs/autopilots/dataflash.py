@@ -18,7 +18,7 @@ _FMT = struct.Struct("<BB4s16s64s")
 _TEXT_CODES = "anNZM"  # a text log spells a flight mode out
 
 
-class Message(NamedTuple):
+class DataflashMessage(NamedTuple):
     name: str
     codes: dict[str, str]  # of each field's type
     numbers: dict[str, float]
@@ -39,7 +39,9 @@ class _Format(NamedTuple):
         return cls(name, dict(zip(fields, codes, strict=True)), layout)
 
 
-def binary_messages(path: Path, wanted: Container[str], damage: Damage) -> Iterator[Message]:
+def binary_messages(
+    path: Path, wanted: Container[str], damage: Damage
+) -> Iterator[DataflashMessage]:
     sizes = {_FMT_TYPE: _HEADER_BYTES + _FMT.size}
     formats: dict[int, _Format] = {}
     for frame in frames(path, _START, lambda data, at: sizes.get(data[at + 2], 0), damage):
@@ -55,8 +57,8 @@ def binary_messages(path: Path, wanted: Container[str], damage: Damage) -> Itera
             yield _unpacked(known, frame)
 
 
-def _unpacked(known: _Format, frame: bytes) -> Message:
-    message = Message(known.name, known.codes, {}, {})
+def _unpacked(known: _Format, frame: bytes) -> DataflashMessage:
+    message = DataflashMessage(known.name, known.codes, {}, {})
     values = known.layout.unpack_from(frame, _HEADER_BYTES)
     for (field, code), value in zip(known.codes.items(), values, strict=True):
         if isinstance(value, bytes):
@@ -72,7 +74,7 @@ def _text(field: bytes) -> str:
 
 def text_messages(
     lines: Iterable[tuple[int, str]], wanted: Container[str], damage: Damage
-) -> Iterator[Message]:
+) -> Iterator[DataflashMessage]:
     formats: dict[str, _Format] = {}
     for number, line in lines:
         name, _, rest = line.partition(",")
@@ -89,8 +91,8 @@ def text_messages(
             damage.add("unreadable line(s)", f"at line {number}")
 
 
-def _parsed(known: _Format, values: list[str]) -> Message | None:
-    message = Message(known.name, known.codes, {}, {})
+def _parsed(known: _Format, values: list[str]) -> DataflashMessage | None:
+    message = DataflashMessage(known.name, known.codes, {}, {})
     try:
         for (field, code), value in zip(known.codes.items(), values, strict=True):
             if code in _TEXT_CODES:

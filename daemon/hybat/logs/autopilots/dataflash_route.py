@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from hybat.links.held import Held
 from hybat.links.mavlink.autopilot import action_of, flies_mission
-from hybat.logs.autopilots.dataflash import Message
+from hybat.logs.autopilots.dataflash import DataflashMessage
 from hybat.logs.autopilots.onboard_route import Items, OnboardRoute, are_finite, place_of
 from hybat.navigation import MAX_ITEMS, Action, Fix, ItemKind, MissionItem
 from hybat.route.legs import Mode
@@ -66,7 +66,7 @@ class DataflashRoute(OnboardRoute):
         self._mode = -1
         self._item: int | None = None
 
-    def hear(self, message: Message, time_s: float) -> None:
+    def hear(self, message: DataflashMessage, time_s: float) -> None:
         """A field that an older version lacks counts as NaN."""
         fields = defaultdict(lambda: math.nan, message.numbers)
         match message.name:
@@ -94,7 +94,7 @@ class DataflashRoute(OnboardRoute):
         has_no_rally = self._rally.count is None and self._parameters.get("RALLY_TOTAL") == 0
         return self._mission.items, () if has_no_rally else self._rally.items
 
-    def _hear_route(self, message: Message, fields: _Fields) -> None:
+    def _hear_route(self, message: DataflashMessage, fields: _Fields) -> None:
         """An item that starts is logged as MISE, or before version 4.6 as CMD once more. Plane
         does that only if LOG_BITMASK asks for it, but it always logs a text."""
         text = message.texts.get("Message", "")

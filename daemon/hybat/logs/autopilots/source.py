@@ -7,10 +7,10 @@ from hybat.errors import InputError
 from hybat.links.joined import JoinedPack, Wiring, measured_cells, wiring_of
 from hybat.logs.autopilots.copies import Copies, Origin
 from hybat.logs.row import Monitor, Row
-from hybat.logs.source import Label, Source, Stated
+from hybat.logs.source import Label, LogSource, Stated
 
 
-class AutopilotSource(Source):
+class AutopilotSource(LogSource):
     """A joined pack takes the number of its first monitor."""
 
     _wiring: Wiring | None = None

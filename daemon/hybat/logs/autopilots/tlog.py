@@ -42,7 +42,7 @@ _SMALLEST_NORMAL_FLOAT32 = 1.2e-38
 _DETAIL_TIMEOUT_S = 10.0
 
 
-class _Vehicle:
+class _LoggedVehicle:
     def __init__(self, choices: Choices) -> None:
         self.parameters = Parameters()
         self.fittings = Fittings(self.parameters, choices.generator_dialect)
@@ -87,8 +87,10 @@ class Tlog(AutopilotSource):
     format_name = "MAVLink telemetry log"
 
     def _rows(self) -> Iterator[Row]:
-        vehicles: defaultdict[int, _Vehicle] = defaultdict(lambda: _Vehicle(self.choices))
-        self._vehicle_of: dict[Monitor, _Vehicle] = {}
+        vehicles: defaultdict[int, _LoggedVehicle] = defaultdict(
+            lambda: _LoggedVehicle(self.choices)
+        )
+        self._vehicle_of: dict[Monitor, _LoggedVehicle] = {}
         self._address_of: dict[Monitor, tuple[int, int]] = {}
         for time_s, message in self._messages():
             vehicle = vehicles[message.get_srcSystem()]
@@ -204,7 +206,7 @@ def _parameter_value(value: float) -> float:
     return value
 
 
-def _reading(message: Any, vehicle: _Vehicle, time_s: float) -> tuple[Monitor, Sample] | None:
+def _reading(message: Any, vehicle: _LoggedVehicle, time_s: float) -> tuple[Monitor, Sample] | None:
     kind = message.get_type()
     if kind not in ("BATTERY_STATUS", "SYS_STATUS"):
         return None

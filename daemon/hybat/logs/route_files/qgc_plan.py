@@ -36,7 +36,7 @@ _FIGURES = 7
 _Coordinate = tuple[float | None, float | None, float | None]
 
 
-class _Mission(Struct, rename="camel"):
+class _MissionSection(Struct, rename="camel"):
     items: list[Any]
     planned_home_position: _Coordinate | None = None
     firmware_type: int = 0
@@ -52,8 +52,8 @@ class _Fence(Struct):
     polygons: list[Any] = []
 
 
-class _Plan(Struct, rename="camel"):
-    mission: _Mission
+class _PlanFile(Struct, rename="camel"):
+    mission: _MissionSection
     rally_points: _RallyPoints = field(default_factory=_RallyPoints)
     geo_fence: _Fence = field(default_factory=_Fence)
 
@@ -90,7 +90,7 @@ def parse_plan(name: str, text: str) -> MissionFile:
     document = parsed_json(name, text)
     if "mission" not in document:
         raise InputError(f"{name} is JSON, but not a plan of QGroundControl's: it has no mission")
-    plan = converted(name, document, _Plan)
+    plan = converted(name, document, _PlanFile)
     mission, fence = plan.mission, plan.geo_fence
     entries: list[_Entry] = []
     for value in mission.items:

@@ -27,7 +27,7 @@ _COLUMNS = 12
 _HOME_COMMANDS = 0, ItemKind.WAYPOINT  # Mission Planner writes 0 while no home is set
 
 
-class _Row(NamedTuple):
+class _WaypointRow(NamedTuple):
     where: str
     stated_index: int
     item: MissionItem
@@ -72,7 +72,7 @@ def rally_as_waypoints(points: Iterable[MissionItem], home: Place | None) -> str
     return "".join(f"{line}\r\n" for line in lines)
 
 
-def _rows(name: str, text: str) -> tuple[str, list[_Row]]:
+def _rows(name: str, text: str) -> tuple[str, list[_WaypointRow]]:
     """Reads no further than it takes to know that there are too many rows."""
     lines = lines_of(name, text)
     for line in lines:
@@ -83,7 +83,7 @@ def _rows(name: str, text: str) -> tuple[str, list[_Row]]:
     raise InputError(f"{name} does not begin with QGC WPL 110")
 
 
-def _row(line: Line) -> _Row:
+def _row(line: Line) -> _WaypointRow:
     fields = line.fields
     if len(fields) != _COLUMNS:
         raise InputError(f"{line.where}: a row needs {_COLUMNS} columns, and has {len(fields)}")
@@ -91,10 +91,10 @@ def _row(line: Line) -> _Row:
     frame = line.whole_number(fields[2], "frame")
     command = line.whole_number(fields[3], "command")
     figures = [line.number(field) for field in fields[4:11]]
-    return _Row(line.where, index, checked_item(line.where, command, frame, figures))
+    return _WaypointRow(line.where, index, checked_item(line.where, command, frame, figures))
 
 
-def _home(row: _Row) -> Place | None:
+def _home(row: _WaypointRow) -> Place | None:
     item = row.item
     if not item.has_place:
         return None
@@ -102,7 +102,7 @@ def _home(row: _Row) -> Place | None:
     return checked_place(row.where, item.latitude_deg, item.longitude_deg, altitude_m)
 
 
-def _renumbered(rows: Sequence[_Row], first_index: int) -> tuple[MissionItem, ...]:
+def _renumbered(rows: Sequence[_WaypointRow], first_index: int) -> tuple[MissionItem, ...]:
     """A jump counts rows, as the autopilot will: ground stations ignore the other rows' indexes."""
     items = []
     for where, _, item in rows:

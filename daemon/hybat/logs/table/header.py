@@ -24,7 +24,7 @@ _LINES_TO_DATA = 10
 Line: TypeAlias = tuple[int, str]
 
 
-class Header(NamedTuple):
+class TableHeader(NamedTuple):
     names: list[str]
     separator: str
     last_line: int  # its own, or that of the units under it
@@ -79,7 +79,7 @@ def missing_roles(
     return [role for role in wanted if role not in roles]
 
 
-def find_header(name: str, lines: Iterator[Line], choices: Choices) -> Header:
+def find_header(name: str, lines: Iterator[Line], choices: Choices) -> TableHeader:
     """The first line that names time, voltage and current, and has numbers soon under it.
 
     Failing that, one without a current; and last, one with no numbers under it. A table with no
@@ -99,10 +99,10 @@ def find_header(name: str, lines: Iterator[Line], choices: Choices) -> Header:
                 closest = min(closest, (missing, names), key=lambda c: (len(c[0]), -len(c[1])))
                 continue
             if is_by_number and len(numbers_among(names)) > len(names) / 2:
-                return Header([str(n + 1) for n in range(len(names))], separator, number - 1)
+                return TableHeader([str(n + 1) for n in range(len(names))], separator, number - 1)
             titles = tuple(text for _, text in head[:index])
             under = [row for row in head[index + 1 :][:_LINES_TO_DATA] if not is_empty(row[1])]
-            header = _with_units(Header(names, separator, number, titles), under)
+            header = _with_units(TableHeader(names, separator, number, titles), under)
             if not _has_numbers(under, separator, 1 if missing else 2):
                 without_numbers = without_numbers or header
             elif missing:
@@ -142,7 +142,7 @@ def is_units_line(fields: list[str]) -> bool:
     return sum(map(is_unit, fields)) >= 2 and not numbers_among(fields)
 
 
-def _with_units(header: Header, under: list[Line]) -> Header:
+def _with_units(header: TableHeader, under: list[Line]) -> TableHeader:
     units = _fields(under[0][1], header.separator) if under else []
     if not is_units_line(units):
         return header

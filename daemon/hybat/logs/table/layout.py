@@ -13,7 +13,7 @@ from hybat.logs.table.numbers import numbers_among
 from hybat.logs.table.position import position_reader
 from hybat.logs.table.preview import Column, Preview, Reader
 from hybat.logs.table.timing import Timing
-from hybat.logs.table.units import UNITS, Unit, squashed
+from hybat.logs.table.units import UNITS, ColumnUnit, squashed
 from hybat.logs.thinned import quantile
 from hybat.sample import MAX_CELLS, Sample
 
@@ -27,12 +27,12 @@ _CHARGING = re.compile(r"(?:cc|cv|cp|cccv)?(?:c|chg|chrg|charge|charging)")
 _DISCHARGING = re.compile(r"(?:cc|cv|cp|cr|cccv)?(?:d|dchg|dis|dischg|discharge|discharging)")
 _SIDE_ROLES = "temperature", "generator", "setpoint", "soc_ref", "gauge", "fuel"
 _FULL_SHARE = 1.5  # a tank's sensor may read a little over 1
-_AS_IT_IS = Unit("", 1.0)
+_AS_IT_IS = ColumnUnit("", 1.0)
 
 
 class _Field(NamedTuple):
     column: Column
-    unit: Unit
+    unit: ColumnUnit
 
 
 class Layout:
@@ -237,10 +237,10 @@ class Layout:
         if role not in UNITS:
             is_large = role in ("gauge", "fuel") and quantile(column.values, 0.9) > _FULL_SHARE
             is_percent = is_large or (role == "fuel" and not column.is_own)
-            return _Field(column, Unit("", 0.01) if is_percent else _AS_IT_IS)
+            return _Field(column, ColumnUnit("", 0.01) if is_percent else _AS_IT_IS)
         return _Field(column, self._preview.stated_unit(column, role) or self._bare(column, role))
 
-    def _bare(self, column: Column, role: str) -> Unit:
+    def _bare(self, column: Column, role: str) -> ColumnUnit:
         size = median([abs(value) for value in column.values if value] or [0.0])
         if role == "temperature":
             return _temperature_unit(column, size)
@@ -255,7 +255,7 @@ class Layout:
         )
 
 
-def _temperature_unit(column: Column, size: float) -> Unit:
+def _temperature_unit(column: Column, size: float) -> ColumnUnit:
     """Smart packs count tenths of a kelvin, and MAVLink hundredths of a degree Celsius."""
     units, values = UNITS["temperature"], [value for value in column.values if value]
     if size <= _HOTTEST_BARE_C:

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from hybat.logs.table.units import UNITS, Unit, squashed
+from hybat.logs.table.units import UNITS, ColumnUnit, squashed
 
 OWN_RANK = 0  # hybat's own name, whose unit and sign are defined
 _LOOSE_RANK = 3  # the word is somewhere in the name
@@ -100,7 +100,7 @@ _BRACKETED = re.compile(r"[(\[/]\s*([^()\[\]/]+)[)\]]?\s*$")
 
 class Meaning(NamedTuple):
     rank: int
-    unit: Unit | None
+    unit: ColumnUnit | None
     number: int  # of a cell
 
 
@@ -130,7 +130,7 @@ def unknown_unit(name: str, role: str) -> str | None:
     return bracketed[1] if is_loose and bracketed and name.rstrip()[-1] in ")]" else None
 
 
-def unit_in(name: str, role: str) -> Unit | None:
+def unit_in(name: str, role: str) -> ColumnUnit | None:
     """The unit that ends any name: in brackets, after a slash, or as its last word."""
     bracketed = _BRACKETED.search(name)
     last_word = re.split(r"[\s_-]|(?<=[a-z])(?=[A-Z])", name.strip())[-1]

@@ -11,10 +11,10 @@ from typing import TypeAlias
 
 from hybat.errors import InputError
 from hybat.logs.choices import Choices
-from hybat.logs.table.header import MEASURED, Header, Line, columns_named, is_empty, split
+from hybat.logs.table.header import MEASURED, Line, TableHeader, columns_named, is_empty, split
 from hybat.logs.table.names import OWN_RANK, Meaning, meanings, unit_in, unknown_unit
 from hybat.logs.table.numbers import grouping_mark, is_blank, number, numbers_among
-from hybat.logs.table.units import UNITS, Unit, is_unit, squashed
+from hybat.logs.table.units import UNITS, ColumnUnit, is_unit, squashed
 from hybat.logs.thinned import Thinned
 
 Reader: TypeAlias = Callable[[list[str]], float | None]
@@ -54,7 +54,7 @@ class Column:
     def number(self, text: str) -> float | None:
         return number(text.strip().removesuffix(self.suffix), self.grouping)
 
-    def reader(self, unit: Unit) -> Reader:
+    def reader(self, unit: ColumnUnit) -> Reader:
         """Of this column's value in a row. Plain numbers take the short way."""
         index, (_, scale, offset) = self.index, unit
         parse = self.number if self.grouping == "." else float
@@ -78,7 +78,9 @@ class Column:
 
 
 class Preview:
-    def __init__(self, name: str, header: Header, lines: Iterator[Line], choices: Choices) -> None:
+    def __init__(
+        self, name: str, header: TableHeader, lines: Iterator[Line], choices: Choices
+    ) -> None:
         self.name, self.header, self.choices = name, header, choices
         first: list[str] = []
         spread: Thinned[str] = Thinned(_ROWS)
@@ -115,7 +117,7 @@ class Preview:
     def pairs(self, one: Column, other: Column) -> list[tuple[str, str]]:
         return [(row[one.index], row[other.index]) for row in self._spread]
 
-    def stated_unit(self, column: Column, role: str) -> Unit | None:
+    def stated_unit(self, column: Column, role: str) -> ColumnUnit | None:
         """By the user, the cells, the column's name, or the habit of the table's tool."""
         if chosen := self.choices.unit_of(role):
             return UNITS[role][squashed(chosen)]

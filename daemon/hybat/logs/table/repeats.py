@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from hybat.logs.table.header import Header, is_units_line
+from hybat.logs.table.header import TableHeader, is_units_line
 from hybat.logs.table.units import squashed
 
 
@@ -13,7 +13,7 @@ class Columns:
     rows that follow cannot be read, if they cannot.
     """
 
-    def __init__(self, header: Header, needed: Collection[int]) -> None:
+    def __init__(self, header: TableHeader, needed: Collection[int]) -> None:
         self._header, self._needed = header, needed
         self._places: list[int | None] | None = None  # None while they stand where they stood
         self.width = len(header.names)

@@ -9,7 +9,7 @@ from statistics import median
 from hybat.errors import InputError
 from hybat.logs.table.clock import Clock, dates_of, has_date, is_clock, is_two_part
 from hybat.logs.table.preview import Column, Preview
-from hybat.logs.table.units import UNITS, Unit
+from hybat.logs.table.units import UNITS, ColumnUnit
 
 _TIME_UNITS = UNITS["time"]
 _UNIX_RANGE_S = (1e9, 4e9)
@@ -29,7 +29,7 @@ class Timing:
 
     def __init__(self, preview: Preview) -> None:
         self._preview, self._clock = preview, Clock(order=preview.choices.date_order)
-        self.unit: Unit | None = None
+        self.unit: ColumnUnit | None = None
         self._counted_from: datetime | None = None
         self.read: Callable[[list[str]], float]
         self.column: Column | None = None
@@ -101,7 +101,7 @@ class Timing:
 
         self.read, self.description = read, f"{column.name!r} in {unit.symbol}"
 
-    def _unit_by_clock(self, column: Column, clocks: list[Column]) -> Unit | None:
+    def _unit_by_clock(self, column: Column, clocks: list[Column]) -> ColumnUnit | None:
         """A cycler's bare numbers may be minutes; a column of dates beside them tells."""
         for other in clocks:
             clock, readings = Clock(), []
@@ -118,7 +118,7 @@ class Timing:
                     return unit
         return None
 
-    def _unit_by_size(self, column: Column) -> Unit:
+    def _unit_by_size(self, column: Column) -> ColumnUnit:
         values = column.numbers_among(column.first_texts) or [0.0]
         size = median(values)
         step = median([abs(b - a) for a, b in itertools.pairwise(values) if a != b] or [0.0])
@@ -138,7 +138,7 @@ class Timing:
         )
 
 
-def _date_of(values: list[float], unit: Unit) -> datetime | None:
+def _date_of(values: list[float], unit: ColumnUnit) -> datetime | None:
     """Of the first value, if it is Unix time or a spreadsheet's days."""
     origin = _SERIAL_DAYS_AT_1970 if unit == _TIME_UNITS["days"] else 0
     unix_s = (values[0] - origin) * unit.scale if values else 0.0
