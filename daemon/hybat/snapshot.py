@@ -3,6 +3,7 @@
 from typing import Any, Literal, TypeAlias
 
 from msgspec import Struct, to_builtins
+from msgspec.structs import asdict
 
 from hybat.sample import FlightState
 
@@ -95,15 +96,22 @@ class Snapshot(Struct, frozen=True, kw_only=True):
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: time and place in full, and the rest to six significant digits."""
-        values = {name: rounded(getattr(self, name)) for name in self.__struct_fields__}
+        values = asdict(self)
+        for name, value in values.items():
+            if type(value) is float:  # This is the common case of `rounded`, without the call.
+                values[name] = float(f"{value:.6g}")
+            elif value is not None:
+                values[name] = rounded(value)
         for name in "latitude_deg", "longitude_deg":
             values[name] = values[name] and round(getattr(self, name), 7)
-        return values | {"time_s": round(self.time_s, 6)}
+        values["time_s"] = round(self.time_s, 6)
+        return values
 
 
 def rounded(value: object) -> object:
-    if isinstance(value, Doubt):
-        return to_builtins(value)
+    """The value as JSON's own types, with each float to six significant digits."""
+    if isinstance(value, float):
+        return float(f"{value:.6g}")
     if isinstance(value, tuple):
-        return [rounded(item) for item in value]
-    return float(f"{value:.6g}") if isinstance(value, float) else value
+        return list(map(rounded, value))
+    return to_builtins(value) if isinstance(value, Doubt) else value

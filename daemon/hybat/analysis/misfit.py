@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import accumulate
+from statistics import median
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -70,7 +71,7 @@ def find_misfit(
 ) -> VoltageMisfit | None:
     if len(course.interval_s) < _MIN_INTERVALS:
         return None
-    spread_v = float(np.median(CHEMISTRIES[profile.chemistry].spread_v(_START_SOCS)))
+    spread_v = median(CHEMISTRIES[profile.chemistry].spread_v(_START_SOCS).tolist())
     if (error_v := least_error_v(course, profile)) < _SUSPECT * spread_v:
         return None
     is_plain = error_v > _PLAIN * spread_v

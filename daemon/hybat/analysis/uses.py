@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hybat.analysis.extremes import Extremes
+from hybat.analysis.extremes import lowest_cell_v
 from hybat.analysis.moment import Moment
 from hybat.estimation.wear import PackUse
 from hybat.packs.evidence import Evidence, PackLabel
@@ -55,12 +55,11 @@ class Uses:
     def _dip_v(self, moment: Moment) -> float | None:
         """A cell's lowest single reading, unless nothing bears it out and it may be a glitch."""
         now, cells = moment.snapshot, self._label.cells
-        dips = [
-            (Extremes().including([s], cells).lowest_cell_v or math.inf, s) for s in moment.peaks
-        ]
-        if not dips or now.voltage_v is None:
+        dips_v = [lowest_cell_v(sample, cells) or math.inf for sample in moment.peaks]
+        if not dips_v or now.voltage_v is None:
             return None
-        dip_v, sample = min(dips, key=lambda each: each[0])
+        dip_v = min(dips_v)
+        sample = moment.peaks[dips_v.index(dip_v)]
         is_near = dip_v > min(now.cell_voltages_v or [now.voltage_v / cells]) - _RIPPLE_V
         is_at_a_peak = (sample.current_a or 0.0) > _PEAK_LOAD * (now.current_a or math.inf)
         is_real = is_near or is_at_a_peak or "voltage_low" in now.alarms

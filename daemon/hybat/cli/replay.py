@@ -1,5 +1,6 @@
 """`hybat replay`."""
 
+import gc
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -78,6 +79,7 @@ def command(
         replay_many(logs, choices, battery, aircraft, out, report, as_json)
         return
 
+    gc.freeze()  # Full collections then skip all that was imported, which saves 2 % of the time.
     moments: list[Moment] = []
     with write_atomically(out) if out else nullcontext() as table:
         listeners = [moments.append] if report else []

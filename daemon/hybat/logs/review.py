@@ -31,10 +31,11 @@ class Review:
         since_s, count, sum_v, sum_a = 0.0, 0, 0.0, 0.0
         for row in rows:
             self.rows += 1
-            time_s, voltage_v, current_a = row.sample[:3]
+            sample = row.sample
+            time_s, voltage_v, current_a = sample.time_s, sample.voltage_v, sample.current_a
             if voltage_v is None or current_a is None:
                 continue
-            self._count(row.sample, current_a)
+            self._count(sample, current_a)
             count, sum_v, sum_a = count + 1, sum_v + voltage_v, sum_a + current_a
             if abs(time_s - since_s) >= mean_over_s:
                 self.polarity.add(sum_v / count, sum_a / count)

@@ -1,6 +1,7 @@
 """Snapshots as a table: a row an update, and a column for each cell."""
 
 import csv
+from operator import itemgetter
 from typing import TextIO
 
 from hybat.sensing.trust import code_of
@@ -19,6 +20,7 @@ _FIELDS = Snapshot.__struct_fields__
 _SCALARS = tuple(name for name in _FIELDS[: _FIELDS.index("doubts")] if name not in _LISTS)
 # Newer fields go last, so that a program which counts the columns keeps working.
 _NEWER = tuple(name for name in _FIELDS[_FIELDS.index("doubts") + 1 :] if name not in _LISTS)
+_scalars_of, _newer_of = itemgetter(*_SCALARS), itemgetter(*_NEWER)
 
 
 def snapshot_columns(cells: int) -> list[str]:
@@ -29,12 +31,12 @@ def snapshot_columns(cells: int) -> list[str]:
 def snapshot_row(snapshot: Snapshot, cells: int) -> list[object]:
     values, no_cells = snapshot.as_dict(), (None,) * cells
     return [
-        *(values[name] for name in _SCALARS),
+        *_scalars_of(values),
         " ".join(snapshot.alarms),
         *(values["cell_voltages_v"] or no_cells),
         *(values["cell_socs"] or no_cells),
         " ".join(map(code_of, snapshot.doubts)),
-        *(values[name] for name in _NEWER),
+        *_newer_of(values),
     ]
 
 

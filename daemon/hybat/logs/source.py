@@ -1,10 +1,10 @@
 """What the readers of all formats have in common."""
 
-import itertools
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Generic, NamedTuple, TextIO, TypeVar
 
@@ -108,10 +108,7 @@ class LogSource(ABC):
 
     def lines(self, file: TextIO) -> Iterator[tuple[int, str]]:
         """Numbered, and without the padding that a power cut leaves."""
-        for number in itertools.count(1):
-            line = file.readline(MAX_LINE_CHARACTERS + 1)
-            if not line:
-                return
+        for number, line in enumerate(iter(partial(file.readline, MAX_LINE_CHARACTERS + 1), ""), 1):
             if len(line) > MAX_LINE_CHARACTERS and line[-1] not in "\0\n" and line[0] != "\0":
                 raise InputError(
                     f"{self.name}: line {number} is too long; "

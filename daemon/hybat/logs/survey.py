@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from functools import cached_property
 from statistics import median
+from typing import TypeGuard
 
 from hybat.logs.thinned import Thinned, quantile
 from hybat.sample import Sample
@@ -11,12 +12,13 @@ _MIN_PACK_V, _MAX_PACK_V = 1.5, 1000.0  # under it, a board is on USB power with
 _CELL_RANGE_V = (0.05, 5.5)
 _MOST_CELL_V = 4.52  # of a whole pack's mean cell
 _MAVLINKS_UNKNOWN_V = 65.535
+_BELOW_MAVLINKS_UNKNOWN_V = 65.5
 _HELD_READINGS = 4
 _EVEN_SPLIT_V = 0.0021  # an autopilot spreads the remainder of its division, a millivolt each
 _CELL_SUM_TOLERANCE = 0.05
 
 
-def is_cell_v(value: float | None) -> bool:
+def is_cell_v(value: float | None) -> TypeGuard[float]:
     return value is not None and _CELL_RANGE_V[0] < value < _CELL_RANGE_V[1]
 
 
@@ -27,6 +29,14 @@ def is_unpowered(sample: Sample) -> bool:
 def is_unknown_v(voltage_v: float | None) -> bool:
     """Exports of telemetry pass MAVLink's mark on as a voltage, rounded or not."""
     return voltage_v is None or abs(voltage_v - _MAVLINKS_UNKNOWN_V) < 0.006
+
+
+def is_pack_reading(sample: Sample) -> bool:
+    """Whether the sample has a known voltage, and a pack was connected."""
+    voltage_v = sample.voltage_v
+    if voltage_v is not None and _MIN_PACK_V < voltage_v < _BELOW_MAVLINKS_UNKNOWN_V:
+        return True  # Nearly every sample is settled by this one comparison.
+    return not (is_unknown_v(voltage_v) or is_unpowered(sample))
 
 
 class Survey:
@@ -48,15 +58,17 @@ class Survey:
             self.steps[(time_s > last_s) - (time_s < last_s)] += 1
             self.span_s += abs(time_s - last_s)
         self._last_s = time_s
-        self.live_rows += not is_unpowered(sample)
-        if voltage_v is not None and _MIN_PACK_V < voltage_v < _MAX_PACK_V:
-            if not is_unknown_v(voltage_v):
-                self._watch_highest(voltage_v)
-            self._powered.add((voltage_v, current_a))
-            if not self.draws_current and current_a is not None:
-                self.has_current, self.draws_current = True, bool(current_a)
-            if cells_v and any(cells_v):
-                self._tapped.add(sample)
+        if voltage_v is None or not _MIN_PACK_V < voltage_v < _MAX_PACK_V:
+            self.live_rows += not is_unpowered(sample)
+            return
+        self.live_rows += 1
+        if voltage_v < _BELOW_MAVLINKS_UNKNOWN_V or not is_unknown_v(voltage_v):
+            self._watch_highest(voltage_v)
+        self._powered.add((voltage_v, current_a))
+        if not self.draws_current and current_a is not None:
+            self.has_current, self.draws_current = True, bool(current_a)
+        if cells_v and any(cells_v):
+            self._tapped.add(sample)
 
     def _watch_highest(self, voltage_v: float) -> None:
         self._recent_v.append(voltage_v)

@@ -111,10 +111,10 @@ class Layout:
         cells = [field.column.reader(field.unit) for field in self._cells]
         voltage_v = self._voltage.column.reader(self._voltage.unit) if self._voltage else None
         current_a = self._current_reader()
-        temperature_c, generator_a, setpoint_a, soc_ref, gauge_soc, fuel_fraction = (
-            _side_reader(self._fields.get(role)) for role in _SIDE_ROLES
+        sides = {role: _side_reader(field) for role, field in self._fields.items()}
+        temperature_c, generator_a, setpoint_a, soc_ref, gauge_soc, fuel_fraction = map(
+            sides.get, _SIDE_ROLES
         )
-
         position_deg = position_reader(self._preview)
 
         def read(fields: list[str]) -> Row:
@@ -123,23 +123,30 @@ class Layout:
             sample = Sample(
                 at_s,
                 voltage_v(fields) if voltage_v else sum(filter(None, cells_v)),
-                current_a(fields),
-                temperature_c(fields),
-                generator_a(fields),
+                current_a(fields) if current_a else None,
+                temperature_c(fields) if temperature_c else None,
+                generator_a(fields) if generator_a else None,
                 cells_v,
-                setpoint_a(fields),
+                setpoint_a(fields) if setpoint_a else None,
                 None,
-                fuel_fraction(fields),
+                fuel_fraction(fields) if fuel_fraction else None,
             )
-            beside = soc_ref(fields), gauge_soc(fields), None, None, monitor, position_deg(fields)
-            row = Row(sample, *beside)
+            row = Row(
+                sample,
+                soc_ref(fields) if soc_ref else None,
+                gauge_soc(fields) if gauge_soc else None,
+                None,
+                None,
+                monitor,
+                position_deg(fields) if position_deg else None,
+            )
             return marks.put_on(row, fields) if marks else row
 
         return read
 
-    def _current_reader(self) -> Reader:
+    def _current_reader(self) -> Reader | None:
         if self._current is None:
-            return _nothing
+            return None
         read, direction = self._current.column.reader(self._current.unit), self._direction
         if self._current_is_load:
             return _less(read, _side_reader(self._fields["generator"]))
@@ -281,20 +288,6 @@ def _less(load: Reader, generator: Reader) -> Reader:
     return read
 
 
-def _nothing(_: list[str]) -> None:
-    return None
-
-
-def _side_reader(field: _Field | None) -> Reader:
+def _side_reader(field: _Field) -> Reader:
     """Text in a side column does not cost the row its voltage and current."""
-    if field is None:
-        return _nothing
-    read = field.column.reader(field.unit)
-
-    def read_or_skip(fields: list[str]) -> float | None:
-        try:
-            return read(fields)
-        except ValueError:
-            return None
-
-    return read_or_skip
+    return field.column.reader(field.unit, skips_text=True)

@@ -11,8 +11,8 @@ PositionReader: TypeAlias = Callable[[list[str]], tuple[float, float] | None]
 _MAVLINK_COUNTS_PER_DEGREE = 1e7
 
 
-def position_reader(preview: Preview) -> PositionReader:
-    """It gives latitude and longitude in degrees, and None for a row that has none."""
+def position_reader(preview: Preview) -> PositionReader | None:
+    """A function that gives a row's latitude and longitude in degrees, if the table has them."""
     pair = [*preview.columns("latitude")[:1], *preview.columns("longitude")[:1]]
     columns = pair if len(pair) == 2 else preview.columns("position")[:1]
     indices = [column.index for column in columns]
@@ -27,4 +27,4 @@ def position_reader(preview: Preview) -> PositionReader:
             latitude, longitude = (x / _MAVLINK_COUNTS_PER_DEGREE for x in (latitude, longitude))
         return (latitude, longitude) if abs(latitude) <= 90 and abs(longitude) <= 180 else None
 
-    return read if indices else lambda _: None
+    return read if indices else None

@@ -1,12 +1,12 @@
 """A table's first rows and a spread of the rest, by which its columns are judged."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from math import isfinite
 from typing import TypeAlias
 
 from hybat.errors import InputError
@@ -54,8 +54,11 @@ class Column:
     def number(self, text: str) -> float | None:
         return number(text.strip().removesuffix(self.suffix), self.grouping)
 
-    def reader(self, unit: ColumnUnit) -> Reader:
-        """Of this column's value in a row. Plain numbers take the short way."""
+    def reader(self, unit: ColumnUnit, skips_text: bool = False) -> Reader:
+        """A function that gives this column's value in a row, or None for a blank.
+
+        It raises ValueError for text that is no number, or gives None if `skips_text`.
+        """
         index, (_, scale, offset) = self.index, unit
         parse = self.number if self.grouping == "." else float
 
@@ -64,8 +67,13 @@ class Column:
             try:
                 value = parse(fields[index])
             except ValueError:
-                value = self.number(fields[index])
-            return value * scale + offset if value is not None and math.isfinite(value) else None
+                try:
+                    value = self.number(fields[index])
+                except ValueError:
+                    if not skips_text:
+                        raise
+                    value = None
+            return value * scale + offset if value is not None and isfinite(value) else None
 
         return read
 
