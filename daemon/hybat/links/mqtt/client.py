@@ -1,27 +1,36 @@
-"""One connection to a broker: paho's client, driven by the event loop through its public API."""
+"""One connection to a broker through aiomqtt, whose every failure is an `MqttError` in plain words.
+
+docs/design/architecture.md says what this adds to aiomqtt, and why.
+"""
 
 import asyncio
 import logging
 import socket
-import ssl
-from collections import deque
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn, Self, TypeVar
 
-from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion
+import aiomqtt
+import structlog
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
-from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from hybat.links.mqtt import faults
 from hybat.links.mqtt.broker import Broker
+from hybat.links.mqtt.connection import until_one_ends
 from hybat.links.mqtt.faults import MqttError
+from hybat.links.mqtt.stray_errors import StrayErrorFilter
 
-_KEEPING_ALIVE_EVERY_S = 1.0
-_UNACKNOWLEDGED_MS = 5000
+_MAX_UNACKNOWLEDGED_MS = 5000
+_FAREWELL_WITHIN_S = _DISCONNECT_WITHIN_S = 0.5
+
+T = TypeVar("T")
+
+log = structlog.get_logger()
+
+# The event loop holds its tasks only weakly, and a connection may outlive its client's context.
+_connections: set[asyncio.Task[None]] = set()
 
 
 class Message(NamedTuple):
@@ -30,24 +39,14 @@ class Message(NamedTuple):
     retain: bool = False
 
 
-class _Witness(logging.Logger):
-    """paho only logs a socket's error, and under TLS 1.3 that is how a certificate is refused."""
-
-    def __init__(self) -> None:
-        super().__init__("mqtt", logging.ERROR)
-        self.fault: BaseException | None = None
-
-    def handle(self, record: logging.LogRecord) -> None:
-        for argument in record.args or ():
-            if isinstance(argument, OSError):
-                self.fault = argument
-
-
 class Client:
-    """Every failure is an `MqttError`. Leaving its context cancels the `will`.
+    """A connection that lasts for one `async with`. Leaving that cancels the `will`.
 
-    `max_packet_bytes` makes it speak MQTT 5, under which a broker holds back longer messages.
-    Messages go to `on_message`, or else wait for `messages`; beyond `max_waiting` they are dropped.
+    A `farewell` can take the will's place: it has half a second to publish on leaving.
+
+    With `max_packet_bytes` it speaks MQTT 5, and the broker does not send it longer messages.
+    Messages go to `on_message`. Without one they wait for `messages`, and any beyond `max_waiting`
+    are dropped.
     """
 
     def __init__(
@@ -58,165 +57,190 @@ class Client:
         keepalive_s: int = 10,
         timeout_s: float = 10.0,
         will: Message | None = None,
+        farewell: Callable[["Client"], Awaitable[None]] | None = None,
         max_packet_bytes: int | None = None,
         on_message: Callable[[Message], None] | None = None,
         max_waiting: int = 1000,
     ) -> None:
-        self._broker, self._keepalive_s, self._timeout_s = broker, keepalive_s, timeout_s
-        self._on_message, self._max_waiting = on_message or self._keep, max_waiting
-        self._waiting: deque[Message] = deque()
-        self._answers: dict[int, list[ReasonCode]] = {}  # by the packet's number
-        self._fault: MqttError | None = None
-        self._is_logged_in = False
-        self._changed, self._witness = asyncio.Event(), _Witness()
-        self._socket: Any = None
-        self._timer: asyncio.TimerHandle | None = None
-
-        self._limits: Properties | None = None
-        if max_packet_bytes:
-            self._limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            self._limits.MaximumPacketSize = max_packet_bytes
-        self._paho = client = paho.Client(
-            CallbackAPIVersion.VERSION2,
-            identifier,
-            protocol=paho.MQTTv5 if self._limits else paho.MQTTv311,
-            reconnect_on_failure=False,
+        self._timeout_s, self._uses_tls = timeout_s, broker.tls is not None
+        self._farewell = farewell
+        self._waiting: asyncio.Queue[Message] = asyncio.Queue(max_waiting)
+        self._is_logged_in, self._is_leaving = asyncio.Event(), asyncio.Event()
+        self._has_failed = asyncio.Event()
+        self._fault = MqttError(faults.LOST)
+        self._mqtt = aiomqtt.Client(
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            tls_context=broker.tls,
+            identifier=identifier,
+            will=will and aiomqtt.Will(will.topic, will.payload, qos=1, retain=will.retain),
+            protocol=aiomqtt.ProtocolVersion.V5 if max_packet_bytes else None,
+            properties=_packet_limit(max_packet_bytes) if max_packet_bytes else None,
+            keepalive=keepalive_s,
+            # A login must time out before the keep-alive closes the socket, or a silent broker
+            # would look like one that hung up.
+            timeout=min(timeout_s, keepalive_s - 1),
+            socket_options=_socket_options(),
+            queue_type=_queue_that_calls(on_message or self._keep),
+            logger=_SocketErrorLogger(self._on_socket_error),
         )
-        client.enable_logger(self._witness)
-        if broker.username is not None:
-            client.username_pw_set(broker.username, broker.password)
-        if broker.tls:
-            client.tls_set_context(broker.tls)
-        if will:
-            client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
 
     async def __aenter__(self) -> Self:
-        opening = asyncio.get_running_loop().run_in_executor(None, self._open)
+        StrayErrorFilter.install()
+        self._connection = asyncio.create_task(self._stay_connected(), name="mqtt connection")
+        _connections.add(self._connection)
+        self._connection.add_done_callback(_connections.discard)
         try:
-            if fault := await asyncio.shield(opening):
-                raise fault
-            self._watch()
-            await self._until(lambda: self._is_logged_in, self._timeout_s)
+            await self._unless_lost(self._is_logged_in.wait())
         except BaseException:
-            opening.add_done_callback(lambda _: self._close())  # a thread cannot be cancelled
+            self._is_leaving.set()
             raise
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._close()
+        try:
+            if self._farewell:
+                with suppress(MqttError, TimeoutError):
+                    async with asyncio.timeout(_FAREWELL_WITHIN_S):
+                        await self._farewell(self)
+        finally:
+            self._is_leaving.set()
+        await asyncio.wait([self._connection], timeout=_DISCONNECT_WITHIN_S)
 
     async def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
-        """Returns once it is sent, or with a `qos` of 1 acknowledged."""
-        await self._answer_to(self._paho.publish(topic, payload, qos, retain).mid)
+        """Returns once the message is sent or, with a `qos` of 1, acknowledged."""
+        await self._unless_lost(
+            self._mqtt.publish(topic, payload, qos, retain, timeout=self._timeout_s)
+        )
 
     async def subscribe(self, *filters: tuple[str, int | SubscribeOptions]) -> bool:
-        """Whether the broker allows them all. Each comes with its QoS, or with MQTT 5's options."""
-        _, number = self._paho.subscribe(list(filters))  # type: ignore[arg-type]
-        return not any(code.is_failure for code in await self._answer_to(number))
+        """Returns whether the broker allows all the filters. Each has a QoS or MQTT 5's options."""
+        topics: Any = list(filters)  # aiomqtt's annotation allows no list that has both kinds
+        codes = await self._unless_lost(self._mqtt.subscribe(topics, timeout=self._timeout_s))
+        return not any(map(faults.is_refusal, codes))
 
     async def messages(self) -> AsyncIterator[Message]:
+        """Yields each message that has arrived, also after the connection is lost."""
         while True:
-            await self._until(lambda: bool(self._waiting))
-            yield self._waiting.popleft()
+            if self._waiting.empty():
+                yield await self._unless_lost(self._waiting.get())
+            else:
+                yield self._waiting.get_nowait()
 
     async def until_lost(self) -> NoReturn:
-        while True:
-            await self._until(lambda: False)
+        await self._has_failed.wait()
+        raise self._fault
 
-    def _open(self) -> MqttError | None:
-        """Looks the name up and shakes hands, which blocks."""
-        host, port = self._broker.host, self._broker.port
+    async def _unless_lost(self, call: Awaitable[T]) -> T:
+        """Awaits `call`. aiomqtt alone would wait out its timeout on a connection that is gone."""
         try:
-            self._paho.connect(host, port, self._keepalive_s, properties=self._limits)
-        except (OSError, UnicodeError) as error:
-            return faults.of_opening(error)
-        self._socket = self._paho.socket()
-        return None if self._socket else self._loss()
+            return await until_one_ends(call, self.until_lost())
+        except aiomqtt.MqttError as error:
+            raise faults.of_request(error) from error
 
-    def _watch(self) -> None:
-        if option := getattr(socket, "TCP_USER_TIMEOUT", None):
-            # Or the kernel would keep old messages through a radio's silence, and deliver them.
-            self._socket.setsockopt(socket.IPPROTO_TCP, option, _UNACKNOWLEDGED_MS)
-        client, self._loop = self._paho, asyncio.get_running_loop()
-        client.on_connect = lambda _c, _u, _f, code, _p: self._on_login(code)
-        client.on_publish = lambda _c, _u, number, _r, _p: self._on_answer(number, [])
-        client.on_subscribe = lambda _c, _u, number, codes, _p: self._on_answer(number, codes)
-        client.on_message = lambda _c, _u, message: self._on_delivery(message)
-        client.on_socket_close = lambda *_: self._stop_watching()
-        self._loop.add_reader(self._socket, self._read)
-        self._keep_alive()
+    async def _stay_connected(self) -> None:
+        """Logs in, and disconnects when the context is left.
 
-    def _read(self) -> None:
-        self._turn(self._paho.loop_read)
-        # What TLS has already decrypted would never make the socket readable.
-        while isinstance(self._socket, ssl.SSLSocket) and self._timer and self._socket.pending():
-            self._turn(self._paho.loop_read)
-
-    def _keep_alive(self) -> None:
-        self._timer = self._loop.call_later(_KEEPING_ALIVE_EVERY_S, self._keep_alive)
-        self._turn(self._paho.loop_misc)
-
-    def _turn(self, step: Callable[[], object] = lambda: None) -> None:
+        This is a task of its own so that it is never cancelled: aiomqtt would leave the socket of a
+        cancelled login open, and could no longer close it cleanly.
+        """
         try:
-            step()
-        except Exception as error:  # noqa: BLE001  a packet that paho cannot parse may raise anything
-            self._witness.fault = error
-            self._close()
-        if self._timer and self._paho.want_write():
-            self._loop.add_writer(self._socket, self._write)
+            await self._log_in()
+            self._is_logged_in.set()
+            try:
+                # No message is ever queued, so this wait ends only with the connection.
+                await until_one_ends(anext(self._mqtt.messages), self._is_leaving.wait())
+            finally:
+                await self._disconnect()
+        except MqttError as error:
+            self._fail(error)
+        except aiomqtt.MqttError:
+            self._fail(MqttError(faults.LOST))
+        finally:
+            self._has_failed.set()
 
-    def _write(self) -> None:
-        self._loop.remove_writer(self._socket)
-        self._turn(self._paho.loop_write)
+    async def _log_in(self) -> None:
+        try:
+            await self._mqtt.__aenter__()
+        except aiomqtt.MqttCodeError as error:
+            raise faults.of_login(error) from error
+        except UnicodeError as error:
+            raise faults.of_opening(error) from error
+        except aiomqtt.MqttError as error:
+            cause = error.__context__  # aiomqtt hides it from tracebacks
+            if cause and not faults.is_timeout_of_asyncio(cause):
+                raise faults.of_opening(cause) from error
+            # aiomqtt does not notice a hang-up before the login is answered, and times out.
+            if await self._disconnect():
+                raise MqttError(faults.NO_ANSWER) from error
+            raise faults.of_hang_up(None, self._uses_tls) from error
 
-    def _on_login(self, code: ReasonCode) -> None:
-        if code.is_failure:
-            self._fault = faults.of_login(code)
-        self._is_logged_in = not code.is_failure
-        self._changed.set()
+    async def _disconnect(self) -> bool:
+        """Returns whether the socket was still open, which is when aiomqtt has to wait."""
+        was_open = asyncio.Event()
+        asyncio.get_running_loop().call_soon(was_open.set)
+        with suppress(aiomqtt.MqttError, TimeoutError):
+            async with asyncio.timeout(_DISCONNECT_WITHIN_S):
+                await self._mqtt.__aexit__(None, None, None)
+        return was_open.is_set()
 
-    def _on_answer(self, number: int, codes: list[ReasonCode]) -> None:
-        self._answers[number] = codes
-        self._changed.set()
+    def _on_socket_error(self, error: OSError) -> None:
+        if not self._is_logged_in.is_set():
+            self._fail(faults.of_hang_up(error, self._uses_tls))
 
-    def _on_delivery(self, message: paho.MQTTMessage) -> None:
-        self._on_message(Message(message.topic, bytes(message.payload), message.retain))
+    def _fail(self, fault: MqttError) -> None:
+        if not self._has_failed.is_set():
+            self._fault = fault
+            self._has_failed.set()
 
     def _keep(self, message: Message) -> None:
-        if len(self._waiting) < self._max_waiting:
-            self._waiting.append(message)
-            self._changed.set()
+        with suppress(asyncio.QueueFull):
+            self._waiting.put_nowait(message)
 
-    async def _answer_to(self, number: int | None) -> list[ReasonCode]:
-        self._turn()
-        await self._until(lambda: number in self._answers, self._timeout_s)
-        return self._answers.pop(number or 0)
 
-    async def _until(self, is_done: Callable[[], bool], timeout_s: float | None = None) -> None:
-        try:
-            async with asyncio.timeout(timeout_s):
-                while not is_done():
-                    if self._fault:
-                        raise self._fault
-                    self._changed.clear()
-                    await self._changed.wait()
-        except TimeoutError:
-            raise MqttError(faults.NO_ANSWER) from None
+class _SocketErrorLogger(logging.Logger):
+    """A logger for aiomqtt that prints nothing, and passes on the socket's errors.
 
-    def _loss(self) -> MqttError:
-        return faults.of_loss(self._witness.fault, self._is_logged_in, bool(self._broker.tls))
+    An error during the login is only ever logged, and under TLS 1.3 that is how a broker refuses a
+    client certificate.
+    """
 
-    def _stop_watching(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-            self._loop.remove_reader(self._socket)
-            self._loop.remove_writer(self._socket)
-        self._timer, self._fault = None, self._fault or self._loss()
-        self._changed.set()
+    def __init__(self, on_error: Callable[[OSError], None]) -> None:
+        super().__init__("mqtt", logging.ERROR)
+        self._on_error = on_error
 
-    def _close(self) -> None:
-        self._stop_watching()
-        if self._socket:
-            with suppress(OSError):
-                self._paho.disconnect()
-            self._socket.close()  # even if a stalled broker has left no room for the goodbye
+    def handle(self, record: logging.LogRecord) -> None:
+        for argument in record.args or ():
+            if isinstance(argument, OSError):
+                self._on_error(argument)
+
+
+def _queue_that_calls(deliver: Callable[[Message], None]) -> type[asyncio.Queue[aiomqtt.Message]]:
+    """A queue class for aiomqtt that stores nothing, and delivers each message as it is read.
+
+    aiomqtt reads messages faster than its iterator yields them, so in a burst its own queue would
+    either grow or drop some.
+    """
+
+    class Delivery(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            try:
+                deliver(Message(item.topic.value, bytes(item.payload), item.retain))
+            except Exception:  # aiomqtt would stop reading, and leave the socket open
+                log.exception("a message could not be handled", topic=item.topic.value)
+
+    return Delivery
+
+
+def _packet_limit(max_packet_bytes: int) -> Properties:
+    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+    properties.MaximumPacketSize = max_packet_bytes
+    return properties
+
+
+def _socket_options() -> list[tuple[int, int, int]]:
+    """Gives up a silent link. The kernel would otherwise keep old messages, and deliver them."""
+    option = getattr(socket, "TCP_USER_TIMEOUT", None)  # only Linux has it
+    return [(socket.IPPROTO_TCP, option, _MAX_UNACKNOWLEDGED_MS)] if option else []

@@ -1,14 +1,18 @@
 """Why a connection to a broker failed, in plain words that never hold a secret."""
 
+import asyncio
 import socket
 import ssl
 import time
 
+import aiomqtt
 from paho.mqtt.reasoncodes import ReasonCode
 
 NO_ANSWER = "the broker does not answer"
+LOST = "the connection to the broker was lost"
 
 _BAD_LOGIN_CODES = (134, 135)  # as paho numbers them for every version of MQTT
+_FIRST_FAILURE_CODE = 0x80
 _NOT_TLS = "the broker hung up on the TLS handshake; this port may be one without TLS"
 
 # By OpenSSL's X509_V_ERR_ numbers.
@@ -34,6 +38,7 @@ class MqttError(ConnectionError):
 
 
 def of_opening(error: BaseException) -> MqttError:
+    """Explains an error of the name's lookup, the TCP connection or the TLS handshake."""
     if isinstance(error, ssl.SSLError) and (text := _explain_tls(error)):
         return MqttError(text)
     match error:
@@ -48,19 +53,34 @@ def of_opening(error: BaseException) -> MqttError:
     return MqttError(str(error) or type(error).__name__)
 
 
-def of_login(code: ReasonCode) -> MqttError:
-    if code.value in _BAD_LOGIN_CODES:
+def of_login(error: aiomqtt.MqttCodeError) -> MqttError:
+    """Explains the broker's refusal of a login."""
+    if error.rc in _BAD_LOGIN_CODES:
         return MqttError("the broker refused the user name or password")
-    return MqttError(f"the broker refused: {code}")
+    return MqttError(f"the broker refused: {error.rc}")
 
 
-def of_loss(cause: BaseException | None, was_logged_in: bool, uses_tls: bool) -> MqttError:
-    if was_logged_in:
-        return MqttError("the connection to the broker was lost")
+def of_request(error: aiomqtt.MqttError) -> MqttError:
+    """Explains a failure to publish or subscribe. Only a timeout comes without a code."""
+    return MqttError(LOST if isinstance(error, aiomqtt.MqttCodeError) else NO_ANSWER)
+
+
+def of_hang_up(cause: OSError | None, uses_tls: bool) -> MqttError:
+    """Explains a connection that the broker closed before it had answered the login."""
     if isinstance(cause, ssl.SSLError) and (text := _explain_tls(cause)):
         return MqttError(text)
     hint = "need a client certificate that it trusts" if uses_tls else "need TLS"
     return MqttError(f"the broker hung up before the login; this port may {hint}")
+
+
+def is_refusal(code: int | ReasonCode) -> bool:
+    """Whether the broker's answer to a subscription refuses it."""
+    return (code.value if isinstance(code, ReasonCode) else code) >= _FIRST_FAILURE_CODE
+
+
+def is_timeout_of_asyncio(error: BaseException) -> bool:
+    """Tells asyncio's timeout, which cancels a wait, from a socket's."""
+    return isinstance(error.__cause__, asyncio.CancelledError)
 
 
 def _explain_tls(error: ssl.SSLError) -> str | None:

@@ -23,7 +23,7 @@ from hybat.links.mqtt.commands import (
     SignedCommand,
     Signer,
 )
-from hybat.links.mqtt.connection import connected, new_identifier, until_one_ends
+from hybat.links.mqtt.connection import TIMEOUT_S, new_identifier, until_one_ends
 from hybat.links.mqtt.faults import MqttError
 from hybat.links.reconnect import Reconnector, stop_if_cancelled
 
@@ -85,9 +85,10 @@ class Inbox:
         if self._is_flooded:
             await asyncio.sleep(_DEAF_S)
             self._is_flooded = False
-        async with connected(
+        async with Client(
             self._broker,
-            self._say_goodbye,
+            timeout_s=TIMEOUT_S,
+            farewell=self._say_goodbye,
             identifier=self._identifier,
             will=Message(f"{self._prefix}/challenge", _NO_CHALLENGE, retain=True),
             max_packet_bytes=_MAX_PACKET_BYTES,

@@ -9,7 +9,7 @@ import msgspec
 
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.client import Client, Message
-from hybat.links.mqtt.connection import TIMEOUT_S, connected, new_identifier, until_one_ends
+from hybat.links.mqtt.connection import TIMEOUT_S, new_identifier, until_one_ends
 from hybat.links.mqtt.flight_log import FlightLog
 from hybat.links.mqtt.route import route_payload
 from hybat.links.reconnect import Reconnector, stop_if_cancelled
@@ -79,8 +79,12 @@ class MqttLink:
         self._verdict, self._verdict_sent = None, (None, 0.0)
         self._route_sent, self._log_count_sent = None, 0
         will = Message(f"{self._prefix}/online", b"false", retain=True)
-        async with connected(
-            self._broker, self._say_goodbye, identifier=self._identifier, will=will
+        async with Client(
+            self._broker,
+            timeout_s=TIMEOUT_S,
+            farewell=self._say_goodbye,
+            identifier=self._identifier,
+            will=will,
         ) as client:
             await client.publish(f"{self._prefix}/online", b"true", qos=1, retain=True)
             self.reconnector.mark_up()
