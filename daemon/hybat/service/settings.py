@@ -1,6 +1,6 @@
 """The keys of the config file. docs/reference/config.md explains each."""
 
-from typing import Annotated, Literal, TypeAlias, cast
+from typing import Annotated, ClassVar, Literal, TypeAlias, cast
 
 from msgspec import Meta, Struct, field
 from msgspec.structs import asdict
@@ -122,6 +122,8 @@ class SourceSettings(Struct):
 
 
 class Device(Struct, kw_only=True):
+    table: ClassVar[str]  # its name in the config, for the errors
+
     kind: str
     max_current_a: Positive
     url: str | None = None
@@ -130,14 +132,15 @@ class Device(Struct, kw_only=True):
     scpi_stop: _ScpiText | None = None
 
     def __post_init__(self) -> None:
-        table = type(self).__name__.lower()
         if self.kind != "board":
-            _check_url(f"{table}.url", self.url or "")
+            _check_url(f"{self.table}.url", self.url or "")
         if self.scpi_set_current and "{amperes}" not in self.scpi_set_current:
-            raise InputError(f"{table}.scpi_set_current must contain {{amperes}}")
+            raise InputError(f"{self.table}.scpi_set_current must contain {{amperes}}")
 
 
 class GeneratorSettings(Device, kw_only=True):
+    table = "generator"
+
     kind: Literal["board", "vesc", "scpi"]
     max_slew_a_per_s: Positive | None = None
     max_motor_current_a: Positive | None = None
@@ -151,6 +154,8 @@ class GeneratorSettings(Device, kw_only=True):
 
 
 class LoadSettings(Device, kw_only=True):
+    table = "load"
+
     kind: Literal["board", "scpi"]
 
 

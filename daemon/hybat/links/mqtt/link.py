@@ -112,7 +112,7 @@ class MqttLink:
             self._log_count_sent = self._log.count
             payload = _encode(self._log.payload(time.monotonic(), time.time()))
             await client.publish(f"{self._prefix}/log", payload, qos=1, retain=True)
-        if verdict := self._verdict:
+        if (verdict := self._verdict) is not None:
             self._verdict, self._verdict_sent = None, (verdict.gist, verdict.time_s)
             payload = _encode(verdict.as_dict())
             await client.publish(f"{self._prefix}/preflight", payload, qos=1, retain=True)
