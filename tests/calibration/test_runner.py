@@ -36,7 +36,7 @@ def test_it_stops_once_more_than_1_4_capacities_have_passed(current_a):
     runner = holding(current_a)
     assert runner.step(sensed(START_S + 7200, duration_s=7200, current_a=current_a))
     assert runner.step(sensed(START_S + 7201, duration_s=1, current_a=current_a))
-    with pytest.raises(AbortedError, match=r"14\.0 Ah have passed a pack of 10 Ah"):
+    with pytest.raises(AbortedError, match=r"14\.0 Ah were counted, but the pack holds 10 Ah"):
         runner.step(sensed(START_S + 7202, duration_s=1, current_a=current_a))
 
 

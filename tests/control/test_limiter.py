@@ -72,9 +72,9 @@ def test_the_bench_loads_setpoint(supply_a, bus_a, load_a):
     ("changes", "reason"),
     [
         ({"highest_cell_v": 4.25}, None),
-        ({"highest_cell_v": 4.26}, "a cell is at 4.26 V, over its 4.20 V"),
+        ({"highest_cell_v": 4.26}, "a cell is at 4.26 V, over its 4.20 V limit"),
         ({"lowest_cell_v": 2.75}, None),
-        ({"lowest_cell_v": 2.74}, "a cell is at 2.74 V, under its 3.00 V"),
+        ({"lowest_cell_v": 2.74}, "a cell is at 2.74 V, under its 3.00 V limit"),
         ({"temperature_c": None}, None),
         ({"temperature_c": 60.0}, None),
         ({"temperature_c": 61.0}, "the pack is too hot, at 61 C"),

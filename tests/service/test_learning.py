@@ -61,7 +61,7 @@ def test_it_is_offered_and_a_fit_gives_way_to_arming(folder):
     before = learned.read_bytes()
     learned.with_suffix(".due").touch()  # as after a flight that ended by unplugging
     with powered(folder, Flown(0), "propose") as server:
-        server._speed = 1.0
+        server.speed = 1.0
         status = wait_for_status(folder, fitting)
         assert status.profile is None
         assert ("Learning", status.verdict.as_dict()["offer"]) in status_rows(status)

@@ -80,7 +80,7 @@ def land(server):
     """A whole flight. The board then idles in real time, as it would."""
     server.aircraft.take_off()
     wait_for(lambda: server.aircraft.airframe.has_landed, 120)
-    server._speed = 1.0
+    server.speed = 1.0
 
 
 def fly(folder, number):

@@ -7,11 +7,13 @@ from hybat.scalars import clip
 from hybat.sensing.steps import Sensed
 from hybat.sensing.trust import COUNT_TOO_LOW, MOST_WORN_GAIN, bar_to_control
 
+# The allowed current tapers to 0 as a cell's voltage or the temperature nears its limit.
 _MIN_TAPER_V = 0.05
 _TAPER_MARGIN = 1.5
 _TAPER_K = 2.0
 
-# The limiter should keep the pack well inside these. If it cannot, something else is wrong.
+# A routine stops once the pack is this far beyond a limit. The taper should prevent that, so it
+# means a fault.
 _TRIP_ABOVE_V = 0.05
 _TRIP_BELOW_V = 0.25
 _TRIP_ABOVE_K = 15.0
@@ -42,7 +44,7 @@ class Room(NamedTuple):
 
     charge_a: float
     discharge_a: float
-    charge_by_voltage_a: float  # what it would take if its temperature allowed
+    charge_by_voltage_a: float  # the limit of charge by the voltage alone, at any temperature
 
 
 class Limiter:
@@ -63,13 +65,14 @@ class Limiter:
             share = clip(inside_k / _TAPER_K, 0.0, 1.0)
         discharge_a = self._tapered(ratings.discharge_a, now.lowest_cell_v - ratings.min_cell_v)
         read_a = min(by_voltage_a, share * ratings.charge_a), discharge_a, by_voltage_a
-        # A worn pack cannot be told from a sensor that reads low, so the limits allow for that.
+        # A worn pack looks the same as a current sensor that reads low. In case it is the sensor,
+        # the limits are divided by its suspected error of gain.
         return Room(*(each_a / max(now.odd_gain or 1.0, 1.0) for each_a in read_a))
 
     def apply(
         self, supply_a: float, bus_a: float, now: Sensed, last: Setpoint, gain: float = 1.0
     ) -> Setpoint:
-        """Share out a wanted net supply.
+        """Splits a wanted net supply to the bus into the generator's and the bench load's currents.
 
         `bus_a` is what the aircraft itself draws, and `gain` the share of its setpoint that the
         generator is known to give.
@@ -87,14 +90,17 @@ class Limiter:
     def trip(self, now: Sensed) -> str | None:
         """Why a routine must stop at once, if it must."""
         ratings = self.ratings
-        may_be_worn = now.odd_gain and now.odd_gain < MOST_WORN_GAIN  # which is for it to measure
+        # A count that wear can explain stops nothing, since the routine is there to measure wear.
+        may_be_worn = now.odd_gain and now.odd_gain < MOST_WORN_GAIN
         doubts = tuple(each for each in now.trust if not (may_be_worn and each == COUNT_TOO_LOW))
         if doubt := bar_to_control(doubts):
             return doubt.text
         if now.highest_cell_v > ratings.max_cell_v + _TRIP_ABOVE_V:
-            return f"a cell is at {now.highest_cell_v:.2f} V, over its {ratings.max_cell_v:.2f} V"
+            limit = f"{ratings.max_cell_v:.2f} V limit"
+            return f"a cell is at {now.highest_cell_v:.2f} V, over its {limit}"
         if now.lowest_cell_v < ratings.min_cell_v - _TRIP_BELOW_V:
-            return f"a cell is at {now.lowest_cell_v:.2f} V, under its {ratings.min_cell_v:.2f} V"
+            limit = f"{ratings.min_cell_v:.2f} V limit"
+            return f"a cell is at {now.lowest_cell_v:.2f} V, under its {limit}"
         if (
             now.temperature_c is not None
             and now.temperature_c > ratings.max_charge_c + _TRIP_ABOVE_K
@@ -103,6 +109,10 @@ class Limiter:
         return None
 
     def _tapered(self, full_a: float, headroom_v: float) -> float:
-        """The taper is wider than the full current's own drop, so a step cannot overshoot."""
+        """The current allowed with `headroom_v` left before a cell's limit.
+
+        The taper spans more than the voltage step that the full current causes, so a step of
+        current cannot overshoot the limit.
+        """
         taper_v = max(_MIN_TAPER_V, _TAPER_MARGIN * full_a * self.cell_ohm)
         return full_a * clip(headroom_v / taper_v, 0.0, 1.0)

@@ -20,7 +20,7 @@ _FUEL_L_PER_KWH = 0.9  # a small two-stroke's, at the generator's terminals
 
 @dataclass(frozen=True)
 class AircraftSpec:
-    """With a job it is a copter that flies that job. Without, its flight is only a load."""
+    """With a job, a copter flies that job. Without one, the flight is only a varying load."""
 
     pack: PackSpec = field(default_factory=PackSpec)
     generator: GeneratorSpec = field(default_factory=GeneratorSpec)
@@ -37,7 +37,7 @@ class AircraftSpec:
         seed: int = 0,
         job: SurveyJob | None = None,
     ) -> "AircraftSpec":
-        """A bought hybrid: the generator holds the bus, and the pack is only its buffer."""
+        """A commercial hybrid: the generator holds the bus's voltage, and the pack is a buffer."""
         one_c, held_v = pack.capacity_ah, min(float(open_circuit_v(pack.soc)) + 0.035, 4.12)
         return cls(
             pack,
@@ -57,7 +57,7 @@ class AircraftSpec:
         return _FUEL_L_PER_KWH * self.hover_w / 1000
 
     def on_the_bench(self) -> "AircraftSpec":
-        """Disarmed for good, on ground power, with a bench load of 8 C on the board."""
+        """Never armed, on ground power, with a bench load of 8 C on the board."""
         board = replace(self.board, max_load_a=8 * self.pack.capacity_ah)
         return replace(self, board=board, flight=FlightSpec(0.0, 0.0, math.inf, math.inf), job=None)
 

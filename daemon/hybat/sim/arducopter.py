@@ -99,11 +99,11 @@ class ArduCopter:
         return b"".join(self._framer.frame(answer) for m in heard for answer in self._answers(m))
 
     def heartbeat(self) -> bytes:
-        """For the real clock, so that the link stays up in slow motion too."""
+        """To be sent in real time, so that the link stays up however slow the simulation is."""
         return self._framer.frame(self._heartbeat()) + self._framer.frame(self._landed_state())
 
     def due(self) -> bytes:
-        """To be called after each step of the aircraft."""
+        """The streams' messages that are due. To be called after each step of the aircraft."""
         frames, time_s = b"", self._aircraft.time_s
         for number, (period_s, message) in self._streams.items():
             if time_s >= self._due_s[number]:
@@ -229,7 +229,7 @@ class ArduCopter:
         )
 
     def _fuel_level(self) -> _Message:
-        """ArduPilot passes a tank off as a battery, with millilitres for milliampere-hours."""
+        """ArduPilot reports a tank as a battery, with millilitres for milliampere-hours."""
         tank_l, fuel_l = self._job.tank_l, self._aircraft.fuel_l
         sensor_mv, unused = round(500 + 2500 * fuel_l / tank_l), 0xFFFF
         return dialect.MAVLink_battery_status_message(

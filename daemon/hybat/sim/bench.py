@@ -29,7 +29,7 @@ class Bench:
         return self.samples[-1]
 
     def sense(self) -> Sensed:
-        """Run on to the next step of the control loop."""
+        """Simulates samples until they complete a step of the control loop."""
         while True:
             self._engine.feed(self.sample())
             if now := self._steps.add(self._engine.belief):

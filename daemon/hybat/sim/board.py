@@ -54,7 +54,7 @@ class Board:
 
     @property
     def generator_setpoint_a(self) -> float | None:
-        """None once it has expired."""
+        """None if no command is in force."""
         generator_ma = self._command.generator_ma if self._command else None
         return None if generator_ma is None else generator_ma / 1000
 

@@ -142,7 +142,7 @@ class Copter:
     def _fly_to(
         self, place: complex, height_m: float, speed_m_s: float, corner_m: float = 0.0
     ) -> _Manoeuvre:
-        """Stops there. With `corner_m` it keeps its speed, and is done that far before it."""
+        """Stops at the place. With `corner_m` it does not brake, and ends that far before it."""
         body, up_m_s = self.body, self._metric("WPNAV_SPEED_UP")
         while (
             abs(way_m := place - body.position_m) > max(corner_m, _ARRIVED_M)
@@ -170,6 +170,6 @@ class Copter:
 
 
 def _closing_speed_m_s(distance_m: float, braking_m_s2: float) -> float:
-    """The speed from which it can stop in that distance, with its sign. It fades over the end."""
+    """The signed speed from which it can stop in that distance. Close by, it is proportional."""
     stopping_m_s = math.sqrt(2 * braking_m_s2 * abs(distance_m))
     return math.copysign(min(stopping_m_s, _POSITION_GAIN_PER_S * abs(distance_m)), distance_m)

@@ -15,7 +15,7 @@ from hybat.arrays import Array, Values
 
 # He et al. (2023), table 4: a 4S LiPo's open-circuit voltage, highest power first.
 _OCV_4S = np.array([29.877, -82.283, 69.866, -4.6272, -18.459, 8.3961, 13.951])
-# These take it to 3.0 V at empty and 4.2 V at full.
+# A knee and a tilt are added, which take a cell to 3.0 V at empty and 4.2 V at full.
 _KNEE_V, _KNEE_SOC, _TILT_V = 0.49, 0.015, 0.02
 
 # The slowest modes of diffusion in a sphere: the roots of tan(x) = x.

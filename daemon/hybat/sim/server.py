@@ -38,7 +38,7 @@ class SimServer:
         self.aircraft = aircraft
         copter = aircraft.copter
         self.autopilot = ArduCopter(aircraft, copter) if copter else SimulatedAutopilot()
-        self._speed = speed
+        self.speed = speed
         self._decoder = LineDecoder()
         self._line_bytes = self._unread_bytes = 0
         self._host_read_s = -math.inf
@@ -52,7 +52,7 @@ class SimServer:
                 raise InputError(
                     f"cannot listen on UDP port {udp_port}: {error.strerror}"
                 ) from error
-            # Holding the daemon's end open too lets daemons come and go.
+            # The host's end is held open too, so that the terminal outlives each daemon.
             self._board_end, self._host_end = os.openpty()
             stack.callback(os.close, self._board_end)
             stack.callback(os.close, self._host_end)
@@ -61,14 +61,6 @@ class SimServer:
             self._resources = stack.pop_all()
         self.port = os.ttyname(self._host_end)
         self.mavlink_url = f"udpout:{LOOPBACK}:{self._udp.getsockname()[1]}"
-
-    @property
-    def speed(self) -> float:
-        return self._speed
-
-    @speed.setter
-    def speed(self, speed: float) -> None:
-        self._speed = speed
 
     def __enter__(self) -> Self:
         return self
@@ -95,12 +87,12 @@ class SimServer:
             if isinstance(self.autopilot, ArduCopter):
                 self._send_mavlink(self.autopilot.due())
             self._send(readings)
-            due_s = max(due_s + period_s / self._speed, time.monotonic() - _MAX_LAG_S)
+            due_s = max(due_s + period_s / self.speed, time.monotonic() - _MAX_LAG_S)
             await asyncio.sleep(max(due_s - time.monotonic(), 0.0))
-            # Outrunning a busy host would put a dead time into its control loop. So a late
-            # host gets the real world's patience, and no more.
+            # Running ahead of a busy host would add dead time to its control loop. So the
+            # simulation waits for a late host, for at most one sample period of real time.
             patient_until_s = time.monotonic() + period_s
-            while self._speed > 1 and self._host_is_late() and time.monotonic() < patient_until_s:  # noqa: ASYNC110
+            while self.speed > 1 and self._host_is_late() and time.monotonic() < patient_until_s:  # noqa: ASYNC110
                 await asyncio.sleep(_POLL_S)
 
     def _host_is_late(self) -> bool:
@@ -126,7 +118,7 @@ class SimServer:
     def _send(self, messages: Iterable[Message]) -> None:
         data = b"".join(map(encode, messages))
         self._line_bytes = max(self._line_bytes, len(data))
-        with suppress(BlockingIOError):  # nobody reads, and like a UART it does not wait
+        with suppress(BlockingIOError):  # like a UART, it drops what nobody reads
             os.write(self._board_end, data)
 
     def _send_mavlink(self, frames: bytes | None) -> None:

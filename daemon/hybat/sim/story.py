@@ -15,10 +15,10 @@ from hybat.sim.server import SimServer
 _GENERATOR_LASTS_S = 975.0  # from the take-off, which is until the survey's second line
 _RETURN_TAKES_S = 150.0
 
-# In times real time.
+# Speeds of the simulation, as multiples of real time.
 _GROUND_SPEED, _OUTWARD_SPEED, _SLOW_SPEED, _RETURN_SPEED, _TOP_SPEED = 5.0, 30.0, 3.0, 10.0, 80.0
 
-# In real time.
+# Waits, in real time.
 _READING_S = 25.0  # for a person to open the page and read the verdict
 _PLANNING_S = 2.5  # for hybat to check the mission that it has read, and publish its verdict
 _MOST_DOWNLOAD_S, _MOST_DECIDING_S = 40.0, 15.0
@@ -49,12 +49,12 @@ class Story:
 
     @property
     def take_off_in_s(self) -> float | None:
-        """In real time, while the aircraft is ready and waits."""
+        """The real time until the take-off, while the aircraft is ready and waits."""
         wait_s = self._takes_off_s - time.monotonic()
         return wait_s if 0 < wait_s < math.inf else None
 
     async def run(self) -> None:
-        """Until the landing, or for all of `seconds`. A story that is watched has no end."""
+        """Ends after `seconds`, if given. Otherwise it ends with the landing, unless watched."""
         self._ends_s = time.monotonic() + self._seconds
         await self._wait_on_the_ground()
         await self._fly_out()

@@ -33,7 +33,7 @@ PhaseKey: TypeAlias = Literal[
     "stage",
 ]
 
-_MARGIN = 0.9  # of the load and the generator, since both move
+_MARGIN = 0.9  # the share of the bus's load and of the generator's rating that a plan counts on
 _MIN_DISCHARGE_C, _MIN_CHARGE_C, _MIN_PULSE_C = 0.5, 0.2, 0.3
 _ALREADY_FULL_V = 0.025
 _FULL_REST_S, _EMPTY_REST_S = 20.0, 60.0
@@ -41,7 +41,7 @@ _CHARGE_TAPER_S, _DISCHARGE_TAPER_S = 1200.0, 200.0
 _FAST_OCV_PEAK_C = 3.0
 _FAST_OCV_CHARGE_SHARE = 1 / 6  # of the peak; it leaves a net discharge of 1.25 C
 _REHEARSAL_SWING, _REHEARSAL_LEAST = 0.2, 0.8  # of the hover's current
-_REHEARSAL_HOT_K = 10.0  # over the charging range, which is short of the limiter's trip
+_REHEARSAL_HOT_K = 10.0  # over the charging range: it pauses to cool here, before the limiter trips
 _COOLING_S = 900.0
 _QUICK_PULSES, _QUICK_PULSE_S, _QUICK_SPAN_C = 5, 6.0, 2.0
 _HPPC_PULSE_S, _HPPC_PAUSE_S = 10.0, 40.0
@@ -105,7 +105,7 @@ class Planner:
         shape = WAVEFORMS[self._request.waveform]()
 
         def current_a(rig: Rig, time_s: float) -> float:
-            """Rotors' load wanders. A peak that it cuts short does the fit no harm."""
+            """The rotors' load varies, and may cap a peak. That does the fit no harm."""
             offered_a = max(rig.bus_a + self._ratings.load_a, _MIN_DISCHARGE_C * self._one_c)
             return min(mean_a + swing_a * shape(time_s), offered_a)
 
@@ -116,7 +116,7 @@ class Planner:
         )
 
     def rehearsal(self) -> list[Phase]:
-        """Without a hover load, it takes the most that the limits and the load allow."""
+        """If no hover load is given, it uses the most that the limits and the load allow."""
         self._require_a_cycle()
         hover = self._request.hover or Load(self._discharge_a / (1 + _REHEARSAL_SWING))
         hover_a = hover.current_at(self._now.voltage_v)
@@ -124,7 +124,7 @@ class Planner:
         hot_c, shape = self._ratings.max_charge_c + _REHEARSAL_HOT_K, WAVEFORMS["random"]()
 
         def current_a(rig: Rig, time_s: float) -> float:
-            """It wanders as a flight's does, which tells the resistance from the curve."""
+            """It varies as in a flight, so that the fit can separate resistance from OCV."""
             wanted_a = hover.current_at(rig.now.voltage_v) * (1 + _REHEARSAL_SWING * shape(time_s))
             return min(
                 wanted_a, self._discharge_a, max(rig.bus_a + self._ratings.load_a, self._one_c)
@@ -182,8 +182,9 @@ class Planner:
         low_a, high_a = self._span_now()
         if (missing_a := _MIN_PULSE_C * self._one_c - (high_a - low_a)) > 0:
             raise AbortedError(
-                f"the battery's current can only be moved from {low_a:.1f} to {high_a:.1f} A; "
-                f"pulses need {missing_a:.1f} A more of load, or of room to charge"
+                f"the battery's current can only be set between {low_a:.1f} and {high_a:.1f} A, "
+                f"and pulses need {missing_a:.1f} A more: connect a load, or discharge the pack "
+                "a little so that it can take a charge"
             )
         high_a = min(high_a, max(low_a, 0.0) + _QUICK_SPAN_C * self._one_c)
         low_a = max(low_a, high_a - _QUICK_SPAN_C * self._one_c)
@@ -204,7 +205,8 @@ class Planner:
         if self._ratings.generator_a and abs(level_a - self._bus_a) >= _MIN_PULSE_C * self._one_c:
             title = f"Hold {level_a:g} A: read your ammeter now"
             phases.append(Phase("loaded", title, _METER_S, lambda rig: rig.hold(level_a, _METER_S)))
-            # A new trim steps the readings. Beside the release, that would pass for a bad sensor.
+            # A new trim makes a step in the readings. If that came just as the load ended, the
+            # monitors would take it for a sensor's fault.
             phases.append(Phase("settle", "Rest", _SETTLE_S, lambda rig: rig.hold(None, _SETTLE_S)))
         return phases
 
@@ -229,7 +231,8 @@ class Planner:
                 f"({self._ratings.discharge_a:.1f} A)"
             )
         if (missing_a := current_a - self._most_a) > 0:
-            hidden = " (stop the generator, which may hide it)" * (self._now.generator_a is None)
+            is_unmeasured = self._now.generator_a is None
+            hidden = " (a running generator hides load, so stop it)" * is_unmeasured
             raise AbortedError(
                 f"there is too little load for {purpose}: the bus draws {self._bus_a:.1f} A"
                 f"{hidden} and needs {missing_a / _MARGIN:.1f} A more; "
@@ -259,7 +262,7 @@ class Planner:
             )
 
     def _cycle(self, title: str, expected_s: float, steps: Callable[[Rig], Steps]) -> list[Phase]:
-        """From full to cut-off by `steps`, and back up to the chosen level."""
+        """Charges to full, discharges to the cut-off by `steps`, and recharges as requested."""
         charge_a, to_soc = self._charge_a, self._request.recharge_to
         phases = [
             Phase("full", "Rest", _FULL_REST_S, lambda rig: rig.rest_at_full(_FULL_REST_S)),

@@ -1,4 +1,4 @@
-"""The moves that routines are made of. Each is a generator of battery currents, one a step."""
+"""The parts that routines are made of. Each yields the battery's target current at every step."""
 
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
@@ -6,9 +6,10 @@ from typing import TypeAlias
 from hybat.control.limiter import Room
 from hybat.sensing.steps import Sensed
 
-# None switches generator and load off, whatever the battery then does.
+# A target of None switches the generator and the bench load off, whatever current then flows.
 Steps: TypeAlias = Iterator[float | None]
 
+# The pack is full, or empty, once the limiter has allowed less than this C rate for this long.
 _FULL_BELOW_C = 0.05
 _EMPTY_BELOW_C = 0.2
 _SURE_AFTER_S = 3.0
@@ -27,7 +28,6 @@ class Rig:
         self._full_s = self._empty_s = 0.0
 
     def update(self, now: Sensed, room: Room, bus_a: float) -> None:
-        """Full and empty are where the limiter's taper has left next to no current."""
         self.now, self.room, self.bus_a = now, room, bus_a
         self.drawn_ah += now.current_a * now.duration_s / 3600
         self.most_drawn_ah = max(self.most_drawn_ah, self.drawn_ah)
@@ -60,7 +60,11 @@ class Rig:
     def discharge(
         self, current_at: Callable[[float], float], until_ah: float = float("inf")
     ) -> Steps:
-        """Near cut-off the current turns steady, or its pauses would put back what it takes."""
+        """Follows `current_at`, a function of time, to the cut-off or until `until_ah` are drawn.
+
+        Near the cut-off the current is held steady. The limiter tapers the discharge there, so a
+        waveform's charging parts would otherwise put back all that it draws.
+        """
         start_s, peak_a, is_ending = self.now.time_s, 0.0, False
         while not self.is_empty and self.drawn_ah < until_ah:
             current_a = current_at(self.now.time_s - start_s)
@@ -69,7 +73,7 @@ class Rig:
             yield peak_a if is_ending else current_a
 
     def charge(self, current_a: float, to_soc: float | None = None) -> Steps:
-        """To full, or to `to_soc` of what the last discharge gave."""
+        """Charges to full, or to `to_soc` of the charge that the last discharge gave."""
         while not self.is_full:
             if to_soc is not None and self.drawn_ah <= (1 - to_soc) * self.most_drawn_ah:
                 return

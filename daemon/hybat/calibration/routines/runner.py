@@ -6,12 +6,13 @@ from hybat.calibration.routines.plans import Phase, PhaseKey
 from hybat.calibration.routines.rig import Rig, Steps
 from hybat.control.controller import Controller
 from hybat.control.limiter import Limiter, Setpoint
-from hybat.control.reach import ShortfallWatch
+from hybat.control.shortfall import ShortfallWatch
 from hybat.errors import AbortedError
 from hybat.sensing.steps import BLIND_AFTER_S, Sensed
 
 _OVERTIME_FACTOR, _OVERTIME_S = 3.0, 1800.0
-# More charge than this in one direction means that the voltage, or the label, is wrong.
+# The most charge that may flow in one direction, in capacities. More means that the voltage
+# reading or the label is wrong.
 _MAX_CAPACITIES = 1.4
 
 
@@ -29,7 +30,7 @@ class Runner:
         self._phases, self._limiter = phases, limiter
         self._rig = Rig(capacity_ah, first, limiter.room(first))
         self._controller = Controller(limiter, first)
-        self._reach = ShortfallWatch(limiter.ratings, capacity_ah)
+        self._shortfall = ShortfallWatch(limiter.ratings, capacity_ah)
         self._start_s = self._phase_start_s = first.time_s
         self._index = 0
         self._targets = self._all_steps()
@@ -63,5 +64,8 @@ class Runner:
         if now.time_s - self._phase_start_s > _OVERTIME_FACTOR * phase.expected_s + _OVERTIME_S:
             return f'"{phase.title}" has taken far longer than planned'
         if abs(rig.drawn_ah) > _MAX_CAPACITIES * rig.capacity_ah:
-            return f"{abs(rig.drawn_ah):.1f} Ah have passed a pack of {rig.capacity_ah:g} Ah"
-        return self._limiter.trip(now) or self._reach.problem(now, self._controller)
+            return (
+                f"{abs(rig.drawn_ah):.1f} Ah were counted, but the pack holds "
+                f"{rig.capacity_ah:g} Ah: check its label and the sensors"
+            )
+        return self._limiter.trip(now) or self._shortfall.problem(now, self._controller)

@@ -12,7 +12,7 @@ _PERIOD_S = 60.0
 
 
 class _Steps:
-    """Random levels that alternate in sign, held for log-uniform times. Time only rises."""
+    """Random levels that alternate in sign, held for log-uniform times. Time must not go back."""
 
     def __init__(self, seed: int, shortest_s: float, longest_s: float) -> None:
         self._random = random.Random(seed)
@@ -27,9 +27,10 @@ class _Steps:
 
 
 def _random() -> Waveform:
-    """Seconds show the resistance, and minutes tell the slow branch from the curve.
+    """Short holds show the resistance, and long ones separate the slow RC branch from the OCV.
 
-    Longer holds would outlast the step between two knots of the curve, and bend it.
+    Still longer holds would span more SOC than lies between two knots of the OCV curve, and would
+    distort the curve.
     """
     short, long = _Steps(1, 2.0, 15.0), _Steps(2, 25.0, 100.0)
     return lambda time_s: min(max(0.6 * short(time_s) + 1.2 * long(time_s), -1.0), 1.0)
