@@ -1,4 +1,4 @@
-"""`./dev mutate [PATTERN...]`: breaks the code in small ways, and fails if no test notices.
+"""`./dev mutate [MODULE... | PATTERN...]`: breaks the code slightly, and fails if no test notices.
 
 mutmut finds a package only in src/, so it runs on a copy of the tree.
 """
@@ -33,9 +33,27 @@ SAFETY_CHECKS = {
     "calibration.routines.runner": ("calibration/test_runner.py", "_reason_to_stop"),
     "mission.vehicle": ("mission/test_interlock.py", "interlock _tether_problem"),
     "mission.charge_policy": ("mission/test_charge_policy.py", "step"),
-    "mission.alarms": ("mission/test_alarm_monitor.py", "doubted update"),
+    "mission.alarms": ("mission/test_alarm_*.py", "doubted update without_the_planned"),
+    "mission.signals": ("mission/test_alarm_planned.py", "is_as_planned"),
     "mission.reserve": ("mission/test_reserve.py", "check"),
-    "mission.failsafe": ("mission/test_failsafe_restraint.py", "_wanted _consider _may_be_old"),
+    "mission.failsafe": (
+        "mission/test_failsafe_*.py",
+        "step would_ask on_answer _wanted _consider _ask _may_be_old _follow _reaches_home",
+    ),
+    "mission.advice": ("mission/test_advice.py", "at advice_on gravest_advice"),
+    "mission.announcer": ("mission/test_advice.py", "_weigh_the_alarms _prospects"),
+    "mission.reach_watch": ("mission/test_reach_watch.py", "due _crossing _other_refuge _unknown"),
+    "mission.route_verdict": (
+        "mission/test_route_verdict.py",
+        "given route_checks route_reasons _fuel",
+    ),
+    "route.budget": ("route/test_margin.py", "margin_s"),
+    "service.pack_desk": ("service/test_pack_desk.py", "choose _require_free amend"),
+    "service.aboard": ("service/test_pack_desk.py", "_weakest"),
+    "links.mqtt.logbook": ("links/test_signatures.py", "close open _sign"),
+    "links.mqtt.commands": ("links/test_signatures.py", "has_signed"),
+    "ground.endpoints": ("ground/test_guards.py", "_change _is_ours"),
+    "ground.pack_chooser": ("ground/test_guards.py", "admits"),
     "sensing.trust": ("sensing/test_trust.py", "bar_to_control has_voltage"),
     "sensing.steps": ("sensing/test_steps.py", "_extremes_v"),
     "sensing.taps": ("sensing/test_taps.py", "check _loose _floating"),
@@ -45,6 +63,11 @@ SAFETY_CHECKS = {
 EQUIVALENT = [
     ("room", "_TAPER_K, 0.0, 2.0)"),  # the taper by voltage caps the charge at its rating anyway
     ("_wanted", 'self._home_or_land = ""'),  # which is as false as None
+    *((function, 'self._request = ""') for function in ("on_answer", "_follow")),  # likewise
+    ("_require_free", "tethered=None"),  # likewise
+    ("_follow", "heartbeat_s or 1.0"),  # it runs only once a heartbeat has been heard
+    ("_is_ours", 'or "XXXX"'),  # which is no more this computer's name than "" is
+    ("margin_s", "math.inf, 1.0"),  # the first leg overwrites it
     ("_consider", 'self._done = {action, "return"}'),  # "land" is never done without "return"
     ("Tapsǁcheck", "sum_v <= pack_v"),  # they are known to differ
     # Both lists always have one voltage a cell.
@@ -57,21 +80,23 @@ EQUIVALENT = [
 _REWORDED = re.compile(r'"XX[^"]* [^"]*XX"')  # a string with a space in it is a message
 
 
-def main(patterns):
-    if patterns:
+def main(arguments):
+    if SAFETY_CHECKS.keys() >= set(arguments):
+        checks = {module: SAFETY_CHECKS[module] for module in arguments or SAFETY_CHECKS}
+        sources = [module.replace(".", "/") + ".py" for module in checks]
+        tests, options = sorted({test for test, _ in checks.values()}), ["--noconftest"]
+        patterns = [
+            f"hybat.{module}.x*[_ǁ]{function}__mutmut_*"
+            for module, (_, functions) in checks.items()
+            for function in functions.split()
+        ]
+    else:
+        patterns = arguments
         folders = [folder for folder in FOLDERS if any(may_match(p, folder) for p in patterns)]
         if not folders:
             sys.exit(f"a pattern such as 'hybat.control.*' must lie in {', '.join(FOLDERS)}")
         sources = [f"{folder}/*" for folder in folders]
         tests, options = [FOLDERS[folder] for folder in folders], []
-    else:
-        sources = [module.replace(".", "/") + ".py" for module in SAFETY_CHECKS]
-        tests, options = [test for test, _ in SAFETY_CHECKS.values()], ["--noconftest"]
-        patterns = [
-            f"hybat.{module}.x*[_ǁ]{function}__mutmut_*"
-            for module, (_, functions) in SAFETY_CHECKS.items()
-            for function in functions.split()
-        ]
     copy_the_tree(sources, tests, options)
     os.chdir(COPY)
     run_mutmut(patterns)
