@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -10,9 +11,21 @@ from selenium import webdriver
 
 from support.aircraft import BIG_PACK
 from support.rigs import PACK, excitation, fit_samples
+from support.schedule import group_by_shared_fixtures, interleaved
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        group_by_shared_fixtures(items)
+        items[:] = interleaved(items)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection of garbage would walk every module and every test
 
 
 @pytest.fixture(scope="session")

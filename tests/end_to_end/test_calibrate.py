@@ -76,6 +76,7 @@ def routine_under_way(folder, server, *options):
         yield client, stopped
 
 
+@pytest.mark.long
 def test_fast_ocv_against_hybat_sim(folder):
     sim = "sim", "--bench", "--period-ms", 200, "--speed", 150
     with hybat_process(*sim, "--write-config", folder / "hybat.toml", log=folder / "sim.log"):

@@ -25,6 +25,7 @@ def with_packs(craft, *names):
 
 
 @pytest.mark.skipif(not MOSQUITTO, reason="mosquitto is not installed")
+@pytest.mark.long
 def test_two_packs_swap_between_two_aircraft_and_a_collapse_follows_its_pack(tmp_path):
     port, secret = free_port(), tmp_path / "secret"
     secret.write_text(SECRET)
@@ -110,6 +111,7 @@ def test_pymavlinks_own_client_reads_and_sets_the_parameter(tmp_path, monkeypatc
     station.close()
 
 
+@pytest.mark.long
 def test_a_flight_is_one_entry_over_a_restart_and_a_power_cut(tmp_path):
     craft = with_packs(Craft(tmp_path, 'actions = { return_on = ["soc_low"] }\n'), "A", "B")
     craft.pack("use", "B")

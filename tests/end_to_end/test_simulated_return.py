@@ -1,8 +1,6 @@
 """The real daemon's forecast of a return, against what the simulated copter then flies."""
 
-import asyncio
 import math
-import threading
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -13,7 +11,7 @@ from hybat.sim.airframe import EMPTY_CELL_V
 from hybat.sim.config_file import config_text
 from hybat.sim.job import PARAMETERS, SurveyJob, wind_from
 from hybat.sim.server import SimServer
-from support.live import daemon, wait_for, wait_for_status
+from support.live import daemon, running, wait_for, wait_for_status
 
 PERIOD_S, FAST, SLOW = 0.25, 80.0, 3.0
 # Only the board's port waits for a busy daemon. Any faster, and the autopilot's datagrams lag
@@ -37,26 +35,12 @@ def on_the_ground(folder, job):
         replace(spec.flight, take_off_s=math.inf),
         replace(spec.board, period_s=PERIOD_S),
     )
-    stop = threading.Event()
-
-    async def serve():
-        running = asyncio.create_task(server.run())
-        await asyncio.to_thread(stop.wait)
-        running.cancel()
-
     with SimServer(SimulatedAircraft(replace(spec, flight=flight, board=board)), SLOW) as server:
-        thread = threading.Thread(target=asyncio.run, args=[serve()])
         config = config_text(server).replace("hybat-sim", ".")
-        with daemon(
-            folder, config.replace("[battery]\n", f"[battery]\nmin_cell_v = {EMPTY_CELL_V}\n")
-        ):
-            thread.start()
-            try:
-                wait_for(lambda: server.autopilot.has_been_read)
-                yield server
-            finally:
-                stop.set()
-                thread.join()
+        config = config.replace("[battery]\n", f"[battery]\nmin_cell_v = {EMPTY_CELL_V}\n")
+        with daemon(folder, config), running(server):
+            wait_for(lambda: server.autopilot.has_been_read)
+            yield server
 
 
 def hover_time_s(aircraft):
@@ -68,6 +52,7 @@ def hover_time_s(aircraft):
     return steps * PERIOD_S
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("job", "quits_after_s", "refuge"),
     [(PAST_A_RALLY_POINT, 220, "rally 1"), (DOWNWIND, 110, "home")],

@@ -16,8 +16,6 @@ from hybat.storage.learned import Order
 from support.live import wait_for, wait_for_status
 from support.season import LABEL_AH, Flown, fly, powered
 
-pytestmark = pytest.mark.xdist_group("learning")
-
 
 @pytest.fixture(scope="module")
 def season(tmp_path_factory):

@@ -1,5 +1,6 @@
 """Real processes and real clients, all on loopback."""
 
+import asyncio
 import itertools
 import os
 import queue
@@ -194,6 +195,21 @@ def in_thread(step):
     finally:
         stop.set()
         thread.join()
+
+
+@contextmanager
+def running(server):
+    """Runs a simulator's server in a thread."""
+    loop = asyncio.new_event_loop()
+    task = loop.create_task(server.run())
+    thread = threading.Thread(target=loop.run_until_complete, args=[asyncio.wait([task])])
+    thread.start()
+    try:
+        yield
+    finally:
+        loop.call_soon_threadsafe(task.cancel)
+        thread.join()
+        loop.close()
 
 
 @contextmanager

@@ -1,10 +1,8 @@
 """A simulated aircraft in a thread of the test, with a VESC and SCPI instruments to plug in."""
 
-import asyncio
 import os
 import socket
 import struct
-import threading
 import time
 from contextlib import contextmanager, suppress
 
@@ -17,7 +15,7 @@ from hybat.sim.board import BoardSpec
 from hybat.sim.generator import GeneratorSpec
 from hybat.sim.pack import PackSpec
 from hybat.sim.server import SimServer
-from support.live import in_thread, pseudo_terminal
+from support.live import in_thread, pseudo_terminal, running
 
 BOARD_GENERATOR = '[generator]\nkind = "board"\nmax_current_a = 30\n'
 BOARD_LOAD = '[load]\nkind = "board"\nmax_current_a = 40\n'
@@ -27,17 +25,8 @@ BOARD_LOAD = '[load]\nkind = "board"\nmax_current_a = 40\n'
 def simulator(speed, soc=0.6):
     board = BoardSpec(range_a=94.0, offset_a=0.09)
     spec = AircraftSpec(PackSpec(4, 10.0, soc), GeneratorSpec(34.0), board).on_the_bench()
-    loop = asyncio.new_event_loop()
-    with SimServer(SimulatedAircraft(spec), speed) as server:
-        task = loop.create_task(server.run())
-        thread = threading.Thread(target=loop.run_until_complete, args=[asyncio.wait([task])])
-        thread.start()
-        try:
-            yield server
-        finally:
-            loop.call_soon_threadsafe(task.cancel)
-            thread.join()
-            loop.close()
+    with SimServer(SimulatedAircraft(spec), speed) as server, running(server):
+        yield server
 
 
 def config_for(server, devices=BOARD_GENERATOR + BOARD_LOAD, mavlink_url=None):

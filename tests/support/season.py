@@ -1,10 +1,10 @@
 """A simulated pack, flown again and again through the real daemon, which is unplugged between."""
 
-import asyncio
 import math
-import threading
+import os
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +15,12 @@ from hybat.sim.config_file import config_text
 from hybat.sim.server import SimServer
 from hybat.storage.recording_folder import numbered_files
 from hybat.storage.recording_format import Published
-from support.live import daemon, wait_for, wait_for_status
+from support.live import daemon, running, wait_for, wait_for_status
 
 LABEL_AH = 7.0  # a hopeful one: the pack holds 6
 FLOAT_S = 90.0  # from take-off until the generator quits
 STARTS = (0.9, 20.0), (0.95, 26.0), (0.85, 16.0), (0.92, 23.0), (0.9, 20.0)  # SOC and ambient
+_USUAL_PRIORITY = Path(__file__).with_name("usual_priority")
 
 
 class Errors(NamedTuple):
@@ -52,28 +53,15 @@ class Flown(SimulatedAircraft):
 
 
 @contextmanager
-def powered(folder, aircraft, learn):
+def powered(folder, aircraft, learn, env=None):
     """Yields the simulator, with the daemon running on it."""
-    stop = threading.Event()
-
-    async def serve():
-        running = asyncio.create_task(server.run())
-        await asyncio.to_thread(stop.wait)
-        running.cancel()
-
     with SimServer(aircraft, speed=80.0) as server:
         keys = f'[battery]\nlearn = "{learn}"\nmin_cell_v = 3.1\n'
         config = config_text(server).replace("[battery]\n", keys).replace("hybat-sim", ".")
         config = config.replace("capacity_ah = 6.0", f"capacity_ah = {LABEL_AH}")
-        thread = threading.Thread(target=asyncio.run, args=[serve()])
-        with daemon(folder, config):
-            thread.start()
-            try:
-                wait_for_status(folder, lambda status: status.verdict.stages)
-                yield server
-            finally:
-                stop.set()
-                thread.join()
+        with daemon(folder, config, env), running(server):
+            wait_for_status(folder, lambda status: status.verdict.stages)
+            yield server
 
 
 def land(server):
@@ -86,7 +74,8 @@ def land(server):
 def fly(folder, number):
     """Returns once the daemon has learned what it can for the next flight, if there is one."""
     aircraft = Flown(number)
-    with powered(folder, aircraft, "adopt") as server:
+    paths = filter(None, [str(_USUAL_PRIORITY), os.environ.get("PYTHONPATH")])
+    with powered(folder, aircraft, "adopt", {"PYTHONPATH": os.pathsep.join(paths)}) as server:
         land(server)
         wait_for(lambda: list(folder.glob("learned/*.due")))
         if number + 1 < len(STARTS):
