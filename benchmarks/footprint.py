@@ -2,7 +2,8 @@
 
 Runs the real `hybat run` with 14 cells, the generator, MAVLink, MQTT and the recorder. The board's
 lines are simulated beforehand and played in real time. A bare loop with the same imports, which
-wakes as often, runs beside it. docs/design/speed.md has the results.
+wakes as often, runs beside it, and so can another checkout of hybat.
+docs/design/speed.md has the results.
 """
 
 import argparse
@@ -18,8 +19,10 @@ import tempfile
 import time
 import tty
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -113,13 +116,15 @@ def board_lines(period_s: float, seconds: float) -> list[bytes]:
 
 
 @contextmanager
-def running(*command: object) -> Iterator[subprocess.Popen[bytes]]:
+def running(*command: object, **more_settings: str) -> Iterator[subprocess.Popen[bytes]]:
     unit = (Path(__file__).parents[1] / "systemd" / "hybat.service").read_text()
     settings = dict(
         pair.split("=") for pair in re.findall("(?m)^Environment=(.*)", unit)[0].split()
     )
     child = subprocess.Popen(
-        list(map(str, command)), stderr=subprocess.DEVNULL, env=os.environ | settings
+        list(map(str, command)),
+        stderr=subprocess.DEVNULL,
+        env=os.environ | settings | more_settings,
     )
     try:
         yield child
@@ -190,19 +195,24 @@ def peak_mib(pid: int) -> float:
     return round(int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1024, 1)
 
 
-def measure(period_s: float, seconds: float, extra_config: str) -> Result:
-    lines, first = board_lines(period_s, WARM_UP_S + seconds), round(WARM_UP_S / period_s)
+def measure(lines: list[bytes], period_s: float, extra_config: str, checkout: Path) -> Result:
+    first, source = round(WARM_UP_S / period_s), {"PYTHONPATH": str(checkout / "daemon")}
+    seconds = period_s * (len(lines) - first)
     with ExitStack() as stack:
         folder, bench = Path(stack.enter_context(tempfile.TemporaryDirectory())), Bench(stack)
         ports = {"udp_port": bench.udp_port, "mqtt_port": stack.enter_context(broker())}
         config = CONFIG.format(cells=CELLS, port=bench.port, host=LOOPBACK, **ports)
         (path := folder / "hybat.toml").write_text(config + extra_config)
         bare_started_s = time.monotonic()
-        bare = stack.enter_context(running(sys.executable, "-c", BARE, folder / "up", period_s))
+        bare = stack.enter_context(
+            running(sys.executable, "-c", BARE, folder / "up", period_s, **source)
+        )
         while not (folder / "up").exists():
             time.sleep(0.1)
         started_s = time.monotonic()
-        child = stack.enter_context(running(sys.executable, "-c", DAEMON, "run", "--config", path))
+        child = stack.enter_context(
+            running(sys.executable, "-c", DAEMON, "run", "--config", path, **source)
+        )
         bench.play(lines[:first], period_s)
         before_cpu_s, before_s = {p: cpu_s(p) for p in (child.pid, bare.pid)}, time.monotonic()
         bench.play(lines[first:], period_s)
@@ -239,13 +249,18 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=64.0, help="of each measurement")
     parser.add_argument("--period-ms", type=float, nargs="+", default=[64.0, 1.0])
     parser.add_argument("--charge-policy", action="store_true", help="command the generator too")
+    parser.add_argument("--beside", type=Path, help="another checkout, to run at the same time")
     options = parser.parse_args()
+    checkouts = [Path(__file__).resolve().parents[1], *filter(None, [options.beside])]
     extra_config = "[charge_policy]\ntarget_soc = 0.8\n" * options.charge_policy
-    with byte_code_kept():
+    with byte_code_kept(), ThreadPoolExecutor() as threads:
         for period_ms in options.period_ms:
             period_s = period_ms / 1000
             seconds = period_s * round(options.seconds / period_s)
-            print(json.dumps(measure(period_s, seconds, extra_config)._asdict()), flush=True)
+            lines = board_lines(period_s, WARM_UP_S + seconds)
+            results = threads.map(partial(measure, lines, period_s, extra_config), checkouts)
+            for checkout, result in zip(checkouts, results, strict=True):
+                print(json.dumps(result._asdict() | {"checkout": str(checkout)}), flush=True)
 
 
 if __name__ == "__main__":

@@ -64,11 +64,18 @@ class Powerplant:
         )
 
     def add_to(self, sample: Sample, time_s: float) -> Sample:
-        """A generator's current that the sample already has stands."""
+        """Returns the sample with the generator's current and the fuel."""
+        return sample._replace(
+            generator_current_a=self.generator_a(sample, time_s),
+            fuel_fraction=self.fuel_fraction(time_s),
+        )
+
+    def generator_a(self, sample: Sample, time_s: float) -> float | None:
+        """The sample's own reading, or else the generator's report, or else its monitor's."""
         generator_a = sample.generator_current_a
         for held in self._reported_a, self._monitored_a:
             generator_a = held.at(time_s) if generator_a is None else generator_a
-        return sample._replace(generator_current_a=generator_a, fuel_fraction=self._fuel(time_s))
+        return generator_a
 
     def size_l(self, time_s: float) -> float | None:
         """The config's, or else that of the tanks, if each reports one of its own.
@@ -154,9 +161,9 @@ class Powerplant:
         tanks = [tank for held in self._tanks.values() if (tank := held.at(time_s))]
         return [tank for tank in tanks if tank.is_measured] or tanks
 
-    def _fuel(self, time_s: float) -> float | None:
+    def fuel_fraction(self, time_s: float) -> float | None:
         """Several tanks count as one, by their sizes where all are known."""
-        if not (tanks := self._tanks_at(time_s)):
+        if not (tanks := self._tanks and self._tanks_at(time_s)):
             return None
         counted_l = sum(math.nan if tank.is_measured else tank.used for tank in tanks) / 1000
         if self.filling and math.isfinite(counted_l):

@@ -109,7 +109,7 @@ class Commander:
             return replace(verdict, reasons=("a routine is running",))
         if self._trim_is_lost():
             verdict = replace(verdict, reasons=(_TRIM_LOST, *verdict.reasons))
-        return verdict.with_measured(self.measured)
+        return verdict.with_measured(self.measured) if self.measured else verdict
 
     def is_ready(self, request: RoutineRequest) -> bool:
         """Whether all that can still be starting up has been heard from."""

@@ -232,7 +232,7 @@ class Daemon:
 
     def _on_sensor_sample(self, raw: Sample) -> None:
         try:
-            sample = self._devices.annotate(self._trim.trim.apply(raw))
+            sample = self._devices.annotate(self._trim.apply(raw))
             if self._mavlink:
                 sample = self._mavlink.annotate(sample, time.monotonic())
             self._on_sample(sample)

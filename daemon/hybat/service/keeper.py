@@ -152,8 +152,9 @@ class Keeper:
                 aside = await self._disk.run(state_file.set_aside, path)
                 log.warning("the old state is set aside", path=str(aside))
             self._state_is_unusable = False
-        memory = self._memory()
-        if memory and self._schedule.is_due(memory, time.monotonic(), self._is_stopping):
+        memory = self.engine.memory()
+        is_due = memory and self._schedule.is_due(memory, time.monotonic(), self._is_stopping)
+        if memory and is_due and state_file.is_sound(memory):
             await self._disk.run(state_file.save_state, memory, path, self._pack_name)
             self._schedule.mark_saved(memory, time.monotonic())
 

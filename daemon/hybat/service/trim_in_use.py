@@ -6,6 +6,7 @@ import structlog
 
 from hybat.calibration.fits.trim import Trim
 from hybat.errors import InputError
+from hybat.sample import Sample
 from hybat.storage.trim_file import FILE_NAME, load_trim
 
 log = structlog.get_logger()
@@ -25,9 +26,8 @@ class TrimInUse:
         self.fault: str | None = None
         self.read_again()
 
-    @property
-    def trim(self) -> Trim:
-        return self._last_read or Trim()
+    def apply(self, sample: Sample) -> Sample:
+        return self._last_read.apply(sample) if self._last_read and self._corrects else sample
 
     @property
     def is_lost(self) -> bool:
@@ -42,5 +42,6 @@ class TrimInUse:
             fault = f"{effect}: {error}"
         if fault and fault != self.fault:
             log.warning("the sensor trim cannot be read", reason=fault)
-        self.fault = fault
-        return self.trim
+        self.fault, trim = fault, self._last_read or Trim()
+        self._corrects = trim != Trim()  # most aircraft have no trim, and need copy no sample
+        return trim

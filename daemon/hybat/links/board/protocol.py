@@ -11,8 +11,8 @@ MAX_LINE_BYTES = 256
 SEQUENCE_WRAP = 2**16
 TIME_WRAP_US = 2**32
 
-_FRAME = re.compile(rb"([^*]*)\*([0-9A-F]{4})\r?")
-_FIELDS = re.compile(rb"HB.(?:,(?:-?\d{1,10})?)*")
+_FRAME = re.compile(rb"([^*]*+)\*([0-9A-F]{4})\r?")
+_FIELDS = re.compile(rb"HB.(?:,(?:-?\d{1,10}+)?+)*+")
 
 
 class BoardReading(NamedTuple):

@@ -57,11 +57,14 @@ class Instruments:
         is_new_fix = fix is not None and fix is not told_fix
         chart = self._navigation.chart(self.plant.size_l(now_s)) if is_new_fix else told_chart
         self._told = fix, chart
-        return self.plant.add_to(sample, now_s)._replace(
+        return sample._replace(
+            generator_current_a=self.plant.generator_a(sample, now_s),
+            fuel_fraction=self.plant.fuel_fraction(now_s),
+            flight_state=vehicle.flight_state(now_s),
             fix=fix if is_new_fix else None,
             chart=None if chart == told_chart else chart,
             regime=vehicle.regime,
-            is_sag_compensated=any(map(vehicle.fittings.is_sag_compensated, vehicle.sensors)),
+            is_sag_compensated=any(vehicle.fittings.is_sag_compensated(n) for n in vehicle.sensors),
         )
 
     def awaited_names(self) -> list[str]:

@@ -76,7 +76,7 @@ class Session:
         )
         self._failsafe = Failsafe(actions or Actions(), vehicle, self._request, self._report)
         self._announcer = Announcer(vehicle, self._failsafe)
-        self._latest = _NOTHING_YET
+        self._latest, self._named_values = _NOTHING_YET, telemetry.named_values(_NOTHING_YET)
         self._now_s = 0.0
         self._losses_told: dict[int, str] = {}
         self._announced: tuple[str, bool] | None = None
@@ -95,7 +95,7 @@ class Session:
             dialect.MAVLINK_MSG_ID_SMART_BATTERY_INFO: Stream(30.0, self._battery_info),
         }
         heartbeat, battery, *slow = self._on_request.values()
-        names = telemetry.named_values(self._latest, Verdict(0.0, ()))
+        names = telemetry.GO, *self._named_values
         streams = [
             heartbeat,
             battery,
@@ -135,11 +135,10 @@ class Session:
 
     def annotate(self, sample: Sample, now_s: float) -> Sample:
         """Adds the flight's state, the generator's current, the fuel and the way home."""
-        sample = sample._replace(flight_state=self.vehicle.flight_state(now_s))
         return self._instruments.add_to(sample, now_s)
 
     def publish(self, snapshot: Snapshot) -> None:
-        self._latest = snapshot
+        self._latest, self._named_values = snapshot, telemetry.named_values(snapshot)
 
     def publish_event(self, event: Event) -> None:
         self._announcer.hear(event, self._now_s)
@@ -313,7 +312,7 @@ class Session:
             return None
         if self._latest is _NOTHING_YET:  # the budget is kept for the first estimate
             return None
-        value = telemetry.named_values(self._latest, self._verdict())[name]
+        value = float(self._verdict().go) if name == telemetry.GO else self._named_values[name]
         if not math.isnan(value):
             self._known_names.add(name)
         is_wanted = name in self._known_names or name not in _BEYOND_THE_BATTERY
@@ -327,9 +326,11 @@ class Session:
 
     def _verdict_text(self, _: float) -> Message | None:
         """Just after a landing, the last estimate is still the flight's, so the text waits."""
-        verdict, latest = self._verdict(), self._latest
+        latest = self._latest
         is_the_flights = latest.soc is not None and latest.flight_state not in (None, "disarmed")
-        if self.vehicle.is_armed or is_the_flights or _news_in(verdict) == self._announced:
+        if self.vehicle.is_armed or is_the_flights:
+            return None
+        if _news_in(verdict := self._verdict()) == self._announced:
             return None
         if verdict.is_pending:  # every upload would raise a warning; a denial still gives it
             return None

@@ -13,6 +13,7 @@ from hybat.snapshot import Snapshot
 SLOTS, EXTRA_SLOTS = 10, 4
 SLOT_UNUSED = 65_535
 INT16_MAX = 2**15 - 1
+GO = "HB_GO"  # the named value of the verdict
 _INT32_MAX = 2**31 - 1
 _CHARGING_C = -0.02
 _GENERATING_C = 0.03
@@ -129,7 +130,7 @@ def generator_status(now: Snapshot, capacity_ah: float) -> dialect.MAVLink_messa
     )
 
 
-def named_values(now: Snapshot, verdict: Verdict) -> dict[str, float]:
+def named_values(now: Snapshot) -> dict[str, float]:
     """Mission Planner shows these of a companion, and nothing else. It keeps a value for ever,
     so an unknown one goes out too, as NaN."""
 
@@ -137,7 +138,6 @@ def named_values(now: Snapshot, verdict: Verdict) -> dict[str, float]:
         return math.nan if value is None else factor * value
 
     return {
-        "HB_GO": float(verdict.go),
         "HB_CHARGE": scaled(now.soc_available, 100),
         "HB_MINUTES": scaled(now.time_to_empty_low_s, 1 / 60),
         "HB_HOME": scaled(now.home_margin_s, 1 / 60),

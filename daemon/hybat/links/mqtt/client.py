@@ -111,14 +111,20 @@ class Client:
 
     async def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
         """Returns once the message is sent or, with a `qos` of 1, acknowledged."""
-        await self._unless_lost(
-            self._mqtt.publish(topic, payload, qos, retain, timeout=self._timeout_s)
-        )
+        sending = self._mqtt.publish(topic, payload, qos, retain, timeout=self._timeout_s)
+        try:
+            # Without an acknowledgement to wait for, watching for a loss is not worth its cost.
+            await (self._unless_lost(sending) if qos else sending)
+        except aiomqtt.MqttError as error:
+            raise faults.of_request(error) from error
 
     async def subscribe(self, *filters: tuple[str, int | SubscribeOptions]) -> bool:
         """Returns whether the broker allows all the filters. Each has a QoS or MQTT 5's options."""
         topics: Any = list(filters)  # aiomqtt's annotation allows no list that has both kinds
-        codes = await self._unless_lost(self._mqtt.subscribe(topics, timeout=self._timeout_s))
+        try:
+            codes = await self._unless_lost(self._mqtt.subscribe(topics, timeout=self._timeout_s))
+        except aiomqtt.MqttError as error:
+            raise faults.of_request(error) from error
         return not any(map(faults.is_refusal, codes))
 
     async def messages(self) -> AsyncIterator[Message]:
@@ -135,10 +141,7 @@ class Client:
 
     async def _unless_lost(self, call: Awaitable[T]) -> T:
         """Awaits `call`. aiomqtt alone would wait out its timeout on a connection that is gone."""
-        try:
-            return await until_one_ends(call, self.until_lost())
-        except aiomqtt.MqttError as error:
-            raise faults.of_request(error) from error
+        return await until_one_ends(call, self.until_lost())
 
     async def _stay_connected(self) -> None:
         """Logs in, and disconnects when the context is left.
