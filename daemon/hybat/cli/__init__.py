@@ -1,1 +1,4 @@
-"""Parse, call, print. Each command imports what it needs, so that the daemon stays light."""
+"""The commands. Each parses its options, calls a job and prints the result.
+
+A command imports only what it needs, so that the daemon stays small.
+"""

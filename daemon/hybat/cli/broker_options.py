@@ -1,4 +1,4 @@
-"""The flags that name an MQTT broker and the way in."""
+"""The options that name an MQTT broker, and say how to log in to it."""
 
 import functools
 from pathlib import Path
@@ -27,19 +27,29 @@ def host_and_port(
 
 _OPTIONS = [
     click.option(
-        "--mqtt", metavar="HOST:PORT", required=True, callback=host_and_port, help="The broker."
+        "--mqtt",
+        metavar="HOST:PORT",
+        required=True,
+        callback=host_and_port,
+        help="The MQTT broker, such as 127.0.0.1:1883.",
     ),
     click.option("--user", help="The user name at the broker."),
-    click.option("--password-file", type=FILE, help="Holds the password on its first line."),
-    click.option("--tls", is_flag=True, help="Connect over TLS. The files below imply it."),
-    click.option("--ca-file", type=FILE, help="The authority to trust, in place of the system's."),
+    click.option("--password-file", type=FILE, help="A file with the password on its first line."),
+    click.option(
+        "--tls", is_flag=True, help="Connect over TLS. Each of the next three options implies it."
+    ),
+    click.option(
+        "--ca-file", type=FILE, help="The certificate authority to trust, in place of the system's."
+    ),
     click.option("--cert-file", type=FILE, help="A client certificate."),
-    click.option("--key-file", type=FILE, help="Its key, unless that is in the same file."),
+    click.option(
+        "--key-file", type=FILE, help="The client certificate's key, unless it is in the same file."
+    ),
 ]
 
 
 def broker_options(command: F) -> F:
-    """Adds them, and passes them as `broker`."""
+    """Adds the broker's options to a command, and passes them to it as one `broker`."""
 
     @functools.wraps(command)
     def with_broker(

@@ -37,27 +37,48 @@ from hybat.storage.trim_file import FILE_NAME as TRIM_FILE
 
 @click.command("calibrate", context_settings={"show_default": True})
 @config_option
-@click.option("--out", type=FILE, help="The profile to write. Only the trim needs none.")
-@click.option("--routine", type=choice_of(RoutineName), default=RoutineRequest.routine)
-@click.option("--waveform", type=choice_of(WaveformName), default=RoutineRequest.waveform)
+@click.option("--out", type=FILE, help="The profile to write. Every routine but trim needs it.")
+@click.option(
+    "--routine",
+    type=choice_of(RoutineName),
+    default=RoutineRequest.routine,
+    help="The test to run.",
+)
+@click.option(
+    "--waveform",
+    type=choice_of(WaveformName),
+    default=RoutineRequest.waveform,
+    help="The shape of the current that excites the pack.",
+)
 @click.option(
     "--method",
     type=click.Choice([name for name in get_args(FitMethod) if name != "hppc"], False),
     default="rc",
-    help="Fast OCV's fit.",
+    help="How to fit the data of the fast OCV routine.",
 )
 @click.option(
-    "--recharge-to", type=FRACTION, default=RoutineRequest.recharge_to, help="The final SOC."
+    "--recharge-to",
+    type=FRACTION,
+    default=RoutineRequest.recharge_to,
+    help="The SOC to leave the pack at, from 0 to 1.",
 )
 @click.option(
     "--rest-minutes",
     type=Number(2, 600),
     default=RoutineRequest.rest_s / 60,
-    help="Each rest of HPPC.",
+    help="The length of each rest in the pulse test (hppc).",
 )
-@click.option("--meter-v", type=METER, help="Trim: the pack's voltage, idle.")
-@click.option("--meter-idle-a", type=METER, help="Trim: the battery's current, idle.")
-@click.option("--meter-loaded-a", type=METER, help="Trim: the battery's current, loaded.")
+@click.option(
+    "--meter-v", type=METER, help="For trim: the pack's voltage on your meter, while idle."
+)
+@click.option(
+    "--meter-idle-a", type=METER, help="For trim: the battery's current on your meter, while idle."
+)
+@click.option(
+    "--meter-loaded-a",
+    type=METER,
+    help="For trim: the battery's current on your meter, under load.",
+)
 @report_option
 @tethered_option
 @yes_option
@@ -82,13 +103,15 @@ def command(
     config = load_config(config_path, profile_to_make=out)
     out = _check_usage(config, config_path, request, out)
     refuse_clashes(out, report, [])
-    refuse_clashes(None, report, files_of(config, config_path))  # --out may be its profile
+    # --out may name the config's own profile.
+    refuse_clashes(None, report, files_of(config, config_path))
     if routine == "trim" and yes and meter == Meter():
         raise click.UsageError("With --yes, the trim needs the --meter options.")
     old = resolve_profile(config.battery)
     if routine == "rehearsal" and (hover := config.mission.hover):
         request = replace(request, hover=hover.load(old.capacity_ah))
-    configure_logging(link_faults_only=True)  # a routine runs the pack flat: its alarms are no news
+    # A routine runs the pack flat on purpose, so its alarms are not logged.
+    configure_logging(link_faults_only=True)
 
     log_path = out.with_name(f"{out.stem}-{routine}-{time.strftime('%Y%m%d-%H%M%S')}.csv")
     with _logging_to(log_path, old) as log, stopping_on_signals():
@@ -111,7 +134,7 @@ def command(
 
 @contextmanager
 def _logging_to(path: Path, profile: Profile) -> Iterator[RoutineLog]:
-    """Says where the samples are, however it is left."""
+    """Opens the routine's log, and prints where it is even if the routine fails."""
     log = RoutineLog(path, profile)
     try:
         yield log
@@ -123,12 +146,17 @@ def _logging_to(path: Path, profile: Profile) -> Iterator[RoutineLog]:
 def _check_usage(
     config: Config, config_path: Path, request: RoutineRequest, out: Path | None
 ) -> Path:
-    """The file to write. Whatever can fail later is checked now, before an hour is spent."""
+    """Returns the file to write, after checking all that could fail at the end of a long
+    routine.
+    """
     if config.source.kind == "replay":
         raise InputError(f"{config_path}: calibration needs a live source, not a replay")
     devices = [device.kind for device in (config.generator, config.load) if device]
     if request.tethered and "scpi" in devices:
-        raise InputError("an SCPI instrument has no expiry, so it cannot be used with --tethered")
+        raise InputError(
+            "an SCPI instrument cannot be used with --tethered, because its setpoint does "
+            "not expire if hybat stops"
+        )
     if request.routine == "trim":
         if out:
             raise click.UsageError(f"The trim takes no --out: it is kept as {TRIM_FILE}.")

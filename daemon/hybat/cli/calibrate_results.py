@@ -1,4 +1,4 @@
-"""After a routine: work out the result, show old against new, and save it with a backup."""
+"""The end of a routine: work out the result, show it beside the old one, and save it."""
 
 from collections.abc import Callable
 from pathlib import Path

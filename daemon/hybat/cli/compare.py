@@ -23,15 +23,21 @@ from hybat.storage.battery_table import Battery
 
 @click.command("compare")
 @click.argument("path", metavar="LOG", type=FILE)
-@click.option("--profile", metavar="FILE", help="From `hybat fit`; replaces the next three.")
+@click.option(
+    "--profile",
+    metavar="FILE",
+    help="A profile from `hybat fit`, in place of the next three options.",
+)
 @pack_label(required=False)
-@click.option("--initial-soc", type=FRACTION, help="Where every filter starts.")
-@click.option("--min-cell-v", type=Number(1, 4), help="Cut-off of one cell.")
+@click.option(
+    "--initial-soc", type=FRACTION, help="The SOC at which every filter starts, from 0 to 1."
+)
+@click.option("--min-cell-v", type=Number(1, 4), help="The cut-off voltage of one cell.")
 @click.option(
     *("--filter", "names"),
     type=choice_of(FilterName),
     multiple=True,
-    help="Give it once for each filter to run. By default, all do.",
+    help="A filter to run. Repeat it for several. By default, all are run.",
 )
 @log_choices
 @report_option

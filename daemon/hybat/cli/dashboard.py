@@ -42,18 +42,19 @@ def _ip_address(_: click.Context, __: click.Parameter, text: str) -> str:
     metavar="ADDRESS",
     default="127.0.0.1",
     callback=_ip_address,
-    help="0.0.0.0 lets other devices read the page, with no password.",
+    help="The address to serve on. 0.0.0.0 lets other devices read the page, with no password.",
 )
 @click.option(
     *("--secret-file", "secret_files"),
     type=FILE,
     multiple=True,
-    help="The aircraft's command secret, to pass the logbook between them. Repeat it for several.",
+    help="A file with an aircraft's command secret, which lets the ground station exchange "
+    "logbook entries with it. Repeat it for several aircraft.",
 )
 @click.option(
     "--choose-packs",
     is_flag=True,
-    help="Let those who have the printed link choose an aircraft's pack. Needs --secret-file.",
+    help="Let anyone who has the printed link choose which pack is aboard. Needs --secret-file.",
 )
 @click.option(
     *("--database", "database_path"),
@@ -70,7 +71,8 @@ def _ip_address(_: click.Context, __: click.Parameter, text: str) -> str:
 @click.option(
     "--logbook",
     type=click.Path(file_okay=False, path_type=Path),
-    help="The folder of a copy of the logbook for `hybat pack`: by default the database's.",
+    help="The folder for a copy of the logbook, which `hybat pack --directory` reads. By "
+    "default, it is the database's folder.",
 )
 def command(
     broker: Broker,
@@ -98,7 +100,7 @@ def command(
 
 
 def _open_fleet(path: Path | None, cap_mib: float) -> Fleet:
-    """Trouble with the usual database must not keep an operator from the live page."""
+    """Opens the database. If the default one fails, the live page still runs, without history."""
     try:
         fleet = Fleet(Database(path or usual_folder() / _DATABASE_NAME, cap_mib))
     except InputError as error:
@@ -120,7 +122,7 @@ async def _serve(
     store: GroundLogbook,
     chooser: PackChooser | None,
 ) -> None:
-    from hybat.ground.server import serving  # needs the extra
+    from hybat.ground.server import serving  # It needs hybat[ground].
 
     async with serving(fleet, address, port, store.book, chooser) as url:
         click.echo(f"The ground page is at {url} until you press Ctrl-C.")

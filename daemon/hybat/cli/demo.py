@@ -50,7 +50,12 @@ _Part: TypeAlias = Callable[[], Coroutine[Any, Any, None]]
 
 @click.command("demo")
 @click.option("--seconds", type=Number(1), help="Fit the flight into this time, and then end.")
-@click.option("--mqtt", metavar="HOST:PORT", callback=host_and_port, help="Use your own broker.")
+@click.option(
+    "--mqtt",
+    metavar="HOST:PORT",
+    callback=host_and_port,
+    help="Use this MQTT broker, in place of the built-in one.",
+)
 @click.option("--port", type=PORT, default=0, help="The ground page's port: a free one by default.")
 def command(seconds: float | None, mqtt: tuple[str, int] | None, port: int) -> None:
     """Watch hybat on a simulated flight. Needs no hardware, broker or config.
@@ -105,7 +110,7 @@ def _config(server: SimServer, broker: Broker, directory: str) -> Config:
 
 async def _watch(client: Client, view: DemoView) -> None:
     async for message in client.messages():
-        with suppress(msgspec.DecodeError):  # others may publish on your own broker
+        with suppress(msgspec.DecodeError):  # Other programs may publish on the user's own broker.
             if message.topic == _VERDICT:
                 view.verdict = msgspec.json.decode(message.payload, type=PublishedVerdict)
             else:

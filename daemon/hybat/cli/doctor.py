@@ -21,11 +21,14 @@ _LABELS = {"ok": ("ok", "green"), "warning": ("WARNING", "yellow"), "problem": (
 @click.command("doctor")
 @config_option
 @click.option(
-    "--seconds", type=Number(0, 600), default=5.0, help="How long to watch: 5 by default."
+    "--seconds",
+    type=Number(0, 600),
+    default=5.0,
+    help="How many seconds to watch the aircraft: 5 by default.",
 )
 @json_option
 def command(config_path: Path, seconds: float, as_json: bool) -> None:
-    """Check the installation, and say how to mend it. Exits 1 on a problem."""
+    """Check the installation, and say how to fix each problem. Exits 1 if there is one."""
     config = load_config(config_path)
     silence_logging()
     with open_control(config, config_path) as client:

@@ -20,6 +20,8 @@ from hybat.storage.profile_file import save_profile
 
 
 class _Start(Number):
+    """An SOC from 0 to 1, or the word "auto"."""
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         is_auto = str(value).strip().lower() == "auto"
         return "auto" if is_auto else super().convert(value, param, ctx)
@@ -33,13 +35,15 @@ class _Start(Number):
     type=_Start(0, 1),
     default=1.0,
     metavar="SOC|auto",
-    help="Where every log starts: full by default. For ordinary flights, auto.",
+    help="The SOC at which every log starts: 1 by default. For ordinary flights, give auto, "
+    "which finds each log's own.",
 )
 @click.option(
     "--method",
     type=choice_of(FitMethod),
     default="rc",
-    help="rc by default; published is He et al.'s sixth-order fit; hppc needs a pulse test.",
+    help="rc, the default, fits an equivalent circuit. published is He et al.'s sixth-order "
+    "fit. hppc needs the log of a pulse test.",
 )
 @log_choices
 @click.option("--out", type=FILE, required=True, help="The profile to write.")
@@ -59,7 +63,7 @@ def command(
 ) -> None:
     """Make a pack's profile from logs in which the current varies, or from a folder of them."""
     if chemistry is None:
-        raise click.UsageError("Give --chemistry.")  # a guess would be kept in the profile
+        raise click.UsageError("Give --chemistry.")  # A guess would stay in the profile.
     refuse_clashes(out, report, [path for path in logs if not path.is_dir()])
     battery = Battery(chemistry, cells, capacity_ah)
     fitted = fit_logs(

@@ -31,9 +31,9 @@ _TYPES: dict[str, Any] = {
     "capacity_ah": CAPACITY_AH,
     "hover_w": Number(0, 1e5),
     "airframe": choice_of(Airframe),
-    "battery": click.IntRange(1, 256),  # PX4 numbers a CAN battery by its id
+    "battery": click.IntRange(1, 256),  # PX4 numbers a CAN battery by its node id.
 }
-# What `--yes` says when it answers a question of yes or no.
+# The warning that `--yes` prints when it answers a yes-or-no question by itself.
 _ASSUMED = {
     ("hybrid", True): "it is taken to be a hybrid, since a generator or fuel is reported; "
     "if it is not, give --no-hybrid",
@@ -47,27 +47,73 @@ _KEY_FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
 
 @click.command("init")
 @click.option(
-    "--mavlink", metavar="URL", help="Such as serial:/dev/ttyAMA0:921600; or it is sought."
+    "--mavlink",
+    metavar="URL",
+    help="The link to the autopilot, such as serial:/dev/ttyAMA0:921600. By default, the "
+    "usual ports are tried.",
 )
 @pack_label(required=False)
-@click.option("--pack", "pack_name", metavar="NAME", help="Of the first pack in the logbook.")
-@click.option("--hover-w", type=_TYPES["hover_w"], help="The whole aircraft's power in a hover.")
+@click.option(
+    "--pack", "pack_name", metavar="NAME", help="A name for the first pack in the logbook."
+)
+@click.option(
+    "--hover-w",
+    type=_TYPES["hover_w"],
+    help="The power that the whole aircraft takes in a hover, in watts.",
+)
 @click.option("--height-m", type=Number(1, 10_000), help="How high it flies: 60 by default.")
 @click.option("--hybrid/--no-hybrid", default=None, help="Whether it has a generator.")
 @click.option(
-    "--home-or-land/--no-home-or-land", default=None, help="Whether to act when that stops."
+    "--home-or-land/--no-home-or-land",
+    default=None,
+    help="Whether to request a return or a landing when the generator stops.",
 )
-@click.option("--battery", type=_TYPES["battery"], metavar="N", help="Which of the autopilot's.")
-@click.option("--board", metavar="PORT", help="Measure with the board, and not the power module.")
-@click.option("--airframe", type=_TYPES["airframe"], help="Where no autopilot tells.")
-@click.option("--firmware", type=choice_of(KnownFirmware), help="Likewise.")
-@click.option("--system-id", type=click.IntRange(1, 254), help="On a link with several aircraft.")
-@click.option("--signing-key-file", type=_KEY_FILE, help="For a signed link.")
-@click.option("--yes", is_flag=True, help="Ask nothing. It implies neither of the next two.")
+@click.option(
+    "--battery",
+    type=_TYPES["battery"],
+    metavar="N",
+    help="The number of the autopilot's battery monitor to use.",
+)
+@click.option(
+    "--board",
+    metavar="PORT",
+    help="Measure with hybat's board on this serial port, in place of the autopilot's power "
+    "module.",
+)
+@click.option(
+    "--airframe",
+    type=_TYPES["airframe"],
+    help="The kind of aircraft, if no autopilot is connected.",
+)
+@click.option(
+    "--firmware",
+    type=choice_of(KnownFirmware),
+    help="The autopilot's firmware, if it is not connected.",
+)
+@click.option(
+    "--system-id",
+    type=click.IntRange(1, 254),
+    help="The autopilot's MAVLink system id, if several aircraft share the link.",
+)
+@click.option(
+    "--signing-key-file",
+    type=_KEY_FILE,
+    help="A file with the MAVLink signing key, if the link is signed.",
+)
+@click.option("--yes", is_flag=True, help="Ask nothing. This implies neither --apply nor --force.")
 @click.option("--apply", is_flag=True, help="Make the changes on the autopilot, and restart it.")
 @click.option("--force", is_flag=True, help="Replace files that exist, keeping a copy of each.")
-@click.option("--undo", is_flag=True, help="Only put back what --apply has changed there.")
-@click.option("--out", type=FILE, required=True, help="The config; the rest goes beside it.")
+@click.option(
+    "--undo",
+    is_flag=True,
+    help="Put back what --apply changed on the autopilot, and do nothing else.",
+)
+@click.option(
+    "--out",
+    type=FILE,
+    required=True,
+    help="The config file to write. The files for the autopilot go in the same folder.",
+)
 def command(
     mavlink: str | None, yes: bool, apply: bool, force: bool, undo: bool, out: Path, **flags: Any
 ) -> None:
@@ -102,8 +148,11 @@ def command(
     click.echo(f"\nhybat doctor --config {out}")
     try:
         click.get_current_context().invoke(doctor.command, config_path=out)
-    except click.exceptions.Exit as ending:  # the files are written, whatever it finds
-        click.echo("Mend those problems, and run that again." if ending.exit_code else "Ready.")
+    # The files have been written, whatever the doctor finds.
+    except click.exceptions.Exit as ending:
+        click.echo(
+            "Fix those problems, and run that command again." if ending.exit_code else "Ready."
+        )
 
 
 def _prompt(key: str, question: str, default: Any = None) -> Any:
@@ -161,7 +210,10 @@ def _offer_changes(
     print_columns(changes.rows())
     click.echo("After them, it will arm only while hybat is running.")
     if not (apply or (not yes and click.confirm("Make them now, with the propellers off?"))):
-        click.echo("Nothing was changed there. --apply makes them, or load the files yourself.")
+        click.echo(
+            "The autopilot was not changed. Give --apply to make the changes, or load the "
+            "files yourself."
+        )
         return
     blank = Undo(
         version=VERSION,

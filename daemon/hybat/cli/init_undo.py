@@ -21,9 +21,14 @@ _SCRIPT_BECOMES = {"added": "none", "replaced": "the old one"}
 
 
 def undo_changes(given: Given, path: Path, yes: bool) -> None:
-    """The flags outrank the link that the file names."""
+    """Restores the autopilot from the undo file, over the link that the options or that
+    file name.
+    """
     if (undo := load_undo(path)) is None:
-        raise InputError(f"there is no {path}, so no change is known; --out names the config")
+        raise InputError(
+            f"there is no {path}, so there is nothing to undo; --out must name the config "
+            "that `hybat init` wrote"
+        )
     endpoint = given.endpoint or Endpoint.parse(undo.url)
     signing = signing_from(given.signing_key_file or undo.signing_key_file)
     system_id = given.system_id or undo.system_id

@@ -33,9 +33,10 @@ def command(root: Path, dry_run: bool) -> None:
         raise InputError("this needs root: run it with sudo, or look first with --dry-run")
     if is_live and hindrance:
         raise InputError(hindrance)
-    umask = os.umask(0o022)  # whatever root's own is, the service must read its config
+    # The service must be able to read its config, whatever root's umask is.
+    umask = os.umask(0o022)
     try:
-        if is_live:  # the service cannot write byte code, and pip may have been told not to
+        if is_live:  # Compile now: the service cannot write byte code, and pip may not have.
             importlib.import_module("hybat.cli.run")
         for step in installer.plan(root):
             click.echo(f"{'would ' * dry_run}{step.verb:<8}{click.format_filename(step.subject)}")

@@ -1,4 +1,4 @@
-"""The flags that settle what a log leaves open."""
+"""The options that say how to read a log, where the log itself is ambiguous."""
 
 import functools
 import re
@@ -31,32 +31,57 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> tuple[i
 
 _JOINED: dict[str, Any] = {"metavar": "N,N", "callback": _numbers}
 _OPTIONS = {
-    "battery": click.option("--battery", type=int, metavar="N", help="Which, of several."),
-    "parallel": click.option("--parallel", **_JOINED, help="Batteries that are one pack."),
-    "series": click.option("--series", **_JOINED, help="Likewise, in series."),
+    "battery": click.option(
+        "--battery", type=int, metavar="N", help="The battery to use, if the log has several."
+    ),
+    "parallel": click.option(
+        "--parallel",
+        **_JOINED,
+        help="The log's batteries that are wired in parallel as one pack, such as 1,2.",
+    ),
+    "series": click.option(
+        "--series",
+        **_JOINED,
+        help="The log's batteries that are wired in series as one pack, such as 1,2.",
+    ),
     "generator_dialect": click.option(
-        "--generator-dialect", type=choice_of(DialectName), help="Where the log lacks GEN_TYPE."
+        "--generator-dialect",
+        type=choice_of(DialectName),
+        help="The kind of generator, if the log does not hold the parameter GEN_TYPE.",
     ),
     "tank_l": click.option(
-        "--tank-l", type=Number(0.001, 10_000), help="Litres, where only the fuel used is logged."
+        "--tank-l",
+        type=Number(0.001, 10_000),
+        help="The tank's size in litres, if the log gives only the fuel used.",
     ),
     "ignore_temperature": click.option(
-        "--ignore-temperature", is_flag=True, help="Where the log's is not the pack's."
+        "--ignore-temperature",
+        is_flag=True,
+        help="Ignore the log's temperature, if it is not the pack's.",
     ),
     "current_sign": click.option(
-        "--current-sign", type=choice_of(CurrentSign), help="Where the voltage does not show it."
+        "--current-sign",
+        type=choice_of(CurrentSign),
+        help="Which sign of the current is discharge, if the voltage does not show it.",
     ),
-    "rate_hz": click.option("--rate-hz", type=Number(1e-4, 1e5), help="Of a log with no time."),
-    "sheet": click.option("--sheet", metavar="NAME", help="Of a spreadsheet with several."),
+    "rate_hz": click.option(
+        "--rate-hz",
+        type=Number(1e-4, 1e5),
+        help="Rows per second, for a table with no time column.",
+    ),
+    "sheet": click.option(
+        "--sheet", metavar="NAME", help="The sheet to read, if a spreadsheet has several."
+    ),
     "date_order": click.option(
-        "--date-order", type=choice_of(DateOrder), help="Of a date such as 03/04/2025."
+        "--date-order", type=choice_of(DateOrder), help="How to read a date such as 03/04/2025."
     ),
     "columns": click.option(
         *("--column", "columns"),
         metavar="WHAT=NAME",
         multiple=True,
         callback=_pairs,
-        help="A table's column, such as voltage=VFAS or voltage=2.",
+        help="Which column of a table holds a quantity, by name or number, such as "
+        "voltage=VFAS or voltage=2.",
     ),
     "units": click.option(
         *("--unit", "units"),
@@ -69,7 +94,7 @@ _OPTIONS = {
 
 
 def log_choices(command: F) -> F:
-    """Adds the flags that settle what a log leaves open, and passes them as `choices`."""
+    """Adds these options to a command, and passes them to it as one `choices`."""
 
     @functools.wraps(command)
     def with_choices(**options: Any) -> Any:

@@ -17,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Number(click.FloatRange):
-    """Takes a decimal comma too, and never NaN."""
+    """A finite number, written with a decimal point or a decimal comma."""
 
     name = "number"
 
@@ -35,13 +35,13 @@ class Number(click.FloatRange):
 
 
 class _CapacityOption(Number):
-    """In Ah, unless it ends in mAh."""
+    """A capacity, which is in Ah unless it ends in mAh."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         text = str(value).strip().lower()
         digits = text.removesuffix("mah").removesuffix("ah")
         if text.endswith("mah"):
-            digits = re.sub(r"[.,](?=\d{3})", "", digits)  # grouped
+            digits = re.sub(r"[.,](?=\d{3})", "", digits)  # Drop the thousands separator.
         elif re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
             self.fail(f"{value} is ambiguous; give Ah with a point, or add mAh.", param, ctx)
         number = super().convert(digits.replace(",", "."), param, ctx)
@@ -64,30 +64,44 @@ config_option = click.option(
     type=FILE,
     default="/etc/hybat/hybat.toml",
     show_default=True,
-    help="`hybat init` writes one.",
+    help="The config file. `hybat init` writes one.",
 )
 full_cell_option = click.option(
-    "--full-cell-v", type=Number(3, 4.6), help="Of a full cell, if not the chemistry's usual one."
+    "--full-cell-v",
+    type=Number(3, 4.6),
+    help="The voltage of a full cell, if it is not the usual one for the chemistry.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
 def choice_of(names: Any) -> click.Choice[str]:
-    """The values of a Literal type, in any letter case."""
+    """An option type that takes the values of a Literal type, in any letter case."""
     return click.Choice(get_args(names), case_sensitive=False)
 
 
 def pack_label(*, required: bool) -> Callable[[F], F]:
     options = [
-        click.option("--chemistry", type=choice_of(ChemistryName), required=required),
-        click.option("--cells", type=CELLS, required=required, help="Cells in series."),
-        click.option("--capacity-ah", type=CAPACITY_AH, required=required, help="Capacity in Ah."),
+        click.option(
+            "--chemistry",
+            type=choice_of(ChemistryName),
+            required=required,
+            help="The pack's chemistry.",
+        ),
+        click.option(
+            "--cells", type=CELLS, required=required, help="The number of cells in series."
+        ),
+        click.option(
+            "--capacity-ah",
+            type=CAPACITY_AH,
+            required=required,
+            help="The capacity on the label, in Ah.",
+        ),
     ]
     return lambda command: with_options(command, options)
 
 
 def with_options(command: F, options: Iterable[Callable[[Any], Any]]) -> F:
-    """In the order in which the help shows them."""
+    """Adds options to a command, in the order in which its help is to show them."""
     for option in reversed(list(options)):
         command = option(command)
     return command

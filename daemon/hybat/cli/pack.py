@@ -1,4 +1,4 @@
-"""`hybat pack`: the commands, and the two that only read."""
+"""`hybat pack`: the group of commands, with `list` and `show`."""
 
 from collections import Counter
 
@@ -7,7 +7,7 @@ import msgspec
 
 from hybat.cli import pack_changes, pack_transfer
 from hybat.cli.options import json_option
-from hybat.cli.pack_options import Shelf, with_shelf
+from hybat.cli.pack_options import OpenLogbook, with_logbook
 from hybat.cli.printing import print_columns, print_table, print_warnings
 from hybat.packs.records import FlightEntry
 from hybat.report import pack as shown
@@ -18,16 +18,16 @@ _SHOWN_FLIGHTS = 20
 
 @click.group("pack")
 def command() -> None:
-    """The logbook: packs, their flights and their verdicts. The daemon may be running or not."""
+    """Keep the logbook of packs and their flights. It works with or without the daemon."""
 
 
 @command.command("list")
 @json_option
-@with_shelf
-def list_packs(shelf: Shelf, as_json: bool) -> None:
-    """List the packs, and the flights that are of none yet."""
-    packs, unassigned = shelf.book.packs.values(), shelf.book.unassigned
-    aboard = shelf.packs and shelf.packs.aboard(standing_choice(shelf.stored.directory))
+@with_logbook
+def list_packs(logbook: OpenLogbook, as_json: bool) -> None:
+    """List the packs, and the flights that are not yet assigned to one."""
+    packs, unassigned = logbook.book.packs.values(), logbook.book.unassigned
+    aboard = logbook.packs and logbook.packs.aboard(standing_choice(logbook.stored.directory))
     name, chosen_by = (aboard.name, aboard.chosen_by) if aboard else (None, None)
     numbers = Counter(pack.record.number for pack in packs)
     print_warnings(
@@ -36,13 +36,13 @@ def list_packs(shelf: Shelf, as_json: bool) -> None:
         if count > 1
     )
     if as_json:
-        listed = [shown.pack_json(pack, shelf.fitness(pack)) for pack in packs]
+        listed = [shown.pack_json(pack, logbook.fitness(pack)) for pack in packs]
         flights = [shown.flight_json(flight, None) for flight in unassigned]
         _print_json(
             {"packs": listed, "aboard": name, "chosen_by": chosen_by, "unassigned": flights}
         )
         return
-    rows = [shown.pack_row(pack, shelf.fitness(pack), pack.name == name) for pack in packs]
+    rows = [shown.pack_row(pack, logbook.fitness(pack), pack.name == name) for pack in packs]
     if rows:
         print_columns([shown.PACKS_HEADER, *rows])
     else:
@@ -50,19 +50,21 @@ def list_packs(shelf: Shelf, as_json: bool) -> None:
     if name:
         click.echo(f"\n* Aboard: {name}, {shown.how_chosen(chosen_by)}.")
     if unassigned:
-        click.echo("\nNo pack was chosen for these. `hybat pack assign NAME FLIGHT...` names it.")
+        click.echo("\nThese flights have no pack. Use `hybat pack assign NAME FLIGHT...`.")
         _print_flights(unassigned, "--json")
 
 
 @command.command("show")
 @click.argument("name")
-@click.option("--all", "shows_all", is_flag=True, help="Every flight, and not only the latest.")
+@click.option(
+    "--all", "shows_all", is_flag=True, help="Show every flight, and not only the latest 20."
+)
 @json_option
-@with_shelf
-def show(shelf: Shelf, name: str, shows_all: bool, as_json: bool) -> None:
+@with_logbook
+def show(logbook: OpenLogbook, name: str, shows_all: bool, as_json: bool) -> None:
     """Show a pack's verdict and its flights."""
-    pack = shelf.book.find(name)
-    fitness = shelf.fitness(pack)
+    pack = logbook.book.find(name)
+    fitness = logbook.fitness(pack)
     if as_json:
         flights = [shown.flight_json(flight, pack.name) for flight in pack.flights]
         _print_json(shown.pack_json(pack, fitness) | {"flights": flights})
@@ -81,7 +83,7 @@ def _print_flights(flights: list[FlightEntry], flag_for_all: str | None) -> None
 
 
 def _print_json(values: object) -> None:
-    """The standard library would take a second to indent a long logbook."""
+    """Prints with msgspec, since the standard library takes a second to indent a long logbook."""
     click.echo(msgspec.json.format(msgspec.json.encode(values)))
 
 

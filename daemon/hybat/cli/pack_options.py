@@ -23,7 +23,7 @@ from hybat.service.settings import Config
 from hybat.storage.stored_logbook import StoredLogbook
 
 
-class Shelf:
+class OpenLogbook:
     """An open logbook. `config` and `packs` are None if only its directory was given."""
 
     def __init__(self, config_path: Path, directory: Path | None, is_adding: bool = False) -> None:
@@ -57,8 +57,8 @@ class Shelf:
         return self.stored.write(records)
 
 
-def with_shelf(command: F) -> F:
-    """Adds --config and --directory, and passes the logbook as `shelf`."""
+def with_logbook(command: F) -> F:
+    """Adds --config and --directory, and passes the logbook as `logbook`."""
 
     @config_option
     @click.option(
@@ -69,6 +69,6 @@ def with_shelf(command: F) -> F:
     @functools.wraps(command)
     def opening(config_path: Path, directory: Path | None, **options: Any) -> Any:
         is_adding = click.get_current_context().command.name == "add"
-        return command(shelf=Shelf(config_path, directory, is_adding), **options)
+        return command(logbook=OpenLogbook(config_path, directory, is_adding), **options)
 
     return cast(F, opening)

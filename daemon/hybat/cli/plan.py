@@ -52,15 +52,33 @@ def _wind(_: click.Context, __: click.Parameter, text: str | None) -> complex | 
 @click.command("plan")
 @click.argument("mission", type=FILE, required=False)
 @config_option
-@click.option("--rally", type=FILE, help="The rally points, if the mission's file has none.")
-@click.option("--fields", type=FILE, help="Where you are willing to land: GeoJSON or KML.")
-@click.option("--parameters", type=FILE, help="The autopilot's, as a ground station saves them.")
-@click.option("--wind", "wind_m_s", metavar="M_S@FROM_DEG", callback=_wind, help="Such as 6@270.")
+@click.option("--rally", type=FILE, help="A file of rally points, if the mission's file has none.")
+@click.option(
+    "--fields", type=FILE, help="The fields where you are willing to land, as GeoJSON or KML."
+)
+@click.option(
+    "--parameters", type=FILE, help="The autopilot's parameters, as a ground station saves them."
+)
+@click.option(
+    "--wind",
+    "wind_m_s",
+    metavar="M_S@FROM_DEG",
+    callback=_wind,
+    help="The wind's speed and where it blows from. 6@270 is a westerly of 6 m/s.",
+)
 @click.option("--soc", type=FRACTION, help="The pack's charge at take-off, from 0 to 1.")
 @click.option("--fuel-l", type=Number(0, 10_000), help="The fuel aboard, in litres.")
 @report_option
-@click.option("--save-rally", type=FILE, help="Write the rally points: .waypoints or .plan.")
-@click.option("--save-route", type=FILE, help="Write the coloured route: .geojson or .kml.")
+@click.option(
+    "--save-rally",
+    type=FILE,
+    help="Write the present and the suggested rally points to a .waypoints or .plan file.",
+)
+@click.option(
+    "--save-route",
+    type=FILE,
+    help="Write the route, coloured by its margin, to a .geojson or .kml file.",
+)
 @json_option
 def command(
     config_path: Path,
@@ -70,7 +88,7 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Check a mission: its time, its fuel, and where the battery alone reaches no refuge.
+    """Check a mission's time and fuel, and where the battery alone could not finish a return.
 
     MISSION is a .plan or a .waypoints file. What is not given comes from the aircraft. With a
     mission, --parameters and --soc, no aircraft is needed. Exits 0 for go, and 1 for no-go.
@@ -95,7 +113,7 @@ def command(
 def _check_outputs(
     report: Path | None, rally: Path | None, route: Path | None, inputs: list[Path]
 ) -> None:
-    """Before the planning, so that one bad name leaves no other file half done."""
+    """Checks the output files before planning, so that a bad name leaves none half written."""
     outputs = [path for path in (report, rally, route) if path]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("--report, --save-rally and --save-route must name different files")
@@ -132,7 +150,7 @@ def _print_plan(planned: PlannedMission) -> None:
 
 
 def _save_rally(planned: PlannedMission, path: Path, original: Path | None) -> None:
-    """With those that there were, since loading the file replaces them."""
+    """Saves the suggested rally points with the present ones, since an upload replaces them all."""
     chart, home = planned.briefing.chart, planned.briefing.home
     items = (*(chart.rally or ()), *(point.item for point in planned.remedy.points))
     write_rally(path, items, home, chart.firmware, chart.mission or (), chart.airframe, original)

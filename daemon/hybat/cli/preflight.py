@@ -28,12 +28,16 @@ from hybat.service.process import configure_logging
 from hybat.service.status import Status
 from hybat.storage.battery_table import resolve_profile
 
-_SETTLED_S = 5.0  # by when the cells are told apart, and a lasting fault has been raised
+_SETTLED_S = 5.0  # By then, each cell has an estimate, and a lasting fault has been raised.
 
 
 @click.command("preflight")
 @config_option
-@click.option("--measure", is_flag=True, help="Drive the stages on the real pack.")
+@click.option(
+    "--measure",
+    is_flag=True,
+    help="Put the stages' loads on the real pack, in place of predicting them.",
+)
 @click.option("--recharge", is_flag=True, help="After measuring, put the charge back.")
 @report_option
 @tethered_option
@@ -48,7 +52,7 @@ def command(
     yes: bool,
     as_json: bool,
 ) -> None:
-    """Go or no-go, by the mission's stages. Exits 0 for go, and 1 for no-go."""
+    """Check whether the pack can carry the mission's stages. Exits 0 for go, and 1 for no-go."""
     if (recharge or tethered) and not measure:
         raise click.UsageError("--recharge and --tethered need --measure.")
     config = load_config(config_path)

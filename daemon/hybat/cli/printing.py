@@ -18,7 +18,7 @@ def print_table(rows: Iterable[tuple[str, str]]) -> None:
 
 
 def print_lead(lead: "Lead") -> None:
-    """The verdict that comes first. Its colour shows only on a terminal."""
+    """Prints the verdict at the top of a result, in colour on a terminal."""
     title = click.style(lead.title, fg=_COLOURS.get(lead.level), bold=True)
     rows = (
         ("Verdict", title),

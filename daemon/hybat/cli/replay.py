@@ -33,24 +33,37 @@ from hybat.storage.files import write_atomically
 
 @click.command("replay")
 @click.argument("logs", metavar="LOG...", type=click.Path(path_type=Path), nargs=-1, required=True)
-@click.option("--profile", metavar="FILE", help="From `hybat fit`; replaces the next three.")
+@click.option(
+    "--profile",
+    metavar="FILE",
+    help="A profile from `hybat fit`, in place of the next three options.",
+)
 @pack_label(required=False)
 @click.option(
     *("--config", "config_path"),
     type=FILE,
-    help="The aircraft's, for its pack, loads and limits. The other options outrank it.",
+    help="Take the pack, loads and limits from this config. The other options override it.",
 )
 @full_cell_option
-@click.option("--initial-soc", type=FRACTION, help="A hint, which the voltage may overrule.")
-@click.option("--min-cell-v", type=Number(1, 4), help="Cut-off of one cell.")
+@click.option(
+    "--initial-soc",
+    type=FRACTION,
+    help="The SOC at the start, from 0 to 1. It is a hint, which the voltage may overrule.",
+)
+@click.option("--min-cell-v", type=Number(1, 4), help="The cut-off voltage of one cell.")
 @click.option(
     "--filter",
     type=choice_of(FilterName),
     default="default",
-    help="The others are published filters, and a plain count of charge.",
+    help="The estimator. Besides the default, there are published filters and a coulomb counter.",
 )
 @log_choices
-@click.option("--out", type=FILE, help="Write a CSV file: a row an update, or a row a log.")
+@click.option(
+    "--out",
+    type=FILE,
+    help="Write a CSV file with a row for each update. With several logs, it has a row for each "
+    "log.",
+)
 @report_option
 @json_option
 def command(

@@ -20,9 +20,9 @@ from hybat.service.messages import Offer, Update
 _PLAIN_LINE_PERIOD_S = 300.0
 
 tethered_option = click.option(
-    "--tethered", is_flag=True, help="Allow it while armed on the ground."
+    "--tethered", is_flag=True, help="Allow the routine while the aircraft is armed and tied down."
 )
-yes_option = click.option("--yes", is_flag=True, help="Do not ask.")
+yes_option = click.option("--yes", is_flag=True, help="Start without asking.")
 
 
 def agree(
@@ -57,7 +57,7 @@ def stopping_on_signals() -> Iterator[None]:
 
 @contextmanager
 def progress_display(err: bool = False) -> Iterator[Callable[[Update], None]]:
-    """A bar on a terminal, and elsewhere a line every few minutes."""
+    """Shows progress as a bar on a terminal, and elsewhere as a line every few minutes."""
     console = Console(stderr=err, markup=False, highlight=False)
     columns = bars.BarColumn(), bars.TaskProgressColumn(), bars.TextColumn("{task.description}")
     phase, line_s = None, 0.0

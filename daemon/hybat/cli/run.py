@@ -15,7 +15,7 @@ from hybat.service.trim_in_use import TrimInUse
 
 @click.command("run")
 @config_option
-@click.option("--log-json", is_flag=True, help="Log one JSON object a line.")
+@click.option("--log-json", is_flag=True, help="Write the log as one JSON object per line.")
 @click.option("--check", is_flag=True, help="Only check the config and the files that it names.")
 def command(config_path: Path, log_json: bool, check: bool) -> None:
     """Run the daemon, from the sensor to MAVLink and MQTT. SIGHUP reloads the config."""
@@ -30,5 +30,5 @@ def command(config_path: Path, log_json: bool, check: bool) -> None:
         return
     configure_logging(log_json)
     supervisor = Supervisor(config_path)
-    gc.freeze()  # or a full collection would walk all that was imported, and stall the loop
+    gc.freeze()  # A full collection would otherwise walk all that was imported, and stall the loop.
     run_until_signalled(supervisor.run())

@@ -30,11 +30,21 @@ def _vehicle(_: click.Context, __: click.Parameter, text: str) -> str:
 @click.command("send")
 @click.argument("name", type=choice_of(CommandName))
 @broker_options
-@click.option("--vehicle", required=True, callback=_vehicle, help="Its mqtt.vehicle.")
-@click.option("--secret-file", type=FILE, required=True, help="Holds its command secret.")
-@click.option("--pack", metavar="NAME", help="For use-pack: its name or number.")
 @click.option(
-    "--timeout-s", type=Number(0.1, 600), default=10.0, help="For each answer: 10 by default."
+    "--vehicle",
+    required=True,
+    callback=_vehicle,
+    help="The vehicle's name: mqtt.vehicle in its config.",
+)
+@click.option(
+    "--secret-file", type=FILE, required=True, help="A file with the vehicle's command secret."
+)
+@click.option("--pack", metavar="NAME", help="For use-pack: the pack's name or number.")
+@click.option(
+    "--timeout-s",
+    type=Number(0.1, 600),
+    default=10.0,
+    help="How many seconds to wait for each answer: 10 by default.",
 )
 @json_option
 def command(
@@ -64,5 +74,6 @@ def command(
 
 
 def _show(on_stderr: bool, reply: Reply) -> None:
-    text = "".join(c if c.isprintable() else "?" for c in reply.text)  # it may be anyone's
+    # Anyone on the broker may have sent it.
+    text = "".join(c if c.isprintable() else "?" for c in reply.text)
     click.echo(f"{reply.status.capitalize()}: {text}", err=on_stderr)

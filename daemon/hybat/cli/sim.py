@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from hybat.cli.options import CAPACITY_AH, CELLS, FILE, FRACTION, Number
+from hybat.cli.options import CAPACITY_AH, CELLS, FILE, FRACTION, PORT, Number
 from hybat.report.demo_words import whereabouts
 from hybat.report.text import clock, percent
 from hybat.service.process import run_until_signalled
@@ -22,25 +22,49 @@ _REPORT_PERIOD_S = 5.0
 
 
 @click.command("sim", context_settings={"show_default": True})
-@click.option("--cells", type=CELLS, default=BUFFER_PACK.cells)
-@click.option("--capacity-ah", type=CAPACITY_AH, default=BUFFER_PACK.capacity_ah)
-@click.option("--bench", is_flag=True, help="Stay disarmed, with a bench load: for calibrate.")
-@click.option("--soc", type=FRACTION, help="The true SOC at the start: 0.88, or full on the bench.")
-@click.option("--ambient-c", type=Number(-30, 50), default=BUFFER_PACK.ambient_c)
+@click.option("--cells", type=CELLS, default=BUFFER_PACK.cells, help="Cells in series.")
 @click.option(
-    "--take-off-s", type=Number(0), default=FlightSpec.take_off_s, help="In simulated time."
+    "--capacity-ah",
+    type=CAPACITY_AH,
+    default=BUFFER_PACK.capacity_ah,
+    help="The pack's capacity in Ah.",
+)
+@click.option(
+    "--bench", is_flag=True, help="Stay disarmed with a bench load, to try `hybat calibrate`."
+)
+@click.option("--soc", type=FRACTION, help="The true SOC at the start: 0.88, or full on the bench.")
+@click.option(
+    "--ambient-c",
+    type=Number(-30, 50),
+    default=BUFFER_PACK.ambient_c,
+    help="The air's temperature in °C.",
+)
+@click.option(
+    "--take-off-s",
+    type=Number(0),
+    default=FlightSpec.take_off_s,
+    help="When it takes off, in simulated seconds.",
 )
 @click.option(
     "--generator-quits-s",
     type=Number(0),
     default=FlightSpec.generator_quits_s,
-    help="In simulated time.",
+    help="When the generator quits, in simulated seconds.",
 )
-@click.option("--period-ms", type=Number(1, 1000), default=64.0, help="Of the board's samples.")
-@click.option("--speed", type=Number(0.1, 200), default=1.0, help="Times real time.")
+@click.option(
+    "--period-ms", type=Number(1, 1000), default=64.0, help="The time between the board's samples."
+)
+@click.option(
+    "--speed",
+    type=Number(0.1, 200),
+    default=1.0,
+    help="How many times faster than real time to run.",
+)
 @click.option("--seconds", type=Number(0, min_open=True), help="Stop after this much real time.")
-@click.option("--udp-port", type=click.IntRange(0, 65_535), default=0, help="0 takes a free one.")
-@click.option("--seed", type=click.IntRange(0), default=0)
+@click.option(
+    "--udp-port", type=PORT, default=0, help="The autopilot's MAVLink port. 0 takes a free one."
+)
+@click.option("--seed", type=click.IntRange(0), default=0, help="The seed of the random noise.")
 @click.option("--write-config", type=FILE, help="Write a config for `hybat run` to this new file.")
 def command(
     cells: int,

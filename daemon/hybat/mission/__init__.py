@@ -1,1 +1,1 @@
-"""What must the pilot know?"""
+"""What must the pilot know? Alarms, advice, the pre-flight verdict and automatic actions."""

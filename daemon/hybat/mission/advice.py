@@ -1,4 +1,4 @@
-"""What a pilot in the air should do. Of all that the active alarms ask for, the gravest counts."""
+"""What a pilot in the air should do. Each alarm asks for some advice, and the most urgent wins."""
 
 from collections.abc import Collection
 from enum import IntEnum
@@ -7,15 +7,17 @@ from typing import NamedTuple
 from hybat.mission.alarms import causes
 from hybat.snapshot import Snapshot
 
-KEEP_LANDING = "Keep landing"  # in place of any advice, once a landing is under way
+KEEP_LANDING = "Keep landing"  # This replaces any advice once a landing is under way.
 
 
 class Advice(IntEnum):
+    """The pieces of advice, from the mildest to the most urgent."""
+
     NONE = 0
-    LAND_SOON = 1  # at a good place; nothing is running out yet
+    LAND_SOON = 1  # Land at a good place. Nothing is running out yet.
     RETURN_OR_LAND = 2  # hybat cannot tell whether home is in reach
     RETURN = 3
-    STEER = 4  # by hand, to a refuge in reach, where the autopilot's return would not land
+    STEER = 4  # Fly by hand to a refuge in reach, since the autopilot's return would not land.
     LAND = 5
 
     @property
@@ -25,17 +27,19 @@ class Advice(IntEnum):
         ]
 
     def words_for(self, now: Snapshot) -> str:
-        """With the refuge's name, where that is news."""
+        """The advice as the pilot hears it, with the refuge's name unless it is the usual return
+        home.
+        """
         if self == Advice.RETURN and (now.refuge or "").startswith("rally"):
             return f"Return to {now.refuge}"
         if self == Advice.STEER and now.home_margin_s is None and now.best_refuge == now.refuge:
-            return "Return and land it"  # the return gets there, and then circles or hovers
+            return "Return and land it"  # The return gets there, but then circles or hovers.
         if self == Advice.STEER and now.best_refuge:
             return "Fly home by hand" if now.best_refuge == "home" else f"Fly to {now.best_refuge}"
         return self.words
 
     def words_on_the_way_back(self, now: Snapshot, prospects: "Prospects") -> str:
-        """For an aircraft that is returning already, which need not be told to."""
+        """The advice for an aircraft that is already returning, and need not be told to return."""
         will_do = self < Advice.STEER or prospects.reaches_home
         if Advice.NONE < self < Advice.LAND and will_do:
             return "Keep returning"
@@ -43,14 +47,17 @@ class Advice(IntEnum):
 
 
 class Prospects(NamedTuple):
-    """What decides between a return and a landing."""
+    """The facts that decide between a return and a landing. None means unknown."""
 
-    generator: str | None  # its state
-    reaches_home: bool | None  # on the battery alone, by the autopilot's return
-    reaches_any: bool | None = None  # refuge, with the pilot steering
+    generator: str | None  # The generator's state.
+    reaches_home: bool | None  # Whether the battery alone can finish the autopilot's return.
+    reaches_any: bool | None = None  # Whether it can reach any refuge, if the pilot steers.
 
     @classmethod
     def at(cls, now: Snapshot, leeway_s: float = 0.0) -> "Prospects":
+        """The prospects in a snapshot. A margin may be `leeway_s` under 0 and still count as in
+        reach.
+        """
         home, best = (
             None if s is None else s + leeway_s > 0 for s in (now.home_margin_s, now.best_margin_s)
         )
@@ -77,7 +84,8 @@ _FIXED = {
         Advice.LAND_SOON,
     ),
 }
-# These ask for a return if home is in reach, and else for a landing. Without a margin, for this.
+# These alarms ask for a return if home is in reach, and otherwise for a landing. The table gives
+# their advice for when the margin is unknown.
 _WITHOUT_A_MARGIN = {
     "generator_lost": Advice.RETURN_OR_LAND,
     "soc_low": Advice.RETURN,
@@ -91,7 +99,7 @@ def advice_on(code: str, prospects: Prospects) -> Advice:
     if code not in _WITHOUT_A_MARGIN:
         return _FIXED.get(code, Advice.NONE)
     if code == "home_reserve" and not prospects.is_on_battery:
-        return Advice.NONE  # most hybrids work beyond their battery's reach
+        return Advice.NONE  # Most hybrids work beyond their battery's reach.
     # A fading generator helps on the way home, but cannot be counted on for the landing.
     enough = ("running",) if code == "landing_reserve" else ("running", "weak")
     if code != "generator_lost" and prospects.generator in enough:

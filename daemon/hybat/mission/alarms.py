@@ -1,4 +1,4 @@
-"""One table of alarms, and the monitor that debounces them."""
+"""The table of all alarms, and the monitor that debounces them."""
 
 from collections.abc import Callable, Collection
 from typing import Literal, NamedTuple, TypeAlias
@@ -10,18 +10,22 @@ from hybat.sensing.trust import LONGEST_REPEAT_S, Trust
 
 Level: TypeAlias = Literal["warning", "critical"]
 
-_ESTIMATE = ("voltage", "current")
+_ESTIMATE = ("voltage", "current")  # The channels on which the SOC estimate rests.
 _ALLOWED_FOR = trust.COUNT_TOO_LOW, trust.VOLTAGE_MISSCALED
 _RECHARGE = "Charge the pack, or fit a full one."
 
 
 class Alarm(NamedTuple):
-    """Raised once `excess` has been above 0 for `raise_s`.
+    """One alarm: its words, its condition and its debouncing.
 
-    Cleared once it has been at or below minus `hysteresis` for `clear_s`. An unknown excess, None,
-    leaves it as it stands. The text has at most 34 characters, to fit an autopilot's message. It
-    is no news to the pilot while an alarm that it `follows` is active. The advice is for the
-    ground; calls.py has what a pilot is told in the air.
+    `excess` says how far the watched quantity is beyond its limit. The alarm is raised once that
+    has been above 0 for `raise_s`, and cleared once it has been at or below minus `hysteresis` for
+    `clear_s`. An unknown excess (None) changes nothing.
+
+    `text` has at most 34 characters, so that it fits an autopilot's message. `advice` is for the
+    crew on the ground; calls.py has what a pilot is told in the air. `rests_on` names the sensor
+    channels that the alarm depends on. It is not announced while one of the alarms in `follows` is
+    active, because that one is its cause.
     """
 
     level: Level
@@ -315,17 +319,17 @@ ALARMS: dict[str, Alarm] = {
 
 
 def causes(codes: Collection[str]) -> list[str]:
-    """What to tell a pilot: these alarms, less those that only follow from another of them."""
+    """The alarms to tell a pilot of: all but those that only follow from another active one."""
     return [
         code for code in codes if not (code in ALARMS and set(ALARMS[code].follows) & set(codes))
     ]
 
 
 def doubted(codes: tuple[str, ...], doubts: Trust) -> tuple[str, ...]:
-    """Those that rest on a doubted channel.
+    """The alarms among `codes` that depend on a doubted sensor channel.
 
-    A failed one is not used, so nothing rests on it, but for a reading that has jumped. Nor
-    does anything rest on a wrong scale that the estimate has allowed for.
+    A failed channel is no longer used, so no alarm depends on it, unless its reading has jumped. A
+    wrong scale does not count either, because the estimate has corrected for it.
     """
     channels = {
         doubt.channel
@@ -336,22 +340,30 @@ def doubted(codes: tuple[str, ...], doubts: Trust) -> tuple[str, ...]:
 
 
 def without_the_planned(codes: tuple[str, ...], now: Signals) -> dict[str, tuple[str, ...]]:
-    """The snapshot's two lists. An exposed stretch that the operator has accepted is no alarm."""
+    """Splits the active alarms into the snapshot's `alarms` and `planned_alarms`.
+
+    A thin margin is no alarm on a stretch where the pre-flight check showed it, since the operator
+    has accepted that.
+    """
     planned = ("home_reserve",) if "home_reserve" in codes and signals.is_as_planned(now) else ()
     return {"alarms": tuple(c for c in codes if c not in planned), "planned_alarms": planned}
 
 
 class AlarmMonitor:
+    """Debounces every alarm's condition, and keeps the list of active alarms."""
+
     def __init__(self) -> None:
         self._active: tuple[str, ...] = ()
         self._pending_s: dict[str, float] = {}
 
     def resume(self, codes: Collection[str]) -> None:
-        """These stood before a restart, and stand until they are seen to have cleared."""
+        """Takes over the alarms from before a restart. Each stays active until it is seen
+        to clear.
+        """
         self._active = tuple(code for code in ALARMS if code in codes or code in self._active)
 
     def update(self, now: Signals, elapsed_s: float) -> tuple[str, ...]:
-        """The active codes, in the table's order."""
+        """Advances by `elapsed_s`, and returns the active alarms' codes in the table's order."""
         were_pending_s, self._pending_s = self._pending_s, {}
         for code, alarm in ALARMS.items():
             excess = alarm.excess(now)
@@ -374,7 +386,7 @@ class Event(NamedTuple):
     active: bool
     level: Level
     text: str
-    is_news: bool = True  # to the pilot, who has not just been told of its cause
+    is_news: bool = True  # False if the alarm only follows from another, which the pilot hears of.
 
 
 def alarm_events(time_s: float, before: tuple[str, ...], now: tuple[str, ...]) -> list[Event]:

@@ -13,12 +13,13 @@ from hybat.mission.reach_watch import LEAVING_S, ReachWatch
 from hybat.mission.vehicle import Vehicle
 from hybat.snapshot import Snapshot
 
-_COUNTDOWN, _GENERATOR_BACK = "countdown", "generator back"  # topics, beside the alarms' codes
-_MARKS_S = 600, 300, 180, 120, 60, 30
-_LEAD_S = 4.0  # a mark is called this early, since it takes as long to reach the pilot's ear
-_PAUSE_S = 15.0  # a mark that comes sooner than this after a time was said is left out
+# A topic is an alarm's code, a key of `calls.REACH_CALLS`, or one of these two.
+_COUNTDOWN, _GENERATOR_BACK = "countdown", "generator back"
+_MARKS_S = 600, 300, 180, 120, 60, 30  # The countdown calls the time left at these marks.
+_LEAD_S = 4.0  # A mark is called this early, because it takes this long to reach the pilot's ear.
+_PAUSE_S = 15.0  # A mark is skipped if it comes sooner than this after a time was spoken.
 _REPEAT_AFTER_S = 10.0
-_MOST_DELAY_S = 2.0  # of an action, for the words that explain it
+_MOST_DELAY_S = 2.0  # An action waits at most this long for the announcement that explains it.
 # A battery does not refill, so advice on any of these stands until all of them have cleared.
 _DRAINING = "generator_lost", "generator_weak", "soc_low", "soc_critical", "landing_reserve"
 _BATTERY = "battery"
@@ -31,8 +32,11 @@ class Announcement(NamedTuple):
 
 
 class Announcer:
-    """Only topics wait their turn. Each is put into words as it goes out, with the number and the
-    advice of that moment, so that an old text never follows a newer one."""
+    """Decides what the pilot hears next.
+
+    The queue holds topics, not texts. Each topic is put into words as it goes out, with the figure
+    and the advice of that moment, so that an old text never follows a newer one.
+    """
 
     def __init__(self, vehicle: Vehicle, failsafe: Failsafe) -> None:
         self._vehicle, self._failsafe = vehicle, failsafe
@@ -42,7 +46,9 @@ class Announcer:
         self._advice_by_cause: dict[str, Advice] = {}
         self._next_mark_s = math.inf
         self._is_in_air, self._reach = False, ReachWatch()
-        self._told_short: bool | None = None  # whether on the battery, when home was called too far
+        # Whether the aircraft was on its battery when home was called too far. None before that
+        # call.
+        self._told_short: bool | None = None
 
     @property
     def advice(self) -> Advice:
@@ -56,7 +62,7 @@ class Announcer:
 
     def step(self, latest: Snapshot, now_s: float) -> None:
         if asked := tuple(c for c in latest.planned_alarms if c in self._failsafe.actions.codes):
-            latest = replace(latest, alarms=latest.alarms + asked)  # an action needs its reason
+            latest = replace(latest, alarms=latest.alarms + asked)  # The pilot must hear why.
         before, self._latest = self._latest, latest
         vehicle, waiting = self._vehicle, self._waiting_since_s
         self._is_in_air = vehicle.is_armed and not vehicle.is_on_ground(now_s)
@@ -85,7 +91,7 @@ class Announcer:
         )
 
     def peek(self) -> Announcement | None:
-        """The gravest first, and of those the cause before its effects."""
+        """The next announcement: the most urgent first, and a cause before its effects."""
         topic = min(self._waiting_since_s, key=_rank, default=None)
         if topic is None:
             return None
@@ -109,7 +115,10 @@ class Announcer:
         return not is_floating and any(code in latest.alarms for code in _DRAINING)
 
     def _weigh_the_alarms(self, told: Advice, now_s: float) -> None:
-        """Advice gets milder only when its cause has gone. Graver advice is announced at once."""
+        """Updates the advice. It gets milder only when its cause has gone.
+
+        Advice that is more urgent than `told` is announced at once.
+        """
         latest, before = self._latest, self._advice_by_cause
         prospects = self._prospects()
         wanted = {code: advice_on(code, prospects) for code in causes(latest.alarms)}
@@ -128,7 +137,9 @@ class Announcer:
             self._waiting_since_s[reasons[-1]] = now_s
 
     def _count_down(self, now_s: float) -> None:
-        """A mark that has been passed counts again once the time is back at twice as much."""
+        """Queues the countdown at each mark. A mark is called again if the time recovers to twice
+        it.
+        """
         time_s, waiting = calls.time_left_s(self._latest), self._waiting_since_s
         if not self._is_counting_down:
             self._next_mark_s = math.inf
@@ -140,27 +151,33 @@ class Announcer:
                 waiting[_COUNTDOWN] = now_s
 
     def _watch_home(self, now_s: float) -> None:
-        """One alarm covers a small margin and none. So the pilot hears when home goes out of reach,
-        and once more if the generator then stops, since that is the reason for the landing."""
+        """Announces `home_reserve` again when its meaning changes.
+
+        That one alarm covers both a small margin and a negative one. So the pilot hears when home
+        goes out of reach, and once more if the generator then stops, since that is the reason to
+        land.
+        """
         prospects, best_s = self._prospects(), self._latest.best_margin_s
         if "home_reserve" not in causes(self._latest.alarms):
             self._told_short = None
         elif not prospects.is_on_battery and best_s is not None and best_s < LEAVING_S:
-            if "home_reserve" not in self._failsafe.actions.codes:  # the reach's own call says it
+            # "Leaving battery reach" covers it.
+            if "home_reserve" not in self._failsafe.actions.codes:
                 self._waiting_since_s.pop("home_reserve", None)
         elif prospects.reaches_home is False and self._told_short != prospects.is_on_battery:
             self._told_short = prospects.is_on_battery
             self._waiting_since_s.setdefault("home_reserve", now_s)
 
     def _prospects(self) -> Prospects:
-        """A return that is under way is not called off for a margin that wavers around 0.
+        """The prospects, with hysteresis, so that a margin near 0 does not call off a return.
 
-        It has to fall short by half of what the cautious time keeps in hand.
+        Once a return is under way, its margin must be negative by half of the gap between the
+        likely and the cautious time.
         """
         latest, is_returning = self._latest, self._vehicle.doing == "return"
         is_unknown = latest.home_margin_s is None and latest.best_margin_s is None
         if is_unknown and (is_returning or self.advice in (Advice.RETURN, Advice.STEER)):
-            return Prospects(latest.generator_state, True)  # a gap in the position changes nothing
+            return Prospects(latest.generator_state, True)  # A gap in the position changes nothing.
         in_hand_s = (latest.time_to_empty_s or 0.0) - (latest.time_to_empty_low_s or 0.0)
         return Prospects.at(latest, in_hand_s / 2 * (is_returning or self.advice == Advice.STEER))
 

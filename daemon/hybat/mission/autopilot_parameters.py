@@ -13,15 +13,20 @@ from hybat.route.autopilots import QRTL_ALWAYS, FlightSettings
 _PX4_MONITORS = 3
 _PX4_READS_TIME_LEFT = 1, 18
 _PX4_MOST_THRESHOLD = 0.5
-_SUPPLY_CHECK_BROKEN = 894_281
+_SUPPLY_CHECK_BROKEN = 894_281  # The value of CBRK_SUPPLY_CHK that switches PX4's check off.
 
-_RETURN_V, _LAND_V, _GAP_V = 0.3, 0.1, 0.1  # for one cell; the first two are above its cut-off
+# Per cell: the return and landing thresholds above the cut-off, and the least gap between them.
+_RETURN_V, _LAND_V, _GAP_V = 0.3, 0.1, 0.1
 _CAPACITY_WITHIN = 0.1
-_MOST_OWN_SHARE = 0.7  # of the capacity; above it, a full pack in a hover may be under the level
+# A user's own threshold may be at most this share of the capacity. Even a full pack may have less
+# than a higher one available in a hover.
+_MOST_OWN_SHARE = 0.7
 _SHORT_DESCENT_M = 15.0
 _ALL_CHECKS, _AUX_AUTH_CHECK = 1, 1 << 17
-_UNREPORTED = 1 << 8  # of BATTn_OPTIONS
-_COUNT_ONLY_FALLS = "a count that misses the generator's charge may land a full pack"
+_UNREPORTED = 1 << 8  # The bit of BATTn_OPTIONS that keeps a monitor off MAVLink.
+_COUNT_ONLY_FALLS = (
+    "the autopilot's mAh count misses the generator's charge, and may land a full pack"
+)
 # ArduPilot's BATTn_FS_LOW_ACT and BATTn_FS_CRT_ACT.
 _ACTIONS: dict[Airframe, tuple[tuple[int, str], tuple[int, str]]] = {
     "copter": ((2, "return"), (1, "land")),
@@ -35,7 +40,7 @@ def wanted_parameters(aircraft: Installation) -> list[Wanted]:
 
 
 def names_built_on(firmware: Firmware | None) -> list[str]:
-    """The parameters, apart from the return's, whose present values shape the wanted ones."""
+    """The parameters whose present values the wanted ones depend on, apart from the return's."""
     if firmware == "px4":
         return ["UAVCAN_SUB_BAT"]
     return ["ARMING_CHECK", "ARMING_SKIPCHK", *(f"{m}_OPTIONS" for m in MONITORS)]
@@ -48,7 +53,7 @@ def _px4(aircraft: Installation) -> Iterator[Wanted]:
     yield Wanted("COM_ARM_AUTH_MET", 0, "arming takes two tries within 2 s", "warning")
     # With the power module as the sensor, hybat sends PX4 no battery, and so no time left.
     if not aircraft.sensors and (aircraft.version or (0, 0)) < _PX4_READS_TIME_LEFT:
-        otherwise = "PX4 before 1.18 takes hybat's time left for 0 s, and acts just after take-off"
+        otherwise = "PX4 before 1.18 reads hybat's time left as 0 s, and acts just after take-off"
         yield Wanted("COM_FLTT_LOW_ACT", 0, otherwise, is_optional=True)
     otherwise = "all battery checks are off"
     yield Wanted("CBRK_SUPPLY_CHK", 0, otherwise, will_do=lambda v: v != _SUPPLY_CHECK_BROKEN)
@@ -56,7 +61,9 @@ def _px4(aircraft: Installation) -> Iterator[Wanted]:
     yield Wanted("COM_LOW_BAT_ACT", 3, otherwise, "warning", "return, then land", bool)
     yield from _px4_thresholds(aircraft)
     for link in aircraft.links:
-        otherwise = "no alarm or reason of hybat's passes this link to the ground station"
+        otherwise = (
+            "hybat's alarms and no-go reasons are not forwarded to the ground station on this link"
+        )
         yield Wanted(f"MAV_{link}_FORWARD", 1, otherwise)
 
     if not aircraft.sensors:
@@ -65,7 +72,7 @@ def _px4(aircraft: Installation) -> Iterator[Wanted]:
         otherwise = "a replay of PX4's log has to be told the cells"
         yield Wanted("BAT1_N_CELLS", aircraft.cells, otherwise, "warning", is_optional=True)
     for number in aircraft.sensors:
-        if number <= _PX4_MONITORS:  # a higher number is a CAN battery's, and has no parameters
+        if number <= _PX4_MONITORS:  # A higher number is a CAN battery, which has no parameters.
             yield from _px4_sensor(aircraft, f"BAT{number}")
 
 
@@ -120,7 +127,7 @@ def _ardupilot(aircraft: Installation) -> Iterator[Wanted]:
 
 
 def _arming_checks(aircraft: Installation) -> Iterator[Wanted]:
-    """Only hybat's check is switched on. Another, that the user has left off, may never pass."""
+    """Switches on only hybat's arming check. Others that the user has left off might never pass."""
     checked, skipped = _bits(aircraft, "ARMING_CHECK"), _bits(aircraft, "ARMING_SKIPCHK")
     if checked is None or checked & _ALL_CHECKS:
         checked = checked or _ALL_CHECKS
@@ -144,12 +151,12 @@ def _quadplanes_return(aircraft: Installation) -> Wanted:
 
 def _scripted_monitor(aircraft: Installation) -> Iterator[Wanted]:
     slot, full_mah = monitor_prefix(aircraft.slot), round(1000 * aircraft.capacity_ah)
-    otherwise = "no battery monitor takes hybat's charge"
+    otherwise = "no battery monitor receives hybat's estimate of the charge"
     yield Wanted(f"{slot}_MONITOR", SCRIPTED_MONITOR, otherwise, meaning="then restart")
     yield Wanted(
         f"{slot}_CAPACITY",
         full_mah,
-        "the failsafe's thresholds are taken as shares of it",
+        "the failsafe's thresholds in mAh then stand for the wrong charge",
         will_do=lambda mah: abs(mah - full_mah) <= _CAPACITY_WITHIN * full_mah,
     )
     levels, critical = failsafe_levels(aircraft), f"{slot}_CRT_MAH"
@@ -160,7 +167,7 @@ def _scripted_monitor(aircraft: Installation) -> Iterator[Wanted]:
     low = _capacity_level(aircraft, f"{slot}_LOW_MAH", levels.return_at, least, too_late)
     yield low._replace(above=_above(low.name, critical, round(GAP * full_mah)))
 
-    # Copter gives every monitor a low voltage of 10.5, which is for a larger pack than 3S.
+    # Copter's default low voltage of 10.5 V is too high for a pack of 3S or less.
     most_v = round(aircraft.cells * (aircraft.min_cell_v + _RETURN_V), 1)
     otherwise = "this monitor's voltage failsafe fires early, or stops the aircraft from arming"
     will_do = _between(0.0, most_v)
@@ -206,14 +213,14 @@ def _backup(aircraft: Installation, monitor: str) -> Iterator[Wanted]:
         )
     yield Wanted(f"{monitor}_LOW_TIMER", 10, f"{backup} is off", "warning", "seconds", bool, True)
     yield from _actions(aircraft, monitor, backup)
-    if aircraft.mission.hybrid:  # the same actions answer to these
+    if aircraft.mission.hybrid:  # The mAh thresholds trigger the same failsafe actions.
         for name in f"{monitor}_CRT_MAH", f"{monitor}_LOW_MAH":
             yield Wanted(name, 0, _COUNT_ONLY_FALLS, "warning", "off", is_optional=True)
 
 
 def _sensors_options(aircraft: Installation, name: str) -> Wanted:
     options = _bits(aircraft, name)
-    otherwise = "the voltage comes with its sag taken out, so hybat cannot see the pack run empty"
+    otherwise = "the voltage is sag-compensated, so hybat cannot see the pack run empty"
     if (options or 0) & _UNREPORTED:
         otherwise = "this monitor is not reported, so hybat has no sensor"
     value = (options or 0) & ~(RESTING_VOLTAGE_BIT | _UNREPORTED)

@@ -1,4 +1,4 @@
-"""What in an autopilot's set-up would defeat or misuse hybat, and how to mend each."""
+"""Finds what in an autopilot's set-up would defeat hybat, and says how to fix each fault."""
 
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
@@ -12,10 +12,10 @@ from hybat.mission.wanted import Wanted, unmet
 from hybat.route.autopilots import FlightSettings, landing_names
 
 _OLDEST_ARDUPILOT = 4, 5
-_MOST_AVAILABLE = 0.8  # the share of its capacity that a full pack surely gives in a hover
+_MOST_AVAILABLE = 0.8  # The share of its capacity that a full pack surely gives in a hover.
 _SERIAL_PORTS = range(1, 9)
 _MAVLINK_PROTOCOLS = (1, 2)
-# The parameters whose bit keeps a link of ArduPilot's private, until version 4.6 and after it.
+# The "do not forward" bit: of SERIALn_OPTIONS up to ArduPilot 4.6, and of MAVn_OPTIONS after it.
 _SERIAL_UNFORWARDED, _MAV_UNFORWARDED = 1 << 10, 1 << 1
 
 
@@ -27,13 +27,15 @@ class SetupFinding(NamedTuple):
 
 
 class SetupCheck:
-    """`installation` follows the vehicle, as its parameters come in."""
+    """Checks the autopilot's parameters. `installation` describes it from those read so far."""
 
     def __init__(self, vehicle: Vehicle, installation: Callable[[], Installation]) -> None:
         self._vehicle, self._installation = vehicle, installation
 
     def parameter_names(self) -> list[str]:
-        """Those that `doctor` or a tether waits for. Some follow from the answers to others."""
+        """The parameters to read for `doctor` or a tethered routine. Some depend on
+        others' values.
+        """
         vehicle, names = self._vehicle, list[str]()
         if vehicle.purposes["tether"]:
             names += FAILSAFE_NAMES.get(vehicle.firmware, ())
@@ -45,12 +47,12 @@ class SetupCheck:
             names += ["GEN_TYPE", *(f"{monitor}_MONITOR" for monitor in MONITORS)]
             names += ["Q_ENABLE"] * (vehicle.airframe != "copter")
             names += [f"SERIAL{n}_{end}" for n in _SERIAL_PORTS for end in ("PROTOCOL", "OPTIONS")]
-            names += [f"MAV{n}_OPTIONS" for n in _SERIAL_PORTS[1:]]  # the first is USB
+            names += [f"MAV{n}_OPTIONS" for n in _SERIAL_PORTS[1:]]  # The first is USB.
         names += [wanted.name for wanted in self._wanted()]
         return names + landing_names(vehicle.firmware, vehicle.airframe)
 
     def findings(self, now_s: float) -> list[SetupFinding] | None:
-        """None until the parameters have been asked for and read."""
+        """What is wrong with the set-up, or None until the parameters have been read."""
         vehicle, values = self._vehicle, self._vehicle.parameters
         is_read = all(name in values for name in self.parameter_names())
         if not (vehicle.purposes["setup"] and vehicle.firmware and is_read):
@@ -76,7 +78,9 @@ class SetupCheck:
         return found or [SetupFinding("ok", "parameters", "the autopilot is set up to obey hybat")]
 
     def _wanted(self) -> list[Wanted]:
-        """The parameters of the script's monitor exist only once it does."""
+        """The wanted parameters. Those of the scripted battery monitor exist only once it is
+        enabled.
+        """
         installation = self._installation()
         wanted, slot = wanted_parameters(installation), monitor_prefix(installation.slot)
         if self._vehicle.remembered.get(f"{slot}_MONITOR") == SCRIPTED_MONITOR:
@@ -86,7 +90,10 @@ class SetupCheck:
     def _rival(self) -> Iterator[SetupFinding]:
         vehicle = self._vehicle
         if vehicle.rival_id is not None:
-            text = f"systems {vehicle.system_id} and {vehicle.rival_id} both have one on this link"
+            text = (
+                f"systems {vehicle.system_id} and {vehicle.rival_id} are both autopilots on "
+                "this link"
+            )
             yield SetupFinding(
                 "problem", "autopilot", text, "Set mavlink.system_id to this aircraft's."
             )
@@ -105,9 +112,11 @@ class SetupCheck:
         fittings = self._vehicle.fittings
         for number in self._vehicle.sensors:
             if (role := fittings.role(number)) != "battery":
-                what = {"script": "hybat's own echo", "unused": "not in use"}.get(role, f"a {role}")
+                what = {"script": "hybat's own estimate", "unused": "not in use"}.get(
+                    role, f"a {role}"
+                )
                 text = f"the autopilot's battery {number} is {what}, and is not read as the pack"
-                remedy = "Set source.battery_id to the power module's, one under its number."
+                remedy = "Set source.battery_id to the power module's number, less 1."
                 yield SetupFinding("problem", "source", text, remedy)
         if not self._installation().backups:
             text = "the autopilot has no power module, so no failsafe is left if hybat stops"
@@ -120,8 +129,10 @@ class SetupCheck:
         bits |= {f"MAV{link}_OPTIONS": _MAV_UNFORWARDED for link in _SERIAL_PORTS}
         for name, bit in bits.items():
             if has_bit(options := value(name) or 0, bit):
-                text = f"is {options:.0f}: no alarm of hybat's is forwarded to or from this link"
-                remedy = f"Set {name} to {options - bit:.0f}, if it is hybat's or the radio's."
+                text = f"is {options:.0f}: hybat's alarms are not forwarded to or from this link"
+                remedy = (
+                    f"Set {name} to {options - bit:.0f}, if hybat or the radio is on this link."
+                )
                 yield SetupFinding("warning", name, text, remedy)
 
 

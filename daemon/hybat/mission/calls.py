@@ -1,6 +1,7 @@
 """The words for each alarm in the air: what has happened, and its number.
 
-Ground stations speak them, so units are words. With the advice they fit 50 characters.
+Ground stations read them aloud, so units are spelt as words. Together with the advice, each fits in
+50 characters.
 """
 
 import math
@@ -17,7 +18,7 @@ _WHOLE_MINUTES_FROM_S, _MOST_MINUTES = 600, 999
 
 
 def spoken_time(seconds: float | None, rounding: Callable[[float], int] = math.floor) -> str:
-    """Such as "3 min 10". It is rounded down, so that it never promises more than there is."""
+    """A time such as "3 min 10". By default it is rounded down, so that it never overpromises."""
     if seconds is None:
         return "time unknown"
     step_s = 60 if seconds >= _WHOLE_MINUTES_FROM_S else 10 if seconds >= 60 else 5
@@ -93,14 +94,14 @@ def _other_refuge(now: Snapshot) -> str:
 
 
 def _back_in_reach(now: Snapshot) -> str:
-    """The pilot must not count on a refuge that the autopilot's return would pass by."""
+    """Names the refuge that is back in reach, and warns if the autopilot would pick another."""
     refuge = now.best_refuge or "a refuge"
     if now.refuge not in (None, refuge) and (now.home_margin_s or 0.0) < 0:
         return f"{refuge.capitalize()} in reach, but return picks {now.refuge}"
     return f"Back in battery reach of {refuge}"
 
 
-# What is said of the battery's reach. These are whole in themselves, and take no advice.
+# The announcements about the battery's reach. No advice is added to them.
 REACH_CALLS: dict[str, _Call] = {
     "other refuge": _other_refuge,
     "leaving reach": lambda now: f"Leaving battery reach of {now.best_refuge or 'any refuge'}",
@@ -153,5 +154,6 @@ HINTS = {
 
 
 def call_of(code: str, now: Snapshot) -> str:
+    """The words for an alarm in the air, without the advice."""
     call = _CALLS.get(code) or ALARMS[code].text
     return call if isinstance(call, str) else call(now)

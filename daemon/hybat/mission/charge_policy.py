@@ -6,13 +6,17 @@ from hybat.scalars import clip
 from hybat.sensing.steps import BLIND_AFTER_S, Sensed
 from hybat.sensing.trust import bar_to_control
 
-_FULL_CURRENT_AT_SOC = 0.05  # of distance from the target
-_MAX_DISCHARGE_SHARE = 0.5  # of the charge current, when above the target
+_FULL_CURRENT_AT_SOC = 0.05  # The full charge current is used this far under the target SOC.
+# The largest discharge above the target, as a share of the charge current.
+_MAX_DISCHARGE_SHARE = 0.5
 _USUAL_RESISTANCE_SCALE = 1.2
 
 
 class ChargePolicy:
-    """Never gives up: a generator at its end is simply left there."""
+    """A proportional controller from the SOC to the battery's current.
+
+    Unlike a routine, it does not abort when the generator is at its limit.
+    """
 
     def __init__(self, target_soc: float, limiter: Limiter) -> None:
         self._target_soc, self._limiter = target_soc, limiter
@@ -20,10 +24,10 @@ class ChargePolicy:
         self._last_s = 0.0
 
     def step(self, now: Sensed, soc: float | None) -> Setpoint | None:
-        """None leaves the generator to its own regulator.
+        """The generator's setpoint, or None to leave it to its own regulator.
 
-        Without its measured current, a stopped generator would be asked for everything, and
-        would give it to the pack on starting.
+        It needs the generator's measured current. Without that, a stopped generator would be asked
+        for its maximum, and would push it into the pack on starting.
         """
         is_in_doubt = not now.is_clear or now.odd_gain or bar_to_control(now.trust)
         if soc is None or now.generator_a is None or is_in_doubt:
@@ -33,6 +37,7 @@ class ChargePolicy:
             self._controller = Controller(self._limiter, now)
         self._last_s = now.time_s
         share = clip((soc - self._target_soc) / _FULL_CURRENT_AT_SOC, -1.0, _MAX_DISCHARGE_SHARE)
-        # A resistance that seems doubled is a current that reads half, or a cold or worn pack.
+        # A high apparent resistance means a current sensor that reads low, or a cold or worn pack.
+        # Each calls for less current.
         share *= min(_USUAL_RESISTANCE_SCALE / now.resistance_scale, 1.0)
         return self._controller.step(now, share * self._limiter.ratings.charge_a)

@@ -12,9 +12,9 @@ from hybat.mission.alarms import ALARMS
 from hybat.mission.vehicle import Action, Vehicle
 from hybat.snapshot import Snapshot
 
-_RETRY_AFTER_S = 1.5  # by when a heartbeat would have shown the new mode
+_RETRY_AFTER_S = 1.5  # By then, a heartbeat would have shown the new mode.
 _MAX_ATTEMPTS = 3
-_OLD_ALARMS_S = 15.0
+_OLD_ALARMS_S = 15.0  # After a restart in flight, alarms within this time request nothing.
 
 _Codes: TypeAlias = Annotated[
     tuple[str, ...], Meta(description='a list of alarms, such as ["soc_low"]')
@@ -22,6 +22,8 @@ _Codes: TypeAlias = Annotated[
 
 
 class Actions(Struct, frozen=True):
+    """The config's [actions] table: which alarms request a return or a landing."""
+
     return_on: _Codes = ()
     land_on: _Codes = ()
     home_or_land_on: _Codes = ()
@@ -42,12 +44,15 @@ class _ActionRequest:
     mode_before: int
     sent_s: float
     attempts: int = 1
-    is_settled: bool = False  # answered, or given up
+    is_settled: bool = False  # It was answered, or given up.
     is_accepted: bool = False
 
 
 class Failsafe:
-    """Each action is asked for once a flight. A pilot who then picks another mode ends them all."""
+    """Requests each action at most once in a flight.
+
+    If the pilot then selects another mode, it makes no more requests in that flight.
+    """
 
     def __init__(
         self,
@@ -64,7 +69,10 @@ class Failsafe:
         self._first_s: float | None = None
 
     def step(self, latest: Snapshot, now_s: float, is_told_to_land: bool = False) -> None:
-        """A pilot who has been told to land is not then sent home by `home_or_land_on`."""
+        """Sends or repeats any request that is due.
+
+        Once the pilot has been told to land, `home_or_land_on` no longer chooses a return.
+        """
         vehicle = self._vehicle
         state = vehicle.flight_state(now_s)
         if state == "disarmed":
@@ -76,7 +84,7 @@ class Failsafe:
             self._follow(self._request, now_s)
         request = self._request
         if request and not vehicle.doing and (request.is_accepted or not request.is_settled):
-            return  # until a heartbeat shows whether the pilot has overruled it
+            return  # Wait until a heartbeat shows whether the pilot has overruled the request.
         action = self._wanted(latest, is_told_to_land, now_s)
         if action and action not in self._done:
             self._consider(action, now_s)
@@ -84,7 +92,7 @@ class Failsafe:
             self._first_s = now_s
 
     def would_ask(self, code: str, latest: Snapshot, now_s: float) -> Action | None:
-        """What that alarm is about to request, so that the pilot can be told the same first."""
+        """The action that an alarm is about to request, so that the pilot can be told first."""
         actions = self.actions
         if code not in actions.codes or self._may_be_old(now_s):
             return None
@@ -100,18 +108,22 @@ class Failsafe:
         request.is_settled, request.is_accepted = True, is_accepted
         self._tell(f"{action} request {'accepted' if is_accepted else 'REFUSED'}")
         if action == "land" and is_accepted:
-            self._request = None  # nothing follows it, and a plane's has no mode of its own
+            # No request follows a landing, and a plane has no landing mode to watch for.
+            self._request = None
         elif action == "land" and self._vehicle.airframe == "plane" and not self._vehicle.doing:
-            self._ask("return", request.sent_s)  # its mission has no landing sequence
+            self._ask("return", request.sent_s)  # The plane's mission has no landing sequence.
 
     def _wanted(self, latest: Snapshot, is_told_to_land: bool, now_s: float) -> Action | None:
-        """An alarm that rests on a doubted sensor only warns. One that the mission's check showed
-        still acts, since the operator has asked for that."""
+        """The action that the active alarms call for.
+
+        An alarm that depends on a doubted sensor calls for none. One that the mission's check
+        predicted still does, since the operator has configured that.
+        """
         actions = self.actions
         alarms = {*latest.alarms, *latest.planned_alarms} - set(latest.doubted_alarms)
         if not alarms.intersection(actions.home_or_land_on):
             self._home_or_land = None
-        elif not (self._home_or_land and self._done):  # once acted on, the choice stands
+        elif not (self._home_or_land and self._done):  # A choice that was acted on stands.
             reaches_home = _reaches_home(latest) and not is_told_to_land
             # Just after a restart the margin is unknown, which must not use up the one landing.
             self._home_or_land = "return" if reaches_home or self._may_be_old(now_s) else "land"
@@ -127,7 +139,7 @@ class Failsafe:
             self._done |= {action, "return"}
             self._tell(f"two autopilots: no {action} request")
         elif action == "return" and vehicle.is_coming_down(now_s):
-            return  # it may be landing, by hand or by its mission
+            return  # It may be landing, by hand or by its mission.
         elif not vehicle.is_on_ground(now_s):
             self._ask(action, now_s)
 
@@ -137,18 +149,21 @@ class Failsafe:
         self._send(action, 0)
 
     def _may_be_old(self, now_s: float) -> bool:
-        """After a restart in flight, the pilot may have overruled this alarm already."""
+        """Whether hybat has just restarted in flight, so that the pilot may have overruled an
+        alarm.
+        """
         return not self._has_seen_disarmed and (
             self._first_s is None or now_s - self._first_s < _OLD_ALARMS_S
         )
 
     def _follow(self, request: _ActionRequest, now_s: float) -> None:
+        """Watches a request's outcome: it is obeyed, overruled, repeated or given up."""
         vehicle = self._vehicle
         is_overdue = (vehicle.heartbeat_s or 0.0) - request.sent_s >= _RETRY_AFTER_S
         if vehicle.doing in (request.action, "land"):
             self.on_answer(request.action, True)
         elif vehicle.is_landing and not request.is_settled:
-            self._request = None  # asking again would abort it
+            self._request = None  # Asking again would abort the landing.
         elif vehicle.mode != request.mode_before or (request.is_accepted and is_overdue):
             self._done, self._request = {"return", "land"}, None
             self._tell("mode changed: no more requests")
@@ -163,5 +178,5 @@ class Failsafe:
 
 
 def _reaches_home(latest: Snapshot) -> bool:
-    """By the same rule as the pilot's advice. An unknown margin does not."""
+    """Whether home is in reach, by the same rule as the pilot's advice. Unknown counts as no."""
     return bool(Prospects.at(latest).reaches_home)

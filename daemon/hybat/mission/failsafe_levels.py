@@ -1,4 +1,4 @@
-"""The charge at which the autopilot's failsafe returns and lands, from this aircraft's descent."""
+"""The charge levels at which the autopilot's failsafe should return and land."""
 
 import math
 from typing import NamedTuple
@@ -8,24 +8,24 @@ from hybat.route.autopilots import FlightSettings
 from hybat.route.direct_return import failsafe_landing_s
 
 USUAL_HEIGHT_M = 60.0
-GAP = 0.05  # the least share of the capacity between one level and the next
+GAP = 0.05  # The least share of the capacity between one level and the next.
 
-_LOADED_ABOVE_CUT_OFF_V = 0.3  # a cell's voltage in a hover, near the end of its charge
+_LOADED_ABOVE_CUT_OFF_V = 0.3  # How far above its cut-off a nearly empty cell is in a hover.
 _ROUNDED_TO_S = 5
-_WEAR_ALLOWANCE = 1.1  # for a pack that holds less than its label says
-_RETURN_S = 60.0  # of hover, between the start of a return and a landing on the spot
+_WEAR_ALLOWANCE = 1.1  # A pack may hold less than its label says.
+_RETURN_S = 60.0  # The hover time between the return level and the landing level.
 _LEAST_LAND_AT, _LEAST_FOR_RETURN = 0.10, 0.15
 # Neither autopilot arms under its return level, and hybat's usual limit for arming is 50 %.
 _MOST_RETURN_AT = 0.45
 
 
 class Levels(NamedTuple):
-    """Shares of the capacity, to be compared with the charge that is available in a hover."""
+    """The failsafe's levels, as shares of the capacity. They apply to the available charge."""
 
     land_at: float
     return_at: float
     landing_s: float
-    landing_takes: float | None  # None without a hover load
+    landing_takes: float | None  # The share that a landing uses. None without a hover load.
 
     @property
     def warn_at(self) -> float:
@@ -33,7 +33,7 @@ class Levels(NamedTuple):
 
     @property
     def least_land_at(self) -> float:
-        """A level of the user's own will do from here up."""
+        """The lowest landing level that is accepted if the user has set their own."""
         return min(self.landing_takes or 0.0, self.land_at)
 
     @property
@@ -42,15 +42,18 @@ class Levels(NamedTuple):
 
 
 def descent_s(aircraft: Installation, height_m: float) -> float:
-    """A failsafe's landing from that height, or from the return's if that is higher."""
+    """How long a failsafe landing takes from `height_m`, or from the return height if higher."""
     *_, rotors, wing = FlightSettings.of(aircraft.firmware, aircraft.airframe, aircraft.parameters)
     top_m = max(height_m, *(plan.height_m or 0.0 for plan in (rotors, wing) if plan))
     return _ROUNDED_TO_S * math.ceil(failsafe_landing_s(top_m, rotors, wing) / _ROUNDED_TO_S)
 
 
 def failsafe_levels(aircraft: Installation) -> Levels:
-    """`mission.landing_s` stands for the height that the aircraft flies at, which no parameter
-    gives. A descent from the return's height outranks a shorter one."""
+    """The levels for this aircraft, from its hover load and the time that a landing takes.
+
+    No parameter gives the height that it flies at, so `mission.landing_s` stands in for that. The
+    descent from the return height is used if it takes longer.
+    """
     mission = aircraft.mission
     if mission.landing_s is None:
         duration_s = descent_s(aircraft, USUAL_HEIGHT_M)

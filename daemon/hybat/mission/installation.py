@@ -1,4 +1,4 @@
-"""An aircraft, as far as its autopilot's set-up depends on it."""
+"""The facts about an aircraft on which its autopilot's set-up depends."""
 
 from types import MappingProxyType
 from typing import Literal, NamedTuple
@@ -13,7 +13,7 @@ PX4_LINKS = (0, 1, 2)
 
 
 class Installation(NamedTuple):
-    """Monitors are numbered from 1, as in BATT2_."""
+    """One aircraft's autopilot, pack and wiring. Battery monitors count from 1, as in BATT2_."""
 
     firmware: Literal["px4", "ardupilot"]
     airframe: Airframe
@@ -21,15 +21,15 @@ class Installation(NamedTuple):
     capacity_ah: float
     min_cell_v: float
     system_id: int = 1
-    sensors: tuple[int, ...] = ()  # the autopilot's monitors that hybat reads; none with a board
-    in_series: bool = False  # each of those then sees an equal share of the cells
-    power_module: int | None = 1  # ArduPilot's backup where hybat reads none
-    slot: int = 2  # ArduPilot's monitor that the script feeds
-    links: tuple[int, ...] = PX4_LINKS[:2]  # PX4's MAV_n that are in use
+    sensors: tuple[int, ...] = ()  # The monitors that hybat reads. There are none with a board.
+    in_series: bool = False  # Each of those monitors then sees an equal share of the cells.
+    power_module: int | None = 1  # ArduPilot's backup monitor, if hybat reads none.
+    slot: int = 2  # ArduPilot's monitor that hybat.lua feeds.
+    links: tuple[int, ...] = PX4_LINKS[:2]  # PX4's MAV_n links that are in use.
     half_full_cell_v: float = 3.8
     mission: Mission = Mission()
-    version: tuple[int, int] | None = None  # the firmware's major and minor
-    parameters: Values = MappingProxyType({})  # the autopilot's, as far as they have been read
+    version: tuple[int, int] | None = None  # The firmware's major and minor version.
+    parameters: Values = MappingProxyType({})  # The autopilot's parameters that have been read.
 
     @property
     def backups(self) -> tuple[int, ...]:
@@ -48,7 +48,7 @@ def installation_of(
     in_series: bool = False,
     mission: Mission | None = None,
 ) -> Installation:
-    """As far as its parameters have been read. The firmware must be PX4 or ArduPilot."""
+    """Describes a PX4 or ArduPilot vehicle, from the parameters that have been read so far."""
     fittings = vehicle.fittings
     in_use = fittings.numbers("battery", "generator", "fuel level", "fuel flow")
     free = [n for n in range(2, MONITOR_COUNT + 1) if n not in (*in_use, *vehicle.sensors)]

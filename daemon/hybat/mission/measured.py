@@ -1,4 +1,4 @@
-"""The stages on the real pack, as a routine that the generator controller drives."""
+"""The pre-flight stages, run on the real pack as a routine that drives the generator."""
 
 import math
 from dataclasses import replace
@@ -11,12 +11,12 @@ from hybat.forecast.stages import Lowest
 from hybat.mission.preflight import Preflight, StageResult
 from hybat.mission.requirements import Stage
 
-_SHORTEST_S = 2.0  # for a stage that only looks at the voltage
-_HELD_BACK = 0.95
+_SHORTEST_S = 2.0  # A stage of no duration still needs time to read the voltage.
+_HELD_BACK = 0.95  # The limiter is holding back if it allows less than this share of the load.
 
 
 class MeasuredCheck:
-    """It stops at the first stage that fails. `results` grows as it goes."""
+    """Runs the stages until one fails, and adds each one's result to `results`."""
 
     def __init__(self, preflight: Preflight, limiter: Limiter) -> None:
         self.results: list[StageResult] = []
@@ -44,8 +44,9 @@ class MeasuredCheck:
             load_a = load.current_at(rig.now.voltage_v)
             yield load_a
             now = rig.now
-            # The limiter eases off near the cut-off, and the generator lags. Neither may flatter
-            # the pack: voltages count as they would be at the full load, and time as charge.
+            # The limiter eases off near the cut-off, and the generator lags. Neither may make the
+            # pack look better than it is. So voltages are corrected to the full load, and time at a
+            # reduced load counts by the charge drawn.
             eased_v = (load_a - now.current_a) * self._limiter.cell_ohm
             is_held_back = rig.room.discharge_a < _HELD_BACK * load_a
             left_s -= now.duration_s * (max(now.current_a, 0.0) / load_a if is_held_back else 1.0)

@@ -1,4 +1,4 @@
-"""May the aircraft take off? The stages on the identified model, and the checks beside them."""
+"""The pre-flight verdict: the stages, predicted on the pack's model, and the other checks."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -24,22 +24,27 @@ from hybat.route.check import MissionCheck
 from hybat.route.planner import OnboardPlanner
 from hybat.snapshot import Snapshot, rounded
 
-_RESISTANCE_PER_TYPICAL = 2.5
+_RESISTANCE_PER_TYPICAL = 2.5  # The default limit, as a multiple of the chemistry's resistance.
 _CHECKING = "checking the mission"
 _FULL_WITHIN_V = 0.06
 _BEYOND_EMPTY_V = 0.5
-_AIRBORNE_S = 10.0  # between runs of the stages, which cost much and decide no take-off there
+# In the air, the stages are predicted only this often. They are costly, and no take-off depends on
+# them there.
+_AIRBORNE_S = 10.0
 
 
 @dataclass(frozen=True)
 class StageResult:
-    """A margin is the lowest voltage, less its uncertainty, less its limit."""
+    """How the pack fares in one stage.
+
+    A voltage margin is the lowest voltage, less its uncertainty, less its limit.
+    """
 
     name: str
     is_measured: bool
     current_a: float
     duration_s: float
-    cell: int | None  # the lowest, from 1; None without cell voltages
+    cell: int | None  # The lowest cell, from 1. None without cell voltages.
     cell_v: float
     min_cell_v: float
     cell_margin_v: float
@@ -51,15 +56,18 @@ class StageResult:
 
 @dataclass(frozen=True)
 class Verdict:
-    """Each reason fits an autopilot's message. None at all means go."""
+    """Go or no-go for a take-off. Test `go`, which is true when there are no `reasons`.
+
+    Each reason is short enough for an autopilot's message.
+    """
 
     time_s: float
     reasons: tuple[str, ...]
     stages: tuple[StageResult, ...] = ()
     checks: tuple[Check, ...] = ()
-    offer: str | None = None  # of a better profile, for the crew to read before a flight
-    warnings: tuple[str, ...] = ()  # whole sentences, which deny nothing
-    caution: str | None = None  # what the pilot is told with a go
+    offer: str | None = None  # Tells the crew that a better profile has been learned.
+    warnings: tuple[str, ...] = ()  # Whole sentences. They do not deny a take-off.
+    caution: str | None = None  # A short warning that the pilot hears with a go.
 
     @property
     def go(self) -> bool:
@@ -67,12 +75,12 @@ class Verdict:
 
     @property
     def gist(self) -> str:
-        """Changes with the first reason, but not with its figures."""
+        """The first reason without its figures, by which a real change of verdict is detected."""
         return re.sub(r" [\d.:]+", "", "".join(self.reasons[:1]))
 
     @property
     def is_pending(self) -> bool:
-        """Whether nothing is wrong but that the check of a new mission is under way."""
+        """Whether the only reason for a no-go is that a new mission is still being checked."""
         return self.reasons == (_CHECKING,)
 
     def as_dict(self) -> dict[str, Any]:
@@ -91,13 +99,15 @@ class Verdict:
         }
 
     def with_measured(self, measured: Sequence[StageResult]) -> Self:
-        """What failed on the real pack outweighs what the model says of it."""
+        """Adds the stages that were run on the real pack. A failure there overrides the model."""
         failures = tuple(f"measured {stage.failure}" for stage in measured if stage.failure)
         stages = (*measured, *self.stages)
         return replace(self, reasons=failures + self.reasons, stages=stages)
 
 
 class Preflight:
+    """Makes the verdict from the latest snapshot and the pack's state."""
+
     def __init__(
         self,
         mission: Mission,
@@ -110,7 +120,8 @@ class Preflight:
         self._typical = builtin_profile(profile.chemistry, profile.cells, profile.capacity_ah).cell
         self._denying_alarms = {code for code, alarm in ALARMS.items() if alarm.level == "critical"}
         self._denying_alarms |= {"pack_changed", *["current_missing"] * mission.needs_current}
-        self._denying_alarms.remove("landing_reserve")  # the stages say it better, so it comes last
+        # A failed stage says the same with figures, so this reason is added last.
+        self._denying_alarms.remove("landing_reserve")
         self._tried: tuple[float, tuple[StageResult, ...], Check] | None = None
 
     def verdict(
@@ -122,14 +133,14 @@ class Preflight:
         planner: OnboardPlanner | None = None,
         aboard: FuelAboard | None = None,
     ) -> Verdict:
-        """`aboard` is the fuel, if it is known otherwise than by the gauge."""
+        """The verdict now. `aboard` is the fuel as the user states it, in place of the gauge's."""
         reasons = [
             f"{cells_seen} cells seen, {self.profile.cells} configured"
             if code == "cell_count" and cells_seen
             else ALARMS[code].text
             for code in causes([code for code in now.alarms if code in self._denying_alarms])
         ]
-        if not reasons:  # a doubt denies arming at once, and does not wait for its alarm
+        if not reasons:  # A doubted sensor denies arming at once, before its alarm is raised.
             may_lack = ("generator",) if self.mission.needs_current else ("generator", "current")
             reasons = [
                 d.text for d in now.doubts if d.state == "doubted" or d.channel not in may_lack
@@ -146,7 +157,7 @@ class Preflight:
         _, stages, sag = self._tried
         checks = [self._charge(now.soc_available), self._resistance(state), sag]
         warnings: list[str] = []
-        if not is_flying:  # in the air, the alarms watch what is left of the mission
+        if not is_flying:  # In the air, the alarms watch what is left of the mission.
             aboard = aboard or FuelAboard(now.fuel_fraction)
             checks[1:1] = route_checks(route, aboard, self.mission, self._limits)
             reasons += self._route_reasons(planner)
@@ -172,6 +183,9 @@ class Preflight:
         *,
         is_measured: bool,
     ) -> StageResult:
+        """Compares a stage's lowest voltages with its limits. `index` is the lowest
+        cell's, from 0.
+        """
         min_cell_v = stage.min_cell_v or self.min_cell_v
         min_pack_v = stage.min_pack_v or self.min_cell_v * self.profile.cells
         sure_cell_v, sure_pack_v = (low.voltage_v - low.uncertainty_v for low in (cell, pack))
@@ -179,7 +193,8 @@ class Preflight:
         if sure_cell_v < min_cell_v:
             which = "cells" if index is None else f"cell {index + 1}"
             failure = f"{stage.name}: {which} {sure_cell_v:.2f} V < {min_cell_v:.2f} V"
-            if sure_cell_v < self.min_cell_v - _BEYOND_EMPTY_V:  # where a figure means nothing
+            # The model's voltage means nothing this far beyond empty.
+            if sure_cell_v < self.min_cell_v - _BEYOND_EMPTY_V:
                 failure = f"{stage.name}: {which} may run empty"
         elif sure_pack_v < min_pack_v:
             failure = f"{stage.name}: pack {sure_pack_v:.1f} V < {min_pack_v:.1f} V"
@@ -226,12 +241,15 @@ class Preflight:
         return Check("soc_available", soc, least, failure if soc < least else None)
 
     def _resistance(self, state: PackState) -> Check:
-        """The usual limit is the chemistry's, since a profile may be of a pack that is bad."""
+        """Checks R0. The default limit comes from the chemistry, as a profile may be of a
+        bad pack.
+        """
         soc, one_c, count = state.mean.soc, self.profile.capacity_ah, self.profile.cells
         elements = self._typical.elements(soc, 0.0, state.temperature_c)
         typical_ohm = count * self._typical.linearised(soc, elements, 0.0, one_c).r0_ohm
         most_ohm = self.mission.max_resistance_ohm or _RESISTANCE_PER_TYPICAL * typical_ohm
-        # One pulse is enough for LMRLS, and far too little to move the filter off its profile.
+        # LMRLS identifies the resistance from one pulse, long before the filter moves off its
+        # profile. So the higher of the two counts.
         own = self.profile.cell
         own_ohm = own.linearised(
             soc, own.elements(soc, 0.0, state.temperature_c), 0.0, one_c
@@ -246,7 +264,7 @@ class Preflight:
         return Check("cell_sag_v", sag_v, most_v, failure)
 
     def _other_cell_count(self, pack_v: float) -> list[str]:
-        """Without cell voltages, a full pack of fewer cells looks like an empty one."""
+        """A hint for a no-go: without cell voltages, a full pack of fewer cells looks empty."""
         full_v = full_cell_v(self.profile)
         count = round(pack_v / full_v)
         if 0 < count < self.profile.cells and abs(pack_v / count - full_v) < _FULL_WITHIN_V:

@@ -8,16 +8,18 @@ from hybat.snapshot import Snapshot
 
 ReachTopic: TypeAlias = Literal["leaving reach", "back in reach", "other refuge", "reach unknown"]
 
-# A margin under the first is about to run out. It is back over the second, so that one that wavers
-# is told once.
+# The aircraft is leaving reach when its margin falls under the first, and is back when it rises
+# over the second. The gap keeps a wavering margin from being announced twice.
 LEAVING_S, _BACK_S = 30.0, 50.0
 _LASTING_S = 3.0
-_UNKNOWN_FOR_S = 30.0  # a take-off is needed to show the load, and a download may be under way
+# An unknown margin is announced only after this long. The load is not known before take-off, and
+# the mission may still be downloading.
+_UNKNOWN_FOR_S = 30.0
 _BEARING_AGAIN_S = 30.0
 
 
 class ReachWatch:
-    """For one flight."""
+    """Decides which announcements about reach are due. Each flight has a new one."""
 
     def __init__(self) -> None:
         self._is_out, self._differs_since_s = False, math.inf
@@ -35,7 +37,9 @@ class ReachWatch:
         return [topic for topic in topics if topic]
 
     def _crossing(self, margin_s: float | None, now_s: float) -> ReachTopic | None:
-        """On the battery alone, the alarms and their advice say this better."""
+        """Detects leaving or regaining reach. Once the generator has stopped, alarms do
+        this job.
+        """
         if (
             margin_s is None
             or (margin_s < (_BACK_S if self._is_out else LEAVING_S)) == self._is_out
@@ -51,8 +55,7 @@ class ReachWatch:
     def _other_refuge(
         self, latest: Snapshot, prospects: Prospects, now_s: float
     ) -> ReachTopic | None:
-        """A pilot who has to steer there by hand hears its bearing again and again, unless
-        the aircraft is already landing."""
+        """Repeats the bearing of a refuge that the pilot must fly to by hand, until the landing."""
         needs_one = "generator_lost" in latest.alarms or "home_reserve" in latest.alarms
         is_wanted = needs_one and prospects.is_on_battery and prospects.must_be_steered
         if not is_wanted or "soc_critical" in latest.alarms:
@@ -64,7 +67,7 @@ class ReachWatch:
         return "other refuge"
 
     def _unknown(self, why: str | None, now_s: float) -> ReachTopic | None:
-        """Each cause is told once."""
+        """Announces that the margin is unknown, once for each cause."""
         self._unknown_since_s = min(self._unknown_since_s, now_s) if why else math.inf
         if not why or why in self._told_unknown or now_s - self._unknown_since_s < _UNKNOWN_FOR_S:
             return None

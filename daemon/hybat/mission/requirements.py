@@ -1,4 +1,4 @@
-"""What the operator asks of the pack. These are tables of the config file, too."""
+"""What the operator asks of the pack: the config's [mission] and [alarms] tables."""
 
 from typing import Annotated, Literal, TypeAlias
 
@@ -19,7 +19,7 @@ _CellV: TypeAlias = Annotated[float, Meta(ge=1, le=4.4)]
 _Seconds: TypeAlias = Annotated[float, Meta(ge=0, le=86_400)]
 _Load: TypeAlias = Annotated[float, Meta(ge=0, le=1e6)]
 _Celsius: TypeAlias = Annotated[float, Meta(ge=-60, le=150)]
-# It has to fit a line of a ground station, and must not start a formula in a spreadsheet.
+# A stage's name must fit a ground station's line, and must not start a spreadsheet formula.
 _Name: TypeAlias = Annotated[
     str,
     Meta(
@@ -30,7 +30,11 @@ _Name: TypeAlias = Annotated[
 
 
 class Stage(Struct, frozen=True):
-    """The load is the battery's own share, and none is a rest. No limit means the cut-off."""
+    """A load that the pack must carry for a set time, above a voltage limit.
+
+    The load is the battery's own share, and a stage without one is a rest. The limit is the cut-off
+    by default. `during` names the part of a flight in which the limit is also watched.
+    """
 
     name: _Name
     duration_s: _Seconds
@@ -70,7 +74,7 @@ PRESETS = {
 
 _USUAL_LANDING_S = 120.0
 
-# Whose limits apply in a part of the flight that has no stage of its own.
+# A part of the flight that has no stage of its own takes the limits of this other part.
 _STAND_INS: dict[During, During] = {
     "emergency": "landing",
     "landing": "cruise",
@@ -79,6 +83,8 @@ _STAND_INS: dict[During, During] = {
 
 
 class Mission(Struct, frozen=True):
+    """The config's [mission] table. docs/reference/config.md explains each key."""
+
     preset: Literal["published", "short"] | None = None
     stage: tuple[Stage, ...] = ()
     hover_a: Annotated[float, Meta(gt=0, le=1e6)] | None = None
@@ -117,13 +123,14 @@ class Mission(Struct, frozen=True):
 
     @property
     def hover(self) -> Stage | None:
-        """A landing on the battery alone."""
+        """The stage of a landing on the battery alone, if the hover load is known."""
         if not (self.hover_a or self.hover_w):
             return None
         duration_s = _USUAL_LANDING_S if self.landing_s is None else self.landing_s
         return Stage("hover", duration_s, load_a=self.hover_a, load_w=self.hover_w)
 
     def plan(self, profile: Profile, min_cell_v: float, limits: "AlarmLimits") -> Plan:
+        """The settings that the forecast needs."""
         return Plan(
             min_cell_v=min_cell_v,
             max_cell_v=full_cell_v(profile),
@@ -136,11 +143,13 @@ class Mission(Struct, frozen=True):
         )
 
     def design(self, profile: Profile) -> Design:
+        """The settings by which sensing tells the generator's state."""
         pack_v = profile.cells * profile.cell.ocv_v(0.5)
         hover_a = self.hover.load(profile.capacity_ah).current_at(pack_v) if self.hover else None
         return Design(self.hybrid, hover_a, self.cruise_w and self.cruise_w / pack_v)
 
     def declared(self, profile: Profile) -> Declared:
+        """The settings that the airframe's model starts from."""
         hover_w = self.hover_w or (
             self.hover_a and self.hover_a * profile.cells * profile.cell.ocv_v(0.5)
         )
@@ -154,6 +163,8 @@ class Mission(Struct, frozen=True):
 
 
 class AlarmLimits(Struct, frozen=True):
+    """The config's [alarms] table. docs/reference/config.md explains each key."""
+
     soc_low: Fraction = 0.20
     soc_critical: Fraction = 0.10
     max_discharge_c: Positive = 15.0

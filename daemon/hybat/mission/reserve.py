@@ -1,4 +1,4 @@
-"""What is measured outranks what is forecast."""
+"""Overrides the forecast when the measurements show that the pack has nothing left."""
 
 from msgspec.structs import replace
 
@@ -6,7 +6,7 @@ from hybat.sensing.finding import Finding
 from hybat.sensing.trust import OFF_THE_BUS
 from hybat.snapshot import Snapshot
 
-_STAYS_S = 3.0  # a burst of load may dip under the cut-off for less
+_STAYS_S = 3.0  # A burst of load may pull a cell under its cut-off for less than this.
 _TIMES = (
     *("time_to_empty_s", "time_to_empty_low_s", "time_to_reserve_s", "time_to_reserve_low_s"),
     *("hover_time_s", "hover_time_low_s"),
@@ -14,7 +14,9 @@ _TIMES = (
 
 
 class Reserve:
-    """There is none in a pack that has left the bus, or whose cell stays under its cut-off."""
+    """Zeroes the reserve of a pack that is disconnected, or has a cell staying under its
+    cut-off.
+    """
 
     def __init__(self, min_cell_v: float) -> None:
         self._min_cell_v, self._under_s = min_cell_v, 0.0

@@ -13,17 +13,18 @@ from hybat.mission.checks import Check
 from hybat.mission.requirements import AlarmLimits, Mission, Stage
 from hybat.route.check import MissionCheck
 
-_UNTIL_THE_RETURN_S = 10.0  # from the generator's stop, for which a leg goes on on the battery
+# After the generator stops, a leg goes on for this long before the return begins.
+_UNTIL_THE_RETURN_S = 10.0
 
 
 class FuelAboard(NamedTuple):
-    """As a gauge gives it, or as the pilot states it, or neither."""
+    """The fuel aboard, as a gauge's fraction or as the litres that the pilot states."""
 
     fraction: float | None = None
     litres: float | None = None
 
     def given(self, tank_l: float | None) -> "FuelAboard":
-        """Both, where the tank's size links them."""
+        """The same fuel as both a fraction and litres, if the tank's size is known."""
         if not tank_l:
             return self
         if self.litres is not None:
@@ -34,7 +35,7 @@ class FuelAboard(NamedTuple):
 def route_checks(
     check: MissionCheck | None, aboard: FuelAboard, mission: Mission, limits: AlarmLimits
 ) -> Iterator[Check]:
-    """With no mission, only the tank's level is checked."""
+    """The checks of the fuel and the route. With no mission, only the tank's level is checked."""
     if fuel := _fuel(check, aboard.given(check and check.tank_l), limits.fuel_low):
         yield fuel
     if check is None or (margin_s := check.last_margin_s) is None:
@@ -51,7 +52,7 @@ def route_checks(
 
 
 def route_reasons(check: MissionCheck, mission: Mission) -> Iterator[str]:
-    """Those that have no figure."""
+    """The reasons for a no-go that have no figure, and so are no `Check`."""
     if check.itinerary.is_held_by_wind:
         yield "wind too strong for the mission"
     if mission.max_exposed_m is not None and not check.stations:
@@ -84,20 +85,20 @@ def route_warnings(check: MissionCheck, aboard: FuelAboard) -> Iterator[str]:
 
 
 def route_caution(check: MissionCheck) -> str | None:
-    """The gravest warning, short enough for a ground station's line."""
+    """The most serious warning, short enough for a ground station's line."""
     if check.passes_rally_points_by:
         return "RALLY_LIMIT_KM hides rally points"
     return f"{spoken_distance(check.exposed_m)} is out of battery reach" if check.exposed else None
 
 
 def route_stages(check: MissionCheck) -> list[list[Stage]]:
-    """Tables of stages, each of which starts from the pack as it is now.
+    """The mission's phases as tables of stages. Each table starts from the pack as it is now.
 
     With no generator the battery flies the whole mission. With one, the generator may quit in any
     phase: the battery must then carry that phase's hardest leg until the return begins, and it must
     carry the whole landing.
     """
-    if not check.has_generator:  # beyond an empty pack, a voltage would mean nothing
+    if not check.has_generator:  # Voltages beyond an empty pack would mean nothing.
         phases = check.phases[:1] if check.outlasts_battery else check.phases
         return [[Stage(phase.name, phase.duration_s, load_w=phase.mean_w) for phase in phases]]
     hardest = {phase.name: phase for phase in sorted(check.phases, key=lambda p: p.highest_w)}
@@ -111,9 +112,10 @@ def route_stages(check: MissionCheck) -> list[list[Stage]]:
 
 
 def _fuel(check: MissionCheck | None, aboard: FuelAboard, fuel_low: float) -> Check | None:
-    """The reserve is `fuel_low` of the tank, so that the mission ends before that alarm.
+    """Checks the fuel aboard against the mission's need, plus a reserve.
 
-    Where the tank's size is not known, it is that share of what is aboard.
+    The reserve is `fuel_low` of the tank, so that the mission ends before that alarm. If the tank's
+    size is not known, it is that share of what is aboard.
     """
     rate, needed = check and check.fuel_rate, check and check.fuel
     if check and rate and needed and rate.is_in_litres and aboard.litres is not None:

@@ -17,9 +17,10 @@ FlightPhase: TypeAlias = Literal["on_ground", "take_off", "cruise", "landing"]
 Purpose: TypeAlias = Literal["tether", "setup"]
 
 SILENT_AFTER_S = 3.0
-SCRIPT_VERSION = 2  # of setup/hybat.lua. The first checked no CRC, and repeated no text
+# The version of setup/hybat.lua. Version 1 checked no CRC, and repeated no text.
+SCRIPT_VERSION = 2
 _SCRIPT_SILENT_S = 6.0
-_LEVEL_M_S = 1.0  # a wing that climbs or sinks more slowly than this flies level
+_LEVEL_M_S = 1.0  # A wing that climbs or sinks more slowly than this counts as level.
 _UNHEARD = "the MAVLink link is not open, so hybat cannot tell whether the vehicle is armed"
 
 MONITORS = tuple(monitor_prefix(number) for number in range(1, MONITOR_COUNT + 1))
@@ -32,40 +33,47 @@ FAILSAFE_NAMES: dict[Firmware | None, tuple[str, ...]] = {
 
 @dataclass
 class Vehicle:
-    """Times are on the host's monotonic clock. The MAVLink session keeps this up to date."""
+    """The autopilot's last known state, which the MAVLink session keeps up to date.
 
-    listening_since_s: float = -math.inf  # infinite while a configured link has yet to open
+    Times are on the host's monotonic clock.
+    """
+
+    listening_since_s: float = -math.inf  # It is +inf while a configured link has yet to open.
     heartbeat_s: float | None = None
     system_id: int | None = None
-    rival_id: int | None = None  # another aircraft's system, where the config names none
-    stranger_id: int | None = None  # the system of the last other autopilot that was heard
+    rival_id: int | None = None  # A second autopilot's system id, if the config names none.
+    stranger_id: int | None = None  # The system id of the last other autopilot that was heard.
     stranger_s: float = -math.inf
-    is_a_toss_up: bool = False  # the two were heard together, so either may be ours
+    is_a_toss_up: bool = False  # Both were first heard together, so either may be ours.
     firmware: Firmware | None = None
-    version: tuple[int, int] | None = None  # the firmware's major and minor, once it has told them
+    version: tuple[int, int] | None = None  # The firmware's major and minor version.
     airframe: Airframe = "copter"
     is_armed: bool = False
     mode: int = 0
-    doing: Action | None = None  # what that mode amounts to
+    doing: Action | None = None  # The return or landing that this mode performs.
     is_on_mission: bool = False
     phase: FlightPhase | None = None
     phase_s: float = -math.inf
-    is_hovering: bool = False  # as a VTOL reports it
-    is_in_transition: bool = False  # between its rotors and its wing
+    is_hovering: bool = False  # A VTOL reports that it flies on its rotors.
+    is_in_transition: bool = False  # A VTOL is changing between its rotors and its wing.
     climb_m_s: float = 0.0
-    coming_down_s: float = -math.inf  # when it last seemed to be on its way to the ground
-    is_on_landing_item: bool = False  # of an ArduPlane's mission
-    script_s: float = -math.inf  # when ArduPilot's script was last heard
+    coming_down_s: float = -math.inf  # When it last seemed to be on its way to the ground.
+    is_on_landing_item: bool = False  # An ArduPlane is flying its mission's landing item.
+    script_s: float = -math.inf  # When hybat.lua was last heard.
     script_version: int = 0
-    sensors: tuple[int, ...] = ()  # the numbers of its monitors, where those measure the pack
-    dialect: DialectName | None = None  # its generator's, where the config names one
-    parameters: dict[str, float | None] = field(default_factory=dict)  # None: there is no such one
-    remembered: dict[str, float | None] = field(default_factory=dict)  # while those are read afresh
+    sensors: tuple[int, ...] = ()  # The numbers of the battery monitors that hybat reads.
+    dialect: DialectName | None = None  # The kind of generator, if the config names one.
+    # None for a parameter that the autopilot does not have.
+    parameters: dict[str, float | None] = field(default_factory=dict)
+    # The last known values, which are kept while `parameters` is read again.
+    remembered: dict[str, float | None] = field(default_factory=dict)
     purposes: Counter[Purpose] = field(default_factory=Counter)
 
     @contextmanager
     def reading_parameters(self, purpose: Purpose) -> Iterator[None]:
-        """They are read afresh, unless a routine depends on them: they may have changed."""
+        """Has the parameters read again, as they may have changed, unless a routine relies
+        on them.
+        """
         if not self.purposes["tether"]:
             self.parameters.clear()
         self.purposes[purpose] += 1
@@ -80,7 +88,9 @@ class Vehicle:
 
     @property
     def is_landing(self) -> bool:
-        """The last word stands however old it is: a landing is too brief to wait for another."""
+        """Whether it is landing. Even an old report counts, as a landing is too brief to
+        wait for.
+        """
         is_on_final = self.is_on_landing_item and (self.airframe == "plane" or self.is_hovering)
         return self.doing == "land" or self.phase == "landing" or is_on_final
 
@@ -113,7 +123,7 @@ class Vehicle:
         return self.is_on_landing_item or now_s - self.coming_down_s <= SILENT_AFTER_S
 
     def flight_state(self, now_s: float) -> FlightState | None:
-        """A vehicle that has gone silent while armed is taken to fly on."""
+        """The flight's state. A vehicle that goes silent while armed is assumed to be flying on."""
         if not self.is_armed:
             return "disarmed" if self.is_heard(now_s) else None
         if self.phase is None or now_s - self.phase_s > SILENT_AFTER_S:

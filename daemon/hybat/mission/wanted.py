@@ -1,4 +1,4 @@
-"""A value that an autopilot's parameter should have, and which of a set of them are unmet."""
+"""The value that an autopilot's parameter should have, and the changes that a set of them needs."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -6,11 +6,13 @@ from typing import Literal, NamedTuple
 
 from hybat.route.autopilots import Values
 
-_DECIMALS = 5  # a parameter travels as a 32-bit float, in which 0.35 is 0.349999994
+_DECIMALS = 5  # A parameter travels as a 32-bit float, in which 0.35 is 0.349999994.
 
 
 class Above(NamedTuple):
-    """A threshold's place above another, and the gap that it is given when it is not there."""
+    """A rule that one threshold must lie above the one called `name`. If not, it is set `gap`
+    above.
+    """
 
     name: str
     gap: float
@@ -19,17 +21,17 @@ class Above(NamedTuple):
 
 
 class Wanted(NamedTuple):
-    """`value` is an int where the autopilot's parameter is one."""
+    """One parameter's recommended value. `value` is an int if the autopilot's parameter is one."""
 
     name: str
     value: float
-    otherwise: str  # what happens with a value that will not do
+    otherwise: str  # What goes wrong with a value that is not accepted.
     level: Literal["warning", "problem"] = "problem"
-    meaning: str = ""  # of the value, in brackets after it
-    will_do: Callable[[float], object] | None = None  # the other values that are left alone
-    is_optional: bool = False  # some releases lack it
+    meaning: str = ""  # What the value means. It is shown in brackets after it.
+    will_do: Callable[[float], object] | None = None  # Tells which other values are accepted.
+    is_optional: bool = False  # Some firmware releases lack the parameter.
     above: Above | None = None
-    is_in_files: bool = True  # False where `value` would overwrite bits that have not been read
+    is_in_files: bool = True  # False if `value` would overwrite bits that have not been read.
 
     def accepts(self, value: float | None) -> bool:
         if value is None or not math.isfinite(value):
@@ -39,7 +41,7 @@ class Wanted(NamedTuple):
 
 
 def unmet(wanted: Iterable[Wanted], values: Values) -> list[Wanted]:
-    """The changes after which every value will do, and every pair of thresholds is in order.
+    """The changes that make every value acceptable, and put every pair of thresholds in order.
 
     Of a pair that is out of order, the upper one is raised, which weakens no failsafe. If that
     would be too high, both take their wanted values. The lower one must come first in `wanted`.
