@@ -187,7 +187,7 @@ def score_mission(flight: Flight, record: AirframeRecord) -> Score:
     if refuge := itinerary.ends_early_at:  # a plan's figures are then for the whole way home
         legs, remark = legs[: itinerary.closes_at], f"{remark}, as far as {refuge.name}"
         there = FlightStart(legs[-1].end_m, legs[-1].end_height_m, mode=legs[-1].mode)
-        legs += returns.autopilots(there, air).legs
+        legs += returns.as_flown(there, air).legs
     real_s = flight.touchdown.clock_s - start.clock_s
     return Score("mission", real_s, duration_s(legs), True, remark)
 

@@ -87,7 +87,7 @@ def test_a_cruise_spends_the_charge_that_the_landing_could_have_used():
     moments = [*run.hold(Load(power_w=cruise_w), cruise_s), *run.hold(Load(power_w=hover_w), 30)]
     assert cruise_s > 100
     assert min(moment.worst.voltage_v for moment in moments) > 3.0
-    likely_ah, after_cruise_ah = (budget.ration(hover_w, ah).likely_ah for ah in (0.0, 6.0))
+    likely_ah, after_cruise_ah = (budget.usable_at(hover_w, ah).likely_ah for ah in (0.0, 6.0))
     assert after_cruise_ah < 0.95 * likely_ah  # the cruise has not warmed it
 
 

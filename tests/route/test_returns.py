@@ -19,7 +19,7 @@ SEQUENCE = order(ItemKind.LANDING_START), at(-600), at(-300), at(1000j, ItemKind
 def way(at_m, *items, mode=None, height_m=40.0, item=None, **options):
     returns = Returns(chart_of(*items, **options), HOME)
     now = FlightStart(complex(at_m), height_m, 0j, mode or returns.settings.cruise_mode, item=item)
-    return returns.autopilots(now, Air())
+    return returns.as_flown(now, Air())
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_a_point_comes_back_from_its_place(latitude_deg, longitude_deg, point_m)
 def test_a_return_that_climbs_meets_a_stronger_head_wind_but_counts_on_no_stronger_tail_wind():
     def cruise_s(height_m, wind_m_s):
         returns = Returns(chart_of(RTL_ALT=6000), HOME)
-        legs = returns.autopilots(FlightStart(3000 + 0j, height_m), Air(wind_m_s, 9.0)).legs
+        legs = returns.as_flown(FlightStart(3000 + 0j, height_m), Air(wind_m_s, 9.0)).legs
         return max(leg.duration_s for leg in legs)
 
     assert cruise_s(60, 3) == pytest.approx(3000 / 6, abs=3)

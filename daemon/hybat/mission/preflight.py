@@ -25,7 +25,7 @@ from hybat.route.planner import OnboardPlanner
 from hybat.snapshot import Snapshot, rounded
 
 _RESISTANCE_PER_TYPICAL = 2.5  # The default limit, as a multiple of the chemistry's resistance.
-_CHECKING = "checking the mission"
+PENDING_REASONS = ("checking the mission",)  # Those of a verdict that is not final yet.
 _FULL_WITHIN_V = 0.06
 _BEYOND_EMPTY_V = 0.5
 # In the air, the stages are predicted only this often. They are costly, and no take-off depends on
@@ -81,7 +81,7 @@ class Verdict:
     @property
     def is_pending(self) -> bool:
         """Whether the only reason for a no-go is that a new mission is still being checked."""
-        return self.reasons == (_CHECKING,)
+        return self.reasons == PENDING_REASONS
 
     def as_dict(self) -> dict[str, Any]:
         def row(result: StageResult | Check) -> dict[str, Any]:
@@ -216,7 +216,7 @@ class Preflight:
     def _route_reasons(self, planner: OnboardPlanner | None) -> list[str]:
         if planner and planner.check:
             return list(route_reasons(planner.check, self.mission))
-        return [_CHECKING] if planner and planner.is_awaited else []
+        return list(PENDING_REASONS) if planner and planner.is_awaited else []
 
     def _try_the_stages(
         self, state: PackState, route: MissionCheck | None

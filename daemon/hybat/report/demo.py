@@ -16,13 +16,14 @@ from rich.text import Text
 
 from hybat.mission.alarms import alarm_events
 from hybat.mission.checks import Check
+from hybat.mission.preflight import PENDING_REASONS
 from hybat.report.demo_words import describe_job, kilometres, whereabouts
 from hybat.report.text import clock, percent, sentence, whole_percent
 from hybat.sim.story import Story
 from hybat.snapshot import Snapshot
 
 _WIDTH, _BAR_WIDTH = 74, 30
-_INDENT = " " * 7  # past the time that begins a line
+_INDENT = " " * 7  # The width of the time that begins a line.
 _LEVELS = "▁▂▃▄▅▆▇█"
 
 
@@ -90,12 +91,12 @@ class DemoView:
                 yield f"Alarm {event.code}: {event.text}."
         self._alarms = snapshot.alarms
         if not self._story.is_briefed:
-            texts.clear()  # they are of a verdict that is not final yet
+            texts.clear()  # They belong to a verdict that is not final yet.
         while texts:
             yield f'To the pilot: "{texts.popleft()}"'
 
     def _verdict_lines(self) -> str | None:
-        if not (verdict := self.verdict):
+        if (verdict := self.verdict) is None or verdict.reasons == PENDING_REASONS:
             return None
         notes = [sentence(note) for note in verdict.reasons + verdict.warnings]
         notes += [

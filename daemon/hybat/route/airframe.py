@@ -10,41 +10,46 @@ from hybat.route.fuel_use import FuelUse
 from hybat.route.legs import Mode
 from hybat.route.power import Power, PowerCurve, PowerFit, Terms, terms
 
-_USUAL_CRUISE_M_S = 20.0  # until the autopilot has told its own
-_CRUISE_PER_HOVER, _CRUISE_DOUBT = 0.3, 0.3  # of a typical VTOL, and how far one may be off that
+_USUAL_CRUISE_M_S = 20.0  # Used until the autopilot's own has been read.
+# A typical VTOL's cruise power as a share of its hover power, and that figure's relative standard
+# deviation.
+_CRUISE_PER_HOVER, _CRUISE_SIGMA = 0.3, 0.3
 
 
 class Declared(NamedTuple):
-    """What the operator has said of the aircraft. The powers are of its whole load."""
+    """What the config says of the aircraft. The powers are those of the whole load."""
 
     hover_w: float | None = None
-    cruise_w: float | None = None  # on the wing
+    cruise_w: float | None = None  # The power in level flight on the wing.
     fuel_l_per_h: float | None = None
     is_hybrid: bool = False
 
 
 class AirframeRecord(Struct, frozen=True):
-    """What the aircraft's flights have taught, for keeping between them."""
+    """What earlier flights have shown of the aircraft. It is saved between flights."""
 
     rotors: PowerFit | None = None
     wing: PowerFit | None = None
-    m_s_at_45_deg: float | None = None  # a multirotor's airspeed at that lean
+    m_s_at_45_deg: float | None = None  # A multirotor's airspeed at a lean of 45°.
     fuel: FuelUse = FuelUse()
 
 
 class AirframeModel:
-    """It starts from what is declared, and from the record of earlier flights."""
+    """The aircraft's power, drag and fuel use, starting from the config and earlier flights."""
 
     def __init__(self, declared: Declared, record: AirframeRecord) -> None:
         self.declared, self._record = declared, record
         self.drag, self.fuel = Drag(record.m_s_at_45_deg), record.fuel
-        self.surplus: tuple[Mode, float] = "rotors", 1.0  # by how much the load outruns one curve
+        # The mode whose power curve the measured load now exceeds, and by what factor.
+        self.surplus: tuple[Mode, float] = "rotors", 1.0
         self._cruise_m_s, self._has_rotors = _USUAL_CRUISE_M_S, True
         self.has_wing = False
         self._curves: dict[Mode, PowerCurve | None] = {}
 
     def fit_to(self, settings: FlightSettings) -> None:
-        """The autopilot's word on the aircraft. What this flight has taught is kept."""
+        """Takes the aircraft's kind and cruise speed from the autopilot. What was learned
+        is kept.
+        """
         self.has_wing = settings.wing is not None
         cruise_m_s = settings.wing.airspeed_m_s if settings.wing else _USUAL_CRUISE_M_S
         told = cruise_m_s, settings.rotors is not None
@@ -67,7 +72,9 @@ class AirframeModel:
         )
 
     def end_flight(self) -> None:
-        """The next one may carry another load."""
+        """Folds this flight into the record and starts afresh, as the next may carry
+        another load.
+        """
         self._record, self._curves, self.surplus = self.record(), {}, ("rotors", 1.0)
         self.drag = Drag(self._record.m_s_at_45_deg)
 
@@ -84,7 +91,7 @@ class AirframeModel:
         return self.has_seen(mode) or self._earlier_fit(mode) is not None
 
     def curve(self, mode: Mode) -> PowerCurve | None:
-        """None while nothing says how much power that mode needs."""
+        """The power curve of a mode, or None while nothing says how much power it needs."""
         if self._curves.get(mode) is None:
             self._curves[mode] = self._first_curve(mode)
         return self._curves[mode]
@@ -100,7 +107,9 @@ class AirframeModel:
         return power._replace(watts=surplus * power.watts) if mode == surplus_mode else power
 
     def start_from(self, mode: Mode, flown: Terms, watts: float) -> PowerCurve:
-        """Where nothing is known of a mode, a typical aircraft that needs this much stands in."""
+        """The mode's curve. If there is none, starts a typical one that needs `watts` as
+        now flown.
+        """
         if curve := self.curve(mode):
             return curve
         share = PowerCurve(mode, self._usual_m_s(mode), 1.0).power(flown).watts
@@ -108,7 +117,9 @@ class AirframeModel:
         return curve
 
     def _first_curve(self, mode: Mode) -> PowerCurve | None:
-        """A figure that has been newly put in the config outranks the level that was learned."""
+        """The curve at a flight's start. A power newly set in the config overrides the learned
+        level.
+        """
         declared_w, usual_m_s = self._declared_w(mode), self._usual_m_s(mode)
         if fit := self._earlier_fit(mode):
             new_w = declared_w if declared_w != fit.configured_w else None
@@ -118,14 +129,16 @@ class AirframeModel:
         if declared_w:
             return PowerCurve(mode, usual_m_s, declared_w)
         if mode == "wing" and self._has_rotors and (rotors := self.curve("rotors")):
-            return PowerCurve(mode, usual_m_s, _CRUISE_PER_HOVER * rotors.usual_w, _CRUISE_DOUBT)
+            return PowerCurve(mode, usual_m_s, _CRUISE_PER_HOVER * rotors.usual_w, _CRUISE_SIGMA)
         return None
 
     def _earlier_fit(self, mode: Mode) -> PowerFit | None:
         return self._record.wing if mode == "wing" else self._record.rotors
 
     def _declared_w(self, mode: Mode) -> float | None:
-        """A plane has no hover, so its operator may have given the cruise under that name."""
+        """The config's power for a mode. A plane's cruise power may have been given as
+        `hover_w`.
+        """
         hover_w, cruise_w, *_ = self.declared
         if mode == "rotors":
             return hover_w

@@ -1,4 +1,4 @@
-"""How each autopilot flies, by its parameters."""
+"""How each autopilot flies, as set by its parameters."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -13,10 +13,13 @@ Values: TypeAlias = Mapping[str, float | None]
 
 
 class _Setting(NamedTuple):
-    """The first of `names` that is set gives it. ArduPilot 4.5 and 4.7 renamed many, from cm."""
+    """One figure, read from the first of `names` that is set.
+
+    It has several names because ArduPilot 4.5 and 4.7 renamed many, and changed them from cm to m.
+    """
 
     default: float
-    names: Mapping[str, float] = {}  # each with its scale
+    names: Mapping[str, float] = {}  # Each name has its scale to SI units.
     may_be_zero: bool = False
 
     def value(self, parameters: Values) -> float:
@@ -109,7 +112,7 @@ _QUADPLANE_ROTORS = {
 }
 _PLANE_WING = {
     "airspeed_m_s": _Setting(12.0, {"AIRSPEED_CRUISE": 1, "TRIM_ARSPD_CM": _CM}),
-    "sink_m_s": _Setting(3.0, {"TECS_SINK_MAX": 0.6}),  # the share that QRTL plans with
+    "sink_m_s": _Setting(3.0, {"TECS_SINK_MAX": 0.6}),  # QRTL plans with this share of it.
     "most_bank_deg": _Setting(45.0, {"ROLL_LIMIT_DEG": 1, "LIM_ROLL_CD": 0.01}),
     "hover_height_m": _QUADPLANE_HEIGHT,
     "braking_m_s2": _Setting(2.0, {"Q_TRANS_DECEL": 1}),
@@ -132,11 +135,12 @@ _WINGS: dict[tuple[Firmware | None, Airframe], dict[str, _Setting]] = {
     ("ardupilot", "plane"): _PLANE_WING,
     ("ardupilot", "vtol"): _PLANE_WING,
 }
-_LANDING = {  # the fields that the time of a failsafe's landing depends on
+_LANDING = {  # The fields that the time of a failsafe's landing depends on.
     *("height_m", "descent_m_s", "slows_at_m", "is_slow_at_m", "landing_m_s"),
     *("airspeed_m_s", "braking_m_s2", "sink_m_s"),
 }
-# The choices say where a return goes and whether it lands, and the shapes adjust its path.
+# The "choices" are parameters that say where a return goes and whether it lands. The "shapes" only
+# adjust its path.
 _PX4_CHOICES, _PX4_SHAPES = ("RTL_LAND_DELAY", "RTL_TYPE"), ("RTL_CONE_ANG",)
 _RALLY = "RALLY_TOTAL", "RALLY_INCL_HOME", "RALLY_LIMIT_KM"
 _RADII = "WP_LOITER_RAD", "RTL_RADIUS"
@@ -151,17 +155,17 @@ _ARDUPILOT_SHAPES: dict[Airframe, tuple[str, ...]] = {
     "plane": _RADII,
     "vtol": (*_RADII, "Q_FW_LND_APR_RAD", "TECS_LAND_ARSPD"),
 }
-QRTL_ALWAYS = 3  # the Q_RTL_MODE that flies every return as the mode QRTL
+QRTL_ALWAYS = 3  # The Q_RTL_MODE that flies every return in the mode QRTL.
 _QUADPLANE_DESCENTS: dict[float | None, Descent] = {2: "in circles", QRTL_ALWAYS: "on the way"}
-_AUTOLANDS = 1, 2  # the values of RTL_AUTOLAND that end a return by a landing sequence
+_AUTOLANDS = 1, 2  # The values of RTL_AUTOLAND that end a return with a landing sequence.
 _BY_RETURN_PATH = 4
 _NEVER_LANDS, _FOLLOWS_MISSION = "return does not land", "return follows mission"
 _LEAST_CONE_SLOPE = 0.5
-_COPTER_RALLY_KM, _PLANE_RALLY_KM = 0.3, 5.0  # the defaults of RALLY_LIMIT_KM
+_COPTER_RALLY_KM, _PLANE_RALLY_KM = 0.3, 5.0  # The defaults of RALLY_LIMIT_KM.
 
 
 class Caveat(NamedTuple):
-    """A parameter under which a return may not end well.
+    """A parameter whose value may keep a return from ending well.
 
     `in_short` is what the pilot is told, if hybat then cannot say how long the return takes.
     """
@@ -173,7 +177,9 @@ class Caveat(NamedTuple):
 
 
 class FlightSettings(NamedTuple):
-    """One aircraft's. A parameter that has not been read counts as its default."""
+    """How one aircraft's autopilot flies. A parameter that has not been read counts as its
+    default.
+    """
 
     firmware: Firmware | None
     airframe: Airframe
@@ -205,7 +211,7 @@ class FlightSettings(NamedTuple):
 
     @property
     def rally_limit_m(self) -> float:
-        """ArduPilot ignores a rally point that is further away."""
+        """The distance beyond which ArduPilot ignores a rally point."""
         if self.firmware != "ardupilot":
             return math.inf
         usual_km = _COPTER_RALLY_KM if self.airframe == "copter" else _PLANE_RALLY_KM
@@ -228,7 +234,7 @@ class FlightSettings(NamedTuple):
         )
 
     def caveats(self) -> Iterator[Caveat]:
-        """Only a parameter that has been read gives one."""
+        """The caveats of this set-up. A parameter that has not been read gives none."""
         if self.firmware == "px4":
             yield from _px4_caveats(self.parameters)
         elif self.firmware == "ardupilot":
@@ -236,7 +242,7 @@ class FlightSettings(NamedTuple):
 
 
 def aircraft_of(parameters: Values) -> tuple[Firmware, Airframe] | None:
-    """Which autopilot saved these, by names that only one has. None if they do not tell."""
+    """The firmware and airframe that saved these parameters, or None if their names do not tell."""
 
     def has(*prefixes: str) -> bool:
         return any(name.startswith(prefixes) for name in parameters)
@@ -254,6 +260,7 @@ def aircraft_of(parameters: Values) -> tuple[Firmware, Airframe] | None:
 
 
 def parameter_names(firmware: Firmware | None, airframe: Airframe) -> list[str]:
+    """The names of all the parameters that a return or a mission depends on."""
     settings = [setting for _, setting in _settings(firmware, airframe)]
     shapes = _PX4_SHAPES if firmware == "px4" else _ARDUPILOT_SHAPES[airframe]
     others = [name for setting in settings for name in setting.names] + [*shapes] * bool(settings)
@@ -261,7 +268,7 @@ def parameter_names(firmware: Firmware | None, airframe: Airframe) -> list[str]:
 
 
 def landing_names(firmware: Firmware | None, airframe: Airframe) -> list[str]:
-    """Those that say whether a return lands, and how long a failsafe's landing takes."""
+    """The parameters that say whether a return lands, and how long a failsafe's landing takes."""
     settings = [setting for field, setting in _settings(firmware, airframe) if field in _LANDING]
     choices = _PX4_CHOICES if firmware == "px4" else _ARDUPILOT_CHOICES[airframe]
     names = [*choices, *(name for setting in settings for name in setting.names)]
@@ -278,13 +285,16 @@ def _rotors_path(rotors: Rotors, settings: Mapping[str, _Setting], parameters: V
         return rotors._replace(slows_at_m=rotors.is_slow_at_m + _QUADPLANE_EASING_M)
     if rotors.cone_slope < _LEAST_CONE_SLOPE or parameters.get("RTL_CONE_ANG") == 0:
         rotors = rotors._replace(cone_radius_m=0.0)
-    if parameters.get("RTL_ALT_TYPE") == 1:  # above terrain, which may be just under the aircraft
+    # The height is above the terrain, which may be just under the aircraft.
+    if parameters.get("RTL_ALT_TYPE") == 1:
         rotors = rotors._replace(least_climb_m=max(rotors.least_climb_m, rotors.height_m))
     return rotors
 
 
 def _planes_path(wing: Wing, airframe: Airframe, parameters: Values) -> Wing:
-    """A QuadPlane's mode that has not been read counts as 1, which hovers longest."""
+    """Adjusts the wing to ArduPlane's parameters. An unread Q_RTL_MODE counts as 1, the
+    costliest.
+    """
     mode = parameters.get("Q_RTL_MODE") if airframe == "vtol" else None
     wing = wing._replace(descends=_QUADPLANE_DESCENTS.get(mode, "on rotors"))
     if any((parameters.get(name) or 0) < 0 for name in _PLANE_WING["height_m"].names):

@@ -1,9 +1,8 @@
 """The charge that the pack can give at each power, and what a list of legs leaves of it.
 
-A pack gives less at a higher power, since it sags to its cut-off sooner. So a cruise spends charge
-by its own current, while the landing after it must still be possible at the landing's power.
-A cold pack that hovers from the start warms itself, which one that has cruised gently has not done.
-The pack's model is run at a few powers only, and thousands of returns are priced from those runs.
+A pack gives less charge at a higher power, since it sags to its cut-off sooner. So each leg draws
+charge at its own current, and must also leave enough for the later legs at their power. A cold pack
+that hovers from the start warms itself, while one that has cruised gently is still cold.
 """
 
 import math
@@ -19,22 +18,23 @@ from hybat.route.direct_return import ALLOWANCE, TOUCHDOWN_S
 from hybat.route.legs import Leg, Mode
 from hybat.route.power import Power
 
-_POWER_STEP = 1.25  # between the powers that are run
-_CRUISE_WARMING = 0.25  # the heat from each ampere-hour on the wing, over that in a hover
+_POWER_STEP = 1.25  # The ratio between neighbouring powers at which the model is run.
+_CRUISE_WARMING = 0.25  # The heat per ampere-hour on the wing, as a share of that in a hover.
 _MOST_PRICES = 1000
-_STALE_SOC, _STALE_UPDATES = 0.03, 30  # how far a run's pack may have moved on before it is rerun
+# A run is repeated once the pack's SOC has moved this far, or after so many updates.
+_STALE_SOC, _STALE_UPDATES = 0.03, 30
 
 
-class Ration(NamedTuple):
-    """What the pack gives at one constant power, until its cut-off."""
+class UsableCharge(NamedTuple):
+    """The charge that the pack gives at one constant power, until its cut-off."""
 
     amperes_per_w: float
     likely_ah: float
-    sure_ah: float
+    cautious_ah: float
 
 
 class Spent(NamedTuple):
-    """Charge, and the standard deviation that the power's uncertainty gives it."""
+    """Charge that has been drawn, and its standard deviation from the uncertainty of the power."""
 
     ah: float = 0.0
     sigma_ah: float = 0.0
@@ -44,14 +44,16 @@ class _Motion(NamedTuple):
     mode: Mode
     airspeed_m_s: float
     climb_m_s: float
-    cruised_share: float  # of the capacity, drawn on the wing before it
+    cruised_share: float  # The share of the capacity that was drawn on the wing before this leg.
 
 
 class _Price(NamedTuple):
+    """What one kind of leg draws each second, and the charge that is usable at its power."""
+
     ah_per_s: float
-    sigma_share: float  # of that rate
+    sigma_share: float  # The relative standard deviation of that rate.
     likely_ah: float
-    sure_ah: float
+    cautious_ah: float
 
 
 class _RunKey(NamedTuple):
@@ -60,12 +62,14 @@ class _RunKey(NamedTuple):
 
 
 class _KeptRun(NamedTuple):
-    ration: Ration
-    held_ah: float  # by the pack when it was run
+    usable: UsableCharge
+    held_ah: float  # The charge in the pack when the run was made.
     update: int
 
 
 class ChargeBudget:
+    """Gives the margin that a list of legs leaves, from cached runs of the pack's model."""
+
     def __init__(self, state: PackState, min_cell_v: float) -> None:
         self._state, self._min_cell_v = state, min_cell_v
         self._runs: dict[_RunKey, _KeptRun] = {}
@@ -78,10 +82,10 @@ class ChargeBudget:
         return self._state.mean.capacity_ah
 
     def follow(self, state: PackState, load_w: float | None, low_s: float | None) -> None:
-        """Moves on to a newer state. At most one run is made again, so that no update takes long.
+        """Moves on to a newer state. At most one run is repeated, so that no update takes long.
 
-        `low_s` is the cautious time that the pilot is told at `load_w`. It knows of the load's
-        peaks and of a weak cell's knee, so every ration is shifted to agree with it.
+        `low_s` is the cautious time that the pilot is told at `load_w`. It allows for the load's
+        peaks and for a weak cell's knee, so every usable charge is shifted to agree with it.
         """
         self._state, self._held_ah, self._shift_ah = state, _held_ah(state), 0.0
         self._updates += 1
@@ -99,31 +103,33 @@ class ChargeBudget:
             del self._runs[min(wanted)[1]]
         self._wanted, self._prices = set(), {}
         if load_w and low_s is not None:
-            ration = self.ration(load_w)
-            told_ah = ration.amperes_per_w * load_w * low_s / 3600
-            self._shift_ah = told_ah - ration.sure_ah if low_s else -math.inf
+            usable = self.usable_at(load_w)
+            told_ah = usable.amperes_per_w * load_w * low_s / 3600
+            self._shift_ah = told_ah - usable.cautious_ah if low_s else -math.inf
 
-    def ration(self, power_w: float, cruised_ah: float = 0.0) -> Ration:
-        """`cruised_ah` of it has been drawn on the wing."""
-        ration = self._between_steps(power_w, is_after_cruise=False)
-        if cruised_ah > 0 and ration.likely_ah > 0:
+    def usable_at(self, power_w: float, cruised_ah: float = 0.0) -> UsableCharge:
+        """The usable charge at a power, if `cruised_ah` of it is first drawn on the wing."""
+        usable = self._between_steps(power_w, is_after_cruise=False)
+        if cruised_ah > 0 and usable.likely_ah > 0:
             unwarmed = self._between_steps(power_w, is_after_cruise=True)
-            ration = _between(ration, unwarmed, min(cruised_ah / ration.likely_ah, 1.0))
-        per_w, likely_ah, sure_ah = ration
-        shift_ah = self._shift_ah if sure_ah > 0 else 0.0
-        return Ration(per_w, max(likely_ah + shift_ah, 0.0), max(sure_ah + shift_ah, 0.0))
+            usable = _between(usable, unwarmed, min(cruised_ah / usable.likely_ah, 1.0))
+        per_w, likely_ah, cautious_ah = usable
+        shift_ah = self._shift_ah if cautious_ah > 0 else 0.0
+        return UsableCharge(per_w, max(likely_ah + shift_ah, 0.0), max(cautious_ah + shift_ah, 0.0))
 
     def spend(self, spent: Spent, power: Power, seconds: float) -> Spent:
-        """The errors of successive legs add up, since they come from one model."""
-        ah_per_w = self.ration(power.watts).amperes_per_w * seconds / 3600
+        """Adds a leg's charge. The legs' errors add linearly, since they all come from one
+        model.
+        """
+        ah_per_w = self.usable_at(power.watts).amperes_per_w * seconds / 3600
         return Spent(spent.ah + ah_per_w * power.watts, spent.sigma_ah + ah_per_w * power.sigma_w)
 
     def margin_s(
         self, legs: Sequence[Leg], airframe: AirframeModel, spent: Spent | None = None
     ) -> float | None:
-        """What is surely left at the tightest moment, as time at the landing's power.
+        """The cautious charge left at the legs' tightest moment, as time at the landing's power.
 
-        None if the power of a leg is unknown. `spent` has gone before the first of them.
+        It is None if the power of a leg is unknown. `spent` was drawn before the first leg.
         """
         if not legs:
             return None
@@ -139,44 +145,48 @@ class ChargeBudget:
             key = _Motion(mode, round(airspeed_m_s, 1), round(climb_m_s, 2), cruised)
             if (price := self._prices.get(key) or self._price(key, airframe)) is None:
                 return None
-            ah_per_s, sigma_share, likely_ah, sure_ah = price
+            ah_per_s, sigma_share, likely_ah, cautious_ah = price
             spent_ah += ah_per_s * seconds
             cruised_ah += ah_per_s * seconds * is_on_wing
             sigma_ah += ah_per_s * seconds * sigma_share
             # The pack's errors and the airframe's are independent, so they add as squares.
-            doubt_ah = math.hypot(likely_ah - sure_ah, SIGMAS * sigma_ah)
-            least_ah = min(least_ah, likely_ah - doubt_ah - spent_ah)
+            allowance_ah = math.hypot(likely_ah - cautious_ah, SIGMAS * sigma_ah)
+            least_ah = min(least_ah, likely_ah - allowance_ah - spent_ah)
         return least_ah / ah_per_s
 
     def _price(self, motion: _Motion, airframe: AirframeModel) -> _Price | None:
-        """It is kept until the next state, since a mission's returns are much alike."""
+        """Works out a leg's draw, and caches it until the next state, since returns are
+        much alike.
+        """
         if (power := airframe.power(*motion[:3])) is None:
             return None
-        per_w, *charges_ah = self.ration(power.watts, motion.cruised_share * self.capacity_ah)
+        per_w, *charges_ah = self.usable_at(power.watts, motion.cruised_share * self.capacity_ah)
         price = _Price(per_w * power.watts / 3600, power.sigma_w / power.watts, *charges_ah)
         if len(self._prices) >= _MOST_PRICES:
             self._prices.clear()
         self._prices[motion] = price
         return price
 
-    def _between_steps(self, power_w: float, is_after_cruise: bool) -> Ration:
+    def _between_steps(self, power_w: float, is_after_cruise: bool) -> UsableCharge:
         profile = self._state.profile
         least_w = IDLE_C * profile.capacity_ah * profile.cells * self._min_cell_v
         step, share = divmod(math.log(max(power_w, least_w), _POWER_STEP), 1)
         under, over = (self._kept(_RunKey(int(step) + n, is_after_cruise)) for n in (0, 1))
         return _between(under, over, share)
 
-    def _kept(self, key: _RunKey) -> Ration:
-        """A run that was made earlier stands, less the charge that has gone since."""
+    def _kept(self, key: _RunKey) -> UsableCharge:
+        """The result of a cached run, less the charge that has been drawn since it was made."""
         self._wanted.add(key)
         if (run := self._runs.get(key)) is None:
             run = self._runs[key] = _KeptRun(self._run(key), self._held_ah, self._updates)
-        (per_w, likely_ah, sure_ah), gone_ah = run.ration, run.held_ah - self._held_ah
+        (per_w, likely_ah, cautious_ah), gone_ah = run.usable, run.held_ah - self._held_ah
         if not gone_ah:
-            return run.ration
-        return Ration(per_w, max(likely_ah - gone_ah, 0.0), sure_ah and max(sure_ah - gone_ah, 0.0))
+            return run.usable
+        return UsableCharge(
+            per_w, max(likely_ah - gone_ah, 0.0), cautious_ah and max(cautious_ah - gone_ah, 0.0)
+        )
 
-    def _run(self, key: _RunKey) -> Ration:
+    def _run(self, key: _RunKey) -> UsableCharge:
         state, min_cell_v, power_w = self._state, self._min_cell_v, _POWER_STEP**key.step
         if key.is_after_cruise:
             heat = state.warmth.heat
@@ -185,16 +195,18 @@ class ChargeBudget:
         draw = Draw(power_w / state.profile.cells)
         likely = reach(state, draw, min_cell_v)
         if likely.time_s <= 0 or likely.drawn_ah <= 0:
-            return Ration(1 / (min_cell_v * state.profile.cells), 0.0, 0.0)
-        sure_ah = likely.drawn_ah * cautious_s(state, draw, min_cell_v, likely) / likely.time_s
-        return Ration(3600 * likely.drawn_ah / likely.time_s / power_w, likely.drawn_ah, sure_ah)
+            return UsableCharge(1 / (min_cell_v * state.profile.cells), 0.0, 0.0)
+        cautious_ah = likely.drawn_ah * cautious_s(state, draw, min_cell_v, likely) / likely.time_s
+        return UsableCharge(
+            3600 * likely.drawn_ah / likely.time_s / power_w, likely.drawn_ah, cautious_ah
+        )
 
 
-def _between(one: Ration, other: Ration, share: float) -> Ration:
-    return Ration(
+def _between(one: UsableCharge, other: UsableCharge, share: float) -> UsableCharge:
+    return UsableCharge(
         one.amperes_per_w + share * (other.amperes_per_w - one.amperes_per_w),
         one.likely_ah + share * (other.likely_ah - one.likely_ah),
-        one.sure_ah + share * (other.sure_ah - one.sure_ah),
+        one.cautious_ah + share * (other.cautious_ah - one.cautious_ah),
     )
 
 

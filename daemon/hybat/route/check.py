@@ -1,4 +1,4 @@
-"""A mission's check: its length, time, energy and fuel, and where it is out of every reach."""
+"""A mission's check: its length, time, energy and fuel, and its exposed stretches."""
 
 import math
 from itertools import groupby
@@ -28,7 +28,7 @@ class MissionPhase(NamedTuple):
 
 
 class MissionCheck(NamedTuple):
-    """Without the airframe's power there are neither phases nor stations."""
+    """The result of a mission's check. It has no phases or stations if the power is unknown."""
 
     itinerary: Itinerary
     has_generator: bool
@@ -37,7 +37,8 @@ class MissionCheck(NamedTuple):
     exposed: list[ExposedStretch]
     fuel_rate: FuelRate | None
     tank_l: float | None
-    passes_rally_points_by: bool = False  # somewhere exposed, since ArduPilot finds them too far
+    # Whether a stretch is exposed while ArduPilot ignores a nearer rally point as too far away.
+    passes_rally_points_by: bool = False
 
     @property
     def energy_wh(self) -> float | None:
@@ -49,13 +50,13 @@ class MissionCheck(NamedTuple):
 
     @property
     def fuel(self) -> tuple[float, float] | None:
-        """The likely fuel and the most, in the unit of `fuel_rate`."""
+        """The likely fuel needed and its upper bound, in the unit of `fuel_rate`."""
         rate = self.fuel_rate
         return rate and rate.needed(self.itinerary.duration_s, self.energy_wh)
 
     @property
     def last_margin_s(self) -> float | None:
-        """At touchdown. Without a generator, it says whether the battery can finish."""
+        """The margin at touchdown. Without a generator, it says whether the battery can finish."""
         return self.stations[-1].margin_s if self.stations else None
 
     @property
@@ -69,7 +70,9 @@ class MissionCheck(NamedTuple):
 
 
 def planning_air(returns: Returns, airframe: AirframeModel, wind_m_s: complex) -> Air:
-    """Until a flight has shown its drag, a multirotor is taken to make its set speeds in a calm."""
+    """The air to plan in. Until its drag is learned, a multirotor is assumed to reach its set
+    speeds.
+    """
     if (rotors := returns.settings.rotors) is None:
         return Air(wind_m_s)
     top_m_s = airframe.drag.top_airspeed_m_s(rotors.most_lean_deg)
@@ -81,7 +84,7 @@ def planning_air(returns: Returns, airframe: AirframeModel, wind_m_s: complex) -
 def check_mission(
     reach: BatteryReach, air: Air, has_generator: bool, most_stations: int | None = None
 ) -> Stepwise[MissionCheck]:
-    """Raises InputError for a mission that cannot be walked."""
+    """Checks the loaded mission, a step at a time. Raises InputError if it cannot be flown."""
     returns, airframe, _ = reach
     itinerary = yield from itinerary_of(returns, air)
     phases = yield from _phases(itinerary, returns, airframe)

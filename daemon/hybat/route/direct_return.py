@@ -10,21 +10,22 @@ from hybat.route.handling import Rotors, Wing
 from hybat.route.legs import Air, FlightPath, FlightStart, Leg
 from hybat.scalars import clip
 
-ALLOWANCE = 1.05  # for what a return's legs leave out: corners, and gusts
-TOUCHDOWN_S = 4.0  # the motors run on until the autopilot is sure of the ground
-SETTLING_S = 2.0  # between one leg on rotors and the next
-CIRCUIT_S = 60.0  # a landing pattern that is not known, beyond losing the height
+ALLOWANCE = 1.05  # The factor on a return's time for what its legs leave out: corners and gusts.
+TOUCHDOWN_S = 4.0  # The motors run on until the autopilot has detected the landing.
+SETTLING_S = 2.0  # The pause between one leg on rotors and the next.
+CIRCUIT_S = 60.0  # The time allowed for an unknown landing pattern, on top of the descent.
 
 _ARRIVED_M = 5.0
 # The wind grows as a power of the height: 0.14 over open ground by day, and 0.4 on a still night.
 # The larger is taken, since near a multirotor's top airspeed a little more wind costs much time.
 _SHEAR, _LOWEST_WIND_M = 0.4, 10.0
-_FAILSAFE_PAUSE_S = 5.0  # an autopilot holds its height that long before a failsafe's landing
-_HEIGHT_LAG = 0.1  # the share of a descent on the wing that is still to come when it arrives
-_LONGEST_GLIDE_RADII = 18.0  # a QuadPlane's approach sinks from 20 loiter radii out to 2
+_FAILSAFE_PAUSE_S = 5.0  # An autopilot holds its height this long before a failsafe's landing.
+_HEIGHT_LAG = 0.1  # The share of a descent on the wing that is still to come on arrival.
+_LONGEST_GLIDE_RADII = 18.0  # A QuadPlane's approach descends from 20 loiter radii out to 2.
 
 
 def on_rotors(now: FlightStart, air: Air, to_m: complex, rotors: Rotors) -> list[Leg]:
+    """The legs of a return on rotors: stop, climb, fly there and land."""
     path = FlightPath(now, air.wind_m_s)
     if now.doing and abs(to_m - now.at_m) < _ARRIVED_M:
         land(path, rotors, SETTLING_S + rotors.pause_s * (now.doing == "return"))
@@ -32,7 +33,7 @@ def on_rotors(now: FlightStart, air: Air, to_m: complex, rotors: Rotors) -> list
     acceleration, speed_m_s = rotors.acceleration_m_s2, abs(now.velocity_m_s)
     is_closing = (now.velocity_m_s * (to_m - now.at_m).conjugate()).real > 0
     is_on_its_way = now.doing == "return" and is_closing
-    if not is_on_its_way:  # a return begins with a stop, whichever way the aircraft was going
+    if not is_on_its_way:  # A return begins with a stop, whichever way the aircraft was going.
         stop_s = speed_m_s / acceleration + SETTLING_S
         path.add("rotors", stop_s, to_m=now.at_m + now.velocity_m_s * stop_s / 2)
     way_m, top_m = to_m - path.at_m, rotors.height_m
@@ -44,7 +45,8 @@ def on_rotors(now: FlightStart, air: Air, to_m: complex, rotors: Rotors) -> list
         path.add("rotors", climb_m / rotors.climb_m_s + SETTLING_S, height_m=top_m)
     if distance_m:
         aloft_m_s = air.wind_m_s * max(top_m / max(now.height_m, _LOWEST_WIND_M), 1.0) ** _SHEAR
-        winds_m_s = air.wind_m_s, aloft_m_s  # a stronger one is feared, and not counted on
+        # The stronger wind aloft counts only if it slows the return.
+        winds_m_s = air.wind_m_s, aloft_m_s
         fastest_m_s = min(progress_m_s(way_m, air.top_airspeed_m_s, each) for each in winds_m_s)
         cruise_m_s = min(rotors.speed_m_s, fastest_m_s)
         peak_m_s = min(cruise_m_s, math.sqrt(acceleration * distance_m))
@@ -56,7 +58,7 @@ def on_rotors(now: FlightStart, air: Air, to_m: complex, rotors: Rotors) -> list
 def on_the_wing(
     now: FlightStart, air: Air, to_m: complex, wing: Wing, rotors: Rotors | None
 ) -> list[Leg]:
-    """With `rotors` it lands on them, and without by a circuit."""
+    """The legs of a return on the wing. A VTOL lands on its `rotors`, and a plane by a circuit."""
     path, airspeed_m_s = FlightPath(now, air.wind_m_s), wing.airspeed_m_s
     if rotors is None:
         fly_there(path, now, air, to_m, wing)
@@ -66,7 +68,7 @@ def on_the_wing(
 
     path.add("transition", wing.starting_s(abs(now.velocity_m_s - air.wind_m_s)))
     braking_s, overshoot_m = airspeed_m_s / wing.braking_m_s2, _overshoot_m(now, to_m, wing)
-    keeps_height = overshoot_m > 0 and wing.descends != "in circles"  # it brakes at once
+    keeps_height = overshoot_m > 0 and wing.descends != "in circles"  # It brakes at once.
     wing_s, level_m = _approach(path, now, air, to_m, wing, braking_s, keeps_height)
     hover_m, glide_s = level_m + _HEIGHT_LAG * max(now.height_m - level_m, 0.0), 0.0
     if wing.descends == "on the way":
@@ -133,12 +135,12 @@ def _approach(
         climb_s = (level_m - now.height_m) / wing.climb_m_s
         path.add("wing", climb_s, height_m=level_m, airspeed_m_s=airspeed_m_s)
         straight_s = abs(way_m) / progress_m_s(way_m, airspeed_m_s, air.wind_m_s) - braking_s / 2
-        wing_s = max(wing_s - climb_s, straight_s, 0.0)  # it turns while it climbs
+        wing_s = max(wing_s - climb_s, straight_s, 0.0)  # It turns while it climbs.
     return wing_s, level_m
 
 
 def _travel_s(now: FlightStart, air: Air, way_m: complex, wing: Wing) -> float:
-    """The turn for the refuge, and the straight flight there."""
+    """The time to turn towards the refuge, and to fly straight there."""
     airspeed_m_s, wind_m_s = wing.airspeed_m_s, air.wind_m_s
     speed_m_s = progress_m_s(way_m, airspeed_m_s, wind_m_s)
     turn = turn_rad(now.velocity_m_s - wind_m_s, way_m)
@@ -152,11 +154,11 @@ def _travel_s(now: FlightStart, air: Air, way_m: complex, wing: Wing) -> float:
 def _overshoot_m(now: FlightStart, to_m: complex, wing: Wing) -> float:
     """How far from its refuge a VTOL comes to a hover, where it has too little room to brake."""
     stop_m = wing.airspeed_m_s**2 / (2 * wing.braking_m_s2)
-    if wing.descends == "in circles":  # it brakes from the circle, and not facing the refuge
+    if wing.descends == "in circles":  # It brakes from the circle, and not facing the refuge.
         return stop_m if wing.loiter_radius_m < stop_m else 0.0
     # A QuadPlane brakes at once within so many stopping distances of its refuge.
     stops = 1.5 if wing.descends == "on the way" else 1.0
-    is_braking = now.doing == "land"  # and may by now be up to one more stop away
+    is_braking = now.doing == "land"  # It may by now be up to one more stopping distance away.
     if abs(to_m - now.at_m) > (stops + is_braking) * stop_m:
         return 0.0
     velocity_m_s = now.velocity_m_s
@@ -171,6 +173,6 @@ def _level_m(height_m: float, wing: Wing, travel_s: float) -> float:
     wanted_m = height_m if wing.height_m is None else wing.height_m
     if wing.climbs_first:
         return max(height_m, wanted_m)
-    if wing.descends == "on the way" and wing.hover_height_m:  # it stays under its glide slope
+    if wing.descends == "on the way" and wing.hover_height_m:  # It stays under its glide slope.
         wanted_m = min(wanted_m, wing.hover_height_m + wing.sink_m_s * travel_s)
     return clip(wanted_m, height_m - wing.sink_m_s * travel_s, height_m + wing.climb_m_s * travel_s)

@@ -1,6 +1,6 @@
 """The wind and a multirotor's top airspeed, from how far it leans.
 
-It holds its speed over the ground until it leans as far as it may, and its autopilot seldom knows
+A multirotor holds its ground speed until it reaches its lean limit, and its autopilot seldom knows
 the wind. Horizontal vectors are complex numbers, as in `geometry`.
 """
 
@@ -9,10 +9,13 @@ import math
 
 from hybat.route.geometry import GRAVITY_M_S2
 
-_DRAG_POWER = 1.5  # of the airspeed: the rotors' drag is linear, and the body's quadratic
+# Drag grows as this power of the airspeed: the rotors' drag is linear, and the body's quadratic.
+_DRAG_POWER = 1.5
 _USUAL_M_S_AT_45_DEG = 20.0
-_USUAL_WEIGHT = 5.0  # in (m/s)² s, where one start to 5 m/s brings about 50
-_LEARNED_WEIGHT = 200.0  # of earlier flights, so that one with few changes of speed moves it little
+# The weight of that prior, in (m/s)² s. One acceleration to 5 m/s weighs about 50.
+_USUAL_WEIGHT = 5.0
+# The weight of earlier flights. A flight with few changes of speed then moves the result little.
+_LEARNED_WEIGHT = 200.0
 _LEVEL_M_S = 1.0
 _WIND_LAG_S = 8.0
 _LONGEST_STEP_S = 3.0
@@ -25,25 +28,31 @@ def lean_of(roll_rad: float, pitch_rad: float, yaw_rad: float) -> complex:
 
 
 class Drag:
-    """Changes of speed show how drag grows with airspeed. The drag that is left is the wind's."""
+    """Learns from changes of speed how drag grows with airspeed. The rest of the drag is the
+    wind's.
+    """
 
     def __init__(self, m_s_at_45_deg: float | None = None) -> None:
         """`m_s_at_45_deg` is the airspeed at that lean, if an earlier flight has shown it."""
         self._last: tuple[float, complex] | None = None
-        self._means: tuple[complex, complex] | None = None  # of the velocity, and of the push
+        # The running means of the velocity, and of the drag scaled to be proportional to the
+        # airspeed.
+        self._means: tuple[complex, complex] | None = None
         self._spread = self._assumed = _LEARNED_WEIGHT if m_s_at_45_deg else _USUAL_WEIGHT
         self._response = self._spread / (m_s_at_45_deg or _USUAL_M_S_AT_45_DEG)
 
     def add(self, time_s: float, velocity_m_s: complex, climb_m_s: float, lean: complex) -> None:
-        """`lean` is the mean since the last call."""
+        """Takes one fix. `lean` is the mean since the last call."""
         last, self._last = self._last, (time_s, velocity_m_s)
         if last is None or not 0 < (step_s := time_s - last[0]) <= _LONGEST_STEP_S:
             self._means = None
             return
-        if abs(climb_m_s) > _LEVEL_M_S:  # the thrust then bears more than the weight, or less
+        # In a climb or a descent, the thrust does not equal the weight.
+        if abs(climb_m_s) > _LEVEL_M_S:
             return
         drag = lean - (velocity_m_s - last[1]) / step_s / GRAVITY_M_S2
-        push = cmath.rect(abs(drag) ** (1 / _DRAG_POWER), cmath.phase(drag))  # ∝ airspeed
+        # This is proportional to the airspeed.
+        push = cmath.rect(abs(drag) ** (1 / _DRAG_POWER), cmath.phase(drag))
         velocity_m_s = (velocity_m_s + last[1]) / 2
         mean_m_s, mean_push = self._means or (velocity_m_s, push)
         change_m_s, change, share = velocity_m_s - mean_m_s, push - mean_push, step_s / _WIND_LAG_S

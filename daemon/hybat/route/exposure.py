@@ -1,4 +1,4 @@
-"""The margin along a mission: at each station the generator quits, and the autopilot returns."""
+"""The margin along a mission, if the generator quit at each point and the autopilot returned."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,14 +16,14 @@ from hybat.route.returns import Return
 
 STEP_M = 50.0
 
-_TIMING_SIGMA = 0.04  # of a mission's planned time, as a share of it
-_LONGEST_CLOSE = 60  # legs; a longer landing sequence is no way out of an emergency
+_TIMING_SIGMA = 0.04  # The relative standard deviation of a mission's planned time.
+_LONGEST_CLOSE = 60  # A landing sequence with more legs than this is no way out of an emergency.
 
 
 class Station(Struct, frozen=True, gc=False):
-    """One point of a mission. `energy_wh` and `spent_ah` have been used before it.
+    """One point along a mission, with its margin.
 
-    With a generator, nothing of the battery has been spent.
+    `energy_wh` and `spent_ah` were used to get there. With a generator, `spent_ah` is 0.
     """
 
     along_m: float
@@ -49,7 +49,7 @@ class Station(Struct, frozen=True, gc=False):
 
 
 class ExposedStretch(NamedTuple):
-    """Where the margin is under 0, as distances along the route and as numbers of items."""
+    """A stretch in which the margin is under 0, by distance along the route and by item number."""
 
     from_m: float
     to_m: float
@@ -65,7 +65,7 @@ def stations_of(
     has_generator: bool,
     step_m: float = STEP_M,
 ) -> Stepwise[list[Station] | None]:
-    """None if the power of some leg is unknown."""
+    """The mission's stations, at most `step_m` apart, or None if some leg's power is unknown."""
     returns, airframe, budget = reach
     stations: list[Station] = []
     along_m = time_s = energy_wh = 0.0
@@ -80,8 +80,9 @@ def stations_of(
             along_m, time_s = along_m + leg.ground_m / count, time_s + step_s
             energy_wh += power.watts * step_s / 3600
             spent = spent if has_generator else budget.spend(spent, power, step_s)
-            ways = [returns.autopilots(now, air)]
-            if is_closing and len(itinerary.legs) - index < _LONGEST_CLOSE:  # it may just go on
+            ways = [returns.as_flown(now, air)]
+            # In its final landing, the aircraft may simply go on.
+            if is_closing and len(itinerary.legs) - index < _LONGEST_CLOSE:
                 rest = [leg.cut_to(step_s * (count - done)), *itinerary.legs[index + 1 :]]
                 ways.append(Return(returns.refuge_at(rest[-1].end_m), rest))
             margins_s = [reach.margin_s(way, spent) for way in ways]
@@ -98,7 +99,7 @@ def stations_of(
 
 
 def exposed_stretches(stations: Sequence[Station]) -> list[ExposedStretch]:
-    """Each reaches out to the sound stations on either side of it."""
+    """The runs of exposed stations, each extended to the safe station on either side."""
     stretches = []
     for is_exposed, group in groupby(range(len(stations)), lambda n: stations[n].margin_s < 0):
         if is_exposed:
@@ -115,7 +116,10 @@ def exposed_stretches(stations: Sequence[Station]) -> list[ExposedStretch]:
 def _situations(
     leg: Leg, from_m: complex, from_height_m: float, count: int
 ) -> Iterator[FlightStart]:
-    """At the end of each of `count` equal parts. A circling wing faces away from home."""
+    """The aircraft's state after each of `count` equal parts of a leg.
+
+    A wing that circles is assumed to face away from home, which is the worst case.
+    """
     way_m, rise_m = leg.end_m - from_m, leg.end_height_m - from_height_m
     velocity_m_s = way_m / leg.duration_s
     if leg.mode == "wing" and not way_m:

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_GRID = 15  # points along each side of a field's bounding box
-_CLEARANCE_M = 20.0  # from its edges, where the field is wide enough
+_GRID = 15  # The number of points along each side of a field's bounding box.
+_CLEARANCE_M = 20.0  # The distance to keep from a field's edges, if it is wide enough.
 _MOST_POINTS = 12
 
 
 def points_inside(rings: Sequence[Sequence[complex]]) -> list[complex]:
-    """Of a polygon, given as its outline and then its holes. A single point is its own field."""
+    """Candidate points in a polygon, given as its outline and then its holes.
+
+    A field that is a single point gives that point.
+    """
     outline = np.array(rings[0])
     if len(outline) < 3:
         return [complex(outline[0])]

@@ -7,22 +7,24 @@ from msgspec import Struct
 
 from hybat.forecast.run import SIGMAS
 
-_MEMORY_S = 5 * 3600.0  # of flight: an engine wears, and is tuned
-_LEAST_USED = 0.1  # of the tank, before a gauge's steps and slosh say anything of the rate
+_MEMORY_S = 5 * 3600.0  # The hours of flight that count, since an engine wears and is retuned.
+# This share of the tank must be used before the rate stands out from a gauge's steps and slosh.
+_LEAST_USED = 0.1
 _GAUGE_SIGMA = 0.015  # of the tank
-_RATE_SIGMA = 0.05  # from one flight to the next, and of a stated rate
-# An engine burns some fuel whatever it gives. So at another power than the usual, the fuel is
-# uncertain by this share of the difference.
+# The rate's relative standard deviation between flights, and that of a stated rate.
+_RATE_SIGMA = 0.05
+# An engine burns some fuel even at idle. So at an unusual power, the fuel needed is uncertain by
+# this share of the difference.
 _IDLE_SIGMA = 0.2
 
 
 class FuelUse(Struct, frozen=True):
     """Sums over the recent hours of flight with the engine running."""
 
-    tanks: float = 0.0  # burnt, where 1 is a full tank
+    tanks: float = 0.0  # The fuel burnt, where 1 is a full tank.
     seconds: float = 0.0
     energy_wh: float = 0.0
-    energy_seconds: float = 0.0  # the part of `seconds` in which the power was known
+    energy_seconds: float = 0.0  # The part of `seconds` in which the power was known.
 
     def after(self, tanks: float, seconds: float, power_w: float | None) -> "FuelUse":
         kept = math.exp(-seconds / _MEMORY_S)
@@ -43,18 +45,20 @@ class FuelUse(Struct, frozen=True):
 
 
 class FuelRate(NamedTuple):
-    """`per_s` is in litres, or else in tanks. It holds at `at_w`, and goes with the power."""
+    """The fuel burnt each second, in litres or in tanks, at the power `at_w`. It scales
+    with power.
+    """
 
     per_s: float
     is_in_litres: bool
     at_w: float | None
-    sigma: float  # as a share of the rate
+    sigma: float  # The relative standard deviation.
 
     @classmethod
     def of(
         cls, use: FuelUse, stated_l_per_h: float | None, tank_l: float | None, usual_w: float | None
     ) -> "FuelRate | None":
-        """What flights have shown outranks the config's figure, which is for the usual load."""
+        """The rate that flights have shown, or else the config's, which is for the usual load."""
         if use.is_known:
             sigma = math.hypot(_RATE_SIGMA, _GAUGE_SIGMA / use.tanks)
             return cls((tank_l or 1.0) * use.tanks / use.seconds, bool(tank_l), use.mean_w, sigma)

@@ -10,7 +10,7 @@ import math
 from hybat.navigation import Place
 
 GRAVITY_M_S2 = 9.81
-LEAST_PROGRESS_M_S = 1.0  # is assumed against any wind, so that every time is finite
+LEAST_PROGRESS_M_S = 1.0  # This much is assumed against any wind, so that every time is finite.
 
 _EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.006_694_38  # WGS 84
 
@@ -48,7 +48,7 @@ class LocalFrame:
 
 
 def unit(way: complex) -> complex:
-    """Of length 1. A vector of no length counts as pointing north."""
+    """The direction of a vector, with length 1. A zero vector points north."""
     return way / abs(way) if way else 1 + 0j
 
 
@@ -57,18 +57,18 @@ def bearing_deg(way: complex) -> float:
 
 
 def wind_from(speed_m_s: float, from_deg: float) -> complex:
-    """The air's velocity, from a wind as a forecast names it."""
+    """The air's velocity, from a wind's speed and the direction that it blows from."""
     return -cmath.rect(speed_m_s, math.radians(from_deg))
 
 
 def turn_rad(heading: complex, way: complex) -> float:
-    """From 0 to π, to either side."""
+    """The size of the turn from `heading` to `way`, from 0 to π."""
     return abs(cmath.phase(way * heading.conjugate())) if heading and way else 0.0
 
 
 def progress_m_s(way: complex, airspeed_m_s: float, wind_m_s: complex) -> float:
     """The speed over the ground, once the aircraft has turned into the cross wind."""
     wind = wind_m_s * unit(way).conjugate()
-    if abs(wind.imag) > airspeed_m_s:  # it is blown off its track
+    if abs(wind.imag) > airspeed_m_s:  # The aircraft is blown off its track.
         return LEAST_PROGRESS_M_S
     return max(math.sqrt(airspeed_m_s**2 - wind.imag**2) + wind.real, LEAST_PROGRESS_M_S)

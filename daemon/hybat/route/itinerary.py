@@ -17,6 +17,7 @@ MAX_LENGTH_M = 1_000_000.0
 
 
 def finish(job: Stepwise[T]) -> T:
+    """Runs stepwise work to its end, and returns its result."""
     try:
         while True:
             next(job)
@@ -26,7 +27,7 @@ def finish(job: Stepwise[T]) -> T:
 
 
 class Itinerary(NamedTuple):
-    """From `closes_at` on, the legs are those of the last return or landing."""
+    """A mission's legs. From index `closes_at` on, they are those of the last return or landing."""
 
     legs: list[Leg]
     closes_at: int
@@ -34,11 +35,11 @@ class Itinerary(NamedTuple):
     duration_s: float
     notes: tuple[str, ...]
     is_held_by_wind: bool
-    ends_early_at: Refuge | None = None  # where the autopilot would really end the last return
+    ends_early_at: Refuge | None = None  # Where the autopilot would really end the last return.
 
 
 def itinerary_of(returns: Returns, air: Air) -> Stepwise[Itinerary]:
-    """Raises InputError for a mission that cannot be flown to an end, or is too long."""
+    """The loaded mission's legs. Raises InputError if it never ends, or is too long."""
     items = returns.chart.mission or ()
     walk = Walk(items, returns.settings, returns.frame, air, FlightStart(0j, 0.0))
     legs, counted, distance_m = walk.path.legs, 0, 0.0
@@ -67,12 +68,15 @@ def itinerary_of(returns: Returns, air: Air) -> Stepwise[Itinerary]:
 def _last_return(
     returns: Returns, now: FlightStart, air: Air, notes: list[str]
 ) -> tuple[Return, Refuge | None]:
-    """An operator who ends a mission with a return wants the aircraft back. So if the autopilot
-    would stop short at a rally point, the figures are for the whole way, and a note says so."""
-    way = returns.autopilots(now, air)
+    """The return that ends a mission, and the rally point at which it would stop short, if any.
+
+    An operator who ends a mission with a return wants the aircraft back. So the figures are for the
+    whole way home, and a note says so.
+    """
+    way = returns.as_flown(now, air)
     if way.refuge.kind != "rally":
         return way, None
-    to_home = returns.autopilots(now, air, HOME)
+    to_home = returns.as_flown(now, air, HOME)
     saved_s = duration_s(to_home.legs) - duration_s(way.legs)
     note = f"The autopilot will end the last return at {way.refuge.name}, not at home."
     if saved_s <= 0:

@@ -25,6 +25,8 @@ from hybat.snapshot import Snapshot
 
 
 class Journey:
+    """Adds the fuel, the position, the return and its margin to each snapshot."""
+
     def __init__(
         self,
         profile: Profile,
@@ -38,19 +40,21 @@ class Journey:
         nominal_wh = profile.capacity_ah * profile.cells * profile.cell.ocv_v(0.5)
         self._learner = AirframeLearner(self.airframe, nominal_wh)
         self._tank, self._watch, self._min_cell_v = Tank(), MarginWatch(), min_cell_v
-        self.state: PackState | None = None  # as of the last update
-        self.way: Return | None = None  # the autopilot's return, as of the last position
+        self.state: PackState | None = None  # As of the last update.
+        self.way: Return | None = None  # The autopilot's return from the last position.
         self._budget: ChargeBudget | None = None
         self._last = Sample(0.0, None, None)
 
     def hear(self, sample: Sample, chart: Chart | None) -> None:
-        """Takes the last sample that had a place in time, and any chart, since that comes once."""
+        """Takes the latest sample with a valid time. `chart` is passed apart, as it comes only
+        once.
+        """
         self.whereabouts.chart = chart or self.whereabouts.chart
         before, self._last = self._last, sample
         if sample is before:
             return
         if before.flight_state == "disarmed" != sample.flight_state:
-            self._tank.forget()  # what it used at idle says nothing of a flight
+            self._tank.forget()  # The fuel used at idle says nothing about a flight.
         elif sample.flight_state == "disarmed" != before.flight_state:
             self.airframe.end_flight()
         if (fraction := sample.fuel_fraction) is not None and 0 <= fraction <= 1:
@@ -60,7 +64,9 @@ class Journey:
         self.planner.work()
 
     def add_to(self, now: Snapshot, state: PackState | None, elapsed_s: float) -> Snapshot:
-        """`now` has all that is known of the battery, the generator and the flight's state."""
+        """Completes a snapshot that already has the battery, the generator and the
+        flight's state.
+        """
         self.state = state if now.soc is not None else None
         fuel = self._tank.fraction(now.time_s), self._tank.time_left_s(now.time_s)
         now = replace(now, fuel_fraction=fuel[0], time_on_fuel_s=fuel[1])
@@ -75,7 +81,7 @@ class Journey:
         try:
             with np.errstate(all="raise", under="ignore"):
                 return self._on_the_way(now, fix, returns, elapsed_s)
-        except (ArithmeticError, ValueError):  # absurd parameters must not stop the gauge
+        except (ArithmeticError, ValueError):  # Absurd parameters must not stop the gauge.
             return replace(now, margin_unknown="parameters out of range")
 
     def _on_the_way(self, now: Snapshot, fix: Fix, returns: Returns, elapsed_s: float) -> Snapshot:
@@ -88,14 +94,14 @@ class Journey:
         self._learner.learn_fuel(now, power_w, elapsed_s)
         self._plan(now, returns, air)
 
-        self.way = way = returns.autopilots(situation, air, self.whereabouts.choice)
+        self.way = way = returns.as_flown(situation, air, self.whereabouts.choice)
         why = returns.why_unknown(way.refuge)
         margins = Margins(why or "no battery estimate")
         if state := self.state:
             self._budget = budget = self._budget or ChargeBudget(state, self._min_cell_v)
             budget.follow(state, now.load_w, now.time_to_empty_low_s)
             reach = BatteryReach(returns, self.airframe, budget)
-            margins = self._watch.margins(reach, situation, air, way)
+            margins = self._watch.margins(reach, situation, air, way, why)
         now = replace(
             now,
             refuge=way.refuge.name if returns.knows_its_choice else None,
@@ -108,16 +114,18 @@ class Journey:
         return self._with_progress(now, fix, returns, situation, way) if now.airborne else now
 
     def _air(self, fix: Fix, returns: Returns) -> Air:
-        """A multirotor's autopilot seldom knows the wind, so there its lean tells."""
+        """The wind and the top airspeed. A multirotor's come from its lean, not from its
+        autopilot.
+        """
         wind_m_s, rotors = complex(*fix.wind_m_s or (0.0, 0.0)), returns.settings.rotors
         if rotors is None:
             return Air(wind_m_s)
-        if (felt_m_s := self.airframe.drag.wind_m_s) is None:  # no speed is known to be spare
+        if (felt_m_s := self.airframe.drag.wind_m_s) is None:  # No spare speed is known yet.
             return Air(wind_m_s, rotors.speed_m_s)
         return Air(felt_m_s, self.airframe.drag.top_airspeed_m_s(rotors.most_lean_deg))
 
     def _plan(self, now: Snapshot, returns: Returns, air: Air) -> None:
-        """On the ground nothing shows the wind, so there the check is for still air."""
+        """Starts the mission's check when it is due. On the ground, it assumes still air."""
         is_in_air = bool(now.airborne)
         if (state := self.state) and self.planner.is_due(returns, now.time_s, is_in_air):
             reach = BatteryReach(returns, self.airframe, ChargeBudget(state, self._min_cell_v))
@@ -127,7 +135,7 @@ class Journey:
     def _with_progress(
         self, now: Snapshot, fix: Fix, returns: Returns, situation: FlightStart, way: Return
     ) -> Snapshot:
-        """Off its mission, or in its last return, the aircraft has only that return left to fly."""
+        """Adds the mission's progress. Off the mission, only the return is left to fly."""
         item, at_m = planned_item(fix, returns.chart), situation.at_m
         rest = self.planner.remaining(item, at_m) if item and not situation.doing else None
         return replace(
@@ -140,7 +148,9 @@ class Journey:
         )
 
     def _fuel_margin_s(self, now: Snapshot, returns: Returns, rest: Remaining) -> float | None:
-        """By the recent rate, once the tank has shown it, and until then by the expected one."""
+        """The time on fuel left after `rest`, at the measured rate if known, or else the expected
+        one.
+        """
         if now.generator_state == "lost" or now.fuel_fraction is None:
             return None
         if now.time_on_fuel_s is not None:
@@ -152,7 +162,7 @@ class Journey:
         return (aboard - rate.needed(*rest)[0]) / rate.per_s
 
     def _with_given_return(self, now: Snapshot, why_unknown: str) -> Snapshot:
-        """A caller may give the return's times in its samples, in place of a position."""
+        """Adds the margin from a return's times, which a caller may give in place of a position."""
         wing_s, hover_s = self._last.home_wing_s, self._last.home_hover_s
         if wing_s is None or hover_s is None or now.soc is None:
             return replace(now, margin_unknown=why_unknown)
@@ -164,7 +174,9 @@ class Journey:
 
 
 def has_generator(declared: Declared, now: Snapshot) -> bool:
-    """A fuel gauge, or a stated use of fuel, says so as well as the config's word does."""
+    """Whether the aircraft is a hybrid, by the config, a fuel gauge or a generator that is
+    heard.
+    """
     is_fuelled = declared.fuel_l_per_h is not None or now.fuel_fraction is not None
     return declared.is_hybrid or is_fuelled or now.generator_state != "absent"
 
@@ -172,7 +184,10 @@ def has_generator(declared: Declared, now: Snapshot) -> bool:
 def given_margin_s(
     wing_s: float, hover_s: float, at_this_load_s: float | None, in_hover_s: float | None
 ) -> float | None:
-    """What is left at touchdown, as time at the landing's power. Each leg spends its own share."""
+    """The margin of a return whose times are given, as time at the landing's power.
+
+    The wing's part and the hover each use their own share of the battery.
+    """
     if not hover_s:
         return None if at_this_load_s is None else at_this_load_s - wing_s
     landing_s = min((s for s in (at_this_load_s, in_hover_s) if s is not None), default=math.inf)

@@ -1,4 +1,4 @@
-"""Teaching the airframe's model from the flight in hand: its power, its drag and its fuel."""
+"""Learns the airframe's power, drag and fuel use from the present flight."""
 
 from collections import deque
 
@@ -8,14 +8,14 @@ from hybat.route.legs import Mode
 from hybat.route.power import Terms, terms
 from hybat.snapshot import Snapshot
 
-CLEAR_OF_THE_GROUND_M = 3.0  # nearer, the ground may hold the aircraft, or its cushion does
+CLEAR_OF_THE_GROUND_M = 3.0  # Lower than this, the ground or its air cushion may carry some weight.
 
-_WINDOW_S = 5.0  # the mean over this long is one reading of the power
-_RECENT_UPDATES = 20  # about as long as the recent load takes to follow a change
-_LASTING_SURPLUS = 1.15  # a load beyond this is no manoeuvre, but another payload or a fault
-# Under this share of the expected power, or this current, an unheard generator is helping.
+_WINDOW_S = 5.0  # The mean over this long is one reading of the power.
+_RECENT_UPDATES = 20  # About as long as the recent load takes to follow a change.
+_LASTING_SURPLUS = 1.15  # A load above this factor is no manoeuvre, but a new payload or a fault.
+# Under this share of the expected power, or this C rate, an unmeasured generator must be helping.
 _LEAST_SHARE, _LEAST_C = 0.4, {"rotors": 0.5, "wing": 0.2}
-_REFUELLED = 0.1  # of the tank, between two updates
+_REFUELLED = 0.1  # A jump of this share of the tank between two updates is not fuel use.
 
 
 class AirframeLearner:
@@ -23,7 +23,8 @@ class AirframeLearner:
         self._airframe = airframe
         self._least_w = {mode: rate_c * nominal_wh for mode, rate_c in _LEAST_C.items()}
         self._mode: Mode | None = None
-        self._window: list[tuple[float, Terms, float]] = []  # each with its duration and its watts
+        # Each entry is a duration, the power's terms, and the measured watts.
+        self._window: list[tuple[float, Terms, float]] = []
         self._expected_w: deque[float] = deque(maxlen=_RECENT_UPDATES)
         self._fuel_fraction: float | None = None
 
@@ -36,7 +37,7 @@ class AirframeLearner:
     def learn_power(
         self, now: Snapshot, mode: Mode, airspeed_m_s: float, climb_m_s: float, seconds: float
     ) -> float | None:
-        """Takes each update in the air. Gives the power that the model expects there."""
+        """Learns from one update in the air, and returns the power that the model expects."""
         airframe, watts = self._airframe, _whole_load_w(now)
         if mode != self._mode:
             self._mode, self._window = mode, []
@@ -52,14 +53,14 @@ class AirframeLearner:
         if (expected := airframe.power(mode, airspeed_m_s, climb_m_s)) is None:
             return None
         self._expected_w.append(expected.watts)
-        # What is measured outranks the model, which takes a minute to follow a sudden change.
+        # The model takes a minute to follow a sudden rise, so the measured load overrides it.
         surplus = (now.load_w or 0.0) / max(self._expected_w) if watts is not None else 0.0
         if surplus > (_LASTING_SURPLUS if airframe.has_seen(mode) else 1.0):
             airframe.surplus = mode, surplus
         return expected.watts
 
     def learn_fuel(self, now: Snapshot, power_w: float | None, seconds: float) -> None:
-        """Takes each update. The gauge's noise cancels, since its changes are summed."""
+        """Learns from one update. The gauge's noise cancels, since its changes are summed."""
         is_burning = now.airborne and now.generator_state != "lost"
         before, self._fuel_fraction = self._fuel_fraction, now.fuel_fraction if is_burning else None
         if before is not None and self._fuel_fraction is not None:
@@ -81,7 +82,7 @@ class AirframeLearner:
 
 
 def _whole_load_w(now: Snapshot) -> float | None:
-    """None if a sensor is in doubt, or a generator that goes unmeasured has a part in the load."""
+    """The whole load, or None if a sensor is doubted or an unmeasured generator carries a part."""
     is_whole = now.generator_current_a is not None or now.generator_state in ("absent", "lost")
     is_doubted = any(doubt.channel in ("voltage", "current") for doubt in now.doubts)
     if not is_whole or is_doubted or now.voltage_v is None or now.current_a is None:

@@ -14,7 +14,7 @@ Mode: TypeAlias = Literal["rotors", "transition", "wing"]
 
 
 class Air(NamedTuple):
-    """The wind, as the way that it blows, and the most that rotors can make against it."""
+    """The wind's velocity, and the highest airspeed that the aircraft can make on rotors."""
 
     wind_m_s: complex = 0j
     top_airspeed_m_s: float = math.inf
@@ -29,11 +29,11 @@ class FlightStart(NamedTuple):
     mode: Mode = "rotors"
     doing: Action | None = None
     is_climbing: bool = False
-    item: int | None = None  # of the mission, if the autopilot is flying one
+    item: int | None = None  # The mission's item, if the autopilot is flying one.
 
 
 class Leg(Struct, frozen=True, gc=False):
-    """It starts where the leg before has ended. In circles, `ground_m` is more than it advances."""
+    """One leg, from the end of the last. `ground_m` is the path's length, also in circles."""
 
     mode: Mode
     duration_s: float
@@ -42,13 +42,13 @@ class Leg(Struct, frozen=True, gc=False):
     end_m: complex
     end_height_m: float
     ground_m: float
-    item: int = 0  # the number of the mission's item that it belongs to, if any
+    item: int = 0  # The number of the mission's item that it belongs to, if any.
 
     def of_item(self, item: int) -> "Leg":
         return replace(self, item=item)
 
     def cut_to(self, seconds: float) -> "Leg":
-        """Its last so many seconds."""
+        """The last `seconds` of this leg."""
         return replace(self, duration_s=seconds, ground_m=self.ground_m * seconds / self.duration_s)
 
 
@@ -74,9 +74,9 @@ class FlightPath:
         airspeed_m_s: float | None = None,
         ground_m: float | None = None,
     ) -> None:
-        """What is not given stays as it is, or follows from a straight flight.
+        """Adds a leg. What is not given stays as it is, or follows from a straight flight.
 
-        A wind eases a hover, but near the ground it may fail. So a hover counts as in still air.
+        A hover counts as in still air. A wind would lower its power, but may drop near the ground.
         """
         to_m = self.at_m if to_m is None else to_m
         height_m = self.height_m if height_m is None else height_m

@@ -9,14 +9,15 @@ from hybat.route.legs import Air, FlightStart
 from hybat.route.reach import BatteryReach, Option
 from hybat.route.returns import Return
 
-_ROOMY_S = 60.0  # with this margin to the autopilot's refuge, no other is looked for
+_ROOMY_S = 60.0  # With this margin to the autopilot's refuge, no other is looked for.
 _BEARINGS = 12
-# The outline's shape costs a dozen reaches. It is kept until the wind or the reach moves so far.
+# The reach's outline is costly, so it is only rescaled until the wind or the reach changes this
+# much.
 _SAME_WIND_M_S, _SAME_REACH = 1.0, 0.15
 
 
 class Margins(NamedTuple):
-    """The fields are those of the snapshot."""
+    """The snapshot's fields about reach."""
 
     margin_unknown: str | None
     home_margin_s: float | None = None
@@ -38,9 +39,12 @@ class MarginWatch:
     def __init__(self) -> None:
         self._shape: _ReachOutline | None = None
 
-    def margins(self, reach: BatteryReach, now: FlightStart, air: Air, way: Return) -> Margins:
-        """`way` is the autopilot's return."""
-        why = reach.returns.why_unknown(way.refuge)
+    def margins(
+        self, reach: BatteryReach, now: FlightStart, air: Air, way: Return, why: str | None
+    ) -> Margins:
+        """The margins now. `way` is the autopilot's return, and `why` the reason if it has
+        no time.
+        """
         margin_s = None if why else reach.margin_s(way)
         best = None if margin_s is None else Option(margin_s, way.refuge)
         if best is None or best.margin_s < _ROOMY_S:
@@ -50,7 +54,7 @@ class MarginWatch:
             why = why or f"{'hover' if reach.returns.settings.rotors else 'cruise'} load not known"
         if best is None:
             return Margins(why)
-        # The reach is the one abeam, so that it includes half of a turn.
+        # The reach is taken abeam, so that it includes a 90° turn.
         through_air_m_s = now.velocity_m_s - air.wind_m_s
         still = FlightStart(0j, now.height_m, through_air_m_s, now.mode)
         reach_m = reach.distance_m(still, air._replace(wind_m_s=0j), 1j * unit(through_air_m_s))
@@ -69,7 +73,7 @@ class MarginWatch:
     def _outline_m(
         self, reach: BatteryReach, still: FlightStart, air: Air, reach_m: float
     ) -> tuple[float, ...]:
-        """The reach in this wind, clockwise from north."""
+        """The reach on each bearing in this wind, clockwise from north."""
         shape, speed_m_s = self._shape, abs(still.velocity_m_s)
         if (
             shape is None

@@ -15,9 +15,10 @@ from hybat.route.sequence import is_navigation
 
 # A step takes about a tenth of a millisecond on a desktop, and a few times that on a Raspberry Pi.
 _STEPS_A_SAMPLE = 20
-_MOST_STATIONS = 2000  # which bounds the time and the memory for a very long mission
-_AGAIN_ON_GROUND_S, _AGAIN_IN_AIR_S = 30.0, 120.0  # for the pack's state, and for the wind
-# An autopilot keeps its last mission. One that starts this far off is of another site.
+_MOST_STATIONS = 2000  # This bounds the time and the memory for a very long mission.
+# The check is repeated this often, to follow the pack's state and the wind.
+_AGAIN_ON_GROUND_S, _AGAIN_IN_AIR_S = 30.0, 120.0
+# An autopilot keeps its last mission. One that starts this far away belongs to another site.
 _ANOTHER_SITE_M = 30_000.0
 
 
@@ -27,7 +28,10 @@ class Remaining(NamedTuple):
 
 
 class OnboardPlanner:
-    """`check` is the latest of this mission. `why_unchecked` says why there is none to come."""
+    """Checks the loaded mission in small steps.
+
+    `check` is the latest result for this mission. If none can be made, `why_unchecked` says why.
+    """
 
     def __init__(self, check: MissionCheck | None = None) -> None:
         self.check = check
@@ -35,7 +39,7 @@ class OnboardPlanner:
         self._job: Stepwise[MissionCheck] | None = None
         self._returns: Returns | None = None
         self._began_s, self._is_in_air = 0.0, False
-        self._shown: dict[int, list[Station]] = {}  # the check before take-off, by item
+        self._shown: dict[int, list[Station]] = {}  # The check before take-off, by item.
         self._visits, self._item = Counter[int](), 0
 
     @property
@@ -44,7 +48,11 @@ class OnboardPlanner:
         return self._job is not None and self.check is None
 
     def is_due(self, returns: Returns, time_s: float, is_in_air: bool) -> bool:
-        """A check of another mission is dropped at once, and one of other settings replaced."""
+        """Whether a new check should begin.
+
+        When the mission changes, the old result is dropped at once. When only the settings change,
+        it stays until the new one is ready.
+        """
         before, self._is_in_air = self._returns, is_in_air
         if not is_in_air:
             self._visits, self._item = Counter(), 0
@@ -70,6 +78,7 @@ class OnboardPlanner:
             self._job = check_mission(reach, air, has_generator, _MOST_STATIONS)
 
     def work(self) -> None:
+        """Does the next few steps of a check that is under way."""
         if (job := self._job) is None:
             return
         try:
@@ -91,8 +100,11 @@ class OnboardPlanner:
         return nearest.margin_s if nearest else None
 
     def remaining(self, item: int, at_m: complex) -> Remaining | None:
-        """Takes each update of a mission in the air. Jumps come back to an item, so its visits are
-        counted. After a restart the count is too low, which leaves too much to fly."""
+        """What is left of the mission. It must be called on each update in the air.
+
+        A jump comes back to an item, so the visits to each are counted. After a restart the count
+        is too low, which errs towards more left to fly.
+        """
         if item != self._item:
             self._item, self._visits[item] = item, self._visits[item] + 1
         if (check := self.check) is None:
@@ -111,7 +123,9 @@ def _routes_of(returns: Returns) -> tuple[object, ...]:
 
 
 def _seconds_left(legs: list[Leg], visit: list[int], at_m: complex) -> float:
-    """`visit` has the indices of one item's legs, of whose way a share has been flown."""
+    """The time left in the mission from `at_m`. `visit` has the indices of the present
+    item's legs.
+    """
     first, to_m = visit[0], legs[visit[-1]].end_m
     way_m = abs(to_m - (legs[first - 1].end_m if first else 0j))
     behind = max(1 - abs(to_m - at_m) / way_m, 0.0) if way_m else 0.0

@@ -15,27 +15,31 @@ from hybat.route.legs import Mode
 
 Terms: TypeAlias = tuple[float, ...]
 
-_LIFT_M_S = 6.0  # about a rotor's induced velocity, beyond which flying forward eases its work
-_ROTOR_M_S, _WING_M_S = 12.0, 20.0  # speeds that only scale the terms
+_LIFT_M_S = 6.0  # About a rotor's induced velocity. Beyond it, forward flight saves power.
+_ROTOR_M_S, _WING_M_S = 12.0, 20.0  # These speeds only scale the terms.
 _SLOWEST_WING_M_S = 8.0
-_GLIDE_RATIO = 10.0  # of a typical wing, which sets the price of its climb
-_GLIDING_SHARE = 0.15  # of level flight: the least that any leg is taken to need
+_GLIDE_RATIO = 10.0  # A typical wing's, which sets the power that its climb takes.
+_GLIDING_SHARE = 0.15  # No leg is assumed to need less than this share of the usual power.
 
-# A typical multirotor's weights, as shares of its hover, and their standard deviations. They are
-# for hovering, translational lift, drag, each m/s of climb, and each m/s of descent. As momentum
-# theory has it, the power is then a tenth less at 7 m/s, the hover's at 12, and 1.4 times it at 17.
+# A typical multirotor's weights, as shares of its hover power, and their standard deviations. They
+# are for hovering, translational lift, drag, each m/s of climb, and each m/s of descent. As in
+# momentum theory, the power is then 0.9 of the hover's at 7 m/s, 1.0 at 12 and 1.4 at 17.
 _ROTOR_SHARES = 1.0, -0.25, 0.22, 0.05, -0.01
 _ROTOR_SIGMAS = 0.01, 0.08, 0.07, 0.025, 0.015
 
 # Standard deviations, as shares of the power.
-_BETWEEN_FLIGHTS = 0.06  # from the payload, the fuel and the air, before this flight has shown them
-_FIRST_SIGHT = 0.2  # the same, for learning: a flight's first readings set its level, not its shape
-_WINDOW_NOISE = {"rotors": 0.08, "wing": 0.2}  # of the mean over one window
-_LEVEL_DRIFT = 0.006  # over one window
-_SHAPE_DRIFT = 0.01  # over one window, as a share of a typical aircraft's standard deviations
-_UNEXPLAINED = 0.03  # which no amount of flying removes
+_BETWEEN_FLIGHTS = 0.06  # From the payload, the fuel and the air, before this flight's readings.
+# The same in the filter, but wider: a flight's first readings must move the curve's level, and not
+# its shape.
+_FIRST_SIGHT = 0.2
+_WINDOW_NOISE = {"rotors": 0.08, "wing": 0.2}  # Of one window's mean.
+_LEVEL_DRIFT = 0.006  # The level's process noise over one window.
+# The shape's process noise over one window, as a share of a typical aircraft's standard deviations.
+_SHAPE_DRIFT = 0.01
+_UNEXPLAINED = 0.03  # The error that no amount of flying removes.
 _OUTLIER_SIGMAS = 3.0
-_LAST_FLIGHTS_WEIGHT = 0.2  # in the variance between flights, which a changing payload widens
+# The last flight's weight in the variance between flights, which a changing payload widens.
+_LAST_FLIGHTS_WEIGHT = 0.2
 
 
 class Power(NamedTuple):
@@ -46,14 +50,19 @@ class Power(NamedTuple):
 class PowerFit(Struct, frozen=True):
     """What is known of one mode of flight, for keeping between flights."""
 
-    configured_w: float | None  # the config's figure while this was learned
+    configured_w: float | None  # The config's power at the time when this was learned.
     weights_w: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
-    level_variance: float = _BETWEEN_FLIGHTS**2  # of its logarithm, from one flight to the next
+    # The variance of the power's logarithm between flights.
+    level_variance: float = _BETWEEN_FLIGHTS**2
 
 
 def terms(mode: Mode, airspeed_m_s: float, climb_m_s: float) -> Terms:
-    """Rotors: hover, translational lift and drag. A wing: induced and parasitic drag."""
+    """The terms whose weighted sum is the power.
+
+    On rotors they are hover, translational lift and drag, and on a wing induced and parasitic drag.
+    Both end with climb and descent.
+    """
     vertical = max(climb_m_s, 0.0), max(-climb_m_s, 0.0)
     if mode == "wing":
         speed = max(airspeed_m_s, _SLOWEST_WING_M_S) / _WING_M_S
@@ -63,13 +72,19 @@ def terms(mode: Mode, airspeed_m_s: float, climb_m_s: float) -> Terms:
 
 
 class PowerCurve:
-    """Of one mode of flight. `usual_m_s` is the airspeed that a configured power is for."""
+    """The power in one mode of flight. `usual_m_s` is the airspeed that a configured power
+    is for.
+    """
 
-    def __init__(self, mode: Mode, usual_m_s: float, usual_w: float, doubt: float = 0.0) -> None:
-        """A typical aircraft that needs `usual_w`, give or take the share `doubt`."""
+    def __init__(
+        self, mode: Mode, usual_m_s: float, usual_w: float, level_sigma: float = 0.0
+    ) -> None:
+        """Starts as a typical aircraft that needs `usual_w`, with the relative error
+        `level_sigma`.
+        """
         self._mode, self._usual = mode, np.array(terms(mode, usual_m_s, 0.0))
         shares, sigmas = np.array(_ROTOR_SHARES), np.array(_ROTOR_SIGMAS)
-        if mode == "wing":  # at its cruise, a little more of the drag is parasitic than induced
+        if mode == "wing":  # In cruise, a little more of the drag is parasitic than induced.
             per_climb = _GLIDE_RATIO / max(usual_m_s, _SLOWEST_WING_M_S)
             shares = np.array(
                 [0.4 / self._usual[0], 0.6 / self._usual[1], per_climb, -per_climb / 2]
@@ -77,13 +92,13 @@ class PowerCurve:
             sigmas = np.abs(shares) * (0.1, 0.1, 0.3, 0.4)
         self._weights_w: Array = usual_w * shares
         self._typical_covariance = np.diag((usual_w * sigmas) ** 2)
-        self._covariance: Array = self._typical_covariance + self._level_covariance(doubt)
+        self._covariance: Array = self._typical_covariance + self._level_covariance(level_sigma)
         self._level_variance = _BETWEEN_FLIGHTS**2
-        self._last_flights_w: float | None = None  # unless the config has announced a change
+        self._last_flights_w: float | None = None  # None if the config's power has changed.
         self.has_seen_this_flight = False
 
     def resumed(self, fit: PowerFit, usual_w: float | None) -> Self:
-        """With what earlier flights taught. `usual_w`, if given, replaces their level."""
+        """Takes over what earlier flights taught. `usual_w`, if given, replaces their level."""
         size = len(self._weights_w)
         weights_w, covariance = np.array(fit.weights_w), np.array(fit.covariance)
         if weights_w.shape == (size,) and covariance.shape == (size, size):
@@ -114,7 +129,7 @@ class PowerCurve:
         return Power(watts, math.sqrt(variance + (share * watts) ** 2))
 
     def learn(self, flown: Terms, watts: float) -> None:
-        """Takes the means over one window of some seconds."""
+        """One Kalman update, from the mean terms and power over a window of some seconds."""
         drift = _LEVEL_DRIFT if self.has_seen_this_flight else _FIRST_SIGHT
         covariance = self._covariance + self._level_covariance(drift)
         covariance += _SHAPE_DRIFT**2 * self._typical_covariance

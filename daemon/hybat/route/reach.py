@@ -9,9 +9,9 @@ from hybat.route.legs import Air, FlightStart
 from hybat.route.refuges import HOME, Refuge
 from hybat.route.returns import Return, Returns
 
-_NEAREST_TRIED = 4  # refuges; in a wind, the best need not be the nearest
+_NEAREST_TRIED = 4  # So many refuges are tried, since in a wind the best need not be the nearest.
 _FIRST_GUESSES_M = 500.0, 2000.0
-_SECANT_STEPS = 2  # the margin falls almost in proportion to the distance
+_SECANT_STEPS = 2  # The margin falls almost linearly with the distance.
 _CLOSE_ENOUGH_M = 10.0
 
 
@@ -23,6 +23,8 @@ class Option(NamedTuple):
 
 
 class BatteryReach(NamedTuple):
+    """Answers what the battery alone can reach, for one aircraft and one state of the pack."""
+
     returns: Returns
     airframe: AirframeModel
     budget: ChargeBudget
@@ -31,7 +33,9 @@ class BatteryReach(NamedTuple):
         return self.budget.margin_s(way.legs, self.airframe, spent)
 
     def best(self, now: FlightStart, air: Air) -> Option | None:
-        """Of the refuges that a pilot could steer for, whatever the autopilot would pick."""
+        """The refuge with the best margin if the pilot steers, whichever the autopilot
+        would pick.
+        """
         refuges = sorted(self.returns.refuges, key=lambda refuge: abs(refuge.at_m - now.at_m))
         options = [
             Option(margin_s, refuge)
@@ -48,7 +52,7 @@ class BatteryReach(NamedTuple):
         like: Refuge = HOME,
         spent: Spent | None = None,
     ) -> float | None:
-        """How far off a refuge such as `like` may lie in the direction `towards`, of length 1."""
+        """How far away a refuge such as `like` may lie, in the unit direction `towards`."""
 
         def margin_at_s(distance_m: float) -> float | None:
             refuge = like._replace(at_m=now.at_m + distance_m * towards)
@@ -57,7 +61,9 @@ class BatteryReach(NamedTuple):
         return _distance_without_margin_m(margin_at_s)
 
     def radius_m(self, refuge: Refuge, like: FlightStart, air: Air, side: complex) -> float | None:
-        """From how far off towards `side` an aircraft such as `like` reaches the refuge."""
+        """How far from the refuge, in the direction `side`, an aircraft such as `like` still
+        reaches it.
+        """
 
         def margin_at_s(distance_m: float) -> float | None:
             now = like._replace(at_m=refuge.at_m + distance_m * side)
@@ -67,7 +73,7 @@ class BatteryReach(NamedTuple):
 
 
 def _distance_without_margin_m(margin_at_s: Callable[[float], float | None]) -> float | None:
-    """By the secant method."""
+    """The distance at which the margin falls to 0, by the secant method."""
     before_m, distance_m = _FIRST_GUESSES_M
     before_s = margin_at_s(before_m)
     for _ in range(_SECANT_STEPS):
@@ -75,7 +81,7 @@ def _distance_without_margin_m(margin_at_s: Callable[[float], float | None]) -> 
         if margin_s is None or before_s is None:
             return None
         slope = (margin_s - before_s) / (distance_m - before_m)
-        if not slope < 0:  # the pack cannot even start the return
+        if not slope < 0:  # The pack cannot even start the return.
             return 0.0 if margin_s < 0 else distance_m
         before_m, before_s, distance_m = distance_m, margin_s, distance_m - margin_s / slope
         distance_m = max(distance_m, 0.0)

@@ -12,29 +12,29 @@ from hybat.route.walk import LANDINGS
 # PX4 ignores a rally point this near home, and leaves its choice only for one that is nearer by
 # more than the second figure.
 _PX4_SAME_AS_HOME_M, _PX4_NEARER_BY_M = 10.0, 2.0
-_PX4_AVOIDS_HOME, _PX4_NEAREST_OF_ALL, _PX4_RALLY_ONLY = 1, 3, 5  # values of RTL_TYPE
+_PX4_AVOIDS_HOME, _PX4_NEAREST_OF_ALL, _PX4_RALLY_ONLY = 1, 3, 5  # These are values of RTL_TYPE.
 
 
 class Refuge(NamedTuple):
     """Home, a rally point, or the place where one of the mission's landing sequences ends.
 
-    A rally point's `height_m` is one to fly at on ArduPilot, and that of the ground on PX4.
+    A rally point's `height_m` is the height to fly at on ArduPilot, and the ground's on PX4.
     """
 
     name: str
     kind: Literal["home", "rally", "landing"]
     at_m: complex
     height_m: float = 0.0
-    first_item: int = 0  # the number of a landing sequence's first item
+    first_item: int = 0  # The number of a landing sequence's first item.
     last_item: int = 0
-    starts_at_m: complex = 0j  # and where it begins
+    starts_at_m: complex = 0j  # Where a landing sequence begins.
 
 
 HOME = Refuge("home", "home", 0j)
 
 
 def rally_points(chart: Chart, frame: LocalFrame) -> list[Refuge]:
-    """PX4 keeps a VTOL's approach circles among them, which are no refuges."""
+    """The chart's rally points, without the VTOL approach circles that PX4 keeps among them."""
     points = [item for item in chart.rally or () if item.command == ItemKind.RALLY_POINT]
     return [
         Refuge(f"rally {number}", "rally", _point_m(item, frame), _height_m(item, frame))
@@ -44,7 +44,7 @@ def rally_points(chart: Chart, frame: LocalFrame) -> list[Refuge]:
 
 
 def landing_sequences(chart: Chart, frame: LocalFrame) -> list[Refuge]:
-    """Each runs from a DO_LAND_START to the next landing. PX4 has at most one."""
+    """The mission's landing sequences, each from a DO_LAND_START to the next landing."""
     items, found = chart.mission or (), list[Refuge]()
     start: tuple[int, complex | None] | None = None
     last_m = 0j
@@ -65,7 +65,7 @@ def landing_sequences(chart: Chart, frame: LocalFrame) -> list[Refuge]:
 
 
 def nearest_sequence(landings: list[Refuge], at_m: complex) -> Refuge | None:
-    """ArduPilot goes by where a sequence begins."""
+    """The sequence that ArduPilot picks: the one that begins nearest."""
     return min(landings, key=lambda landing: abs(landing.starts_at_m - at_m), default=None)
 
 
@@ -81,7 +81,7 @@ def ardupilots_choice(settings: FlightSettings, rally: list[Refuge], at_m: compl
 def px4s_choice(
     settings: FlightSettings, rally: list[Refuge], landings: list[Refuge], now: FlightStart
 ) -> Refuge:
-    """The nearest of those that RTL_TYPE allows. With 1, a VTOL that hovers may still go home."""
+    """The nearest refuge that RTL_TYPE allows. With type 1, a hovering VTOL may still go home."""
     kind = settings.parameters.get("RTL_TYPE", 0 if settings.airframe == "copter" else 1)
     is_hovering_vtol = settings.airframe == "vtol" and now.mode == "rotors"
     avoids_home = kind == _PX4_RALLY_ONLY or (kind == _PX4_AVOIDS_HOME and not is_hovering_vtol)

@@ -24,12 +24,14 @@ from hybat.route.walk import Walk
 
 _HOVERS_THERE_WITHIN_RADII = 1.5
 _SAME_FIELD_M = 50.0
-_LONGEST_SEQUENCE = 50  # items; a return is worked out thousands of times for one plan
-_BY_THE_REFUGE, _AT_ONCE = 1, 2  # when ArduPlane's RTL_AUTOLAND starts the landing sequence
+# In items. Longer ones are ignored, as one plan works out thousands of returns.
+_LONGEST_SEQUENCE = 50
+# Values of ArduPlane's RTL_AUTOLAND, which say when the landing sequence starts.
+_BY_THE_REFUGE, _AT_ONCE = 1, 2
 
 
 class Return(NamedTuple):
-    """`legs` are the likely ones. `cautious_s` allows for what they leave out."""
+    """One return. `legs` have its likely times, and `cautious_s` allows for what they leave out."""
 
     refuge: Refuge
     legs: list[Leg]
@@ -91,19 +93,21 @@ class Returns:
 
     @property
     def lands_at_rally_points(self) -> bool:
-        """A plane cannot, and some returns go to the mission's landing whatever else there is."""
+        """Whether a return can land at a rally point. A plane's cannot, nor one by a landing
+        sequence.
+        """
         by_sequence = self.landings and self._autoland in (_BY_THE_REFUGE, _AT_ONCE)
         return self.settings.rotors is not None and not by_sequence
 
     def refuge_at(self, at_m: complex) -> Refuge:
-        """A mission may land where there is none."""
+        """The refuge at a place, or a new one if the mission lands somewhere else."""
         nearest = min([HOME, *self.rally, *self.landings], key=lambda one: abs(one.at_m - at_m))
         return (
             nearest if abs(nearest.at_m - at_m) < _SAME_FIELD_M else Refuge("landing", "home", at_m)
         )
 
     def choice(self, now: FlightStart) -> Refuge:
-        """Where a return that began now would make for."""
+        """The refuge that a return would head for if it began now."""
         if landing := self._sequence_in_hand(now):
             return landing
         if self.settings.firmware == "px4":
@@ -112,10 +116,11 @@ class Returns:
             return landing
         return ardupilots_choice(self.settings, self.rally, now.at_m)
 
-    def autopilots(self, now: FlightStart, air: Air, choice: Refuge | None = None) -> Return:
-        """`choice` is that of a return which is already under way.
+    def as_flown(self, now: FlightStart, air: Air, choice: Refuge | None = None) -> Return:
+        """The return as the autopilot would fly it. `choice` is the refuge of one already under
+        way.
 
-        If it would never land by itself, these are the legs of a pilot who lands it on arrival.
+        If the autopilot would never land, the legs are those of a pilot who lands it on arrival.
         """
         refuge, wing = choice or self.choice(now), self.settings.wing
         landing = nearest_sequence(self.landings, refuge.at_m)
@@ -131,6 +136,7 @@ class Returns:
         return Return(landing, path.legs + self._by_sequence(landing, there, air))
 
     def to(self, refuge: Refuge, now: FlightStart, air: Air) -> Return:
+        """A return to that refuge, whichever the autopilot would pick."""
         if refuge.kind == "landing":
             return Return(refuge, self._by_sequence(refuge, now, air))
         rotors, wing = self.settings.rotors, self.settings.wing
@@ -146,7 +152,7 @@ class Returns:
 
     @property
     def _autoland(self) -> float | None:
-        """A QuadPlane heeds RTL_AUTOLAND only if its return is a plane's to begin with."""
+        """RTL_AUTOLAND, where it applies. A QuadPlane heeds it only if it returns as a plane."""
         settings = self.settings
         if settings.wing is None or settings.parameters.get("Q_RTL_MODE", 0) > 1:
             return None
@@ -155,7 +161,7 @@ class Returns:
         return None if lands_on_arrival else autoland
 
     def _sequence_in_hand(self, now: FlightStart) -> Refuge | None:
-        """A landing sequence that is being flown goes on."""
+        """The landing sequence that is being flown, which a return would continue."""
         item = now.item or 0
         return next((one for one in self.landings if one.first_item <= item <= one.last_item), None)
 
@@ -164,7 +170,7 @@ class Returns:
         path = FlightPath(now, air.wind_m_s)
         if now.item and self._sequence_in_hand(now) == landing:
             first = now.item
-        elif settings.firmware == "px4":  # it first climbs to the return's height, where it is
+        elif settings.firmware == "px4":  # PX4 first climbs to the return's height, where it is.
             self._climb_first(path, now)
         mode = "transition" if now.mode == "rotors" and first == landing.first_item else now.mode
         start = now._replace(height_m=path.height_m, mode=mode, item=first)
@@ -173,7 +179,7 @@ class Returns:
         walk.closes_at = 0
         try:
             deque(walk.steps(first), maxlen=0)
-        except InputError:  # a jump leads out of the sequence
+        except InputError:  # A jump leads out of the sequence.
             return self.to(landing._replace(kind="home"), now, air).legs
         return path.legs + walk.path.legs
 
@@ -189,7 +195,9 @@ class Returns:
     def _with_unknown_pattern(
         self, legs: list[Leg], refuge: Refuge, now: FlightStart, wing: Wing
     ) -> list[Leg]:
-        """A VTOL's return may end by the mission's landing, and the mission has not been read."""
+        """Adds time for a landing pattern, if the return may use one and the mission is not read
+        yet.
+        """
         has_arrived = now.doing and abs(refuge.at_m - now.at_m) < 2 * wing.loiter_radius_m
         settings = self.settings
         if self.chart.mission is not None or has_arrived or not settings.may_land_by_mission:
@@ -206,8 +214,11 @@ class Returns:
         return rotors._replace(height_m=max(rotors.height_m, refuge.height_m))
 
     def _wing_for(self, refuge: Refuge, wing: Wing) -> Wing:
-        """PX4 measures its heights from the rally point's. ArduPlane flies to that height, and a
-        QuadPlane hovers down from it."""
+        """The wing's heights for a return to that refuge.
+
+        PX4 measures its heights from the rally point's. ArduPlane flies to that height, and a
+        QuadPlane hovers down from it.
+        """
         if refuge.kind != "rally":
             return wing
         rally_m, usual_m = refuge.height_m, wing.height_m or 0.0
@@ -220,7 +231,9 @@ class Returns:
         return wing._replace(height_m=rally_m + glide_m, hover_height_m=rally_m)
 
     def _stays_on_rotors(self, refuge: Refuge, now: FlightStart, wing: Wing) -> bool:
-        """From a hover, a QuadPlane goes back on the wing unless it is near. PX4 never does."""
+        """Whether a hovering VTOL returns on rotors. PX4 always does, and a QuadPlane only when
+        near.
+        """
         if now.mode != "rotors" or self.settings.firmware != "ardupilot":
             return now.mode == "rotors"
         is_too_high = wing.descends == "in circles" and now.height_m > wing.hover_height_m

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from hybat.errors import InputError
 from hybat.navigation import ItemKind, MissionItem
 
-MAX_FLOWN_ITEMS = 5000  # counting each repeat
+MAX_FLOWN_ITEMS = 5000  # Each repeat counts.
 
 _LAST_NAVIGATION_COMMAND = 95  # MAV_CMD_NAV_LAST
 _SCRIPTED_MANOEUVRES = 42_702, 42_703  # ArduPilot's NAV_SCRIPT_TIME and NAV_ATTITUDE_TIME
@@ -14,14 +14,14 @@ _JUMPS = ItemKind.JUMP, ItemKind.JUMP_TO_TAG
 
 
 def is_navigation(item: MissionItem) -> bool:
-    """Whether it moves the aircraft, as against working a camera, say."""
+    """Whether an item moves the aircraft, unlike one that works a camera, for example."""
     return item.command <= _LAST_NAVIGATION_COMMAND or item.command in _SCRIPTED_MANOEUVRES
 
 
 def flown_items(
     items: tuple[MissionItem, ...], first: int, note: Callable[[str], None]
 ) -> Iterator[tuple[int, MissionItem]]:
-    """Each with its number. A loop without an end is flown once, and `note` is told.
+    """The items in flying order, with their numbers. An endless loop is flown once, with a `note`.
 
     Raises InputError for a jump that leads nowhere, and beyond `MAX_FLOWN_ITEMS`.
     """

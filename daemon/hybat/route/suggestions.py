@@ -1,9 +1,9 @@
-"""As few rally points as will close a mission's exposed stretches.
+"""Suggests as few rally points as will remove a mission's exposed stretches.
 
-The fewest is a set cover, which no quick method finds for certain. This one sweeps along the
-route, and for each station that is still exposed takes the place that mends most. On a route that
-does not cross itself, that is the fewest. For a survey it also tries the places that mend most,
-wherever they lie. The result is checked by walking the mission again.
+This is a set cover problem, which no quick method solves exactly. The sweep goes along the route,
+and for each station that is still exposed takes the site that covers most. That is optimal on a
+route that does not cross itself. For a survey, a greedy cover is tried too. The result is checked
+by walking the mission again.
 """
 
 import cmath
@@ -28,11 +28,12 @@ from hybat.route.refuges import HOME, Refuge
 from hybat.route.returns import Returns
 
 _BEARINGS = 12
-_HEIGHT_STEP_M, _CHARGE_STEP_AH_PER_AH = 20.0, 0.03  # stations this alike share one table of reach
-_SURE_SHARE = 0.95  # of the reach in those tables, for what they round off
+# Stations within these steps of height and charge share one table of reach.
+_HEIGHT_STEP_M, _CHARGE_STEP_AH_PER_AH = 20.0, 0.03
+_SURE_SHARE = 0.95  # The share of those tables' reach that is relied on, as they are rounded.
 _MOST_STATIONS, _MOST_PLACES, _MOST_POINTS = 4000, 800, 200
-_MOST_GREEDY = 16  # points; each costs a pass over every station and site
-_ROUNDS = 3  # a new point may draw the return away from a refuge that was in reach
+_MOST_GREEDY = 16  # Each greedy point costs a pass over every station and site.
+_ROUNDS = 3  # A new point may draw a return away from a refuge that was in reach.
 
 
 class Site(NamedTuple):
@@ -58,7 +59,9 @@ class Suggestion(NamedTuple):
 
 
 class Remedy(NamedTuple):
-    """`parameters` must be set for the autopilot to use the points. `exposed_m` is then left."""
+    """The suggested points, the parameters that they need, and the length still exposed
+    with them.
+    """
 
     points: tuple[Suggestion, ...]
     parameters: dict[str, float]
@@ -68,7 +71,9 @@ class Remedy(NamedTuple):
 def suggest(
     check: MissionCheck, reach: BatteryReach, air: Air, sites: Sequence[Site] | None
 ) -> Remedy:
-    """With no `sites`, any point under the route will do."""
+    """Suggests rally points among `sites`. With none given, any point under the route may
+    be used.
+    """
     best = Remedy((), {}, check.exposed_m)
     if not check.exposed or check.outlasts_battery or not reach.returns.lands_at_rally_points:
         return best
@@ -106,7 +111,7 @@ def suggest(
 
 
 def _named(sites: list[Site], returns: Returns) -> tuple[Suggestion, ...]:
-    """They are numbered after the rally points that there are."""
+    """Makes suggestions of sites, numbered after the existing rally points."""
     like, place_of = _rally_point(returns), returns.frame.place
     return tuple(
         Suggestion(like._replace(name=f"rally {number}", at_m=at_m), place_of(at_m), field)
@@ -117,8 +122,11 @@ def _named(sites: list[Site], returns: Returns) -> tuple[Suggestion, ...]:
 def _spare(
     points: tuple[Suggestion, ...], stations: list[Station], reach: BatteryReach, air: Air
 ) -> list[Suggestion]:
-    """Those whose sound stations would all reach the next refuge. The sweep's tables of reach are
-    rounded down, and a later point may have made an earlier one needless."""
+    """The points that can be dropped, because their stations all reach the next refuge.
+
+    The sweep's tables of reach are rounded down, and a later point may make an earlier one
+    needless.
+    """
     returns, spare = copy(reach.returns), []
     served = defaultdict[str, list[Station]](list)
     for station in stations:
@@ -127,7 +135,7 @@ def _spare(
         rally, name = returns.rally, point.refuge.name
         returns.rally, moved = [refuge for refuge in rally if refuge.name != name], []
         for station in served[name]:
-            way = returns.autopilots(station.situation, air)
+            way = returns.as_flown(station.situation, air)
             if not (reach.margin_s(way, station.spent) or 0.0) > 0:
                 returns.rally = rally
                 break
@@ -140,7 +148,7 @@ def _spare(
 
 
 def _rally_point(returns: Returns) -> Refuge:
-    """At the height that costs a return nothing: on PX4 the ground's, and on ArduPilot its own."""
+    """A rally point whose height adds nothing to a return: 0 on PX4, the return's on ArduPilot."""
     firmware, _, _, rotors, wing = returns.settings
     height_m = wing.hover_height_m if wing else rotors.height_m if rotors else 0.0
     return Refuge("", "rally", 0j, 0.0 if firmware == "px4" else height_m)
@@ -165,7 +173,8 @@ def _sweep(
         abs(ways_m),
         np.floor(np.angle(ways_m) / math.tau * _BEARINGS).astype(int),
     )
-    least_m = np.minimum(radii_m, np.roll(radii_m, -1, axis=1))  # between two bearings
+    # The lesser of two neighbouring bearings.
+    least_m = np.minimum(radii_m, np.roll(radii_m, -1, axis=1))
     is_in_reach = distances_m < _SURE_SHARE * np.take_along_axis(least_m, sectors % _BEARINGS, 1)
 
     returns = reach.returns
@@ -176,8 +185,11 @@ def _sweep(
 
 
 class _Cover(NamedTuple):
-    """The first two have a row for each station, and a column for each site. The others say how
-    far off each station's present refuge is, and whether it is in reach."""
+    """The set cover's state.
+
+    The first two fields have a row for each station and a column for each site. The others give the
+    distance to each station's present refuge, and whether that is in reach.
+    """
 
     distances_m: np.ndarray
     is_in_reach: np.ndarray
@@ -185,7 +197,7 @@ class _Cover(NamedTuple):
     is_sound: np.ndarray
 
     def fewest(self) -> list[int]:
-        """The sweep's sites, unless fewer that are taken by their yield mend as much."""
+        """The sweep's sites, unless a greedy choice covers as many stations with fewer."""
         swept, cover = list[int](), self
         for index in range(len(self.is_sound)):
             if not cover.is_sound[index] and (site := cover._best_for(index)) is not None:
@@ -199,21 +211,23 @@ class _Cover(NamedTuple):
         return swept
 
     def _best_for(self, index: int) -> int | None:
-        """Of the sites that mend this station, one that spoils none before it and mends most."""
+        """The site that covers this station, exposes fewest before it, and then covers most."""
         distances_m, is_in_reach, chosen_m, is_sound = self
         options = np.flatnonzero(is_in_reach[index] & (distances_m[index] < chosen_m[index]))
         if not len(options):
             return None
         would_be, are = self._soundness(options), is_sound[:, None]
         mends, spoilt = would_be & ~are, (are & ~would_be)[:index].sum(axis=0)
-        # Of equals, the one that leaves its furthest station the most to spare.
+        # A tie goes to the site whose furthest station is nearest.
         furthest_m = np.where(mends, distances_m[:, options], 0).max(axis=0)
         best = np.lexsort((furthest_m, -mends.sum(axis=0), spoilt))[0]
         return int(options[best]) if mends[:, best].sum() > spoilt[best] else None
 
     def _soundness(self, sites: np.ndarray | slice) -> np.ndarray:
-        """Of every station, with each of these sites added. An autopilot takes the nearest point,
-        so a new one can also spoil a sound station."""
+        """Whether each station is safe, with each of these sites added in turn.
+
+        An autopilot takes the nearest point, so a new one can also expose a station that was safe.
+        """
         draws = self.distances_m[:, sites] < self.chosen_m[:, None]
         return np.where(draws, self.is_in_reach[:, sites], self.is_sound[:, None])
 

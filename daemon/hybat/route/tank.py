@@ -6,27 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-_BIN_S = 10.0  # slosh is quicker than this, so the bins' errors are nearly independent
-_WINDOWS = (9, 13, 18, 25, 36, 50, 72, 100, 144, 200, 288)  # in bins
+_BIN_S = 10.0  # Slosh is quicker than this, so the bins' errors are nearly independent.
+_WINDOWS = (9, 13, 18, 25, 36, 50, 72, 100, 144, 200, 288)  # In bins.
 _LEVEL_BINS = 3
 _STALE_AFTER_S = 30.0
-_LEAST_NOISE = 0.002  # a gauge that counts whole percents seems exact between two steps
-# The rate's standard error, as a share of it: to aim at, to be first told, and to be told on.
+_LEAST_NOISE = 0.002  # A gauge that counts whole percents looks exact between two steps.
+# The rate's relative standard error: the target, the limit for first reporting a rate, and the
+# limit for going on reporting it.
 _PRECISE, _USABLE, _STILL_USABLE = 0.025, 0.04, 0.12
 _AGREES_WITHIN_SIGMAS = 4.5
 
 
 class _LevelTrend(NamedTuple):
-    level: float  # at the last bin
+    level: float  # The level at the last bin.
     use_per_s: float
     sigma_per_s: float
 
 
 class Tank:
-    """Fits a line to as short a past as shows the rate, so that a change of load is followed."""
+    """Fits a line to the shortest history that shows the rate, so that it follows a change
+    of load.
+    """
 
     def __init__(self) -> None:
-        self._bins: deque[tuple[float, float]] = deque(maxlen=_WINDOWS[-1])  # time, and level
+        # Each bin's mean time and level.
+        self._bins: deque[tuple[float, float]] = deque(maxlen=_WINDOWS[-1])
         self._line: _LevelTrend | None = None
         self._heard_s = self._opened_s = -math.inf
         self._count, self._sum_s, self._sum = 0, 0.0, 0.0
@@ -59,16 +63,20 @@ class Tank:
         return min(max(level, 0.0), 1.0)
 
     def time_left_s(self, now_s: float) -> float | None:
-        """Unknown until the rate stands out from the slosh, and when nothing is being used."""
+        """The time until empty. None until the rate stands out from the slosh, or if no fuel is
+        used.
+        """
         fraction = self.fraction(now_s)
         return fraction / self._line.use_per_s if self._line and fraction is not None else None
 
     def _fit(self) -> _LevelTrend | None:
-        """A longer past counts only while its rate agrees with that of every shorter one."""
+        """Fits ever longer windows, for as long as the rate agrees with that of every
+        shorter one.
+        """
         if len(self._bins) < _WINDOWS[0]:
             return None
         bins, lines = np.array(self._bins), list[_LevelTrend]()
-        # A few bins can lie on a line by chance, so the whole past says how rough they are.
+        # A few bins can lie on a line by chance, so the noise is taken from all of them.
         noise = max(float(np.diff(bins[:, 1], 2).std()) / math.sqrt(6), _LEAST_NOISE)
         for window in _WINDOWS:
             line = _line_through(bins[-window:], noise)

@@ -11,11 +11,12 @@ from hybat.route.legs import Air, FlightPath, FlightStart, Mode
 from hybat.route.sequence import flown_items, is_navigation
 from hybat.scalars import clip
 
-_TAKE_OFF_RUN_S = 3.0  # that a plane loses in getting up to speed
-_POSITIONING_S = 5.0  # a VTOL seldom stops right on its spot
+_TAKE_OFF_RUN_S = 3.0  # The time that a plane loses in getting up to speed.
+_POSITIONING_S = 5.0  # A VTOL seldom stops right over its spot.
 _SAME_PLACE_M = 1.0
 _HOVER_STATE, _WING_STATE = 3, 4  # MAVLink's MAV_VTOL_STATE
-_CLIMB_SPEED, _DESCENT_SPEED = 2, 3  # kinds of DO_CHANGE_SPEED; the others are horizontal
+# These are kinds of DO_CHANGE_SPEED. The others are horizontal.
+_CLIMB_SPEED, _DESCENT_SPEED = 2, 3
 _DEFAULT_SPEED = -2
 _TAKE_OFFS = ItemKind.TAKE_OFF, ItemKind.VTOL_TAKE_OFF
 LANDINGS = ItemKind.LAND, ItemKind.VTOL_LAND
@@ -42,7 +43,7 @@ class Walk:
         self._mode: Mode = start.mode if self._rotors and self._wing else settings.cruise_mode
         self._velocity_m_s = start.velocity_m_s
         self.is_airborne = start.height_m > 0 or start.item is not None
-        self.notes: dict[str, None] = {}  # in order, and each once
+        self.notes: dict[str, None] = {}  # An ordered set.
         self.closes_at: int | None = None
         self.orders_return = self.is_endless = False
         self.is_held_by_wind = False
@@ -75,7 +76,7 @@ class Walk:
         self.notes[text], self.is_endless = None, True
 
     def _target(self, item: MissionItem) -> tuple[complex, float]:
-        """An altitude of 0 keeps the present one."""
+        """An item's place, and its height above home. An altitude of 0 keeps the present height."""
         path, height_m = self.path, item.altitude_m
         to_m = path.at_m
         if item.has_place:
@@ -96,7 +97,9 @@ class Walk:
             self._hover(item.parameters[0])
 
     def _take_off(self, item: MissionItem) -> None:
-        """ArduPilot's VTOL stays on its rotors until the next waypoint. PX4's does not."""
+        """Takes off. ArduPilot's VTOL stays on its rotors until the next waypoint, and PX4's does
+        not.
+        """
         to_m, height_m = self._target(item)
         if self.is_airborne:
             return
@@ -117,7 +120,7 @@ class Walk:
             path.add("rotors", climb_s, height_m=height_m)
             if self._wing and self._settings.firmware != "px4":
                 self._mode = "transition"
-        elif wing := self._wing:  # it is taken to climb on the way to its first waypoint
+        elif wing := self._wing:  # A plane is assumed to climb on the way to its first waypoint.
             path.add("wing", _TAKE_OFF_RUN_S, airspeed_m_s=wing.airspeed_m_s)
 
     def _land(self, item: MissionItem) -> None:
@@ -189,7 +192,7 @@ class Walk:
             self._hover(seconds)
 
     def _place_payload(self, item: MissionItem) -> None:
-        """It sinks until the payload touches the ground, and climbs back."""
+        """Descends until the payload touches the ground, and climbs back."""
         path = self.path
         self._fly_to(*self._target(item))
         if rotors := self._rotors:
@@ -200,7 +203,9 @@ class Walk:
             self._fly_on_rotors(path.at_m, height_m)
 
     def _change_speed(self, item: MissionItem) -> None:
-        """A speed of 0 or less changes nothing, but for the one that asks for the default."""
+        """Applies DO_CHANGE_SPEED. -2 restores the default, and other speeds up to 0 change
+        nothing.
+        """
         kind, speed_m_s, *_ = item.parameters
         rotors, wing, usual = self._rotors, self._wing, self._settings
         if speed_m_s == _DEFAULT_SPEED:
@@ -224,12 +229,14 @@ class Walk:
             self._go_on_rotors()
 
     def _go_on_the_wing(self) -> None:
-        """The transition itself is flown with the next leg, since it heads that way."""
+        """Begins a transition. It is flown as part of the next leg, since it heads that way."""
         if self._wing and self._mode == "rotors":
             self._mode = "transition"
 
     def _go_on_rotors(self) -> None:
-        """The leg before has counted the way of the braking at full speed, which is half of it."""
+        """Brakes to a hover. The last leg covered that distance at full speed, which is half the
+        time.
+        """
         if self._rotors and (wing := self._wing):
             if self._mode == "wing":
                 self.path.add("rotors", wing.airspeed_m_s / wing.braking_m_s2 / 2 + _POSITIONING_S)
@@ -279,7 +286,9 @@ class Walk:
         return lost_s * math.sin(turn_rad(before, velocity_m_s) / 2) if is_a_corner else lost_s
 
     def _fly_on_the_wing(self, to_m: complex, height_m: float) -> None:
-        """ArduPilot flies on whether or not it has reached the height, and PX4 circles for it."""
+        """Flies to a waypoint. ArduPilot goes on if it has not reached the height, and PX4
+        circles.
+        """
         assert self._wing
         path, wing, speed_m_s = self.path, self._wing, self._airspeed_m_s
         if abs(way_m := to_m - path.at_m) < _SAME_PLACE_M:
@@ -300,7 +309,7 @@ class Walk:
             self._circle(0.0, 0.0, 0.0, height_m)
 
     def progress_m_s(self, way_m: complex) -> float:
-        """The most that the aircraft can make that way. It is noted if the wind leaves it none."""
+        """The highest ground speed in that direction. Sets `is_held_by_wind` if there is none."""
         airspeed_m_s = self._air.top_airspeed_m_s if self._mode == "rotors" else self._airspeed_m_s
         speed_m_s = progress_m_s(way_m, airspeed_m_s, self._air.wind_m_s)
         self.is_held_by_wind |= bool(way_m) and speed_m_s <= LEAST_PROGRESS_M_S

@@ -13,13 +13,16 @@ from hybat.sample import Sample
 
 _FRESH_S = 5.0
 _CLIMBING_M_S = 1.0
-# On the ground an autopilot keeps moving home to where it is. So little changes no route.
+# On the ground, an autopilot keeps moving home to where it is. Moves this small are ignored.
 _SAME_HOME_M = 3.0
 
 
 class Whereabouts:
-    """`returns` is there once a chart and a home have come. `choice` is the refuge of a return
-    that is under way: an autopilot picks it at the start, and keeps to it."""
+    """Tracks the aircraft's position, its home and its return.
+
+    `returns` is set once a chart and a home have come. `choice` is the refuge of a return that is
+    under way: an autopilot picks it at the start, and keeps to it.
+    """
 
     def __init__(self, chart: Chart | None = None) -> None:
         self.chart = chart
@@ -43,7 +46,9 @@ class Whereabouts:
         return self._fix if abs(time_s - self._heard_s) <= _FRESH_S else None
 
     def situation(self, fix: Fix, returns: Returns) -> FlightStart:
-        """A mission's own order to return is a return like any other."""
+        """The state that a return would start from. A mission's own return counts like any
+        other.
+        """
         settings = returns.settings
         mode: Mode = settings.cruise_mode
         if settings.airframe == "vtol" and fix.vtol_state:
@@ -95,7 +100,7 @@ def _orders_return(item: int | None, chart: Chart) -> bool:
 
 
 def _is_sound(fix: Fix) -> bool:
-    """Without a fix, an autopilot gives 0° north and 0° east."""
+    """Whether a fix is usable. Without a GPS fix, an autopilot reports 0° north and 0° east."""
     figures = fix.clock_s, fix.height_m, fix.climb_m_s, *fix.velocity_m_s, *(fix.wind_m_s or ())
     is_on_earth = abs(fix.latitude_deg) <= 90 and abs(fix.longitude_deg) <= 180
     has_place = bool(fix.latitude_deg or fix.longitude_deg)
