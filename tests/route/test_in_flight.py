@@ -127,6 +127,18 @@ def test_a_generator_that_reports_nothing_teaches_no_power():
     )
 
 
+def test_the_margin_does_not_dip_when_a_silent_generator_is_lost_in_a_cheap_cruise():
+    """The load is then still the config's hover, which is no measured surplus over the cruise."""
+    flight = Flight(chart_of(), power_w=lambda speed_m_s, _: HOVER_W * (1 - 0.014 * speed_m_s))
+    flight.reports = False
+    flight.take_off().fly(250, 10)
+    flight.has_generator = False
+    after = flight.fly(8, 10)
+    assert "generator_lost" in after[-1].alarms
+    flown_on_s = 2 * 8  # Each second outwards also adds one to the return.
+    assert min(now.home_margin_s for now in after) > after[0].home_margin_s - flown_on_s
+
+
 def test_a_payload_that_is_picked_up_shortens_the_margin_at_once():
     flight = Flight(chart_of()).take_off()
     flight.fly(100, 10)

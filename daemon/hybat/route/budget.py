@@ -3,6 +3,9 @@
 A pack gives less charge at a higher power, since it sags to its cut-off sooner. So each leg draws
 charge at its own current, and must also leave enough for the later legs at their power. A cold pack
 that hovers from the start warms itself, while one that has cruised gently is still cold.
+
+The pack's model is run at a few powers only. The margins of thousands of returns are interpolated
+from those runs.
 """
 
 import math
@@ -57,7 +60,7 @@ class _Price(NamedTuple):
 
 
 class _RunKey(NamedTuple):
-    step: int  # of the power
+    step: int  # The power is `_POWER_STEP` raised to this.
     is_after_cruise: bool
 
 

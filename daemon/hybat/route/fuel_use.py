@@ -10,7 +10,7 @@ from hybat.forecast.run import SIGMAS
 _MEMORY_S = 5 * 3600.0  # The hours of flight that count, since an engine wears and is retuned.
 # This share of the tank must be used before the rate stands out from a gauge's steps and slosh.
 _LEAST_USED = 0.1
-_GAUGE_SIGMA = 0.015  # of the tank
+_GAUGE_SIGMA = 0.015  # As a share of the tank.
 # The rate's relative standard deviation between flights, and that of a stated rate.
 _RATE_SIGMA = 0.05
 # An engine burns some fuel even at idle. So at an unusual power, the fuel needed is uncertain by

@@ -26,6 +26,7 @@ class AirframeLearner:
         # Each entry is a duration, the power's terms, and the measured watts.
         self._window: list[tuple[float, Terms, float]] = []
         self._expected_w: deque[float] = deque(maxlen=_RECENT_UPDATES)
+        self._measured_w: deque[float] = deque(maxlen=_RECENT_UPDATES)
         self._fuel_fraction: float | None = None
 
     def hear(self, fix: Fix) -> None:
@@ -42,6 +43,7 @@ class AirframeLearner:
         if mode != self._mode:
             self._mode, self._window = mode, []
             self._expected_w.clear()
+            self._measured_w.clear()
         airframe.surplus, flown = (mode, 1.0), terms(mode, airspeed_m_s, climb_m_s)
         if watts is None or mode == "transition":
             self._window = []
@@ -53,8 +55,11 @@ class AirframeLearner:
         if (expected := airframe.power(mode, airspeed_m_s, climb_m_s)) is None:
             return None
         self._expected_w.append(expected.watts)
-        # The model takes a minute to follow a sudden rise, so the measured load overrides it.
-        surplus = (now.load_w or 0.0) / max(self._expected_w) if watts is not None else 0.0
+        self._measured_w.append(watts or 0.0)
+        # The model takes a minute to follow a sudden rise, so the load overrides it, as far as that
+        # was measured. Just after the loss of a silent generator, `load_w` is still the config's.
+        load_w = min(now.load_w or 0.0, max(self._measured_w))
+        surplus = load_w / max(self._expected_w) if watts is not None else 0.0
         if surplus > (_LASTING_SURPLUS if airframe.has_seen(mode) else 1.0):
             airframe.surplus = mode, surplus
         return expected.watts
