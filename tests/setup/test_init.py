@@ -132,6 +132,23 @@ def test_it_asks_about_a_generator_and_acts_only_if_told_to(flags, answers, is_h
     assert ("taken to have no generator" in result.stderr) == (flags == ("--yes",))
 
 
+@pytest.mark.parametrize(
+    ("flags", "answers", "cruise_w", "stage_w"),
+    [((), "300\n", 300, 300), (("--cruise-w=250",), "", 250, 250), (("--yes",), "", None, 400)],
+)
+def test_it_asks_a_vtol_for_its_power_on_the_wing(flags, answers, cruise_w, stage_w):
+    known = *LABEL, "--airframe=vtol", "--hover-w=1000", "--no-hybrid", "--out=hybat.toml"
+    assert hybat("init", *known, *flags, input=answers).exit_code == 0
+    mission = config().mission
+    assert (mission.cruise_w, mission.stages[1].load_w) == (cruise_w, stage_w)
+
+
+def test_a_copter_has_no_power_on_the_wing():
+    result = hybat("init", *LABEL, "--airframe=copter", "--cruise-w=300", "--yes", "--out=a.toml")
+    assert result.exit_code == 2
+    assert "--cruise-w is for a VTOL" in result.stderr
+
+
 def test_an_action_without_a_generator_is_refused():
     result = hybat("init", *LABEL, "--yes", "--no-hybrid", "--home-or-land", "--out=hybat.toml")
     assert (result.exit_code, list(Path().iterdir())) == (2, [])

@@ -30,6 +30,7 @@ _TYPES: dict[str, Any] = {
     "cells": CELLS,
     "capacity_ah": CAPACITY_AH,
     "hover_w": Number(0, 1e5),
+    "cruise_w": Number(0, 1e5),
     "airframe": choice_of(Airframe),
     "battery": click.IntRange(1, 256),  # PX4 numbers a CAN battery by its node id.
 }
@@ -60,6 +61,11 @@ _KEY_FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
     "--hover-w",
     type=_TYPES["hover_w"],
     help="The power that the whole aircraft takes in a hover, in watts.",
+)
+@click.option(
+    "--cruise-w",
+    type=_TYPES["cruise_w"],
+    help="For a VTOL: its power in level flight on the wing, in watts.",
 )
 @click.option("--height-m", type=Number(1, 10_000), help="How high it flies: 60 by default.")
 @click.option("--hybrid/--no-hybrid", default=None, help="Whether it has a generator.")

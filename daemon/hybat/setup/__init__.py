@@ -1,1 +1,1 @@
-"""Putting hybat on an aircraft, and checking that it is there."""
+"""Setting hybat up on an aircraft, and checking the set-up: `init`, `install` and `doctor`."""

@@ -1,4 +1,4 @@
-"""What an autopilot lacks for hybat, and making all of those changes on it, or none."""
+"""Finds the changes that an autopilot needs for hybat, and makes all of them or none."""
 
 import asyncio
 from contextlib import suppress
@@ -23,9 +23,9 @@ _SCRIPT_STARTS_S = 30.0
 
 
 class Changes(NamedTuple):
-    parameters: list[tuple[Wanted, float | None]]  # each with its present value
-    script_fault: str | None = None  # why the script has to be copied
-    obstacle: str | None = None  # why the aircraft would not arm after the changes
+    parameters: list[tuple[Wanted, float | None]]  # Each with its present value.
+    script_fault: str | None = None  # Why the script has to be copied.
+    obstacle: str | None = None  # Why the aircraft would not arm after the changes.
 
     def __bool__(self) -> bool:
         return bool(self.parameters or self.script_fault)
@@ -43,7 +43,7 @@ class Changes(NamedTuple):
 
 
 def find_changes(connect: Connect, aircraft: Installation) -> Changes:
-    """Only reads. A value of the user's own that will do is left as it is."""
+    """The changes that are needed. It only reads, and leaves alone any value that is acceptable."""
 
     async def find() -> Changes:
         async with connect() as talk:
@@ -58,7 +58,7 @@ def find_changes(connect: Connect, aircraft: Installation) -> Changes:
 
 
 class Transaction:
-    """One run of changes. What each replaces is in the undo file before the change is sent.
+    """One run of changes. Each old value is saved in the undo file before its change is sent.
 
     `blank` names the autopilot, and has no change in it yet.
     """
@@ -71,7 +71,9 @@ class Transaction:
         self._has_restarted = False
 
     def make(self, changes: Changes) -> None:
-        """Restarts the autopilot. Raises AbortedError, after putting all back, if a step fails."""
+        """Makes the changes and restarts. If a step fails, it undoes them and raises
+        AbortedError.
+        """
         try:
             asyncio.run(self._make(changes))
         except (AbortedError, InputError) as error:
@@ -85,7 +87,9 @@ class Transaction:
     async def _make(self, changes: Changes) -> None:
         async with self._connect() as talk:
             talk.require_disarmed()
-            if changes.script_fault:  # first, so that no failsafe is set up without what feeds it
+            # The script comes first, so that no failsafe is set up without the script that feeds
+            # it.
+            if changes.script_fault:
                 await self._copy_script(talk)
             # They are read again, since the user may have taken a while to agree.
             present = [pair for pair in await _unmet(talk, self._aircraft) if pair[1] is not None]
@@ -98,7 +102,9 @@ class Transaction:
         await once_it_answers(self._connect, self._finish)
 
     async def _finish(self, talk: Conversation) -> None:
-        """Some parameters exist only after the restart."""
+        """Checks that the script runs, and sets the parameters that exist only after the
+        restart.
+        """
         needs_script = self._aircraft.firmware == "ardupilot"
         if needs_script and not await talk.hears_script(_SCRIPT_STARTS_S):
             raise AbortedError(f"{SCRIPT} did not start, so the aircraft would not have armed")
@@ -135,7 +141,7 @@ class Transaction:
         self._undo = undo
 
     def _roll_back(self) -> str:
-        """Returns how it went, for the end of the error's message."""
+        """Undoes this run's changes, and returns the outcome in words for the error's message."""
         if self._undo.is_empty:
             return "nothing was changed"
         try:
@@ -145,7 +151,7 @@ class Transaction:
                 f"NOT ALL WAS PUT BACK ({str(error) or 'interrupted'}), and the aircraft may not "
                 f"arm: `hybat init --undo` does the rest, from {self._path}"
             )
-        with suppress(InputError):  # the file that is left then puts back the same values
+        with suppress(InputError):  # If this fails, the file that is left restores the same values.
             if self._earlier:
                 save_undo(self._earlier, self._path)
             else:
@@ -184,7 +190,7 @@ async def _script_fault(talk: Conversation, aircraft: Installation) -> str | Non
         return None
     if not await talk.hears_script(_BEACON_S if talk.vehicle.parameters["SCR_ENABLE"] else 0.0):
         return "not running"
-    with suppress(AbortedError):  # a script that runs is left alone if it cannot be read
+    with suppress(AbortedError):  # A script that runs is left alone if it cannot be read.
         if await ScriptCard(talk).read() not in (None, _script(aircraft)):
             return "another version"
     return None

@@ -63,10 +63,13 @@ def _config(config: Config, status: Status) -> Iterator[SetupFinding]:
             status.verdict.offer or "Fly twice, and hybat offers one; or run `hybat calibrate`."
         )
         yield SetupFinding(
-            "warning", "profile", "none, so expect an error of several points", remedy
+            "warning",
+            "profile",
+            "none, so expect the SOC to be off by several percentage points",
+            remedy,
         )
     if not config.mission.hover:
-        text = "not given, and the usual stages are so gentle that a bad pack passes them"
+        text = "not given, and the default stages are so gentle that a bad pack passes them"
         remedy = "What does the aircraft draw in hover? Set mission.hover_a or mission.hover_w."
         yield SetupFinding("warning", "hover load", text, remedy)
 
@@ -151,8 +154,9 @@ def _autopilot(config: Config, status: Status) -> Iterator[SetupFinding]:
             remedy = "Check the baud rate, and that both ends have the same signing key."
             if config.mavlink.signing_key_file:
                 remedy += (
-                    " Newer versions of QGroundControl make another key of a passphrase: "
-                    'for those, write "QGroundControl:" before it in the key file.'
+                    " Newer versions of QGroundControl derive the key from a passphrase "
+                    'differently: for those, write "QGroundControl:" before it in the '
+                    "key file."
                 )
         yield SetupFinding("problem", "autopilot", f"{config.mavlink.url}: {text}", remedy)
     else:
@@ -165,6 +169,6 @@ def _storage(config: Config, status: Status) -> Iterator[SetupFinding]:
     for name, fault in status.storage.items():
         remedy = f"Make {config.storage.directory} writable for the daemon, with room to spare."
         if name == "pack history" and (fault or "").startswith(UNREAD):
-            remedy = "Mend that file or line, or move it away, and reload."
+            remedy = "Fix that file or line, or move it away, and reload."
         if fault:
             yield SetupFinding("problem", name, fault, _FILE_REMEDIES.get(name, remedy))

@@ -1,4 +1,6 @@
-"""Actions whose alarm this aircraft could never raise, and a generator that could stop unseen."""
+"""Finds actions whose alarm this aircraft could never raise, and a generator that could stop
+unseen.
+"""
 
 from collections.abc import Iterator
 
@@ -10,10 +12,14 @@ from hybat.snapshot import Snapshot
 _GENERATORS_CURRENT = "Measure it with the board, or have the autopilot report it."
 _THERMOMETER = "temperature_c", "no temperature is measured", "Fit a thermometer to the pack."
 _NO_WAY_HOME = "the time home is unknown"
-_FIND_THE_WAY = "Wait for a fix, outdoors, and mend any warning about the autopilot's return."
-# For each alarm: the field that it rests on, what it means that it is unknown, and the remedy.
+_FIND_THE_WAY = "Wait outdoors for a GPS fix, and act on any warning about the autopilot's return."
+# For each alarm: the snapshot's field that it needs, why that may be unknown, and the remedy.
 _NEEDS = {
-    "generator_weak": ("generator_current_a", "no generator's current comes", _GENERATORS_CURRENT),
+    "generator_weak": (
+        "generator_current_a",
+        "the generator's current is not measured",
+        _GENERATORS_CURRENT,
+    ),
     "fuel_low": ("fuel_fraction", "no fuel is reported", "Set up the autopilot's fuel monitor."),
     "home_reserve": ("time_to_home_s", _NO_WAY_HOME, _FIND_THE_WAY),
     "temperature_high": _THERMOMETER,
@@ -25,7 +31,7 @@ _NEEDS = {
 
 def examine_actions(config: Config, status: Status) -> Iterator[SetupFinding]:
     now, actions = status.snapshot, config.actions
-    if now.soc is None:  # all else is then unknown too
+    if now.soc is None:  # Everything else is then unknown too.
         return
     yield from _generator(config, now)
     for code in actions.codes if actions else ():

@@ -17,7 +17,7 @@ def examine_host(root: Path = Path("/")) -> Iterator[SetupFinding]:
 
 
 def _lacks_memory_cgroup(root: Path) -> bool:
-    """Version 2 of cgroups lists its controllers, and version 1 has a folder for each."""
+    """Whether that cgroup is off. Version 2 lists its controllers, and version 1 has folders."""
     groups = root / "sys/fs/cgroup"
     try:
         return "memory" not in (groups / "cgroup.controllers").read_text().split()

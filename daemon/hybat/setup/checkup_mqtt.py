@@ -1,4 +1,4 @@
-"""What is wrong with the way to the broker, and with how its secrets are kept."""
+"""Checks the connection to the broker, and how its secrets are kept."""
 
 import stat
 from collections.abc import Iterator
@@ -12,12 +12,12 @@ from hybat.service.secret_files import access_of, is_withheld, path_of
 from hybat.service.settings import Config, Mqtt
 from hybat.service.status import Status
 
-# By the first of these words that the fault has.
+# The remedy is that of the first key that occurs in the fault's text.
 _REMEDIES = {
-    "user name or password": "Mend mqtt.username and mqtt.password_file, or the broker's users.",
+    "user name or password": "Correct mqtt.username and mqtt.password_file, or the broker's users.",
     "client certificate": "Set mqtt.cert_file and mqtt.key_file to a pair that the broker trusts.",
     "not trusted": "Set mqtt.ca_file.",
-    "another name": "Mend mqtt.host, or give the broker a certificate for that name.",
+    "another name": "Correct mqtt.host, or give the broker a certificate for that name.",
     "clock": "Set this computer's clock, or renew the broker's certificate.",
     "TLS": "Make mqtt.tls and mqtt.port fit the broker's listener.",
 }
@@ -50,7 +50,7 @@ def _unusable_file(mqtt: Mqtt) -> SetupFinding | None:
     try:
         access_of(mqtt)
     except InputError as error:
-        remedy = "Mend that file, or its key in [mqtt]: the daemon does not start with it."
+        remedy = "Correct that file, or its key in [mqtt]: the daemon does not start with it."
         return SetupFinding("problem", "broker's files", str(error), remedy)
     return None
 
@@ -59,7 +59,7 @@ def _connection(mqtt: Mqtt, fault: str | None) -> SetupFinding:
     address = Broker(mqtt.host, mqtt.port).address
     if fault:
         remedies = (remedy for words, remedy in _REMEDIES.items() if words in fault)
-        remedy = next(remedies, "Start the broker, or mend mqtt.host and mqtt.port.")
+        remedy = next(remedies, "Start the broker, or correct mqtt.host and mqtt.port.")
         return SetupFinding("problem", "broker", f"{address}: {fault}", remedy)
     ways = [
         "over TLS" if mqtt.tls else None,

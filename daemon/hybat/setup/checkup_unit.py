@@ -23,7 +23,7 @@ _RESTART = "`sudo systemctl restart hybat`"
 
 
 def examine_service(config: Config, config_path: Path, has_answered: bool) -> list[SetupFinding]:
-    """Empty unless the unit runs this config. `has_answered`: a running daemon was reached."""
+    """Findings about the service, if it runs this config. `has_answered` means it was reached."""
     is_the_usual = config_path.resolve() == Path(installer.CONFIG).resolve()
     try:
         unit = read_unit()
@@ -33,7 +33,7 @@ def examine_service(config: Config, config_path: Path, has_answered: bool) -> li
     if not unit:
         return []
     is_ours = unit.config_path.resolve() == config_path.resolve() if unit.config_path else None
-    if is_ours or (is_ours is None and is_the_usual):  # a masked unit has no command
+    if is_ours or (is_ours is None and is_the_usual):  # A masked unit has no command.
         return [_state(unit, has_answered), *_access(unit, config, unit.config_path or config_path)]
     return []
 
@@ -46,7 +46,7 @@ def _state(unit: SystemdUnit, has_answered: bool) -> SetupFinding:
     if state == "failed" or unit.get("SubState").startswith("auto-restart"):
         ending = f"{unit.get('Result')}, status {unit.get('ExecMainStatus')}"
         text = f"{'it has failed' if state == 'failed' else 'it is restarting'} ({ending})"
-        return SetupFinding("problem", "service", text, f"{log} Mend that, and run {_RESTART}.")
+        return SetupFinding("problem", "service", text, f"{log} Fix that, and run {_RESTART}.")
     if state == "inactive":
         return SetupFinding("warning", "service", "stopped", "Run `sudo systemctl start hybat`.")
     if not has_answered:
@@ -63,7 +63,8 @@ def _access(unit: SystemdUnit, config: Config, config_path: Path) -> list[SetupF
         text = f"its user, {unit.user_name}, does not exist"
         return [SetupFinding("problem", "service", text, "Run `sudo hybat install`.")]
     found = (_unreadable(unit, user, path) for path in _files(config, config_path))
-    by_remedy = {finding.remedy: finding for finding in found if finding}  # one for a folder
+    # One finding covers a whole folder.
+    by_remedy = {finding.remedy: finding for finding in found if finding}
     readable = SetupFinding("ok", "files", f"the user {unit.user_name} can read them all")
     return list(by_remedy.values()) or [readable]
 

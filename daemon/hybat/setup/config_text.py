@@ -6,7 +6,8 @@ from typing import NamedTuple
 from hybat.mission.vehicle import Airframe
 from hybat.setup.interview import AircraftDescription
 
-_GUESSED_HOVER_C = 2.0  # half an hour on the pack: gentle, so that no sound pack is refused
+# This is gentle, half an hour on the pack, so that no sound pack is refused.
+_GUESSED_HOVER_C = 2.0
 _CRUISE_S = 120.0
 _HOME_OR_LAND = 'home_or_land_on = ["generator_lost"]  # return, or land if home is out of reach'
 _MQTT = '''# [mqtt]                   # for the ground page
@@ -15,7 +16,7 @@ _MQTT = '''# [mqtt]                   # for the ground page
 
 
 class _TypicalMission(NamedTuple):
-    """Loads are shares of a hover's, or of a plane's level flight."""
+    """A typical flight. Its loads are shares of the hover load, or of a plane's in level flight."""
 
     take_off_load: float
     take_off_s: float
@@ -24,7 +25,7 @@ class _TypicalMission(NamedTuple):
 
 _FLIGHTS: dict[Airframe, _TypicalMission] = {
     "copter": _TypicalMission(1.2, 20.0, 1.0),
-    "vtol": _TypicalMission(1.2, 45.0, 0.4),  # the climb and the transition
+    "vtol": _TypicalMission(1.2, 45.0, 0.4),  # The take-off includes the transition.
     "plane": _TypicalMission(2.5, 30.0, 1.0),
 }
 
@@ -69,6 +70,7 @@ def _mission(aircraft: AircraftDescription) -> list[str]:
     hover_w, landing_s = mission.hover_w, mission.landing_s or 0.0
     flying = "level flight" if aircraft.airframe == "plane" else "a hover"
     hover = f"hover_w = {hover_w:.1f}" if hover_w else "# hover_w = 1000.0"
+    loads = f"{hover:<27}# the whole aircraft in {flying}, fully loaded"
 
     def stage(name: str, share: float, duration_s: float, during: str, remark: str) -> str:
         load = (
@@ -82,14 +84,18 @@ name = "{name}"
 duration_s = {duration_s}
 during = "{during}\""""
 
-    cruise = (
-        (0.0, "the generator carries it")
-        if mission.hybrid
-        else (flight.cruise_load, "on the battery")
+    cruise_share = (
+        mission.cruise_w / hover_w if mission.cruise_w and hover_w else flight.cruise_load
     )
+    cruise = (
+        (0.0, "the generator carries it") if mission.hybrid else (cruise_share, "on the battery")
+    )
+    if aircraft.airframe == "vtol":
+        on_wing = f"cruise_w = {mission.cruise_w:.1f}" if mission.cruise_w else "# cruise_w = 400.0"
+        loads += f"\n{on_wing:<27}# the same in level flight on the wing"
     tables = [
         f"""[mission]                  # what the pack must be able to do, or arming is refused
-{hover:<27}# the whole aircraft in {flying}, fully loaded
+{loads}
 {f"landing_s = {landing_s}":<27}# how long the battery alone must carry that: one descent
 {f"hybrid = {json.dumps(mission.hybrid)}":<27}# whether a generator carries the load in flight
 prefer_route = true        # a loaded mission's legs replace the stages below""",
@@ -104,7 +110,7 @@ prefer_route = true        # a loaded mission's legs replace the stages below"""
 
 
 def _actions(aircraft: AircraftDescription) -> str:
-    """hybat acts only where the user has opted in, so the rest is written as comments."""
+    """The [actions] table. hybat acts only if the user opts in, so the rest is commented out."""
     if aircraft.acts_on_generator_lost:
         lines = ["[actions]", _HOME_OR_LAND]
     else:
@@ -116,5 +122,5 @@ def _actions(aircraft: AircraftDescription) -> str:
 
 
 def _quoted(text: str) -> str:
-    """A JSON string is a TOML one."""
+    """The text as a TOML string, which is written as in JSON."""
     return json.dumps(text, ensure_ascii=False)

@@ -23,7 +23,7 @@ _ANSWER_S = 1.0
 _GOING_DOWN_S = 2.0
 _ATTEMPTS = 4
 _SAME_VALUE = 2e-7
-_SAVING_S = 1.0  # both autopilots store a parameter a moment after they answer
+_SAVING_S = 1.0  # Both autopilots store a parameter a moment after they answer.
 _RESTART_S = 60.0
 
 T = TypeVar("T")
@@ -34,7 +34,10 @@ class SilentError(AbortedError):
 
 
 class Conversation:
-    """`latest` has the autopilot's last message of each type, and `batteries` of each monitor."""
+    """A MAVLink exchange with one autopilot.
+
+    `latest` holds its last message of each type, and `batteries` that of each battery monitor.
+    """
 
     def __init__(self, system_id: int | None, signing: Signing | None) -> None:
         self._autopilot = Autopilot(system_id)
@@ -45,7 +48,7 @@ class Conversation:
         self.latest: dict[str, Any] = {}
         self.batteries: dict[int, Any] = {}
         self._answers: defaultdict[str, list[Any]] = defaultdict(list)
-        self._integers: set[str] = set()  # the parameters that have been heard to be integers
+        self._integers: set[str] = set()  # The parameters that are known to be integers.
         self._beat_s = 0.0
 
     @property
@@ -55,7 +58,7 @@ class Conversation:
 
     @property
     def hardware_id(self) -> str:
-        """The board's serial number, which comes with the version. Empty if it has told none."""
+        """The board's serial number, which comes with the version. It is empty if none was sent."""
         if not (told := self.latest.get("AUTOPILOT_VERSION")):
             return ""
         serial = bytes(told.uid2).rstrip(b"\0") or told.uid.to_bytes(8).lstrip(b"\0")
@@ -83,7 +86,9 @@ class Conversation:
         self.connection.write(self._framer.frame(message), always=True)
 
     async def wait_for(self, holds: Callable[[], object], timeout_s: float) -> bool:
-        """Keeps up a heartbeat, without which some links stay shut."""
+        """Waits until `holds` is true, and sends heartbeats meanwhile, since some links
+        need them.
+        """
         assert self.connection
         end_s = time.monotonic() + timeout_s
         while not holds():
@@ -97,7 +102,9 @@ class Conversation:
         return True
 
     async def read(self, names: Iterable[str]) -> dict[str, float | None]:
-        """None for one that the autopilot lacks. Raises SilentError if it has gone."""
+        """Reads parameters, with None for one that is missing. Raises SilentError if the
+        link dies.
+        """
         wanted, values = list(names), self.vehicle.parameters
 
         def ask_for_next() -> bool:
@@ -112,7 +119,7 @@ class Conversation:
         return {name: values[name] for name in wanted}
 
     async def read_version(self) -> None:
-        """Into `vehicle.version`, which stays None if the autopilot does not tell."""
+        """Reads `vehicle.version`, which stays None if the autopilot does not answer."""
         wanted = dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION
         for _ in range(_ATTEMPTS):
             self.send(command(self.address, dialect.MAV_CMD_REQUEST_MESSAGE, wanted))
@@ -136,9 +143,12 @@ class Conversation:
         return None
 
     async def set(self, name: str, value: float) -> bool:
-        """Of a parameter that has been read. True once the autopilot has echoed the new value."""
+        """Sets a parameter that has been read. Returns whether the autopilot echoed the
+        new value.
+        """
         kind, sent = dialect.MAV_PARAM_TYPE_REAL32, float(value)
-        if name in self._integers and self.vehicle.firmware == "px4":  # it takes an integer's bytes
+        # PX4 takes an integer's bytes in place of the float's.
+        if name in self._integers and self.vehicle.firmware == "px4":
             kind = dialect.MAV_PARAM_TYPE_INT32
             (sent,) = struct.unpack("<f", struct.pack("<i", round(value)))
 
@@ -150,7 +160,7 @@ class Conversation:
         return await self.ask(request, "PARAM_VALUE", is_echo) is not None
 
     async def restart(self) -> bool:
-        """False if it refuses. Asked once: a repeat could reach it as it comes up again."""
+        """Restarts it, or returns False. It asks only once, as a repeat might restart it again."""
         self.require_disarmed()
         number, answers = dialect.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, self._answers["COMMAND_ACK"]
         self.send(command(self.address, number, 1))
@@ -170,12 +180,12 @@ Connect: TypeAlias = Callable[[], AbstractAsyncContextManager[Conversation]]
 
 
 def is_same(heard: float, value: float) -> bool:
-    """As far as the 32-bit float of a message can tell."""
+    """Whether the values are equal, to the precision of a message's 32-bit float."""
     return abs(heard - value) <= _SAME_VALUE * abs(value)
 
 
 async def once_it_answers(connect: Connect, step: Callable[[Conversation], Awaitable[T]]) -> T:
-    """Tries the step until it ends without a silence, for as long as a restart may take."""
+    """Repeats the step while the autopilot is silent, for as long as a restart may take."""
     end_s = time.monotonic() + _RESTART_S
     while True:
         try:
@@ -191,7 +201,7 @@ async def once_it_answers(connect: Connect, step: Callable[[Conversation], Await
 async def conversing(
     endpoint: Endpoint, system_id: int | None = None, signing: Signing | None = None
 ) -> AsyncIterator[Conversation]:
-    """Raises SilentError, with the cause, unless an autopilot is heard there."""
+    """Opens a conversation. Raises SilentError, with the cause, if no autopilot is heard."""
     talk = Conversation(system_id, signing)
     try:
         async with connect(endpoint, talk.receive) as talk.connection:

@@ -40,7 +40,7 @@ _CHEMISTRIES: dict[int, ChemistryName] = {
 
 
 class FoundPack(NamedTuple):
-    """What one battery monitor tells. None where it does not, or cannot be believed."""
+    """What one battery monitor says of its pack. None means not stated, or not plausible."""
 
     voltage_v: float | None = None
     chemistry: ChemistryName | None = None
@@ -51,15 +51,17 @@ class FoundPack(NamedTuple):
 class Found(NamedTuple):
     endpoint: Endpoint
     vehicle: Vehicle
-    packs: dict[int, FoundPack]  # by the monitor's number, from 1
+    packs: dict[int, FoundPack]  # By the monitor's number, from 1.
     has_generator: bool
     has_fuel: bool
     hardware_id: str
 
 
 def usual_places() -> list[Endpoint]:
-    """A flight controller on USB, a router on this computer, and a Pi's UART. No other device is
-    touched, since opening a port may reset what is behind it."""
+    """Where to look: a flight controller on USB, a router on this computer, and a Pi's UART.
+
+    No other device is touched, since opening a port may reset what is behind it.
+    """
     usb = [
         path
         for path in sorted(Path("/dev/serial/by-id").glob("*if00"))
@@ -80,7 +82,7 @@ def signing_from(key_file: str | None) -> Signing | None:
 def find_autopilot(
     places: Sequence[Endpoint], system_id: int | None, signing: Signing | None
 ) -> Found:
-    """Changes nothing. Raises SilentError, which says what each place gave."""
+    """Tries each place, and changes nothing. Raises SilentError, with each one's fault."""
 
     async def search() -> Found:
         faults = []
@@ -135,7 +137,7 @@ def _parameter_names(vehicle: Vehicle) -> list[str]:
 
 
 def _pack(parameters: Parameters, number: int, status: Any) -> FoundPack:
-    """A parameter may be left over from another pack, so the voltage has to bear it out."""
+    """One monitor's pack. A parameter may be left from another pack, so the voltage must agree."""
     stated_cells, capacity = parameters.label(number)
     cells = stated_cells.value if stated_cells else None
     is_set = capacity and not capacity.is_factory_default and capacity.value <= MAX_CAPACITY_AH

@@ -11,9 +11,10 @@ from hybat.service.config import read_config
 
 
 def add_first_pack(config_path: Path, name: str | None) -> PackRecord | None:
-    """None if the logbook has such a pack already. Raises InputError.
+    """Adds the config's pack to the logbook, unless it has one like it. May raise InputError.
 
-    With no name it gets a random number, or the first packs of two aircraft would merge into one.
+    Without a name it gets a random number, so that the first packs of two aircraft do not merge
+    into one.
     """
     packs = Packs(*read_config(config_path), is_adding=True)
     packs.stored.require_usable()

@@ -13,7 +13,8 @@ from hybat.setup.discovery import Found
 from hybat.setup.interview import AircraftDescription
 from hybat.storage.files import back_up, require_writable, write_atomically
 
-_OWN_STORAGE = "hybat-data"  # beside the config, for a user who may not write to the service's
+# A folder beside the config, for a user who may not write to the service's.
+_OWN_STORAGE = "hybat-data"
 
 
 def files_for(aircraft: AircraftDescription, config: Path) -> dict[Path, str]:
@@ -30,7 +31,7 @@ def files_for(aircraft: AircraftDescription, config: Path) -> dict[Path, str]:
 
 
 def would_lose(path: Path, text: str) -> bool:
-    """The example that `hybat install` left is nobody's work."""
+    """Whether writing `text` would overwrite the user's work. The installed example is none."""
     try:
         return path.exists() and path.read_bytes() not in (
             text.encode(),
@@ -41,7 +42,7 @@ def would_lose(path: Path, text: str) -> bool:
 
 
 def write(path: Path, text: str) -> Path | None:
-    """Returns the copy that it kept of what was there."""
+    """Writes the file, and returns the backup of the old one, if it made one."""
     require_writable(path, make_folder=True)
     backup = back_up(path) if would_lose(path, text) else None
     with write_atomically(path) as file:

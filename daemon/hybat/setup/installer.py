@@ -33,7 +33,7 @@ class InstallStep(NamedTuple):
 
 
 def plan(root: Path) -> list[InstallStep]:
-    """Changes nothing. `root` is resolved: / or the folder of another system's files."""
+    """The steps to take. `root` is a resolved path: /, or the folder of another system's files."""
     unit = _shipped("systemd/hybat.service").replace(_USUAL_COMMAND, _command())
     steps = [
         _file(_inside(root, CONFIG), example(), is_the_users=True),
@@ -75,7 +75,9 @@ def hindrance() -> str | None:
 
 
 def _shipped(name: str) -> str:
-    """A wheel carries these inside the package, and a checkout beside it."""
+    """The text of a shipped file, which is inside the package in a wheel, and beside it in
+    a clone.
+    """
     for folder in _PACKAGE / "shipped", _PACKAGE.parents[1]:
         if (folder / name).is_file():
             return (folder / name).read_text(encoding="utf-8")
@@ -91,7 +93,7 @@ def _command() -> str:
 
 
 def _inside(root: Path, name: str) -> Path:
-    """An absolute link in another system's files would lead into this one's."""
+    """The path of `name` under `root`. It refuses a link that would lead out, into this system."""
     path = root / name.lstrip("/")
     if not (folder := path.parent.resolve()).is_relative_to(root):
         raise InputError(f"{path.parent} leads out of {root}, to {folder}")
@@ -99,7 +101,7 @@ def _inside(root: Path, name: str) -> Path:
 
 
 def _file(path: Path, text: str, is_the_users: bool) -> InstallStep:
-    if path.is_symlink():  # as a masked unit is
+    if path.is_symlink():  # A masked unit is such a link.
         return InstallStep("keep", f"{path}, a link to {path.readlink()}")
     if not path.exists():
         return InstallStep("write", str(path), partial(_write, path, text))

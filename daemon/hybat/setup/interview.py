@@ -1,4 +1,4 @@
-"""Settling what the aircraft is: by the flags, then by the autopilot, and last by asking."""
+"""Finds out what the aircraft is: from the options, then from the autopilot, and last by asking."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol, TypeAlias
@@ -16,18 +16,19 @@ from hybat.setup.discovery import PI_UART, Found, FoundPack
 
 KnownFirmware: TypeAlias = Literal["ardupilot", "px4"]
 
-_OVER_FULL_V = 0.1  # of a cell, through a divider that reads high
+_OVER_FULL_V = 0.1  # How far above full a cell may seem, through a voltage divider that reads high.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Given:
-    """The flags. None is not given."""
+    """The options of `hybat init`. None means not given."""
 
     endpoint: Endpoint | None = None
     chemistry: ChemistryName | None = None
     cells: int | None = None
     capacity_ah: float | None = None
     hover_w: float | None = None
+    cruise_w: float | None = None
     height_m: float | None = None
     hybrid: bool | None = None
     home_or_land: bool | None = None
@@ -41,7 +42,7 @@ class Given:
 
 @dataclass(frozen=True, kw_only=True)
 class AircraftDescription:
-    """`installations` has one for each firmware that it may run."""
+    """All that `init` has found out. `installations` has one for each firmware that it may run."""
 
     given: Given
     endpoint: Endpoint
@@ -50,14 +51,14 @@ class AircraftDescription:
     capacity_ah: float
     airframe: Airframe
     battery: int
-    mission: Mission  # without its stages
+    mission: Mission  # It has no stages yet.
     acts_on_generator_lost: bool
     installations: list[Installation]
 
 
 class Asker(Protocol):
     def __call__(self, key: str, question: str, default: Any = None) -> Any:
-        """The value of one of `Given`'s fields. Where nobody is asked, the default."""
+        """Asks for one of `Given`'s fields. With `--yes`, it returns the default."""
 
 
 def interview(given: Given, found: Found | None, ask: Asker) -> AircraftDescription:
@@ -78,12 +79,15 @@ def interview(given: Given, found: Found | None, ask: Asker) -> AircraftDescript
     airframe = given.airframe or heard or ask("airframe", "Airframe", "copter")
     flying = "level flight" if airframe == "plane" else "a hover"
     hover_w = given.hover_w or ask("hover_w", f"Watts in {flying}, fully loaded (0 if unknown)", 0)
+    cruise_w = _cruise_w(given, airframe, ask)
     is_hybrid, acts = _generator(given, found, ask)
     label = builtin_profile(chemistry, cells, capacity_ah)
     installations = _installations(given, found, label, airframe, battery)
     height_m = given.height_m or USUAL_HEIGHT_M
     landing_s = float(max(descent_s(each, height_m) for each in installations))
-    mission = Mission(hover_w=hover_w or None, landing_s=landing_s, hybrid=is_hybrid)
+    mission = Mission(
+        hover_w=hover_w or None, cruise_w=cruise_w, landing_s=landing_s, hybrid=is_hybrid
+    )
     return AircraftDescription(
         given=given,
         endpoint=found.endpoint if found else given.endpoint or PI_UART,
@@ -98,8 +102,18 @@ def interview(given: Given, found: Found | None, ask: Asker) -> AircraftDescript
     )
 
 
+def _cruise_w(given: Given, airframe: Airframe, ask: Asker) -> float | None:
+    """A VTOL's load on the wing. A plane's is its `hover_w`, and a copter has none."""
+    if airframe != "vtol":
+        if given.cruise_w:
+            raise InputError(f"--cruise-w is for a VTOL; give a {airframe}'s load with --hover-w")
+        return None
+    question = "Watts in level flight on the wing (0 if unknown)"
+    return (ask("cruise_w", question, 0) if given.cruise_w is None else given.cruise_w) or None
+
+
 def _generator(given: Given, found: Found | None, ask: Asker) -> tuple[bool, bool]:
-    """Whether there is one, and whether hybat is to act when it stops."""
+    """Whether there is a generator, and whether hybat is to act when it stops."""
     is_hybrid, acts = given.hybrid, given.home_or_land
     if is_hybrid is None:
         is_reported = bool(found and (found.has_generator or found.has_fuel))

@@ -13,7 +13,7 @@ Tell: TypeAlias = Callable[[str], None]
 
 
 async def restore(connect: Connect, undo: Undo, tell: Tell, needs_restart: bool) -> None:
-    """Raises AbortedError, after putting back all that it can, if anything is left."""
+    """Restores all that it can, and raises AbortedError if anything is left."""
 
     async def put_back(talk: Conversation) -> list[str]:
         talk.require_disarmed()
@@ -31,7 +31,7 @@ async def restore(connect: Connect, undo: Undo, tell: Tell, needs_restart: bool)
 
 
 async def _parameters(talk: Conversation, undo: Undo, tell: Tell) -> list[str]:
-    """The last change goes first, since a monitor's parameters may vanish with the monitor."""
+    """Restores parameters in reverse order, since a monitor's own may vanish with the monitor."""
     present, refused = await talk.read(old.name for old in undo.parameter), []
     for old in reversed(undo.parameter):
         value = present[old.name]

@@ -19,7 +19,8 @@ _DATA_BYTES = _PAYLOAD_BYTES - _HEADER.size
 _END_SESSION, _OPEN, _READ, _CREATE, _WRITE, _REMOVE, _CREATE_FOLDER = 1, 4, 5, 6, 7, 8, 9
 _ACK = 128
 _END_OF_FILE, _NOT_FOUND = b"\x06", b"\x0a"
-_FOLDERS = "APM/scripts", "scripts"  # a flight controller's; a simulator has no APM
+# The first is a flight controller's. A simulator has no APM folder.
+_FOLDERS = "APM/scripts", "scripts"
 _PATHS = [f"{folder}/{SCRIPT}".encode() for folder in _FOLDERS]
 
 
@@ -29,19 +30,19 @@ class CardError(AbortedError):
 
 class _FtpReply(NamedTuple):
     is_done: bool
-    data: bytes  # of a refusal, the error's number
+    data: bytes  # In a refusal, this is the error's number.
 
 
 class ScriptCard:
-    """Each method raises CardError unless every piece was acknowledged."""
+    """Reads, writes and removes the script. Each raises CardError unless all is acknowledged."""
 
     def __init__(self, talk: Conversation) -> None:
         self._talk = talk
-        self._sequence = itertools.count(0, 2)  # each answer takes the number after its request's
+        self._sequence = itertools.count(0, 2)  # Each answer takes the number after its request's.
 
     async def read(self) -> bytes | None:
-        """None if the card has no script of hybat's."""
-        await self._require(_END_SESSION)  # of a transfer that was cut short
+        """The script on the card, or None if there is none."""
+        await self._require(_END_SESSION)  # End any transfer that was cut short.
         for path in _PATHS:
             if (await self._require(_OPEN, path, unless=_NOT_FOUND)).is_done:
                 break
@@ -58,7 +59,8 @@ class ScriptCard:
     async def write(self, script: bytes) -> None:
         await self._require(_END_SESSION)
         for folder, path in zip(_FOLDERS, _PATHS, strict=True):
-            await self._ask(_CREATE_FOLDER, folder.encode())  # refused where it exists
+            # This is refused if the folder exists.
+            await self._ask(_CREATE_FOLDER, folder.encode())
             if (await self._ask(_CREATE, path)).is_done:
                 break
         else:

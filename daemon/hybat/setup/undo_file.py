@@ -25,12 +25,12 @@ class OldValue(Struct, frozen=True):
 
 
 class Undo(Struct, frozen=True):
-    """`parameter` is in the order of the changes. `script` says what was done to hybat.lua."""
+    """The undo file. `parameter` is in the order of change, and `script` is about hybat.lua."""
 
     version: Literal[1]
     firmware: Literal["ardupilot", "px4"]
     system_id: Annotated[int, Meta(ge=1, le=255)]
-    hardware_id: str  # empty if the autopilot tells none
+    hardware_id: str  # It is empty if the autopilot reports none.
     url: str
     script: Literal["untouched", "added", "replaced"]
     parameter: tuple[OldValue, ...]
@@ -65,7 +65,7 @@ class Undo(Struct, frozen=True):
         return replace(self, script="replaced", old_script_base64=base64.b64encode(old).decode())
 
     def with_values(self, values: dict[str, float]) -> Self:
-        """The first value that was noted for a parameter stands."""
+        """Adds old values. For a parameter that is already noted, the first value is kept."""
         noted = {old.name for old in self.parameter}
         more = [OldValue(name, value) for name, value in values.items() if name not in noted]
         return replace(self, parameter=(*self.parameter, *more))
@@ -86,7 +86,9 @@ def undo_path(config: Path) -> Path:
 
 
 def load_undo(path: Path) -> Undo | None:
-    """None if there is no file. Raises InputError if it is unusable."""
+    """Reads the undo file, or returns None if there is none. Raises InputError if it is
+    unusable.
+    """
     try:
         if not path.exists():
             return None

@@ -10,15 +10,15 @@ from typing import NamedTuple
 from hybat.errors import AbortedError
 from hybat.storage.permissions import User, user_named
 
-HOME_FOLDERS = "/home", "/root", "/run/user"  # which ProtectHome hides
-TEMPORARY_FOLDERS = "/tmp", "/var/tmp"  # which PrivateTmp hides
+HOME_FOLDERS = "/home", "/root", "/run/user"  # ProtectHome hides these.
+TEMPORARY_FOLDERS = "/tmp", "/var/tmp"  # PrivateTmp hides these.
 
 _ANSWERS_WITHIN_S = 10.0
 _CONFIG_OPTION = re.compile(r" --config[ =](.+?)(?= --| ; |$)")
 
 
 class SystemdUnit(NamedTuple):
-    properties: dict[str, str]  # as `systemctl show` names them
+    properties: dict[str, str]  # By the names of `systemctl show`.
 
     def get(self, name: str) -> str:
         return self.properties.get(name, "")
@@ -34,7 +34,7 @@ class SystemdUnit(NamedTuple):
 
     @property
     def user(self) -> User | None:
-        """None if there is no such user."""
+        """The unit's user with all its groups, or None if there is no such user."""
         if not (user := user_named(self.user_name)):
             return None
         groups = set(user.groups)
@@ -60,7 +60,7 @@ class SystemdUnit(NamedTuple):
 
 
 def read_unit() -> SystemdUnit | None:
-    """None with no systemd or no such unit. Raises AbortedError if systemd does not answer."""
+    """The unit, or None without systemd or the unit. Raises AbortedError if systemd is silent."""
     if not Path("/run/systemd/system").is_dir():
         return None
     command = "systemctl", "show", "hybat.service"
