@@ -1,4 +1,4 @@
-"""What a caller gives the engine, as Python's own numbers and tuples, or else refused by name.
+"""Converts a caller's arguments to Python's own numbers and tuples, or refuses them by name.
 
 numpy's float32 would otherwise spread its precision through the estimate, and its arrays have no
 truth value. Only types are checked here. A reading such as NaN is data, which sensing judges.
@@ -43,7 +43,7 @@ def as_float(name: str, value: object, wanted: str = "a number") -> float:
 
 
 def plain_sample(sample: Sample) -> Sample:
-    """The sample itself if it is plain already, as a thousand a second are in flight."""
+    """The sample with plain values. One that is plain already is returned as it is, and quickly."""
     try:
         if (
             type(sample.time_s) is float
@@ -79,12 +79,12 @@ def _converted(sample: object) -> Sample:
 
 
 def _is_missing(value: object) -> bool:
-    """None, pandas' NA or a masked element. They are known by name, so that nothing is imported."""
+    """Whether it is None, pandas' NA or masked. Those are told by name, to avoid importing them."""
     return value is None or type(value).__name__ in ("NAType", "MaskedConstant")
 
 
 def _is_empty_cell(value: object) -> bool:
-    """pandas fills a gap with NaN even in a column of words."""
+    """Whether a word or flag is missing. pandas fills a gap with NaN even in a column of text."""
     return _is_missing(value) or (isinstance(value, float) and math.isnan(value))
 
 

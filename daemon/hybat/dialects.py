@@ -1,7 +1,8 @@
-"""What an autopilot's generators and battery monitors mean by their figures.
+"""How to read what an autopilot reports of its generator and its battery monitors.
 
-ArduPilot's drivers each fill GENERATOR_STATUS in their own way, and it passes fuel tanks and
-generators off as batteries. docs/guide/generators.md names the source of each row.
+Each of ArduPilot's generator drivers fills GENERATOR_STATUS in its own way, which we call its
+dialect. ArduPilot also reports fuel tanks and generators as batteries. docs/guide/generators.md
+names the source of each row.
 """
 
 import math
@@ -12,13 +13,14 @@ Fields: TypeAlias = Mapping[str, float]
 DialectName: TypeAlias = Literal[
     "standard", "ie_650", "ie_2400", "richenpower", "loweheiser", "cortex"
 ]
-# A fuel flow is counted from a tank that is taken to have been full, so a level outranks it.
+# What a battery monitor really measures. A fuel level is preferred to a fuel flow, which has to
+# assume that the tank started full.
 Role: TypeAlias = Literal["unused", "battery", "script", "generator", "fuel level", "fuel flow"]
 
 SCRIPTED_MONITOR = 29
 MONITOR_COUNT = 9
 _GENERATORS_POWER, _GENERATORS_FUEL = 17, 18
-RESTING_VOLTAGE_BIT = 1 << 6  # of BATTn_OPTIONS
+RESTING_VOLTAGE_BIT = 1 << 6  # The bit of BATTn_OPTIONS for a sag-compensated voltage.
 _ROLES: dict[float | None, Role] = {
     0: "unused",
     11: "fuel flow",
@@ -57,13 +59,16 @@ def _standard_a(status: Fields) -> float:
 
 
 class Dialect(NamedTuple):
+    """How one generator driver reports. `gen_type` is its value of GEN_TYPE."""
+
     gen_type: int
-    supplied_a: Callable[[Fields], float]  # from GENERATOR_STATUS; NaN for unknown
-    power_monitor: Role  # what BATTn_MONITOR = 17 measures
-    fuel_monitor: Role  # and 18
+    supplied_a: Callable[[Fields], float]  # Its current from GENERATOR_STATUS, or NaN.
+    power_monitor: Role  # What BATTn_MONITOR = 17 measures.
+    fuel_monitor: Role  # What BATTn_MONITOR = 18 measures.
     monitor_sign: int = 1
-    repeats: bool = False  # its last GENERATOR_STATUS, once the generator's telemetry has stopped
-    counts_runtime: bool = False  # itself, so that a runtime that rises shows it to be alive
+    repeats: bool = False  # It repeats its last GENERATOR_STATUS after the telemetry has stopped.
+    # The generator counts its own runtime, so a rising one shows that it is alive.
+    counts_runtime: bool = False
 
 
 DIALECTS: dict[DialectName, Dialect] = {
@@ -78,17 +83,19 @@ _BY_GEN_TYPE: dict[float | None, Dialect] = {each.gen_type: each for each in DIA
 
 
 def monitor_prefix(number: int) -> str:
-    """Of ArduPilot's parameters. Monitors are numbered from 1, one above their id on MAVLink."""
+    """A monitor's prefix in ArduPilot's parameters. Its number is its MAVLink id plus 1."""
     return "BATT" if number == 1 else f"BATT{number}"
 
 
 def has_bit(mask: float | None, bit: int) -> bool:
-    """Of a parameter, which comes as a float. One that is missing or not finite has none."""
+    """Whether a parameter, which comes as a float, has that bit set. A missing one has none."""
     return (mask or 0) % (2 * bit) >= bit
 
 
 class Fittings(NamedTuple):
-    """What is fitted, by an autopilot's parameters. `chosen` overrules its GEN_TYPE."""
+    """The generator and monitors that are fitted, by the parameters. `chosen` overrides
+    GEN_TYPE.
+    """
 
     parameters: Mapping[str, float | None]
     chosen: DialectName | None = None
@@ -100,7 +107,7 @@ class Fittings(NamedTuple):
         return _BY_GEN_TYPE.get(self.parameters.get("GEN_TYPE"), DIALECTS["standard"])
 
     def role(self, number: int) -> Role:
-        """A monitor that nothing is known of passes for a battery, as all of PX4's are."""
+        """What a monitor measures. An unknown one counts as a battery, as all of PX4's are."""
         kind = self.parameters.get(f"{monitor_prefix(number)}_MONITOR")
         if self.is_the_generators(number):
             dialect = self.dialect
@@ -108,7 +115,9 @@ class Fittings(NamedTuple):
         return _ROLES.get(kind, "battery")
 
     def may_be_a_battery(self, number: int) -> bool:
-        """One that is switched off runs on until the autopilot restarts."""
+        """Whether a monitor may be a battery. One set to unused runs on until the autopilot
+        restarts.
+        """
         role = self.role(number)
         return role in ("battery", "script") or (
             role == "unused" and not self.is_the_generators(number)
@@ -119,7 +128,7 @@ class Fittings(NamedTuple):
         return self.role(number) == "script" and self.numbers("script")[:1] == [number]
 
     def is_the_generators(self, number: int) -> bool:
-        """Such a monitor keeps its last values when the generator's telemetry stops."""
+        """Whether the generator feeds this monitor, which then freezes if its telemetry stops."""
         kind = self.parameters.get(f"{monitor_prefix(number)}_MONITOR")
         return kind in (_GENERATORS_POWER, _GENERATORS_FUEL)
 
@@ -131,7 +140,8 @@ class Fittings(NamedTuple):
     def foreign_thermometer(self, number: int, has_cells: bool) -> str | None:
         """Whose temperature this monitor gives, if it is known not to be the pack's."""
         get = self.parameters.get
-        if not has_cells and any(map(get, _PX4_CHIP_DRIVERS)):  # a smart pack has its own
+        # A smart pack has its own thermometer.
+        if not has_cells and any(map(get, _PX4_CHIP_DRIVERS)):
             return _THERMOMETERS[21]
         whose = _THERMOMETERS.get(get(f"{monitor_prefix(number)}_MONITOR"))
         for probe in _PROBES if whose else ():
@@ -141,7 +151,7 @@ class Fittings(NamedTuple):
         return whose
 
     def thermometer_parameters(self, firmware: str | None, numbers: Iterable[int]) -> list[str]:
-        """Those that `foreign_thermometer` needs, beside each BATTn_MONITOR."""
+        """The parameters that `foreign_thermometer` needs, besides each BATTn_MONITOR."""
         if firmware == "px4":
             return list(_PX4_CHIP_DRIVERS)
         kinds = (self.parameters.get(f"{monitor_prefix(n)}_MONITOR") for n in numbers)

@@ -10,15 +10,16 @@ from msgspec import Struct
 Firmware: TypeAlias = Literal["px4", "ardupilot", "other"]
 Airframe: TypeAlias = Literal["copter", "plane", "vtol"]
 Action: TypeAlias = Literal["return", "land"]
-AltitudeFrame: TypeAlias = Literal["home", "sea", "terrain"]  # what an altitude is measured from
+AltitudeFrame: TypeAlias = Literal["home", "sea", "terrain"]  # What an altitude is measured from.
 
-MAX_ITEMS = 2000  # of a mission, and of the rally points
+MAX_ITEMS = 2000  # The most items of a mission, and the most rally points.
+METRES_PER_DEGREE = 111_195.0  # Of latitude, on a sphere of the earth's mean radius.
 
 _ALTITUDE_FRAMES: dict[int, AltitudeFrame] = {0: "sea", 5: "sea", 10: "terrain", 11: "terrain"}
 
 
 def airframe_of(mav_type: int) -> Airframe:
-    """From MAVLink's MAV_TYPE, in which 1 is a fixed wing, and 19 to 25 are VTOLs."""
+    """The airframe for MAVLink's MAV_TYPE, in which 1 is a fixed wing, and 19 to 25 are VTOLs."""
     return "plane" if mav_type == 1 else "vtol" if 19 <= mav_type <= 25 else "copter"
 
 
@@ -52,7 +53,7 @@ class ItemKind(IntEnum):
 class Place(Struct, frozen=True, array_like=True):
     latitude_deg: float
     longitude_deg: float
-    altitude_m: float | None = None  # above sea level
+    altitude_m: float | None = None  # Above sea level.
 
 
 class MissionItem(Struct, frozen=True, array_like=True):
@@ -71,7 +72,7 @@ class MissionItem(Struct, frozen=True, array_like=True):
 
     @classmethod
     def of(cls, command: int, mav_frame: int, figures: Sequence[float | None]) -> Self:
-        """From MAVLink's seven parameters, in which NaN or null stands for "not given"."""
+        """An item from MAVLink's seven parameters, in which NaN or null stands for "not given"."""
         p1, p2, p3, p4, latitude_deg, longitude_deg, altitude_m = (
             float(value) if value and math.isfinite(value) else 0.0 for value in figures
         )
@@ -80,12 +81,12 @@ class MissionItem(Struct, frozen=True, array_like=True):
 
     @property
     def has_place(self) -> bool:
-        """Without one, the item is carried out wherever the aircraft is."""
+        """Whether it has a position. If not, it is carried out wherever the aircraft is."""
         return bool(self.latitude_deg or self.longitude_deg)
 
 
 class Chart(Struct, frozen=True):
-    """What the autopilot holds that decides its route. None stands for not yet read.
+    """The autopilot's parameters, mission and rally points. None stands for not yet read.
 
     `parameters` has only those that shape a flight. `tank_l` is the size of the fuel tank.
     """
@@ -110,7 +111,7 @@ class Fix(Struct, frozen=True, array_like=True):
     clock_s: float
     latitude_deg: float
     longitude_deg: float
-    height_m: float  # above home
+    height_m: float  # Above home.
     velocity_m_s: tuple[float, float]
     climb_m_s: float
     home: Place | None = None
@@ -118,6 +119,6 @@ class Fix(Struct, frozen=True, array_like=True):
     lean: tuple[float, float] | None = None
     doing: Action | None = None
     vtol_state: Literal["rotors", "transition", "wing"] | None = None
-    is_in_qrtl: bool = False  # a QuadPlane's own mode of return, whatever Q_RTL_MODE says
+    is_in_qrtl: bool = False  # A QuadPlane is in the mode QRTL, whatever Q_RTL_MODE says.
     is_on_mission: bool = False
     item: int | None = None

@@ -17,7 +17,7 @@ class Sample(NamedTuple):
     `time_s` may have any origin. `current_a` is positive for discharge and holds over the
     interval since the sample before. `generator_current_a` is positive when it supplies.
     `generator_setpoint_a` is what the generator is being asked for, if hybat commands it.
-    `flight_state` is the autopilot's word; "take_off" begins at arming.
+    `flight_state` comes from the autopilot; "take_off" begins at arming.
     `fuel_fraction` is the tank's reading, from 0 to 1.
     `home_wing_s` and `home_hover_s` are the flight home and the landing, on the wing and on rotors,
     for a caller that works them out itself. Otherwise the engine does, from `fix` and `chart`.

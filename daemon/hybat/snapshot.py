@@ -12,13 +12,13 @@ GeneratorState: TypeAlias = Literal["absent", "stopped", "running", "weak", "los
 
 
 class Doubt(Struct, frozen=True):
-    """What is held against one channel. A doubted one is still used, and a failed one is not."""
+    """A fault of one sensor channel. A doubted channel is still used, and a failed one is not."""
 
     channel: Literal["voltage", "current", "tap", "temperature", "generator"]
     state: Literal["doubted", "failed"]
     cause: str
     text: str
-    cell: int | None = None  # of a tap, from 1
+    cell: int | None = None  # For a tap, the number of its cell, from 1.
 
 
 class Snapshot(Struct, frozen=True, kw_only=True):
@@ -95,7 +95,9 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     planned_alarms: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
-        """Ready for JSON: time and place in full, and the rest to six significant digits."""
+        """The fields for JSON: time and position in full, and the rest to six significant
+        digits.
+        """
         values = asdict(self)
         for name, value in values.items():
             if type(value) is float:  # This is the common case of `rounded`, without the call.

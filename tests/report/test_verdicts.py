@@ -65,7 +65,7 @@ def test_of_two_packs_in_one_log_the_worse_is_judged():
     log = write_log(Path("log.csv"), Record(first.samples + later, np.r_[first.soc, second.soc]))
     hybat("replay", log, *LABEL, "--report", report := Path("report.html"))
     level, words = lead_in(report)
-    assert (level, "This is of the part from 25:0" in words) == ("critical", True)
+    assert (level, "This verdict is on the part from 25:0" in words) == ("critical", True)
 
 
 def test_no_advice_after_a_flight_is_to_land_now():

@@ -24,7 +24,7 @@ class _FitArguments(Struct):
 
 @dataclass(frozen=True, kw_only=True)
 class FitResult:
-    """`summary` is what `hybat fit --json` prints, less the name of the profile's file."""
+    """The result of `fit`. `summary` is what `hybat fit --json` prints, less the file's name."""
 
     profile: Profile = field(repr=False)
     summary: dict[str, Any] = field(repr=False)

@@ -1,4 +1,4 @@
-"""Keyword arguments, checked as the keys of a config are, since no command line has done so."""
+"""Checks the API's keyword arguments in the same way as a config's keys."""
 
 import os
 from collections.abc import Mapping
@@ -45,7 +45,7 @@ class LogOptions(Struct):
 
 
 def checked(function: str, schema: type[S], /, **arguments: object) -> S:
-    """None stands for not given. Raises InputError, which names the function and the argument."""
+    """The arguments as a `schema`, with None for not given. Raises InputError, naming a bad one."""
     given = {name: _plain(value) for name, value in arguments.items() if value is not None}
     return convert(given, schema, f"hybat.{function}")
 
@@ -58,7 +58,7 @@ def choices_of(function: str, log_options: Mapping[str, object]) -> Choices:
 
 
 def as_path(name: str, value: object, wanted: str = "a file's path") -> Path:
-    """A leading ~ is the home folder, as the shell makes it for a command."""
+    """The argument as a path. A leading ~ is the home folder, as in a shell."""
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(text, str) or not text or "\0" in text:
         raise refusal(name, value, wanted)

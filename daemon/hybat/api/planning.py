@@ -35,7 +35,10 @@ class _Conditions(Struct):
 
 @dataclass(frozen=True, kw_only=True)
 class PlanResult:
-    """`summary` is what `hybat plan --json` prints. `warnings` include the verdict's."""
+    """The result of `plan`.
+
+    `summary` is what `hybat plan --json` prints. `warnings` include the verdict's.
+    """
 
     verdict: Verdict
     summary: dict[str, Any] = field(repr=False)

@@ -18,7 +18,10 @@ from hybat.storage.battery_table import Battery
 
 @dataclass(frozen=True, kw_only=True)
 class ReplayResult:
-    """`profile` is the one that the replay used. `summary` is what `hybat replay --json` prints."""
+    """The result of `replay`.
+
+    `profile` is the one that the replay used. `summary` is what `hybat replay --json` prints.
+    """
 
     snapshots: list[Snapshot] = field(repr=False)
     profile: Profile = field(repr=False)

@@ -1,4 +1,4 @@
-"""`hybat fit --initial-soc auto`: ordinary flights in, a lesson out."""
+"""`hybat fit --initial-soc auto`: fits a profile to ordinary flights."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,7 +21,7 @@ from hybat.storage.learned import load_learned
 class Taught(NamedTuple):
     lesson: Lesson
     label: Profile
-    replaces: Profile | None  # the profile of this pack that is at `out` now
+    replaces: Profile | None  # The profile of this pack that is at `out` now.
     assumptions: list[str]
     warnings: list[str]
 
@@ -33,7 +33,9 @@ def fit_flights(
     out: Path | None,
     progress: ProgressBar,
 ) -> Taught:
-    """A log that cannot be used is left out with a warning, unless it is the only one."""
+    """Fits the logs. One that cannot be used is left out with a warning, unless it is the
+    only one.
+    """
     flights, assumptions, warnings, failures, label = [], [], [], [], None
     with progress(len(jobs) + ALL_STEPS) as step:
         for path, is_meant_as_log in jobs:
@@ -49,7 +51,7 @@ def fit_flights(
                 if is_meant_as_log or not isinstance(error, NotALogError):
                     failures.append(str(error))
                 continue
-            battery, label = labelled, typical  # the first labels them all
+            battery, label = labelled, typical  # The first log's label holds for all.
             assumptions += [f"{path}: {assumption}" for assumption in log.assumptions]
             warnings += [f"{path}: {warning}" for warning in log.warnings]
         if label is None:

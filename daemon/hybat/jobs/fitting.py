@@ -1,4 +1,4 @@
-"""Logs in, a profile out, with how far it can be trusted."""
+"""Fits a profile to logs, and judges how far it can be trusted."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -19,7 +19,7 @@ from hybat.storage.battery_table import Battery
 from hybat.storage.files import back_up, require_writable
 from hybat.storage.learned import load_learned
 
-_START_SIGMA = 0.3  # so that each profile may find its own start of a log
+_START_SIGMA = 0.3  # It is wide, so that each profile may find its own starting SOC for a log.
 
 
 class Fitted(NamedTuple):
@@ -28,7 +28,7 @@ class Fitted(NamedTuple):
     assumptions: list[str]
     warnings: list[str]
     trust: FitTrust
-    words: dict[str, list[str]]  # what flights have taught, by topic
+    words: dict[str, list[str]]  # What the flights have taught, by topic.
 
     def as_json(self) -> dict[str, Any]:
         assert self.profile.fit is not None
@@ -52,7 +52,7 @@ def fit_logs(
     report: Path | None = None,
     progress: ProgressBar = no_progress_bar,
 ) -> Fitted:
-    """`logs` are files or folders. The caller will write `out` and `report`, so they are no logs.
+    """Fits a profile to files or folders. `out` and `report` are outputs, and are not read as logs.
 
     A profile that is at `out` now is compared with the new one, and backed up if it may be wanted.
     """
@@ -79,7 +79,8 @@ def _from_runs(
 
     runs, assumptions, warnings = [], [], []
     for path in paths:
-        log, battery, typical = open_labelled(path, choices, battery)  # the first labels them all
+        # The first log's label holds for all.
+        log, battery, typical = open_labelled(path, choices, battery)
         log.require_current("a fit")
         runs.append(MeasuredRun.from_samples(log.name, log.samples(), typical, initial_soc))
         assumptions += [f"{path}: {assumption}" for assumption in log.assumptions]
@@ -99,8 +100,11 @@ def _from_runs(
 def _against_the_former(
     profile: Profile, old: Profile, runs: list[MeasuredRun], out: Path
 ) -> Rival:
-    """On a log that the new one was fitted on, which favours it. A former that wins is kept."""
-    from hybat.calibration.fits.lesson import follow  # likewise
+    """Compares the new profile with the one that it replaces, and backs that up if it is better.
+
+    The comparison is on a log that the new one was fitted on, which favours the new one.
+    """
+    from hybat.calibration.fits.lesson import follow  # It loads scipy.
     from hybat.calibration.fits.stretches import FlightRuns
 
     run = max(runs, key=lambda each: len(each.soc))
@@ -118,7 +122,7 @@ def _from_flights(
     out: Path | None,
     progress: ProgressBar,
 ) -> Fitted:
-    from hybat.jobs.fit_flights import fit_flights  # likewise
+    from hybat.jobs.fit_flights import fit_flights  # It loads scipy.
 
     if out:
         require_writable(out)

@@ -1,4 +1,4 @@
-"""Gathering what `hybat plan` needs: from its files and flags first, and else from the aircraft."""
+"""Gathers what `hybat plan` needs: from its files and options first, and then from the aircraft."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -44,7 +44,7 @@ class PlanArguments(NamedTuple):
 
 
 def gather(given: PlanArguments, loaded: Loaded) -> Briefing:
-    """The files are read first, so that a bad one is named without a wait for the aircraft."""
+    """Gathers the inputs. Files come first, so that a bad one is reported without any wait."""
     file = read_mission(given.mission) if given.mission else None
     rally = read_rally(given.rally) if given.rally else file.rally if file else None
     fields = read_fields(given.fields) if given.fields else None
@@ -97,7 +97,7 @@ def _saved_chart(path: Path, file: MissionFile | None) -> Chart:
 
 
 def _mismatches(chart: Chart, file: MissionFile | None, has_rally: bool) -> Iterator[str]:
-    """Only a .plan, which also holds rally points, says for certain what it was made for."""
+    """Warns of files that do not fit together. Only a .plan states which aircraft it is for."""
     if not has_rally and (count := chart.parameters.get("RALLY_TOTAL")):
         yield f"RALLY_TOTAL is {count:g}, but no rally points are given: add --rally."
     if file and file.rally is not None:

@@ -1,4 +1,4 @@
-"""`hybat replay --config`: an aircraft's settings, under those that the flags give."""
+"""`hybat replay --config`: an aircraft's settings, which the other options override."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +18,7 @@ def settings_in(path: Path, flags: Battery) -> tuple[Battery, AircraftSettings]:
     choices = replace(source.choices, ignore_temperature=source.ignore_temperature)
     if source.kind == "mavlink" and not source.wiring:
         choices = replace(choices, battery=source.battery_id + 1)
-    # A config's starting charge is of the pack aboard now, and not of some earlier flight's.
+    # A config's starting charge belongs to the pack aboard now, not to an earlier flight.
     battery = structs.replace(config.battery, initial_soc=None)
     unset = Battery()
     given = {key: x for key, x in structs.asdict(flags).items() if x != getattr(unset, key)}
@@ -27,7 +27,8 @@ def settings_in(path: Path, flags: Battery) -> tuple[Battery, AircraftSettings]:
     elif battery.profile:
         own = resolve_profile(battery)
         label = dict(zip(_LABEL, (own.chemistry, own.cells, own.label_ah), strict=True))
-        if any(given.get(key, value) != value for key, value in label.items()):  # another pack
+        # The options name another pack.
+        if any(given.get(key, value) != value for key, value in label.items()):
             battery = structs.replace(battery, name=None, profile=None, **label)
     name = config.mqtt.vehicle if config.mqtt else None
     aircraft = AircraftSettings(name, config.mission, config.alarms, choices)

@@ -1,4 +1,4 @@
-"""What an operator can change in a logbook, as the records that say so. All raise InputError."""
+"""The changes that an operator can make to a logbook, as records. Each may raise InputError."""
 
 from msgspec.structs import replace
 
@@ -20,7 +20,7 @@ from hybat.packs.records import (
 def new_pack(
     book: Logbook, text: str, label: Nameplate, number: int | None = None, serial: str | None = None
 ) -> PackRecord:
-    """One that only a config has named so far may be added, and keeps its flights."""
+    """The record of a new pack. One that so far only a config has named keeps its flights."""
     name = checked_name(text)
     known = book.packs.get(name)
     if known and (known.record.is_added or known.label != label):
@@ -33,7 +33,7 @@ def new_pack(
 def renumbered(
     book: Logbook, record: PackRecord, number: int | None, serial: str | None
 ) -> PackRecord:
-    """None leaves the number or the serial number as it is. An empty serial number removes it."""
+    """The pack with a new number or serial number. None keeps one, and "" removes the serial."""
     serial = serial and _one_line(serial, "a serial number")
     for other in (pack.record for pack in book.packs.values() if pack.name != record.name):
         if number == other.number:
@@ -45,7 +45,7 @@ def renumbered(
 
 
 def own_profile(book: Logbook, record: PackRecord, toml: str, label: Nameplate) -> ProfileRecord:
-    """`label` is the profile's."""
+    """The record of a pack's own profile, whose `label` must be the pack's."""
     if label != record.label:
         raise InputError(f"that profile is of a {label}, and {record.name!r} is a {record.label}")
     if len(toml) > MAX_PROFILE_CHARACTERS:

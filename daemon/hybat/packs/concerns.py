@@ -24,25 +24,27 @@ Topic: TypeAlias = Literal[
     "wear",
 ]
 
-GRADES: dict[Grade, tuple[str, Colour]] = {  # the gravest first
+GRADES: dict[Grade, tuple[str, Colour]] = {  # The most serious comes first.
     "retire": ("Retire this pack", "critical"),
     "watch": ("Watch this pack", "warning"),
     "cannot_tell": ("Cannot tell whether this pack is fit", "info"),
     "fit": ("This pack is fit to fly", "good"),
 }
 
-_TELLING_DEPTH = 0.2  # of the label: a flight that draws less has hardly tried the pack
-_RESERVE_SOC = 0.35  # a pack that carried the load down to this has shown that it has a reserve
+# A flight that draws less than this share of the label's capacity has hardly tested the pack.
+_TELLING_DEPTH = 0.2
+_RESERVE_SOC = 0.35  # A pack that carried the load down to this has proven its reserve.
 PROOF_LASTS_FLIGHTS = 50
-_CLEARING_FLIGHTS = 3  # telling flights after an incident, before it no longer counts
+_CLEARING_FLIGHTS = 3  # After so many flights that test the pack, an incident no longer counts.
 WATCHED_CAPACITY = 0.9
 _LOOSEST_HEALTH_SIGMA = 0.15
 _WATCHED_GROWTH = 1.25
-_OVER_PROFILE, _OVER_PROFILE_UNMEASURED = 1.3, 1.5  # with a thermometer, and without
+# The limits on the resistance over the profile's, with a thermometer and without.
+_OVER_PROFILE, _OVER_PROFILE_UNMEASURED = 1.3, 1.5
 _WATCHED_CELL_RATIO, _RETIRED_CELL_RATIO = 1.5, 2.5
 _ROUNDING_V = 0.005
-_COLD_C = 10.0  # a pack that stays under this may only seem worn
-_UNDER_CUT_OFF_V = 0.05  # a rehearsal on the ground ends at the cut-off, and may just pass it
+_COLD_C = 10.0  # A pack that stays under this may seem worn when it is only cold.
+_UNDER_CUT_OFF_V = 0.05  # A rehearsal on the ground ends at the cut-off, and may just pass it.
 _SENSOR_FAULTS = {
     trust.code_of(doubt): doubt.text
     for doubt in (*trust.HAS_LIED, trust.VOLTAGE_COMPENSATED, trust.COUNT_TOO_HIGH)
@@ -71,7 +73,7 @@ class Concern(NamedTuple):
     reason: str
     advice: str
     uncertainty: str = ""
-    cell: int | None = None  # that is at fault, from 1
+    cell: int | None = None  # The cell at fault, from 1.
 
     @property
     def colour(self) -> Colour:
@@ -93,7 +95,9 @@ class PackHistory:
         self._label, self._limits, self._flights = label, limits, flights
 
     def health(self) -> tuple[float, float] | None:
-        """The capacity over the label's, with its standard deviation. A collapse outranks all."""
+        """The capacity as a share of the label's, and its standard deviation. A collapse overrides
+        all.
+        """
         worst = self.worst_collapse()
         for flight in [worst] if worst else reversed(self._flights):
             ending = flight.evidence.exhaustion
@@ -143,7 +147,7 @@ class PackHistory:
                     f"{_REPLACE} A charger that measures each cell will confirm it."
                     if is_grave
                     else "Have a charger measure each cell's resistance, and land early meanwhile.",
-                    f"That ratio is uncertain by ± {max(band, 0.1):.1f}. A bad joint reads alike.",
+                    f"That ratio is uncertain by ± {max(band, 0.1):.1f}. It may be a bad joint.",
                     timed.most_resistive,
                 )
         has_alarmed = bool(self._flights) and "imbalance" in self._flights[-1].evidence.alarms
@@ -189,7 +193,9 @@ class PackHistory:
         )
 
     def resistance_over_profile(self) -> Iterator[Concern]:
-        """A typical pack's resistance says too little to judge by, but its own profile's does."""
+        """Compares the resistance with the pack's own profile. A typical pack's is too vague for
+        that.
+        """
         shown = (each.evidence for each in reversed(self._flights) if each.evidence.resistance_ohm)
         evidence, own_ohm = next(shown, None), self._label.resistance_ohm
         if not (evidence and evidence.resistance_ohm and own_ohm):
@@ -204,11 +210,13 @@ class PackHistory:
                 "resistance",
                 f"Its resistance is {ratio:.1f} times its profile's.",
                 "Check its plug, and that the profile is this pack's. Land early meanwhile.",
-                "" if is_measured else "Without a thermometer, a cold pack reads alike.",
+                "" if is_measured else "Without a thermometer, a cold pack looks the same.",
             )
 
     def last_alarms(self) -> Iterator[Concern]:
-        """So that no verdict is milder than what the pilot was told in the last flight."""
+        """Concerns from the last flight's alarms, so that no verdict is milder than what the pilot
+        heard.
+        """
         last = self._flights[-1].evidence if self._flights else Evidence()
         is_cold = last.highest_temperature_c is not None and last.highest_temperature_c < _COLD_C
         if "pack_worn" in last.alarms and is_cold:
@@ -246,7 +254,9 @@ class PackHistory:
         return None
 
     def without_fault(self, trend: Trend | None, needs_rehearsal: bool) -> Concern:
-        """No fault is good news only if a recent flight could have shown one."""
+        """The verdict when no rule found a fault. It is "fit" only if a recent flight tested the
+        pack.
+        """
         recent = [each.evidence for each in self._flights[-PROOF_LASTS_FLIGHTS:]]
         if not (telling := [evidence for evidence in recent if self._is_telling(evidence)]):
             return self._why_unknown(recent[-1] if recent else None)
@@ -288,7 +298,9 @@ class PackHistory:
             recent = self._flights[-PROOF_LASTS_FLIGHTS:]
             share = max(self._drawn_ah(each.evidence) for each in recent) / self._label.capacity_ah
             amount = f"only {_percent(share)}" if share >= 0.01 else "next to none"
-            reason = f"No fault showed, but it gave {amount} of its charge, as a bad pack can too."
+            reason = (
+                f"No fault showed, but it gave {amount} of its charge, which a bad pack can do too."
+            )
         return Concern("cannot_tell", "evidence", reason, advice)
 
     def _incidents_of(self, flight: Flown) -> Iterator[Concern]:
@@ -335,7 +347,9 @@ class PackHistory:
         return ending is not None and ending.is_plunge and self._is_early(ending)
 
     def _is_early(self, ending: Exhaustion) -> bool:
-        """It probably had less than a worn pack's capacity, and left more than a sound one can."""
+        """Whether it gave out early: with a worn pack's capacity, and more left than a sound one
+        leaves.
+        """
         is_small = ending.capacity_ah < self._limits.min_health * self._label.capacity_ah
         return is_small and self._left_soc(ending) > trust.KNEE_SOC + ending.stranded_soc
 
@@ -343,13 +357,14 @@ class PackHistory:
         return ending.from_soc - ending.drawn_ah / self._label.capacity_ah
 
     def _is_telling(self, evidence: Evidence) -> bool:
-        """Half as much will do near empty, where a weak pack shows itself."""
+        """Whether a flight drew enough to test the pack. Near empty, half as much is enough."""
         is_low = evidence.lowest_soc is not None and evidence.lowest_soc <= _RESERVE_SOC
         least_ah = _TELLING_DEPTH * self._label.capacity_ah / (2 if is_low else 1)
         return self._drawn_ah(evidence) >= least_ah and not _sensor_fault(evidence)
 
     def _drawn_ah(self, evidence: Evidence) -> float:
-        if evidence.deepest_draw_ah is None and not evidence.duration_s:  # only its use was kept
+        # An old history kept only the flight's use.
+        if evidence.deepest_draw_ah is None and not evidence.duration_s:
             return min(evidence.depth, evidence.cycles) * self._label.capacity_ah
         return evidence.deepest_draw_ah or 0.0
 

@@ -15,14 +15,14 @@ from hybat.snapshot import Snapshot
 # A plunge: the lowest cell falls by this much within so much charge, and to near the cut-off.
 _PLUNGE_V, _PLUNGE_SOC, _NEAR_CUT_OFF_V = 0.25, 0.04, 0.3
 _MARKS_A_PLUNGE = 4
-# Without cell voltages: what the total loses beyond its earlier rate within the last two marks,
-# and the least share of that in each of them.
+# A plunge without cell voltages: how much more the total falls within the last two marks than at
+# its earlier rate, and the least share of that in each of them.
 _HIDDEN_PLUNGE_V, _STEEPENING_SHARE = 0.9, 0.15
-_STEADY_LOAD = 1.25  # a load that has grown by more than this explains a fall
-_LEAST_SNAPSHOTS = 2  # one alone may be a glitch
+_STEADY_LOAD = 1.25  # A load that has grown by more than this factor explains a fall.
+_LEAST_SNAPSHOTS = 2  # One alone may be a glitch.
 _CARRIED_ON_SOC = 0.08
-_UNUSED_SOC = 0.02  # a pack that has given less than this has not begun its discharge
-_CURRENT_SCALE_SIGMA = 0.04  # of a power module that nobody has trimmed
+_UNUSED_SOC = 0.02  # A pack that has given less than this has not begun its discharge.
+_CURRENT_SCALE_SIGMA = 0.04  # The relative error of an untrimmed power module.
 
 
 class _DischargeMark(Struct, frozen=True, array_like=True):
@@ -32,7 +32,9 @@ class _DischargeMark(Struct, frozen=True, array_like=True):
 
 
 class Discharge(Struct):
-    """Counts the charge itself, as the estimator would explain an early end away.
+    """Watches for the pack giving out.
+
+    It counts the charge itself, since the estimator would explain an early end away.
 
     All of its state is in its fields, so that it can be saved.
     """
@@ -41,7 +43,7 @@ class Discharge(Struct):
     from_soc_sigma: float = 0.0
     drawn_ah: float = 0.0
     deepest_ah: float = 0.0
-    marks: list[_DischargeMark] = []  # the last few, a hundredth of the charge apart
+    marks: list[_DischargeMark] = []  # The last few, 1 % of the charge apart.
     low_snapshots: int = 0
     exhaustion: Exhaustion | None = None
     from_c: float | None = None
@@ -88,7 +90,7 @@ class Discharge(Struct):
                 self.exhaustion = None
 
     def _hides_a_plunge(self, now: _DischargeMark, cell_ohm: float, cells: int) -> bool:
-        """One cell's, in a total that stays far above the cut-off.
+        """Whether one cell is plunging inside a total that stays far above the cut-off.
 
         It shows as a fall that steepens from mark to mark at a steady load. A load's own sag
         flattens instead, and a sensor's fault is a single step.
@@ -99,7 +101,7 @@ class Discharge(Struct):
             return False
         totals_v = [cells * (mark.cell_v + cell_ohm * mark.current_a) for mark in marks]
         first_v, _, before_v, last_v = (a - b for a, b in itertools.pairwise(totals_v))
-        usual_v = max(first_v, 0.0)  # a recovery from a peak of load is no rate to go by
+        usual_v = max(first_v, 0.0)  # A recovery after a peak of load is no usual rate.
         beyond_v = before_v - usual_v, last_v - usual_v
         return (
             min(beyond_v) > _STEEPENING_SHARE * _HIDDEN_PLUNGE_V

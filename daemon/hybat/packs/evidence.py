@@ -22,17 +22,19 @@ _Cell: TypeAlias = Annotated[int, Meta(ge=1, le=MAX_CELLS)]
 
 
 class PackLabel(Struct, frozen=True):
-    """What the pack is said to be, which its flights are held against."""
+    """What the pack is said to be. Its flights are judged against this."""
 
     chemistry: ChemistryName
     cells: int
     capacity_ah: float
     min_cell_v: float
-    resistance_ohm: float | None = None  # of its own profile, if it has one
+    resistance_ohm: float | None = None  # That of its own profile, if it has one.
 
     @classmethod
     def of(cls, profile: Profile, min_cell_v: float | None = None) -> "PackLabel":
-        """`min_cell_v` is the cut-off, by default the chemistry's."""
+        """The label of a profile's pack. `min_cell_v` is the cut-off, by default the
+        chemistry's.
+        """
         min_cell_v = min_cell_v or CHEMISTRIES[profile.chemistry].min_cell_v
         own_ohm = profile.resistance_ohm if profile.fit else None
         return cls(profile.chemistry, profile.cells, profile.label_ah, min_cell_v, own_ohm)
@@ -68,9 +70,10 @@ class CellSpread(Struct, frozen=True, kw_only=True, omit_defaults=True):
 class Exhaustion(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The pack gave out under load: it plunged towards its cut-off, or stayed under it.
 
-    It had given `drawn_ah` since it stood at `from_soc`. `capacity_ah` is what that makes of a
-    full pack, with an allowance for the charge that this load and temperature leave in a sound
-    one. `is_plunge` tells a cell that ran empty from a voltage that sagged under a rising load.
+    It had given `drawn_ah` since it stood at `from_soc`. `capacity_ah` is the full capacity that
+    follows from this, allowing for the charge that this load and temperature leave in a sound pack.
+    `is_plunge` is true if a cell ran empty, and false if the voltage only sagged under a rising
+    load.
     """
 
     at_s: _Amount
@@ -80,19 +83,20 @@ class Exhaustion(Struct, frozen=True, kw_only=True, omit_defaults=True):
     capacity_sigma_ah: _Positive
     is_plunge: bool
     cell: _Cell | None = None
-    stranded_soc: _Amount = 0.0  # the most that this load and temperature leave in a sound pack
+    stranded_soc: _Amount = 0.0  # The most that this load and temperature leave in a sound pack.
 
 
 class Evidence(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """One flight of one pack. docs/guide/reports.md says how a verdict follows from it."""
 
     duration_s: _Amount = 0.0
-    battery_alone_s: _Amount = 0.0  # under a flight's load, with no generator supplying
+    battery_alone_s: _Amount = 0.0  # The time under a flight's load with no generator supplying.
     soc_start: _Amount | None = None
     soc_end: _Amount | None = None
-    energy_wh: _Number | None = None  # out of the pack, less what went in
-    net_ah: _Number | None = None  # likewise
-    lowest_cell_v: _Number | None = None  # under load; the mean cell's if cells are not measured
+    energy_wh: _Number | None = None  # What came out of the pack, less what went in.
+    net_ah: _Number | None = None  # The same, as charge.
+    # The lowest under load. It is the mean cell's if the cells are not measured.
+    lowest_cell_v: _Number | None = None
     highest_temperature_c: _Celsius | None = None
     # The most charge that it gave between two recharges, and the lowest that it was flown to.
     deepest_draw_ah: _Amount | None = None
@@ -114,12 +118,12 @@ class Evidence(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @classmethod
     def of_use(cls, use: PackUse) -> "Evidence":
-        """For a flight of which only the estimator's lesson was kept."""
+        """The evidence of a flight of which only the estimator's results were kept."""
         return cls(**vars(use))
 
     @property
     def use(self) -> PackUse:
-        """What `Wear.after` takes."""
+        """The part that the estimator learned, as `Wear.after` takes it."""
         return PackUse(
             cycles=self.cycles,
             depth=self.depth,

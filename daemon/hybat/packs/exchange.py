@@ -18,7 +18,7 @@ from hybat.packs.records import FlightEntry, Record, encode_record, stamp_of
 
 BUCKETS = 64
 
-_BATCH_BYTES = 16_000  # a few seconds of a slow radio
+_BATCH_BYTES = 16_000  # This takes a few seconds on a slow radio.
 _DIGEST_DIGITS = 8
 
 
@@ -29,7 +29,7 @@ class BookSummary(Struct, tag="summary"):
 class Stamps(Struct, tag="stamps"):
     bucket: Annotated[int, Meta(ge=0, lt=BUCKETS)]
     stamps: list[str]
-    is_answer: bool = False  # to the other end's stamps, so it gets none in return
+    is_answer: bool = False  # It answers the other end's stamps, so it gets none in return.
 
 
 class Records(Struct, tag="records"):
@@ -40,7 +40,7 @@ Letter: TypeAlias = BookSummary | Stamps | Records
 
 
 class Exchange:
-    """One end. Its owner stores the `Records` that arrive, and hands it the other letters."""
+    """One end of the exchange. Its owner stores any `Records`, and passes it the other messages."""
 
     def __init__(self, book: Logbook) -> None:
         self._book, self._changes = book, -1

@@ -39,15 +39,15 @@ __all__ = [
 ]
 
 _PROOF_LASTS_DAYS = 90
-_HIDDEN_GROWTH = 1.5  # a band that reaches this cannot clear a pack of wear
-# By how much a sound pack's figures differ from flight to flight, as logarithms. Without a
-# thermometer the weather adds to that, and a change of season looks like a trend.
+_HIDDEN_GROWTH = 1.5  # A band that reaches this ratio cannot rule out wear.
+# How much a sound pack's figures differ from flight to flight, as logarithms. Without a thermometer
+# the weather adds to that, and a change of season looks like a trend.
 _REPEATS_WITHIN, _WEATHER, _SEASON = 0.04, 0.07, 0.08
 
 
 @dataclass(frozen=True)
 class Fitness:
-    """`concerns` has the verdict's own first, and is never empty.
+    """A pack's verdict. `concerns` is never empty, and its first decides.
 
     `health` is the capacity over the label's, and None until a flight has measured it.
     `collapse` is the worst there has been; its capacity outranks the label and any fit.
@@ -98,14 +98,16 @@ class Fitness:
         return f"{text} That is too long ago. {REHEARSE}" if self.needs_rehearsal else text
 
     def doubted(self, reason: str, advice: str, overrules_faults: bool) -> "Fitness":
-        """For a label or readings that are in doubt. A wrong one may even feign a fault."""
+        """The verdict when the label or the readings are in doubt. Bad ones can even fake
+        a fault.
+        """
         if self.grade in ("watch", "retire") and not overrules_faults:
             return self
         doubt = Concern("cannot_tell", "evidence", reason, advice)
         return replace(self, concerns=(doubt,), health=None, health_sigma=None, collapse=None)
 
     def about_wear(self) -> "Fitness":
-        """Where the question is whether the pack wears, which a sound flight does not answer."""
+        """The verdict on whether the pack is wearing, which one sound flight cannot show."""
         if self.grade != "fit":
             return self
         fit, trend = self.concerns[0], self.resistance
@@ -119,7 +121,7 @@ class Fitness:
         return replace(self, concerns=(unknown._replace(uncertainty=fit.uncertainty),))
 
     def colour_of(self, *topics: Topic) -> Colour | None:
-        """Of the gravest concern about these, so that a figure can have the verdict's colour."""
+        """The colour of the most serious concern on these topics, for a figure to be shown in."""
         return next((each.colour for each in self.concerns if each.topic in topics), None)
 
     def as_json(self) -> dict[str, Any]:
@@ -147,7 +149,10 @@ def judge(
     limits: AlarmLimits | None = None,
     today: date | None = None,
 ) -> Fitness:
-    """`flights` are one pack's, the oldest first. Without `today`, a proof ages by flights only."""
+    """The verdict on one pack, from its `flights`, oldest first.
+
+    Without `today`, a proof of the reserve expires only by the number of flights since.
+    """
     record = PackHistory(flights, label, limits or AlarmLimits())
     resistance, proof = resistance_trend(flights), record.reserve_proof()
     health, health_sigma = record.health() or (None, None)
@@ -177,7 +182,9 @@ def judge(
 
 
 def resistance_trend(flights: Sequence[Flown]) -> Trend | None:
-    """By the measured steps. Flights from before those were kept have the estimator's figure."""
+    """The trend of the step resistance, or of the estimator's figure for flights from
+    before that.
+    """
     measured, learned = [], []
     for place, (evidence, _, aircraft, _) in enumerate(flights):
         if step := evidence.step_resistance:

@@ -1,4 +1,4 @@
-"""Where a flight starts and ends among the snapshots, and its entry as it stands.
+"""Finds where each flight starts and ends among the snapshots, and keeps its logbook entry.
 
 A flight lasts from arming to disarming. With no autopilot, or on the ground, it lasts for as long
 as the pack is under load, since a rehearsal shows as much of a pack as a flight does.
@@ -18,7 +18,7 @@ from hybat.sample import FlightState
 from hybat.sensing.trust import REST_C
 from hybat.snapshot import Snapshot
 
-_GROUND_RUN_C = 0.5  # avionics and a payload lie under it
+_GROUND_RUN_C = 0.5  # Avionics and a payload draw less than this.
 _IDLE_ENDS_S = 60.0
 _LONGEST_STEP_S = 5.0
 # Less than these is a touch of the throttle, or the pre-flight check's pulses.
@@ -27,7 +27,7 @@ _TEACHING_CYCLES = 0.3
 
 
 class OpenFlight(Struct):
-    """All of its state is in its fields, so that it can be saved."""
+    """A flight that is under way. All of its state is in its fields, so that it can be saved."""
 
     entry: FlightEntry
     tally: FlightTally
@@ -36,7 +36,9 @@ class OpenFlight(Struct):
 
 
 class FlightWatch:
-    """`uses` is the engine's `flights`. `new_entry` makes the entry of a flight that begins.
+    """Turns snapshots into flights.
+
+    `uses` is the engine's `flights` method. `new_entry` makes the entry of a flight that begins.
 
     A flight that is `recalled` from before a restart goes on only if the aircraft is found still
     in it. `ended` collects the entries of finished flights, for the owner to take away.
@@ -54,7 +56,7 @@ class FlightWatch:
         self._uses_at_start: Sequence[PackUse] = ()
         self._idle_s = 0.0
         self.recalled: OpenFlight | None = None
-        self.missed_s = 0.0  # since that was saved
+        self.missed_s = 0.0  # The time since `recalled` was saved.
         self.is_resumed = False
         self.ended: list[FlightEntry] = []
 
@@ -70,7 +72,9 @@ class FlightWatch:
         return self._flight.tally.evidence(self._use()) if self._flight else None
 
     def add(self, now: Snapshot, state: FlightState | None) -> None:
-        """`state` is the autopilot's word, which may be newer than the snapshot's."""
+        """Takes one snapshot. `state` comes from the autopilot, and may be newer than the
+        snapshot's.
+        """
         before, self._before = self._before, now
         is_armed, is_loaded = state not in (None, "disarmed"), self._is_loaded(now, state)
         step_s = min(abs(now.time_s - before.time_s), _LONGEST_STEP_S) if before else 0.0
@@ -86,7 +90,7 @@ class FlightWatch:
             flight.has_flown |= is_armed and (state != "take_off" or bool(now.airborne))
 
     def on_disarmed(self) -> None:
-        """Does not wait for a snapshot, as the pack may be unplugged before the next."""
+        """Ends the flight at once, since the pack may be unplugged before the next snapshot."""
         if self._flight and self._flight.is_armed:
             self.end()
 
@@ -129,7 +133,7 @@ class FlightWatch:
     def _settle(
         self, recalled: OpenFlight, now: Snapshot, state: FlightState | None, is_loaded: bool
     ) -> bool:
-        """Takes the recalled flight up, or ends it. False while there is no telling."""
+        """Resumes the recalled flight, or ends it. Returns False while it cannot tell which."""
         is_unknown = state is None if recalled.is_armed else now.soc is None
         if is_unknown and self._idle_s < _IDLE_ENDS_S:
             return False
@@ -153,7 +157,7 @@ class FlightWatch:
         )
         self._flight = OpenFlight(entry, FlightTally(self._label), state not in (None, "disarmed"))
         self._uses_at_start = self._uses()
-        if before:  # the charge at rest, and the step to the take-off's load
+        if before:  # This gives the charge at rest, and the step to the take-off's load.
             self._flight.tally.add(structs.replace(before, alarms=()))
 
     def _is_loaded(self, now: Snapshot, state: FlightState | None) -> bool:
@@ -163,7 +167,7 @@ class FlightWatch:
         return rate_c > _GROUND_RUN_C
 
     def _use(self) -> PackUse | None:
-        """The engine's use of a pack may span several flights. This is the present one's share."""
+        """This flight's share of the engine's use of the pack, which may span several flights."""
         if not (uses := self._uses()):
             return None
         before, use = self._uses_at_start, uses[-1]
@@ -171,6 +175,7 @@ class FlightWatch:
         was_taught = len(before) == len(uses) and (
             before[-1].capacity_ah or before[-1].resistance_ohm
         )
-        if was_taught and cycles < _TEACHING_CYCLES:  # it would only repeat the earlier flight
+        # Its figures would only repeat the earlier flight's.
+        if was_taught and cycles < _TEACHING_CYCLES:
             use = PackUse(cycles=cycles, depth=use.depth)
         return replace(use, cycles=cycles, depth=min(use.depth, cycles))

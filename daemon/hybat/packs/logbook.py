@@ -59,7 +59,7 @@ class Logbook:
         return iter(self._records.values())
 
     def news_among(self, records: Iterable[Record]) -> list[Record]:
-        """Those that a merge would take in."""
+        """The records that a merge would take in."""
         news: dict[str, Record] = {}
         for record in records:
             key = record.key
@@ -68,7 +68,7 @@ class Logbook:
         return list(news.values())
 
     def merge(self, records: Iterable[Record]) -> list[Record]:
-        """Returns those that were new."""
+        """Takes records in, and returns those that were new."""
         if news := self.news_among(records):
             self._records |= {record.key: record for record in news}
             self._index, self.changes = None, self.changes + len(news)
@@ -84,7 +84,7 @@ class Logbook:
 
     @property
     def packs(self) -> dict[str, BookedPack]:
-        """By name, in the order of their numbers."""
+        """The packs by name, in the order of their numbers."""
         return self._indexed()[0]
 
     @property
@@ -106,7 +106,9 @@ class Logbook:
         return assignment.pack if isinstance(assignment, Assignment) else flight.pack
 
     def find(self, text: str) -> BookedPack:
-        """By its name, in any letter case, or by its number. Raises InputError if there is none."""
+        """The pack with that name, in any letter case, or that number. Raises InputError
+        if none.
+        """
         name = normal_name(text)
         if pack := self.packs.get(name):
             return pack
@@ -120,14 +122,14 @@ class Logbook:
         raise InputError(f"no pack is named {name!r}; {hint}")
 
     def numbered(self, number: int) -> BookedPack:
-        """Raises InputError unless exactly one has that number."""
+        """The pack with that number. Raises InputError unless there is exactly one."""
         packs = [pack for pack in self.packs.values() if pack.record.number == number]
         if len(packs) != 1:
             raise InputError(f"{'several packs have' if packs else 'no pack has'} number {number}")
         return packs[0]
 
     def flight(self, text: str) -> FlightEntry:
-        """By its id, or the start of it. Raises InputError unless exactly one fits."""
+        """The flight whose id starts so. Raises InputError unless there is exactly one."""
         start = text.strip().lower()
         found = [
             each for each in self if isinstance(each, FlightEntry) and each.id.startswith(start)

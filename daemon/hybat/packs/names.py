@@ -10,8 +10,8 @@ from msgspec import Meta
 
 from hybat.errors import InputError
 
-MAX_NAME_CHARACTERS = 120  # at four bytes each, it still fits a signed command
-MAX_NUMBER = 999_999  # a MAVLink parameter's float holds it exactly
+MAX_NAME_CHARACTERS = 120  # At four bytes each, a name still fits a signed command.
+MAX_NUMBER = 999_999  # A MAVLink parameter's float holds it exactly.
 
 _NAME = rf"^[^\x00-\x1f\x7f\ud800-\udfff]{{1,{MAX_NAME_CHARACTERS}}}\Z"
 _RULE = f"one line of 1 to {MAX_NAME_CHARACTERS} characters"
@@ -26,7 +26,7 @@ def normal_name(text: str) -> str:
 
 
 def checked_name(text: str) -> str:
-    """Raises InputError if the text cannot be a name."""
+    """The text as a pack's name. Raises InputError if it cannot be one."""
     if not (text.strip() and re.match(_NAME, name := normal_name(text))):
         raise InputError(f"a pack's name must be {_RULE}")
     return name

@@ -20,7 +20,7 @@ from hybat.sample import MAX_CELLS
 VERSION: Literal[1] = 1
 MAX_TEXT_CHARACTERS = 200
 MAX_PROFILE_CHARACTERS = 60_000
-MAX_LISTED = 50  # of a flight's requests, and of its recorded runs
+MAX_LISTED = 50  # The most requests, and the most recorded runs, that a flight lists.
 
 Text: TypeAlias = Annotated[
     str, Meta(pattern=r"^[^\x00-\x1f\x7f]*\Z", max_length=MAX_TEXT_CHARACTERS)
@@ -55,7 +55,7 @@ class _LogbookRecord(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class PackRecord(_LogbookRecord, frozen=True, kw_only=True, tag="pack"):
-    """`is_added` is false for a pack that only a config or a released history has named."""
+    """A pack. `is_added` is false if only a config or an old history file has named it."""
 
     name: PackName
     label: Nameplate
@@ -80,7 +80,9 @@ class ProfileRecord(_LogbookRecord, frozen=True, kw_only=True, tag="profile"):
 
 
 class Retirement(_LogbookRecord, frozen=True, kw_only=True, tag="retirement"):
-    """A record of its own, so that no other change to the pack can undo it in a merge."""
+    """A pack's retirement. It is a separate record, so that merging another change cannot
+    undo it.
+    """
 
     pack: PackName
     is_retired: bool
@@ -92,7 +94,7 @@ class Retirement(_LogbookRecord, frozen=True, kw_only=True, tag="retirement"):
 
 
 class Assignment(_LogbookRecord, frozen=True, kw_only=True, tag="assignment"):
-    """Whose flight it was, said afterwards. With no pack, the flight counts for none."""
+    """Assigns a flight to a pack afterwards. With no pack, the flight counts for none."""
 
     flight: FlightId
     pack: PackName | None
@@ -103,12 +105,12 @@ class Assignment(_LogbookRecord, frozen=True, kw_only=True, tag="assignment"):
 
 
 class AutopilotRequest(Struct, frozen=True):
-    after_s: _Amount  # from the flight's start
+    after_s: _Amount  # From the flight's start.
     text: Text
 
 
 class FlightEntry(_LogbookRecord, frozen=True, kw_only=True, tag="flight"):
-    """`pack` is None if none was chosen, and `assumed_pack` is then the one that hybat assumed.
+    """One flight. If no pack was chosen, `pack` is None, and `assumed_pack` is the one assumed.
 
     `label` is what the estimate was made for. `is_whole` is false until the landing has been seen.
     """
@@ -122,7 +124,7 @@ class FlightEntry(_LogbookRecord, frozen=True, kw_only=True, tag="flight"):
     assumed_pack: PackName | None = None
     aircraft: Text | None = None
     is_whole: bool = True
-    is_ground_run: bool = False  # a discharge while disarmed, such as a rehearsal
+    is_ground_run: bool = False  # A discharge while disarmed, such as a rehearsal.
     evidence: Evidence = Evidence()
     requests: Annotated[tuple[AutopilotRequest, ...], Meta(max_length=MAX_LISTED)] = ()
     runs: Annotated[tuple[Text, ...], Meta(max_length=MAX_LISTED)] = ()
@@ -146,5 +148,5 @@ def stamp_of(record: Record) -> str:
 
 
 def derived_id(*parts: object) -> str:
-    """For a flight from a file, which must get the same id on any computer, any number of times."""
+    """An id for a flight from a file, which is the same on any computer and at any time."""
     return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]

@@ -19,17 +19,21 @@ from hybat.packs.records import FlightEntry
 
 SHORT_ID_DIGITS = 8
 
-_LEAST_SHARE = 0.1  # of the label: the estimator cannot start from a pack that holds nothing
+# The least share of the label's capacity: the estimator cannot start from an empty one.
+_LEAST_SHARE = 0.1
 _MOST_LOG_SIGMA = 0.5
 _COLLAPSED_LOG_SIGMA = 0.05
 _RECENT_FLIGHTS = 5
-# Times the usual resistance: at a known temperature, and where the weather may explain more.
+# A resistance this many times off the usual suggests another pack: with a thermometer, and without,
+# where the weather may explain more.
 _OTHER_PACK, _OTHER_PACK_UNMEASURED = 1.5, 2.2
 _ACTIVATION_K = 2500.0
 
 
 def evidence_of(pack: BookedPack, flight: FlightEntry) -> Evidence:
-    """What the estimator learned counts only if it did not start out from another pack's figures.
+    """A flight's evidence for this pack.
+
+    What the estimator learned is dropped if it started from another pack's figures.
 
     What was measured directly always counts.
     """
@@ -62,7 +66,7 @@ def fitness_of(
 
 
 def collapsed_capacity_ah(pack: BookedPack, fitness: Fitness) -> float | None:
-    """What it held when it collapsed, unless it has given more than that since."""
+    """The capacity that the pack had when it collapsed, or more if it has given more since."""
     if (collapse := fitness.collapse) is None:
         return None
     capacity_ah = max(collapse.capacity_ah, _LEAST_SHARE * pack.label.capacity_ah)
@@ -74,7 +78,7 @@ def collapsed_capacity_ah(pack: BookedPack, fitness: Fitness) -> float | None:
 
 
 def profile_within(profile: Profile, collapsed_ah: float | None) -> Profile:
-    """A collapse outranks the label and every fit.
+    """The profile of a pack that has collapsed. A collapse overrides the label and every fit.
 
     A smaller capacity alone would not hold: the total voltage of a pack with one weak cell looks
     like a sound pack's, so the estimator would learn the capacity back. The curve must change too.

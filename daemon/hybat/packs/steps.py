@@ -12,7 +12,7 @@ from hybat.packs.evidence import StepResistance
 # up. Each change of load is then seen twice, which the standard deviation allows for.
 _SNAPSHOTS_A_STEP = 2
 _LONGEST_STEP_S = 10.0
-_LEAST_STEP_C = 0.3  # smaller changes are mostly the sensors' noise
+_LEAST_STEP_C = 0.3  # Smaller changes are mostly the sensors' noise.
 _LEAST_STEPS = 3
 _MOST_RELATIVE_SIGMA = 0.3
 
@@ -27,8 +27,8 @@ class SnapshotReadings(Struct, frozen=True, array_like=True):
 
 
 class ResistiveCell(NamedTuple):
-    number: int  # from 1
-    ratio: float  # of its resistance to the median cell's
+    number: int  # From 1.
+    ratio: float  # Its resistance over the median cell's.
     ratio_sigma: float
 
 
@@ -70,7 +70,7 @@ class _WeightedMean(Struct):
 
 
 class StepSums(Struct):
-    """All of its state is in its fields, so that it can be saved."""
+    """The regression sums of a flight's load steps. All state is in fields, so it can be saved."""
 
     recent: list[SnapshotReadings] = []
     pack: _Regression = field(default_factory=_Regression)
@@ -101,7 +101,7 @@ class StepSums(Struct):
             self._add_cells(step_a, [then_v - now_v for then_v, now_v in pairs_v])
 
     def interrupt(self) -> None:
-        """No step is taken across readings that were left out."""
+        """Marks a gap in the readings, so that no step is taken across it."""
         self.recent.clear()
 
     def resistance(self) -> StepResistance | None:

@@ -14,7 +14,7 @@ from hybat.sensing import trust
 from hybat.sensing.block import BREAK_S
 from hybat.snapshot import Snapshot
 
-_LEAST_SOC_FOR_RESISTANCE = 0.2  # below it, resistance rises steeply in any pack
+_LEAST_SOC_FOR_RESISTANCE = 0.2  # Below it, resistance rises steeply in any pack.
 _NO_USE = PackUse(cycles=0.0, depth=0.0)
 _CURRENT_HAS_LIED = frozenset(map(trust.code_of, trust.CURRENT_HAS_LIED))
 
@@ -41,11 +41,13 @@ class FlightTally(Struct):
     doubts: list[str] = []
     steps: StepSums = field(default_factory=StepSums)
     discharge: Discharge = field(default_factory=Discharge)
-    earlier_use: PackUse = _NO_USE  # what the engines before a restart had learned
+    earlier_use: PackUse = _NO_USE  # What was learned before a restart.
     last_time_s: float | None = None
 
     def add(self, now: Snapshot, dip_v: float | None = None) -> None:
-        """`dip_v` is a cell's lowest single reading since the last snapshot, if that is known."""
+        """Takes one snapshot. `dip_v` is the lowest single cell reading since the last, if
+        known.
+        """
         step_s = 0.0 if self.last_time_s is None else now.time_s - self.last_time_s
         step_s, self.last_time_s = step_s if 0 < step_s <= BREAK_S else 0.0, now.time_s
         self.duration_s += step_s
@@ -81,7 +83,7 @@ class FlightTally(Struct):
                     self.discharge.watch(now, cell_v, cell_ohm, self.duration_s, self.label)
 
     def evidence(self, use: PackUse | None = None) -> Evidence:
-        """As of now. `use` is what the present engine has learned in this flight."""
+        """The evidence so far. `use` is what the present engine has learned in this flight."""
         # The cross-checks take a while to find a false current, so all of it is suspect.
         has_current = self.energy_wh is not None and _CURRENT_HAS_LIED.isdisjoint(self.doubts)
         spread, cell = self.cell_spread, self.steps.most_resistive_cell()
@@ -140,7 +142,7 @@ def _extreme(pick: Callable[[list[float]], float], *values: float | None) -> flo
 
 
 def _joined(earlier: PackUse, later: PackUse | None) -> PackUse:
-    """Two parts of one flight. Each figure is the later part's, if that taught it."""
+    """Joins two parts of one flight. Each figure is the later part's, if that has one."""
     if later is None:
         return earlier
     taught = {name: value for name, value in vars(later).items() if value is not None}

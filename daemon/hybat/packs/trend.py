@@ -26,7 +26,7 @@ _LAST_BEND_FLIGHTS, _BEND_RATIO = 8, 4
 _PER_SOC_SIGMA = 0.5
 _ACTIVATION_K, _ACTIVATION_SIGMA_K = 2500.0, 1000.0
 _AIRCRAFT_SIGMA = 0.15
-_OUTLIER_SIGMAS = 2.0  # beyond which a flight's weight falls (Huber)
+_OUTLIER_SIGMAS = 2.0  # Beyond this, a flight's weight falls (Huber's rule).
 _ROUNDS = 5
 
 
@@ -42,7 +42,7 @@ class Measurement(NamedTuple):
 
 
 class Trend(NamedTuple):
-    """Each array has an entry a measurement, all referred to the flights' mean conditions.
+    """A fitted trend. Each array has an entry for each measurement, at the mean conditions.
 
     `log_sigma` is the standard deviation of the logarithm of `ratio`.
     """
@@ -74,7 +74,10 @@ class Trend(NamedTuple):
 
 
 def trend_of(measurements: Sequence[Measurement], drift_log_sigma: float = 0.0) -> Trend | None:
-    """None for too few. `drift_log_sigma` is a slow error that more flights do not average out."""
+    """Fits the trend, or gives None for too few flights.
+
+    `drift_log_sigma` is a slow error that more flights do not average out.
+    """
     if len(measurements) < MIN_FLIGHTS:
         return None
     flights = np.array([each.flight for each in measurements], float)
@@ -103,7 +106,7 @@ def trend_of(measurements: Sequence[Measurement], drift_log_sigma: float = 0.0) 
 
 
 def describe_change(trend: Trend) -> str:
-    """Such as "+12 % (between −3 and +29 %)"."""
+    """The change with its band, such as "+12 % (between −3 and +29 %)"."""
     return f"{trend.change_text} ({trend.band_text})"
 
 
@@ -112,12 +115,12 @@ def _signed_percent(ratio: float) -> str:
 
 
 def _exp(logs: Array) -> Array:
-    """Absurd figures in a logbook must not overflow."""
+    """The exponential, clipped so that absurd figures in a logbook cannot overflow."""
     return np.exp(np.clip(logs, -100, 100))
 
 
 def _line_basis(flights: Array) -> Array:
-    """A column a knot of a broken line: 1 at that knot, and 0 at the others."""
+    """The basis of a piecewise linear fit: a column for each knot, 1 there and 0 at the others."""
     places, back = [len(flights) - 1], _LAST_BEND_FLIGHTS
     while 1.5 * back < len(flights):
         places.append(len(flights) - 1 - back)
@@ -127,7 +130,7 @@ def _line_basis(flights: Array) -> Array:
 
 
 def _effects(measurements: Sequence[Measurement]) -> tuple[Array, Array, Array]:
-    """A column an effect, with each one's prior mean and standard deviation."""
+    """A column for each effect, and each effect's prior mean and standard deviation."""
     celsius = np.array([each.temperature_c for each in measurements], float)
     aircraft = np.array([each.aircraft or "" for each in measurements])
     effects = [
@@ -140,7 +143,7 @@ def _effects(measurements: Sequence[Measurement]) -> tuple[Array, Array, Array]:
 
 
 def _centred(values: Array) -> Array:
-    """An unknown value is taken to be the mean of the others."""
+    """The values less their mean. An unknown value counts as the mean."""
     known = np.isfinite(values)
     return (
         np.where(known, values - values[known].mean(), 0.0) if known.any() else np.zeros(len(known))

@@ -1,1 +1,1 @@
-"""Findings in, text and HTML out."""
+"""Turns findings into text and HTML."""

@@ -15,9 +15,9 @@ class Told(NamedTuple):
 
 
 def alarms_to_tell(now: Snapshot) -> list[Told]:
-    """Critical ones first. A mere warning never stands in for one of those.
+    """The alarms to show, critical ones first. A warning never hides a critical alarm.
 
-    On the ground each has its remedy. In the air, the first has the one piece of advice.
+    On the ground, each comes with its remedy. In the air, only the first has advice.
     """
     every = [_told(code) for code in now.alarms]
     news = [told for told in every if told.code in causes(now.alarms)]
@@ -36,6 +36,6 @@ def alarms_to_tell(now: Snapshot) -> list[Told]:
 
 
 def _told(code: str) -> Told:
-    if (alarm := ALARMS.get(code)) is None:  # a later hybat's
+    if (alarm := ALARMS.get(code)) is None:  # It comes from a later version of hybat.
         return Told("critical", code, code=code)
     return Told(alarm.level, alarm.text, alarm.advice, code)

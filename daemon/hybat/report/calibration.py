@@ -33,7 +33,7 @@ def profile_verdicts(
     fit: Fit | None,
     doubts: Sequence[str],
 ) -> list[Answer]:
-    """`capacity` and `fit` are None unless this routine measured them."""
+    """The report's answers. `capacity` and `fit` are None unless this routine measured them."""
     delivered = "This routine does not measure it."
     if capacity:
         delivered = (

@@ -31,7 +31,7 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        """Those that some filters did not meet say which did."""
+        """All trials' warnings. One that only some filters raised names them."""
         names: dict[str, list[str]] = {}
         for trial in self.trials:
             for warning in dict.fromkeys(trial.summary.warnings):
@@ -57,7 +57,10 @@ class Comparison:
             errors = [
                 "RMSE and Worst are points of SOC; Outside is the time beyond the band.",
                 "A ! marks a filter that is outside its own band too often to be relied on.",
-                "A soc_ref that was counted from this log's own current flatters counting.",
+                (
+                    "A soc_ref that was counted from this log's own current favours the "
+                    "coulomb counter."
+                ),
             ]
         return [
             *errors,
@@ -85,7 +88,7 @@ class Comparison:
         socs = [*self._series(lambda track: 100 * track.soc_mean), reference]
         errors = self._series(lambda track: 100 * (track.soc_mean - track.soc_ref))
         residuals = self._series(lambda track: 1000 * track.residual_v)
-        hint = "Of the mean cell. Tap a name to hide its line."
+        hint = "The mean of the cells. Tap a name to hide its line."
         return Report(
             title=Path(self.log.name).name,
             subtitle=f"{self.describe_log()} · {describe_pack(self.profile)}",
@@ -123,7 +126,7 @@ class Comparison:
         span = f"{whole_percent(min(ends))} to {whole_percent(max(ends))}"
         answers = [Answer("Charge at the end", span, "From the lowest filter to the highest.")]
         if best := choice.most_accurate:
-            text = f"{rmse_of(best):.2f} points, of those that may be chosen."
+            text = f"{rmse_of(best):.2f} points, among the filters whose band holds."
             answers.append(Answer("Smallest error", best.filter_name, text))
         if self.has_reference:
             names = [trial.filter_name for trial in self.trials if band_level(trial) != "good"]

@@ -1,4 +1,4 @@
-"""What a report says. All text is plain, and stays so on the page."""
+"""The content of a report. All text is plain, and is escaped on the page."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from hybat.arrays import Array
 from hybat.packs.fitness import Colour, Fitness
 
 Level: TypeAlias = Colour
-Numbers: TypeAlias = Sequence[float | None] | Array  # None and NaN leave a gap in a line
+Numbers: TypeAlias = Sequence[float | None] | Array  # None and NaN leave a gap in a line.
 Style: TypeAlias = Literal["line", "dashed", "dots", "dotted-line"]
 
 # The labels of axes whose values are in minutes: time into a log, and a length of time.
@@ -32,7 +32,7 @@ class Lead(NamedTuple):
 
     @classmethod
     def of(cls, fitness: Fitness) -> "Lead":
-        """With the lesser findings after the one that decides."""
+        """A pack's verdict, with the deciding finding first and the lesser ones after it."""
         reason = " ".join(dict.fromkeys(concern.reason for concern in fitness.concerns))
         return cls(fitness.colour, fitness.title, reason, fitness.advice, fitness.uncertainty)
 
@@ -51,7 +51,7 @@ class Answer(NamedTuple):
 
 
 class Series(NamedTuple):
-    """With `band`, a lower and an upper edge are shaded around it."""
+    """One line of a plot. With `band`, the area between a lower and an upper edge is shaded."""
 
     name: str
     x: Numbers
@@ -85,7 +85,7 @@ class ShadedRange(NamedTuple):
 
 @dataclass(frozen=True)
 class Plot:
-    """Plots with the same `x_label` zoom together. Series with no values are left out."""
+    """One plot. Plots with the same `x_label` zoom together, and empty series are left out."""
 
     title: str
     x_label: str
@@ -95,12 +95,12 @@ class Plot:
     limits: Sequence[Limit] = ()
     shaded: Sequence[ShadedRange] = ()
     marks: Sequence[Mark] = ()
-    is_map: bool = False  # both axes have one scale
+    is_map: bool = False  # Both axes have the same scale.
 
 
 @dataclass(frozen=True)
 class Table:
-    """`levels`, if given, has one for each row."""
+    """One table. `levels`, if given, has a colour for each row."""
 
     title: str
     header: Sequence[str]
@@ -117,7 +117,7 @@ class Notes:
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """Empty sections are left out. Without a `verdict`, the headline stands in its place."""
+    """A whole report. Empty sections are left out. Without a `verdict`, the headline leads."""
 
     title: str
     subtitle: str
@@ -128,7 +128,9 @@ class Report:
 
     @property
     def level(self) -> Level:
-        """Of the headline: the worst verdict's, but never good while there are warnings to read."""
+        """The headline's colour: that of the worst answer, but never good while there are
+        warnings.
+        """
         level = worst(verdict.level for verdict in self.verdicts)
         has_warnings = any(
             isinstance(notes, Notes) and notes.lines and notes.level in ("warning", "critical")

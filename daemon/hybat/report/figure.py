@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from hybat.arrays import Array
 from hybat.report.content import DURATION, MINUTES, Plot, Series
 
-# Of one line, and of a whole plot: these keep a flight's report small enough to be mailed.
+# The most points of one line, and of a whole plot. They keep a report small enough to mail.
 MAX_POINTS, _MAX_POINTS_A_PLOT = 4000, 12_000
 _FEWEST_POINTS = 200
 
 
 def figure_of(plot: Plot) -> dict[str, Any] | None:
-    """None if there is nothing to draw."""
+    """The plot's data for the page's script, or None if there is nothing to draw."""
     lines = [series for series in plot.series if np.isfinite(np.array(series.y, float)).any()]
     if not lines:
         return None
@@ -33,7 +33,7 @@ def figure_of(plot: Plot) -> dict[str, Any] | None:
 
 
 def _axis(label: str) -> dict[str, Any]:
-    """A label is its unit, or ends in it after a comma. Times are shown as a clock shows them."""
+    """An axis from its label, which is a unit or ends in one after a comma. Times show as m:ss."""
     if label in (MINUTES, DURATION):
         return {"label": "Time, m:ss" if label == MINUTES else "m:ss", "seconds": 60}
     return {"label": label, "unit": label.rpartition(", ")[2]}

@@ -9,10 +9,10 @@ from hybat.report.content import Lead, Level
 
 # A band of two standard deviations should miss a twentieth of the time.
 _OFTEN_OUTSIDE_PERCENT, _MOSTLY_OUTSIDE_PERCENT = 20.0, 50.0
-_MATTERS_POINTS = 2.0  # a smaller difference is within a power module's own error
+_MATTERS_POINTS = 2.0  # A smaller difference is within a power module's own error.
 _COUNTED_ALIKE_POINTS = 0.5
 _COUNTING = "coulomb"
-_ONE_LOG = "One log, with sound sensors, does not show how a filter takes a sensor's fault."
+_ONE_LOG = "One log with sound sensors does not show how a filter copes with a sensor fault."
 
 
 def rmse_of(trial: FilterTrial) -> float:
@@ -20,7 +20,7 @@ def rmse_of(trial: FilterTrial) -> float:
 
 
 def band_level(trial: FilterTrial) -> Level:
-    """Whether its band holds the reference. "info" where there is none."""
+    """A colour for how well a filter's band holds the reference. It is "info" without one."""
     if (error := trial.summary.error) is None:
         return "info"
     if error.outside_band_percent > _MOSTLY_OUTSIDE_PERCENT:
@@ -34,7 +34,10 @@ class FilterChoice:
 
     @property
     def most_accurate(self) -> FilterTrial | None:
-        """Of those whose band holds. Counting is left out: it never recovers from a wrong start."""
+        """The most accurate filter whose band holds.
+
+        The coulomb counter is left out, since it never recovers from a wrong start.
+        """
         honest = [t for t in self.trials if band_level(t) == "good" and t.filter_name != _COUNTING]
         return min(honest, key=rmse_of, default=None)
 
@@ -84,7 +87,9 @@ class FilterChoice:
         return Lead("info", "Cannot tell which filter is best", reason, advice)
 
     def _about_counting(self) -> str:
-        """An error that never moves shows a reference that was counted from the same current."""
+        """Says why counting is no candidate. A constant error shows that the reference is a count
+        too.
+        """
         for trial in self.trials:
             errors = 100 * (trial.track.soc_mean - trial.track.soc_ref)
             if trial.filter_name == _COUNTING and np.isfinite(errors).any():
@@ -93,5 +98,7 @@ class FilterChoice:
                         f"Counting ({_COUNTING}) is no candidate: this reference is itself a "
                         "count of the same current, which flatters it."
                     )
-                return f"Counting ({_COUNTING}) is no candidate, as it never mends a wrong start."
+                return (
+                    f"Counting ({_COUNTING}) is no candidate, as it never corrects a wrong start."
+                )
         return ""

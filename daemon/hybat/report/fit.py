@@ -86,7 +86,7 @@ def curve_plots(profile: Profile, other: Profile, other_name: str) -> list[Plot]
     ]
     return [
         Plot("Open-circuit voltage", _SOC_LABEL, "V a cell", curves, "With its error band."),
-        Plot("Resistance", _SOC_LABEL, "mΩ", resistances, "To half a minute's pulse, at 25 °C."),
+        Plot("Resistance", _SOC_LABEL, "mΩ", resistances, "For a pulse of 30 s, at 25 °C."),
     ]
 
 

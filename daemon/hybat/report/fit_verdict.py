@@ -13,8 +13,10 @@ from hybat.report.text import sentence, whole_percent
 
 USE_AUTO = "for ordinary flights, fit with --initial-soc auto"
 
-_LOOSE_V, _USELESS_V = 0.03, 0.06  # a cell's residual; a typical curve alone is about 0.03 off
-_WORSE, _WORSE_BY_V = 1.25, 0.003  # than a rival's error
+# Limits on one cell's RMS residual. A built-in curve alone is about 0.03 V off.
+_LOOSE_V, _USELESS_V = 0.03, 0.06
+# The factor and the amount by which an error must exceed a rival's to count as worse.
+_WORSE, _WORSE_BY_V = 1.25, 0.003
 _OTHER_START_SOC, _OTHER_START_V = 0.15, 0.1
 _DO_NOT, _TRUSTED = "Do not fly on this profile", "This profile can be trusted"
 
@@ -26,8 +28,8 @@ class Rival(NamedTuple):
     log: str
     new_v: float
     old_v: float
-    backup: Path | None = None  # where the profile that was replaced is kept
-    is_held_out: bool = False  # the new profile had not seen that log
+    backup: Path | None = None  # Where the profile that was replaced is kept.
+    is_held_out: bool = False  # The new profile was not fitted on that log.
 
     @property
     def is_ahead(self) -> bool:
@@ -41,7 +43,11 @@ class Rival(NamedTuple):
 
 @dataclass(frozen=True)
 class FitTrust:
-    """`of_the_fit` are the fit's own doubts, and `starts` the logs that began at another charge."""
+    """The verdict on a fitted profile.
+
+    `of_the_fit` are the fit's own doubts. `starts` are remarks on logs that began at another charge
+    than was stated.
+    """
 
     profile: Profile
     of_the_fit: Sequence[str]
@@ -96,7 +102,9 @@ class FitTrust:
 
 
 def mistaken_starts(runs: Sequence[MeasuredRun], typical: Profile) -> list[str]:
-    """A remark, if some logs' first voltages belie the charge that they were said to start at."""
+    """A remark if some logs' first voltages contradict the charge that they were said to
+    start at.
+    """
     cell, seen = typical.cell, []
     for run in runs:
         said = run.soc.item(0)

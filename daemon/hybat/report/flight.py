@@ -14,7 +14,9 @@ from hybat.report.marks import MAX_MARKS, alarm_marks, stretches_of
 from hybat.report.text import clock, describe_pack, sentence
 from hybat.report.track import track_plots
 
-_IDLE_SHARE = 0.25  # of the usual load: hours left on the ground would flatten the flight's minutes
+# Under this share of the usual load, the time left is not plotted: hours on the ground would
+# flatten the flight's minutes.
+_IDLE_SHARE = 0.25
 
 
 def flight_report(flight: Flight, moments: list[Moment]) -> Report:
@@ -49,7 +51,9 @@ def _alarm_table(flight: Flight) -> Table:
 
 
 class _Plots:
-    """What was measured is drawn from each snapshot's extreme samples, and not from its means."""
+    """A flight's plots. Measurements are drawn from each snapshot's extreme samples, not
+    its means.
+    """
 
     def __init__(self, flight: Flight, moments: list[Moment]) -> None:
         self._flight, self._moments = flight, moments
@@ -84,12 +88,13 @@ class _Plots:
 
     def _time_left(self) -> Plot:
         load_w = np.nan_to_num(self._field("load_w")).clip(0)
-        usual_w = load_w @ load_w / (load_w.sum() or 1.0)  # a long wait hardly lowers this mean
+        # A long wait on the ground hardly lowers this power-weighted mean.
+        usual_w = load_w @ load_w / (load_w.sum() or 1.0)
         per_min = np.where(load_w >= _IDLE_SHARE * usual_w, 1 / 60, np.nan)
         series = [
             Series("Cautious", self._x, per_min * self._field("time_to_empty_low_s")),
             Series("Likely", self._x, per_min * self._field("time_to_empty_s"), "dashed"),
-            Series("Spare after the way home", self._x, per_min * self._field("home_margin_s")),
+            Series("Margin after the return", self._x, per_min * self._field("home_margin_s")),
         ]
         caption = "On the battery alone, at the load of the moment. Idling is left out."
         return self._plot("Time left", DURATION, series, caption)

@@ -20,7 +20,7 @@ from hybat.report.text import (
 from hybat.report.time_left import time_details, time_line
 
 _WIDE_BAND = 0.15
-_GAUGES_DISAGREE = 0.2  # beyond the band
+_GAUGES_DISAGREE = 0.2  # The gauges disagree if they are this much further apart than the band.
 _TOO_SHORT_TO_LAND_S, _SHORT_S = 20.0, 60.0
 
 
@@ -39,7 +39,7 @@ def headline(summary: ReplaySummary) -> str:
 
 
 def doubt_lines(summary: ReplaySummary) -> list[str]:
-    """Those that no warning has told of."""
+    """The doubts about sensors that no warning already mentions."""
     doubts = summary.doubts.items() if summary.net_ah is not None else ()
     untold = [(text, at_s) for text, at_s in doubts if text not in "\n".join(summary.warnings)]
     return [f"From {clock(at_s)}: {text}" for text, at_s in untold]
@@ -57,7 +57,9 @@ def describe_extremes(extremes: Extremes, cells: int) -> str:
 
 
 def verdicts(flight: Flight) -> list[Answer]:
-    """Each has the colour of its own figure. Those about the pack take it from the verdict."""
+    """The report's answers. Each is coloured by its own figure, or by the verdict if it is on the
+    pack.
+    """
     summary, limits = flight.summary, flight.limits
     end_label = "Charge at landing" if summary.landing else "Charge at the end of the log"
     flow = f"Net charge: {net_charge(summary.net_ah, digits=2)}."
@@ -71,7 +73,7 @@ def verdicts(flight: Flight) -> list[Answer]:
         health(flight),
         _alarms(summary),
     ]
-    if flight.is_void:  # a figure that rests on a doubtful label is no good news
+    if flight.is_void:  # A figure that rests on a doubtful label is no good news.
         return [each._replace(level="info") if each.level == "good" else each for each in answers]
     return answers
 
@@ -128,7 +130,7 @@ def _deepest_dip(flight: Flight) -> Answer:
     if lowest_v < min_cell_v and (under or level != "good"):
         level = "critical"
     elif lowest_v < min_cell_v:
-        level, text = "warning", f"{text} No load bears that reading out, so it may be a glitch."
+        level, text = "warning", f"{text} No load explains that reading, so it may be a glitch."
     elif under:
         level, text = "warning", f"{text} A cell read under that {when(under[0])}."
     return Answer("Deepest dip", f"{volts(lowest_v)} a cell", text, level)
@@ -162,7 +164,10 @@ def health(flight: Flight) -> Answer:
         figure = f"{whole_percent(share)} of its label"
         sentences.append(f"It behaves like {share * profile.label_ah:.2f} Ah.")
     elif profile.fit:
-        sentences.append(f"Capacity shows only over {100 * SOC_SPAN_FOR_CAPACITY:.0f} points.")
+        sentences.append(
+            "Measuring its capacity takes a flight that uses "
+            f"{100 * SOC_SPAN_FOR_CAPACITY:.0f} % of it."
+        )
     else:
         sentences.append("To measure its capacity, replay with the pack's own profile.")
     level = fitness.colour_of("collapse", "capacity", "resistance")

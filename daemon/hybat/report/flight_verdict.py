@@ -1,4 +1,4 @@
-"""The verdict on one flight's pack, with what else the log says must be seen to."""
+"""The verdict on one flight's pack, with anything else in the log that needs attention."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from hybat.report.text import clock, listed
 from hybat.sensing.block import BREAK_S
 
 _IN_ANY_VERDICT = "voltage_low", "voltage_high", "temperature_high"
-_UNPLUGGED = "pack_disconnected", "sensor_stale"  # as during any swap
+_UNPLUGGED = "pack_disconnected", "sensor_stale"  # These are raised during any swap.
 _LOW_CHARGE = "soc_low", "soc_critical", "landing_reserve"
 # After a flight, an alarm's own advice for the ground may come too late.
 _AFTERWARDS = {
@@ -29,8 +29,8 @@ def flight_lead(flight: Flight) -> Lead:
     if (count := len(flight.summary.uses)) > 1:
         from_s = flight.deciding_use.from_s
         uncertainty.append(
-            f"A swap, a charge or a break parts the log in {count}. "
-            f"This is of the part from {clock(from_s)}."
+            f"A swap, a charge or a break splits the log into {count} parts. This "
+            f"verdict is on the part from {clock(from_s)}."
         )
     return lead._replace(advice=" ".join(advice), uncertainty=" ".join(filter(None, uncertainty)))
 
@@ -48,7 +48,7 @@ def when(timed: TimedEvent) -> str:
 
 
 def _other_trouble(flight: Flight) -> list[str]:
-    """A sound pack does not clear the aircraft, so its first critical alarm in flight is named."""
+    """The flight's first other critical alarm, since a sound pack does not clear the aircraft."""
     uses = flight.summary.uses
     has_said_so = flight.fitness.grade in ("fit", "retire") and len(uses) == 1
     told = _IN_ANY_VERDICT + _LOW_CHARGE * has_said_so

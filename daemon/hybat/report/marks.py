@@ -8,7 +8,7 @@ from hybat.analysis.replay import TimedEvent
 from hybat.report.content import Mark, ShadedRange
 from hybat.report.text import sentence
 
-MAX_MARKS = 200  # of each kind: a browser draws each on every plot
+MAX_MARKS = 200  # The most of each kind, since a browser draws each on every plot.
 
 
 def alarm_marks(raised: Sequence[TimedEvent], unit_s: float) -> list[Mark]:
@@ -34,7 +34,7 @@ def stretches_of(moments: Sequence[Moment], unit_s: float) -> list[ShadedRange]:
 def _spans_s(
     moments: Sequence[Moment], holds: Callable[[Moment], object]
 ) -> Iterator[tuple[float, float]]:
-    """A snapshot speaks for the time since the one before."""
+    """The spans in which a condition holds. A snapshot covers the time since the one before."""
     before_s = moments[0].elapsed_s
     for is_held, run in itertools.groupby(moments, lambda moment: bool(holds(moment))):
         *_, last = run
@@ -44,6 +44,6 @@ def _spans_s(
 
 
 def _joined(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    """Too many are joined to their neighbours, so that none is left out."""
+    """Joins neighbouring spans if there are too many, so that none is left out."""
     step = 1 + len(spans) // MAX_MARKS
     return [(spans[n][0], spans[n : n + step][-1][1]) for n in range(0, len(spans), step)]

@@ -8,7 +8,7 @@ from hybat.report.text import sentence
 _FOR_A_STAGE = "Charge or warm the pack, fit a larger one, or lighten the aircraft."
 _WAIT = "Wait a few seconds, and ask again."
 _CHECK_THE_CELLS = "Connect the right pack, or correct battery.cells."
-# By the words that a reason begins with, or holds.
+# The advice is that of the first key that occurs in the reason.
 _BY_WORDS = {
     "retired pack": "Fit another pack, and choose it with `hybat pack use`.",
     "being changed": _WAIT,
@@ -31,7 +31,7 @@ _OTHERWISE = "Run `hybat doctor`, and check the sensors."
 
 
 def what_to_do(verdict: Verdict) -> list[str]:
-    """For each reason in turn, and no advice twice. Nothing for a go."""
+    """The advice for each reason in turn, without repeats. A go has none."""
     known = {alarm.text: alarm.advice for alarm in ALARMS.values()}
     for failure in filter(None, (stage.failure for stage in verdict.stages)):
         known[failure] = known[f"measured {failure}"] = _FOR_A_STAGE

@@ -56,7 +56,8 @@ def record_rows(pack: BookedPack, fitness: Fitness) -> Iterator[tuple[str, str]]
     if not pack.retirement:
         yield "What to do", fitness.advice
     yield from (("Also", concern.reason) for concern in fitness.concerns[1:])
-    if not pack.retirement and fitness.grade != "retire":  # it must not be asked to rehearse
+    # A pack that should be retired must not be offered a rehearsal.
+    if not pack.retirement and fitness.grade != "retire":
         yield "Reserve", fitness.reserve_text
     health = f"{whole_percent(fitness.health, fitness.health_sigma)} of the label's capacity"
     yield "Health", health if fitness.health else "not measured yet"
@@ -68,7 +69,7 @@ def record_rows(pack: BookedPack, fitness: Fitness) -> Iterator[tuple[str, str]]
 
 
 def flight_row(flight: FlightEntry) -> list[str]:
-    """A flight from a released history has only its day, its capacity and its resistance."""
+    """A flight's row. One from an old history file has only its day, capacity and resistance."""
     shown, is_timed = flight.evidence, flight.clock != "day"
     started = f"{flight.started:%Y-%m-%d %H:%M}" if is_timed else str(flight.started.date())
     charge = f"{100 * (shown.soc_start or 0):.0f} to {whole_percent(shown.soc_end)}"
@@ -108,7 +109,7 @@ def pack_json(pack: BookedPack, fitness: Fitness) -> dict[str, Any]:
 
 
 def flight_json(flight: FlightEntry, pack: str | None) -> dict[str, Any]:
-    """Every key is always there. Its values are for msgspec to encode."""
+    """A flight as values for msgspec to encode. Every key is always present."""
     entry = msgspec.structs.asdict(flight) | {"pack": pack}
     del entry["revision"], entry["evidence"]
     evidence = msgspec.structs.asdict(flight.evidence)

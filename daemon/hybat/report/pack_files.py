@@ -12,6 +12,7 @@ from hybat.packs.fitness import Fitness
 from hybat.packs.logbook import BookedPack
 from hybat.packs.records import FlightEntry
 from hybat.report.pack import FLIGHTS_HEADER, flight_json, flight_row, record_rows
+from hybat.report.text import spreadsheet_text
 from hybat.snapshot import rounded
 from hybat.storage.files import write_atomically
 
@@ -21,11 +22,10 @@ _COLUMNS = (
     *("capacity_sigma_ah", "resistance_ohm", "resistance_sigma_ohm", "step_resistance_ohm"),
     *("gave_out_after_ah", "alarms", "requests", "remark"),
 )
-_FORMULA_MARKS = "=", "+", "-", "@"
 
 
 def write_flights_csv(flights: Iterable[tuple[FlightEntry, str | None]], path: Path) -> None:
-    """Each flight comes with its pack's name. The mark at the start makes Excel read UTF-8."""
+    """Writes flights, each with its pack's name. The byte order mark makes Excel read UTF-8."""
     with write_atomically(path) as file:
         file.write("\N{ZERO WIDTH NO-BREAK SPACE}")
         writer = csv.writer(file, lineterminator="\n")
@@ -43,7 +43,7 @@ def write_flights_csv(flights: Iterable[tuple[FlightEntry, str | None]], path: P
 
 
 def write_record_page(packs: Sequence[tuple[BookedPack, Fitness]], path: Path, today: date) -> None:
-    """Each pack starts a new sheet."""
+    """Writes a page to print, on which each pack starts a new sheet."""
     page = Template((files("hybat.report") / "templates/pack.html").read_text("utf-8"))
     title = escape(packs[0][0].name if len(packs) == 1 else "Packs")
     records = "\n".join(_article(pack, fitness, today) for pack, fitness in packs)
@@ -52,9 +52,7 @@ def write_record_page(packs: Sequence[tuple[BookedPack, Fitness]], path: Path, t
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet would run a text that starts like a formula."""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(_FORMULA_MARKS)
-    return f"'{value}" if is_formula else rounded(value)
+    return spreadsheet_text(value) if isinstance(value, str) else rounded(value)
 
 
 def _article(pack: BookedPack, fitness: Fitness, today: date) -> str:

@@ -14,7 +14,7 @@ _SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:m?V|Ah?|min|mohm)\b)")
 
 
 def require_reportable(path: Path) -> None:
-    """To call before the work whose results the report will hold."""
+    """Raises InputError if no report can be written there. Call it before any long work."""
     if not find_spec("jinja2"):
         raise InputError(
             "--report needs the extra hybat[ground]: install it again with [ground] after its name"
@@ -29,11 +29,12 @@ def write_report(report: Report, path: Path) -> None:
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:
-    """Any template of this package, which also gets `version` and the filter `unbroken`."""
+    """Writes one of this package's templates. It also gets `version` and the filter `unbroken`."""
     require_reportable(path)
     page = _render(template, values)
     with write_atomically(path) as file:
-        file.write(page.encode(errors="replace").decode())  # a file's name may not be Unicode
+        # A file's name may not be valid Unicode.
+        file.write(page.encode(errors="replace").decode())
 
 
 def _render(template: str, values: dict[str, Any]) -> str:

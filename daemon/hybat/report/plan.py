@@ -108,7 +108,7 @@ def _landmarks(planned: PlannedMission) -> Iterator[Landmark]:
 
 
 def _tables(planned: PlannedMission) -> Iterator[Table]:
-    """A table that is cut short must still show the worst stretches."""
+    """The page's tables. Stretches are sorted worst first if their table will be cut short."""
     stretches = planned.check.exposed
     if len(stretches) > _MOST_ROWS:
         stretches = sorted(stretches, key=lambda stretch: stretch.least_margin_s)
@@ -145,7 +145,7 @@ def _plots(planned: PlannedMission) -> Iterator[RoutePlot]:
 
 
 def _fuel_plot(planned: PlannedMission, is_in_litres: bool) -> RoutePlot:
-    """What is left, or what has been used if nothing says how much is aboard."""
+    """The fuel left, or the fuel used if nothing says how much is aboard."""
     check, fuel = planned.check, planned.fuel_aboard
     unit, scale = ("litres", 1) if is_in_litres else ("% of the tank", 100)
     used = [scale * (planned.fuel_used(station) or 0.0) for station in check.stations]

@@ -12,7 +12,7 @@ SIDE = 2000
 
 
 def svg_path(points: Iterable[tuple[float, float]], is_closed: bool = False) -> str:
-    """Takes x and y as shares of the square's side, from its top left corner."""
+    """An SVG path from x and y as shares of the square's side, from its top left corner."""
     pairs = (f"{round(SIDE * x)} {round(SIDE * y)}" for x, y in points)
     steps = [pair for pair, _ in groupby(pairs)]
     if not steps:
@@ -21,7 +21,7 @@ def svg_path(points: Iterable[tuple[float, float]], is_closed: bool = False) -> 
 
 
 def round_step(at_most: float) -> float:
-    """The largest of 1, 2 and 5 times a power of ten."""
+    """The largest step of 1, 2 or 5 times a power of ten that is within `at_most`."""
     power = 10.0 ** math.floor(math.log10(at_most))
     return max(step for step in (power / 2, power, 2 * power, 5 * power) if step <= at_most)
 
@@ -31,7 +31,7 @@ def ticks(low: float, high: float, step: float) -> list[float]:
 
 
 def distance_ticks_m(length_m: float) -> list[float]:
-    """The same distances are marked on the map and under the plots."""
+    """The distances that are marked, both on the map and under the plots."""
     return ticks(0, length_m, round_step(max(length_m, 10.0) / 3))
 
 

@@ -12,8 +12,9 @@ from hybat.route.geometry import bearing_deg
 from hybat.route.legs import Leg
 
 _LEAST_SPAN_M = 100.0
-_BORDER = 0.09  # of the side, for the labels, the scale bar and the arrows
-_MOST_ZOOM_OUT = 1.5  # to show the refuges' reach. Beyond it, the route would be too small to read
+_BORDER = 0.09  # The share of the side that is kept for the labels, the scale bar and the arrows.
+# The map zooms out at most this much to show the refuges' reach, or the route gets too small.
+_MOST_ZOOM_OUT = 1.5
 # A character's width and a line's height, as shares of the side of a map on a phone.
 _CHARACTER, _LINE = 0.019, 0.04
 _MARK_RADIUS = 0.022
@@ -33,7 +34,7 @@ class Landmark(NamedTuple):
 
 
 class MapMark(NamedTuple):
-    """`x` and `y` are shares of the map's side. A label that would cover another is left out."""
+    """A mark at `x` and `y`, as shares of the map's side. It has no label if there is no room."""
 
     kind: MarkKind
     name: str
@@ -41,11 +42,11 @@ class MapMark(NamedTuple):
     y: float
     heading_deg: float
     label_side: LabelSide | None
-    has_symbol: bool  # a field that is large enough to see needs none
+    has_symbol: bool  # A field that is large enough to see needs none.
 
 
 class RouteMap(NamedTuple):
-    """`areas` and `lines` are SVG paths, in the order in which they are drawn."""
+    """The map's parts. `areas` and `lines` are SVG paths, in the order in which they are drawn."""
 
     areas: list[tuple[MarkKind, str]]
     lines: list[tuple[Band, str]]
@@ -81,7 +82,7 @@ class _View(NamedTuple):
 def route_map(
     check: MissionCheck, stretches: Sequence[BandedStretch], landmarks: Sequence[Landmark]
 ) -> RouteMap:
-    """Where labels compete for room, the earlier landmark's is kept."""
+    """Lays out the map. Where labels compete for room, the earlier landmark's is kept."""
     view = _view_of(
         check, [point for stretch in stretches for point in stretch.points_m], landmarks
     )
@@ -115,8 +116,10 @@ def landmark_along(legs: Sequence[Leg], along_m: float, kind: MarkKind, name: st
 
 
 def _view_of(check: MissionCheck, route_m: list[complex], landmarks: Sequence[Landmark]) -> _View:
-    """It holds the route and the refuges that matter to it. A rally point of another site, which
-    the autopilot may well have kept, does not."""
+    """The view that holds the route and the refuges that it uses.
+
+    It leaves out rally points of other sites, which the autopilot may have kept.
+    """
     used = {station.refuge for station in check.stations}
     refuges = [s for s in landmarks if s.kind in ("home", "suggested") or s.name.lower() in used]
     points_m = route_m + [each.at_m for each in refuges]
@@ -126,7 +129,7 @@ def _view_of(check: MissionCheck, route_m: list[complex], landmarks: Sequence[La
 
 
 class _Box(NamedTuple):
-    x: float  # of the centre
+    x: float  # x and y are those of the centre.
     y: float
     width: float
     height: float

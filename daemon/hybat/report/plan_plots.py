@@ -14,18 +14,18 @@ from hybat.report.plan_drawing import (
 from hybat.route.check import MissionCheck
 
 _COLUMNS = 300
-_HEADROOM = 0.08  # of the range of values
+_HEADROOM = 0.08  # As a share of the range of values.
 
 
 class AxisTick(NamedTuple):
-    """`share` is of the plot's width from its left, or of its height from its top."""
+    """A tick, at a `share` of the plot's width from the left, or of its height from the top."""
 
     share: float
     text: str
 
 
 class RoutePlot(NamedTuple):
-    """`limit` is the level that the line should stay above. `exposed` are ranges of the width."""
+    """One plot. The line should stay above `limit`. `exposed` are ranges of the plot's width."""
 
     title: str
     path: str
@@ -41,7 +41,7 @@ def route_plot(
     values: Sequence[float],
     limit: tuple[float, str] | None = None,
 ) -> RoutePlot:
-    """`values` has one for each station. The scale always includes 0."""
+    """Plots one value for each station. The scale always includes 0."""
     length_m = max(check.itinerary.distance_m, 1.0)
     levels = [0.0, *values, limit[0] if limit else 0.0]
     room = _HEADROOM * ((max(levels) - min(levels)) or 1.0)

@@ -38,7 +38,7 @@ class BandedStretch(NamedTuple):
 
 
 def _bands(reserve_s: float) -> tuple[Band, ...]:
-    """From the best to the worst, in colours that colour-blind readers can tell apart."""
+    """The bands from best to worst, in colours that colour-blind readers can tell apart."""
     return (
         Band("ample", f"{clock(reserve_s)} or more to spare", "#0072b2", 1.6, reserve_s),
         Band("thin", f"Under {clock(reserve_s)} to spare", "#e69f00", 3.2, 0.0),
@@ -47,7 +47,7 @@ def _bands(reserve_s: float) -> tuple[Band, ...]:
 
 
 def banded_stretches(planned: PlannedMission) -> list[BandedStretch]:
-    """The way between two stations takes the worse of their margins."""
+    """Cuts the route by band. The way between two stations takes the worse of their margins."""
     check, bands = planned.check, _bands(planned.reserve_s)
     stations = check.stations
     if not stations:

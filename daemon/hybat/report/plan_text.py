@@ -8,7 +8,7 @@ from hybat.report.text import clock, pack_name, whole_percent
 from hybat.route.exposure import ExposedStretch
 from hybat.route.geometry import bearing_deg
 
-_LONGEST_NAME = 20  # of a field, in a table
+_LONGEST_NAME = 20  # The longest name of a field in a table.
 
 
 def aircraft_line(planned: PlannedMission) -> str:
@@ -80,7 +80,7 @@ def _fuel_used(planned: PlannedMission) -> str:
 
 
 def _margin(margin_s: float) -> str:
-    """Rounded down, as time left should be."""
+    """A margin as m:ss with its sign, rounded down."""
     return "-" * (margin_s < 0) + clock(margin_s // 1)
 
 

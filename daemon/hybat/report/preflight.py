@@ -15,7 +15,7 @@ from hybat.service.status import Status
 
 
 def preflight_report(status: Status, measured: Sequence[Sample], made_at: str) -> Report:
-    """`measured` are the samples of the stages, if they were driven on the pack."""
+    """The report. `measured` are the stages' samples, if they were run on the real pack."""
     verdict, snapshot = status.verdict, status.snapshot
     stages, checks = stage_rows(verdict), check_rows(verdict)
     alarms = [ALARMS[code] for code in snapshot.alarms if code in ALARMS]
@@ -69,7 +69,7 @@ def _tightest(stages: Sequence[StageResult]) -> list[Answer]:
     sure_v = stage.min_cell_v + stage.cell_margin_v
     likely = f"In {stage.name}, at {stage.current_a:.1f} A, {which} falls to {stage.cell_v:.2f} V"
     figure, at_worst = f"{stage.cell_margin_v:+.2f} V a cell", f"it may fall to {sure_v:.2f} V"
-    if stage.failure and stage.failure.endswith("empty"):  # where a voltage means nothing
+    if stage.failure and stage.failure.endswith("empty"):  # A voltage means nothing beyond empty.
         figure, at_worst = "May run empty", "the pack runs empty"
     doubt = (
         ""

@@ -73,7 +73,7 @@ def season_report(season: Season) -> Report:
 
 
 def pack_lead(pack: PackSeason) -> Lead:
-    """With all that had to be assumed in order to take these logs for one pack's, in order."""
+    """The pack's verdict, with what was assumed in taking these logs for one pack's, in order."""
     lead, flights = Lead.of(pack.fitness), pack.flights
     limits = [lead.uncertainty]
     if len(pack.aircraft) > 1:
@@ -106,7 +106,9 @@ def trend_answers(pack: PackSeason) -> list[Answer]:
 
 
 def flights_table(pack: PackSeason) -> Table:
-    """A column with nothing in it is left out, as is the aircraft where there is only one."""
+    """A row for each flight. Empty columns are left out, as is the aircraft if there is
+    only one.
+    """
     rows = [(str(n), *_row(pack, flight)) for n, flight in enumerate(pack.flights, 1)]
     kept = [n for n in range(len(_HEADER)) if any(row[n] for row in rows)]
     return Table(
@@ -191,7 +193,7 @@ def _reserve_or_inf(flight: Flight) -> float:
 
 
 def _level(flight: Flight) -> Level:
-    """By what its row shows."""
+    """The colour of a flight's row: the worst of its verdict, its reserve and its alarms."""
     alarms = (timed.event.level for timed in flight.summary.raised)
     return worst([flight.fitness.colour, reserve(flight.summary, flight.limits).level, *alarms])
 

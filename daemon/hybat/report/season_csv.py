@@ -1,4 +1,4 @@
-"""A season as a CSV file: a row a log."""
+"""Several replayed logs as a CSV file, with a row for each."""
 
 import csv
 import os
@@ -7,24 +7,20 @@ from pathlib import Path
 import click
 
 from hybat.analysis.season import Season
-from hybat.report.text import pack_name
+from hybat.report.text import pack_name, spreadsheet_text
 from hybat.storage.files import write_atomically
 
 _CSV_FIGURES = ("duration_s", "net_ah", "soc_start", "soc_end", "soc_landing", "smallest_reserve")
 _CSV_HEALTH = ("capacity_ah", "resistance_ohm")
 _CSV_HEADER = ["log", "started_at", *_CSV_FIGURES, *_CSV_HEALTH, "alarms", "warnings", "error"]
-_CSV_MORE = [
-    "pack",
-    "least_time_left_s",
-    "verdict",
-    "pack_name",
-    "aircraft",
-]  # files without these are hybat's too
-_FORMULA_MARKS = ("=", "+", "-", "@")
+# These came later, so a file of hybat's own may lack them.
+_CSV_MORE = ["pack", "least_time_left_s", "verdict", "pack_name", "aircraft"]
 
 
 def is_earlier_output(path: Path) -> bool:
-    """So that a second run may write its table and report over the first's, among the logs."""
+    """Whether the file is a table or report of an earlier run, which is then not taken for
+    a log.
+    """
     if not path.is_file() or not os.access(path, os.R_OK):
         return False
     with path.open("rb") as file:
@@ -51,6 +47,4 @@ def write_season_csv(season: Season, path: Path) -> None:
 
 
 def _as_text(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    text = click.format_filename(text)
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_MARKS) else text
+    return spreadsheet_text(click.format_filename(text))

@@ -6,10 +6,11 @@ The time, the call and the advice come from the functions that make the pilot's 
 from typing import Literal, NamedTuple, TypeAlias
 
 from hybat.mission.advice import KEEP_LANDING, Prospects, gravest_advice
+from hybat.mission.calls import spoken_distance
 from hybat.report.text import clock, countdown
 from hybat.snapshot import Snapshot
 
-_OVERHEAD_M = 20.0  # nearer than this, a bearing is only the position's noise
+_OVERHEAD_M = 20.0  # Nearer than this, a bearing is only the position's noise.
 
 Place: TypeAlias = Literal["air", "ground", "unknown"]
 
@@ -18,8 +19,8 @@ class WayOut(NamedTuple):
     """What the battery alone can do for an aircraft that may be flying."""
 
     reach: Literal["in_reach", "by_hand", "short", "unknown"]
-    margin: str  # such as "Rally 1 in reach: 2:10 to spare"
-    bearing: str  # the way to the best refuge, if that is in reach
+    margin: str  # Such as "Rally 1 in reach: 2:10 to spare".
+    bearing: str  # The way to the best refuge, if that is in reach.
 
 
 def place_of(now: Snapshot) -> Place:
@@ -29,7 +30,7 @@ def place_of(now: Snapshot) -> Place:
 
 
 def advice_in_the_air(now: Snapshot) -> str:
-    """Such as "Return to rally 1". Empty on the ground, and if no alarm ends the flight."""
+    """The advice, such as "Return to rally 1". It is empty on the ground, or if none is due."""
     advice = gravest_advice(now.alarms, prospects := Prospects.at(now))
     if not advice or place_of(now) == "ground":
         return ""
@@ -39,7 +40,7 @@ def advice_in_the_air(now: Snapshot) -> str:
 
 
 def fuel_time_s(now: Snapshot) -> float | None:
-    """Fuel is no use to a generator that has quit."""
+    """The time on fuel, or None once the generator has quit."""
     is_dead = "generator_lost" in now.alarms or now.generator_state == "lost"
     return None if is_dead else now.time_on_fuel_s
 
@@ -72,6 +73,5 @@ def way_out(now: Snapshot) -> WayOut | None:
 def _bearing(now: Snapshot) -> str:
     if now.best_bearing_deg is None or (now.best_distance_m or 0.0) < _OVERHEAD_M:
         return ""
-    metres = round(now.best_distance_m or 0.0, -1)
-    distance = f"{metres:.0f} m" if metres < 1000 else f"{metres / 1000:.1f} km"
+    distance = spoken_distance(now.best_distance_m or 0.0)
     return f"Bearing {round(now.best_bearing_deg) % 360:03}, {distance}"

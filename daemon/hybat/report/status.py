@@ -16,7 +16,8 @@ from hybat.service.status import HistoryStatus, Status
 from hybat.snapshot import Snapshot, rounded
 
 _SHOWN_FLIGHTS = 5
-_MEASURED_DOUBT, _MEASURED_CYCLES = 0.05, 0.3  # as for a flight that teaches the capacity
+# The capacity counts as measured within this relative error, after this many cycles.
+_MEASURED_SIGMA, _MEASURED_CYCLES = 0.05, 0.3
 
 
 def status_json(status: Status) -> dict[str, Any]:
@@ -110,11 +111,11 @@ def _measured_rows(now: Snapshot) -> Iterator[tuple[str, str]]:
 
 
 def _health(now: Snapshot, history: HistoryStatus | None) -> str:
-    """The estimator starts from the label, which is no measurement."""
+    """The pack's health, once measured. Until then the estimate is only the label's figure."""
     if now.health and now.capacity_ah and now.capacity_sigma_ah:
         is_taught = history and any(flight.capacity_ah for _, flight in history.latest)
         doubt = now.capacity_sigma_ah / now.capacity_ah
-        if is_taught or (doubt < _MEASURED_DOUBT and (now.cycles or 0.0) > _MEASURED_CYCLES):
+        if is_taught or (doubt < _MEASURED_SIGMA and (now.cycles or 0.0) > _MEASURED_CYCLES):
             share = whole_percent(now.health, now.health * doubt)
             return f"{share} of the label's capacity: {now.capacity_ah:.2f} Ah"
     return "not measured yet; that takes a flight that uses a third of the pack"

@@ -13,7 +13,7 @@ def clock(seconds: float) -> str:
 
 
 def countdown(seconds: float | None) -> str:
-    """Rounded down, as time left should be."""
+    """A time left as m:ss, rounded down so that it never overpromises."""
     return "unknown" if seconds is None else clock(math.floor(max(seconds, 0.0)))
 
 
@@ -22,7 +22,7 @@ def sentence(text: str) -> str:
 
 
 def listed(items: Sequence[str]) -> str:
-    """Such as "a, b and c"."""
+    """The items as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
@@ -30,8 +30,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
+def spreadsheet_text(text: str) -> str:
+    """The text for a CSV cell, quoted if a spreadsheet would run it as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
 def volts(voltage_v: float) -> str:
-    return f"{voltage_v + 1e-9:.2f} V"  # a half rounds up, as it does on paper
+    return f"{voltage_v + 1e-9:.2f} V"  # A half rounds up, as it does on paper.
 
 
 def milliohms(resistance_ohm: float) -> str:
@@ -39,7 +44,7 @@ def milliohms(resistance_ohm: float) -> str:
 
 
 def percent(soc: float | None, sigma: float | None = None) -> str:
-    """With a standard deviation, the band of two of them follows."""
+    """A percentage to a tenth. With `sigma`, a band of two standard deviations follows."""
     if soc is None:
         return "unknown"
     return f"{100 * soc:.1f} %" + ("" if sigma is None else f" +/- {200 * sigma:.1f}")
@@ -61,7 +66,7 @@ def describe_pack(profile: Profile, name: str | None = None) -> str:
 
 
 def whole_percent(soc: float | None, sigma: float | None = None) -> str:
-    """With a standard deviation, the band of two of them follows."""
+    """A whole percentage. With `sigma`, a band of two standard deviations follows."""
     if soc is None:
         return "unknown"
     return f"{100 * soc:.0f} %" + ("" if sigma is None else f" ± {max(200 * sigma, 1):.0f}")

@@ -5,11 +5,11 @@ from hybat.report.situation import fuel_time_s, way_out
 from hybat.report.text import countdown, whole_percent
 from hybat.snapshot import Snapshot
 
-_DIFFERENT = 0.1  # a hover time nearer than this to the time left adds nothing
+_DIFFERENT = 0.1  # A hover time within this share of the time left is not shown.
 
 
 def time_line(now: Snapshot) -> str:
-    """Such as `42:00 on fuel, then 4:10 on the battery`."""
+    """The time left in one line, such as `42:00 on fuel, then 4:10 on the battery`."""
     battery = f"{countdown(time_left_s(now))} on the battery"
     if (fuel_s := fuel_time_s(now)) is not None:
         return f"{countdown(fuel_s)} on fuel, then {battery}"
@@ -17,7 +17,9 @@ def time_line(now: Snapshot) -> str:
 
 
 def time_details(now: Snapshot) -> list[tuple[str, str]]:
-    """Rows for those that are known."""
+    """Rows for the likely time, the hover time, the return and the fuel, as far as they
+    are known.
+    """
     rows = []
     if now.time_to_empty_s is not None:
         load = f" at {now.load_w:.0f} W" if now.load_w else ""

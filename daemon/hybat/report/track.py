@@ -7,23 +7,23 @@ import numpy as np
 
 from hybat.analysis.moment import Moment
 from hybat.analysis.replay import TimedEvent
+from hybat.navigation import METRES_PER_DEGREE
 from hybat.report.content import Plot, Series
 from hybat.report.marks import MAX_MARKS
 
-_METRES_PER_DEGREE = 111_195.0
-_LEAST_SPAN_M = 10.0  # less is a receiver's own wandering
-_STRAY_M = 1e6  # from the median position
+_LEAST_SPAN_M = 10.0  # Less than this is a GPS receiver's own wandering.
+_STRAY_M = 1e6  # A position this far from the median one is a glitch.
 
 
 def track_plots(moments: Sequence[Moment], raised: Sequence[TimedEvent]) -> list[Plot]:
-    """None where the log has no positions, or the aircraft stayed where it was."""
+    """The track's plot, or no plot if the log has no positions or the aircraft did not move."""
     placed = [moment for moment in moments if moment.position_deg]
     if len(placed) < 2:
         return []
     degrees = np.array([moment.position_deg for moment in placed])
     offsets_deg = (degrees - np.median(degrees, axis=0) + 180) % 360 - 180
     shrink = math.cos(math.radians(np.median(degrees[:, 0])))
-    metres = _METRES_PER_DEGREE * offsets_deg * (1.0, shrink)
+    metres = METRES_PER_DEGREE * offsets_deg * (1.0, shrink)
     is_sound = np.hypot(*metres.T) < _STRAY_M
     placed = [moment for moment, keep in zip(placed, is_sound, strict=True) if keep]
     if not placed or np.ptp(metres[is_sound], axis=0).max() < _LEAST_SPAN_M:

@@ -20,7 +20,7 @@ def headline(verdict: Verdict) -> str:
 
 
 def stage_rows(verdict: Verdict) -> list[tuple[str, ...]]:
-    """With their heading."""
+    """The rows of the table of stages, with its header."""
     rows: list[tuple[str, ...]] = [
         ("Stage", "", "Load", "Time", "Lowest cell", "Margin", "Pack", "Margin", "Verdict")
     ]

@@ -15,12 +15,11 @@ from msgspec import Struct, field
 from hybat.errors import InputError
 from hybat.logs.route_files.content import MAV_FRAMES, checked_item, checked_place
 from hybat.logs.route_files.text import converted
-from hybat.navigation import ItemKind, MissionItem, Place
+from hybat.navigation import METRES_PER_DEGREE, ItemKind, MissionItem, Place
 
 _AIM_AT_NEXT_WAYPOINT, _STOP_AIMING, _TRIGGER_BY_DISTANCE = 196, 197, 206
 _STOP_PHOTOS, _STOP_VIDEO = 2001, 2501
 _AIRSPEED, _THROTTLE_UNCHANGED = 0, -1
-_M_PER_DEGREE = 111_195.0
 
 _Coordinate = tuple[float, float, float]
 
@@ -109,10 +108,10 @@ def _structure_scan(where: str, value: Any) -> Iterator[MissionItem]:
 def _widened(corners: Sequence[Place], distance_m: float) -> list[Place]:
     """Moves each side of a polygon outwards. A corner goes to where its two sides then meet."""
     origin = corners[0]
-    east_m_per_degree = _M_PER_DEGREE * math.cos(math.radians(origin.latitude_deg))
+    east_m_per_degree = METRES_PER_DEGREE * math.cos(math.radians(origin.latitude_deg))
     points = [
         complex(
-            _M_PER_DEGREE * (corner.latitude_deg - origin.latitude_deg),
+            METRES_PER_DEGREE * (corner.latitude_deg - origin.latitude_deg),
             east_m_per_degree * math.remainder(corner.longitude_deg - origin.longitude_deg, 360),
         )
         for corner in corners
@@ -126,7 +125,7 @@ def _widened(corners: Sequence[Place], distance_m: float) -> list[Place]:
         alignment = 1 + (before * after.conjugate()).real  # 0 where a side doubles back
         moved = point + distance_m * ((before + after) / alignment if alignment > 1e-6 else after)
         longitude_deg = math.remainder(origin.longitude_deg + moved.imag / east_m_per_degree, 360)
-        widened.append(Place(origin.latitude_deg + moved.real / _M_PER_DEGREE, longitude_deg))
+        widened.append(Place(origin.latitude_deg + moved.real / METRES_PER_DEGREE, longitude_deg))
     return widened
 
 
