@@ -171,7 +171,7 @@ def test_a_torn_last_message_is_a_warning_unless_the_flight_is_over(path, is_arm
     path.write_bytes(files.write_bin(path, messages).read_bytes()[:-5])
     log = open_log(path)
     assert (len(log.warnings), len(log.assumptions)) == ((1, 0) if is_armed else (0, 1))
-    assert "18 byte(s)" in (log.warnings + log.assumptions)[0]
+    assert "18 bytes" in (log.warnings + log.assumptions)[0]
 
 
 def test_nan_currents_are_counted(path):

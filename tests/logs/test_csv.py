@@ -77,7 +77,7 @@ def test_a_bad_row_is_skipped_and_reported(log):
     reader = log(CLEAN + "1002,8.0,oops\n")
     assert list(reader) == ROWS
     assert reader.warnings == [
-        "skipped 1 unreadable row(s), first at line 4: 'oops' is not a number"
+        "skipped 1 unreadable row, first at line 4: 'oops' is not a number"
     ]
 
 

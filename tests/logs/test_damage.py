@@ -72,12 +72,12 @@ def test_frames_that_straddle_chunks_and_padding_after_them(path, whole, kind, m
 @pytest.mark.parametrize(
     ("fields", "warning"),
     [
-        ({"voltage_v": 0.0, "current_a": 0.0}, "1 row(s) with a zero or absurd voltage"),
-        ({"voltage_v": 1.6e7}, "1 row(s) with a zero or absurd voltage"),
-        ({"current_a": 4.2e7}, "1 row(s) with an absurd current"),
-        ({"current_a": 900.0}, "1 spike(s) of current"),
-        ({"time_s": 430.0}, "1 row(s) with a stray time"),
-        ({"time_s": 3.0}, "1 row(s) with a stray time"),
+        ({"voltage_v": 0.0, "current_a": 0.0}, "1 row with a zero or absurd voltage"),
+        ({"voltage_v": 1.6e7}, "1 row with a zero or absurd voltage"),
+        ({"current_a": 4.2e7}, "1 row with an absurd current"),
+        ({"current_a": 900.0}, "1 spike of current"),
+        ({"time_s": 430.0}, "1 row with a stray time"),
+        ({"time_s": 3.0}, "1 row with a stray time"),
     ],
 )
 def test_one_wild_row_neither_moves_the_total_nor_alarms(path, fields, warning):
@@ -90,7 +90,7 @@ def test_one_wild_row_neither_moves_the_total_nor_alarms(path, fields, warning):
 def test_a_gap_is_reported_with_what_it_may_cost(path):
     result = replayed(WRITERS["csv"](path, SAMPLES[:40] + SAMPLES[80:]))
     (warning,) = result["warnings"]
-    assert warning.startswith("1 gap(s) of 20 s")
+    assert warning.startswith("readings are missing for 20 s, in 1 gap")
     doubt_ah = float(warning.partition("off by ")[2].split()[0])
     assert abs(result["net_ah"] - net_ah(SAMPLES)) < doubt_ah
 

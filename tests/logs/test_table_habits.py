@@ -46,7 +46,7 @@ def test_no_row_is_lost_under_a_later_header(tmp_path, later):
 def test_rows_in_another_unit_are_skipped_and_counted(tmp_path):
     log = logged(tmp_path, FIRST, ("Time,Voltage,Current,Speed", "s,V,mA,km/h"), FIRST)
     assert len(list(log.samples())) == 80
-    assert "skipped 40 unreadable row(s), first at line 46: the units have changed" in log.warnings
+    assert "skipped 40 unreadable rows, first at line 46: the units have changed" in log.warnings
 
 
 @pytest.mark.parametrize(

@@ -299,7 +299,7 @@ def test_an_ichargers_log_is_read_and_its_checksums_are_held(tmp_path):
     assert_is_the_flight(log := open_log(path))
     assert (log.label.cells.value, next(log.samples()).temperature_c) == (6, 21.5)
     path.write_text("\n".join(lines).replace(";24000;", ";24001;", 1))
-    assert open_log(path).warnings == ["skipped 1 damaged line(s), first at line 3"]
+    assert open_log(path).warnings == ["skipped 1 damaged line, first at line 3"]
 
 
 def test_a_taper_that_is_logged_too_sparsely_to_count_says_so(opened):
@@ -322,7 +322,7 @@ def test_rows_under_another_header_are_not_misread(opened):
     samples = list(log.samples())
     assert net_ah(samples[:-2]) == pytest.approx(net_ah(SAMPLES), rel=1e-4)
     assert [s[:3] for s in samples[-2:]] == [(60, 23.0, 20.0), (61, 23.0, 20.0)]
-    assert "2 unreadable row(s), first at line 126: the columns have changed" in log.warnings[0]
+    assert "2 unreadable rows, first at line 126: the columns have changed" in log.warnings[0]
 
 
 # fmt: off

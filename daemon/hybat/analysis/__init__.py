@@ -1,1 +1,1 @@
-"""Samples in, findings out: a replay, a flight, a season, a comparison."""
+"""What logs show: a replay, a flight, a season of flights, a comparison and a mission's plan."""

@@ -1,4 +1,4 @@
-"""What an aircraft's config says that bears on a replay of its logs."""
+"""The parts of an aircraft's config that affect a replay of its logs."""
 
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -17,7 +17,10 @@ class AircraftSettings:
     choices: Choices
 
     def choices_for(self, log: Path, given: Choices) -> Choices:
-        """The flags outrank the config, whose batteries are numbered as its autopilot's are."""
+        """How to read a log. The options override the config.
+
+        The config's battery numbers are the autopilot's, so they apply only to an autopilot's log.
+        """
         own = self.choices
         names_batteries = given.battery is not None or given.parallel or given.series
         if names_batteries or not issubclass(reader_of(log, str(log)), AutopilotSource):

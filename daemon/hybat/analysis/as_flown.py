@@ -1,4 +1,4 @@
-"""A recording, flown again with the flight's own settings."""
+"""Replays a recording with the flight's own settings."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,20 +7,21 @@ from typing import NamedTuple
 from hybat.engine import Engine
 from hybat.errors import InputError
 from hybat.logs.recording import Recording
+from hybat.plurals import counted
 from hybat.sample import Sample
 from hybat.snapshot import Snapshot
 from hybat.storage.recording_format import Published, RecordingHeader, Tick
 
 
 class FlownStep(NamedTuple):
-    """What the engine was given, None being a tick, and what it answered."""
+    """One step: the sample that the engine was given (None for a tick), and its snapshots."""
 
     sample: Sample | None
     snapshots: list[Snapshot]
 
 
 class AsFlown(Recording):
-    """`is_exact` is known once `replay` has ended."""
+    """A recording with its engines. After `replay`, `is_exact` says if it matched the flight."""
 
     def __init__(self, path: Path, name: str | None = None) -> None:
         super().__init__(path, name)
@@ -28,7 +29,7 @@ class AsFlown(Recording):
         self.engines = [self._engine_from(self.header)]
 
     def replay(self) -> Iterator[FlownStep]:
-        """Drives the last of `engines`. One is added where a part of the run is missing."""
+        """Replays the run. Where a part of it is missing, a new engine is added to `engines`."""
         self.warnings, self.is_exact = [], False
         steps, is_whole, differing = 0, True, 0
         self.engines = [self._engine_from(self.header)]
@@ -50,8 +51,9 @@ class AsFlown(Recording):
                     differing += not unmatched or unmatched.pop(0) != entry.snapshot
         if differing and is_whole:
             self.warnings.append(
-                f"{differing} estimate(s) differ from the flight's, as they may with another "
-                "version of hybat, or in the last digits on another kind of computer"
+                f"{counted(differing, 'estimate')} did not match the flight's, which can "
+                "happen with another version of hybat, or in the last digits on another "
+                "kind of computer"
             )
         self.is_exact = is_whole and not differing
 

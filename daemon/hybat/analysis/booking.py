@@ -24,7 +24,7 @@ from hybat.storage.battery_table import Battery
 from hybat.storage.recording_format import Setup
 
 _TRUE_CLOCKS = "autopilot", "log"
-_OVER_FULL_V = 0.3  # more than any divider or charger explains
+_OVER_FULL_V = 0.3  # More than any voltage divider or charger explains.
 
 
 class Booking(NamedTuple):
@@ -35,7 +35,9 @@ class Booking(NamedTuple):
 def flights_in(
     path: Path, choices: Choices, pack: BookedPack, setup: Setup, aircraft: str | None
 ) -> Booking:
-    """Raises InputError if the log cannot be replayed. Each id follows from the file's content."""
+    """The flights in a log, with ids derived from its content. Raises InputError if it is
+    unusable.
+    """
     label = pack.label
     log, *_ = open_labelled(path, choices, Battery(label.chemistry, label.cells, label.capacity_ah))
     chemistry = CHEMISTRIES[label.chemistry]
@@ -84,7 +86,7 @@ def twins_of(
 
 
 def _overlap(one: FlightEntry, other: FlightEntry) -> bool:
-    """A pack cannot be on two flights at once."""
+    """Whether two entries overlap in time, and so are the same flight."""
     first, second = sorted((one, other), key=lambda flight: flight.started)
     are_dated = one.clock in _TRUE_CLOCKS and other.clock in _TRUE_CLOCKS
     # Clocks differ by seconds, and the next flight may follow as soon.

@@ -20,17 +20,17 @@ from hybat.snapshot import Snapshot
 
 
 class Track(NamedTuple):
-    """An entry an update, and NaN where it is unknown."""
+    """A filter's results, with an entry for each update. NaN means unknown."""
 
     elapsed_s: Array
     soc_mean: Array
     soc_ref: Array
-    residual_v: Array  # of one cell: measured, less what the filter had expected
+    residual_v: Array  # One cell's measured voltage, less the one that the filter predicted.
 
 
 @dataclass(frozen=True)
 class FilterTrial:
-    """`step_s` is the median time of an update, with the rest of the engine's work for it."""
+    """One filter's run on a log. `step_s` is the median time of a whole update of the engine."""
 
     filter_name: FilterName
     summary: ReplaySummary
@@ -46,7 +46,7 @@ class FilterTrial:
 
 
 def run_trial(log: Log, profile: Profile, filter_name: FilterName, **options: Any) -> FilterTrial:
-    """`options` are the engine's."""
+    """Runs one filter on the log. `options` are passed to the engine."""
     engine = _TimedEngine(profile, filter_name=filter_name, **options)
     values = array("d")
 

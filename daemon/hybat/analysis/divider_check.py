@@ -1,4 +1,4 @@
-"""Flights whose voltage reads off scale, which must not teach a profile.
+"""Finds flights whose voltage sensor has the wrong scale, so that no profile is fitted to them.
 
 A profile fitted to them would fit them better than a true one does, so no comparison of errors can
 reject it. But a pack's open-circuit curve does not move as it ages. If a fitted profile explains a
@@ -13,9 +13,10 @@ from hybat.battery.profile import Profile
 from hybat.calibration.fits.lesson import follow
 from hybat.calibration.fits.stretches import FlightRuns
 
-_SOUND_ERROR = 0.012  # of the voltage: a sound divider's drift, and what a fit leaves
+# The relative error that a sound divider's drift and a fit's residual explain.
+_SOUND_ERROR = 0.012
 _SEARCHED_ERROR = 0.08
-_FAR_BETTER = 0.7  # of the error without rescaling
+_FAR_BETTER = 0.7  # Rescaling must bring the residual under this share of what it was.
 
 
 def without_misscaled(
@@ -23,7 +24,7 @@ def without_misscaled(
 ) -> tuple[list[FlightRuns], str | None]:
     """The flights that may teach, and a warning if the latest may not.
 
-    A built-in curve is too loose to convict a sensor.
+    A built-in curve is too inexact to show that a sensor is wrong.
     """
     if in_use.fit is None:
         return flights, None
@@ -32,8 +33,8 @@ def without_misscaled(
     if not errors or errors[-1] is None:
         return sound, None
     return sound, (
-        f"the profile in use is kept, as by it the last flight's voltage read {errors[-1]:+.1%} "
-        "off; check the power module against a meter"
+        "the profile in use is kept, because against it the last flight's voltage read "
+        f"{errors[-1]:+.1%} off; check the power module against a meter"
     )
 
 

@@ -34,7 +34,7 @@ class _WorstReadings:
 
 
 class Findings:
-    """Takes the moments from `first`, which is the first that has an estimate."""
+    """Collects the findings, starting at `first`, the first moment that has an estimate."""
 
     def __init__(self, profile: Profile, first: Moment) -> None:
         self._cells = profile.cells
@@ -55,7 +55,7 @@ class Findings:
 
     @property
     def landing(self) -> Moment | None:
-        """None if the log does not say, or ends in flight."""
+        """The moment of landing, or None if the log does not show one."""
         return None if self.last.is_flying else self.last_flying
 
     @property

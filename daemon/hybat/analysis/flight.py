@@ -1,4 +1,4 @@
-"""One log, replayed: all that is shown of it, small enough to send between processes."""
+"""One replayed log, with all that is shown of it. It is small enough to send between processes."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -49,14 +49,16 @@ class Flight:
     limits: Thresholds
     summary: ReplaySummary
     assumptions: list[str]
-    pack: str | None = None  # its name
+    pack: str | None = None  # The pack's name.
     aircraft: str | None = None
-    guesses: Sequence[str] = ()  # the parts of the label that nobody has stated
+    guesses: Sequence[str] = ()  # The parts of the label that were guessed.
     doubt: LabelDoubt | None = None
 
     @cached_property
     def deciding_use(self) -> LoggedUse:
-        """Of a log that holds several packs or charges: the worst, or else the most telling."""
+        """The use that decides the verdict, if the log has several: the worst, or else the
+        deepest.
+        """
         gravity = "cannot_tell", "fit", "watch", "retire"
 
         def weight(use: LoggedUse) -> tuple[int, float]:
@@ -67,7 +69,7 @@ class Flight:
 
     @cached_property
     def evidence(self) -> Evidence:
-        """The estimator keeps a resistance only from a deep flight, so the replay's stands in."""
+        """The flight's evidence. After a shallow flight, the replay's resistance fills the gap."""
         evidence = self.deciding_use.evidence
         if evidence.resistance_ohm or len(self.summary.uses) > 1 or not evidence.step_resistance:
             return evidence
@@ -78,7 +80,7 @@ class Flight:
         fitness = self._judged(self.evidence)
         if (doubt := self.doubt) is None:
             return fitness
-        reason = "The log does not fit the pack that it is said to be of."
+        reason = "The log does not fit the pack's label."
         return fitness.doubted(reason, f"Replay it again: {doubt.text}.", doubt.is_gross)
 
     @property
@@ -145,9 +147,11 @@ def replay_file(
     aircraft: AircraftSettings | None = None,
     profile: Profile | None = None,
 ) -> Flight:
-    """With no option given, a recording is replayed as flown. `table` gets a row an update.
+    """Replays one log. With no option given, a recording is replayed as it was flown.
 
-    `profile` is one that is in no file, and stands for the one that `battery` could name.
+    `table` gets a CSV row for each update.
+
+    `profile` is a profile in memory, which replaces any file that `battery` names.
     """
 
     def hearing(profile: Profile) -> Sequence[Listener]:
@@ -158,7 +162,7 @@ def replay_file(
 
     name = str(path)
     if battery.profile:
-        resolve_profile(battery)  # so that a bad one fails before a long log is read
+        resolve_profile(battery)  # A bad profile should fail before a long log is read.
     with as_regular_file(path) as file:
         has_options = battery != Battery() or choices != Choices() or aircraft or profile
         if not has_options and run_of(file):
@@ -181,7 +185,7 @@ def replay_file(
         and not doubt.is_gross
         and any(u.follows_pause for u in summary.uses)
     ):
-        summary.warnings.remove(doubt.warning)  # no one pack could fit a log of several
+        summary.warnings.remove(doubt.warning)  # No single pack could fit a log of several.
         doubt = None
     profile_name = battery.profile and Path(battery.profile).stem
     return Flight(
@@ -215,7 +219,7 @@ def _as_flown(recording: AsFlown, summary: ReplaySummary) -> Flight:
 
 
 def _start_of(recording: Recording) -> datetime | None:
-    """By the aircraft's computer, whose clock may never have been set."""
+    """When the recording began, by the aircraft's computer, whose clock may never have been set."""
     with suppress(ValueError, OverflowError, OSError):
         return date_of(datetime.fromisoformat(recording.header.wall_clock).timestamp())
     return None

@@ -16,16 +16,18 @@ _SNAPSHOTS_FOR_RESISTANCE = 30
 
 
 class Health(NamedTuple):
-    """None where the log cannot tell. The shares are of the label's or the profile's figure."""
+    """What a log shows of a pack's health, or None. Shares are of the label's or profile's
+    figure.
+    """
 
     capacity_ah: float | None
     capacity_share: float | None
-    resistance_ohm: float | None  # as `Profile.resistance_ohm`: at half charge and 25 °C
+    resistance_ohm: float | None  # At half charge and 25 °C, as `Profile.resistance_ohm` is.
     resistance_share: float | None
 
 
 class HealthWatch:
-    """Judges by the unbroken stretch that covers most charge: at a break the filter starts anew."""
+    """Judges by the unbroken stretch that covers most charge, since a break restarts the filter."""
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
@@ -35,7 +37,7 @@ class HealthWatch:
 
     def add(self, snapshot: Snapshot) -> None:
         has_failed = any(d.channel == "current" and d.state == "failed" for d in snapshot.doubts)
-        if has_failed or snapshot.current_a is None:  # the voltage alone shows neither figure
+        if has_failed or snapshot.current_a is None:  # The voltage alone shows neither figure.
             return
         if self._last and not 0 <= snapshot.time_s - self._last.time_s <= BREAK_S:
             self._best, self._stretch = self._widest_stretch(), Thinned(512)
@@ -64,7 +66,9 @@ class HealthWatch:
         return max(latest, self._best, key=_soc_span)
 
     def _expected_ohm(self, snapshot: Snapshot) -> float:
-        """At the same charge and temperature, so that a cold day does not pass for wear."""
+        """The profile's resistance at this charge and temperature, so that cold is not taken for
+        wear.
+        """
         cell, soc, celsius = self._profile.cell, snapshot.soc_mean or 0.0, snapshot.temperature_c
         elements = cell.elements(soc, 0.0, REFERENCE_TEMPERATURE_C if celsius is None else celsius)
         circuit = cell.linearised(soc, elements, 0.0, self._profile.capacity_ah).as_thevenin()

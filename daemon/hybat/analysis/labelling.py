@@ -1,4 +1,4 @@
-"""Which pack a log is of: what the user says, completed by what the log does."""
+"""Works out a log's pack: from what the user says, completed by what the log states."""
 
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -15,9 +15,10 @@ from hybat.logs.log import Log, open_log
 from hybat.logs.source import Stated
 from hybat.storage.battery_table import Battery, as_rated, resolve_profile
 
-_OTHER_PACK_V = 0.25  # above a full cell: more than LiHV is above LiPo
+# A cell this far above full is another pack's. It is more than LiHV is above LiPo.
+_OTHER_PACK_V = 0.25
 _OVERCHARGE_V = 0.07
-_SLOTS = 14  # for cells, in MAVLink
+_SLOTS = 14  # The most cell voltages that MAVLink carries.
 _NEARLY_EMPTY_SOC = 0.02
 _CAPACITY_MISMATCH = 0.1
 
@@ -37,19 +38,20 @@ class LabelledLog(NamedTuple):
 
 
 class LabelDoubt(NamedTuple):
-    """Why the label or the readings seem wrong. `is_gross` where that may feign a pack's fault."""
+    """Why the label or the readings seem wrong. If `is_gross`, that could fake a pack's fault."""
 
     text: str
     is_gross: bool
-    warning: str | None = None  # the one that the log was given for it
+    warning: str | None = None  # The warning that was added to the log for it.
 
 
 class Labelling:
-    """What `battery` leaves out is taken from the log, whose assumptions and warnings say so.
+    """Completes `battery` from the log, and adds what it took to the log's assumptions and
+    warnings.
 
-    One of many logs may be of another pack than `battery`, and then goes by its own label.
-    `guesses` name the parts of the label that neither the user nor the log has stated.
-    `profile` is one that is in no file, and stands for the one that `battery` could name.
+    One of many logs may belong to another pack than `battery`, and then goes by its own label.
+    `guesses` names the parts of the label that neither the user nor the log has stated. `profile`
+    is a profile in memory, which replaces any file that `battery` names.
     """
 
     def __init__(
@@ -86,7 +88,9 @@ class Labelling:
         self._check_against_the_log()
 
     def _guess_the_cells(self) -> None:
-        """No flag can name every pack of a folder."""
+        """Guesses the cell count from the voltage, since no option can name every pack in
+        a folder.
+        """
         log, counts = self.log, likely_cells(self.log.highest_v)
         if len(counts) == 1 and not (self.battery.cells or log.label.cells):
             origin = f"the highest voltage, {log.highest_v:.1f} V"
@@ -124,8 +128,9 @@ class Labelling:
         if kind == "load":
             log.take_current_as_load()
             log.warnings.append(
-                "by how the voltage moves, the current is the load's and includes the generator's; "
-                "that was taken off here, but check where the sensor sits"
+                "the voltage shows that the current is the whole load's, with the "
+                "generator's in it; the generator's was subtracted here, but check "
+                "where the sensor sits"
             )
         elif misfit:
             log.warnings.append(str(misfit))
@@ -144,7 +149,7 @@ def open_labelled(
     is_one_of_many: bool = False,
 ) -> LabelledLog:
     if battery.profile:
-        resolve_profile(battery)  # so that a bad one fails before a long log is read
+        resolve_profile(battery)  # A bad profile should fail before a long log is read.
     labelling = Labelling(open_log(path, choices, name), battery, is_one_of_many)
     return LabelledLog(labelling.log, labelling.battery, labelling.profile)
 
@@ -167,14 +172,17 @@ def _cells_hint(log: Log) -> str:
 
 
 def _has_more_cells(log: Log, cells: int) -> bool:
-    """Than the log has voltages for, which yet add up to the pack's: ArduPilot makes them do so."""
+    """Whether the pack has more cells than the log has voltages for.
+
+    Those voltages still add up to the pack's, because ArduPilot scales them so.
+    """
     sent = log.label.cells.value if log.measures_cells and log.label.cells else cells
     is_overfull = log.highest_v / sent > CHEMISTRIES["lihv"].max_cell_v + _OVERCHARGE_V
     return sent < cells and cells in likely_cells(log.highest_v) and (sent == _SLOTS or is_overfull)
 
 
 def _is_other_pack(log: Log, cells: int, chemistry: ChemistryName | None) -> bool:
-    """A parameter alone does not make it so, as it may be left over from another pack."""
+    """Whether the log is of another pack. A parameter alone is no proof, as it may be left over."""
     kinds = [CHEMISTRIES[chemistry]] if chemistry else CHEMISTRIES.values()
     lowest_v = min(kind.ocv_v(_NEARLY_EMPTY_SOC) for kind in kinds)
     highest_v = max(kind.max_cell_v for kind in kinds) + _OTHER_PACK_V

@@ -24,21 +24,24 @@ from hybat.scalars import lagged
 
 Kind: TypeAlias = Literal["load", "sign", "time", "cells", "chemistry", "profile", "capacity"]
 
-# What an honest pack may be, against its label or profile: worn, cold, or of a racing grade.
+# How far a correctly labelled pack may be from its label or profile, if it is worn, cold, or of a
+# racing grade.
 _START_SOCS = np.linspace(0.0, 1.02, 52)
 _CAPACITY_SHARES = np.array([0.65, 0.75, 0.87, 1.0, 1.15])
 _RESISTANCE_SHARES = (0.1, 10.0)
-_SLOW_SHARES = (0.0, 0.5, 1.5)  # of the slow part of the voltage's drop to the prompt part
+# The ratio of the slow part of the voltage drop to the instant part.
+_SLOW_SHARES = (0.0, 0.5, 1.5)
 _SLOW_S = 60.0
 
 _MIN_INTERVALS = 10
 _SHORTEST_LOG_S = 30.0
 # In units of how far the chemistry's cells differ from their typical curve.
-_SUSPECT = 1.5  # enough for a warning, if undoing one mistake mends it
-_PLAIN = 3.0  # enough in any case
-_EXACT = 0.5  # no fit counts as better than this
-_BETTER, _AS_GOOD = 3.0, 1.5  # ratios of errors
-_LOOSE_KINDS = ("chemistry", "capacity")  # an unusual cell, rightly labelled, may look like these
+_SUSPECT = 1.5  # Enough for a warning, if correcting one mistake removes it.
+_PLAIN = 3.0  # Enough for a warning in any case.
+_EXACT = 0.5  # No fit counts as better than this.
+_BETTER, _AS_GOOD = 3.0, 1.5  # These are ratios of errors.
+# A correctly labelled but unusual cell may look like these mistakes.
+_LOOSE_KINDS = ("chemistry", "capacity")
 _OTHER_CAPACITIES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.17, 0.3, 0.5, 1.7, 3.0, 5.0, 10.0)
 
 
@@ -51,7 +54,7 @@ class Cause(NamedTuple):
 
 class VoltageMisfit(NamedTuple):
     error_v: float
-    causes: list[Cause]  # likeliest first
+    causes: list[Cause]  # The likeliest comes first.
 
     @property
     def advice(self) -> str:
@@ -80,7 +83,7 @@ def find_misfit(
     enough_v = min(_AS_GOOD * best_v, error_v / _BETTER, _PLAIN * spread_v)
     causes: dict[Kind, Cause] = {}
     for left_v, cause in tried:
-        if "profile" in causes:  # the others were tried on typical cells too, and add nothing
+        if "profile" in causes:  # The others were tried on typical cells too, and add nothing.
             break
         if left_v < enough_v and (is_plain or cause.kind not in _LOOSE_KINDS):
             causes.setdefault(cause.kind, cause)
@@ -111,7 +114,9 @@ def _slow_current_a(course: Course) -> Array:
 
 
 def _mistakes(course: Course, profile: Profile, time_unit: ColumnUnit | None) -> Iterator[Cause]:
-    """Those that name one thing come first: a wrong capacity can mimic most of the others."""
+    """The usual mistakes, each with its correction. Capacity is last, as it can mimic the
+    others.
+    """
     chemistry, cells, capacity_ah = profile.chemistry, profile.cells, profile.capacity_ah
     if course.generator_a.any():
         less = course._replace(current_a=course.current_a - course.generator_a)
@@ -127,7 +132,8 @@ def _mistakes(course: Course, profile: Profile, time_unit: ColumnUnit | None) ->
             advice = f"the time seems to be in {name}; give --unit time={name}"
             if interval_s.sum() > _SHORTEST_LOG_S:
                 yield Cause("time", advice, course._replace(interval_s=interval_s), profile)
-    for count in _possible_cells(course, CHEMISTRIES[chemistry].ocv_v.values):  # the fullest first
+    # The count that makes the pack fullest comes first.
+    for count in _possible_cells(course, CHEMISTRIES[chemistry].ocv_v.values):
         advice = f"the voltage suggests {count} cells, not {cells}; give --cells {count}"
         yield Cause("cells", advice, course, replace(profile, cells=count))
     for other in CHEMISTRIES:

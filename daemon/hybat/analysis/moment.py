@@ -1,4 +1,4 @@
-"""A snapshot in its place in a log."""
+"""A snapshot with its place in a log."""
 
 from typing import NamedTuple
 
@@ -8,10 +8,10 @@ from hybat.snapshot import Snapshot
 
 
 class Moment(NamedTuple):
-    elapsed_s: float  # since the first snapshot; unlike the log's own time, it never steps back
+    elapsed_s: float  # Since the first snapshot. Unlike the log's own time, it never steps back.
     snapshot: Snapshot
-    row: Row  # the last that went into the snapshot
-    peaks: tuple[Sample, ...] = ()  # the extreme ones among its samples
+    row: Row  # The last row that went into the snapshot.
+    peaks: tuple[Sample, ...] = ()  # The extreme ones among its samples.
 
     @property
     def position_deg(self) -> tuple[float, float] | None:
@@ -23,7 +23,7 @@ class Moment(NamedTuple):
 
     @property
     def is_flying(self) -> bool | None:
-        """In the air where the log says so, and else armed."""
+        """Whether the aircraft is in the air, or armed if the log says no more. None if unknown."""
         if self.row.is_in_air is not None:
             return self.row.is_in_air and self.row.is_armed is not False
         state = self.row.sample.flight_state

@@ -10,19 +10,21 @@ from hybat.packs.evidence import Evidence
 from hybat.packs.fitness import Fitness, Flown, judge
 from hybat.packs.trend import Measurement, Trend, trend_of
 
-_CAPACITY_LOG_SIGMA = 0.04  # by which a sound pack's differs from flight to flight
+_CAPACITY_LOG_SIGMA = 0.04  # How much a sound pack's capacity differs from flight to flight.
 
 
 @dataclass(frozen=True)
 class PackSeason:
-    """`names` has a short one for each log."""
+    """One pack's flights. `names` has a short name for each log."""
 
     flights: list[Flight]
     names: Mapping[str, str]
 
     @cached_property
     def fitness(self) -> Fitness:
-        """A log that does not fit its label keeps its place in the order, and proves nothing."""
+        """The verdict. A log that does not fit its label keeps its place, but counts for
+        nothing.
+        """
         first, flown = self.flights[0], list(map(self._flown, self.flights))
         if all(flight.is_void for flight in self.flights):
             return first.fitness
@@ -31,7 +33,7 @@ class PackSeason:
 
     @cached_property
     def capacity(self) -> Trend | None:
-        """Of the capacity over the label's."""
+        """The trend of the capacity, as a share of the label's."""
         shares = enumerate(flight.summary.health.capacity_share for flight in self.flights)
         return trend_of([Measurement(n, x, _CAPACITY_LOG_SIGMA) for n, x in shares if x])
 
@@ -55,7 +57,7 @@ class PackSeason:
         }
 
     def trends_as_json(self) -> dict[str, Any]:
-        """The resistance is a share of its own first value, so that no profile enters it."""
+        """Both trends. The resistance is a share of its own first value, so it needs no profile."""
         capacity, resistance = self.capacity, self.fitness.resistance
         return {
             "capacity_share": capacity and _as_json(capacity, capacity.fitted.item(0)),

@@ -32,7 +32,8 @@ from hybat.sample import Sample
 from hybat.snapshot import Snapshot, rounded
 from hybat.storage.recording_format import Setup
 
-_RESTING_S, _RATE_HZ = 6.0, 5.0  # of the samples from which the pack's state is made
+# The length and rate of the made-up rest from which the pack's state is estimated.
+_RESTING_S, _RATE_HZ = 6.0, 5.0
 _POWER_UNKNOWN = "the aircraft's power is not known"
 _OUTLINE_BEARINGS, _MOST_OUTLINES = 24, 30
 
@@ -44,7 +45,7 @@ class PackAtRest(NamedTuple):
     cell_voltages_v: tuple[float, ...] = ()
     temperature_c: float | None = None
     voltage_v: float | None = None
-    current_a: float = 0.0  # that the avionics draw
+    current_a: float = 0.0  # What the avionics draw.
 
 
 class Briefing(NamedTuple):
@@ -63,7 +64,7 @@ class Briefing(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class PlannedMission:
-    """`outlines` has, by each refuge's name, the line from inside which the battery reaches it."""
+    """A checked mission. `outlines` has, for each refuge, the area from which it is in reach."""
 
     briefing: Briefing
     returns: Returns
@@ -93,7 +94,7 @@ class PlannedMission:
         return min((station.margin_s for station in self.check.stations), default=None)
 
     def fuel_used(self, station: Station) -> float | None:
-        """In litres if `check.fuel_rate` is, and else as a share of the tank."""
+        """The fuel used up to a station, in the unit of `check.fuel_rate`: litres or tanks."""
         rate = self.check.fuel_rate
         return rate.needed(station.time_s, station.energy_wh)[0] if rate else None
 
@@ -144,7 +145,7 @@ class PlannedMission:
 
 
 def plan_mission(briefing: Briefing) -> PlannedMission:
-    """Raises InputError for a mission that cannot be walked."""
+    """Checks a mission, and suggests rally points. Raises InputError if it cannot be flown."""
     engine, now = _at_rest(briefing.setup, briefing.pack)
     state, airframe = engine.journey.state, engine.journey.airframe
     returns = Returns(briefing.chart, briefing.home)
@@ -163,7 +164,8 @@ def plan_mission(briefing: Briefing) -> PlannedMission:
     verdict = engine.preflight.verdict(
         now, state, None, False, OnboardPlanner(check), briefing.fuel
     )
-    if not (check.stations or is_hybrid):  # the question was whether the battery can finish
+    # Without a generator, an unknown power leaves the main question open.
+    if not (check.stations or is_hybrid):
         verdict = dataclasses.replace(verdict, reasons=(*verdict.reasons, _POWER_UNKNOWN))
     remedy = suggest(check, reach, air, _sites(briefing.fields, returns))
     warnings = (
@@ -210,14 +212,16 @@ def _sites(fields: Sequence[LandingField] | None, returns: Returns) -> list[Site
 
 
 def _of_the_returns(returns: Returns, check: MissionCheck) -> list[str]:
-    """A return with no time of its own is priced as a straight one that the pilot lands."""
+    """Warnings about returns that would not land. Those count as straight ones that the pilot
+    lands.
+    """
     warnings = [
         f"With {caveat.name} at {returns.settings.parameters[caveat.name]:g}, {caveat.effect}. "
         + "The margins are for a straight return that the pilot lands. " * bool(caveat.in_short)
         + caveat.remedy
         for caveat in returns.settings.caveats()
         if caveat.in_short
-        or (returns.rally and caveat.name != "RALLY_LIMIT_KM")  # which the verdict names
+        or (returns.rally and caveat.name != "RALLY_LIMIT_KM")  # The verdict names that one.
     ]
     if returns.lacks_a_sequence:
         warnings.append(
@@ -267,7 +271,7 @@ def _of_the_airframe(reach: BatteryReach, air: Air, check: MissionCheck) -> list
 def _outlines(
     refuges: Sequence[Refuge], check: MissionCheck, reach: BatteryReach, air: Air
 ) -> dict[str, list[complex]]:
-    """At the mission's usual height. Without a generator the reach shrinks, so none is drawn."""
+    """Each refuge's reach at the mission's usual height. Without a generator, none is drawn."""
     mode = reach.returns.settings.cruise_mode
     cruising = [station for station in check.stations if station.mode == mode]
     if not (check.has_generator and cruising):

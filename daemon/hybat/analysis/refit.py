@@ -1,4 +1,6 @@
-"""The daemon's child process: its latest recordings in, and a profile out if that is better."""
+"""The daemon's child process. It fits a profile to the latest recordings, and saves it if
+better.
+"""
 
 import os
 import sys
@@ -28,17 +30,20 @@ from hybat.storage.profile_file import save_profile
 from hybat.storage.recording_folder import numbered_files
 from hybat.storage.stored_logbook import StoredLogbook
 
-_MOST_FLIGHTS = 6  # the pack ages, and the aircraft's memory is small
-_MOST_RUNS = 40  # most starts of the daemon hold no flight
-_NO_WORSE, _NOISE_V = 1.1, 0.002  # times the learned profile's error, and what is added to that
+_MOST_FLIGHTS = 6  # The pack ages, and the aircraft's computer has little memory.
+_MOST_RUNS = 40  # Most starts of the daemon hold no flight.
+# A new profile's error may be this factor of the learned one's, plus this much.
+_NO_WORSE, _NOISE_V = 1.1, 0.002
 
 
 def refit(order: Order) -> LearningOutcome:
     """A new profile must beat the configured one, and be no worse than the learned one.
 
-    The first is judged on a flight that neither has seen. The learned one has seen most of them.
+    It is compared with the configured one on a flight that neither was fitted on. That is not
+    possible with the learned one, which was fitted on most of the flights.
     """
-    from hybat.analysis.divider_check import without_misscaled  # scipy, once the priority is low
+    # These load scipy, which must wait until the priority is low.
+    from hybat.analysis.divider_check import without_misscaled
     from hybat.calibration.fits.lesson import follow, learn_from
 
     folder, out = Path(order.recordings), Path(order.out)
@@ -79,7 +84,9 @@ def refit(order: Order) -> LearningOutcome:
 def latest_flights(
     folder: Path, pack_name: str | None, book: Logbook, label: Profile
 ) -> list[FlightRuns]:
-    """Oldest first. The logbook says whose a run was, and else its recording does."""
+    """The pack's latest flights, oldest first. The logbook, or else a recording, says whose each
+    is.
+    """
     owners: dict[str, set[str | None]] = defaultdict(set)
     for entry in (record for record in book if isinstance(record, FlightEntry)):
         for run in entry.runs:
@@ -98,7 +105,9 @@ def latest_flights(
 def _recordings_of(
     folder: Path, pack_name: str | None, owners: dict[str, set[str | None]]
 ) -> Iterator[tuple[Path, Recording]]:
-    """Newest first. One that also holds another pack's flight is left out."""
+    """The pack's recordings, newest first. One that also holds another pack's flight is
+    left out.
+    """
     seen = set()
     for _, path in reversed(numbered_files(folder)):
         with suppress(InputError):
@@ -117,7 +126,7 @@ def _configured(order: Order, book: Logbook) -> Profile:
 
 
 def _give_way() -> None:
-    """To the daemon: for the processor, for memory, and by ending with it."""
+    """Yields the processor and memory to the daemon, and ends this process when the daemon ends."""
     os.nice(40)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")

@@ -27,13 +27,13 @@ from hybat.snapshot import Snapshot
 Listener: TypeAlias = Callable[[Moment], None]
 
 SETTLE_S = 120.0
-_UNPLUGGED = frozenset({"pack_disconnected", "sensor_stale"})  # as every flight ends
+_UNPLUGGED = frozenset({"pack_disconnected", "sensor_stale"})  # Every flight ends with these.
 _MAX_UNPLACED = 4096
-_OVERDRAWN = 1.3  # of the capacity
+_OVERDRAWN = 1.3  # As a share of the capacity.
 
 
 class SocError(NamedTuple):
-    """Of `soc_mean` against `soc_ref`, from `SETTLE_S` after the start."""
+    """The error of `soc_mean` against `soc_ref`, from `SETTLE_S` after the start."""
 
     rmse_points: float
     worst_points: float
@@ -50,34 +50,34 @@ class TimedEvent(NamedTuple):
 class ReplaySummary:
     samples: int
     duration_s: float
-    net_ah: float | None  # None for a log with no current
+    net_ah: float | None  # None for a log with no current.
     first: Moment
     last: Moment
     landing: Moment | None
     smallest_reserve: Moment
     least_time: Moment | None
-    extremes: Extremes  # these three are in flight, if the log shows one
+    extremes: Extremes  # This and the two before cover only the flight, if the log shows one.
     health: Health
     events: list[TimedEvent]
-    doubts: dict[str, float]  # each text, and when it was first said
+    doubts: dict[str, float]  # Each doubt's text, and when it first arose.
     error: SocError | None
     warnings: list[str]
-    uses: list[LoggedUse]  # one, unless the pack was swapped or charged
+    uses: list[LoggedUse]  # There is one, unless the pack was swapped or charged.
 
     @property
     def raised(self) -> list[TimedEvent]:
-        """The alarms to tell of: causes, and not what only follows from them."""
+        """The alarms to report: causes only, and not those that every flight raises."""
         news = [timed for timed in self.events if timed.event.active and timed.event.is_news]
         return [timed for timed in news if not self._is_ordinary(timed)]
 
     def _is_ordinary(self, timed: TimedEvent) -> bool:
         if timed.event.code == "current_missing":
-            return self.net_ah is None  # a fact about the log
+            return self.net_ah is None  # That is a fact about the log, and no event.
         return timed.event.code in _UNPLUGGED and timed.is_flying is False
 
 
 def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> ReplaySummary:
-    """`engine` is a new one for `profile`. The listeners hear of every snapshot."""
+    """Runs a new `engine` for `profile` on the log. The listeners get every snapshot."""
     tally = _Tally(
         profile, listeners, Uses(PackLabel.of(profile, engine.preflight.min_cell_v), engine.flights)
     )
@@ -96,7 +96,7 @@ def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> 
 
 
 def replay_as_flown(recording: AsFlown, *listeners: Listener) -> ReplaySummary:
-    """Nothing is repaired, so that the snapshots are those that were published."""
+    """Replays a recording without repairing it, so that the snapshots are the published ones."""
     setup = recording.header.setup
 
     def learned() -> list[PackUse]:
@@ -137,7 +137,7 @@ class _Tally:
     def __init__(self, profile: Profile, listeners: tuple[Listener, ...], uses: Uses) -> None:
         self._profile, self._listeners, self._uses = profile, listeners, uses
         self._moment: Moment | None = None
-        self._recent: deque[Row] = deque(maxlen=2)  # a snapshot ends at one of these
+        self._recent: deque[Row] = deque(maxlen=2)  # A snapshot ends at one of these.
         self._unplaced: list[Sample] = []
         self._samples, self._duration_s, self._last_s = 0, 0.0, math.inf
         self._findings: Findings | None = None
@@ -214,7 +214,7 @@ class _Tally:
             self._warnings = ["soc_ref must run from 0 to 1; other values were not compared"]
 
     def _placed(self, snapshot: Snapshot) -> Moment:
-        rows = self._recent or [Row(Sample(snapshot.time_s, None, None))]  # a silent start
+        rows = self._recent or [Row(Sample(snapshot.time_s, None, None))]  # No sample has come yet.
         if (row := rows[-1]).sample.time_s != snapshot.time_s:
             row = min(rows, key=lambda row: abs(row.sample.time_s - snapshot.time_s))
         peaks, self._unplaced = peaks_among(self._unplaced), []

@@ -28,8 +28,8 @@ _LOG_SUFFIXES = (".bin", ".log", ".tlog", ".ulg", ".csv", ".tsv", ".xlsx", SUFFI
 
 class Failure(NamedTuple):
     name: str
-    reason: str  # which names the file
-    lacks: tuple[str, ...] = ()  # of its pack's label
+    reason: str  # It names the file.
+    lacks: tuple[str, ...] = ()  # The parts of the pack's label that are missing.
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Season:
 
     @classmethod
     def of(cls, results: list[Flight | Failure]) -> "Season":
-        """In order of date if every flight has one, and else as given."""
+        """Sorts the flights by date if every one has a date, and else keeps their order."""
         flights = [result for result in results if isinstance(result, Flight)]
         if all(flight.started_at for flight in flights):
             flights.sort(key=lambda flight: str(flight.started_at))
@@ -47,7 +47,7 @@ class Season:
 
     @cached_property
     def names(self) -> dict[str, str]:
-        """Each log's, with as much of its path as tells it from the others."""
+        """Each log's name, with as much of its path as tells it from the others."""
         return short_names([flight.name for flight in self.flights])
 
     @cached_property
@@ -83,7 +83,7 @@ class Season:
 
 class ReplayJob(NamedTuple):
     path: Path
-    is_meant_as_log: bool  # a folder also holds photos, notes and parameter files
+    is_meant_as_log: bool  # A folder also holds photos, notes and parameter files.
 
 
 def find_jobs(paths: Sequence[Path], is_left_out: Callable[[Path], bool]) -> list[ReplayJob]:
@@ -97,9 +97,9 @@ def replay_season(
     follow: Callable[[Iterable[object]], None],
     aircraft: AircraftSettings | None = None,
 ) -> Season:
-    """`follow` is given an item as each job ends. Raises InputError if no log can be replayed."""
+    """Replays the logs, and raises InputError if none works. `follow` gets an item as each ends."""
     if battery.profile:
-        resolve_profile(battery)  # a bad one is one error, not one for each log
+        resolve_profile(battery)  # A bad profile is one error, not one for each log.
     workers = max(min(len(jobs), os.cpu_count() or 1), 1)
     # Ctrl-C ends a worker at once, and without a traceback.
     pool = ProcessPoolExecutor(workers, None, signal.signal, (signal.SIGINT, signal.SIG_DFL))
@@ -118,7 +118,7 @@ def replay_season(
 
 
 def _in_order(paths: list[Path]) -> list[Path]:
-    """As given, unless a shell has sorted them by their letters, which puts 10 before 2."""
+    """The paths as given, unless a shell has sorted them alphabetically, with 10 before 2."""
     names = list(map(str, paths))
     return sorted(paths, key=natural_order) if names == sorted(names) else paths
 
@@ -135,7 +135,7 @@ def _jobs(paths: Sequence[Path]) -> Iterator[ReplayJob]:
 
 
 def _one_a_run(jobs: Iterable[ReplayJob]) -> list[ReplayJob]:
-    """Any file of a recorded run stands for all of it."""
+    """Keeps one file of each recorded run, since any of them stands for the whole run."""
     first: dict[object, ReplayJob] = {}
     for job in jobs:
         run = run_of(job.path) if job.path.name.endswith(SUFFIX) else None

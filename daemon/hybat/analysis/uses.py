@@ -12,18 +12,21 @@ from hybat.packs.tally import FlightTally
 from hybat.sensing.block import BREAK_S
 from hybat.sensing.trust import QUICKEST_SWAP_S
 
-_SETTLING_S = 30.0  # within which the engine has recognised another pack
-_RIPPLE_V, _PEAK_LOAD = 0.2, 1.2  # against the means of a snapshot
+_SETTLING_S = 30.0  # The engine recognises another pack within this time.
+# How far a single reading may be from its snapshot's means: in volts, and as a ratio of current.
+_RIPPLE_V, _PEAK_LOAD = 0.2, 1.2
 
 
 class LoggedUse(NamedTuple):
-    from_s: float  # into the log
+    from_s: float  # The time into the log.
     evidence: Evidence
-    follows_pause: bool  # the voltage was away just before, as when a pack is unplugged
+    follows_pause: bool  # There was no voltage just before, as when a pack is unplugged.
 
 
 class Uses:
-    """`learned` gives what the engine has learned so far, from each use that taught it anything."""
+    """Splits a log at each swap or charge. `learned` gives what the engine learned from
+    each use.
+    """
 
     def __init__(self, label: PackLabel, learned: Callable[[], list[PackUse]]) -> None:
         self._label, self._learned = label, learned

@@ -17,8 +17,8 @@ from hybat.packs import changes
 from hybat.packs.logbook import BookedPack
 from hybat.packs.names import printable
 from hybat.packs.records import MAX_TEXT_CHARACTERS, FlightEntry, PackRecord, Record
+from hybat.plurals import counted
 from hybat.report.pack_files import write_flights_csv, write_record_page
-from hybat.report.text import counted
 from hybat.storage.admission import faults_among, profile_in
 from hybat.storage.battery_table import setup_of
 from hybat.storage.files import refuse_overwriting

@@ -8,14 +8,15 @@ from hybat.logs.row import Monitor
 from hybat.logs.source import LogSource
 from hybat.logs.survey import Survey
 
-_GHOST_SHARE = 0.01  # of the readings: a damaged frame can name a battery that is not there
+# A battery with fewer readings than this share is ignored: a damaged frame can name one.
+_GHOST_SHARE = 0.01
 _GHOST_READINGS = 3
 
 
 def choose_battery(
     source: LogSource, surveys: Mapping[Monitor, Survey]
 ) -> tuple[Monitor, list[str]]:
-    """The one asked for, or the only pack with a current; and a remark, if there are others."""
+    """The battery asked for, or the only one with a current, and a remark if there are others."""
     if (source.choices.parallel or source.choices.series) and not isinstance(
         source, AutopilotSource
     ):
@@ -44,7 +45,7 @@ def choose_battery(
 
 
 def _numbered(source: LogSource, surveys: Mapping[Monitor, Survey]) -> dict[int, Monitor]:
-    """By the autopilot's own numbers, unless several senders use the same."""
+    """The log's batteries, by the autopilot's own numbers unless several senders share one."""
     readings = {m: survey.readings for m, survey in surveys.items() if source.is_battery(m)}
     most = max(readings.values(), default=0)
     if not most:

@@ -27,7 +27,7 @@ class ChartHistory:
             return
         is_in_burst, self._changed_s = abs(time_s - self._changed_s) <= _BURST_S, time_s
         since_s = entries.pop()[0] if is_in_burst else time_s
-        if entries and chart == entries[-1][1]:  # it was only listed again
+        if entries and chart == entries[-1][1]:  # It was only listed again.
             self._changed_s = -math.inf
         else:
             entries.append((since_s, chart))

@@ -13,7 +13,7 @@ _MAX_INTERVALS = 256
 
 
 class Course(NamedTuple):
-    """Means over successive intervals."""
+    """A log's outline, as means over successive intervals."""
 
     interval_s: Array
     voltage_v: Array

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator
 from hybat.logs.row import Row
 from hybat.sample import FlightState
 
-TAKE_OFF_S = 20.0  # from arming, where a log does not say when the aircraft left the ground
+# The time from arming that counts as take-off, if a log does not say when it was airborne.
+TAKE_OFF_S = 20.0
 
 
 def with_flight_state(rows: Iterable[Row]) -> Iterator[Row]:
-    """A state that the reader has already put in a sample stands."""
+    """Adds the flight's state to each sample that has none."""
     armed_s: float | None = None
     for row in rows:
         sample = row.sample

@@ -1,4 +1,4 @@
-"""Telling formats apart by content. A reader's libraries are loaded only when it is wanted."""
+"""Tells formats apart by their content. A reader's libraries are loaded only when needed."""
 
 import re
 from pathlib import Path

@@ -10,18 +10,18 @@ import msgspec
 
 from hybat.errors import InputError
 
-MAX_MEMBER_BYTES = 8_000_000  # several times what the recorder lets wait
+MAX_MEMBER_BYTES = 8_000_000  # This is several times what the recorder buffers.
 
 _MARK = b"\x1f\x8b\x08"
-_RECORDERS_MARK = _MARK + bytes(5)  # it sets no flag and no time
+_RECORDERS_MARK = _MARK + bytes(5)  # The recorder sets no flag and no time.
 _WINDOW = 16 + zlib.MAX_WBITS
 _READ_BYTES = 16_384
-_SIZE_BYTES = 4  # a member ends with its unpacked size
+_SIZE_BYTES = 4  # A member ends with its unpacked size.
 
 # The time that a repair takes grows with the square of the packed size. The first member is worth
 # more of it: without its header the whole file is lost.
 _MAX_REPAIRED_FIRST_BYTES, _MAX_REPAIRED_BYTES = 65_000, 8_000
-_MAX_FAILED_REPAIRS = 3  # in one file
+_MAX_FAILED_REPAIRS = 3  # In one file.
 
 
 def is_packed(head: bytes) -> bool:
@@ -32,21 +32,23 @@ def is_packed(head: bytes) -> bool:
 
 
 def unpacked_start(head: bytes, size_bytes: int) -> bytes:
-    """Not checked, and empty if it cannot be unpacked."""
+    """The first bytes unpacked, without any checksum. They are empty if that fails."""
     with suppress(zlib.error):
         return zlib.decompressobj(_WINDOW).decompress(head, size_bytes)
     return b""
 
 
 class Members:
-    """A member counts only once its checksum holds. `repaired` counts those with a flipped bit."""
+    """The members whose checksums hold. `repaired` counts those in which a flipped bit was
+    fixed.
+    """
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self.repaired = self._failed_repairs = 0
 
     def __iter__(self) -> Iterator[bytes | None]:
-        """None stands for a damaged stretch, after which the next member is looked for."""
+        """Yields each member, or None for a damaged stretch, and then looks for the next."""
         file, is_in_damage = self._file, False
         while True:
             start = file.tell()
@@ -66,7 +68,7 @@ class Members:
             self._seek_mark()
 
     def _read(self) -> bytes | None:
-        """None if it is cut or damaged."""
+        """The next member, or None if it is cut off or damaged."""
         file, unpacker, member = self._file, zlib.decompressobj(_WINDOW), b""
         with suppress(zlib.error):
             while data := file.read(_READ_BYTES):
@@ -96,7 +98,7 @@ class Members:
         return member
 
     def _seek_mark(self) -> None:
-        """To the next start of a member, or else to the end."""
+        """Moves to the next start of a member, or else to the end."""
         file, tail = self._file, b""
         while data := file.read(_READ_BYTES):
             window = tail + data
@@ -106,7 +108,7 @@ class Members:
             tail = window[1 - len(_MARK) :]
 
 
-@lru_cache(maxsize=16)  # a file is read several times
+@lru_cache(maxsize=16)  # A file is read several times.
 def _with_one_bit_flipped(packed: bytes) -> bytes | None:
     """Tries each bit, until the member's CRC-32 and size hold. None if they never do."""
     size_bytes = int.from_bytes(packed[-_SIZE_BYTES:], "little")

@@ -9,7 +9,7 @@ from hybat.logs.source import LogSource
 from hybat.sample import Sample
 from hybat.storage.files import read_text
 
-_FIRST_REPORT = 128  # a line's kind under this is the program that runs: charge, discharge...
+_FIRST_REPORT = 128  # A line's kind under this names the running program, such as a charge.
 
 
 class ICharger(LogSource):

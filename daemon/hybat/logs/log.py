@@ -1,4 +1,4 @@
-"""Any log as one battery's samples: the one way in for commands and the daemon."""
+"""Reads any log as one battery's samples. Every command, and the daemon, reads logs this way."""
 
 import math
 import tempfile
@@ -22,6 +22,7 @@ from hybat.logs.row import Monitor, Row
 from hybat.logs.source import TORN_TAIL, Damage, Label, LogSource, Stated
 from hybat.logs.spool import Spool
 from hybat.logs.survey import Survey
+from hybat.plurals import counted
 from hybat.sample import Sample
 from hybat.sensing.polarity import Polarity
 
@@ -48,7 +49,7 @@ def _reading(name: str) -> Iterator[None]:
 
 @contextmanager
 def as_regular_file(path: Path) -> Iterator[Path]:
-    """A pipe is copied, because a reader looks at the start before it reads the whole."""
+    """The path of a regular file. A pipe is copied, since a reader looks at the start twice."""
     with ExitStack() as stack:
         with _reading(str(path)):
             file = path if path.is_file() else _copied(path, stack)
@@ -122,7 +123,7 @@ class Log:
         return (row.sample for row in self)
 
     def require_current(self, purpose: str) -> None:
-        """`purpose` is the subject of "... needs the current"."""
+        """Raises InputError if there is no current. `purpose` begins "... needs the current"."""
         if self.why_no_current:
             raise InputError(f"{self.name}: {purpose} needs the current, but {self.why_no_current}")
 
@@ -132,7 +133,9 @@ class Log:
         self.course = course._replace(current_a=course.current_a - course.generator_a)
 
     def leave_out_cells(self, cells: int) -> None:
-        """For a pack of `cells`, whose total the log has spread over fewer."""
+        """Drops the cell voltages, because the log has spread the total of `cells` cells over
+        fewer.
+        """
         self.assumptions.append(
             f"the {self._survey.cells} cell voltages share out the total of {cells} cells, "
             "and were left out"
@@ -159,7 +162,9 @@ class Log:
         """Most logs end when the pack is unplugged, in the middle of a message."""
         last = next(reversed(self._spool))
         if last.is_armed is False and (count := source.damage.forgive(TORN_TAIL)):
-            self.assumptions.append(f"the log ends disarmed, {count} byte(s) into a message")
+            self.assumptions.append(
+                f"the log ends disarmed, {counted(count, 'byte')} into a message"
+            )
 
     def _remark_on_survey(self) -> None:
         survey = self._survey
@@ -180,7 +185,8 @@ class Log:
             )
         elif survey.cells and not survey.cells_add_up:
             self.warnings.append(
-                f"the {survey.cells} cell voltage(s) do not add up to the pack's, and were left out"
+                f"the cell voltages ({survey.cells} of them) do not add up to the "
+                "pack's, and were left out"
             )
         stuck = f"the voltage is stuck at {survey.voltage_v(0):.2f} V"
         if self.why_no_current and survey.voltage_is_stuck:
@@ -218,11 +224,13 @@ class Log:
                 f"give {_SIGN_FLAG}"
             )
         word = "positive" if seen > 0 else "negative"
-        self.assumptions.append(f"discharge is {word} in this log, by how the voltage answers")
+        self.assumptions.append(
+            f"discharge is {word} in this log, going by how the voltage responds"
+        )
         return seen < 0
 
     def _label(self, stated: Label) -> Label:
-        """Measured cells outrank a parameter, which may be left over from another pack."""
+        """The pack's label. Measured cells override a parameter, which may be from another pack."""
         survey = self._survey
         is_countable = survey.cells_add_up and not survey.cells_are_stretched
         if real_cells(survey) or (is_countable and not stated.cells):
@@ -245,7 +253,7 @@ def _surveyed(source: LogSource, surveys: defaultdict[Monitor, Survey]) -> Itera
 
 
 def _less_the_generator(rows: Iterator[Row]) -> Iterator[Row]:
-    generator_a = 0.0  # held, as it may be logged less often
+    generator_a = 0.0  # The last value is held, as it may be logged less often.
     for row in rows:
         sample = row.sample
         if sample.generator_current_a is not None:

@@ -26,12 +26,13 @@ from hybat.logs.table.numbers import numbers_among
 from hybat.logs.table.preview import Preview
 from hybat.logs.table.repeats import Columns
 from hybat.logs.table.titles import label_in
+from hybat.plurals import counted
 from hybat.storage.files import read_text
 
 _UNREADABLE = "unreadable row(s)"
 _FRACTION = re.compile(r"[.,](\d+)")
 _ROWS_TO_KNOW_DIGITS = 10
-_REMARK = re.compile(r'[\s"]*[^\W\d]{3}\D*')  # a first field that is words alone
+_REMARK = re.compile(r'[\s"]*[^\W\d]{3}\D*')  # A first field that has only words.
 
 
 class LogCsv(LogSource):
@@ -81,10 +82,12 @@ class LogCsv(LogSource):
         return self.lines(file)
 
     def _rows(self, lines: Iterator[Line], header: TableHeader, layout: Layout) -> Iterator[Row]:
-        """A radio appends each flight under a header of its own, whose columns may differ."""
+        """The table's rows. A radio appends each flight under a new header, whose columns may
+        differ.
+        """
         row_of, columns = layout.reader(), Columns(header, layout.essential)
         titles = {title.strip() for title in header.titles}
-        remarks = 0  # lines of words since the last row, which may close the table
+        remarks = 0  # The lines of text since the last row. They may be a footer.
         for number, line in lines:
             if number <= header.last_line or is_empty(line):
                 continue
@@ -111,11 +114,11 @@ class LogCsv(LogSource):
                 remarks += bool(fields and _REMARK.fullmatch(fields[0]))
         if remarks:
             self.damage.forgive(_UNREADABLE, remarks)
-            self._assume(f"{remarks} line(s) of text under the table were left out")
+            self._assume(f"left out {counted(remarks, 'line')} of text under the table")
 
 
 def _whole(fields: list[str], line: str, width: int, layout: Layout) -> list[str]:
-    """Padded to the header's width. Raises ValueError if they overrun it, or were cut off."""
+    """The fields, padded to the header's width. Raises ValueError if too many, or cut off."""
     is_last = not line.endswith("\n")
     is_short = len(fields) < width and (
         is_last or all(c.index >= len(fields) for c in layout.measured)

@@ -35,7 +35,7 @@ class LogWriter:
         self._writer.writerow(log_columns(cells))
 
     def write(self, samples: Iterable[Sample]) -> None:
-        """Flushes, so that whatever stops the program keeps what it had."""
+        """Writes and flushes, so that nothing is lost however the program stops."""
         for sample in samples:
             row = log_row(sample, self._cells)
             self._writer.writerow([round(x, 6) if isinstance(x, float) else x for x in row])

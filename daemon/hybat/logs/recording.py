@@ -11,6 +11,7 @@ from pathlib import Path
 
 from hybat.errors import InputError
 from hybat.logs.gzip_members import MAX_MEMBER_BYTES, Members, is_packed, unpacked_start
+from hybat.plurals import counted
 from hybat.sample import Sample
 from hybat.storage.recording_format import (
     OPENING,
@@ -22,12 +23,12 @@ from hybat.storage.recording_format import (
     header_decoder,
 )
 
-_SETTLED_S = 3.0  # a FAT file system keeps times to 2 s
+_SETTLED_S = 3.0  # A FAT file system keeps times only to 2 s.
 _VERSION = re.compile(re.escape(OPENING) + rb',"version":(\d{1,9})')
 
 
 def is_recording(head: bytes) -> bool:
-    """From a file's first kilobyte or more, packed or unpacked.
+    """Whether a file is a recording, by its first kilobyte or more, packed or unpacked.
 
     If a bit of its opening words is flipped, `head` must hold the whole first gzip member.
     """
@@ -41,14 +42,14 @@ def is_recording(head: bytes) -> bool:
 
 
 def run_of(path: Path) -> str | None:
-    """What the files of one run share. None for any other file."""
+    """The id that the files of one run share, or None for a file that is no recording."""
     with suppress(InputError):
         return read_header(path, str(path)).run
     return None
 
 
 def runs_in(folder: Path) -> dict[str, list[Path]]:
-    """The files of each run. It is remembered until the folder changes, as each run opened asks."""
+    """The files of each run. The answer is cached until the folder changes."""
     try:
         found = folder.stat()
     except OSError:
@@ -100,7 +101,7 @@ class Recording:
     def entries_of(self, path: Path) -> Iterator[Entry]:
         damaged, lines = 0, _Lines(path)
         for number, line in enumerate(lines):
-            if number == 0:  # the header
+            if number == 0:  # This is the header.
                 continue
             try:
                 yield entry_decoder.decode(line)
@@ -108,11 +109,12 @@ class Recording:
                 damaged += 1
         if damaged:
             self.warnings.append(
-                f"skipped {damaged} damaged piece(s) of {path.name}; a power cut leaves one"
+                f"skipped {counted(damaged, 'damaged piece')} of {path.name}; a power "
+                "cut leaves one"
             )
         if lines.repaired:
             self.warnings.append(
-                f"corrected a flipped bit in {lines.repaired} piece(s) of {path.name}; "
+                f"corrected a flipped bit in {counted(lines.repaired, 'piece')} of {path.name}; "
                 "the card that held it may be failing"
             )
 
@@ -132,7 +134,7 @@ def read_header(path: Path, name: str) -> RecordingHeader:
 
 
 class _Lines:
-    """An empty one stands for a damaged stretch. `repaired` is complete once all are read."""
+    """A recording's lines, with an empty one for damage. `repaired` is final once all are read."""
 
     def __init__(self, path: Path) -> None:
         self._path, self.repaired = path, 0

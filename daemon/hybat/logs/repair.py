@@ -1,4 +1,4 @@
-"""Taking out the rows that cannot be true, and counting them."""
+"""Takes out the rows that cannot be true, and counts them."""
 
 import itertools
 import math
@@ -9,7 +9,8 @@ from hybat.logs.source import Damage
 from hybat.logs.survey import Survey, is_cell_v, is_unpowered
 from hybat.sample import Sample
 
-_VOLTAGE_RANGE = (0.25, 2.0)  # of the log's usual voltage: wide enough for a pack that collapses
+# As shares of the log's usual voltage. The range is wide enough for a pack that collapses.
+_VOLTAGE_RANGE = (0.25, 2.0)
 _MAX_CURRENT_A = 5000.0
 _SPIKE_RATIO = 10.0
 _UNMOVED_VOLTAGE = 0.02
@@ -34,7 +35,7 @@ def real_cells(survey: Survey) -> int:
 
 
 def _is_before_the_pack(row: Row) -> bool:
-    """Loggers write zeros until they first hear it."""
+    """Whether it is one of the zeros that loggers write until they first hear the pack."""
     return is_unpowered(row.sample) and not row.sample.current_a
 
 
@@ -55,7 +56,7 @@ def _possible(rows: Iterable[Row], survey: Survey, damage: Damage) -> Iterator[R
 
 
 def _with_cells(sample: Sample, cells: int) -> Sample:
-    """All of the cells or none. They stand in for a pack voltage that is missing."""
+    """The sample with all of its cells or none. Their sum replaces a missing pack voltage."""
     cells_v = [volts for volts in sample.cell_voltages_v[:cells] if volts and is_cell_v(volts)]
     if not cells or len(cells_v) < cells:
         return sample._replace(cell_voltages_v=())
@@ -67,7 +68,7 @@ def _with_cells(sample: Sample, cells: int) -> Sample:
 
 
 def _without_strays(rows: Iterable[Row], peak_a: float, damage: Damage) -> Iterator[Row]:
-    """One wrong digit in a time or a current would add charge that never flowed."""
+    """Drops lone wrong times and currents, which would add charge that never flowed."""
     rest, spike_a = iter(rows), _SPIKE_RATIO * peak_a or math.inf
     before, row = next(rest, None), next(rest, None)
     if before:

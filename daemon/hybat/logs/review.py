@@ -1,21 +1,26 @@
-"""A look along a battery's repaired rows, for the current's sign and for holes in the count."""
+"""A pass over a battery's repaired rows, for the current's sign and for gaps in the charge
+count.
+"""
 
 from collections.abc import Iterable
 
 from hybat.logs.course import CourseBuilder
 from hybat.logs.row import Row
+from hybat.plurals import counted
 from hybat.sample import Sample
 from hybat.sensing.block import BREAK_S
 from hybat.sensing.polarity import Polarity
 
-_MEAN_OVER_S = 1.0  # so that a voltage logged a sample late still answers its current
-_MIN_MEANS = 100  # even of a log that seems short, as one in minutes taken for seconds does
+# Means this long let a voltage that is logged a sample late still match its current.
+_MEAN_OVER_S = 1.0
+# Even a log that seems short, as one in minutes read as seconds does, gives this many.
+_MIN_MEANS = 100
 _GAP_S = 5.0
-_GAP_RATIO = 10.0  # to the longest of the recent intervals
-_MAX_GAPS_IN_A_ROW = 2  # more are a cycler that has changed to a slower rate
+_GAP_RATIO = 10.0  # A gap is this many times the longest recent interval.
+_MAX_GAPS_IN_A_ROW = 2  # More than this are no gaps, but a cycler that has slowed its rate.
 _FORGETTING = 0.9
-_DOUBTFUL_SHARE = 0.02  # of the net charge
-_NEGLIGIBLE_SHARE = 0.002  # of all that flowed, since a whole cycle nets nothing
+_DOUBTFUL_SHARE = 0.02  # As a share of the net charge.
+_NEGLIGIBLE_SHARE = 0.002  # As a share of all that flowed, since a whole cycle nets nothing.
 
 
 class Review:
@@ -25,7 +30,8 @@ class Review:
         self.polarity, self.outline, self.rows = Polarity(), CourseBuilder(), 0
         self._gaps, self._gaps_s, self._guessed_ah = 0, 0.0, 0.0
         self._usual_s = 0.0
-        self._long: list[tuple[float, float]] = []  # intervals, and the current beside each
+        # Long intervals, each with the current beside it.
+        self._long: list[tuple[float, float]] = []
         self._last: tuple[float, float] | None = None
         mean_over_s = min(_MEAN_OVER_S, span_s / _MIN_MEANS)
         since_s, count, sum_v, sum_a = 0.0, 0, 0.0, 0.0
@@ -47,8 +53,9 @@ class Review:
         found = []
         if self._gaps:
             found.append(
-                f"{self._gaps} gap(s) of {self._gaps_s:.0f} s in all have no readings; the net "
-                f"charge may be off by {self._guessed_ah:.3f} Ah, at the currents beside them"
+                f"readings are missing for {self._gaps_s:.0f} s, in "
+                f"{counted(self._gaps, 'gap')}; the net charge may be off by "
+                f"{self._guessed_ah:.3f} Ah, going by the currents on either side"
             )
         doubt_ah = 0.0 if self._current_is_mean else abs(self._by_lines_ah - self._net_ah)
         slack_ah = max(_DOUBTFUL_SHARE * abs(self._net_ah), _NEGLIGIBLE_SHARE * self._gross_ah)
@@ -67,7 +74,7 @@ class Review:
             self.outline.start_again()
             return
         self.outline.add(interval_s, sample)
-        # As the engine counts, and by straight lines between the rows.
+        # The charge is counted both as the engine does, and by the trapezoid rule.
         hours = interval_s / 3600
         self._net_ah += current_a * hours
         self._gross_ah += abs(current_a) * hours

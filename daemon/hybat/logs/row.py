@@ -24,4 +24,4 @@ class Row(NamedTuple):
     is_armed: bool | None = None
     is_in_air: bool | None = None
     monitor: Monitor = Monitor()
-    position_deg: tuple[float, float] | None = None  # latitude and longitude, of a table
+    position_deg: tuple[float, float] | None = None  # A table's latitude and longitude.

@@ -13,6 +13,7 @@ from hybat.logs.choices import Choices
 from hybat.logs.row import Monitor, Row
 from hybat.logs.table.units import ColumnUnit
 from hybat.navigation import Chart
+from hybat.plurals import counted
 
 MAX_LINE_CHARACTERS = 65_536
 TORN_TAIL = "byte(s) of a last message that is cut off"
@@ -21,12 +22,12 @@ T = TypeVar("T")
 
 
 class NotALogError(InputError):
-    """A file of no known format, as against a log that cannot be used."""
+    """A file of no known format, as opposed to a log that cannot be used."""
 
 
 class Stated(NamedTuple, Generic[T]):
     value: T
-    origin: str  # completes "from ..."
+    origin: str  # It completes "from ..." in a message.
     is_factory_default: bool = False
 
 
@@ -49,18 +50,21 @@ class Damage:
         self._first.setdefault(kind, where)
 
     def forgive(self, kind: str, count: int | None = None) -> int:
-        """Takes so many of a kind, or all, out of the warnings. Returns how many that was."""
+        """Takes `count` of a kind, or all, out of the warnings, and returns how many it took."""
         count = self.counts[kind] if count is None else count
         self.counts -= Counter({kind: count})
         return count
 
     @property
     def warnings(self) -> list[str]:
-        return [f"skipped {n} {kind}, first {self._first[kind]}" for kind, n in self.counts.items()]
+        return [
+            f"skipped {counted(n, kind)}, first {self._first[kind]}"
+            for kind, n in self.counts.items()
+        ]
 
 
 class LogSource(ABC):
-    """Yields a file's rows as they stand, one by one. The rest is known once they have ended."""
+    """Yields a file's rows as they are. Its other attributes are final once the rows have ended."""
 
     format_name: str
 
@@ -70,11 +74,13 @@ class LogSource(ABC):
         self.damage = Damage()
         self.assumptions: list[str] = []
         self.started_at: datetime | None = None
-        self.defines_sign = True  # by its format, current is positive for discharge
-        self.may_be_at_rest = False  # a current of exactly 0 need not be a missing sensor
-        self.current_is_mean = False  # over the interval before its row, and not of an instant
-        self.time_unit: ColumnUnit | None = None  # of a table's column, where it may be mistaken
-        self.current_hint = ""  # follows "there is no current in the log"
+        self.defines_sign = True  # The format defines current as positive for discharge.
+        self.may_be_at_rest = False  # A current of exactly 0 need not mean a missing sensor.
+        # A current is the mean since the row before, not an instant's.
+        self.current_is_mean = False
+        # The unit of a table's time column, which may have been misread.
+        self.time_unit: ColumnUnit | None = None
+        self.current_hint = ""  # It follows "there is no current in the log".
 
     @abstractmethod
     def __iter__(self) -> Iterator[Row]: ...
@@ -87,7 +93,9 @@ class LogSource(ABC):
         return Label()
 
     def is_battery(self, monitor: Monitor) -> bool:
-        """Autopilots log fuel tanks and generators as batteries too."""
+        """Whether a monitor is a battery. Autopilots log fuel tanks and generators as batteries
+        too.
+        """
         return True
 
     def aircraft(self, monitor: Monitor) -> str | None:
@@ -99,7 +107,7 @@ class LogSource(ABC):
         return []
 
     def copy_of_pack(self, monitor: Monitor) -> str | None:
-        """What a monitor is that only repeats another's pack, as hybat's own battery does."""
+        """What the monitor is, if it only repeats another's pack, as hybat's own battery does."""
         return None
 
     def foreign_thermometer(self, monitor: Monitor) -> str | None:
@@ -107,7 +115,7 @@ class LogSource(ABC):
         return None
 
     def lines(self, file: TextIO) -> Iterator[tuple[int, str]]:
-        """Numbered, and without the padding that a power cut leaves."""
+        """The file's lines with their numbers, without the padding that a power cut leaves."""
         for number, line in enumerate(iter(partial(file.readline, MAX_LINE_CHARACTERS + 1), ""), 1):
             if len(line) > MAX_LINE_CHARACTERS and line[-1] not in "\0\n" and line[0] != "\0":
                 raise InputError(

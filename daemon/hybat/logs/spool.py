@@ -9,7 +9,7 @@ import msgspec
 
 from hybat.logs.row import Row
 
-_BATCH_ROWS = 256  # more would outlive the collector's young generation, which costs time
+_BATCH_ROWS = 256  # Larger batches outlive the garbage collector's young generation, which is slow.
 _IN_MEMORY_BYTES = 8 << 20
 
 
@@ -21,7 +21,7 @@ class Spool:
     def __init__(self, rows: Iterable[Row]) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        self._batches: list[tuple[int, int]] = []  # the offset and the size of each
+        self._batches: list[tuple[int, int]] = []  # The offset and the size of each.
         rest = iter(rows)
         while batch := list(islice(rest, _BATCH_ROWS)):
             self._batches.append((self._file.tell(), self._file.write(_encoder.encode(batch))))

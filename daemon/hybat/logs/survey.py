@@ -8,13 +8,13 @@ from typing import TypeGuard
 from hybat.logs.thinned import Thinned, quantile
 from hybat.sample import Sample
 
-_MIN_PACK_V, _MAX_PACK_V = 1.5, 1000.0  # under it, a board is on USB power with no pack
+_MIN_PACK_V, _MAX_PACK_V = 1.5, 1000.0  # Under the first, a board is on USB power with no pack.
 _CELL_RANGE_V = (0.05, 5.5)
-_MOST_CELL_V = 4.52  # of a whole pack's mean cell
+_MOST_CELL_V = 4.52  # The highest that a whole pack's mean cell can be.
 _MAVLINKS_UNKNOWN_V = 65.535
 _BELOW_MAVLINKS_UNKNOWN_V = 65.5
 _HELD_READINGS = 4
-_EVEN_SPLIT_V = 0.0021  # an autopilot spreads the remainder of its division, a millivolt each
+_EVEN_SPLIT_V = 0.0021  # An autopilot spreads its division's remainder, a millivolt to each cell.
 _CELL_SUM_TOLERANCE = 0.05
 
 
@@ -27,7 +27,7 @@ def is_unpowered(sample: Sample) -> bool:
 
 
 def is_unknown_v(voltage_v: float | None) -> bool:
-    """Exports of telemetry pass MAVLink's mark on as a voltage, rounded or not."""
+    """Whether a voltage is missing, or is MAVLink's mark for unknown, which exports pass on."""
     return voltage_v is None or abs(voltage_v - _MAVLINKS_UNKNOWN_V) < 0.006
 
 
@@ -41,15 +41,17 @@ def is_pack_reading(sample: Sample) -> bool:
 
 class Survey:
     def __init__(self) -> None:
-        self.steps = dict.fromkeys((-1, 0, 1), 0)  # of time: -1 back, 0 repeated, 1 forward
+        # The steps of time: -1 back, 0 repeated, 1 forward.
+        self.steps = dict.fromkeys((-1, 0, 1), 0)
         self.span_s = 0.0
         self.has_current = self.draws_current = self.has_temperature = False
         self._powered: Thinned[tuple[float, float | None]] = Thinned()
         self._tapped: Thinned[Sample] = Thinned()
         self._last_s: float | None = None
-        self.highest_v = 0.0  # that was held: no spike, but the shortest rest before take-off
+        # The highest voltage that was held for a few readings, so not a spike.
+        self.highest_v = 0.0
         self._recent_v: deque[float] = deque(maxlen=_HELD_READINGS)
-        self.live_rows = 0  # with more of a voltage than none, be it a pack's or absurd
+        self.live_rows = 0  # The rows that have some voltage, plausible or not.
 
     def add(self, sample: Sample) -> None:
         time_s, voltage_v, current_a, temperature_c, _, cells_v = sample[:6]
@@ -95,7 +97,7 @@ class Survey:
 
     @cached_property
     def cells(self) -> int:
-        """How many cell voltages are filled in, be they real or not."""
+        """How many cell voltages are filled in, whether or not they are real."""
         counts = [
             max((n for n, volts in enumerate(s.cell_voltages_v, 1) if is_cell_v(volts)), default=0)
             for s in self._tapped.items
@@ -109,13 +111,13 @@ class Survey:
 
     @cached_property
     def cells_are_divided(self) -> bool:
-        """Real cells are never all equal for a whole log."""
+        """Whether the cells are only the total divided evenly. Real ones are never all equal."""
         spreads_v = [max(cells_v) - min(cells_v) for _, cells_v in self._whole_readings]
         return self.cells > 1 and quantile(spreads_v, 0.99) < _EVEN_SPLIT_V
 
     @property
     def cells_are_stretched(self) -> bool:
-        """ArduPilot spreads the voltage of the cells that it cannot send over those that it can."""
+        """Whether ArduPilot has spread the voltage of cells that it cannot send over the others."""
         return self.cells > 1 and self.cells_add_up and self.highest_v / self.cells > _MOST_CELL_V
 
     @cached_property

@@ -23,5 +23,5 @@ class Thinned(Generic[T]):
 
 
 def quantile(values: list[float], share: float) -> float:
-    """0 for no values."""
+    """The value that this share of the values lie under, or 0 if there are none."""
     return sorted(values)[round(share * (len(values) - 1))] if values else 0.0

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hybat.battery.profile import Profile
+from hybat.plurals import counted
 from hybat.report.text import milliohms, whole_percent
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ def learned(lesson: "Lesson") -> Iterator[str]:
     assert fit is not None
     lowest, highest = map(whole_percent, fit.soc_range)
     flights = len({run.name for run in lesson.runs})
-    yield f"the curve from {lowest} to {highest}, from {flights} log{'s' * (flights > 1)}"
+    yield f"the curve from {lowest} to {highest}, from {counted(flights, 'log')}"
     band_ah = 2 * (fit.capacity_log_sigma or 0.0) * profile.capacity_ah
     yield f"{profile.capacity_ah:.3g} +/- {band_ah:.2g} Ah, labelled {profile.label_ah:g}"
     yield f"a resistance of {milliohms(profile.resistance_ohm)}"

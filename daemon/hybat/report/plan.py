@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hybat.analysis.planning import PlannedMission
+from hybat.plurals import counted
 from hybat.report.content import Level, Table
 from hybat.report.page import write_page
 from hybat.report.plan_drawing import SIDE
@@ -74,7 +75,7 @@ def _verdict(planned: PlannedMission) -> tuple[Level, str]:
     if not planned.go:
         return "critical", "NO-GO"
     if count := len(planned.warnings):
-        return "warning", f"GO, with {count} warning{'s' * (count > 1)}"
+        return "warning", f"GO, with {counted(count, 'warning')}"
     return "good", "GO"
 
 

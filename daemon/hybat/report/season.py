@@ -8,6 +8,7 @@ from hybat.analysis.flight import Flight
 from hybat.analysis.pack_season import PackSeason
 from hybat.analysis.season import Season
 from hybat.packs.trend import BAND_SIGMAS, MIN_FLIGHTS, Trend
+from hybat.plurals import counted
 from hybat.report.content import (
     Answer,
     Lead,
@@ -25,7 +26,6 @@ from hybat.report.flight_verdict import guessed
 from hybat.report.text import (
     clock,
     countdown,
-    counted,
     describe_pack,
     milliohms,
     pack_name,

@@ -6,10 +6,11 @@ from typing import Any
 
 import msgspec
 
+from hybat.plurals import counted
 from hybat.report.advice import alarms_to_tell
 from hybat.report.pack import how_chosen
 from hybat.report.situation import place_of
-from hybat.report.text import clock, counted, milliohms, percent, whole_percent
+from hybat.report.text import clock, milliohms, percent, whole_percent
 from hybat.report.time_left import time_details, time_line
 from hybat.report.verdict import headline
 from hybat.service.status import HistoryStatus, Status

@@ -31,7 +31,7 @@ _WANTED |= ROUTE_MESSAGES
 _FIRMWARE = re.compile(r"(Ardu\w+|APM:\w+) V\d")
 _BOARD = re.compile(r"([\w-]+)((?: [0-9A-F]{8}){3})")
 _CELL_FIELDS = {f"V{index + 1}": index for index in range(MAX_CELLS)}
-_NO_CELL_MV = 65_534  # and above
+_NO_CELL_MV = 65_534  # This value and above mean no cell.
 _ARMED_BY_EVENT = {10.0: True, 11.0: False}
 _IN_AIR_BY_EVENT = {28.0: True, 18.0: False}
 _GPS_EPOCH_UNIX_S = 315_964_800
@@ -114,7 +114,9 @@ class _Ardupilot(AutopilotSource):
             self._board = f"{found[1]} {''.join(found[2].split())}"
 
     def _hear_powerplant(self, message: DataflashMessage, time_s: float) -> None:
-        """The drivers log a reading only when it is new, so none of these is frozen."""
+        """Takes a generator's or engine's message. Drivers log only new readings, so none is
+        frozen.
+        """
         plant, fields = self._plant, defaultdict(lambda: math.nan, message.numbers)
         match message.name:
             case "GEN" | "RICH":
@@ -123,7 +125,8 @@ class _Ardupilot(AutopilotSource):
                 plant.hear_current(fields["CG"], time_s)
                 plant.hear_fuel_used(1000 * fields["FC"], time_s)
             case "IEFC":
-                supplied_w = fields["OutPwr"] + fields["BPwr"]  # to the load, and into the battery
+                # It supplies the load and charges the battery.
+                supplied_w = fields["OutPwr"] + fields["BPwr"]
                 is_possible = fields["OutPwr"] >= 0 and fields["BattV"] > 0
                 plant.hear_current(
                     supplied_w / fields["BattV"] if is_possible else math.nan, time_s
@@ -163,7 +166,8 @@ class _Ardupilot(AutopilotSource):
         gauge_soc = fraction(fields.get("RemPct"), 100)
         capacity_ah = None if "RemPct" in fields else self._parameters.label(number).capacity_ah
         if capacity_ah and used_mah is not None:
-            gauge_soc = max(1 - used_mah / 1000 / capacity_ah.value, 0.0)  # as it is shown
+            # This is what the pilot was shown.
+            gauge_soc = max(1 - used_mah / 1000 / capacity_ah.value, 0.0)
         return Row(sample, None, gauge_soc, self._is_armed, self._is_in_air, Monitor(number))
 
     def _time_or_count_s(self, message: DataflashMessage, number: int) -> float | None:

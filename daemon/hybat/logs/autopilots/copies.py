@@ -13,9 +13,9 @@ from hybat.logs.row import Monitor, Row
 Origin: TypeAlias = Literal["sensor", "fed", "hybat"]
 
 _RECENT_ROWS = 4
-_ECHOED_SHARE, _ALIKE_SHARE = 0.9, 0.5  # of a monitor's rows
-_SAME_READING = 0.015  # volts or amperes, which MAVLink rounds to a hundredth at worst
-_ALIKE_VOLTAGE = 0.1  # as the script has it
+_ECHOED_SHARE, _ALIKE_SHARE = 0.9, 0.5  # As shares of a monitor's rows.
+_SAME_READING = 0.015  # In volts or amperes, which MAVLink rounds to a hundredth at worst.
+_ALIKE_VOLTAGE = 0.1  # This is the same share as in hybat.lua.
 
 
 class Copies:
@@ -34,7 +34,7 @@ class Copies:
         if origin == "hybat":
             self._hybats.append(row)
         elif origin == "fed":
-            self._sensors_v.pop(monitor, None)  # its parameters may come late
+            self._sensors_v.pop(monitor, None)  # Its parameters may come late.
             others_v = self._sensors_v.values()
             is_alike = any(abs(v - voltage_v) < _ALIKE_VOLTAGE * voltage_v for v in others_v)
             self._alike[monitor] += is_alike or bool(self._hybats)
@@ -44,7 +44,7 @@ class Copies:
             self._echoes[monitor] += any(_is_echo(row, ours) for ours in self._hybats)
 
     def what_is(self, monitor: Monitor) -> str | None:
-        """None for a pack. It is known once all the rows have been heard."""
+        """What a monitor is, or None for a real pack. It is final once all rows have been heard."""
         if self._origins.get(monitor) == "hybat":
             return "hybat's own estimate"
         rows = self._rows[monitor]
@@ -56,7 +56,7 @@ class Copies:
 
 
 def _is_echo(row: Row, ours: Row) -> bool:
-    """A sensor's readings differ from hybat's means, and its gauge from hybat's."""
+    """Whether a row repeats hybat's. A real sensor's readings and gauge would differ."""
     pairs = zip(row.sample[1:3], ours.sample[1:3], strict=True)
     return row.gauge_soc == ours.gauge_soc and all(
         abs((theirs or 0.0) - (own or 0.0)) < _SAME_READING for theirs, own in pairs

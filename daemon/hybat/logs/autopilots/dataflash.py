@@ -15,12 +15,12 @@ _START = re.compile(rb"\xa3\x95.", re.DOTALL)
 _HEADER_BYTES = 3
 _FMT_TYPE = 0x80
 _FMT = struct.Struct("<BB4s16s64s")
-_TEXT_CODES = "anNZM"  # a text log spells a flight mode out
+_TEXT_CODES = "anNZM"  # A text log spells a flight mode out.
 
 
 class DataflashMessage(NamedTuple):
     name: str
-    codes: dict[str, str]  # of each field's type
+    codes: dict[str, str]  # The code of each field's type.
     numbers: dict[str, float]
     texts: dict[str, str]
 

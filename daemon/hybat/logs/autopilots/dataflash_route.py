@@ -13,18 +13,19 @@ from hybat.logs.autopilots.onboard_route import Items, OnboardRoute, are_finite,
 from hybat.navigation import MAX_ITEMS, Action, Fix, ItemKind, MissionItem
 from hybat.route.legs import Mode
 
-_WINDS = {"XKF2", "NKF2"}  # of the third and the second generation of the autopilot's filter
+_WINDS = {"XKF2", "NKF2"}  # These are EKF3's and EKF2's.
 _LISTINGS = {"CMD", "MISE", "RALY", "MSG"}
 ROUTE_MESSAGES = {*_WINDS, *_LISTINGS, "POS", "GPS", "ATT", "ORGN", "MODE", "QTUN", "QPOS"}
 
 _STARTS_ITEM = re.compile(r"Mission: (\d{1,5}) ")
 _PLANE_QRTL = 21
-_HOME_ORIGIN = 1  # the other is that of the filter's coordinates
+_HOME_ORIGIN = 1  # The other origin is that of the EKF's coordinates.
 _GPS_3D_FIX = 3
-_LAST_NAVIGATION_COMMAND = 95  # the others run beside the current item, and never are it
+_LAST_NAVIGATION_COMMAND = 95  # Other commands run beside the current item, and never become it.
 _ROTORS_LOGGED_WITHIN_S = 0.5
-_ROTORS_ASSIST_BIT = 1  # of QTUN's Ast, which is set throughout a transition to the wing
-_BRAKING, _HOVERING = 2, 4  # the first such states of QPOS, the approach to a vertical landing
+_ROTORS_ASSIST_BIT = 1  # The bit of QTUN's Ast that is set throughout a transition to the wing.
+# The first such states of QPOS, which is the approach to a vertical landing.
+_BRAKING, _HOVERING = 2, 4
 _RALLY_HAS_FRAME_BIT, _RALLY_FRAME_SHIFT = 1 << 2, 3
 _RALLY_MAV_FRAMES = 0, 3, 3, 10  # by Location::AltFrame, whose "origin" is nearly home
 _ABOVE_HOME = 3
@@ -49,7 +50,7 @@ class _Listing:
 
     @property
     def items(self) -> Items:
-        """None unless all were logged: a route with a part missing would mislead."""
+        """The items, or None unless all were logged, since a partial route would mislead."""
         if self.count is None:
             return None
         items = [self.by_number.get(number + 1) for number in range(int(self.count))]
@@ -60,8 +61,10 @@ class DataflashRoute(OnboardRoute):
     def __init__(self, tank_l: float | None) -> None:
         super().__init__(tank_l)
         self._mission, self._rally = _Listing(), _Listing()
-        self._motion_m_s: Held[tuple[complex, float]] = Held()  # over the ground, and the climb
-        self._is_assisted: Held[bool] = Held(_ROTORS_LOGGED_WITHIN_S)  # None: the rotors are off
+        # The velocity over the ground, and the climb.
+        self._motion_m_s: Held[tuple[complex, float]] = Held()
+        # It has no value while the rotors are off.
+        self._is_assisted: Held[bool] = Held(_ROTORS_LOGGED_WITHIN_S)
         self._approach: Held[float] = Held(_ROTORS_LOGGED_WITHIN_S)
         self._mode = -1
         self._item: int | None = None
@@ -75,7 +78,8 @@ class DataflashRoute(OnboardRoute):
             case "ATT":
                 angles_deg = fields["Roll"], fields["Pitch"], fields["Yaw"]
                 self._hear_attitude(time_s, *map(math.radians, angles_deg))
-            case name if name in _WINDS and not fields.get("C"):  # of the filter's first lane
+            # Only the EKF's first lane is used.
+            case name if name in _WINDS and not fields.get("C"):
                 self._hear_wind(time_s, fields["VWN"], fields["VWE"])
             case "GPS" if fields["Status"] >= _GPS_3D_FIX and fields.get("U", True):
                 self._hear_motion(fields, time_s)
@@ -95,13 +99,16 @@ class DataflashRoute(OnboardRoute):
         return self._mission.items, () if has_no_rally else self._rally.items
 
     def _hear_route(self, message: DataflashMessage, fields: _Fields) -> None:
-        """An item that starts is logged as MISE, or before version 4.6 as CMD once more. Plane
-        does that only if LOG_BITMASK asks for it, but it always logs a text."""
+        """Takes a listed item, or notes which item has started.
+
+        A start is logged as MISE, or before version 4.6 as CMD once more. Plane does that only if
+        LOG_BITMASK asks for it, but it always logs a text.
+        """
         text = message.texts.get("Message", "")
         if message.name == "RALY":
             self._rally.add(fields["Seq"] + 1, fields["Tot"], _rally_point(fields))
         elif message.name == "CMD" and fields["CNum"] not in self._mission.by_number:
-            self._mission.add(fields["CNum"], fields["CTot"] - 1, _item(fields))  # less home
+            self._mission.add(fields["CNum"], fields["CTot"] - 1, _item(fields))  # Home is no item.
         elif text in ("New mission", "New rally"):
             (self._mission if text == "New mission" else self._rally).start_again()
         else:

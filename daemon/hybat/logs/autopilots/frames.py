@@ -10,7 +10,7 @@ from pathlib import Path
 from hybat.logs.source import TORN_TAIL, Damage
 
 _CHUNK_BYTES = 1 << 20
-_LOOKAHEAD_BYTES = 1 << 17  # more than any frame, and the start of the next
+_LOOKAHEAD_BYTES = 1 << 17  # This is more than any frame and the start of the next.
 _TORN_START_BYTES = 16
 _LONGEST_USUAL_FRAME_BYTES = 300
 _PADDING = b"\0\xff"
@@ -23,7 +23,7 @@ def frames(
     damage: Damage,
     offset: int = 0,
 ) -> Iterator[bytes]:
-    """`start` matches where a frame may begin; `size_at` then gives its length, or 0 if none does.
+    """Yields each frame. `start` matches where one may begin, and `size_at` gives its length or 0.
 
     A frame counts only if another begins where it ends: else its own tail may be the damage.
     """

@@ -12,7 +12,8 @@ from hybat.route.autopilots import aircraft_of, parameter_names
 from hybat.route.drag import lean_of
 from hybat.sample import Sample
 
-_FIX_EVERY_S = 0.39  # as in flight, and clear of the jitter of a log at 5 or 10 Hz
+# This is about the rate in flight, and clear of the jitter of a log at 5 or 10 Hz.
+_FIX_EVERY_S = 0.39
 _WIND_FRESH_S = 30.0
 
 Items = tuple[MissionItem, ...] | None
@@ -29,7 +30,7 @@ class OnboardRoute(ABC):
         self._is_chart_stale = False
         self._home: Place | None = None
         self._wind_m_s: Held[tuple[float, float]] = Held(_WIND_FRESH_S)
-        self._leans: list[complex] = []  # since the last fix
+        self._leans: list[complex] = []  # Since the last fix.
         self._fix: Held[Fix] = Held()
         self._fixed_s = -math.inf
 
@@ -89,7 +90,7 @@ class OnboardRoute(ABC):
 
 
 def place_of(latitude_deg: float, longitude_deg: float, altitude_m: float) -> Place | None:
-    """None for damage, and for the 0° north and 0° east of an autopilot that has no position."""
+    """The place, or None if it is damaged or is the 0° north, 0° east of a missing position."""
     is_possible = abs(latitude_deg) <= 90 and abs(longitude_deg) <= 180 and are_finite(altitude_m)
     if is_possible and (latitude_deg or longitude_deg):
         return Place(latitude_deg, longitude_deg, altitude_m)

@@ -16,7 +16,7 @@ _UNKNOWN_V = (65.535, 655.35)
 
 
 def known(value: float | None, unknown: float | None = None, scale: float = 1.0) -> float | None:
-    """None for NaN, and for the value by which the format says unknown."""
+    """The scaled value, or None for NaN and for the format's own mark for unknown."""
     return None if value is None or value == unknown or not math.isfinite(value) else value * scale
 
 
@@ -30,13 +30,13 @@ def fraction(value: float | None, full: float) -> float | None:
 
 
 def date_of(unix_s: float) -> datetime | None:
-    """None for a clock that was never set."""
+    """The date, or None for a clock that was never set."""
     first, last = (datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in _YEARS_OF_A_SET_CLOCK)
     return datetime.fromtimestamp(unix_s, UTC) if first < unix_s < last else None
 
 
 class Parameters(dict[str, float]):
-    """Of ArduPilot (BATT_, BATT2_) or PX4 (BAT1_, BAT2_, and BAT_ before version 1.11)."""
+    """The parameters of ArduPilot (BATT_, BATT2_) or PX4 (BAT1_, BAT2_, and BAT_ before 1.11)."""
 
     def label(self, number: int) -> Label:
         prefixes = [monitor_prefix(number), f"BAT{number}", *["BAT"] * (number == 1)]

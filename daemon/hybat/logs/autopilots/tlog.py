@@ -49,12 +49,13 @@ class _LoggedVehicle:
         self.plant = Powerplant(lambda: self.fittings, choices.tank_l)
         self.batteries = BatteryReader()
         self.route, self.charts = overheard.Overheard(), ChartHistory()
-        self.autopilot: int | None = None  # its component
+        self.autopilot: int | None = None  # The autopilot's component id.
         self.kind: str | None = None
-        self.hybats: set[int] = set()  # the numbers under which hybat has sent its battery
+        # The battery numbers under which hybat has sent its estimate.
+        self.hybats: set[int] = set()
         self.is_armed: bool | None = None
         self.is_in_air: bool | None = None
-        self.detailed_s: dict[Monitor, float] = {}  # when BATTERY_STATUS last came
+        self.detailed_s: dict[Monitor, float] = {}  # When BATTERY_STATUS last came.
 
     def hear(self, message: Any, time_s: float) -> None:
         kind = message.get_type()
@@ -96,7 +97,7 @@ class Tlog(AutopilotSource):
             vehicle = vehicles[message.get_srcSystem()]
             is_of_a_mission = message.get_msgId() in mission_lists.MESSAGE_IDS
             if is_of_a_mission and (addressee := vehicles[message.target_system]) is not vehicle:
-                addressee.route.hear(message, time_s)  # it may be a ground station's upload
+                addressee.route.hear(message, time_s)  # It may be a ground station's upload.
             vehicle.hear(message, time_s)
             if reading := _reading(message, vehicle, time_s):
                 monitor, sample = reading
@@ -156,7 +157,9 @@ class Tlog(AutopilotSource):
 
 
 def _is_hybats(status: Any) -> bool:
-    """Another driver may speak as the same component, so this goes by hybat's habits too."""
+    """Whether hybat sent it. Other drivers may use the same component, so the fields must match
+    too.
+    """
     return bool(
         status.get_srcComponent() == _COMPANION
         and status.energy_consumed == -1
@@ -166,7 +169,7 @@ def _is_hybats(status: Any) -> bool:
 
 
 def _kind_of(heartbeat: Any) -> str:
-    """Such as "ArduPilot quadrotor"."""
+    """The kind of aircraft, such as "ArduPilot quadrotor"."""
     airframe = dialect.enums["MAV_TYPE"].get(heartbeat.type)
     words = airframe.name.removeprefix("MAV_TYPE_").lower().replace("_", " ") if airframe else ""
     return f"{_FIRMWARES.get(heartbeat.autopilot, '')} {words.replace('vtol', 'VTOL')}".strip()
@@ -185,7 +188,9 @@ def _payload_end(data: bytes, at: int) -> int:
 
 
 def _passes_checksum(frame: bytes, message_id: int) -> bool:
-    """Many times faster than decoding. A message of another dialect cannot be checked."""
+    """Checks a frame much faster than decoding would. A message of another dialect always
+    passes.
+    """
     if (kind := dialect.mavlink_map.get(message_id)) is None:
         return True
     end = _payload_end(frame, 0)

@@ -29,7 +29,7 @@ _UNKNOWN_TEMPERATURE = 32_767
 _ARMING_STATE_ARMED = 2
 _SOURCE_POWER_MODULE = 0
 _NO_RALLY_POINTS = "a ULog holds no rally points, so each return is taken to home"
-_UUID_DIGITS = 24  # the rest names the kind of processor
+_UUID_DIGITS = 24  # The rest names the kind of processor.
 _CELL_FIELDS = [f"voltage_cell_v[{n}]" for n in range(MAX_CELLS)]
 
 
@@ -73,13 +73,14 @@ class Ulog(AutopilotSource):
     def _label(self, monitor: Monitor) -> Label:
         """A smart battery has no parameters, and reports its own cells and capacity."""
         fields = self._latest[monitor]
-        number = known(fields.get("id")) or monitor.number  # that of its BATn_ parameters
+        number = known(fields.get("id")) or monitor.number  # This is the n of its BATn_ parameters.
         cells, capacity_ah = Parameters(self._topics.parameters).label(int(number))
         origin = "the log's battery_status"
-        # Of a companion's battery, it counts the slots of BATTERY_STATUS that hold the total.
+        # For a companion's battery, `cell_count` counts only the slots of BATTERY_STATUS that hold
+        # the total.
         fewest = max(self._highest_v.get(monitor, 0.0) / _HIGHEST_CELL_V, 1)
         if cells and cells.value < fewest and fields.get("id") == 0:
-            cells = None  # the parameter is for a power module, and this battery is not one's
+            cells = None  # The parameter is for a power module, and this battery has none.
         if not cells and fewest <= fields.get("cell_count", 0) <= MAX_CELLS:
             cells = Stated(int(fields["cell_count"]), origin)
         if not capacity_ah and (mah := known(fields.get("capacity")) or 0) >= 10:
@@ -118,7 +119,9 @@ class Ulog(AutopilotSource):
         )
 
     def _temperature_c(self, monitor: Monitor, logged: float | None) -> float | None:
-        """Before 1.18, PX4 logs a companion's as MAVLink has it: a count of hundredths."""
+        """The temperature. Before 1.18, PX4 logs a companion's in hundredths, as MAVLink
+        sends it.
+        """
         if logged is None or logged == _UNKNOWN_TEMPERATURE:
             return None
         if logged % 1:

@@ -72,7 +72,7 @@ class Topics:
         return _HEADER_BYTES + size if size else 0
 
     def _parse(self, definitions: bytearray) -> ULog:
-        with contextlib.redirect_stdout(io.StringIO()):  # it prints what it skips
+        with contextlib.redirect_stdout(io.StringIO()):  # pyulog prints what it skips.
             header = ULog(io.BytesIO(definitions), parse_header_only=True)  # type: ignore[no-untyped-call]
         self.parameters = {
             name: value
@@ -85,7 +85,7 @@ class Topics:
         return header
 
     def _topic(self, header: ULog, subscription: bytes) -> Topic | None:
-        """With its fields up to the first nested one, since PX4 puts those last."""
+        """The topic with its fields up to the first nested one, since PX4 puts those last."""
         name = subscription[6:].decode("ascii", "replace")
         if name not in self._wanted or name not in header.message_formats:
             return None
@@ -96,6 +96,6 @@ class Topics:
                 break
             fields += [f"{field}[{n}]" for n in range(count)] or [field]
             codes += [_STRUCT_CODES[type_name]] * max(count, 1)
-        while fields and fields[-1].startswith("_padding"):  # at the end, it is not logged
+        while fields and fields[-1].startswith("_padding"):  # Padding at the end is not logged.
             del fields[-1], codes[-1]
         return Topic(name, subscription[3], fields, struct.Struct("<" + "".join(codes)))

@@ -72,14 +72,14 @@ def flies_somewhere(command: int) -> bool:
 
 
 def plain_name(text: str) -> str:
-    """On one line, and with nothing that a terminal would obey or XML cannot hold."""
+    """The text on one line, without anything that a terminal would obey or XML cannot hold."""
     return " ".join(_UNPRINTABLE.sub(" ", text).split())
 
 
 def checked_place(
     where: str, latitude_deg: float, longitude_deg: float, altitude_m: float | None = None
 ) -> Place:
-    """`where` names the file and the part of it, and begins the message of an error."""
+    """The place, if it is possible. `where` names the file and its part, for an error's message."""
     for name, degrees, limit in ("latitude", latitude_deg, 90), ("longitude", longitude_deg, 180):
         if not abs(degrees) <= limit:
             raise InputError(
@@ -93,7 +93,7 @@ def checked_place(
 def checked_item(
     where: str, command: int, mav_frame: int, figures: Sequence[float | None]
 ) -> MissionItem:
-    """Commands that name no place, such as a camera's, may have any figures in its columns."""
+    """The item, with its place checked. A command without a place may have any figures there."""
     item = MissionItem.of(command, mav_frame, figures)
     if flies_somewhere(command) or command in _MARKS_A_PLACE:
         if item.has_place and mav_frame not in {*_GLOBAL_FRAMES, NO_FRAME}:
@@ -113,7 +113,7 @@ def checked_rally_point(
 def checked_field(
     where: str, name: str, rings: Iterable[Iterable[Sequence[float]]], is_point: bool
 ) -> LandingField:
-    """The outline comes first, and then the holes. A position is longitude, then latitude."""
+    """A field from its outline, then its holes. Each position is longitude, then latitude."""
     checked = []
     for ring in rings:
         places = [checked_place(where, position[1], position[0]) for position in ring]

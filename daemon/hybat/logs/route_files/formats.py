@@ -27,7 +27,7 @@ _FENCE_COMMANDS = set(range(5000, 5006))
 
 
 def read_mission(path: Path) -> MissionFile:
-    """From a .plan or a .waypoints file."""
+    """Reads a mission from a .plan or a .waypoints file."""
     name, text = str(path), whole_text(path)
     if is_json(text):
         mission = parse_plan(name, text)
@@ -35,7 +35,7 @@ def read_mission(path: Path) -> MissionFile:
         mission = parse_waypoints(name, text)
     else:
         raise InputError(
-            f"{path} is not a mission: it is neither a .plan, nor has it the line QGC WPL 110"
+            f"{path} is not a mission: it is not a .plan, and it lacks the line QGC WPL 110"
         )
     commands = {item.command for item in mission.items}
     if not commands:
@@ -51,7 +51,7 @@ def read_mission(path: Path) -> MissionFile:
 
 
 def read_rally(path: Path) -> tuple[MissionItem, ...]:
-    """From a .plan, a .waypoints file of rally points, or a .ral file."""
+    """Reads rally points from a .plan, a .waypoints file or a .ral file."""
     name, text = str(path), whole_text(path)
     if is_json(text):
         return parse_plan(name, text).rally or ()

@@ -55,7 +55,7 @@ def _name(properties: Any) -> str:
 
 
 def _fields(where: str, name: str, geometry: Any) -> Iterator[LandingField]:
-    """A line encloses no ground, so it gives none."""
+    """The fields in a geometry. A line encloses no ground, so it gives none."""
     pending = [geometry] if geometry is not None else []
     while pending:
         node = converted(where, pending.pop(), _Node)

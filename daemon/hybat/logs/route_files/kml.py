@@ -44,7 +44,7 @@ def fields_in_kmz(path: Path) -> Iterator[LandingField]:
 
 
 def fields_in_kml(name: str, document: str | bytes) -> Iterator[LandingField]:
-    """A path encloses no ground, so it gives none."""
+    """The fields in a KML document. A path encloses no ground, so it gives none."""
     for number, placemark in enumerate(_tree(name, document).iter("Placemark"), 1):
         title = plain_name(placemark.findtext("name", "")) or f"Field {number}"
         for shape in placemark.iter():
@@ -88,7 +88,7 @@ def _positions(where: str, text: str) -> list[tuple[float, float]]:
         try:
             longitude_deg, latitude_deg, *altitude = map(float, position.split(","))
             if len(altitude) > 1:
-                raise ValueError  # decimal commas
+                raise ValueError  # These are decimal commas.
         except ValueError:
             raise InputError(
                 f"{where}: expected longitude,latitude with decimal points, not {position[:40]!r}"
@@ -106,9 +106,8 @@ def route_as_kml(title: str, stretches: Iterable[MapStretch], points: Iterable[M
         placemark = SubElement(document, "Placemark")
         _add(placemark, "name", name)
         style = SubElement(SubElement(placemark, "Style"), "LineStyle")
-        _add(
-            style, "color", f"ff{colour[5:7]}{colour[3:5]}{colour[1:3]}"
-        )  # opacity, blue, green, red
+        # KML's order is opacity, blue, green, red.
+        _add(style, "color", f"ff{colour[5:7]}{colour[3:5]}{colour[1:3]}")
         _add(style, "width", str(_LINE_WIDTH))
         data = SubElement(placemark, "ExtendedData")
         for key, value in figures.items():

@@ -20,7 +20,7 @@ _AUTOPILOT_COMPONENT = 1
 
 
 def read_parameters(path: Path) -> dict[str, float]:
-    """Where a name is given twice the last value counts, as it does on the autopilot."""
+    """Reads the parameters. If a name occurs twice, the last value counts, as on the autopilot."""
     parameters = {}
     for line in lines_of(str(path), whole_text(path)):
         if entry := _entry(line):
@@ -34,7 +34,7 @@ def read_parameters(path: Path) -> dict[str, float]:
 
 
 def _entry(line: Line) -> tuple[str, str] | None:
-    """None for a parameter of another component, such as a camera or a gimbal."""
+    """A line's name and value, or None if it is another component's, such as a camera's."""
     if pair := _NAME_AND_VALUE.fullmatch(line.text):
         return pair[1], pair[2]
     fields = line.fields

@@ -194,7 +194,9 @@ def new_plan(
 
 
 def plan_with_rally(plan: dict[str, Any], points: Sequence[MissionItem], home: Place) -> str:
-    """Version 2 is preferred, as every release loads it. Its heights are all above home."""
+    """The plan's text with these rally points, as version 2 if possible, which every
+    release loads.
+    """
     bases_m = {"home": 0.0, "sea": home.altitude_m, "terrain": None}
     bare, framed = [], []
     for point in points:

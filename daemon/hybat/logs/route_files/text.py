@@ -37,7 +37,7 @@ class Line(NamedTuple):
         return [bare for field in fields if (bare := field.strip(_PADDING + '"'))]
 
     def number(self, text: str) -> float | None:
-        """None stands for NaN, which is MAVLink's "not given"."""
+        """The number, or None for NaN, which is MAVLink's "not given"."""
         try:
             return number(text)
         except ValueError as error:

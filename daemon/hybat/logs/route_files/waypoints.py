@@ -103,7 +103,9 @@ def _home(row: _WaypointRow) -> Place | None:
 
 
 def _renumbered(rows: Sequence[_WaypointRow], first_index: int) -> tuple[MissionItem, ...]:
-    """A jump counts rows, as the autopilot will: ground stations ignore the other rows' indexes."""
+    """The items, with each jump's target counted in rows, since ground stations ignore the
+    indexes.
+    """
     items = []
     for where, _, item in rows:
         if item.command != ItemKind.JUMP:

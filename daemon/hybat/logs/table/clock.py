@@ -25,7 +25,7 @@ _DATE_FORMS = (
     *(f"{day} {year}" for year in ("%Y", "%y") for day in ("%d %m", "%m %d")),
     *(f"{day} {year}" for year in ("%Y", "%y") for day in ("%d %b", "%b %d", "%d %B", "%B %d")),
 )
-_WRAP_WINDOW = 1 / 24  # of the dial
+_WRAP_WINDOW = 1 / 24  # As a share of the clock's period: a day, or an hour for mm:ss.
 
 
 def _parsed(text: str) -> re.Match[str] | None:
@@ -46,7 +46,9 @@ def has_date(text: str) -> bool:
 
 
 def is_two_part(text: str) -> bool:
-    """12:34 may be hours and minutes, or minutes and seconds."""
+    """Whether it is a time such as 12:34, which may be hours and minutes, or minutes and
+    seconds.
+    """
     found = _parsed(text)
     return bool(found and not any(found.group("third", "fraction", "date", "half", "days")))
 
@@ -118,7 +120,8 @@ class Clock:
         return self._day
 
     def _note_start(self, text: str, seconds: float) -> None:
-        days = dates_of(text, _YEAR_FIRST) or dates_of(text)  # with the day first, then the month
+        # The day-first reading comes before the month-first one.
+        days = dates_of(text, _YEAR_FIRST) or dates_of(text)
         order = self._order or ("day-first" if "." in text else None)
         if len(set(days)) > 1 and order is None:
             self.open_date = text

@@ -17,7 +17,7 @@ MAX_COLUMNS = 2000
 MEASURED = ("time", "voltage", "current")
 ESSENTIAL = ("time", "voltage")
 _SEPARATORS = ",;\t| "
-_RULES = "-=`"  # of which a line may be drawn under a header, or around a table
+_RULES = "-=`"  # A ruled line under a header, or around a table, is drawn with these.
 _BLANKS = f'{_SEPARATORS}{_RULES}"\n'
 _LINES_TO_DATA = 10
 
@@ -27,10 +27,10 @@ Line: TypeAlias = tuple[int, str]
 class TableHeader(NamedTuple):
     names: list[str]
     separator: str
-    last_line: int  # its own, or that of the units under it
+    last_line: int  # The header's own line, or that of the units under it.
     titles: tuple[str, ...] = ()
-    units: tuple[str, ...] = ()  # the line of them, if there is one; `names` then include them
-    bare_names: tuple[str, ...] = ()  # without those
+    units: tuple[str, ...] = ()  # The line of units, if there is one. `names` then include them.
+    bare_names: tuple[str, ...] = ()  # The names without those units.
 
     @property
     def names_as_written(self) -> Sequence[str]:
@@ -38,7 +38,7 @@ class TableHeader(NamedTuple):
 
 
 def split(line: str, separator: str) -> list[str]:
-    """Raises ValueError for quotes that make no sense."""
+    """A line's fields. Raises ValueError for quotes that make no sense."""
     if '"' not in line:
         return line.split(None if separator == " " else separator)
     try:
@@ -54,7 +54,7 @@ def is_empty(line: str) -> bool:
 
 
 def columns_named(names: list[str], wanted: str) -> list[int]:
-    """With or without its unit, in any letter case; or by its number, from 1."""
+    """The columns with that name, in any case and with or without a unit, or that number from 1."""
     exact = [n for n, name in enumerate(names) if name == wanted.strip()]
     exact = exact or [n for n in range(len(names)) if str(n + 1) == wanted]
     return exact or [
@@ -115,7 +115,7 @@ def find_header(name: str, lines: Iterator[Line], choices: Choices) -> TableHead
 
 
 def _is_prose(names: list[str]) -> bool:
-    """As a title that speaks of time, voltage and current in one breath."""
+    """Whether it is a title that names time, voltage and current together in one field."""
     roles = [found for name in names if (found := meanings(name).keys() & MEASURED)]
     return len(roles) < len(set().union(*roles))
 
@@ -132,7 +132,7 @@ def _fields(line: str, separator: str) -> list[str]:
 
 
 def _readings(line: str) -> list[tuple[str, list[str]]]:
-    """By each separator in it, most columns first. Names may have spaces, so that comes last."""
+    """The line as split by each separator, most columns first. A space is tried last."""
     line = line.lstrip("# ")
     readings = [(mark, _fields(line, mark)) for mark in _SEPARATORS if mark in line]
     return sorted(readings, key=lambda reading: (reading[0] == " ", -len(reading[1])))

@@ -1,4 +1,4 @@
-"""Which of a table's columns hold which readings, in what units; and a row from its fields."""
+"""Finds which of a table's columns hold which readings, in what units, and reads its rows."""
 
 import re
 from collections.abc import Callable
@@ -19,14 +19,14 @@ from hybat.sample import MAX_CELLS, Sample
 
 # Above these, a column with no unit is not in volts or amperes.
 _LARGEST_BARE = {"voltage": 120.0, "cell": 10.0, "current": 400.0, "generator": 400.0}
-_SMALLEST_BARE_MV = 12_000.0  # under it, hundredths of a volt fit a pack too
+_SMALLEST_BARE_MV = 12_000.0  # Under this, the unit might as well be hundredths of a volt.
 _HOTTEST_BARE_C, _PACK_RANGE_C = 150.0, (-30.0, 85.0)
-_NAMED_FOR_THE_PACK = 1  # the rank of such a temperature
+_NAMED_FOR_THE_PACK = 1  # The rank of a temperature that is named as the pack's.
 _PRESSURE = re.compile(r"baro|press")
 _CHARGING = re.compile(r"(?:cc|cv|cp|cccv)?(?:c|chg|chrg|charge|charging)")
 _DISCHARGING = re.compile(r"(?:cc|cv|cp|cr|cccv)?(?:d|dchg|dis|dischg|discharge|discharging)")
 _SIDE_ROLES = "temperature", "generator", "setpoint", "soc_ref", "gauge", "fuel"
-_FULL_SHARE = 1.5  # a tank's sensor may read a little over 1
+_FULL_SHARE = 1.5  # A tank's sensor may read a little over 1.
 _AS_IT_IS = ColumnUnit("", 1.0)
 
 
@@ -62,7 +62,9 @@ class Layout:
 
     @property
     def _current_is_load(self) -> bool:
-        """With a generator beside it. Without one, the load's current is the battery's."""
+        """Whether the current is the whole load's. That matters only if a generator is
+        logged too.
+        """
         is_load = self._current is not None and "load" in meanings(self._current.column.name)
         return is_load and "generator" in self._fields
 
@@ -88,7 +90,7 @@ class Layout:
 
     @property
     def assumptions(self) -> list[str]:
-        """Nothing for hybat's own names."""
+        """How the columns were read. hybat's own names need no remark."""
         has_own_time = self.timing.column and self.timing.column.is_own
         parts = [] if has_own_time else [f"time is {self.timing.description}"]
         named = {"voltage": self._voltage, "current": self._current, **self._fields}
@@ -106,7 +108,7 @@ class Layout:
         return ["; ".join(parts)] * bool(parts) + self._notes + self._marks.notes
 
     def reader(self) -> Callable[[list[str]], Row]:
-        """It raises ValueError, with the reason, if the fields are unreadable."""
+        """A function that makes a row of its fields, or raises ValueError with the reason."""
         time_s, monitor, marks = self.timing.read, self._monitor, self._marks or None
         cells = [field.column.reader(field.unit) for field in self._cells]
         voltage_v = self._voltage.column.reader(self._voltage.unit) if self._voltage else None
@@ -227,7 +229,7 @@ class Layout:
             )
 
     def _find_direction(self) -> Column | None:
-        """Some cyclers write the current's size alone, and beside it which way it flows."""
+        """The column that gives the direction, for cyclers that log the current without a sign."""
         if self._current is None:
             return None
         for column in self._preview.columns("direction"):
@@ -263,7 +265,7 @@ class Layout:
 
 
 def _temperature_unit(column: Column, size: float) -> ColumnUnit:
-    """Smart packs count tenths of a kelvin, and MAVLink hundredths of a degree Celsius."""
+    """Guesses the unit. Smart packs count tenths of a kelvin, and MAVLink hundredths of a °C."""
     units, values = UNITS["temperature"], [value for value in column.values if value]
     if size <= _HOTTEST_BARE_C:
         return units["c"]
@@ -276,7 +278,9 @@ def _temperature_unit(column: Column, size: float) -> ColumnUnit:
 
 
 def _holds_readings(column: Column, role: str) -> bool:
-    """Tools fill the column of an absent sensor with zeros. In hybat's own, 0 is a reading."""
+    """Whether a column has readings. Tools fill an absent sensor's with zeros, but hybat
+    does not.
+    """
     return any(column.values) or (column.is_own and role != "gauge")
 
 

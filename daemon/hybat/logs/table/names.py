@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from hybat.logs.table.units import UNITS, ColumnUnit, squashed
 
-OWN_RANK = 0  # hybat's own name, whose unit and sign are defined
-_LOOSE_RANK = 3  # the word is somewhere in the name
+OWN_RANK = 0  # hybat's own name, whose unit and sign are defined.
+_LOOSE_RANK = 3  # The word is somewhere in the name.
 _MAX_NAME_CHARACTERS = 100
 
 _PACK = r"(?:batt?|battery|akku|pack|lipo|main|total|status|sys|terminal|measured|bms|aircraft)"
@@ -45,7 +45,8 @@ _PATTERNS = {
         r"voltage(?=v$)",
         rf"{_OF_PACK}{_VOLTAGE}{_NOW}|[vue](?:bat|batt|pack|cell)(?:latest)?|vfas|{_PACK}+(?=m?v$)",
         rf"{_OF_PACK}{_VOLTAGE}\d|[vu]|ewe|cell{_VOLTAGE}|cels|(?=mv$|m(?:illi)?volts$)",
-        rf"rxbt|rxbat+|{_OTHER}\w*?{_VOLTAGE}\w*?",  # a receiver's supply is the pack on some links
+        # On some links, a receiver's supply is the pack.
+        rf"rxbt|rxbat+|{_OTHER}\w*?{_VOLTAGE}\w*?",
     ],
     "current": [
         r"current(?=a$)",
@@ -82,7 +83,7 @@ _PATTERNS = {
     "landed": [rf"{_WHETHER}(?:landed|onground)"],
     "latitude": [r"(?:gps|osd|aircraft)?lat(?:itude)?(?:deg(?:rees)?)?"],
     "longitude": [r"(?:gps|osd|aircraft)?(?:lon|lng|long|longitude)(?:deg(?:rees)?)?"],
-    "position": [r"gps"],  # a radio writes both in one column
+    "position": [r"gps"],  # A radio writes both in one column.
     "instance": [r"inst|instance|batteryid"],
     "direction": [r"mode|md|state|status|step(?:type|name)"],
 }
@@ -101,12 +102,12 @@ _BRACKETED = re.compile(r"[(\[/]\s*([^()\[\]/]+)[)\]]?\s*$")
 class Meaning(NamedTuple):
     rank: int
     unit: ColumnUnit | None
-    number: int  # of a cell
+    number: int  # A cell's number.
 
 
 @lru_cache(maxsize=4096)
 def meanings(name: str) -> dict[str, Meaning]:
-    """By role."""
+    """What a column of that name may hold, for each role that it could have."""
     found: dict[str, Meaning] = {}
     if len(name) > _MAX_NAME_CHARACTERS or not (plain := squashed(name)):
         return found
@@ -115,7 +116,7 @@ def meanings(name: str) -> dict[str, Meaning]:
             if rank == OWN_RANK and role in UNITS and not _OWN_SPELLING.fullmatch(name):
                 continue
             if match := pattern.fullmatch(plain):
-                is_loose = rank == _LOOSE_RANK  # its last letter may be just a letter
+                is_loose = rank == _LOOSE_RANK  # Its last letter may not be a unit.
                 unit = unit_in(name, role) if is_loose else UNITS.get(role, {}).get(match["unit"])
                 groups = match.groupdict()
                 found[role] = Meaning(rank, unit, int(groups.get("n") or groups.get("m") or 0))

@@ -11,7 +11,7 @@ _SPELLINGS = str.maketrans({"\u2212": "-", " ": None, "'": None, "\u2019": None}
 _LEDGER_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _GROUPED = {mark: re.compile(rf"-?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _WITH_FRACTION = re.compile(r"-?[\d.,]*([.,])\d+")
-_HABIT_SHARE = 0.2  # of a column: fewer numbers with a mark are slips of the hand
+_HABIT_SHARE = 0.2  # If a smaller share of a column's numbers have a mark, those are typing errors.
 
 
 def is_blank(text: str) -> bool:
@@ -32,7 +32,7 @@ def _is_decimal(mark: str, texts: Sequence[str]) -> bool:
 
 
 def number(text: str, grouping: str | None = None) -> float | None:
-    """None for a blank or an infinity. Raises ValueError for anything else that is no number."""
+    """The number, or None for a blank or an infinity. Raises ValueError for other text."""
     if grouping and grouping in text and _GROUPED[grouping].fullmatch(text.strip()):
         text = text.replace(grouping, "")
     try:
@@ -57,7 +57,7 @@ def numbers_among(texts: Iterable[str], grouping: str | None = None) -> list[flo
 
 
 def _respelled(text: str) -> float:
-    """A lone comma is a decimal one. Beside a point, the earlier of the two groups digits."""
+    """Reads other spellings. A lone comma is decimal. Of a comma and a point, the first groups."""
     plain = unicodedata.normalize("NFKC", text.strip()).translate(_SPELLINGS)
     if ledger := _LEDGER_NEGATIVE.fullmatch(plain):
         plain = f"-{ledger[1] or ledger[2]}"

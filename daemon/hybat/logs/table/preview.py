@@ -36,8 +36,8 @@ class Column:
     index: int
     name: str
     meaning: Meaning
-    first_texts: list[str]  # of consecutive rows
-    texts: list[str]  # from all over the table, without blanks
+    first_texts: list[str]  # From consecutive rows.
+    texts: list[str]  # From all over the table, without blanks.
     grouping: str | None
 
     @cached_property
@@ -126,7 +126,9 @@ class Preview:
         return [(row[one.index], row[other.index]) for row in self._spread]
 
     def stated_unit(self, column: Column, role: str) -> ColumnUnit | None:
-        """By the user, the cells, the column's name, or the habit of the table's tool."""
+        """The unit, as stated by the user, the values, the column's name or the tool's
+        convention.
+        """
         if chosen := self.choices.unit_of(role):
             return UNITS[role][squashed(chosen)]
         if column.suffix:

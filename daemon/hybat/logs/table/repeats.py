@@ -15,7 +15,8 @@ class Columns:
 
     def __init__(self, header: TableHeader, needed: Collection[int]) -> None:
         self._header, self._needed = header, needed
-        self._places: list[int | None] | None = None  # None while they stand where they stood
+        # None while the columns are where they first were.
+        self._places: list[int | None] | None = None
         self.width = len(header.names)
         self.problem: str | None = None
 

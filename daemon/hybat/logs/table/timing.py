@@ -13,10 +13,10 @@ from hybat.logs.table.units import UNITS, ColumnUnit
 
 _TIME_UNITS = UNITS["time"]
 _UNIX_RANGE_S = (1e9, 4e9)
-_SERIAL_DAYS = (36_526, 73_051)  # a spreadsheet's, for the years 2000 to 2100
+_SERIAL_DAYS = (36_526, 73_051)  # A spreadsheet's day numbers for the years 2000 to 2100.
 _SERIAL_DAYS_AT_1970 = 25_569
 _LONGEST_SERIAL_STEP_DAYS = 5e-4
-_LONGEST_WHOLE_STEP_S = 10  # whole numbers further apart may as well be milliseconds
+_LONGEST_WHOLE_STEP_S = 10  # Whole numbers further apart might as well be milliseconds.
 _SHORTEST_STEP_US = 100_000
 _SAME_SPAN = 0.2
 
@@ -52,7 +52,7 @@ class Timing:
             self._counted_from = self._counted_from or _date_beside(column, usable)
             dates = [other.texts[0] for other in clocks if has_date(other.texts[0])]
             with suppress(ValueError, IndexError):
-                self._clock(dates[0])  # for `started_at` alone
+                self._clock(dates[0])  # This only sets `started_at`.
 
     @property
     def started_at(self) -> datetime | None:
@@ -139,7 +139,7 @@ class Timing:
 
 
 def _date_of(values: list[float], unit: ColumnUnit) -> datetime | None:
-    """Of the first value, if it is Unix time or a spreadsheet's days."""
+    """The date of the first value, if it is Unix time or a spreadsheet's days."""
     origin = _SERIAL_DAYS_AT_1970 if unit == _TIME_UNITS["days"] else 0
     unix_s = (values[0] - origin) * unit.scale if values else 0.0
     is_date = _UNIX_RANGE_S[0] < unix_s < _UNIX_RANGE_S[1]
@@ -147,7 +147,7 @@ def _date_of(values: list[float], unit: ColumnUnit) -> datetime | None:
 
 
 def _date_beside(column: Column, columns: list[Column]) -> datetime | None:
-    """As a cycler keeps one beside its test's time, in Unix time or a spreadsheet's days."""
+    """The date from another column, as a cycler logs one in Unix time or a spreadsheet's days."""
     others = [other for other in columns if other is not column]
     units = [_TIME_UNITS[name] for name in ("s", "ms", "days")]
     dates = (_date_of(other.values, unit) for other in others for unit in units if _is_dated(other))
@@ -159,7 +159,7 @@ def _is_dated(column: Column) -> bool:
 
 
 def _runs_digits_together(column: Column) -> bool:
-    """As 140559 for 14:05:59: a count of seconds would not leave out 60 to 99 of each hundred."""
+    """Whether times are written as 140559 for 14:05:59. Such numbers skip 60 to 99 of each 100."""
     values = column.numbers_among(column.first_texts)
     steps = [later - earlier for earlier, later in itertools.pairwise(values)]
     if column.meaning.unit or not steps or not 0 <= median(steps) < _LONGEST_WHOLE_STEP_S:
@@ -184,7 +184,7 @@ def _is_clock(column: Column) -> bool:
 
 
 def _is_unsteady(column: Column) -> bool:
-    """As a time that stands still, or starts again at each step of a test."""
+    """Whether a time stands still, or starts again at each step of a test."""
     times = column.values
     if _is_clock(column):
         clock, times = Clock(), []

@@ -21,7 +21,7 @@ _CAPACITY = re.compile(
 
 
 def label_in(titles: Iterable[str]) -> Label:
-    """From lines such as `Cells: 4`. A capacity counts only with its unit."""
+    """The pack's label, from lines such as `Cells: 4`. A capacity counts only with its unit."""
     label = Label()
     for found in filter(None, map(_STATEMENT.fullmatch, titles)):
         words, origin = squashed(found["key"] + found["unit"]), f"the title {found['key']!r}"

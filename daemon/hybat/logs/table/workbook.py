@@ -18,8 +18,8 @@ from hybat.logs.source import NotALogError
 from hybat.logs.table.header import ESSENTIAL, MAX_COLUMNS, MAX_TITLE_LINES, MEASURED, missing_roles
 
 MAX_UNPACKED_BYTES = 1 << 30
-_MAX_STRINGS_BYTES = 32 << 20  # the one part that is held in memory
-_MAX_ROWS = 1 << 20  # the format's own limit
+_MAX_STRINGS_BYTES = 32 << 20  # The shared strings are the one part that is held in memory.
+_MAX_ROWS = 1 << 20  # This is the format's own limit.
 
 
 class Workbook(LogCsv):
@@ -52,8 +52,8 @@ class Workbook(LogCsv):
 
     def _write_out(self, text: TextIO) -> None:
         with (
-            warnings.catch_warnings(action="ignore"),  # about styles, which are not read
-            self.path.open("rb") as file,  # by name, openpyxl would insist on the suffix
+            warnings.catch_warnings(action="ignore"),  # They are about styles, which are not read.
+            self.path.open("rb") as file,  # Given a name, openpyxl would insist on the suffix.
             closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
         ):
             writer = csv.writer(text, delimiter="\t", lineterminator="\n")
@@ -81,7 +81,7 @@ class Workbook(LogCsv):
 
 
 def _rows(sheet: Any, count: int) -> Iterable[list[str]]:
-    sheet.reset_dimensions()  # some writers state them wrongly
+    sheet.reset_dimensions()  # Some writers state them wrongly.
     for values in itertools.islice(sheet.iter_rows(values_only=True), count):
         yield [_text(value) for value in values[: MAX_COLUMNS + 1]]
 
