@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hybat.forecast.run import SIGMAS
-from hybat.route.budget import ChargeBudget, Ration, Spent
+from hybat.route.budget import ChargeBudget, Spent, UsableCharge
 from hybat.route.direct_return import ALLOWANCE, TOUCHDOWN_S
 from hybat.route.legs import Leg
 from hybat.route.power import Power
@@ -29,9 +29,9 @@ class Budget(ChargeBudget):
         super().__init__(SimpleNamespace(mean=cells, cells=cells), 3.0)
         self._unsure_ah, self._cold_share = unsure_ah, cold_share
 
-    def ration(self, power_w, cruised_ah=0.0):
+    def usable_at(self, power_w, cruised_ah=0.0):
         likely_ah = 6.0 - max(power_w - HOVER_W, 0.0) / 1000 - self._cold_share * cruised_ah
-        return Ration(1 / PACK_V, likely_ah, likely_ah - self._unsure_ah)
+        return UsableCharge(1 / PACK_V, likely_ah, likely_ah - self._unsure_ah)
 
 
 def airframe(sigma_share=0.0, has_wing=False):
