@@ -93,6 +93,7 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     returning: bool | None = None
     reach_outline_m: tuple[float, ...] | None = None
     planned_alarms: tuple[str, ...] = ()
+    advice: str | None = None  # The daemon fills this in, and the engine leaves it None.
 
     def as_dict(self) -> dict[str, Any]:
         """The fields for JSON: time and position in full, and the rest to six significant

@@ -76,9 +76,7 @@ def test_columns_are_found_by_name(log):
 def test_a_bad_row_is_skipped_and_reported(log):
     reader = log(CLEAN + "1002,8.0,oops\n")
     assert list(reader) == ROWS
-    assert reader.warnings == [
-        "skipped 1 unreadable row, first at line 4: 'oops' is not a number"
-    ]
+    assert reader.warnings == ["skipped 1 unreadable row, first at line 4: 'oops' is not a number"]
 
 
 def test_a_last_row_cut_short_is_not_believed(log):

@@ -7,7 +7,8 @@ from typing import TextIO
 from hybat.sensing.trust import code_of
 from hybat.snapshot import Snapshot
 
-_LISTS = (
+# The fields that get no plain column of their own.
+_NOT_PLAIN = (
     "cell_voltages_v",
     "cell_socs",
     "alarms",
@@ -15,11 +16,12 @@ _LISTS = (
     "doubts",
     "planned_alarms",
     "reach_outline_m",
+    "advice",  # A replay never has it.
 )
 _FIELDS = Snapshot.__struct_fields__
-_SCALARS = tuple(name for name in _FIELDS[: _FIELDS.index("doubts")] if name not in _LISTS)
+_SCALARS = tuple(name for name in _FIELDS[: _FIELDS.index("doubts")] if name not in _NOT_PLAIN)
 # Newer fields go last, so that a program which counts the columns keeps working.
-_NEWER = tuple(name for name in _FIELDS[_FIELDS.index("doubts") + 1 :] if name not in _LISTS)
+_NEWER = tuple(name for name in _FIELDS[_FIELDS.index("doubts") + 1 :] if name not in _NOT_PLAIN)
 _scalars_of, _newer_of = itemgetter(*_SCALARS), itemgetter(*_NEWER)
 
 

@@ -192,9 +192,10 @@ class Announcer:
             call = calls.call_of(topic, self._latest)
         else:
             return ALARMS[topic].text
-        return ". ".join(filter(None, (call, self._what_to_do() or calls.HINTS.get(topic))))
+        return ". ".join(filter(None, (call, self.what_to_do() or calls.HINTS.get(topic))))
 
-    def _what_to_do(self) -> str:
+    def what_to_do(self) -> str:
+        """The advice in the pilot's words. It is empty on the ground, and if there is none."""
         advice, vehicle = self.advice, self._vehicle
         is_on_approach = vehicle.is_on_landing_item and advice < Advice.LAND
         # A QuadPlane goes on reporting its return while it comes down on its rotors.

@@ -24,7 +24,7 @@ def alarms_to_tell(now: Snapshot) -> list[Told]:
     if all(told.level != "critical" for told in news):
         news += [told for told in every if told.level == "critical"]
     news.sort(key=lambda told: told.level != "critical")
-    if advice := advice_in_the_air(now):
+    if news and (advice := advice_in_the_air(now)):
         words = [f"{advice}.", *[""] * (len(news) - 1)]
         news = [told._replace(advice=each) for told, each in zip(news, words, strict=True)]
     return [

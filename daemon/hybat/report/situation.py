@@ -31,6 +31,8 @@ def place_of(now: Snapshot) -> Place:
 
 def advice_in_the_air(now: Snapshot) -> str:
     """The advice, such as "Return to rally 1". It is empty on the ground, or if none is due."""
+    if now.advice and place_of(now) != "ground":
+        return now.advice
     advice = gravest_advice(now.alarms, prospects := Prospects.at(now))
     if not advice or place_of(now) == "ground":
         return ""
