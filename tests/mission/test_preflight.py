@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hybat import Engine, InputError, builtin_profile
+from hybat import Engine, InputError, Verdict, builtin_profile
 from hybat.calibration.routines.plans import Planner, RoutineRequest
 from hybat.calibration.routines.runner import Runner
 from hybat.errors import AbortedError
@@ -191,3 +191,9 @@ def test_the_cell_count_is_questioned_only_on_the_ground(big_profile, state, is_
     sortie = Sortie(big_profile, cells=11, engine={"mission": Mission(min_soc=0.8)})
     sortie.run(5, state=state)
     assert ("is it a full 11S, not 12S?" in sortie.engine.verdict().reasons) == is_asked
+
+
+def test_a_no_go_that_is_taken_for_true_warns_and_stays_true():
+    assert Verdict(0.0, ())
+    with pytest.warns(RuntimeWarning, match="verdict.go"):
+        assert Verdict(0.0, ("no estimate yet",))

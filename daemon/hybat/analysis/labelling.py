@@ -128,9 +128,9 @@ class Labelling:
         if kind == "load":
             log.take_current_as_load()
             log.warnings.append(
-                "the voltage shows that the current is the whole load's, with the "
-                "generator's in it; the generator's was subtracted here, but check "
-                "where the sensor sits"
+                "the voltage shows that the current is the load's, with the generator's "
+                "in it; the generator's was subtracted here, but check where the sensor "
+                "sits"
             )
         elif misfit:
             log.warnings.append(str(misfit))

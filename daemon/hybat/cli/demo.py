@@ -1,6 +1,5 @@
 """`hybat demo`: the real daemon against the simulated aircraft, watched over MQTT."""
 
-import asyncio
 import sys
 import tempfile
 from collections.abc import Callable, Coroutine
@@ -19,6 +18,7 @@ from hybat.ground.feed import follow
 from hybat.ground.fleet import Fleet
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.client import Client
+from hybat.links.mqtt.connection import until_one_ends
 from hybat.links.mqtt.faults import MqttError
 from hybat.mission.failsafe import Actions
 from hybat.mission.requirements import Mission
@@ -90,7 +90,7 @@ async def _demo(seconds: float | None, broker: Broker | None, page_port: int) ->
             async with Client(broker) as client:
                 await client.subscribe((_STATE, 0), (_VERDICT, 0))
                 with open_view(story, _WRONG_SOC, broker.address, page) as view:
-                    await _run_until_one_ends([*parts, partial(_watch, client, view)])
+                    await until_one_ends(*(part() for part in parts), _watch(client, view))
         except MqttError as error:
             raise InputError(f"MQTT at {broker.address}: {error}") from error
 
@@ -115,15 +115,3 @@ async def _watch(client: Client, view: DemoView) -> None:
                 view.verdict = msgspec.json.decode(message.payload, type=PublishedVerdict)
             else:
                 view.show(msgspec.json.decode(message.payload, type=Snapshot))
-
-
-async def _run_until_one_ends(parts: list[_Part]) -> None:
-    tasks = [asyncio.create_task(part()) for part in parts]
-    try:
-        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        for task in tasks:
-            with suppress(asyncio.CancelledError):
-                await task

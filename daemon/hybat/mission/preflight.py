@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
+from warnings import warn
 
 from hybat.battery.chemistry import builtin_profile, full_cell_v
 from hybat.battery.profile import Profile
@@ -72,6 +73,16 @@ class Verdict:
     @property
     def go(self) -> bool:
         return not self.reasons
+
+    def __bool__(self) -> bool:
+        """Always true, since programs use `if verdict` to tell a verdict from None.
+
+        For a no-go it warns, since `if verdict: take_off()` is as easy to write.
+        """
+        if self.reasons:
+            text = "a no-go Verdict is true too; test `verdict.go`, or `verdict is not None`"
+            warn(text, RuntimeWarning, stacklevel=2)
+        return True
 
     @property
     def gist(self) -> str:

@@ -5,6 +5,7 @@ from statistics import median
 from typing import NamedTuple
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from hybat.packs.evidence import StepResistance
 
@@ -103,6 +104,16 @@ class StepSums(Struct):
     def interrupt(self) -> None:
         """Marks a gap in the readings, so that no step is taken across it."""
         self.recent.clear()
+
+    def interrupted_copy(self) -> "StepSums":
+        """An independent copy of the sums, without the readings that a next step would use."""
+        return StepSums(
+            pack=replace(self.pack),
+            median_cell=replace(self.median_cell),
+            excesses=list(map(replace, self.excesses)),
+            soc=replace(self.soc),
+            temperature_c=replace(self.temperature_c),
+        )
 
     def resistance(self) -> StepResistance | None:
         if not _is_measured(self.pack):

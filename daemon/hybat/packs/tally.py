@@ -1,6 +1,5 @@
 """A flight's evidence, gathered from the engine's snapshots as they come."""
 
-import copy
 from collections.abc import Callable
 
 from msgspec import Struct, field
@@ -115,10 +114,15 @@ class FlightTally(Struct):
 
     def saved(self, use: PackUse | None = None) -> "FlightTally":
         """A copy for a later engine, whose clock and whose `use` begin anew."""
-        later = copy.deepcopy(self)
-        later.earlier_use, later.last_time_s = _joined(self.earlier_use, use), None
-        later.steps.interrupt()
-        return later
+        return replace(
+            self,
+            alarms=[*self.alarms],
+            doubts=[*self.doubts],
+            steps=self.steps.interrupted_copy(),
+            discharge=replace(self.discharge, marks=[*self.discharge.marks]),
+            earlier_use=_joined(self.earlier_use, use),
+            last_time_s=None,
+        )
 
     def _is_loaded(self, now: Snapshot) -> bool:
         if now.current_a is None:
