@@ -1,4 +1,4 @@
-"""What is known of one aircraft, and how far it can still be believed. The caller has the clock."""
+"""What is known of one aircraft, and whether it is still current. The caller gives the time."""
 
 import math
 from typing import Literal, NamedTuple, TypeAlias
@@ -27,6 +27,8 @@ _CLASH = Told("critical", "two aircraft use this name", "Give each its own mqtt.
 
 
 class Judgement(NamedTuple):
+    """An aircraft's status on the page, and its verdict on taking off, with the reasons."""
+
     status: Status
     take_off: TakeOff
     reasons: tuple[str, ...]
@@ -50,6 +52,8 @@ class AircraftSummary(NamedTuple):
 
 
 class WatchedAircraft:
+    """One aircraft's latest snapshot and verdict, and their ages."""
+
     def __init__(self, name: str) -> None:
         self.name = name
         self.state: StatePayload | None = None
@@ -60,20 +64,18 @@ class WatchedAircraft:
         self._stepped_back_s = -math.inf
 
     def recall(self, state: StatePayload, heard_s: float, is_dismissed: bool) -> None:
-        """From before the server's start."""
-        self.state, self.situation, self.is_dismissed = (
-            state,
-            AircraftSummary.of(state),
-            is_dismissed,
-        )
+        """Restores the last snapshot from before the server started."""
+        self.state, self.situation = state, AircraftSummary.of(state)
+        self.is_dismissed = is_dismissed
         self._made_s = self._arrived_s = heard_s
 
     def hear_state(self, state: StatePayload, now_s: float) -> float:
-        """Returns the time since the last one."""
+        """Takes a snapshot, and returns the time since the one before."""
         step_s = state.time_s - self.state.time_s if self.state else 0.0
         self._watch_for_namesake(self._is_connected and step_s < 0, now_s)
         if self._is_connected and step_s >= 0:
-            # What has waited in a buffer on its way is as old as the aircraft's own clock says.
+            # A snapshot may have waited in a buffer on its way, so its age follows the aircraft's
+            # own clock.
             self._made_s = min(now_s, self._made_s + step_s / _SLOWEST_CLOCK)
         else:  # the daemon may have restarted, and its clock with it
             self._made_s = now_s
@@ -83,7 +85,10 @@ class WatchedAircraft:
         return step_s
 
     def _watch_for_namesake(self, has_stepped_back: bool, now_s: float) -> None:
-        """Two daemons left with the default name take turns, so the clock keeps stepping back."""
+        """Detects two aircraft under one name.
+
+        Their snapshots alternate, so the time keeps stepping back.
+        """
         if now_s - self._stepped_back_s >= _CLASH_LASTS_S:
             self._has_namesake = False
         elif has_stepped_back:
@@ -97,11 +102,11 @@ class WatchedAircraft:
         self._preflight, self._preflight_s = preflight, -math.inf if is_retained else now_s
 
     def break_off(self) -> None:
-        """A connection on the way has ended or begun. Nothing from before it counts as current."""
+        """Notes that a connection to the broker has ended or begun, so nothing is current."""
         self._is_connected, self._preflight_s = False, -math.inf
 
     def age_s(self, now_s: float) -> float:
-        """Of the last snapshot; infinite without one."""
+        """The age of the last snapshot, which is infinite if there is none."""
         return now_s - self._made_s
 
     def is_off(self, now_s: float) -> bool:
@@ -109,7 +114,7 @@ class WatchedAircraft:
 
     @property
     def verdict(self) -> PreflightPayload | None:
-        """Unless it is from another time than the snapshot, as one of an earlier flight is."""
+        """The last verdict, unless its time is far from the snapshot's, as an old flight's is."""
         if self._preflight and self.state:
             skew_s = abs(self._preflight.time_s - self.state.time_s)
             return self._preflight if skew_s <= _VERDICT_SKEW_S else None
@@ -117,7 +122,7 @@ class WatchedAircraft:
 
     @property
     def alarms(self) -> list[Told]:
-        """Critical ones first, and a code that this hybat does not know is taken for one."""
+        """The active alarms, critical ones first. An unknown code counts as critical."""
         return [*[_CLASH] * self._has_namesake, *self.situation.alarms]
 
     @property
@@ -126,12 +131,15 @@ class WatchedAircraft:
 
     @property
     def may_be_flying(self) -> bool:
-        """Where the aircraft does not say, a critical alarm is taken to be one in the air."""
+        """Whether it is in the air. If it does not say, it counts as flying in a critical alarm."""
         place = self.situation.place
         return place == "air" or (place == "unknown" and self.is_critical)
 
     def silent_status(self, age_s: float) -> Status:
-        """One that fell silent in the air is lost until an operator says otherwise."""
+        """The status of an aircraft that is not heard.
+
+        One that fell silent in the air stays lost until an operator dismisses it.
+        """
         if self.is_dismissed:
             return "off"
         if self.may_be_flying:
@@ -153,9 +161,14 @@ class WatchedAircraft:
     def _take_off(
         self, state: StatePayload, alarms: list[Told], now_s: float
     ) -> tuple[TakeOff, tuple[str, ...]]:
-        """Go needs a verdict that came live, is recent, and is not contradicted by the snapshot."""
+        """Whether it may take off, and why not.
+
+        Go needs a recent verdict that was not a retained message, and that the snapshot does not
+        contradict.
+        """
         verdict = self.verdict
-        # A verdict is not sent again at once for a further reason.
+        # The daemon does not resend its verdict at once for a second reason, so the alarms are
+        # added here.
         critical = [alarm.text for alarm in alarms if alarm.level == "critical"]
         reasons = tuple(dict.fromkeys([*critical, *(verdict.reasons if verdict else ())]))
         if reasons or (verdict and not verdict.go):

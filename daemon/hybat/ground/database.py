@@ -54,7 +54,10 @@ def usual_folder() -> Path:
 
 
 class Database:
-    """With no `path` it is in memory. Opening raises InputError, and leaves the file as it was."""
+    """The SQLite file, or with no `path` a database in memory.
+
+    If opening fails, it raises InputError and leaves the file as it was.
+    """
 
     def __init__(self, path: Path | None = None, cap_mib: float = USUAL_CAP_MIB) -> None:
         self.path, self._cap_bytes = path, cap_mib * 2**20
@@ -104,7 +107,7 @@ class Database:
         return next((row[0] for row in self.read(query, *values)), None)
 
     def write(self, statement: str, *values: object) -> int:
-        """Returns the number of rows that it changed."""
+        """Runs a statement, and returns the number of rows that it changed."""
         try:
             return self._sqlite.execute(statement, values).rowcount
         except sqlite3.Error as error:
@@ -112,7 +115,7 @@ class Database:
             return 0
 
     def commit(self) -> bool:
-        """Whether all that was written since the last call will outlive the process."""
+        """Commits, and returns whether everything written since the last call has been kept."""
         has_news = self._sqlite.in_transaction
         try:
             self._keep_to_the_cap()
@@ -136,14 +139,17 @@ class Database:
         return int(self._sqlite.execute(f"PRAGMA {name}").fetchone()[0])
 
     def _keep_to_the_cap(self) -> None:
-        """SQLite fills freed pages before it grows the file."""
+        """Drops old rows until the pages in use fit the cap. SQLite reuses freed pages first."""
         most_pages = self._cap_bytes / self._pragma("page_size")
         while self._pragma("page_count") - self._pragma("freelist_count") > most_pages:
             if not self._drop_the_oldest():
                 return
 
     def _drop_the_oldest(self) -> bool:
-        """Whether anything could go. The logbook and the flights under way never do."""
+        """Drops the oldest flight or events, and returns whether there were any.
+
+        The logbook and the flights under way are never dropped.
+        """
         ends_s = (
             self.value("SELECT min(end_utc_s) FROM flights WHERE ending NOT NULL"),
             self.value("SELECT utc_s FROM events ORDER BY utc_s LIMIT 1 OFFSET ?", _ROWS_AT_ONCE),

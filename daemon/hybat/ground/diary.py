@@ -11,9 +11,11 @@ _LONGEST_RETAINED_S = 90 * 86_400.0  # an older date comes from a clock that was
 
 
 class Diary:
-    """The aircraft's log says when flights begin and end. For an older daemon, its snapshots do.
+    """Records one aircraft's flights and alarms.
 
-    A flight's `ending` is NULL while it is under way, and then "landed" or "unseen".
+    The aircraft's `log` topic says when flights begin and end. An older daemon has none, so its
+    snapshots are used. A flight's `ending` is NULL while it is under way, and then "landed" or
+    "unseen".
     """
 
     def __init__(self, database: Database, aircraft: str) -> None:
@@ -22,13 +24,17 @@ class Diary:
 
     @property
     def flight(self) -> int | None:
-        """The one under way."""
+        """The id of the flight that is under way."""
         query = "SELECT id, ending FROM flights WHERE aircraft = ? ORDER BY id DESC LIMIT 1"
         rows = self._database.read(query, self._aircraft)
         return rows[0]["id"] if rows and rows[0]["ending"] is None else None
 
     def hear_log(self, log: LogPayload, utc_s: float, is_retained: bool) -> None:
-        """Only a retained log is dated by the aircraft's clock, and only if that is plausible."""
+        """Records the log's new entries.
+
+        A live log is dated by this computer's clock, and a retained one by the aircraft's if that
+        is plausible.
+        """
         run, number = self._last_read() or (None, 0)
         news = [entry for entry in log.entries if log.run != run or entry.number > number]
         if not news:
@@ -43,7 +49,8 @@ class Diary:
         for entry in news:
             at_s = max(sent_s - entry.age_s, earliest_s)
             if (missed := entry.number - expected) > 0:
-                self._note(at_s, "gap", f"{missed} earlier entries did not reach the ground")
+                entries = "entry" if missed == 1 else "entries"
+                self._note(at_s, "gap", f"{missed} earlier {entries} did not reach the ground")
             expected = entry.number + 1
             if entry.code == AIRBORNE:
                 self._move(entry.active, at_s, log.run)
@@ -54,14 +61,17 @@ class Diary:
         self._database.commit()
 
     def hear_event(self, event: EventPayload, utc_s: float) -> None:
-        """One that has a `run` is also in the log."""
+        """Records an older daemon's event.
+
+        One with a `run` is skipped, since the log has it too.
+        """
         if event.run is None and event not in self._unnumbered:  # QoS 1 may deliver twice
             self._unnumbered.append(event)
             self._note_alarm(event, utc_s, None)
             self._database.commit()
 
     def hear_state(self, state: StatePayload, utc_s: float) -> int | None:
-        """Returns the flight that it belongs to."""
+        """Updates the flight under way from a snapshot, and returns that flight's id."""
         flight = self.flight
         if state.airborne not in (None, flight is not None) and not self._last_read():
             self._move(bool(state.airborne), utc_s, None)
@@ -78,7 +88,7 @@ class Diary:
         return flight
 
     def note_dismissal(self, utc_s: float) -> None:
-        """Its flight stays open, since the aircraft may be heard again."""
+        """Records a dismissal. The flight stays open, since the aircraft may be heard again."""
         self._note(utc_s, "dismissed", "an operator has dismissed the lost aircraft")
 
     def keep_route(self, route: str) -> None:
@@ -86,7 +96,7 @@ class Diary:
         self._attach_route()
 
     def _attach_route(self) -> None:
-        """A restarted daemon's empty route does not replace the flight's."""
+        """Copies the route to the open flight, unless it is empty, as a restarted daemon's is."""
         if flight := self.flight:
             statement = """REPLACE INTO flight_routes SELECT ?, route FROM routes
                 WHERE aircraft = ? AND json_extract(route, '$.home') NOT NULL"""
@@ -97,6 +107,7 @@ class Diary:
         return next(((row[0], row[1]) for row in self._database.read(query, self._aircraft)), None)
 
     def _move(self, is_airborne: bool, utc_s: float, run: str | None) -> None:
+        """Records a take-off or a landing."""
         write = self._database.write
         query = "SELECT id, run, end_utc_s FROM flights WHERE id = ?"
         for flight, its_run, heard_s in self._database.read(query, self.flight):

@@ -99,7 +99,7 @@ def _query(request: web.Request) -> _FlightsQuery:
 
 
 async def _change(request: web.Request) -> _Change:
-    """Only from this server's own page.
+    """Parses a POST, which must come from this server's own page.
 
     A browser names the page's origin on every POST, and lets no other site send JSON unasked. A
     site could still point a name of its own at this address, so the name must be this computer's.
@@ -114,6 +114,7 @@ async def _change(request: web.Request) -> _Change:
 
 
 def _is_ours(request: web.Request) -> bool:
+    """Whether the request names this computer, by an IP address or by its own name."""
     own = socket.gethostname().lower()
     try:
         host = request.url.host or ""

@@ -19,11 +19,11 @@ _MAX_PACKET_BYTES = 32 * MAX_PAYLOAD_BYTES  # so that one a little too long stil
 
 
 async def follow(broker: Broker, fleet: Fleet, *, tries_mqtt_5: bool = True) -> None:
-    """Only under MQTT 5 can a client decline a huge message."""
+    """Feeds the fleet from the broker. It tries MQTT 5 first, which can decline a huge message."""
     reconnector, identifier = Reconnector("mqtt", broker.address), new_identifier()
 
     def hear(message: Message) -> None:
-        """At once: a queue would either grow in a burst, or drop a no-go."""
+        """Handles a message at once. A queue would either grow in a burst, or drop a no-go."""
         fleet.hear(*message, time.monotonic())
 
     def client(max_packet_bytes: int | None) -> Client:

@@ -33,7 +33,7 @@ class Member:
 
 
 class Fleet:
-    """`now_s` is always a steady clock's. `utc_s` reads the wall clock, which dates the records."""
+    """All the aircraft. `now_s` is always monotonic time, and `utc_s` dates the records."""
 
     def __init__(
         self, database: Database | None = None, utc_s: Callable[[], float] = time.time
@@ -59,12 +59,12 @@ class Fleet:
             member.aircraft.break_off()
 
     def notices(self, now_s: float) -> list[str]:
-        """What is not being kept, and what has had to be left out lately."""
+        """The page's notices: what cannot be stored, and what has lately been ignored."""
         lately = [text for text, at_s in self._notices.values() if now_s - at_s < _NOTICE_LASTS_S]
         return [text for text in (self.standing_notice, self.database.fault, *lately) if text]
 
     def dismiss(self, name: str, now_s: float) -> bool:
-        """Whether it was lost. An aircraft that is being heard cannot be dismissed."""
+        """Dismisses a lost aircraft. Returns False, and does nothing, if it is not lost."""
         member = self.members.get(name)
         if not member or member.aircraft.judge(now_s).status != "lost":
             return False
@@ -91,7 +91,10 @@ class Fleet:
             self._notices["unreadable"] = f"An unreadable message on {topic} was ignored.", now_s
 
     def _find(self, name: str, now_s: float, may_displace: bool) -> Member | None:
-        """A newcomer never displaces an aircraft that may still be flying."""
+        """Finds or adds an aircraft.
+
+        In a full fleet a newcomer can only displace one that is off.
+        """
         if name not in self.members:
             if len(self.members) >= MAX_AIRCRAFT and may_displace:
                 known = (member.aircraft for member in self.members.values())
@@ -104,7 +107,7 @@ class Fleet:
         return self.members[name]
 
     def _forget(self, name: str, now_s: float) -> None:
-        """Its flights and their alarms stay."""
+        """Removes an aircraft if it is off. Its flights and their alarms stay."""
         if name in self.members and self.members[name].aircraft.is_off(now_s):
             self.members.pop(name).history.forget()
             self.database.write("DELETE FROM aircraft WHERE name = ?", name)
@@ -113,9 +116,9 @@ class Fleet:
     def _deliver(
         self, member: Member, kind: str, payload: bytes, is_retained: bool, now_s: float
     ) -> bool:
-        """Whether it was readable."""
+        """Hands a message to its aircraft, and returns whether it was readable."""
         if kind == "online":
-            # Its value settles nothing: a daemon's will can come after its successor's greeting.
+            # The value is ignored, since a daemon's will can arrive after its successor's `true`.
             member.aircraft.break_off()
         elif kind == "preflight":
             # An unreadable one still ends the one before, which may have been a go.

@@ -16,7 +16,8 @@ _STEPS = round(SPAN_S / STEP_S)
 _MOST_POINTS = 720
 _BAND_SIGMAS = 2.0
 
-# A step keeps its worst reading, so that no dip is averaged away: 1 the lowest, -1 the highest.
+# A step keeps its worst reading, so that no dip is averaged away. That is the lowest where the sign
+# is 1, and the highest where it is -1.
 _SERIES = {
     "time_to_empty_s": 1,
     "time_to_empty_low_s": 1,
@@ -36,7 +37,7 @@ _SAVE = f"""REPLACE INTO samples (aircraft, step, flight, latitude_deg, longitud
 
 
 class History:
-    """A flight's rows stay. Those from the ground are kept for half an hour."""
+    """One aircraft's rows. A flight's are kept, and those from the ground last half an hour."""
 
     def __init__(self, database: Database, aircraft: str) -> None:
         self._database, self._aircraft = database, aircraft
@@ -47,7 +48,10 @@ class History:
         self._flight: int | None = None
 
     def add(self, state: StatePayload, elapsed_s: float, flight: int | None) -> None:
-        """`elapsed_s` since the last one. Steps in which nothing came stay empty."""
+        """Adds a snapshot that came `elapsed_s` after the last.
+
+        Steps in which none came stay empty.
+        """
         self._time_s += min(elapsed_s, SPAN_S)
         before, self._step = self._step, int(self._time_s / STEP_S)
         if self._step > before:
@@ -102,7 +106,7 @@ def _plots(rows: Sequence[sqlite3.Row]) -> dict[str, Any]:
 
 
 def _readings(state: StatePayload) -> tuple[float | None, ...]:
-    """In the order of _SERIES."""
+    """A snapshot's values, in the order of `_SERIES`."""
     low = high = None
     if state.soc is not None and state.soc_sigma is not None:
         width = _BAND_SIGMAS * state.soc_sigma

@@ -20,13 +20,16 @@ from hybat.storage.stored_logbook import StoredLogbook
 
 _WATCH_S = 1.0
 _PEERS_AT_ONCE = 50
-_MAX_UNPROVEN = 1000  # anyone can say that a vehicle is online
+_MAX_UNPROVEN = 1000  # vehicles that have signed nothing yet; anyone can claim to be online
 
 log = structlog.get_logger()
 
 
 class GroundLogbook:
-    """The database's logbook, kept equal to one in a folder, where `hybat pack` can work on it."""
+    """The ground station's logbook.
+
+    It is in the database, and mirrored in a folder where `hybat pack` can work on it.
+    """
 
     def __init__(self, database: Database, directory: Path) -> None:
         self._database, self._stored = database, StoredLogbook(directory)
@@ -67,14 +70,15 @@ class GroundLogbook:
 
 
 class LogbookRelay:
-    """A vehicle may have any of the `secrets`. Its first letter shows which."""
+    """Exchanges the logbook with every vehicle.
+
+    Each may have any of the `secrets`, and its first letter shows which.
+    """
 
     def __init__(self, broker: Broker, secrets: Sequence[str], store: LogbookStore) -> None:
         self._broker, self._secrets, self._store = broker, secrets, store
-        self._identifier, self._correspondence = (
-            new_identifier(),
-            Correspondence(store, "logbook-in"),
-        )
+        self._identifier = new_identifier()
+        self._correspondence = Correspondence(store, "logbook-in")
         self._reconnector = Reconnector("mqtt logbook", broker.address)
         self._seals: dict[str, Seal] = {}
         self._online: set[str] = set()

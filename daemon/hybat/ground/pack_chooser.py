@@ -11,7 +11,10 @@ _TIMEOUT_S = 5.0
 
 
 class PackChooser:
-    """A browser proves itself by `key`. That follows from the secret, and does not reveal it."""
+    """Sends `use-pack` for a browser that has `key`.
+
+    The key is derived from the first secret, and does not reveal it.
+    """
 
     def __init__(self, broker: Broker, secrets: Sequence[str]) -> None:
         self._broker, self._secrets = broker, secrets
@@ -21,7 +24,7 @@ class PackChooser:
         return key.isascii() and hmac.compare_digest(key, self.key)
 
     async def choose(self, vehicle: str, pack: str) -> tuple[bool, str]:
-        """Whether it was done, and the aircraft's own words."""
+        """Returns whether the aircraft has taken the pack, and its reply or the error."""
         try:
             for secret in self._secrets:
                 sender = Sender(self._broker, vehicle, secret, _TIMEOUT_S, lambda _: None)

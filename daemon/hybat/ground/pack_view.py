@@ -14,7 +14,10 @@ from hybat.report.pack import FLIGHTS_HEADER, flight_row, record_rows
 
 
 class PackViews:
-    """A verdict takes a fit of all the pack's flights, so it is kept until those change."""
+    """Builds the packs' screens.
+
+    A pack's verdict needs a fit of all its flights, so it is cached until those change.
+    """
 
     def __init__(self, book: Logbook, fleet: Fleet) -> None:
         self._book, self._fleet = book, fleet
@@ -57,10 +60,8 @@ class PackViews:
         }
 
     def _whereabouts(self, pack: BookedPack) -> str:
-        fleet, now_s = (
-            [member.aircraft for member in self._fleet.members.values()],
-            time.monotonic(),
-        )
+        fleet = [member.aircraft for member in self._fleet.members.values()]
+        now_s = time.monotonic()
         carriers = [each for each in fleet if each.state and each.state.pack == pack.name]
         if heard := [each.name for each in carriers if not each.is_off(now_s)]:
             return f"in {' or '.join(sorted(heard))}"

@@ -13,7 +13,8 @@ from hybat.ground.view import View
 FLIGHTS_A_PAGE = 1000
 _SHORTEST_FLIGHT_S = 3.0  # rotors that spin up can look like a take-off for an update or two
 _RECENT_EVENTS, _FLIGHT_EVENTS = 50, 5000
-_AROUND_LANDING_S = 10.0, 30.0  # an alarm that clears from this long before, to this long after
+# An alarm that clears this long before or after a landing was ended by it.
+_AROUND_LANDING_S = 10.0, 30.0
 _CHANGES = {
     "critical": "✖ ALARM",
     "warning": "▲ WARNING",
@@ -42,7 +43,10 @@ def recent_past(fleet: Fleet, name: str) -> View | None:
 
 
 def flights(database: Database, aircraft: str, before: int | None) -> View:
-    """The newest first, of one aircraft or of all. `older` is the next page's `before`."""
+    """One page of the flights of one aircraft or of all, newest first.
+
+    `older` is the `before` that gives the next page.
+    """
     query = f"""{_FLIGHTS} WHERE ?1 IN ('', aircraft) AND (?2 ISNULL OR id < ?2)
         AND (ending IS NOT 'landed' OR end_utc_s - start_utc_s >= ?3) ORDER BY id DESC LIMIT ?4"""
     rows = database.read(query, aircraft, before, _SHORTEST_FLIGHT_S, FLIGHTS_A_PAGE + 1)
@@ -68,7 +72,7 @@ def _summary(row: sqlite3.Row) -> View:
 
 
 def _log(database: Database, aircraft: str, span_s: tuple[float, float], most: int) -> View:
-    """The newest first. `event_count` includes those that are left out."""
+    """An aircraft's latest `most` events in a span, newest first. `event_count` counts them all."""
     chosen = "FROM events WHERE aircraft = ? AND utc_s BETWEEN ? AND ? AND is_news"
     query = f"SELECT * {chosen} ORDER BY utc_s DESC, id DESC LIMIT ?"
     rows = database.read(query, aircraft, *span_s, most)
@@ -81,7 +85,10 @@ def _log(database: Database, aircraft: str, span_s: tuple[float, float], most: i
 
 
 def _worded(event: sqlite3.Row, landings_s: Sequence[float]) -> View:
-    """An alarm that a landing has ended was not put right, and must not read as if it were."""
+    """An event as the page shows it.
+
+    An alarm that cleared only because of a landing must not read as if its cause were gone.
+    """
     change, text = _CHANGES.get(event["kind"], "Cleared"), event["text"]
     if event["kind"] == "cleared":
         before_s, after_s = _AROUND_LANDING_S

@@ -72,7 +72,10 @@ class StatePayload(Struct, frozen=True):
     planned_alarms: _Texts = ()
 
     def as_snapshot(self) -> Snapshot:
-        """For the code that words it. A doubt keeps only its text."""
+        """A snapshot for the functions that put one into words.
+
+        Its doubts have only their texts.
+        """
         return Snapshot(**msgspec.structs.asdict(self))
 
 
@@ -129,7 +132,7 @@ class Route(Struct, frozen=True):
 
 
 def decode(payload: bytes, kind: type[_T]) -> _T | None:
-    """None if it is unusable. Fields that a later hybat may add are skipped."""
+    """Decodes a payload, or returns None if it is unusable. Unknown fields are skipped."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         return None
     try:

@@ -50,8 +50,11 @@ async def serving(
     book: Logbook | None = None,
     chooser: PackChooser | None = None,
 ) -> AsyncIterator[str]:
-    """Yields the page's URL. `address` is an IP address, and port 0 takes a free one."""
-    # A malformed request has had its answer, and would be logged with a traceback.
+    """Serves the page, and yields its URL.
+
+    `address` is an IP address, and port 0 takes a free one.
+    """
+    # aiohttp answers a malformed request, but would also log it with a traceback.
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     endpoints = Endpoints(fleet, Logbook() if book is None else book, chooser)
     application = _application(endpoints, is_local=is_loopback(address))
@@ -98,7 +101,10 @@ def _application(endpoints: Endpoints, is_local: bool) -> web.Application:
 
 @web.middleware
 async def _local_names_only(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """Or any web site could read the fleet, by pointing a name of its own at loopback."""
+    """Refuses any host name but loopback's.
+
+    Otherwise a web site could read the fleet by DNS rebinding.
+    """
     host = re.sub(r":\d+\Z", "", request.headers.get("Host", "")).strip("[]")
     if not is_loopback(host):
         raise web.HTTPForbidden(text="Open this page as localhost, or start it with --listen.\n")

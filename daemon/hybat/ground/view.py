@@ -57,7 +57,10 @@ def _row(aircraft: WatchedAircraft, now_s: float) -> View:
 
 
 def _rank(row: View) -> tuple[bool, int, float, str]:
-    """By whole minutes, or rows would keep trading places under the reader's finger."""
+    """The rows' sort key.
+
+    It uses whole minutes, or rows would keep trading places on the screen.
+    """
     left_s = row["time_left_s"]
     minutes = math.inf if left_s is None else left_s // 60
     # Falling silent in the air does not make an emergency any less of one.

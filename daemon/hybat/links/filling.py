@@ -10,7 +10,10 @@ from hybat.scalars import NotNegative, Positive
 
 
 class Filling(Struct, frozen=True):
-    """`counted_l` is the meter's count at the time when `left_l` was left."""
+    """The fuel that the pilot has filled, and what is left of it.
+
+    `counted_l` is what the flow meter read when `left_l` was left.
+    """
 
     filled_l: Positive
     left_l: NotNegative
@@ -18,11 +21,11 @@ class Filling(Struct, frozen=True):
 
     @classmethod
     def stated(cls, litres: float) -> "Filling | None":
-        """0 goes back to the autopilot's own count."""
+        """The filling that the pilot has entered. 0 gives None: use the autopilot's own count."""
         return cls(litres, litres) if litres > 0 else None
 
     def at_count(self, counted_l: float) -> "Filling":
-        """A count that has fallen has started again from 0."""
+        """The filling at a new reading of the meter. A meter that reads less has restarted at 0."""
         before_l = counted_l if self.counted_l is None else self.counted_l
         used_l = counted_l - before_l if counted_l >= before_l else counted_l
         return Filling(self.filled_l, max(self.left_l - used_l, 0.0), counted_l)

@@ -1,4 +1,4 @@
-"""A value from a message of its own, which goes with the battery's readings while it is fresh."""
+"""A value that is valid for a limited time after it arrives."""
 
 import math
 from typing import Generic, TypeVar
@@ -7,6 +7,8 @@ T = TypeVar("T")
 
 
 class Held(Generic[T]):
+    """The latest value from a slower message, to add to the battery's samples while it is fresh."""
+
     def __init__(self, fresh_s: float = 5.0) -> None:
         self._fresh_s = fresh_s
         self._value: T | None = None

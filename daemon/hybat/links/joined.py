@@ -1,4 +1,4 @@
-"""Several monitors as one pack, in parallel or in series."""
+"""Combines several of the autopilot's battery monitors into one pack, in parallel or in series."""
 
 import math
 from collections.abc import Sequence
@@ -10,12 +10,15 @@ from hybat.sample import Sample
 
 _SILENT_AFTER_S, _SILENT_AFTER_ROUNDS = 2.0, 3
 _SAME_CELLS_V = 0.0015
-_OFF_THE_BUS = 0.8  # of the others' voltage
+_OFF_THE_BUS = 0.8  # a battery under this share of the highest voltage is disconnected
 _IDLE_SHARE, _LOADED_A, _IDLE_FOR_S = 0.1, 5.0, 5.0
 
 
 class Wiring(NamedTuple):
-    """Monitors are numbered from 1, as the autopilot's parameters are."""
+    """Which monitors make up the pack.
+
+    They are numbered from 1, as in the autopilot's parameters.
+    """
 
     numbers: tuple[int, ...]
     in_series: bool = False
@@ -36,13 +39,20 @@ def wiring_of(parallel: Sequence[int], series: Sequence[int]) -> Wiring | None:
 
 
 def measured_cells(cells_v: Sequence[float | None]) -> tuple[float, ...]:
-    """An autopilot divides the total evenly among cells that it does not measure."""
+    """The cells' voltages, or none if they are all alike.
+
+    An autopilot that does not measure cells reports the total, divided evenly.
+    """
     known_v = tuple(volts for volts in cells_v if volts)
     return known_v if known_v and max(known_v) - min(known_v) > _SAME_CELLS_V else ()
 
 
 class JoinedPack:
-    """What a silent monitor would have added is unknown, and is never taken for nothing."""
+    """Joins the monitors' samples into the pack's.
+
+    If a monitor falls silent, its part of the sum is unknown, not 0. `losses` says what is wrong
+    with each monitor that has dropped out.
+    """
 
     def __init__(self, wiring: Wiring) -> None:
         self.wiring = wiring
@@ -52,7 +62,10 @@ class JoinedPack:
         self.losses: dict[int, str] = {}
 
     def add(self, number: int, sample: Sample) -> Sample | None:
-        """The pack's sample, once for each round of its monitors."""
+        """Takes one monitor's sample.
+
+        Returns the pack's sample once for each round of all the monitors, and None in between.
+        """
         numbers, now_s = self.wiring.numbers, sample.time_s
         round_s = abs(now_s - self._latest.get(number, sample).time_s)
         patience_s = max(_SILENT_AFTER_S, _SILENT_AFTER_ROUNDS * round_s)
@@ -72,7 +85,10 @@ class JoinedPack:
         return join(heard, sample._replace(temperature_c=max(temperatures_c, default=None)))
 
     def _in_series(self, heard: dict[int, Sample], last: Sample) -> Sample:
-        """Often only one of them measures the current, and the others read 0."""
+        """Adds the voltages, and takes the largest current.
+
+        Often only one monitor measures the current, and the others read 0.
+        """
         self.losses |= {n: "reads no voltage" for n, s in heard.items() if not s.voltage_v}
         currents_a = [s.current_a for s in heard.values() if s.current_a is not None]
         cells_v = [measured_cells(s.cell_voltages_v) for s in heard.values()]
@@ -83,6 +99,7 @@ class JoinedPack:
         )
 
     def _in_parallel(self, heard: dict[int, Sample], last: Sample) -> Sample:
+        """Adds the currents, and averages the voltages of the batteries that share the load."""
         bus_v = max(s.voltage_v or 0.0 for s in heard.values())
         on_bus = {n: s for n, s in heard.items() if (s.voltage_v or 0.0) >= _OFF_THE_BUS * bus_v}
         currents_a = [s.current_a for s in heard.values() if s.current_a is not None]

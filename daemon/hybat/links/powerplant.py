@@ -17,11 +17,11 @@ _GENERATOR_FRESH_S = 3.0
 _FUEL_FRESH_S = 25.0  # FUEL_STATUS is meant to come every 10 s
 _STATUS_FIELDS = "generator_speed", "battery_current", "load_current", "bus_voltage"
 _SAME_LEVEL = 0.015
-_FACTORY_CAPACITY = 3300  # of ArduPilot's BATTn_CAPACITY, which says nothing of a tank
+_FACTORY_CAPACITY = 3300  # ArduPilot's default BATTn_CAPACITY, which is not a tank's size
 
 
 class MonitorReading(NamedTuple):
-    """Of a tank, `used` is in the unit of its BATTn_CAPACITY."""
+    """One report of a battery monitor. For a fuel tank, `used` is in its BATTn_CAPACITY's unit."""
 
     voltage_v: float | None
     current_a: float | None
@@ -30,14 +30,18 @@ class MonitorReading(NamedTuple):
 
 
 class _TankReport(NamedTuple):
-    is_measured: bool  # as against counted down from full
+    is_measured: bool  # by a level sensor, and not counted down from full
     size: float
     fraction: float
-    used: float = math.nan  # by a count, which goes on beyond the tank's size
+    used: float = math.nan  # the flow meter's count, which can exceed the tank's size
 
 
-class _Flicker:
-    """A running generator's readings flicker. Those that stand still are a driver's memory."""
+class _FreezeDetector:
+    """Detects frozen readings.
+
+    A running generator's readings always vary a little, so constant ones are a driver repeating the
+    last that it heard.
+    """
 
     def __init__(self) -> None:
         self._values, self._changed_s = "", -math.inf
@@ -49,7 +53,10 @@ class _Flicker:
 
 
 class Powerplant:
-    """`tank_l` is for an engine that reports only the fuel that it has used."""
+    """Collects the reports of the generator and the tanks.
+
+    `tank_l` is the tank's size, for an engine that reports only the fuel that it has used.
+    """
 
     def __init__(self, fittings: Callable[[], Fittings], tank_l: float | None = None) -> None:
         self._fittings, self.tank_l = fittings, tank_l
@@ -58,7 +65,7 @@ class Powerplant:
         self._monitored_a: Held[float] = Held(_GENERATOR_FRESH_S)
         self._is_frozen: Held[bool] = Held()
         self._engines_fuel: float | None = None
-        self._changes: defaultdict[object, _Flicker] = defaultdict(_Flicker)
+        self._changes: defaultdict[object, _FreezeDetector] = defaultdict(_FreezeDetector)
         self._tanks: defaultdict[object, Held[_TankReport]] = defaultdict(
             lambda: Held(_FUEL_FRESH_S)
         )
@@ -78,9 +85,10 @@ class Powerplant:
         return generator_a
 
     def size_l(self, time_s: float) -> float | None:
-        """The config's, or else that of the tanks, if each reports one of its own.
+        """The tank's size, from the first source that has it.
 
-        Failing both, what the pilot has filled counts as the whole tank.
+        Those are the config, the tanks' own reports if each gives a size, and what the pilot has
+        filled.
         """
         sizes_ml = [tank.size for tank in self._tanks_at(time_s)]
         is_told = all(0 < size < math.inf and size != _FACTORY_CAPACITY for size in sizes_ml)
@@ -88,11 +96,16 @@ class Powerplant:
         return self.tank_l or told_l or (self.filling.filled_l if self.filling else None)
 
     def hear_status(self, status: Fields, time_s: float, is_a_drivers: bool = True) -> None:
-        """GENERATOR_STATUS. A generator that sends it itself is held to the standard."""
+        """Takes a GENERATOR_STATUS.
+
+        One from an ArduPilot driver is read in that driver's dialect. One from the generator itself
+        is read as the MAVLink standard defines it.
+        """
         fittings = self._fittings()
         dialect = fittings.dialect if is_a_drivers or fittings.chosen else DIALECTS["standard"]
         current_a, values = dialect.supplied_a(status), [status.get(f) for f in _STATUS_FIELDS]
-        # A Loweheiser's runtime may be the autopilot's own count, but its fuel is not.
+        # A Loweheiser's runtime may be counted by the autopilot, and so go on when the generator is
+        # silent. Its fuel reading comes from the engine.
         values.append(status.get("runtime") if dialect.counts_runtime else self._engines_fuel)
         is_frozen = dialect.repeats and self._has_frozen("status", values, current_a, time_s)
         self._is_frozen.set(time_s, is_frozen)
@@ -102,7 +115,7 @@ class Powerplant:
         self._reported_a.set(time_s, supplied_a if math.isfinite(supplied_a) else None)
 
     def hear_monitor(self, number: int, reading: MonitorReading, time_s: float) -> bool:
-        """Whether the reading is a battery's, and a fresh one."""
+        """Takes any battery monitor's reading. Returns whether it is a fresh one of a battery."""
         fittings, current_a = self._fittings(), reading.current_a
         role, is_the_generators = fittings.role(number), fittings.is_the_generators(number)
         if role in ("fuel level", "fuel flow"):
@@ -119,7 +132,8 @@ class Powerplant:
             is_the_generators and self._has_frozen(number, reading[:3], current_a or 0.0, time_s)
         )
         if is_the_generators and role == "battery" and not fittings.dialect.repeats:
-            self._is_frozen.set(time_s, not is_fresh)  # a fuel cell has no status to show it
+            # A fuel cell sends no GENERATOR_STATUS that would show it.
+            self._is_frozen.set(time_s, not is_fresh)
         if role == "generator":
             sign = fittings.dialect.monitor_sign
             self._monitored_a.set(time_s, current_a and sign * current_a if is_fresh else None)
@@ -139,7 +153,7 @@ class Powerplant:
     def hear_tank(
         self, tank: float, size: float, left: float, used: float, percent: float, time_s: float
     ) -> None:
-        """FUEL_STATUS, in which any amount may be NaN, and a percent over 100 is unknown."""
+        """Takes a FUEL_STATUS. Any amount may be NaN, and a percent over 100 means unknown."""
         size = size if size > 0 else math.nan
         fraction = _finer(percent, left / size)
         if math.isfinite(fraction):
@@ -148,7 +162,7 @@ class Powerplant:
             self._set_tank(("tank", tank), _TankReport(False, size, 1 - used / size, used), time_s)
 
     def _has_frozen(self, key: object, values: object, current_a: float, time_s: float) -> bool:
-        """A stopped generator rightly repeats its zero."""
+        """Whether the readings have stopped changing. A stopped generator's constant 0 is true."""
         return self._changes[key].is_frozen(values, time_s) and current_a != 0
 
     def _set_tank(self, key: object, tank: _TankReport, time_s: float) -> None:
@@ -157,12 +171,15 @@ class Powerplant:
             self._tanks[key].set(time_s, tank._replace(fraction=fraction))
 
     def _tanks_at(self, time_s: float) -> list[_TankReport]:
-        """A measured level outranks a count."""
+        """The tanks' fresh reports.
+
+        If any measures its level, those that only count are ignored.
+        """
         tanks = [tank for held in self._tanks.values() if (tank := held.at(time_s))]
         return [tank for tank in tanks if tank.is_measured] or tanks
 
     def fuel_fraction(self, time_s: float) -> float | None:
-        """Several tanks count as one, by their sizes where all are known."""
+        """The share of the fuel that is left. Tanks are weighted by size if all sizes are known."""
         if not (tanks := self._tanks and self._tanks_at(time_s)):
             return None
         counted_l = sum(math.nan if tank.is_measured else tank.used for tank in tanks) / 1000
@@ -175,7 +192,11 @@ class Powerplant:
 
 
 def _finer(percent: float | None, fraction: float) -> float:
-    """A whole percent is coarse, but right even where the tank's stated size is not."""
+    """Chooses between a tank's whole percent and the fraction worked out from its size.
+
+    The fraction is finer, but it is wrong if the stated size is, so it is used only where the two
+    agree.
+    """
     if percent is None or not 0 <= percent <= 100:
         return fraction
     return fraction if abs(fraction - percent / 100) < _SAME_LEVEL else percent / 100

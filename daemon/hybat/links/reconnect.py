@@ -12,7 +12,10 @@ _LONGEST_DELAY_S = 2.0
 
 
 def stop_if_cancelled() -> None:
-    """A library may swallow a cancellation, or bury it under an error of its clean-up."""
+    """Raises CancelledError if this task has been cancelled.
+
+    A library may swallow a cancellation, or replace it with an error from its clean-up.
+    """
     if (task := asyncio.current_task()) and task.cancelling():
         raise asyncio.CancelledError
 
@@ -38,6 +41,7 @@ class Reconnector:
     async def run(
         self, connection: Callable[[], Awaitable[None]], *faults: type[Exception]
     ) -> NoReturn:
+        """Calls `connection` again whenever it ends, or raises an OSError or one of `faults`."""
         expected: tuple[type[Exception], ...] = (OSError, *faults)
         while True:
             try:

@@ -1,4 +1,4 @@
-"""Serial ports and sockets behind one interface, named as pymavlink names them."""
+"""Serial ports and sockets behind one interface, with addresses in pymavlink's form."""
 
 import asyncio
 import ipaddress
@@ -28,6 +28,8 @@ _FORMS = "udpout:HOST:PORT, udpin:HOST:PORT, tcp:HOST:PORT or serial:/dev/DEVICE
 
 @dataclass(frozen=True)
 class Endpoint:
+    """A parsed address of a serial port or a socket."""
+
     scheme: str
     place: str  # a host, or a device's path
     number: int  # its port, or its baud rate
@@ -46,21 +48,22 @@ class Endpoint:
 
 
 class Connection(asyncio.Protocol, asyncio.DatagramProtocol):
-    """Hands what arrives to a callback, and drops writes while the line is clogged.
+    """An open port or socket. It hands what arrives to a callback.
 
-    Old telemetry and old setpoints are worse than none.
+    Writes are dropped while earlier ones are still waiting to be sent, because old telemetry and
+    old setpoints are worse than none.
     """
 
     def __init__(self, on_bytes: Callable[[bytes], None], answers_peers: bool = False) -> None:
         self._on_bytes = on_bytes
         self._answers_peers = answers_peers
-        self._peers: dict[Any, None] = {}  # an ordered set, the last heard at its end
+        self._peers: dict[Any, None] = {}  # an ordered set, with the latest heard at its end
         self._transport: Any = None
         self._made = asyncio.Event()
         self._lost: asyncio.Future[Exception | None] = asyncio.get_running_loop().create_future()
 
     def write(self, data: bytes, always: bool = False) -> bool:
-        """False if it was dropped. `always` queues it behind any backlog."""
+        """Returns False if the data was dropped. With `always`, it waits behind any backlog."""
         transport = self._transport
         if transport.is_closing() or (transport.get_write_buffer_size() and not always):
             return False
@@ -74,13 +77,16 @@ class Connection(asyncio.Protocol, asyncio.DatagramProtocol):
         return True
 
     def write_all(self, frames: list[bytes]) -> None:
-        """A datagram each. A serial port buffers even the first, so that one decides for all."""
+        """Writes all the frames or none, each as a datagram of its own on UDP.
+
+        A serial port buffers even the first frame, so only that one is tested against the backlog.
+        """
         if frames and self.write(frames[0]):
             for frame in frames[1:]:
                 self.write(frame, always=True)
 
     def rest(self, duration_s: float) -> None:
-        """Leaves what arrives on a stream in the kernel's buffer for a while."""
+        """Stops reading for a while, so that what arrives gathers in the kernel's buffer."""
 
         def resume() -> None:
             if not self._transport.is_closing():
@@ -90,7 +96,10 @@ class Connection(asyncio.Protocol, asyncio.DatagramProtocol):
         asyncio.get_running_loop().call_later(duration_s, resume)
 
     async def wait_closed(self, timeout_s: float | None = None) -> bool:
-        """False if still open after `timeout_s`. Raises the error that closed it, if any."""
+        """Waits for the connection to close, and raises the error that closed it, if any.
+
+        Returns False if it is still open after `timeout_s`.
+        """
         await asyncio.wait([self._lost], timeout=timeout_s)
         if self._lost.done() and (error := self._lost.result()):
             raise error
@@ -123,7 +132,7 @@ class Connection(asyncio.Protocol, asyncio.DatagramProtocol):
 async def connect(
     endpoint: Endpoint, on_bytes: Callable[[bytes], None]
 ) -> AsyncIterator[Connection]:
-    """Raises OSError when the endpoint cannot be opened."""
+    """Opens the endpoint for the length of the context. Raises OSError if it cannot."""
     connection = Connection(on_bytes, answers_peers=endpoint.scheme == "udpin")
     try:
         async with asyncio.timeout(_CONNECT_TIMEOUT_S):

@@ -1,4 +1,4 @@
-"""Which of the logbook's packs is aboard, and what the engine is to be made of for it."""
+"""Decides which of the logbook's packs is aboard, and gathers what the engine needs for it."""
 
 import math
 from collections.abc import Mapping
@@ -27,16 +27,20 @@ from hybat.storage.instant import boot_id
 from hybat.storage.pack_history import name_from_file
 from hybat.storage.stored_logbook import StoredLogbook
 
-_STRANDED_SOC = 0.1  # roughly, in a sound pack; it only serves to rank the packs
+_STRANDED_SOC = 0.1  # a new pack's unusable charge under load; rough, as it only ranks the packs
 
 
 class Aboard(NamedTuple):
-    """`pack` is None if the logbook has none that could be aboard. Then the config alone holds."""
+    """The pack that is aboard, with its settings and its wear.
+
+    `pack` is None if the logbook has none that could be aboard, and then only the config describes
+    it.
+    """
 
     battery: Battery  # the config's table, as it would be written for this pack
     sound_profile: Profile  # before any collapse, or any learned profile, is allowed for
     pack: BookedPack | None = None
-    chosen_by: ChosenBy | None = None  # None: it is assumed
+    chosen_by: ChosenBy | None = None  # None if the pack is only assumed
     own_toml: str | None = None  # the profile's text, if that is from the logbook
     fitness: Fitness | None = None
     wear: Wear | None = None
@@ -52,7 +56,11 @@ class Aboard(NamedTuple):
 
 
 def standing_choice(directory: Path, choice: Choice | None = None) -> Choice | None:
-    """A choice lapses at a power-up, unless that may have come in the middle of a flight."""
+    """The choice of pack that is in force.
+
+    A choice lapses at a reboot, unless a flight was under way, since the pack may have been
+    swapped.
+    """
     choice = choice or load_choice(directory)
     if choice and choice.boot_id not in (None, boot_id()) and not load_open_entry(directory):
         return replace(choice, pack=None)
@@ -60,9 +68,10 @@ def standing_choice(directory: Path, choice: Choice | None = None) -> Choice | N
 
 
 class Packs:
-    """The logbook as one config sees it. `configured` is the profile of its [battery] table.
+    """The logbook's packs, as they would be used under one config.
 
-    `is_adding` says that a pack is about to be added by hand.
+    `configured` is the profile of the config's [battery] table. `is_adding` says that the user is
+    about to add a pack.
     """
 
     def __init__(self, config: Config, configured: Profile, is_adding: bool = False) -> None:
@@ -80,18 +89,22 @@ class Packs:
     def aboard(
         self, choice: Choice | None, packs: Mapping[str, BookedPack] | None = None
     ) -> Aboard:
-        """In another thread, give it the book's `packs`, which no merge changes."""
+        """The chosen pack, or else the weakest that could be aboard.
+
+        From another thread, pass the book's `packs`: a merge replaces that mapping, and never
+        changes it.
+        """
         packs = self.book.packs if packs is None else packs
         name, chosen_by = self._named(choice, packs)
         if name in packs:
             with suppress(InputError):  # the config has been changed, and no longer suits it
                 return self.fitted(packs[name])._replace(chosen_by=chosen_by)
-        is_unknown = self._clash or self._config.source.kind == "replay"  # a log is of any pack
+        is_unknown = self._clash or self._config.source.kind == "replay"  # a log may be of any pack
         assumed = None if is_unknown else self._weakest(packs)
         return assumed or Aboard(self._config.battery, self._configured)
 
     def fitted(self, pack: BookedPack) -> Aboard:
-        """Raises InputError if this aircraft cannot take it."""
+        """The pack as it would be aboard. Raises InputError if it does not suit this aircraft."""
         battery, profile, own_toml = self.suited(pack)
         label = PackLabel.of(profile, battery.min_cell_v)
         fitness = fitness_of(pack, label, self._config.alarms, date.today())
@@ -100,7 +113,10 @@ class Packs:
         return Aboard(battery, profile, pack, None, own_toml, fitness, wear, collapsed_ah)
 
     def suited(self, pack: BookedPack) -> tuple[Battery, Profile, str | None]:
-        """Its table, its profile and that profile's text. Raises InputError as `fitted` does."""
+        """The pack's [battery] table, its profile, and the profile's text if the logbook has it.
+
+        Raises InputError if the pack does not suit this aircraft.
+        """
         battery, own_toml = self._table_for(pack), pack.profile_toml
         if pack.name == self.configured_name and battery.profile:
             own_toml = None
@@ -132,7 +148,11 @@ class Packs:
         )
 
     def _enter_the_configured(self, is_adding: bool) -> str | None:
-        """Its name is `battery.name`, or the profile's where no pack was ever added by hand."""
+        """Adds the config's pack to the logbook if it is new, and returns its name.
+
+        That is `battery.name`. Without one it is the profile's file name, unless the user adds
+        packs by hand.
+        """
         battery, packs = self._config.battery, self.book.packs
         name = battery.name and normal_name(battery.name)
         if not name and battery.profile and self._config.source.kind != "replay":
@@ -151,7 +171,11 @@ class Packs:
     def _named(
         self, choice: Choice | None, packs: Mapping[str, BookedPack]
     ) -> tuple[str, ChosenBy | None]:
-        """The config's name stands until a pack is chosen otherwise, and again once edited."""
+        """The name of the chosen pack, and how it was chosen.
+
+        `battery.name` holds until a pack is chosen in another way, and holds again once that key is
+        edited.
+        """
         if choice and choice.configured == self._config.battery.name:
             return choice.pack or "", choice.by
         if self._config.battery.name or not _has_added(packs):
@@ -159,7 +183,10 @@ class Packs:
         return "", None
 
     def _weakest(self, packs: Mapping[str, BookedPack]) -> Aboard | None:
-        """Of those with the config's cells. A retired one counts only if there is no other."""
+        """The weakest pack with the config's chemistry and cell count.
+
+        A retired one counts only if there is no other.
+        """
         fitted = []
         for pack in packs.values():
             if (pack.label.chemistry, pack.label.cells) == (self.label.chemistry, self.label.cells):
@@ -178,7 +205,7 @@ def _has_added(packs: Mapping[str, BookedPack]) -> bool:
 
 
 def _strength(aboard: Aboard) -> float:
-    """The charge that it would give under a flight's load, of which resistance strands a part."""
+    """Ranks packs by the charge that they give under load, which a higher resistance reduces."""
     wear, profile = aboard.wear or Wear(), aboard.sound_profile
     capacity_ah = min(wear.capacity_ah or profile.capacity_ah, aboard.collapsed_ah or math.inf)
     growth = (wear.resistance_ohm or profile.resistance_ohm) / profile.resistance_ohm

@@ -22,7 +22,11 @@ _POLL_S = 0.25
 
 
 class AircraftNow(NamedTuple):
-    """`setup` would start an engine as the daemon's now stands, with its airframe and its chart."""
+    """The aircraft's present state.
+
+    `setup` would start an engine that stands where the daemon's does, with its airframe and its
+    chart.
+    """
 
     setup: Setup
     snapshot: Snapshot
@@ -30,7 +34,7 @@ class AircraftNow(NamedTuple):
 
 
 def setup_on_file(loaded: Loaded) -> Setup:
-    """With the pack that is aboard, and what its flights and the aircraft's have taught."""
+    """An engine's setup from the stored files: the pack aboard, its wear and the airframe."""
     with suppress(InputError):  # the daemon reports it
         record = airframe_on_file(Path(loaded.config.storage.directory)).record
         return replace(loaded.setup, airframe=record)
@@ -38,7 +42,11 @@ def setup_on_file(loaded: Loaded) -> Setup:
 
 
 def ask_the_aircraft(loaded: Loaded, needs_mission: bool, otherwise: str) -> AircraftNow:
-    """Raises InputError, which ends in `otherwise`, if it cannot be reached or has no estimate."""
+    """Gets the aircraft's state from the daemon, or from one that is started for the purpose.
+
+    If it cannot be reached or has no estimate, this raises InputError, whose text ends in
+    `otherwise`.
+    """
     assert loaded.path is not None
     try:
         with open_control(loaded.config, loaded.path) as client:
@@ -53,7 +61,7 @@ def ask_the_aircraft(loaded: Loaded, needs_mission: bool, otherwise: str) -> Air
 
 
 def _settled(client: ControlClient, needs_mission: bool) -> AircraftNow:
-    """Waits for the estimate, and for the chart to be whole and to stop changing."""
+    """Waits until there is an estimate, and the chart is complete and has stopped changing."""
     began_s = changed_s = time.monotonic()
     chart = None
     while True:

@@ -22,7 +22,7 @@ from hybat.storage.state_file import set_aside
 PARAMETER = "HB_FILLED_L"
 
 _MOST_LITRES = 10_000.0
-_WITH_FILLING_S, _WITHOUT_FILLING_S = 10.0, 60.0  # between saves
+_WITH_FILLING_S, _WITHOUT_FILLING_S = 10.0, 60.0  # the least time between saves
 
 log = structlog.get_logger()
 
@@ -33,7 +33,7 @@ class KnownAirframe(NamedTuple):
 
 
 def airframe_on_file(directory: Path) -> KnownAirframe:
-    """Raises InputError if its file is unusable."""
+    """Reads the airframe's file. Raises InputError if it is unusable."""
     if (found := load_airframe(directory)) is None:
         return KnownAirframe()
     try:
@@ -43,7 +43,11 @@ def airframe_on_file(directory: Path) -> KnownAirframe:
 
 
 class AirframeStore:
-    """`at_start` is for the new engine, whose present record is then to be given as `record`."""
+    """Loads and saves the airframe's file.
+
+    A new engine starts from `at_start`. Its owner then sets `record` to a function that gives the
+    engine's present record.
+    """
 
     def __init__(self, directory: Path, before: "AirframeStore | None") -> None:
         self._directory: Path = directory
@@ -67,7 +71,7 @@ class AirframeStore:
         )
 
     def join(self, session: Session) -> None:
-        """Gives it the filling, and the parameter by which the pilot states one."""
+        """Gives the MAVLink session the stored filling, and the parameter that sets a new one."""
 
         def read() -> float:
             return session.plant.filling.left_l if session.plant.filling else 0.0
@@ -82,7 +86,7 @@ class AirframeStore:
         session.own_parameters.parameters.append(OwnParameter(PARAMETER, read, write))
 
     async def save(self, disk: Disk, is_stopping: bool) -> None:
-        """If that is due. Raises OSError or InputError."""
+        """Saves the file if that is due. Raises OSError or InputError."""
         if self._is_unusable:
             with suppress(FileNotFoundError):
                 aside = await disk.run(set_aside, self._directory / FILE_NAME)

@@ -36,7 +36,7 @@ log = structlog.get_logger()
 
 
 class Clerk:
-    """A flight under way is in `flight.json`, and is appended to the logbook once it has ended.
+    """Keeps the flight under way in `flight.json`, and appends it to the logbook once it has ended.
 
     `aboard` is the pack that a flight is booked to if it begins now.
     """
@@ -53,7 +53,7 @@ class Clerk:
         self._aircraft = printable(aircraft, MAX_TEXT_CHARACTERS)
         self.aboard = loaded.aboard
         self.unsaved_choice: Choice | None = None
-        self.own_flights: set[str] = set()  # the ids of those that this engine has seen
+        self.own_flights: set[str] = set()  # the ids of the flights that this engine has seen
         self._saved: FlightEntry | None = None
         self._saved_s = -math.inf
         self._writing = asyncio.Lock()
@@ -66,7 +66,7 @@ class Clerk:
             self._recall()
 
     async def write(self, is_stopping: bool) -> None:
-        """Whatever is due. Raises OSError or InputError, and may then be called again."""
+        """Writes whatever is due. After an OSError or InputError, it may be called again."""
         if is_stopping and not self._is_live:
             self.watch.end()
         if choice := self.unsaved_choice:
@@ -81,7 +81,10 @@ class Clerk:
             await self._save_open_flight(self.watch.saved(), is_stopping)
 
     async def take_in(self, records: Sequence[Record]) -> None:
-        """From the ground station. Raises InputError if any is refused, or the disk fails."""
+        """Stores records from the ground station.
+
+        Raises InputError if any is refused, or the disk fails.
+        """
         sound, fault = self._stored.admitted(records)
         try:
             await self._append(sound)
@@ -91,7 +94,7 @@ class Clerk:
             raise InputError(fault)
 
     async def read_on(self) -> None:
-        """Takes in what `hybat pack` has written. Raises InputError."""
+        """Reads what `hybat pack` has appended to the logbook. Raises InputError."""
         self.book.merge(await asyncio.to_thread(self._stored.file.read_on))
 
     async def _append(self, records: Sequence[Record]) -> None:
@@ -111,12 +114,16 @@ class Clerk:
             self._saved, self._saved_s = entry, time.monotonic()
 
     def _recall(self) -> None:
-        """A flight that the last daemon left open goes on, if the gap is short."""
+        """Takes up a flight that the last daemon left open.
+
+        It goes on if the gap was short, and is closed otherwise.
+        """
         self._saved = entry = load_open_entry(self._directory)
         if entry is None:
             return
         booked = self.book.under(entry.key)
-        if booked and booked.revision > entry.revision:  # it was closed, and then came the cut
+        # The power may have been cut between the flight's booking and the removal of its file.
+        if booked and booked.revision > entry.revision:
             return
         self.own_flights.add(entry.id)
         saved = load_open_flight(self._directory)
@@ -142,7 +149,7 @@ class Clerk:
 
 
 def _has_news(entry: FlightEntry, saved: FlightEntry) -> bool:
-    """What a power cut must not take with it, even within the period between two saves."""
+    """Whether the flight has changed enough to be saved before the usual period is up."""
     now, then = entry.evidence, saved.evidence
     has_moved = abs((now.soc_end or 0.0) - (then.soc_end or 0.0)) >= _SOC_STEP
     has_events = (now.alarms, now.exhaustion) != (then.alarms, then.exhaustion)

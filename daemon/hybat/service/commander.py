@@ -25,7 +25,7 @@ from hybat.service.messages import End, FromDaemon, Update
 from hybat.service.settings import Config
 from hybat.snapshot import Snapshot
 
-_UPDATE_PERIOD_S = 2.0  # of the pack's time
+_UPDATE_PERIOD_S = 2.0  # on the samples' clock
 _IDLE_SAMPLES = 500  # two steps of the control loop at 1 kHz
 _TRIM_LOST = "the sensor trim, trim.toml, cannot be read"
 
@@ -43,7 +43,7 @@ class _Routine:
 
 
 class Commander:
-    """Setpoints leave only as the direct result of a fresh sample.
+    """Runs a routine or the charge policy, and sends a setpoint only in answer to a fresh sample.
 
     While the sensor trim is lost, the limiter's readings may be wrong. Then arming is denied, and
     only the routine that makes a new trim may send setpoints.
@@ -70,13 +70,18 @@ class Commander:
             self._policy = ChargePolicy(config.charge_policy.target_soc, self._flight_limiter)
         self._routine: _Routine | None = None
         self.measured = list(measured)
-        self._idle: deque[tuple[Belief, float]] = deque(maxlen=_IDLE_SAMPLES)  # with its arrival
+        # These are the samples that nothing has needed yet, each with its arrival time.
+        self._idle: deque[tuple[Belief, float]] = deque(maxlen=_IDLE_SAMPLES)
         self._now: Sensed | None = None
         self._sensed_s = -math.inf
         self._soc: float | None = None
 
     def on_sample(self, sample: Sample, belief: Belief, arrived_s: float) -> None:
-        """`arrived_s` is from before the engine had it, so that a stall anywhere is seen."""
+        """Steps whatever is in control.
+
+        `arrived_s` is from before the engine had the sample, so that a stall in the engine counts
+        towards its age.
+        """
         if not (self._routine or self._policy):  # nothing to control, so the steps can wait
             self._idle.append((belief, arrived_s))
             return
@@ -104,7 +109,10 @@ class Commander:
         return self._routine.runner.progress.title if self._routine else None
 
     def amend(self, verdict: Verdict) -> Verdict:
-        """A failed measurement stands until the check is run again, or the pack is changed."""
+        """Adds this class's reasons for a no-go to a verdict.
+
+        A failed measurement stands until the check is run again, or the pack is changed.
+        """
         if self._routine and not self._routine.request.tethered:
             return replace(verdict, reasons=("a routine is running",))
         if self._trim_is_lost():
@@ -112,7 +120,7 @@ class Commander:
         return verdict.with_measured(self.measured) if self.measured else verdict
 
     def is_ready(self, request: RoutineRequest) -> bool:
-        """Whether all that can still be starting up has been heard from."""
+        """Whether the sensor, the autopilot and the devices have all had time to start up."""
         return (
             self._soc is not None
             and self._vehicle.has_had_time_to_speak(time.monotonic())
@@ -121,7 +129,10 @@ class Commander:
         )
 
     def plan(self, request: RoutineRequest) -> tuple[list[Phase], float]:
-        """The phases and the present SOC. Raises AbortedError if the routine may not run now."""
+        """Returns the routine's phases and the present SOC.
+
+        Raises AbortedError if it may not run now.
+        """
         return self._plan(request, MeasuredCheck(self._preflight, self._limiter))
 
     def start(
@@ -131,7 +142,10 @@ class Commander:
         *,
         is_remote: bool = False,
     ) -> tuple[list[Phase], float]:
-        """Plans afresh, since the user may have thought for a while, and returns that plan."""
+        """Starts a routine, and returns what `plan` does.
+
+        It plans afresh, since the user may have taken a while to confirm.
+        """
         check = MeasuredCheck(self._preflight, self._limiter)
         phases, soc = self._plan(request, check, is_remote)
         assert self._now is not None
@@ -141,7 +155,7 @@ class Commander:
         return phases, soc
 
     def stop(self, reason: str | None) -> None:
-        """Releases the devices, and ends any routine: as complete if there is no reason."""
+        """Releases the devices, and ends any routine. With no `reason`, the routine is complete."""
         self._devices.send(None)
         routine, self._routine = self._routine, None
         if routine:
@@ -194,7 +208,11 @@ class Commander:
         return self._policy.step(now, self._soc)
 
     def _hindrance(self, request: RoutineRequest, is_remote: bool = False) -> str | None:
-        """A bench with no autopilot, and a tether, take somebody who stands at the pack."""
+        """Why the routine may not run now, or None.
+
+        A remote command may use neither a tether nor a bench without an autopilot, since those need
+        somebody beside the pack.
+        """
         vehicle, tethered = self._vehicle, request.tethered and not is_remote
         if request.routine != "trim" and self._trim_is_lost():
             return f"{_TRIM_LOST}; see `hybat doctor`"
@@ -205,6 +223,7 @@ class Commander:
         return interlock(vehicle, time.monotonic(), tethered) or self._devices.problem()
 
     def _catch_up(self) -> None:
+        """Processes the samples that were put aside while nothing was being controlled."""
         while self._idle:
             belief, arrived_s = self._idle.popleft()
             if now := self._steps.add(belief):

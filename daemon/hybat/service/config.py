@@ -35,7 +35,7 @@ from hybat.storage.schema import convert, read_toml
 
 
 class Loaded(NamedTuple):
-    """A config with every file that it names, so that a daemon can be made without fail."""
+    """A config with the contents of the files that it names. Making a daemon of it cannot fail."""
 
     config: Config
     profile: Profile
@@ -51,7 +51,7 @@ class Loaded(NamedTuple):
 
     @property
     def setup(self) -> Setup:
-        """Of an engine for the pack aboard."""
+        """The setup of an engine for the pack aboard."""
         setup = setup_of(self.aboard.battery, self.profile, self.mission, self.config.alarms)
         return replace(setup, wear=self.aboard.wear)
 
@@ -63,6 +63,7 @@ class Loaded(NamedTuple):
 
 
 def load_all(path: Path, choice: Choice | None = None) -> Loaded:
+    """Reads a config and the files that it names. Raises InputError if any is unusable."""
     return with_files(*read_config(path), path, choice)
 
 
@@ -72,9 +73,10 @@ def with_files(
     path: Path | None = None,
     choice: Choice | None = None,
 ) -> Loaded:
-    """Only a file that the config names can fail it. What hybat has stored never does.
+    """Reads the files that a config names, and what hybat has stored.
 
-    `choice` is a running daemon's, which may not have reached the disk.
+    Only a file that the config names can raise InputError; a stored one never does. `choice` is a
+    running daemon's choice of pack, which may not have reached the disk.
     """
     signing = signing_of(config.mavlink) if config.mavlink else None
     mqtt = access_of(config.mqtt) if config.mqtt else None
@@ -101,18 +103,25 @@ def with_files(
 
 
 def _with_the_same_loads(mission: Mission, times_smaller: float) -> Mission:
-    """A stage's `load_c` is of the config's pack. The aircraft draws no less from a smaller one."""
+    """Rescales the stages' C-rates, which are of the config's pack, to the pack aboard.
+
+    The aircraft draws the same current from a smaller one.
+    """
     stages = [replace(s, load_c=s.load_c and s.load_c * times_smaller) for s in mission.stage]
     return replace(mission, stage=tuple(stages))
 
 
 def identify(config: Config, path: Path) -> ConfigInUse:
+    """A config's path and digest, by which a command recognises its daemon."""
     printable = str(path.resolve()).encode(errors="replace").decode()
     return ConfigInUse(printable, hashlib.sha256(ascii(config).encode()).hexdigest())
 
 
 def load_config(path: Path, profile_to_make: Path | None = None) -> Config:
-    """Paths in the file are relative to its own folder. `profile_to_make` need not exist yet."""
+    """Reads a config, whose paths are relative to its own folder.
+
+    If it names `profile_to_make`, that file need not exist yet.
+    """
     return read_config(path, profile_to_make)[0]
 
 

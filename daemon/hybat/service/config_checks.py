@@ -6,6 +6,7 @@ from hybat.service.settings import Config
 
 
 def unsafe_setting(config: Config, profile: Profile) -> str | None:
+    """What makes the config unsafe for a pack with this profile, or None."""
     return _unsafe_limit(config, profile) or _unsafe_policy(config, profile)
 
 
@@ -17,7 +18,7 @@ def _unsafe_limit(config: Config, profile: Profile) -> str | None:
 
 
 def _unsafe_policy(config: Config, profile: Profile) -> str | None:
-    """In flight, a dead daemon must neither stop the generator nor overcharge the pack."""
+    """Checks that a dead daemon would neither stop the generator nor overcharge the pack."""
     generator = config.generator
     if not config.charge_policy:
         return None

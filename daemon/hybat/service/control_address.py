@@ -2,7 +2,7 @@
 
 It listens in two places. `control.sock` is in the storage directory, so it needs a writable disk,
 and only one daemon there can have it. The config's socket is in Linux's abstract namespace, and
-needs no disk. That one has no mode, so each end checks the other's credentials.
+needs no disk. That one has no file permissions, so each end checks the other's credentials.
 """
 
 import hashlib
@@ -52,7 +52,10 @@ def bind_for_config(config_path: Path) -> socket.socket:
 
 
 def connect_in_directory(directory: Path) -> socket.socket | None:
-    """None when no daemon listens. Raises PermissionError for a user outside its group."""
+    """Connects, or returns None if no daemon listens.
+
+    Raises PermissionError for a user outside the daemon's group.
+    """
     try:
         with _address_in(directory) as address:
             return _connect(address)
@@ -90,7 +93,10 @@ def may_command(client: User, directory: Path) -> bool:
 
 
 def may_be_the_daemon(server: User, config_path: Path, directory: Path) -> bool:
-    """Any user can take an abstract name, and could then answer GO in the daemon's place."""
+    """Whether the server's user is one that could be running the daemon.
+
+    Any user can bind an abstract name, and could then answer GO in the daemon's place.
+    """
     trusted_uids = {0, os.geteuid()}
     if service := user_named(SERVICE_USER):
         trusted_uids.add(service.uid)
@@ -110,7 +116,7 @@ def _connect(address: str) -> socket.socket:
 
 @contextmanager
 def _address_in(directory: Path) -> Iterator[str]:
-    """By way of an open directory, since a socket's path may have only 107 bytes."""
+    """The socket's address by way of an open descriptor, since its path may have only 107 bytes."""
     descriptor = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
     try:
         yield f"/proc/self/fd/{descriptor}/{FILE_NAME}"
@@ -119,7 +125,10 @@ def _address_in(directory: Path) -> Iterator[str]:
 
 
 def _address_for(config_path: Path) -> str:
-    """By its folder's inode, since containers may have different files at one path."""
+    """The abstract name of a config's socket.
+
+    It uses the folder's inode, since containers may have different files at one path.
+    """
     path = config_path.resolve()
     folder = path.parent.stat()
     identity = os.fsencode(f"{folder.st_dev}:{folder.st_ino}:{path.name}")

@@ -1,4 +1,4 @@
-"""The other end of the control socket."""
+"""A command's end of the daemon's control socket."""
 
 import asyncio
 import select
@@ -45,7 +45,11 @@ _SETTLES_WITHIN_S, _POLL_S = 12.0, 0.1
 
 
 class ControlClient:
-    """Every method raises AbortedError with the daemon's reason."""
+    """A connection to a daemon.
+
+    Every method raises AbortedError with the daemon's reason. `is_alone` says that none was
+    running, so this process has started its own.
+    """
 
     def __init__(self, connection: socket.socket, is_alone: bool) -> None:
         self.is_alone = is_alone
@@ -69,7 +73,7 @@ class ControlClient:
         return True
 
     def settled_status(self, is_settled: Callable[[Status], bool], setup: bool = False) -> Status:
-        """The first status that is settled, or else the one after a reasonable wait."""
+        """Polls until `is_settled` accepts a status, for 12 s at most, and returns the last."""
         deadline_s = time.monotonic() + _SETTLES_WITHIN_S
         while not is_settled(status := self.status(setup)) and time.monotonic() < deadline_s:
             time.sleep(_POLL_S)
@@ -96,7 +100,7 @@ class ControlClient:
             yield message
 
     def _send(self, message: FromClient) -> None:
-        with suppress(OSError):  # if the daemon has closed, its last words say why
+        with suppress(OSError):  # if the daemon has closed, its last message says why
             self._connection.sendall(encode(message))
 
     def _receive(self, ping: bool) -> FromDaemon:
@@ -129,7 +133,7 @@ class ControlClient:
 
 @contextmanager
 def running_daemon(config: Config, config_path: Path) -> Iterator[ControlClient | None]:
-    """None if none runs with this config."""
+    """Yields a client of the daemon that runs with this config, or None if there is none."""
     with ExitStack() as connections:
         yield _reach_daemon(config, config_path, connections)
 
@@ -138,9 +142,9 @@ def running_daemon(config: Config, config_path: Path) -> Iterator[ControlClient 
 def open_control(
     config: Config, config_path: Path, may_run_alone: bool = True
 ) -> Iterator[ControlClient]:
-    """To the running daemon of this config, or else to one that lives in this process for as long.
+    """Yields a client of this config's daemon. If none runs, one runs in this process meanwhile.
 
-    Raises AbortedError if the daemon in its storage directory has another config.
+    Raises AbortedError if the daemon in the storage directory has another config.
     """
     with running_daemon(config, config_path) as client:
         if client:
@@ -172,7 +176,7 @@ def open_control(
 def _reach_daemon(
     config: Config, config_path: Path, connections: ExitStack
 ) -> ControlClient | None:
-    """None if none runs. The config's own socket is tried first, and then the directory's."""
+    """Connects by the config's own socket, or else by the directory's. None if no daemon runs."""
     directory, refusal = Path(config.storage.directory), None
     not_a_member = InputError(
         f"cannot open the control socket in {directory}; join the daemon's group, hybat"
@@ -207,7 +211,10 @@ def _reach_daemon(
 
 
 def _without_commands(mqtt: Mqtt) -> Mqtt | None:
-    """None if its files are unusable here: they may be the service's alone. `doctor` tells."""
+    """The MQTT settings for a daemon inside a command, or None if their files are unusable.
+
+    Those may be readable only by the service. `hybat doctor` reports a real fault.
+    """
     mqtt = msgspec.structs.replace(mqtt, command_secret_file=None)
     try:
         access_of(mqtt)
@@ -217,6 +224,6 @@ def _without_commands(mqtt: Mqtt) -> Mqtt | None:
 
 
 def announce_trim(config: Config, config_path: Path) -> None:
-    """A running daemon reads the trim again whenever a client connects."""
+    """Makes a running daemon read the trim again, which it does whenever a client connects."""
     with suppress(AbortedError, InputError), open_control(config, config_path, may_run_alone=False):
         pass

@@ -51,6 +51,8 @@ log = structlog.get_logger()
 
 
 class ControlServer:
+    """Answers the messages of `messages.py`, and stops a routine whose client is lost."""
+
     def __init__(
         self,
         commander: Commander,
@@ -66,7 +68,7 @@ class ControlServer:
         self._clients: set[asyncio.StreamWriter] = set()
 
     async def listen_in_directory(self, directory: Path) -> NoReturn:
-        listener = await _bind_in_time(bind_in_directory, directory)
+        listener = await _bind_with_retries(bind_in_directory, directory)
         try:
             await self._listen(listener, self._serve)
         finally:
@@ -81,18 +83,19 @@ class ControlServer:
                 writer.write(encode(End(NOT_ADMITTED)))
                 writer.close()
 
-        await self._listen(await _bind_in_time(bind_for_config, config_path), admit)
+        await self._listen(await _bind_with_retries(bind_for_config, config_path), admit)
 
     async def _listen(self, listener: socket.socket, serve: _Handler) -> NoReturn:
         # From Python 3.13, start_unix_server looks up the name that it was bound by, which is gone.
         server = await asyncio.start_server(serve, sock=listener, start_serving=False)
         try:
-            await server.start_serving()  # in here, since it can be cancelled
+            await server.start_serving()  # inside the try, since it can be cancelled
             while True:
                 await asyncio.Event().wait()
         finally:
             server.close()
-            for client in self._clients:  # after a reload, they would be told of the old daemon
+            # After a reload, an open client would otherwise still be talking to the old daemon.
+            for client in self._clients:
                 client.close()
 
     async def serve_one(self, client: socket.socket) -> None:
@@ -129,7 +132,10 @@ class ControlServer:
             writer.close()
 
     async def _offer(self, request: RoutineRequest, trim: Trim) -> Offer:
-        """A daemon that has only just started gets a moment to hear its board and autopilot."""
+        """Plans a routine.
+
+        A daemon that has just started first gets a moment to hear its devices.
+        """
         deadline_s = time.monotonic() + _READY_WITHIN_S
         while not self._commander.is_ready(request) and time.monotonic() < deadline_s:  # noqa: ASYNC110
             await asyncio.sleep(0.1)
@@ -163,7 +169,7 @@ class ControlServer:
 
 
 async def _receive(reader: asyncio.StreamReader) -> FromClient | None:
-    """None once the client has gone, or has said something that is not a message."""
+    """The next message, or None once the client has gone or has sent something malformed."""
     try:
         message: FromClient = msgspec.json.decode(await reader.readline(), type=FromClient)
     except (OSError, ValueError, RecursionError, msgspec.DecodeError):
@@ -171,9 +177,12 @@ async def _receive(reader: asyncio.StreamReader) -> FromClient | None:
     return message
 
 
-async def _bind_in_time(bind: Callable[[Path], socket.socket], path: Path) -> socket.socket:
-    """The gauge matters more than its commands, so a failure is only a warning. It is tried again,
-    since a disk that is read-only at boot may not stay so."""
+async def _bind_with_retries(bind: Callable[[Path], socket.socket], path: Path) -> socket.socket:
+    """Binds a socket, and retries until that works.
+
+    The gauge matters more than its commands, so a failure is only a warning. A disk that is
+    read-only at boot may not stay so.
+    """
     reported = None
     while True:
         binding = asyncio.get_running_loop().run_in_executor(None, bind, path)

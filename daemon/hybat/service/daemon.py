@@ -52,9 +52,10 @@ log = structlog.get_logger()
 
 
 class Daemon:
-    """The engine runs in the source's callback. Links only ever get a reference or a copy.
+    """Wires the source to the engine, and the engine to the links and the storage.
 
-    It runs once. After a reload, a new one carries on from the stopped one `before` it.
+    The engine runs in the source's callback, and no link can make it wait. A Daemon runs once:
+    after a reload, a new one carries on from the stopped one `before` it.
     """
 
     def __init__(
@@ -130,7 +131,7 @@ class Daemon:
         self._mqtt: MqttLink | None = self._open_mqtt(loaded.mqtt, before._mqtt if before else None)
 
     async def run(self, only_client: socket.socket | None = None) -> None:
-        """Until cancelled, until a replayed log ends, or until the only client is done."""
+        """Runs until it is cancelled, a replayed log ends, or `only_client` disconnects."""
         log.info("started", pack=self._pack, profile=self._profile_name or "built-in")
         try:
             async with self._keeper.keeping(), asyncio.TaskGroup() as group:
@@ -148,7 +149,11 @@ class Daemon:
             log.info("stopped")
 
     def verdict(self) -> Verdict:
-        """After a stall, a request to arm can be read before the tick has noticed the silence."""
+        """The present verdict.
+
+        It checks for stale data itself, because after a stall a request to arm can be read before
+        the next tick.
+        """
         verdict = self._verdict
         if verdict.go and self._is_stale():
             verdict = Verdict(verdict.time_s, (ALARMS["sensor_stale"].text,))
@@ -156,7 +161,7 @@ class Daemon:
 
     @property
     def busy_with(self) -> str | None:
-        """What a reload must not interrupt."""
+        """Why a reload must wait, or None."""
         if self._vehicle.is_armed:
             return "the vehicle is armed"
         is_running = self._commander.routine_title or self._remote.is_saving
@@ -205,7 +210,7 @@ class Daemon:
         return link
 
     def _jobs(self, only_client: socket.socket | None) -> list[Coroutine[Any, Any, None]]:
-        """The daemon ends with the first of these."""
+        """The coroutines that end the daemon when any one of them ends."""
         control, directory = self._control, Path(self._config.storage.directory)
         jobs: list[Coroutine[Any, Any, None]] = [
             control.serve_one(only_client)
@@ -288,7 +293,7 @@ class Daemon:
             self._recorder.add(Note(self._time_s(), "request", text))
 
     def _time_s(self) -> float:
-        """Now, on the samples' clock."""
+        """The present time on the samples' clock."""
         return self._sample_times_s[-1] + self._silent_s() if self._sample_times_s else 0.0
 
     def _link_faults(self) -> dict[str, str | None]:
@@ -304,7 +309,7 @@ class Daemon:
         return self._silent_s() >= self._engine.stale_after_s
 
     def _silent_s(self) -> float:
-        """Since the last sample, or since the next estimate was due, if that is longer.
+        """The time since the last sample, or since the next estimate was due if that is longer.
 
         Samples whose clock hardly moves complete no block, and must not keep an old estimate alive.
         """

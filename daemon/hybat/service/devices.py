@@ -15,6 +15,8 @@ from hybat.service.settings import Config, Device
 
 
 class Devices:
+    """The drivers of the configured devices. `ceiling_v` is the voltage limit for a SCPI supply."""
+
     def __init__(self, config: Config, board: BoardLink | None, ceiling_v: float) -> None:
         self.tasks: dict[str, Callable[[], Coroutine[Any, Any, NoReturn]]] = {}
         self._drivers: dict[str, Driver] = {}
@@ -46,7 +48,7 @@ class Devices:
             )
 
     def annotate(self, sample: Sample) -> Sample:
-        """Adds what was asked of the generator, and its own reading where the board has none."""
+        """Adds the generator's setpoint to a sample, and a VESC's current if the board has none."""
         if self._vesc and sample.generator_current_a is None:
             sample = sample._replace(generator_current_a=self._vesc.measured_a)
         if self._setpoint and "generator" in self._drivers:
@@ -67,7 +69,10 @@ class Devices:
         return f"the {' and the '.join(down)} cannot be reached" if down else None
 
     def send(self, setpoint: Setpoint | None) -> None:
-        """None releases the devices, once."""
+        """Sends a setpoint to every device.
+
+        None releases them, if they are not released already.
+        """
         for name, driver in self._drivers.items():
             if setpoint:
                 driver.command(setpoint.generator_a if name == "generator" else setpoint.load_a)

@@ -14,7 +14,10 @@ T = TypeVar("T")
 
 
 class Disk:
-    """It holds a lock on the directory, so two daemons never write over each other."""
+    """Runs writes in one thread.
+
+    It locks the directory, so that two daemons never overwrite each other's files.
+    """
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory
@@ -22,7 +25,7 @@ class Disk:
         self._lock: int | None = None
 
     async def run(self, write: Callable[..., T], *arguments: object) -> T:
-        """Raises OSError or InputError."""
+        """Calls `write` in the disk's thread. Raises OSError or InputError."""
 
         def work() -> T:
             self._lock_directory()
@@ -35,7 +38,8 @@ class Disk:
         self._thread.shutdown(wait=False)
 
     def _lock_directory(self) -> None:
-        if self._lock is not None and os.fstat(self._lock).st_nlink:  # or else it was deleted
+        # A directory with no links has been deleted, and its lock is of no use.
+        if self._lock is not None and os.fstat(self._lock).st_nlink:
             return
         self._unlock()
         self._directory.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""The engine's news as log lines, few enough that no lasting fault floods the journal."""
+"""Logs the engine's estimates, alarms and verdicts, sparingly enough not to flood the journal."""
 
 import math
 import time
@@ -25,7 +25,7 @@ class Journal:
         self._status_s = self._verdict_s = -math.inf
 
     def publish(self, snapshot: Snapshot) -> None:
-        """Once a minute, and when the estimate comes or goes."""
+        """Logs the estimate and new warnings each minute, and when the estimate comes or goes."""
         had_estimate, self._has_estimate = self._has_estimate, snapshot.soc is not None
         is_due = time.monotonic() - self._status_s >= _STATUS_PERIOD_S
         if had_estimate == self._has_estimate and not is_due:

@@ -21,16 +21,17 @@ from hybat.storage.recorder import Recorder
 from hybat.storage.recording_folder import FOLDER_NAME, RecordingFolder
 from hybat.storage.recording_format import Setup
 
-_PERIOD_S = 1.0  # leaves a slow card a second, within the 2 s that a power cut may cost
+_PERIOD_S = 1.0  # a power cut may cost 2 s, which leaves a slow card 1 s to write
 _STOP_WITHIN_S = 3.0
 
 log = structlog.get_logger()
 
 
 class Keeper:
-    """No trouble with a file keeps the engine from running. `faults` says what there is.
+    """Starts the engine from the stored files, and keeps those up to date.
 
-    A replayed log is no flight: it neither gets nor leaves a state, and is not recorded.
+    No trouble with a file stops the engine; `faults` reports it. A replayed log is not a flight, so
+    it neither loads nor saves a state, and is not recorded.
     """
 
     def __init__(self, loaded: Loaded, may_write: bool, before: "Keeper | None") -> None:
@@ -71,7 +72,7 @@ class Keeper:
         self.faults |= dict.fromkeys(self._chores)
 
     def present_setup(self) -> Setup:
-        """What would start an engine from this moment."""
+        """A setup from which a new engine would carry on from this moment."""
         journey = self.engine.journey
         setup = replace(self._setup, chart=journey.whereabouts.chart)
         if (memory := self._memory()) is setup.memory:  # nothing is estimated yet
@@ -80,7 +81,7 @@ class Keeper:
 
     @asynccontextmanager
     async def keeping(self) -> AsyncIterator[None]:
-        """Writes meanwhile, and once more at the end."""
+        """Writes the files for the length of the context, and once more at its end."""
         stop = asyncio.Event()
         task = asyncio.create_task(self._keep(stop), name="keeper")
         try:
@@ -90,11 +91,15 @@ class Keeper:
             try:
                 await asyncio.wait_for(task, _STOP_WITHIN_S)
             except TimeoutError:
-                log.warning("the disk hangs, so the last of the state may not be saved")
+                log.warning("the disk does not respond, so the latest state may not be saved")
             self._disk.close()
 
     def _recall(self, before: "Keeper | None") -> Memory | None:
-        """What a reload hands over is newer than the file, if the disk is failing."""
+        """The state to start from.
+
+        The one that a reload hands over outranks the file, which is out of date if the disk is
+        failing.
+        """
         saved = None
         try:
             saved = state_file.load_state(self._state_path, self._pack_name)

@@ -17,16 +17,20 @@ from hybat.service.config import Loaded
 from hybat.storage.learned import LearningOutcome, Order
 from hybat.storage.recording_folder import FOLDER_NAME
 
-_WATCH_S = 0.1  # while it fits: how soon arming stops it
+_WATCH_S = 0.1  # how often to look for arming during a fit
 _IDLE_S = 1.0
-_SETTLE_S = 2.5  # for the recorder to write the landing down
+_SETTLE_S = 2.5  # lets the recorder write the landing first
 _OFFER = 'A better profile has been learned from flights. To use it, set battery.learn = "adopt".'
 
 log = structlog.get_logger()
 
 
 class Learner:
-    """An empty file marks a flight that is yet to be learned, since most end by unplugging."""
+    """Starts a refit after each flight.
+
+    Most flights end with the power being unplugged, so an empty file marks that a refit is still
+    due.
+    """
 
     def __init__(self, loaded: Loaded, vehicle: Vehicle) -> None:
         config, self._vehicle = loaded.config, vehicle
@@ -68,7 +72,7 @@ class Learner:
             self._due.touch() if is_due else self._due.unlink()
 
     def _is_disarmed(self) -> bool:
-        """On an autopilot's word. A bench with none may be an aircraft that is not listened to."""
+        """Whether an autopilot reports that it is disarmed. With none heard, it may be flying."""
         now_s = time.monotonic()
         return self._vehicle.is_heard(now_s) and not interlock(self._vehicle, now_s, tethered=False)
 
@@ -79,7 +83,7 @@ class Learner:
         return self._is_disarmed()
 
     async def _fit(self) -> LearningOutcome | None:
-        """None if it had to be stopped."""
+        """Runs the refit in a child process. Returns None if arming stopped it."""
         command = sys.executable, "-m", "hybat.analysis.refit", msgspec.json.encode(self._order)
         try:
             child = await asyncio.create_subprocess_exec(
@@ -101,7 +105,8 @@ class Learner:
             return msgspec.json.decode(output, type=LearningOutcome)
         except msgspec.DecodeError:
             return LearningOutcome(
-                False, f"the fit failed with status {child.returncode}; is memory short?"
+                False,
+                f"the fit failed with status {child.returncode}; it may have run out of memory",
             )
 
     def _conclude(self, outcome: LearningOutcome) -> None:

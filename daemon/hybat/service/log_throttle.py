@@ -1,39 +1,36 @@
 """A limit on how often the same thing is logged, so that a flapping fault floods nothing."""
 
 import time
+from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import structlog
 from structlog.typing import EventDict
+
+from hybat.links.token_bucket import TokenBucket
 
 _BURST_LINES = 10
 _REFILL_S = 60.0
 
 
-@dataclass
-class _LineAllowance:
-    updated_s: float
-    lines: float = _BURST_LINES
-    left_out: int = 0
-
-
 class Throttle:
-    """A structlog processor. Each event of each link or alarm has an allowance of its own."""
+    """A structlog processor that drops repeated lines.
+
+    Each kind of line has a limit of its own for each link or alarm.
+    """
 
     def __init__(self, clock_s: Callable[[], float] = time.monotonic) -> None:
         self._clock_s = clock_s
-        self._allowances: dict[tuple[object, ...], _LineAllowance] = {}
+        self._limits: defaultdict[object, TokenBucket] = defaultdict(
+            lambda: TokenBucket(_BURST_LINES, 1 / _REFILL_S)
+        )
+        self._left_out: Counter[object] = Counter()
 
     def __call__(self, _: object, __: str, event: EventDict) -> EventDict:
-        now_s, kind = self._clock_s(), (event["event"], event.get("link"), event.get("code"))
-        allowance = self._allowances.setdefault(kind, _LineAllowance(now_s))
-        earned = (now_s - allowance.updated_s) / _REFILL_S
-        allowance.updated_s, allowance.lines = now_s, min(allowance.lines + earned, _BURST_LINES)
-        if allowance.lines < 1:
-            allowance.left_out += 1
+        kind = event["event"], event.get("link"), event.get("code")
+        if not self._limits[kind].take(self._clock_s()):
+            self._left_out[kind] += 1
             raise structlog.DropEvent
-        allowance.lines -= 1
-        if allowance.left_out:
-            event["left_out"], allowance.left_out = allowance.left_out, 0
+        if left_out := self._left_out.pop(kind, 0):
+            event["left_out"] = left_out
         return event

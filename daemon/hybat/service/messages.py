@@ -1,4 +1,4 @@
-"""What passes over the control socket: one JSON object a line, between parts of one install."""
+"""The messages of the control socket, one JSON object a line. Both ends are of one install."""
 
 from typing import TypeAlias
 
@@ -18,38 +18,42 @@ NOT_ADMITTED = "only the daemon's user and group may command it"
 
 
 class Ask(Struct, tag=True):
-    """Client: how would this routine go?"""
+    """A client asks for a routine's plan, and gets an `Offer`."""
 
     request: RoutineRequest
 
 
 class Go(Struct, tag=True):
-    """Client: start it. Repeated, it shows that the client is still there."""
+    """A client starts the routine, and then repeats this to show that it is still there."""
 
 
 class Query(Struct, tag=True):
-    """Client: how do things stand? With `setup`, the autopilot's parameters are read too."""
+    """A client asks for the `Status`. With `setup`, the autopilot's parameters are checked too."""
 
     setup: bool = False
 
 
 class Use(Struct, tag=True):
-    """Client: this pack is aboard."""
+    """A client chooses the pack that is aboard."""
 
     pack: str
 
 
 class AskForBrief(Struct, tag=True):
-    """Client: what does a mission's check need to know?"""
+    """A client asks for a `Brief`."""
 
 
 class Brief(Struct, tag=True):
-    setup: str  # as a recording's first line has it
+    """What a mission's check needs to know of the aircraft."""
+
+    setup: str  # an engine's `Setup`, as JSON
     snapshot: Snapshot
     home: Place | None
 
 
 class Offer(Struct, tag=True):
+    """A routine's plan, for the user to confirm."""
+
     cells: int
     capacity_ah: float
     soc: float
@@ -58,14 +62,19 @@ class Offer(Struct, tag=True):
 
 
 class Update(Struct, tag=True):
-    """Samples since the last update, all of which belong to this phase."""
+    """A routine's progress, and its samples since the last update.
+
+    All of them are of this phase.
+    """
 
     progress: Progress
     samples: list[Sample]
 
 
 class End(Struct, tag=True):
-    reason: str | None  # None: the routine is complete
+    """The daemon's last message of a routine or a request."""
+
+    reason: str | None  # why it failed, or None if it is complete
 
 
 FromClient: TypeAlias = Ask | Go | Query | Use | AskForBrief

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 
 def notify(**fields: str | int) -> bool:
-    """False if it was dropped: a manager that does not read must not stall the gauge."""
+    """Sends the fields to systemd, without waiting. Returns False if they had to be dropped."""
     if not (address := os.environ.get("NOTIFY_SOCKET")):
         return True
     if address.startswith("@"):

@@ -37,8 +37,10 @@ log = structlog.get_logger()
 
 
 class PackDesk:
-    """An engine is made for one pack. So when another is aboard, or the logbook has learned more
-    of this one, `on_change` asks for a reload. Arming is denied until that has come.
+    """Follows which pack is aboard, and takes the crew's choice of one.
+
+    An engine is made for one pack. So when another is aboard, or the logbook has learned more of
+    this one, `on_change` asks for a reload. Arming is denied until that has come.
     """
 
     def __init__(
@@ -50,12 +52,8 @@ class PackDesk:
         before: "PackDesk | None",
     ) -> None:
         self._packs, self._book, self._in_use = loaded.packs, loaded.packs.book, loaded.aboard
-        self._clerk, self._watch, self._vehicle, self._session = (
-            clerk,
-            clerk.watch,
-            vehicle,
-            session,
-        )
+        self._clerk, self._watch = clerk, clerk.watch
+        self._vehicle, self._session = vehicle, session
         self._configured = loaded.config.battery.name
         self._is_live = loaded.config.source.kind != "replay"  # a reload would play a log again
         self._hears_the_vehicle = session is not None and self._is_live
@@ -114,6 +112,7 @@ class PackDesk:
         return self._vehicle.is_armed or self._watch.is_open
 
     def amend(self, verdict: Verdict) -> Verdict:
+        """Makes the verdict a no-go if the pack is retired, or is being changed."""
         if (pack := self._pack) and pack.retirement:
             return replace(verdict, reasons=(f"retired pack: {pack.name}", *verdict.reasons))
         if self._is_changing:
@@ -121,7 +120,10 @@ class PackDesk:
         return verdict
 
     def choose(self, text: str, by: ChosenBy) -> str:
-        """By name or number. Returns what to answer, or raises AbortedError or InputError."""
+        """Chooses a pack by name or number, and returns the answer for the user.
+
+        Raises AbortedError or InputError.
+        """
         self._require_free()
         return self._take(self._book.find(text), by)
 
@@ -156,6 +158,7 @@ class PackDesk:
             await asyncio.sleep(_PERIOD_S)
 
     async def catch_up(self) -> None:
+        """Reads what has been appended to the logbook."""
         try:
             await self._clerk.read_on()
         except InputError as error:
@@ -165,7 +168,7 @@ class PackDesk:
 
     @property
     def _pack(self) -> BookedPack | None:
-        """As the book has it now, so that a retirement counts at once."""
+        """The pack aboard, looked up afresh so that its retirement counts at once."""
         return self._book.packs.get(self._clerk.aboard.name or "")
 
     def _require_free(self) -> None:
@@ -177,7 +180,7 @@ class PackDesk:
             raise AbortedError("the pack is in use")
 
     def _take(self, pack: BookedPack, by: ChosenBy) -> str:
-        """A retired one is taken too, since it is then known to be aboard, and is a no-go."""
+        """Makes a pack the one aboard. A retired one is accepted too, and gives a no-go."""
         aboard = self._packs.fitted(pack)._replace(chosen_by=by)
         self._watch.end()
         self._set_choice(pack.name, by)
@@ -190,7 +193,10 @@ class PackDesk:
         )
 
     def _let_lapse(self) -> None:
-        """A smart battery is asked again, by forgetting its serial number."""
+        """Withdraws the choice.
+
+        A smart battery's serial number is forgotten, so it can choose again.
+        """
         self._serials = ()
         if self.choice and self.choice.pack:
             self._withdraw(self.choice.by)
@@ -200,7 +206,10 @@ class PackDesk:
         self._apply(self._packs.aboard(self.choice))
 
     def _date_the_choice(self) -> None:
-        """One from before this power-up stands if it was made for it, or if its flight goes on."""
+        """Renews or withdraws a choice from before this boot.
+
+        It stands if it was made while no daemon ran, or if its flight has resumed.
+        """
         choice = self.choice
         if choice and choice.pack and choice.boot_id != boot_id() and not self._watch.recalled:
             if choice.boot_id is None or self._watch.is_resumed:
@@ -211,7 +220,10 @@ class PackDesk:
                 self._let_lapse()
 
     def _hear_serials(self) -> None:
-        """Only a change of serial number counts, so the crew can overrule it."""
+        """Chooses a pack by its serial number.
+
+        Only a change counts, so the crew can overrule it.
+        """
         serials = self._session.pack_channel.serials(time.monotonic()) if self._session else ()
         choice, self._serials = self.choice, serials
         if not serials or (choice and choice.pack and choice.serials == serials):
@@ -229,6 +241,7 @@ class PackDesk:
             self._let_lapse()
 
     async def _reconsider(self) -> None:
+        """Works out again which pack is aboard, if the choice or the logbook has changed."""
         choice, packs = self.choice, self._book.packs
         if self._considered == (inputs := (choice, self._book.changes)):
             return
@@ -247,7 +260,10 @@ class PackDesk:
                 self.on_change()
 
     def _basis(self, aboard: Aboard) -> object:
-        """All that an engine takes from the logbook. It has learned its own flights already."""
+        """What an engine takes from the logbook: a change in this needs a reload.
+
+        The running engine's own flights are left out, since it has learned from them already.
+        """
         flights = aboard.pack.flights if aboard.pack else []
         others = [(f.id, f.revision) for f in flights if f.id not in self._clerk.own_flights]
         return aboard.name, aboard.own_toml, aboard.collapsed_ah, others
@@ -271,6 +287,7 @@ class PackDesk:
             self._tell(f"{PARAMETER} refused: {error}", is_warning=True)
 
     def _check_the_resistance(self) -> None:
+        """Warns if the resistance in this flight suggests another pack than the chosen one."""
         pack, evidence = self._clerk.aboard.pack, self._watch.evidence()
         if self._odd_resistance or not (pack and evidence and self._clerk.aboard.chosen_by):
             return
@@ -282,7 +299,10 @@ class PackDesk:
             )
 
     def _announce(self) -> None:
-        """Once an autopilot can pass it on. An assumed pack is named again at arming."""
+        """Tells the crew which pack is aboard.
+
+        It does so again once an autopilot is heard, and for an assumed pack also at arming.
+        """
         aboard, vehicle = self._clerk.aboard, self._vehicle
         if not (aboard.pack and aboard.fitness) or self._is_changing:
             return

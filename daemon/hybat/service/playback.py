@@ -17,7 +17,7 @@ _LONGEST_PAUSE_S = 60.0  # of the log's time; a damaged timestamp must not stall
 async def play(
     path: Path, choices: Choices, speed: float, on_sample: Callable[[Sample], None]
 ) -> list[str]:
-    """Returns what the reader assumed and warned of, once the log has ended."""
+    """Plays a log at `speed` times real time. Returns its reader's assumptions and warnings."""
     try:
         log = await asyncio.to_thread(open_log, path, choices)  # the links keep running meanwhile
     except InputError as error:
@@ -33,7 +33,7 @@ async def play(
 
 
 def _with_keys(text: str) -> str:
-    """The readers name the flags of `hybat replay`, which here are keys of the config."""
+    """Replaces the flags of `hybat replay` in a reader's message with the config's keys."""
     text = re.sub(r"(?<= )--(column|unit) (?=\w+=)", r"source.\1s.", text)
     text = re.sub(r"(?<= )--(column|unit)\b", r"source.\1s", text)
     flags = r"(?<= )--(battery|current-sign|rate-hz|sheet)\b"

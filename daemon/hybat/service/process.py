@@ -1,4 +1,4 @@
-"""What a long-running command owes its surroundings: logs, and a clean stop on a signal."""
+"""The logging of a long-running command, and its clean stop on a signal."""
 
 import asyncio
 import os
@@ -17,7 +17,7 @@ _PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug": 7}
 
 
 class _Stderr:
-    """A log that cannot be written, as on a full disk, must not stop the gauge."""
+    """A structlog logger that ignores write errors, so that a full disk does not stop the gauge."""
 
     def __init__(self, is_journal: bool) -> None:
         self._file, self._is_journal = sys.stderr, is_journal
@@ -53,7 +53,11 @@ def configure_logging(as_json: bool = False, link_faults_only: bool = False) -> 
 
 
 def _stderr_is_the_journal() -> bool:
-    """The variable is inherited by programs whose output goes elsewhere, so it names the stream."""
+    """Whether stderr goes to systemd's journal.
+
+    $JOURNAL_STREAM is inherited by programs whose output goes elsewhere, so the device and inode in
+    it are compared with stderr's.
+    """
     with suppress(OSError):
         stream = os.fstat(2)
         return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
@@ -71,7 +75,7 @@ def _drop_all_but_link_faults(_: object, level: str, event: EventDict) -> EventD
 
 
 def run_until_signalled(job: Coroutine[Any, Any, None]) -> None:
-    """SIGINT and SIGTERM cancel the job, so that its clean-up runs."""
+    """Runs a job. SIGINT and SIGTERM cancel it, so that its clean-up runs."""
 
     async def supervise() -> None:
         task = asyncio.create_task(job)

@@ -25,6 +25,8 @@ _PROFILE_NAME = "quick-profile.toml"
 
 
 class Remote:
+    """Carries out the commands that `Inbox` has admitted."""
+
     def __init__(
         self, config: Config, commander: Commander, verdict: Callable[[], Verdict], desk: PackDesk
     ) -> None:
@@ -53,12 +55,12 @@ class Remote:
             answer("refused", str(error))
 
     def on_deaf(self, reason: str) -> None:
-        """As when the command line's client is lost: nobody could abort it any more."""
+        """Stops a routine that was started over MQTT, since nobody could abort it any more."""
         if self._owns_the_routine:
             self._commander.stop(reason)
 
     async def run(self) -> NoReturn:
-        """Works out and saves each calibration, away from the engine's thread."""
+        """Fits and saves each finished calibration, in another thread than the engine's."""
         while True:
             samples, soc, answer = await self._calibrations.get()
             path = Path(self._config.storage.directory) / _PROFILE_NAME
@@ -97,7 +99,7 @@ class Remote:
         soc = self._start(RoutineRequest("quick"), answer, save, samples.extend)
 
     def _abort(self, answer: Answer) -> None:
-        if not self._commander.routine_title:  # the charge policy is not ours to release
+        if not self._commander.routine_title:  # an abort does not stop the charge policy
             answer("done", "no routine is running")
             return
         self._commander.stop("aborted by a command over MQTT")
@@ -110,7 +112,7 @@ class Remote:
         on_complete: Callable[[], None],
         on_samples: Callable[[list[Sample]], None] = lambda _: None,
     ) -> float:
-        """Returns the SOC at the start."""
+        """Starts a routine, and returns the SOC at its start."""
 
         def tell(message: FromDaemon) -> None:
             if isinstance(message, Update):
@@ -130,6 +132,7 @@ class Remote:
 
 
 def _conclude(old: Profile, samples: list[Sample], soc: float, path: Path) -> str:
+    """Fits a quick calibration, saves its profile, and returns the text of the reply."""
     new = refresh_resistance(old, MeasuredRun.from_samples("the calibration", samples, old, soc))
     was, now = (f"{1000 * p.resistance_ohm:.1f} mohm" for p in (old, new))
     try:
@@ -142,5 +145,5 @@ def _conclude(old: Profile, samples: list[Sample], soc: float, path: Path) -> st
 
 
 def _printable(text: str) -> str:
-    """A folder's name need not be UTF-8, and a reply must be."""
+    """Replaces what is not valid Unicode. A folder's name need not be UTF-8, but a reply must."""
     return text.encode(errors="replace").decode()

@@ -21,7 +21,10 @@ class RoutineLog:
         self.phase_ends_s: dict[PhaseKey, float] = {}
 
     def follow(self, updates: Iterable[Update], show: Callable[[Update], None]) -> None:
-        """The charge to full has a log of its own, so that the main one starts from full."""
+        """Writes and shows each update.
+
+        The charge to full has a log of its own, so that the main log starts from a full pack.
+        """
         writers: dict[Path, LogWriter] = {}
         with ExitStack() as files:
             for update in updates:

@@ -11,7 +11,10 @@ _SOC_STEP = 0.005
 
 
 class SaveSchedule:
-    """At once after an event, every 10 s while the charge or the load moves, or every 5 minutes."""
+    """Decides when to save: at once after an event, and otherwise periodically.
+
+    The period is 10 s while the charge or the load is changing, and 5 minutes while neither is.
+    """
 
     def __init__(self) -> None:
         self._saved: Memory | None = None

@@ -13,7 +13,7 @@ from hybat.storage.files import read_secret
 
 CREDENTIAL = "credential:"
 
-# Whoever sees one command can try secrets against it at leisure.
+# Anyone who has seen one signed command can try secrets against it offline.
 _SHORTEST_COMMAND_SECRET = 16
 
 # How newer versions of QGroundControl make a key of a passphrase: MAVLinkSigningKeys::addKey.
@@ -23,12 +23,15 @@ _QGC_SALT, _QGC_ITERATIONS = b"QGroundControl-MAVLink-Signing-v1", 600_000
 
 @dataclass(frozen=True)
 class Access:
+    """All that is needed to connect to the broker as one vehicle."""
+
     broker: Broker
     vehicle: str
     command_secret: str | None = field(repr=False)
 
 
 def path_of(setting: str) -> Path:
+    """The file that a config's path, or its `credential:NAME`, stands for."""
     if not setting.startswith(CREDENTIAL):
         return Path(setting)
     if not (directory := os.environ.get("CREDENTIALS_DIRECTORY")):
@@ -40,7 +43,10 @@ def path_of(setting: str) -> Path:
 
 
 def secret_in(path: Path) -> str:
-    """It is compared byte for byte, so nothing is normalised. What nobody could type is refused."""
+    """Reads a secret, with no Unicode normalisation.
+
+    Control characters are refused, since nobody could type them at the other end.
+    """
     secret = read_secret(path)
     if re.search(r"[\x00-\x08\x0a-\x1f\x7f]", secret):
         raise InputError(f"{path} has a control character in its secret, which must be plain text")
@@ -48,7 +54,10 @@ def secret_in(path: Path) -> str:
 
 
 def signing_key(secret: str) -> bytes:
-    """A plain passphrase gives its key as in Mission Planner and MAVProxy."""
+    """The MAVLink signing key for 64 hex digits or a passphrase.
+
+    A plain passphrase is hashed as Mission Planner and MAVProxy do it.
+    """
     if re.fullmatch("[0-9a-fA-F]{64}", secret):
         return bytes.fromhex(secret)
     if secret.startswith(_QGC_PREFIX):
@@ -58,7 +67,7 @@ def signing_key(secret: str) -> bytes:
 
 
 def is_withheld(setting: str) -> bool:
-    """Whether the service may well read it, though this process cannot."""
+    """Whether this process may not read a file, though the service perhaps can."""
     try:
         os.close(os.open(path_of(setting), os.O_RDONLY | os.O_NONBLOCK))
     except (InputError, OSError) as error:

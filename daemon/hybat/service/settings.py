@@ -27,7 +27,7 @@ _Host: TypeAlias = Annotated[
         description="a host name or address in quotes, with no port or scheme",
     ),
 ]
-# One level of a topic: with a slash or a wildcard it would name other topics.
+# A vehicle's name is one level of a topic. With a slash or a wildcard it would name other topics.
 VEHICLE_PATTERN = r"^[^/+#\x00-\x1f\x7f-\x9f\ufffe\uffff]{1,64}\Z"
 _Vehicle: TypeAlias = Annotated[
     str,
@@ -53,6 +53,8 @@ def _check_url(key: str, url: str) -> None:
 
 
 class ByQuantity(Struct):
+    """A column's name or unit for each quantity of a replayed table."""
+
     time: str | None = None
     voltage: str | None = None
     current: str | None = None
@@ -122,6 +124,8 @@ class SourceSettings(Struct):
 
 
 class Device(Struct, kw_only=True):
+    """The keys that [generator] and [load] share."""
+
     table: ClassVar[str]  # its name in the config, for the errors
 
     kind: str
@@ -183,7 +187,7 @@ class Mavlink(Struct):
 
 class Mqtt(Struct):
     host: _Host = "127.0.0.1"
-    port: Annotated[int, Meta(ge=1, le=65_535)] = 0  # the usual one, with TLS or without
+    port: Annotated[int, Meta(ge=1, le=65_535)] = 0  # 0 stands for 1883, or 8883 with TLS
     vehicle: _Vehicle = "uav1"
     username: _UserName | None = None
     password_file: PathText | None = None
@@ -208,7 +212,7 @@ class Mqtt(Struct):
 
     @property
     def files(self) -> dict[str, str]:
-        """Those that are given, by their keys."""
+        """The paths that are set, by their keys."""
         return {key: path for key, path in asdict(self).items() if key.endswith("_file") and path}
 
 

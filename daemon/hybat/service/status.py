@@ -22,7 +22,10 @@ class AutopilotStatus(Struct):
 
     @property
     def changed_id(self) -> str | None:
-        """hybat never goes over to another system by itself, since that may be another aircraft."""
+        """A warning, if another system is heard while ours is not.
+
+        hybat never switches to it, since it may be another aircraft.
+        """
         if self.is_heard or self.other_system_id is None:
             return None
         ours = f"system {self.system_id}" if self.system_id else "that of mavlink.system_id"
@@ -40,7 +43,7 @@ class AboardStatus(Struct):
 
     name: str
     number: int
-    chosen_by: ChosenBy | None  # None: it is assumed, as the weakest
+    chosen_by: ChosenBy | None  # None if the pack is only assumed, as the weakest
     verdict: str
     remarks: list[str]
     is_changing: bool  # the estimate is still of the pack before
@@ -62,7 +65,7 @@ class Status(Struct, tag=True):
     current_is_reversed: bool | None
     autopilot: AutopilotStatus | None
     refused_frames: int
-    setup: list[SetupFinding] | None  # once asked for, and read
+    setup: list[SetupFinding] | None  # None until they are asked for, and the parameters are read
     routine: str | None
     warnings: list[str]
     history: HistoryStatus | None

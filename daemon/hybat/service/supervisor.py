@@ -20,7 +20,10 @@ log = structlog.get_logger()
 
 
 class Supervisor:
-    """Raises InputError if the config cannot be used."""
+    """Runs one daemon after another.
+
+    Its constructor raises InputError if the config is unusable.
+    """
 
     def __init__(self, config_path: Path) -> None:
         self._config_path = config_path
@@ -52,7 +55,7 @@ class Supervisor:
             self._daemon.reload_note = note
 
     async def _run_daemon(self) -> Loaded | None:
-        """Until it ends by itself, or until there is a config to follow it with."""
+        """Runs the daemon. Returns the config to reload with, or None if it has ended by itself."""
         self._daemon.on_turn = self._on_turn
         self._daemon.learner.on_adopt = self._daemon.desk.on_change = self._is_asked.set
         running = asyncio.create_task(self._daemon.run(), name="daemon")
@@ -79,7 +82,10 @@ class Supervisor:
             reloading.cancel()
 
     async def _next_config(self) -> Loaded:
-        """A reload reopens every link, so it waits for a flight or a routine to end."""
+        """Waits for a request to reload, and returns the new config.
+
+        A reload reopens every link, so it also waits for a flight or a routine to end.
+        """
         daemon = self._daemon
         while True:
             await self._is_asked.wait()
@@ -103,14 +109,21 @@ class Supervisor:
         self._is_asked.set()
 
     def _load(self) -> Loaded:
-        """For a new pack or profile, it does not read a config that someone may be editing."""
+        """Loads the files again.
+
+        The config itself is read only after SIGHUP: a new pack or profile must not pull in a config
+        that someone is still editing.
+        """
         choice = self._daemon.desk.choice
         if self._config_is_asked:
             return load_all(self._config_path, choice)
         return with_files(self._loaded.config, path=self._config_path, choice=choice)
 
     def _on_turn(self) -> None:
-        """Called by the engine's tick and by nothing else, so a stuck loop starves the watchdog."""
+        """Reports to systemd.
+
+        Only the engine's tick calls this, so a stuck loop trips the watchdog.
+        """
         self._is_ready = self._is_ready or notify(ready=1)
         period_s, now_s = self._watchdog_period_s, time.monotonic()
         if period_s and now_s - self._fed_s >= period_s and notify(watchdog=1):
@@ -125,5 +138,5 @@ def _refuse(error: Exception) -> str:
 
 
 def _log_internal_error(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """Through the throttle, which asyncio's own handler would bypass."""
+    """Logs the event loop's errors through the throttle, which asyncio's handler would bypass."""
     log.error("internal error", where=context["message"], exc_info=context.get("exception"))

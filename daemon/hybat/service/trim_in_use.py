@@ -13,9 +13,9 @@ log = structlog.get_logger()
 
 
 class TrimInUse:
-    """An unusable file is left as it is, and the trim that was last read from it stays in use.
+    """The last trim that was read. An unusable file is left as it is.
 
-    If none was read, the trim is lost: the readings go uncorrected, and may be 20 % off.
+    If none was ever read, the trim is lost: the readings go uncorrected, and may be 20 % off.
     """
 
     def __init__(self, directory: Path, before: "TrimInUse | None" = None) -> None:

@@ -14,7 +14,13 @@ from hybat.errors import InputError
 from hybat.packs.flight_watch import OpenFlight
 from hybat.packs.names import PackName
 from hybat.packs.records import ChosenBy, FlightEntry, encode_record
-from hybat.storage.files import is_stored, read_up_to, require_writable, write_atomically
+from hybat.storage.files import (
+    is_stored,
+    read_up_to,
+    remove_drafts,
+    require_writable,
+    write_atomically,
+)
 from hybat.storage.instant import Instant
 from hybat.storage.service_files import share_with_the_folder
 
@@ -26,13 +32,13 @@ S = TypeVar("S", bound=Struct)
 
 
 class Choice(Struct, frozen=True, kw_only=True):
-    """`pack` is None once the choice has lapsed."""
+    """The last choice of a pack. `pack` is None once that has lapsed."""
 
     version: Literal[1] = 1
     pack: PackName | None
     by: ChosenBy
-    configured: PackName | None = None  # the config's name then, which this choice overrules
-    serials: tuple[str, ...] = ()  # that were heard then
+    configured: PackName | None = None  # `battery.name` at that time, which this choice overrules
+    serials: tuple[str, ...] = ()  # the serial numbers that were heard at that time
     boot_id: str | None = None  # None until a daemon has taken it up
 
 
@@ -51,7 +57,10 @@ class _BareFile(Struct):
 
 
 def load_choice(directory: Path) -> Choice | None:
-    """None also if it is damaged, which leaves the pack unchosen."""
+    """The stored choice.
+
+    It is None if the file is absent or damaged, which leaves no pack chosen.
+    """
     return _load(directory / CHOICE_NAME, Choice)
 
 
@@ -65,16 +74,21 @@ def load_open_flight(directory: Path) -> SavedFlight | None:
 
 
 def load_open_entry(directory: Path) -> FlightEntry | None:
-    """It opens even if another release has tallied the flight in another way."""
+    """The logbook entry of the flight under way.
+
+    It reads only that part of the file, so it also works on another release's.
+    """
     file = _load(directory / FLIGHT_NAME, _BareFile)
     return file.flight.entry if file else None
 
 
 def save_open_flight(flight: OpenFlight | None, directory: Path) -> None:
-    """None removes it. The caller must be its only writer: drafts of a killed one are removed."""
+    """Saves the flight under way, or with None removes its file.
+
+    The caller must be its only writer.
+    """
     path = directory / FLIGHT_NAME
-    for draft in directory.glob(f".{path.name}.*.tmp"):
-        draft.unlink()
+    remove_drafts(path)
     if flight:
         _save(path, SavedFlight(saved=Instant.now(), flight=flight))
     else:

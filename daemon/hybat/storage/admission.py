@@ -13,16 +13,16 @@ from hybat.storage import profile_file
 from hybat.storage.schema import parse_toml, require_version
 
 _YEARS = range(1970, 2200)
-_MOST_CAPACITY_SHARE = 4.0  # of the label
+_MOST_CAPACITY_SHARE = 4.0  # as a multiple of the label's capacity
 _MOST_CYCLES = 10_000.0
-_CELL_OHM_AH = 1e-4, 10.0  # real cells lie between 0.005 and 1
+_CELL_OHM_AH = 1e-4, 10.0  # resistance × capacity, which in real cells is from 0.005 to 1
 _MAX_CODES, _MAX_CODE_CHARACTERS = 200, 64
 _MAX_REVISION = 10**9  # which leaves room for every later change
 
 
 @lru_cache(maxsize=32)
 def profile_in(toml: str, origin: str) -> Profile:
-    """Raises InputError, naming `origin`, if the text is not a usable profile."""
+    """Parses a profile's text. Raises InputError, naming `origin`, if it is not usable."""
     path = Path(origin)
     table = require_version(parse_toml(toml, path), profile_file.VERSION, path)
     return profile_file.profile_from_table(table, path)
@@ -78,7 +78,7 @@ def _flight_fault(flight: FlightEntry, pack: Nameplate | None) -> str | None:
     if evidence.cycles > _MOST_CYCLES:
         return f"has {evidence.cycles:g} cycles"
     if len(codes) > _MAX_CODES or not all(map(_is_a_code, codes)):
-        return "has alarms that are no codes"
+        return "has alarms that are no codes: they are too many, too long or not printable"
     return None
 
 

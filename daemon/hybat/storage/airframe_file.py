@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from hybat.errors import InputError
 from hybat.route.airframe import AirframeRecord
-from hybat.storage.files import is_stored, read_up_to, write_atomically
+from hybat.storage.files import is_stored, read_up_to, remove_drafts, write_atomically
 from hybat.storage.state_file import checksum
 
 FILE_NAME = "airframe.json"
@@ -21,11 +21,14 @@ class _AirframeFile(Struct):
     version: Literal[1]
     crc32: int
     record: dict[str, Any]
-    filling: dict[str, Any] | None  # of links/filling.py
+    filling: dict[str, Any] | None  # a `Filling` of links/filling.py
 
 
 def load_airframe(directory: Path) -> tuple[AirframeRecord, dict[str, Any] | None] | None:
-    """With the filling's fields. None if there is no file. Raises InputError if it is unusable."""
+    """Returns the learned airframe and the fuel filling's fields, or None if there is no file.
+
+    Raises InputError if the file is unusable.
+    """
     if not is_stored(path := directory / FILE_NAME):
         return None
     try:
@@ -38,9 +41,8 @@ def load_airframe(directory: Path) -> tuple[AirframeRecord, dict[str, Any] | Non
 
 
 def save_airframe(record: AirframeRecord, filling: Struct | None, directory: Path) -> None:
-    """The caller must be its only writer: drafts that a kill has left are removed."""
-    for draft in directory.glob(f".{FILE_NAME}.*.tmp"):
-        draft.unlink()
+    """Saves the file. The caller must be its only writer."""
+    remove_drafts(directory / FILE_NAME)
     text = msgspec.json.encode({"record": record, "filling": filling}, enc_hook=float)
     values = msgspec.json.decode(text)
     with write_atomically(directory / FILE_NAME) as file:

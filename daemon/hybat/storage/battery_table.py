@@ -37,7 +37,7 @@ def resolve_profile(battery: Battery) -> Profile:
 
 
 def as_rated(profile: Profile, battery: Battery) -> Profile:
-    """With the table's full voltage, which no profile's file holds."""
+    """Applies the table's `full_cell_v`, which a profile's file does not hold."""
     return with_full_voltage(profile, battery.full_cell_v) if battery.full_cell_v else profile
 
 

@@ -44,7 +44,10 @@ def _encoding(head: bytes) -> str:
 
 @contextmanager
 def read_text(path: Path) -> Iterator[TextIO]:
-    """UTF-8, UTF-16 or UTF-32 with any line ending. Other bytes are taken as Windows-1252."""
+    """Opens UTF-8, UTF-16 or UTF-32 text with any line ending.
+
+    Bytes that are not valid in that encoding are read as Windows-1252.
+    """
     try:
         raw = path.open("rb")
     except OSError as error:
@@ -62,7 +65,10 @@ def read_up_to(path: Path, most_characters: int) -> str:
 
 
 def is_stored(path: Path) -> bool:
-    """False if there is no such file. Raises InputError if that is unknown, or it is no file."""
+    """Whether the file exists.
+
+    Raises InputError if that cannot be told, or it is not a plain file.
+    """
     try:
         mode = path.stat().st_mode
     except (FileNotFoundError, NotADirectoryError):
@@ -75,7 +81,7 @@ def is_stored(path: Path) -> bool:
 
 
 def read_secret(path: Path) -> str:
-    """The file's first line, which no error shows."""
+    """Returns the file's first line. No error shows it."""
     with read_text(path) as file:
         secret = file.readline(_MAX_SECRET_CHARACTERS).strip()
     if not secret:
@@ -85,9 +91,10 @@ def read_secret(path: Path) -> str:
 
 @contextmanager
 def write_atomically(path: Path, for_the_service: bool = False) -> Iterator[TextIO]:
-    """`path` keeps its old content until the new one is whole and on disk.
+    """Opens a file for writing. `path` keeps its old content until the new is complete and on disk.
 
-    The service can read it if it is `for_the_service`, as every file in the service's folders is.
+    The file is made readable by the service if it is `for_the_service`, or in one of the service's
+    folders.
     """
     try:
         if path.exists() and not path.is_file():  # /dev/stdout or a pipe must not be replaced
@@ -118,7 +125,14 @@ def _write_and_rename(path: Path, for_the_service: bool) -> Iterator[TextIO]:
     sync(path.parent)
 
 
+def remove_drafts(path: Path) -> None:
+    """Removes the drafts that killed writers have left of a file. Only its one writer may do so."""
+    for draft in path.parent.glob(f".{path.name}.*.tmp"):
+        draft.unlink()
+
+
 def _inherit(descriptor: int, old: os.stat_result) -> None:
+    """Gives a new file the owner and mode of the one that it replaces."""
     for uid, gid in (-1, old.st_gid), (old.st_uid, -1):
         with suppress(OSError):  # only root can give a file away
             os.fchown(descriptor, uid, gid)
@@ -134,12 +148,17 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def free_name(path: Path, ending: str) -> Path:
+    """The first of NAME.1.ending, NAME.2.ending and so on that does not exist."""
+    names = (path.with_name(f"{path.name}.{number}.{ending}") for number in itertools.count(1))
+    return next(name for name in names if not name.exists())
+
+
 def back_up(path: Path) -> Path | None:
     """Copies an existing file to NAME.1.bak, or the next free number."""
     if not path.is_file():
         return None
-    names = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
-    backup = next(name for name in names if not name.exists())
+    backup = free_name(path, "bak")
     try:
         shutil.copy2(path, backup)
         sync(backup)  # or a power cut could leave it empty, with the original replaced
@@ -158,7 +177,7 @@ def require_writable(path: Path, make_folder: bool = False) -> None:
 
 
 def _make_folder(folder: Path) -> None:
-    """One that exists keeps its mode, which may be all that guards a secret in it."""
+    """Makes a folder and its parents. One that exists keeps its mode, which may guard a secret."""
     missing = [each for each in (folder, *folder.parents) if not each.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     for made in filter(is_in_a_service_folder, missing):

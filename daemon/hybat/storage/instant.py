@@ -9,17 +9,22 @@ from msgspec import Struct
 
 
 class Instant(Struct, frozen=True):
+    """A moment by the wall clock, and by the time since a boot, which cannot jump."""
+
     wall_clock: str
     boot_id: str | None = None
     since_boot_s: float | None = None
 
     @classmethod
     def now(cls) -> Self:
-        label = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time()))
-        return cls(label, boot_id(), since_boot_s())
+        return cls(wall_clock(), boot_id(), since_boot_s())
 
     def age_s(self) -> float:
-        """Over a reboot it is at least the time since boot. A Pi's wall clock can only add."""
+        """The time since this moment.
+
+        After a reboot it is the wall clock's figure, but no less than the time since boot, since a
+        Raspberry Pi's clock stops while it is off.
+        """
         now_s = since_boot_s()
         if self.boot_id and self.boot_id == boot_id() and self.since_boot_s is not None:
             return max(now_s - self.since_boot_s, 0.0)
@@ -27,8 +32,14 @@ class Instant(Struct, frozen=True):
             by_wall_s = time.time() - datetime.fromisoformat(self.wall_clock).timestamp()
         except (ValueError, OverflowError, OSError):
             return now_s
-        # One with no boot in it may be of this one.
+        # An instant with no boot id may be from this boot, so the time since boot is no bound on
+        # its age.
         return max(by_wall_s, now_s if self.boot_id or by_wall_s < 0 else 0.0)
+
+
+def wall_clock() -> str:
+    """The present time in UTC, as ISO 8601 text."""
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time()))
 
 
 def since_boot_s() -> float:

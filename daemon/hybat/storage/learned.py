@@ -24,7 +24,7 @@ class Order(NamedTuple):
     pack_name: str | None
     recordings: str
     out: str
-    has_own_profile: bool = False  # in the logbook, in place of the table's
+    has_own_profile: bool = False  # whether the logbook's profile replaces the table's
 
 
 class LearningOutcome(NamedTuple):
@@ -33,9 +33,10 @@ class LearningOutcome(NamedTuple):
 
 
 def learned_path(directory: Path, battery: Battery, pack: Profile, own_toml: str | None) -> Path:
-    """Of this pack, and of the configured profile that it has beaten: a new one starts afresh.
+    """The path of a pack's learned profile.
 
-    `own_toml` is the pack's profile from the logbook, if it flies on that.
+    The name holds a checksum of the profile that it improves on, so learning starts afresh when
+    that changes. `own_toml` is the pack's profile from the logbook, if it flies on that.
     """
     parts = [battery.name, f"{pack.cells}s", pack.chemistry, f"{pack.label_ah:g}ah"]
     if own_toml:
@@ -53,7 +54,10 @@ def learned_path(directory: Path, battery: Battery, pack: Profile, own_toml: str
 
 
 def read_learned(path: Path, pack: Profile) -> Profile | None:
-    """None if it is absent. Raises InputError if it is damaged, or of another pack."""
+    """The learned profile, or None if there is none.
+
+    Raises InputError if it is damaged, or of another pack.
+    """
     if not is_stored(path):
         return None
     found = load_profile(path)
@@ -63,7 +67,7 @@ def read_learned(path: Path, pack: Profile) -> Profile | None:
 
 
 def load_learned(path: Path, pack: Profile) -> Profile | None:
-    """None also if it is damaged, or of another pack."""
+    """As `read_learned`, but it also gives None for a damaged profile, or one of another pack."""
     with suppress(InputError):
         return read_learned(path, pack)
     return None

@@ -42,7 +42,7 @@ def line_of(record: Record) -> bytes:
 
 
 def record_in(line: bytes) -> Record:
-    """Raises InputError, with a text that follows "line 7"."""
+    """Decodes one line. Raises InputError, whose text is meant to follow words such as "line 7"."""
     try:
         framed = _decode_line(line)
         if framed.version != VERSION:
@@ -55,7 +55,7 @@ def record_in(line: bytes) -> Record:
 
 
 def write_export(records: Iterable[Record], path: Path) -> None:
-    """In the order of their keys, so that equal logbooks give equal files."""
+    """Writes the records in the order of their keys, so that equal logbooks give equal files."""
     lines = [line_of(record) for record in sorted(records, key=lambda record: record.key)]
     with write_atomically(path) as file:
         file.write(msgspec.json.encode(_Heading(_FORMAT, VERSION, len(lines))).decode() + "\n")
@@ -67,7 +67,7 @@ def is_export(path: Path) -> bool:
 
 
 def read_export(path: Path) -> list[Record]:
-    """Raises InputError, naming the line, unless all of it is sound."""
+    """Reads an exported logbook. Raises InputError, naming the line, if any of it is damaged."""
     text = read_up_to(path, _MAX_CHARACTERS + 1)
     if len(text) > _MAX_CHARACTERS:
         raise InputError(f"{path} is too large; the limit is {_MAX_CHARACTERS:,} characters")

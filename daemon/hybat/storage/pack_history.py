@@ -45,19 +45,20 @@ class _HistoryFile(Struct, forbid_unknown_fields=True):
 
 
 def name_from_file(stem: str) -> str:
-    """A file's name may hold what a pack's may not."""
+    """Makes a valid pack name of a file's name, which may be longer or hold control characters."""
     return normal_name(stem.translate(_NO_CONTROLS)[:MAX_NAME_CHARACTERS])
 
 
 def read_history(path: Path, taken: Container[int] = ()) -> tuple[PackRecord, list[FlightEntry]]:
-    """Raises InputError if it is damaged. `taken` are the numbers of other packs.
+    """Reads a history as a pack and its flights. Raises InputError if it is damaged.
 
-    A flight's id follows from its figures, so a copy of the file gives the same flights.
+    `taken` are the numbers of other packs. A flight's id is derived from its figures, so a copy of
+    the file gives the same flights.
     """
     table = read_versioned(path, _VERSION)
     try:
         file = msgspec.convert(table, _HistoryFile)
-    except msgspec.ValidationError:  # the slow way forgives spellings, and explains the rest
+    except msgspec.ValidationError:  # the slower converter forgives spellings, and explains errors
         file = convert(table, _HistoryFile, path)
     name = name_from_file(unquote(path.stem))
     label = Nameplate(file.chemistry, file.cells, file.label_ah)

@@ -119,12 +119,12 @@ def _check_rows(key: str, rows: list[list[float]], columns: Sequence[str]) -> No
 
 
 def load_profile(path: str | Path) -> Profile:
-    """Raises InputError, naming the file and the key, if it is not a usable profile."""
+    """Reads a profile. Raises InputError, naming the file and the key, if it is not usable."""
     return profile_from_table(read_versioned(Path(path), VERSION), Path(path))
 
 
 def profile_from_table(table: dict[str, Any], path: Path) -> Profile:
-    """From a profile's parsed TOML. `path` is where it came from, for the error's text."""
+    """Builds a profile from its parsed TOML. `path` only names its origin in an error."""
     file = convert(table, _ProfileFile, path)
     curves = _curves(file.cell.ocv, _OCV_COLUMNS) | _curves(file.cell.circuit, _CIRCUIT_COLUMNS)
     error_v = curves.pop("error_v")

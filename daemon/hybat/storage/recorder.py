@@ -1,12 +1,12 @@
 """What is to be recorded, waiting in bounded memory for the disk. No I/O happens here."""
 
 import os
-import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from hybat.sample import Sample
+from hybat.storage.instant import wall_clock
 from hybat.storage.recording_format import (
     VERSION,
     Entry,
@@ -22,12 +22,17 @@ MAX_WAITING_BYTES = 2_000_000
 
 @dataclass(eq=False)
 class Batch:
+    """Lines that are written to the disk together."""
+
     begins_file: bool
     lines: bytearray = field(default_factory=bytearray)
 
 
 class Recorder:
-    """`setup` gives what would start an engine from the present moment."""
+    """Encodes entries, and holds them in batches until they are written.
+
+    `setup` gives each new file's header a setup from which an engine could start at that moment.
+    """
 
     def __init__(self, setup: Callable[[], Setup], pack_name: str | None = None) -> None:
         self._setup, self._pack_name = setup, pack_name
@@ -38,7 +43,7 @@ class Recorder:
         self._open = self._first_batch()
 
     def add_step(self, step: Sample | Tick) -> None:
-        """Before the engine is given it."""
+        """Records a sample or a tick. Call this before the engine gets it."""
         if self._sealed_bytes + len(self._open.lines) > MAX_WAITING_BYTES:
             self.start_afresh()
         self._steps += 1
@@ -48,7 +53,7 @@ class Recorder:
         _append(self._open, entry)
 
     def note(self, time_s: float, topic: str, state: object) -> None:
-        """Recorded if it differs from the topic's last."""
+        """Records a topic's state, if it has changed."""
         if topic not in self._states or self._states[topic].state != state:
             self._states[topic] = Note(time_s, topic, state)
             self.add(self._states[topic])
@@ -58,7 +63,8 @@ class Recorder:
         if self._open.lines:
             self._sealed.append(self._open)
             self._sealed_bytes += len(self._open.lines)
-        ends_file &= not any(batch.begins_file for batch in self._sealed)  # it has ended already
+        # The file has ended already if the start of a new one is waiting.
+        ends_file &= not any(batch.begins_file for batch in self._sealed)
         self._open = self._first_batch() if ends_file else Batch(begins_file=False)
 
     def oldest(self) -> Batch | None:
@@ -69,15 +75,14 @@ class Recorder:
             self._sealed_bytes -= len(self._sealed.popleft().lines)
 
     def start_afresh(self) -> None:
-        """Drops what waits. The next file's count of steps shows the gap."""
+        """Drops all that is waiting, and begins a new file, whose count of steps shows the gap."""
         self._sealed.clear()
         self._sealed_bytes, self._open = 0, self._first_batch()
 
     def _first_batch(self) -> Batch:
         batch = Batch(begins_file=True)
-        label = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time()))
         header = RecordingHeader(
-            VERSION, self.run, self._steps, label, self._setup(), self._pack_name
+            VERSION, self.run, self._steps, wall_clock(), self._setup(), self._pack_name
         )
         _append(batch, header)
         for note in self._states.values():

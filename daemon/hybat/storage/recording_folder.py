@@ -21,12 +21,14 @@ _LEFT_FREE_BYTES = 8_000_000  # for the saved state, and for the rest of the sys
 
 
 def numbered_files(folder: Path) -> list[tuple[int, Path]]:
-    """Oldest first. By number, since the wall clock may have jumped."""
+    """The recordings, oldest first. They are sorted by number, since the wall clock may jump."""
     matches = ((_NAME.fullmatch(path.name), path) for path in folder.iterdir())
     return sorted((int(match[1]), path) for match, path in matches if match)
 
 
 class RecordingFolder:
+    """Appends to the newest recording, and deletes the oldest to stay under `cap_bytes`."""
+
     def __init__(self, folder: Path, cap_bytes: int) -> None:
         self._folder, self._cap_bytes = folder, cap_bytes
         self._path: Path | None = None
@@ -37,10 +39,10 @@ class RecordingFolder:
         return self._size_bytes >= min(self._cap_bytes / _FILES_PER_CAP, _LARGEST_FILE_BYTES)
 
     def append(self, lines: bytes, begins_file: bool) -> None:
-        """As one gzip member, so that a cut costs only the last. It is on disk on return.
+        """Writes the lines as one gzip member, so that a power cut can damage only the last.
 
-        After an error the same call may be repeated. FileNotFoundError says that the file has
-        been taken away, and that another must be begun.
+        They are on the disk on return. After an error the same call may be repeated.
+        FileNotFoundError means that the file was removed, and that a new one must be begun.
         """
         # The header has a member of its own: a reader can repair only a small one in good time.
         header_bytes = lines.find(b"\n") + 1 if begins_file else 0

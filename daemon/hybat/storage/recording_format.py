@@ -29,7 +29,10 @@ OPENING = b'{"type":"hybat recording"'
 
 
 class Setup(Struct, frozen=True, kw_only=True):
-    """All that an engine is made of. The daemon builds its own from this, so none is forgotten."""
+    """All the arguments of an engine.
+
+    The daemon builds its own engine from this, so a recording cannot lack one.
+    """
 
     profile: Profile
     filter: FilterName = "default"
@@ -69,10 +72,14 @@ class RecordingHeader(Struct, tag="hybat recording"):
 
 
 class Tick(Struct, tag="tick"):
+    """A call of the engine's `tick`."""
+
     silent_s: float
 
 
 class Published(Struct, tag="snapshot"):
+    """A snapshot as the engine gave it, which a replay is checked against."""
+
     snapshot: Snapshot
 
 

@@ -34,7 +34,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def parse_toml(text: str, path: Path) -> dict[str, Any]:
-    """`path` is where the text came from, for the errors."""
+    """Parses TOML, and forgives curly quotes. `path` only names the text's origin in an error."""
     if len(text) > _MAX_CHARACTERS:
         raise InputError(
             f"{path} is too large for a config or a profile; "
@@ -74,9 +74,10 @@ def require_version(table: dict[str, Any], newest: int, path: Path) -> dict[str,
 
 
 def convert(table: dict[str, Any], schema: type[S], path: Path | str) -> S:
-    """Keys and named choices may be in any letter case, and numbers may be quoted.
+    """Converts a parsed table to a struct, or raises InputError that names the key.
 
-    A struct checks what spans its keys in `__post_init__`, by raising InputError.
+    Keys and named choices may be in any letter case, and numbers may be quoted. A struct checks
+    what spans its keys in `__post_init__`, by raising InputError.
     """
     try:
         return _convert_table(table, schema, prefix="")
@@ -110,7 +111,8 @@ def _convert_value(value: Any, annotation: Any, key: str) -> Any:
     if isinstance(kind, inspect.StructType) and isinstance(value, dict):
         return _convert_table(value, kind.cls, prefix=f"{key}.")
     if isinstance(kind, inspect.VarTupleType) and isinstance(kind.item_type, inspect.StructType):
-        tables = [value] if isinstance(value, dict) else value  # single brackets, for a single one
+        # A single table may be in single brackets.
+        tables = [value] if isinstance(value, dict) else value
         if isinstance(tables, list):
             item = kind.item_type.cls
             return tuple(_convert_value(t, item, f"{key}[{n}]") for n, t in enumerate(tables, 1))
@@ -128,7 +130,7 @@ def _convert_value(value: Any, annotation: Any, key: str) -> Any:
 
 
 def _type_of(annotation: Any) -> inspect.Type:
-    """TOML has no null, so an optional key that is present has the other type."""
+    """A key's type without its `| None`, since TOML has no null."""
     kind = inspect.type_info(annotation)
     return kind.types[0] if isinstance(kind, inspect.UnionType) else kind
 

@@ -19,7 +19,10 @@ def is_in_a_service_folder(path: Path) -> bool:
 
 
 def let_the_service_read(descriptor: int) -> None:
-    """Through its group if possible, and else as any user: `init` runs before the group exists."""
+    """Makes a file readable by the service's group.
+
+    If that fails, every user may read it, since `hybat init` runs before the group exists.
+    """
     found = os.fstat(descriptor)
     mode = stat.S_IMODE(found.st_mode)
     by_others = stat.S_IROTH | (stat.S_IXOTH if stat.S_ISDIR(found.st_mode) else 0)
@@ -37,7 +40,7 @@ def let_the_service_read(descriptor: int) -> None:
 
 
 def share_with_the_folder(descriptor: int, directory: Path) -> None:
-    """So that the daemon can write to a file in its directory that a command has made."""
+    """Gives a new file its directory's owner and access, so that the daemon can write to it too."""
     with suppress(OSError):
         folder = directory.stat()
         os.fchmod(descriptor, stat.S_IMODE(os.fstat(descriptor).st_mode) | folder.st_mode & 0o660)

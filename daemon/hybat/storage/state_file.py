@@ -3,7 +3,6 @@
 docs/reference/storage.md describes the format.
 """
 
-import itertools
 import json
 import zlib
 from dataclasses import replace
@@ -15,7 +14,7 @@ from msgspec import Struct
 
 from hybat.errors import InputError
 from hybat.estimation.memory import Memory
-from hybat.storage.files import read_text, write_atomically
+from hybat.storage.files import free_name, read_text, remove_drafts, write_atomically
 from hybat.storage.instant import Instant
 
 VERSION: Literal[1] = 1
@@ -39,7 +38,7 @@ class _StateFile(Struct):
 
 
 def is_sound(memory: Memory) -> bool:
-    """Whether it could be read back. One from a filter that is breaking down could not."""
+    """Whether the memory could be read back. One with NaN from a failing filter could not."""
     try:
         msgspec.json.decode(msgspec.json.encode(memory), type=Memory)
     except msgspec.ValidationError:
@@ -48,7 +47,10 @@ def is_sound(memory: Memory) -> bool:
 
 
 def load_state(path: Path, pack_name: str | None) -> Memory | None:
-    """None if there is no file, or it is another pack's. Raises InputError if it is unusable."""
+    """The saved memory, or None if there is no file or it is another pack's.
+
+    Raises InputError if the file is unusable.
+    """
     try:
         if not path.exists():
             return None
@@ -74,9 +76,8 @@ def load_state(path: Path, pack_name: str | None) -> Memory | None:
 
 
 def save_state(memory: Memory, path: Path, pack_name: str | None) -> None:
-    """The caller must be the folder's only writer: drafts that a kill has left are removed."""
-    for draft in path.parent.glob(f".{path.name}.*.tmp"):
-        draft.unlink()
+    """Saves the memory. The caller must be the file's only writer."""
+    remove_drafts(path)
     values = msgspec.to_builtins(memory)
     label, boot_id, since_boot_s = msgspec.structs.astuple(Instant.now())
     saved = _StateFile(VERSION, label, pack_name, values, checksum(values), boot_id, since_boot_s)
@@ -85,11 +86,13 @@ def save_state(memory: Memory, path: Path, pack_name: str | None) -> None:
 
 
 def set_aside(path: Path) -> Path:
-    """Renames it to NAME.1.bad, or the next free number."""
-    names = (path.with_name(f"{path.name}.{number}.bad") for number in itertools.count(1))
-    return path.rename(next(name for name in names if not name.exists()))
+    """Renames an unusable file to NAME.1.bad, or the next free number."""
+    return path.rename(free_name(path, "bad"))
 
 
 def checksum(values: dict[str, Any]) -> int:
-    """Of the values, not of their layout. A worn card can flip a digit and leave valid JSON."""
+    """A CRC of the values, whatever their layout.
+
+    A worn card can flip a digit and leave valid JSON.
+    """
     return zlib.crc32(json.dumps(values, sort_keys=True, separators=(",", ":")).encode())

@@ -25,7 +25,7 @@ _LONGEST_LINE_BYTES = 1_000_000
 
 
 class LogbookFile:
-    """Every call blocks, raises InputError, and may come from any thread."""
+    """The logbook's file. Every call blocks, may raise InputError, and may come from any thread."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -44,7 +44,7 @@ class LogbookFile:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from error
 
     def append(self, records: Sequence[Record]) -> None:
-        """They are on the disk on return. No earlier byte is touched."""
+        """Appends records, which are on the disk on return. No earlier byte is touched."""
         lines = b"".join(map(line_of, records))
         if is_new := not is_stored(self.path):
             require_writable(self.path, make_folder=True)
@@ -70,10 +70,8 @@ class LogbookFile:
         *lines, unfinished = file.read().split(b"\n")
         records = []
         for line in lines:
-            self._read_bytes, self._read_lines = (
-                self._read_bytes + len(line) + 1,
-                self._read_lines + 1,
-            )
+            self._read_bytes += len(line) + 1
+            self._read_lines += 1
             try:
                 records += [record_in(line)] if line.strip() and not line.endswith(_TORN) else []
             except InputError as error:
@@ -84,7 +82,7 @@ class LogbookFile:
 
 
 class StoredLogbook:
-    """A directory's logbook, with its released histories and the flight that is under way.
+    """A directory's logbook, with the pack histories of earlier releases and the open flight.
 
     Opening it writes nothing and never fails: `faults` says what could not be read.
     """
@@ -104,7 +102,8 @@ class StoredLogbook:
     @property
     def faults(self) -> list[str]:
         damage = self.file.damage
-        more = f", and {len(damage) - 1} more lines" * (len(damage) > 1)
+        others = len(damage) - 1
+        more = f", and {others} more line{'s' * (others > 1)}" * (others > 0)
         faults = [self._unreadable, *(text + more for text in damage[:1]), *self._history_faults]
         return [fault for fault in faults if fault]
 
@@ -121,11 +120,14 @@ class StoredLogbook:
             raise
 
     def include(self, records: Sequence[Record]) -> None:
-        """They count from now on, and go to the disk with the next write."""
+        """Adds records to the book now, and to the file with the next write."""
         self.unwritten += self.book.merge(records)
 
     def write(self, records: Sequence[Record] = ()) -> list[Record]:
-        """Returns those that were new. If it raises InputError, the book is as it was."""
+        """Stores records, and returns those that were new.
+
+        After an InputError, the book is unchanged.
+        """
         news = self.book.news_among(records)
         if self.unwritten or news:
             self.file.append([*self.unwritten, *news])
@@ -133,13 +135,19 @@ class StoredLogbook:
         return self.book.merge(news)
 
     def admitted(self, records: Sequence[Record]) -> tuple[list[Record], str | None]:
-        """Of records from another computer: the new and sound ones, and the first fault."""
+        """Checks records from another computer.
+
+        Returns the new and valid ones, and the first fault.
+        """
         news = self.book.news_among(records)
         faults = {record.key: fault for record, fault in faults_among(news, self.book)}
         return [each for each in news if each.key not in faults], next(iter(faults.values()), None)
 
     def _migrate(self) -> None:
-        """The old files stay as they are, so an older release still finds them."""
+        """Reads the histories of earlier releases.
+
+        Their files stay, so those releases still work.
+        """
         folder = self.directory / pack_history.FOLDER_NAME
         try:
             paths = sorted(path for path in folder.iterdir() if path.name.endswith(".toml"))
@@ -166,7 +174,10 @@ class StoredLogbook:
 
 
 def _without_links(path: str, flags: int) -> int:
-    """Root may be writing, in a folder where others could have pointed the name anywhere."""
+    """Opens a file unless it is a symbolic link.
+
+    Root may be writing, in a folder where another user could have pointed the name anywhere.
+    """
     return os.open(path, flags | os.O_NOFOLLOW, 0o666)
 
 

@@ -24,7 +24,10 @@ class _TrimFile(Struct):
 
 
 def load_trim(path: Path) -> Trim:
-    """No file is no trim. Raises InputError if there is one that cannot be used."""
+    """Reads the trim, which is neutral if there is no file.
+
+    Raises InputError for an unusable one.
+    """
     if not is_stored(path):
         return Trim()
     file = convert(read_versioned(path, VERSION), _TrimFile, path)

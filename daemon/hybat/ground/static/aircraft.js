@@ -10,8 +10,9 @@ import { PLACES, STATUS, TAKE_OFF, UNKNOWN, ago, band, clock, figure, percent } 
 
 const MAX_REASONS = 4;
 const REACH_SIGNS = { in_reach: "✔", by_hand: "▲", short: "✖", unknown: "?" };
-const DIFFERENT = 0.1; // a hover time nearer than this to the time left adds nothing
-const BEYOND_EMPTY_V = 2; // where a forecast's figure means nothing
+// The hover time is shown only if it differs from the time left by this share.
+const DIFFERENT = 0.1;
+const BEYOND_EMPTY_V = 2; // a forecast cell voltage under this means nothing
 
 const say = (id, text) => setText(byId(id), text);
 

@@ -12,7 +12,8 @@ let audio = null;
 let known = new Set();
 let sounded_ms = -Infinity;
 
-// A silent aircraft on the ground needs nobody, and one in the air keeps its last alarm.
+// An aircraft's alarm for the banner. A silent one on the ground has none, and one in the air keeps
+// its last.
 function troubleOf({ name, status, isLive, may_be_flying, alarms, advice }) {
   if (!isLive && !may_be_flying) return null;
   const level = status === "lost" ? "lost" : alarms[0]?.level;

@@ -49,7 +49,7 @@ export class Poller {
   }
 }
 
-// Returns the server's words.
+// Sends a change, and returns the text of the server's answer.
 export async function post(path, content) {
   try {
     const headers = { "Content-Type": "application/json" };

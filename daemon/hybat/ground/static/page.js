@@ -15,7 +15,7 @@ const CUT_OFF = "No link to hybat dashboard. Retrying.";
 
 const query = (path, values) => `${path}?${new URLSearchParams(values)}`;
 
-// Under its key in the address: a screen's title, the source of its records, and how it shows them.
+// Each screen's title, the source of its records, and how it shows them, by its key in the address.
 const SCREENS = {
   aircraft: { title: (name) => name, url: (aircraft) => query("past", { aircraft }) },
   flights: {
@@ -109,7 +109,8 @@ function drawRecords() {
   return "";
 }
 
-// Beside one aircraft's name, a count of others that may go would read as its own verdict.
+// The count of aircraft that may go is not shown beside one aircraft's name, where it would read as
+// that one's verdict.
 function showCounts(rows) {
   const chosen = chosenAircraft();
   const counted = rows.filter(({ name, status }) => screen.kind === "fleet" || (name !== chosen && TROUBLE.includes(status)));

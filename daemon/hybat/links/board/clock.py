@@ -1,4 +1,4 @@
-"""One steady time axis from a board whose counters wrap and restart."""
+"""Turns the board's counters, which wrap and restart, into one monotonic time axis."""
 
 from hybat.links.board.protocol import SEQUENCE_WRAP, TIME_WRAP_US, BoardReading
 
@@ -8,10 +8,11 @@ _TOLERANCE = 0.1
 
 
 class BoardClock:
-    """The board's own time is exact, while arrival times jitter and bunch up in buffers.
+    """Gives each reading its time.
 
-    So the board is believed, unless its counters jump as they do at a reboot. The host's
-    monotonic clock then bridges that one step.
+    The board's own time is exact, while arrival times jitter and bunch up in buffers. So the
+    board's time is used, unless its counters jump as they do at a reboot. The host's monotonic
+    clock then bridges that one step.
     """
 
     def __init__(self, origin_s: float) -> None:
@@ -41,8 +42,9 @@ class BoardClock:
         return self._time_s
 
     def _is_continuous(self, steps: int, board_s: float, host_s: float) -> bool:
-        # A buffer holds the very next line. After lost ones, a board that is far behind the host
-        # has rebooted, and happens to have counted a little further than before.
+        """Whether the board has kept running, without a reboot, since its last reading."""
+        # A buffer delays lines but loses none. So if lines are missing and the board is far behind
+        # the host, it has rebooted, and happens to have counted a little further than before.
         if steps > 1 and board_s < host_s * (1 - _TOLERANCE) - 2 * _LONGEST_PERIOD_S:
             return False
         in_time = board_s <= (host_s + _LONGEST_PERIOD_S) * (1 + _TOLERANCE)

@@ -27,7 +27,7 @@ _FULL_READ_BYTES = 1024
 
 
 class BoardOutput:
-    """One of the board's two outputs, as a driver. They go out together, in one line."""
+    """A `Driver` for one of the board's two outputs. `send_setpoints` sends both in one line."""
 
     def __init__(self, reconnector: Reconnector) -> None:
         self._reconnector = reconnector
@@ -45,7 +45,10 @@ class BoardOutput:
 
 
 class BoardLink:
-    """Samples are timed from `origin_s`, on the monotonic clock."""
+    """Reads the board's samples and sends it setpoints.
+
+    Samples are timed from `origin_s`, on the monotonic clock.
+    """
 
     def __init__(
         self, endpoint: Endpoint, on_sample: Callable[[Sample], None], origin_s: float
@@ -64,7 +67,11 @@ class BoardLink:
         self.load = BoardOutput(self.reconnector)
 
     def send_setpoints(self) -> None:
-        """With both outputs released, a setpoint valid for 0 ms ends the last one at once."""
+        """Sends both outputs' setpoints.
+
+        Once both are released, it sends one that is valid for 0 ms, which ends the last setpoint at
+        once.
+        """
         generator_ma, load_ma = self.generator.setpoint_ma, self.load.setpoint_ma
         was_holding, self._is_holding = self._is_holding, (generator_ma, load_ma) != (None, None)
         if self._port and (self._is_holding or was_holding):
@@ -102,7 +109,8 @@ class BoardLink:
                 self._info = message
                 self._report(message)
         is_fast = 0 < self._clock.period_s < _GATHER_S / 2
-        if is_fast and self._port and len(data) < _FULL_READ_BYTES:  # or else more is waiting
+        # After a full read, more is already waiting.
+        if is_fast and self._port and len(data) < _FULL_READ_BYTES:
             self._port.rest(_GATHER_S)
 
     def _report(self, info: Info) -> None:

@@ -16,7 +16,7 @@ _FIELDS = re.compile(rb"HB.(?:,(?:-?\d{1,10}+)?+)*+")
 
 
 class BoardReading(NamedTuple):
-    """HBS. None is not measured, or beyond the sensor's range."""
+    """An HBS line: one sample. None means not measured, or beyond the sensor's range."""
 
     sequence: int
     time_us: int
@@ -28,7 +28,7 @@ class BoardReading(NamedTuple):
 
 
 class Info(NamedTuple):
-    """HBI."""
+    """An HBI line: the board's versions and sample period."""
 
     protocol_version: int
     firmware_version: int
@@ -36,7 +36,7 @@ class Info(NamedTuple):
 
 
 class SetpointCommand(NamedTuple):
-    """HBC. An output with no setpoint is left to its own regulator."""
+    """An HBC line: the host's setpoints. An output with none is left to its own regulator."""
 
     sequence: int
     generator_ma: int | None
@@ -45,7 +45,7 @@ class SetpointCommand(NamedTuple):
 
 
 class Ack(NamedTuple):
-    """HBA."""
+    """An HBA line: the setpoints that the board has applied."""
 
     sequence: int
     generator_ma: int | None
@@ -74,7 +74,10 @@ def encode(message: Message) -> bytes:
 
 
 class LineDecoder:
-    """Takes bytes in pieces of any size, never raises, and holds at most one line."""
+    """Decodes lines from bytes in pieces of any size.
+
+    It never raises, and buffers at most one line.
+    """
 
     def __init__(self) -> None:
         self.bad_lines = 0
@@ -94,7 +97,10 @@ class LineDecoder:
 
 
 def _decode(line: bytes) -> Message | None:
-    """None for a sound line of an unknown type. Noise before the last `$` does no harm."""
+    """Decodes one line, ignoring any noise before its last `$`.
+
+    Returns None for a valid line of an unknown type, and raises ValueError for a damaged one.
+    """
     _, dollar, tail = line[1 - MAX_LINE_BYTES :].rpartition(b"$")
     frame = _FRAME.fullmatch(tail)
     if not (dollar and frame and _crc(frame[1]) == int(frame[2], 16)):

@@ -4,9 +4,10 @@ from typing import Protocol
 
 
 class Driver(Protocol):
-    """A driver sends when it is told to, and never repeats a setpoint by itself.
+    """A device whose current hybat can set.
 
-    So when the control loop stops, for whatever reason, the device's own timeout takes over.
+    A driver sends when it is told to, and never repeats a setpoint by itself. So when the control
+    loop stops, for whatever reason, the device's own timeout takes over.
     """
 
     @property

@@ -11,13 +11,14 @@ _POLL_PERIOD_S = 1.0
 _SILENCE_S = 4.0
 _RESOLUTION_A = 0.02  # an instrument is slow, so a smaller change is not sent
 _NEXT_ERROR, _IDENTITY = "SYST:ERR?", "*IDN?"
-# Its number, which is 0 for none. Not every instrument puts SCPI's comma before the text.
+# An error reply starts with its number, which is 0 for no error. Not every instrument puts SCPI's
+# comma after it.
 _ERROR = re.compile(r"[+-]?0*[1-9]\d*\b")
 _MAX_REPLY_BYTES = 256
 
 
 class ScpiDialect(NamedTuple):
-    """Command lines, in which {amperes} and {volts} stand for the numbers."""
+    """An instrument's SCPI commands, in which {amperes} and {volts} stand for the numbers."""
 
     start: str
     set_current: str
@@ -25,7 +26,10 @@ class ScpiDialect(NamedTuple):
 
     @property
     def limits_and_switch(self) -> tuple[str, str]:
-        """The switch is the last line of `start` that sets no voltage, and it goes last."""
+        """Splits the start into the commands that set the limits, and the one that switches on.
+
+        That is the last line of `start` that sets no voltage.
+        """
         lines = self.start.strip().split("\n")
         switch = next((line for line in reversed(lines) if "{volts}" not in line), lines[-1])
         return "\n".join([*(line for line in lines if line != switch), self.set_current]), switch
@@ -36,9 +40,10 @@ LOAD = ScpiDialect(":SOUR:FUNC CURR\n:INP 1", ":SOUR:CURR {amperes}", ":INP 0")
 
 
 class ScpiDriver:
-    """`ceiling_v` is a supply's voltage setting: all that protects the pack if hybat dies.
+    """A `Driver` for a SCPI supply or load.
 
-    So the output is switched on only once the instrument has taken its limits without an error.
+    `ceiling_v` is a supply's voltage setting, which is all that protects the pack if hybat dies. So
+    the output is switched on only once the instrument has taken its limits without an error.
     """
 
     def __init__(
@@ -87,9 +92,10 @@ class ScpiDriver:
                     if self.error and self._reconnector.is_up:
                         raise ConnectionError(f"the instrument reports {self.error}")
                     if time.monotonic() - self._heard_s > _SILENCE_S:
-                        self.release()  # it may hear us still
+                        self.release()  # it may still be receiving
                         raise TimeoutError(f"the instrument does not answer {self._query}")
-                    if self._heard_s == connected_s:  # its dialect has no queue of errors
+                    # It has never answered, so it may have no error queue.
+                    if self._heard_s == connected_s:
                         self._query, self._unanswered = _IDENTITY, 0
                     if not self._unanswered:
                         self._ask()
@@ -109,7 +115,7 @@ class ScpiDriver:
         self._heard_s, self._unanswered = time.monotonic(), max(self._unanswered - 1, 0)
         is_error = self._query == _NEXT_ERROR and _ERROR.match(reply)
         if not self._reconnector.is_up:
-            if is_error:  # from before we came
+            if is_error:  # left in its queue from before this connection
                 self._ask()
             else:
                 self.error = None

@@ -1,4 +1,4 @@
-"""A generator on a VESC. It takes motor current, so a loop here makes that a bus current."""
+"""A generator on a VESC, which is commanded in motor current and not in bus current."""
 
 import time
 from typing import NoReturn
@@ -19,15 +19,20 @@ _MIN_LEARNING_A = 1.0
 
 
 class MotorLoop:
-    """Bus current is motor current × duty × an efficiency, which the measurements teach."""
+    """Converts a wanted bus current into a motor current.
+
+    Bus current is motor current × duty cycle × efficiency, and the efficiency is learned from the
+    VESC's measurements.
+    """
 
     def __init__(self, max_motor_current_a: float) -> None:
         self._max_a = max_motor_current_a
-        self._duty = self._efficiency = 1.0  # until it is known, ask for too little
+        self._duty = self._efficiency = 1.0  # starting at 1 errs towards too little current
 
     def observe(self, values: Values) -> None:
         self._duty = max(abs(values.duty), _MIN_DUTY)
-        # From the motor current that really flowed, so a stopped engine winds nothing up.
+        # The efficiency is learned from the measured motor current, not the requested one, so a
+        # stopped engine causes no wind-up.
         if (ideal_a := abs(values.motor_current_a * values.duty)) > _MIN_LEARNING_A:
             seen = clip(-values.input_current_a / ideal_a, *_EFFICIENCY_RANGE)
             self._efficiency += _LEARNING_RATE * (seen - self._efficiency)
@@ -37,7 +42,11 @@ class MotorLoop:
 
 
 class VescDriver:
-    """`fallback_a` is the brake current that the VESC is set to time out to."""
+    """A `Driver` for a VESC.
+
+    `fallback_a` is the brake current that the VESC is configured to apply when its setpoint times
+    out.
+    """
 
     def __init__(self, endpoint: Endpoint, max_motor_current_a: float, fallback_a: float) -> None:
         self._endpoint, self._fallback_a = endpoint, fallback_a

@@ -1,4 +1,4 @@
-"""The little of a VESC's UART protocol that a generator needs, as of firmware 7.01."""
+"""The part of a VESC's UART protocol that a generator needs, as of firmware 7.01."""
 
 import binascii
 import struct
@@ -25,12 +25,15 @@ def frame(payload: bytes) -> bytes:
 
 
 def request_values() -> bytes:
-    """Unlike a setpoint or ALIVE, this does not restart the VESC's timeout."""
+    """A request for the measurements. Unlike a setpoint, it does not restart the VESC's timeout."""
     return frame(bytes([_GET_VALUES]))
 
 
 def brake(motor_current_a: float) -> bytes:
-    """Braking can only generate. A signed current of the wrong sign would drive the engine."""
+    """A setpoint as a brake current, which can only generate.
+
+    A signed current with the wrong sign would drive the engine.
+    """
     return frame(struct.pack(">Bi", _SET_CURRENT_BRAKE, round(1000 * motor_current_a)))
 
 
@@ -41,7 +44,10 @@ class PacketDecoder:
         self._rest = b""
 
     def feed(self, data: bytes) -> list[Values]:
-        """Frames have no escaping, so every start byte is a candidate until its CRC fails."""
+        """Returns the replies that `data` completes.
+
+        Frames have no escaping, so every start byte is a candidate until its CRC fails.
+        """
         buffer, found = self._rest + data, []
         keep_from, start = len(buffer), buffer.find(_SHORT_START)
         while start >= 0:

@@ -20,13 +20,15 @@ _PHASES: dict[int, FlightPhase] = {
     dialect.MAV_LANDED_STATE_IN_AIR: "cruise",
     dialect.MAV_LANDED_STATE_LANDING: "landing",
 }
-# An antenna tracker, a ground station, a companion; and gimbals, cameras, batteries and the like.
+# MAV_TYPEs that do not fly: an antenna tracker, a ground station, a companion computer, gimbals,
+# cameras, batteries and the like.
 _NOT_VEHICLES = {5, 6, 18, 26, 27, 30, 31, 32, 33, 34, *range(36, 43), 44, 48, 49}
 _QLAND = 20
 _COPTER_AUTO, _PLANE_AUTO, _PX4_MISSION = 3, 10, 0x0404
 _COPTER_MODES: dict[int, Action] = {6: "return", 21: "return", 27: "return", 9: "land"}
 _PLANE_MODES: dict[int, Action] = {11: "return", 21: "return", 20: "land", 25: "land", 26: "land"}
-_PX4_MODES: dict[int, Action] = {0x0504: "return", 0x0604: "land", 0x0904: "land"}  # sub, main
+# Each key is the sub-mode's byte, then the main mode's.
+_PX4_MODES: dict[int, Action] = {0x0504: "return", 0x0604: "land", 0x0904: "land"}
 
 _SCRIPT_BEACON = "HB_SCRIPT"
 _PHASE_OLD_S = 0.5
@@ -34,7 +36,10 @@ _SINKING_M_S = 0.3
 
 
 def is_autopilot_heartbeat(message: Any) -> bool:
-    """Some gimbals and cameras call themselves a generic autopilot."""
+    """Whether a message is a vehicle's heartbeat.
+
+    The type is checked too, since some gimbals and cameras call themselves a generic autopilot.
+    """
     return bool(
         message.get_type() == "HEARTBEAT"
         and message.autopilot != dialect.MAV_AUTOPILOT_INVALID
@@ -43,7 +48,7 @@ def is_autopilot_heartbeat(message: Any) -> bool:
 
 
 def action_of(firmware: Firmware | None, airframe: Airframe, mode: int) -> Action | None:
-    """What a flight mode amounts to."""
+    """Whether a flight mode is a return, a landing, or neither."""
     if firmware == "ardupilot":
         return (_COPTER_MODES if airframe == "copter" else _PLANE_MODES).get(mode)
     return _PX4_MODES.get(mode >> 16) if firmware == "px4" else None
@@ -56,8 +61,11 @@ def flies_mission(firmware: Firmware | None, airframe: Airframe, mode: int) -> b
 
 
 class Autopilot:
-    """Keeps `vehicle` up to date. It is one system and component, for good: the first heard that
-    fits what is given of them."""
+    """Keeps `vehicle` up to date from the autopilot's messages.
+
+    The autopilot is the first one heard that fits `system_id` and `component_id`. It is never
+    changed for another.
+    """
 
     def __init__(self, system_id: int | None = None, component_id: int | None = None) -> None:
         self.vehicle = Vehicle(listening_since_s=math.inf)
@@ -66,7 +74,7 @@ class Autopilot:
         self._pinned_s = -math.inf
 
     def hear(self, message: Any, now_s: float) -> None:
-        """Takes any message."""
+        """Takes any message, and ignores those of other senders."""
         vehicle, kind = self.vehicle, message.get_type()
         if is_autopilot_heartbeat(message):
             self._pin(message.get_srcSystem(), message.get_srcComponent(), now_s)
@@ -88,7 +96,10 @@ class Autopilot:
         return (message.get_srcSystem(), message.get_srcComponent()) == self.address
 
     def ask_for_phase(self, now_s: float) -> dialect.MAVLink_message | None:
-        """ArduPilot does not say unasked whether it is on the ground."""
+        """A request for EXTENDED_SYS_STATE, if one is due.
+
+        ArduPilot does not say unasked whether it is on the ground.
+        """
         vehicle = self.vehicle
         if not (self.address and vehicle.is_armed and now_s - vehicle.phase_s > _PHASE_OLD_S):
             return None
@@ -96,7 +107,7 @@ class Autopilot:
         return command(self.address, dialect.MAV_CMD_REQUEST_MESSAGE, wanted)
 
     def ask_for_version(self, _: float) -> dialect.MAVLink_message | None:
-        """Only the check of the set-up needs it."""
+        """A request for the firmware's version, while the check of the set-up lacks it."""
         if not (self.address and self.vehicle.purposes["setup"]) or self.vehicle.version:
             return None
         wanted = dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION
@@ -107,7 +118,7 @@ class Autopilot:
         return self.address and command(self.address, number, *parameters, confirmation=attempt)
 
     def answer_in(self, message: Any) -> tuple[Action, bool] | None:
-        """Which request a COMMAND_ACK is the last word on, and whether it was accepted."""
+        """The action that a COMMAND_ACK gives the final answer to, and whether it was accepted."""
         actions: tuple[Action, ...] = "return", "land"
         action = next((a for a in actions if self._command(a)[0] == message.command), None)
         if action is None or message.result == dialect.MAV_RESULT_IN_PROGRESS:
@@ -127,6 +138,7 @@ class Autopilot:
         return dialect.MAV_CMD_DO_LAND_START, []
 
     def _pin(self, system_id: int, component_id: int, now_s: float) -> None:
+        """Adopts the first autopilot that fits, and notes any other that is heard."""
         vehicle = self.vehicle
         if system_id != (vehicle.system_id or self._system_id or system_id):
             vehicle.stranger_id, vehicle.stranger_s = system_id, now_s
@@ -154,7 +166,10 @@ class Autopilot:
         vehicle.is_on_mission = flies_mission(vehicle.firmware, vehicle.airframe, mode)
 
     def _hear_climb(self, climb_m_s: float, now_s: float) -> None:
-        """A QuadPlane that sinks on its rotors in a mission is landing, whatever it reports."""
+        """Notes the rate of climb.
+
+        A QuadPlane that sinks on its rotors in a mission is landing, whatever it reports.
+        """
         vehicle = self.vehicle
         vehicle.climb_m_s = climb_m_s
         if is_on_planes_mission(vehicle) and vehicle.is_hovering and climb_m_s < -_SINKING_M_S:
@@ -168,4 +183,4 @@ class Autopilot:
         is_starting = message.vtol_state == dialect.MAV_VTOL_STATE_TRANSITION_TO_FW
         vehicle.is_in_transition = is_braking or is_starting
         if is_braking and vehicle.firmware == "ardupilot" and vehicle.phase == "cruise":
-            vehicle.phase = "landing"  # a QuadPlane says so only on the approach to one
+            vehicle.phase = "landing"  # a QuadPlane reports this transition only before a landing

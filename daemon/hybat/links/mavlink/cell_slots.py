@@ -21,7 +21,11 @@ _SAME_CURRENT_SHARE, _SAME_CURRENT_CA = 0.25, 200
 
 
 class Slots(NamedTuple):
-    """`has_hole` says that a cell is unread, and `may_lack_cells` that any might be missing."""
+    """The voltage slots of a BATTERY_STATUS that hold a value.
+
+    `has_hole` means that an empty slot lies between filled ones, and `may_lack_cells` that cells
+    could be missing.
+    """
 
     filled_mv: list[int]
     has_hole: bool
@@ -43,7 +47,10 @@ class Slots(NamedTuple):
 
 
 class MissingCells:
-    """Follows one battery. `count` is how many cells the pack has, once some are known to lack."""
+    """Finds the factor from one battery's slots to its total voltage.
+
+    `count` is the pack's true number of cells, once some are known to be missing.
+    """
 
     def __init__(self) -> None:
         self._factors: deque[float] = deque(maxlen=_TOTALS_KEPT)
@@ -57,7 +64,7 @@ class MissingCells:
         return self._status_s > -math.inf
 
     def hear_total(self, system_status: Any, time_s: float) -> None:
-        """With several batteries it may be another's, which the current then shows."""
+        """Takes a SYS_STATUS. It is ignored if its current shows it to be of another battery."""
         status, total_mv = self._status, system_status.voltage_battery
         if abs(time_s - self._status_s) > _PAIRED_WITHIN_S or not 0 < total_mv < SLOT_UNUSED:
             return
@@ -66,7 +73,10 @@ class MissingCells:
             self._factors.append(total_mv / sum(Slots.of(status).filled_mv))
 
     def factor(self, status: Any, slots: Slots, time_s: float) -> float | None:
-        """1 if no cell is missing, and None for the moment in which that is still open."""
+        """The total voltage over the slots' sum: 1 if no cell is missing.
+
+        It is None for the first seconds, if cells are probably missing and no total has come.
+        """
         if len(slots.filled_mv) != self._filled:
             self._filled, self._first_s = len(slots.filled_mv), time_s
             self._factors.clear()

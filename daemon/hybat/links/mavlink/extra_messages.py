@@ -8,7 +8,7 @@ WIND, FUEL_STATUS = 168, 371
 
 
 def _teach(number: int, name: str, crc_extra: int, codes: str, fields: str) -> None:
-    """The fields stand in their order on the wire."""
+    """Registers a message with pymavlink. `codes` and `fields` are in their order on the wire."""
 
     class ExtraMessage(dialect.MAVLink_message):
         fieldnames = fields.split()
@@ -33,4 +33,5 @@ _teach(
     "maximum_fuel consumed_fuel remaining_fuel flow_rate temperature fuel_type "
     "id percent_remaining",
 )
-_teach(372, "BATTERY_INFO", 26, "44xB13x32s50x", "id serial_number")  # only what names a pack
+# Of this message, only the fields that identify a pack are read.
+_teach(372, "BATTERY_INFO", 26, "44xB13x32s50x", "id serial_number")

@@ -11,11 +11,15 @@ _TICKS_PER_S = 100_000
 
 
 class Signing(NamedTuple):
+    """A key for MAVLink 2 signing, and the wall clock's time for the first time stamp."""
+
     key: bytes
-    wall_clock_s: float  # a start only: a later time stamp from the autopilot is adopted
+    wall_clock_s: float  # a later time stamp from the autopilot replaces it
 
 
 class Framer(dialect.MAVLink):
+    """pymavlink's codec, with no port attached."""
+
     def __init__(self, system_id: int, component_id: int, signing: Signing | None = None) -> None:
         super().__init__(None, system_id, component_id)
         self.robust_parsing = True
@@ -29,15 +33,18 @@ class Framer(dialect.MAVLink):
 
     def frame(self, message: dialect.MAVLink_message) -> bytes:
         frame = message.pack(self)
-        self.seq = (self.seq + 1) % 256  # packing alone does not count
+        self.seq = (self.seq + 1) % 256  # pymavlink advances it only when it sends
         return frame
 
     def size(self, message: dialect.MAVLink_message) -> int:
         return len(message.pack(self))
 
     def check_signature(self, msgbuf: bytearray, srcSystem: int, srcComponent: int) -> bool:  # noqa: N803
-        """pymavlink keeps the time stamp of a frame that it refuses. No CRC covers that stamp,
-        so one flipped bit could put a sender in the future, and silence it for good."""
+        """Checks a signature, and undoes pymavlink's keeping of a refused frame's time stamp.
+
+        No CRC covers that stamp, so one flipped bit could put a sender in the future, and all its
+        later frames would be refused.
+        """
         before = dict(self.signing.stream_timestamps)
         is_valid = super().check_signature(msgbuf, srcSystem, srcComponent)
         if not is_valid:

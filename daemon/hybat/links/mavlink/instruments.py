@@ -20,6 +20,8 @@ from hybat.sample import Sample
 
 
 class Instruments:
+    """Routes each message to its reader, and says what to ask the autopilot for."""
+
     def __init__(self, vehicle: Vehicle, module: PowerModule | None, tank_l: float | None) -> None:
         self._vehicle, self._module = vehicle, module
         self.plant = Powerplant(lambda: vehicle.fittings, tank_l)
@@ -51,7 +53,11 @@ class Instruments:
             self._download.hear(message, now_s)
 
     def add_to(self, sample: Sample, now_s: float) -> Sample:
-        """A fix and a chart are added once each, so that a recording does not repeat them."""
+        """Adds what the autopilot has reported to a sample.
+
+        Each position fix and each chart is added only once, so that a recording does not repeat
+        them.
+        """
         vehicle, (told_fix, told_chart) = self._vehicle, self._told
         fix = self._navigation.fix.at(now_s)
         is_new_fix = fix is not None and fix is not told_fix
@@ -68,10 +74,11 @@ class Instruments:
         )
 
     def awaited_names(self) -> list[str]:
-        """The parameters that say whether the sensor is a battery, and sends its true voltage.
+        """The parameters to read first.
 
-        Once there is a position, all the others are awaited too until they are read, since a
-        return and its margin depend on them.
+        These say whether the sensor is a battery, and whether it sends its true voltage. Once there
+        is a position, every unread parameter is among them, since the return and its margin depend
+        on those.
         """
         vehicle, names = self._vehicle, []
         if vehicle.firmware == "ardupilot" and vehicle.sensors:
@@ -85,11 +92,12 @@ class Instruments:
         return names
 
     def mission_request(self, autopilot: tuple[int, int], now_s: float) -> Message | None:
-        """A route is of no use without a position."""
+        """The next request of the mission's download. It waits until there is a position."""
         is_wanted = self._navigation.has_had_a_fix and self._vehicle.is_heard(now_s)
         return self._download.request(autopilot, now_s) if is_wanted else None
 
     def parameter_names(self) -> list[str]:
+        """All the parameters that are worth reading from this autopilot."""
         vehicle, names = self._vehicle, []
         if vehicle.firmware == "ardupilot":
             names += ["GEN_TYPE", *["Q_ENABLE"] * (vehicle.airframe != "copter")]

@@ -19,26 +19,30 @@ from hybat.navigation import MAX_ITEMS
 
 _RETRY_S, _ATTEMPTS = 1.0, 3
 _AGAIN_ON_GROUND_S, _AGAIN_IN_AIR_S = 10.0, 60.0
-_BUSY_SHARE = 0.1  # of the time, at most, goes to reading again what has not changed
+_BUSY_SHARE = 0.1  # the largest share of the time that is spent on repeated downloads
 _GIVES_WAY_S = 3.0  # after the last message of another party's transfer
 _OF_A_TRANSFER = (
     *("MISSION_COUNT", "MISSION_ITEM", "MISSION_ITEM_INT"),
     *("MISSION_REQUEST", "MISSION_REQUEST_INT", "MISSION_ACK"),
 )
-_OF_AN_UPLOAD = _OF_A_TRANSFER[-3:]  # from the autopilot
+_OF_AN_UPLOAD = _OF_A_TRANSFER[-3:]  # what the autopilot sends during an upload
 # MISSION_CURRENT's whole payload. pymavlink drops its last three fields, which are checksums.
 _CURRENT = struct.Struct("<HHBBIII")
 
 
 class MissionDownload:
-    """`MissionLists` keeps what arrives. Each item is asked for on the answer to the last."""
+    """Makes the requests of a download, each on the answer to the last.
+
+    `MissionLists` keeps the items that arrive.
+    """
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
-        self._due_s = {RALLY: -math.inf, MISSION: -math.inf}  # a return needs the first
-        self._signs: dict[int, object] = {}  # of each list, whose change means that it has changed
+        # The rally points are read first, since a return needs them.
+        self._due_s = {RALLY: -math.inf, MISSION: -math.inf}
+        self._signs: dict[int, object] = {}  # for each list, a value that changes with it
         self._has_checksums = False
-        self._kind: int | None = None  # that is being read
+        self._kind: int | None = None  # the list that is being downloaded
         self._count: int | None = None
         self._next, self._attempts = 0, 0
         self._began_s = self._asked_s = self._others_s = -math.inf
@@ -79,10 +83,12 @@ class MissionDownload:
         return dialect.MAVLink_mission_request_int_message(*autopilot, self._next, self._kind or 0)
 
     def _note(self, kind: int, sign: object) -> None:
+        """Makes a list due for download if its `sign`, such as its checksum, has changed."""
         if self._signs.setdefault(kind, sign) != sign:
             self._signs[kind], self._due_s[kind] = sign, -math.inf
 
     def _hear_another(self, name: str, kind: int, now_s: float) -> None:
+        """Notes a transfer with another party. If that is an upload, the list is read again."""
         self._others_s = now_s
         if name in _OF_AN_UPLOAD and kind in self._due_s:
             self._due_s[kind] = -math.inf
@@ -112,7 +118,10 @@ class MissionDownload:
         return self._kind is not None
 
     def _end(self, now_s: float, has_failed: bool) -> None:
-        """PX4 stays busy for five seconds, unless it is told that the download is over."""
+        """Ends a download, and schedules the next.
+
+        PX4 is owed an acknowledgement, without which it stays busy for five seconds.
+        """
         kind, vehicle, self._kind = self._kind or 0, self._vehicle, None
         is_px4 = vehicle.firmware == "px4"
         self._owes_an_end = kind if is_px4 and self._count is not None and not has_failed else None
@@ -126,7 +135,7 @@ class MissionDownload:
 
 
 def _payload(message: Any) -> bytes:
-    """MAVLink 2 leaves out the zeros at the end of a payload."""
+    """A MISSION_CURRENT's raw payload, with the trailing zeros that MAVLink 2 leaves out."""
     frame = bytes(message.get_msgbuf())
     is_version_1 = frame[0] == dialect.PROTOCOL_MARKER_V1
     start = dialect.HEADER_LEN_V1 if is_version_1 else dialect.HEADER_LEN_V2

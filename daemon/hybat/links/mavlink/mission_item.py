@@ -16,8 +16,11 @@ def is_on_planes_mission(vehicle: Vehicle) -> bool:
 
 
 class CurrentItem:
-    """Reads the one item that is being flown. ArduPilot keeps no state for such a request, so it
-    does not disturb a ground station that is reading the mission."""
+    """Reads the mission item that is being flown.
+
+    ArduPilot keeps no state for such a request, so it does not disturb a ground station that is
+    reading the mission.
+    """
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle

@@ -35,15 +35,16 @@ class _Transfer:
 
 
 class MissionLists:
-    """`lists` has each kind, `MISSION` or `RALLY`, as it was last heard whole."""
+    """Assembles the lists. `lists` has the latest complete `MISSION` and `RALLY` list."""
 
     def __init__(self) -> None:
         self.lists: dict[int, tuple[MissionItem, ...]] = {}
-        # By the kind, whether the autopilot is the sender, and the other party's address.
+        # The key is the kind of list, whether the autopilot is the sender, and the other party's
+        # address.
         self._transfers: dict[tuple[int, bool, int, int], _Transfer] = {}
 
     def hear(self, message: Any, is_autopilots: bool, firmware: Firmware | None) -> None:
-        """Takes those of `MESSAGE_IDS` that the autopilot has sent, or been sent."""
+        """Takes a message of `MESSAGE_IDS` that was sent by the autopilot or to it."""
         name, kind = message.get_type(), message.mission_type
         other = message.get_srcSystem(), message.get_srcComponent()
         if is_autopilots:
@@ -65,7 +66,7 @@ class MissionLists:
 
     def _begin(self, key: tuple[int, bool, int, int], count: int) -> None:
         self._transfers.pop(key, None)
-        if count > MAX_ITEMS + 1:  # the old list is not the autopilot's any more
+        if count > MAX_ITEMS + 1:  # too long to keep, and the old list is out of date
             self.lists.pop(key[0], None)
             return
         if len(self._transfers) >= _MOST_TRANSFERS:
@@ -73,13 +74,18 @@ class MissionLists:
         self._transfers[key] = _Transfer(count)
 
     def _keep(self, kind: int, transfer: _Transfer, firmware: Firmware | None) -> None:
-        """ArduPilot's first item is home. PX4 has none such, and so counts its items from 0."""
+        """Stores a complete list, numbered from 1 and without home.
+
+        ArduPilot's item 0 is home. PX4 has no such item, so the targets of its jumps are shifted by
+        one.
+        """
         items = [transfer.items[number] for number in range(transfer.count)]
         if kind == MISSION and firmware == "ardupilot":
             items = items[1:]
         elif kind == MISSION:
             items = [_counted_from_1(item) for item in items]
-        if tuple(items) != self.lists.get(kind):  # an equal one stays, to be compared quickly
+        # Keeping the same object makes later comparisons quick.
+        if tuple(items) != self.lists.get(kind):
             self.lists[kind] = tuple(items)
 
 

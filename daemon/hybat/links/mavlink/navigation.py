@@ -24,7 +24,7 @@ _parameter_names = cache(autopilots.parameter_names)
 
 
 class Navigation:
-    """For the live link, and for a telemetry log."""
+    """Turns the autopilot's messages into fixes and charts, live or from a telemetry log."""
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle, self._lists = vehicle, MissionLists()
@@ -36,7 +36,7 @@ class Navigation:
         self.fix: Held[Fix] = Held()
 
     def hear(self, message: Any, now_s: float) -> None:
-        """Takes the autopilot's messages. Without a fix, it gives 0° north and 0° east."""
+        """Takes the autopilot's messages. A position of 0° north and 0° east means no GPS fix."""
         match message.get_type():
             case "HOME_POSITION" if message.latitude or message.longitude:
                 place = message.latitude / _PER_DEGREE, message.longitude / _PER_DEGREE
@@ -75,20 +75,14 @@ class Navigation:
         return Chart(vehicle.firmware, vehicle.airframe, known, *routes, tank_l)
 
     def _hear_position(self, position: Any, now_s: float) -> None:
-        vehicle, height_m, climb_m_s = (
-            self._vehicle,
-            position.relative_alt / 1000,
-            -position.vz / 100,
-        )
+        vehicle = self._vehicle
+        height_m, climb_m_s = position.relative_alt / 1000, -position.vz / 100
         if abs(height_m) < _NEAR_THE_GROUND_M and climb_m_s < -_COMING_DOWN_M_S:
             vehicle.coming_down_s = now_s
         if self._fixed_ms is not None and 0 < position.time_boot_ms - self._fixed_ms < _STEP_MS:
             return
-        self._fixed_ms, leans, wind_m_s = (
-            position.time_boot_ms,
-            self._leans,
-            self._wind_m_s.at(now_s),
-        )
+        self._fixed_ms = position.time_boot_ms
+        leans, wind_m_s = self._leans, self._wind_m_s.at(now_s)
         lean = sum(leans) / len(leans) if leans and vehicle.airframe == "copter" else None
         leans.clear()
         fix = Fix(

@@ -1,4 +1,4 @@
-"""Sharing a telemetry radio: what is due goes out in order of importance, within a budget."""
+"""Limits what hybat sends over a shared telemetry radio, and sends the most important first."""
 
 import math
 from collections import deque
@@ -19,7 +19,11 @@ Message: TypeAlias = dialect.MAVLink_message
 
 @dataclass
 class Stream:
-    """`peek` gives the message, if there is one now. `on_sent` is told once it has gone."""
+    """A message that is sent at most every `period_s`.
+
+    `peek` returns it, or None if there is nothing to send, and `on_sent` is called once it has
+    gone.
+    """
 
     period_s: float
     peek: Callable[[float], Message | None]
@@ -28,20 +32,25 @@ class Stream:
 
 
 class Outbox:
+    """Sends the `streams`, which are in order of importance, within `BYTES_PER_S`."""
+
     def __init__(self, framer: Framer, streams: Sequence[Stream]) -> None:
         self._framer, self._streams = framer, streams
         self._sent: deque[tuple[float, int]] = deque()
         self._oldests_turn_s = -math.inf
 
     def urgent(self, message: Message, now_s: float) -> bytes:
-        """Goes out whatever the budget, and the streams make up for it."""
+        """Frames a message whatever the budget. The streams then wait to make up for it."""
         frame = self._framer.frame(message)
         self._sent.append((now_s, len(frame)))
         return frame
 
     def due(self, now_s: float) -> list[bytes]:
-        """One that does not fit holds back the rest. So that none starves, now and then the
-        one that has waited longest goes first."""
+        """Returns the frames to send now.
+
+        A message that does not fit the budget holds back the less important ones. So that no stream
+        starves, every few seconds the one that has waited longest goes first.
+        """
         while self._sent and self._sent[0][0] <= now_s - 1:
             self._sent.popleft()
         frames: list[bytes] = []

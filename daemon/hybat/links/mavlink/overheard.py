@@ -1,4 +1,4 @@
-"""One aircraft's position and route, from a conversation that hybat had no part in."""
+"""One aircraft's position and route, from the MAVLink messages in a telemetry log."""
 
 from collections import deque
 from typing import Any
@@ -27,6 +27,8 @@ _MOST_EARLY = 4000  # messages: enough for all the parameters, and a mission
 
 
 class Overheard:
+    """Follows the first autopilot that is heard, and sends nothing."""
+
     def __init__(self) -> None:
         self._autopilot = Autopilot()
         self.vehicle = self._autopilot.vehicle

@@ -11,13 +11,16 @@ from hybat.packs.names import printable
 
 ASK_TIME_PERIOD_S = 10.0
 
-_SANE_UNIX_S = 1_577_836_800, 4_102_444_800  # 2020 to 2100: without a fix it is 0, or from boot
+# These are the years 2020 to 2100. Without a GPS fix, the time is 0 or counts from boot.
+_SANE_UNIX_S = 1_577_836_800, 4_102_444_800
 _SERIAL_LIFE_S = 60.0
 _SERIAL_CHARACTERS = 32
 _MAX_BATTERIES = 32
 
 
 class PackChannel:
+    """Collects the batteries' serial numbers, and the autopilot's UTC time."""
+
     def __init__(self, autopilot: Autopilot) -> None:
         self._autopilot = autopilot
         self.unix_offset_s: float | None = None  # the autopilot's UTC less the monotonic clock
@@ -35,12 +38,18 @@ class PackChannel:
                 self._serials[battery] = _serial_in(message), now_s
 
     def serials(self, now_s: float) -> tuple[str, ...]:
-        """Of the batteries aboard. One without a serial number gives an empty one, or 0."""
+        """The serial numbers heard in the last minute.
+
+        An empty one, or 0, means that there is none.
+        """
         fresh = {text for text, at_s in self._serials.values() if now_s - at_s < _SERIAL_LIFE_S}
         return tuple(sorted(text for text in fresh if text.strip("0")))
 
     def ask_for_time(self, _: float) -> Message | None:
-        """Only a flight needs it, and by then the autopilot has its fix."""
+        """A request for SYSTEM_TIME, if one is due.
+
+        It waits for arming: only a flight needs a date, and by then the autopilot has its GPS fix.
+        """
         autopilot = self._autopilot
         if not (autopilot.address and autopilot.vehicle.is_armed) or self.unix_offset_s is not None:
             return None

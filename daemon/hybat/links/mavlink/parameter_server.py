@@ -13,7 +13,10 @@ _REQUESTS = "PARAM_REQUEST_LIST", "PARAM_REQUEST_READ", "PARAM_SET"
 
 
 class OwnParameter(NamedTuple):
-    """`write` may refuse a value. The ground station then gets the old one back."""
+    """One of hybat's parameters.
+
+    If `write` refuses a value, the ground station gets the old one.
+    """
 
     name: str
     read: Callable[[], float]
@@ -21,7 +24,10 @@ class OwnParameter(NamedTuple):
 
 
 class ParameterServer:
-    """All are floats, since the autopilots disagree on how an integer travels in one."""
+    """Answers requests for `parameters`.
+
+    All are floats, since the autopilots disagree on how to put an integer into PARAM_VALUE.
+    """
 
     def __init__(self) -> None:
         self.parameters: list[OwnParameter] = []
@@ -29,7 +35,7 @@ class ParameterServer:
         self.stream = Stream(0.0, self._next_value, lambda *_: self._owed.popleft())
 
     def hear(self, request: Any, system_id: int) -> list[Message]:
-        """Takes any message. Returns the answers to a set, which cannot wait for the budget."""
+        """Takes any message. Returns the answers to a PARAM_SET, which are sent at once."""
         kind = request.get_type()
         if kind not in _REQUESTS or request.target_system != system_id:
             return []

@@ -16,7 +16,10 @@ _REREAD_S, _IDLE_REREAD_S = 10.0, 60.0
 
 
 def value_of(message: Any, firmware: Firmware | None) -> float:
-    """In PARAM_VALUE's float, ArduPilot sends an integer's value and PX4 its bytes."""
+    """A PARAM_VALUE's number.
+
+    In its float, ArduPilot sends an integer's value and PX4 its bytes.
+    """
     value: float = message.param_value
     if firmware == "px4" and message.param_type != dialect.MAV_PARAM_TYPE_REAL32:
         (value,) = struct.unpack("<i", struct.pack("<f", value))
@@ -24,12 +27,15 @@ def value_of(message: Any, firmware: Firmware | None) -> float:
 
 
 class ParameterReader:
-    """Keeps the vehicle's parameters up to date. One that does not exist gets no answer, and is
-    noted as None in the end."""
+    """Keeps the vehicle's parameters up to date.
+
+    A parameter that does not exist gets no answer, and is stored as None after three attempts.
+    """
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
-        self._asked: dict[str, tuple[float, int]] = {}  # when, and how often in vain
+        # Each name has the time of its last request, and the number of unanswered ones.
+        self._asked: dict[str, tuple[float, int]] = {}
 
     def hear(self, message: Any, now_s: float) -> None:
         if (name := message.param_id) not in self._asked:
@@ -41,7 +47,7 @@ class ParameterReader:
     def next_read(
         self, names: Iterable[str], autopilot: tuple[int, int], now_s: float
     ) -> dialect.MAVLink_message | None:
-        """The first that is due. `on_sent` must be told once it has gone."""
+        """A request for the first of `names` that is due. Call `on_sent` once it has gone."""
         vehicle = self._vehicle
         for name in names:
             asked_s, in_vain = self._asked.get(name, (-math.inf, 0))

@@ -19,7 +19,7 @@ _SHORTEST_STEP_S = 1e-6
 
 
 class PowerModule:
-    """`wiring` joins several monitors, in place of the one with `battery_id`."""
+    """Makes samples of the monitor with `battery_id`, or of those that `wiring` joins."""
 
     def __init__(
         self,
@@ -42,11 +42,14 @@ class PowerModule:
         return self._pack.losses if self._pack else {}
 
     def remember(self, sent: Any) -> None:
-        """Our own BATTERY_STATUS, which the autopilot may send on as its own."""
+        """Notes a BATTERY_STATUS of our own, so as to ignore it if the autopilot echoes it."""
         self._ours.append(_fingerprint(sent))
 
     def ask_for_rate(self, autopilot: tuple[int, int], monitors: int, now_s: float) -> Any:
-        """Also after the autopilot has restarted, or a ground station has slowed the stream."""
+        """A request for a faster BATTERY_STATUS, whenever it comes too slowly.
+
+        That also happens after the autopilot restarts, or a ground station slows the stream.
+        """
         heard_s = self._heard_s
         if len(heard_s) == heard_s.maxlen and now_s - heard_s[0] < ASK_PERIOD_S:
             return None
@@ -54,10 +57,10 @@ class PowerModule:
         return command(autopilot, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, wanted, 1e6 / rate_hz)
 
     def hear(self, status: Any, reading: Sample) -> None:
-        """The message has no time of its own, so its reading has that of its arrival.
+        """Takes a BATTERY_STATUS, and its `reading`, which is timed by its arrival.
 
-        Its charge_state is no guide: ArduPilot calls every battery unhealthy while one is, and
-        the scripted one is until hybat feeds it.
+        The message's charge_state is ignored. ArduPilot calls every battery unhealthy while any one
+        is, and the scripted battery is unhealthy until hybat feeds it.
         """
         number = status.id + 1
         if number not in self.numbers or _fingerprint(status) in self._ours:

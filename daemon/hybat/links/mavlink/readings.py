@@ -14,12 +14,15 @@ _NEAR_ZERO_A, _NEAR_ZERO_S = 1.0, 10.0
 
 
 def amperes(count: int) -> float | None:
-    """-1 says unknown, and the field's ends say only that the current lies beyond them."""
+    """Converts MAVLink's centiamperes. -1 means unknown, and either extreme means out of range."""
     return None if count == _UNKNOWN_COUNT or abs(count) >= INT16_MAX else count / 100
 
 
 def battery_sample(status: Any, time_s: float) -> Sample:
-    """Of BATTERY_STATUS. Its slots are given as cells, though they may be parts of the total."""
+    """The sample in a BATTERY_STATUS.
+
+    Its slots are given as cells, though they may only be parts of the total.
+    """
     slots_mv, has_hole, _ = Slots.of(status)
     are_cells = len(slots_mv) > 1 and not has_hole
     has_voltage = slots_mv or 0 in status.voltages
@@ -33,10 +36,10 @@ def battery_sample(status: Any, time_s: float) -> Sample:
 
 
 class BatteryReader:
-    """One aircraft's batteries, where a message cannot be understood without those before it.
+    """Reads one aircraft's battery messages, some of which depend on earlier ones.
 
-    MAVLink's mark for an unknown current is also a reading, of -0.01 A. It is taken for that while
-    the same monitor has lately given other readings near zero.
+    MAVLink's mark for an unknown current, -1, is also a valid reading of -0.01 A. It is taken for a
+    reading while the same monitor has lately given others near zero.
     """
 
     def __init__(self) -> None:
@@ -54,7 +57,7 @@ class BatteryReader:
         return sample._replace(voltage_v=voltage_v, cell_voltages_v=())
 
     def hear_total(self, system_status: Any, time_s: float) -> None:
-        """SYS_STATUS speaks of its sender's first battery."""
+        """Takes a SYS_STATUS, whose voltage is that of its sender's first battery."""
         sender = system_status.get_srcComponent()
         if own := [monitor for monitor in self._missing if monitor[0] == sender]:
             self._missing[min(own)].hear_total(system_status, time_s)
@@ -65,7 +68,7 @@ class BatteryReader:
         return any(missing.is_in_question for missing in self._missing.values())
 
     def whole_cell_count(self, component: int, battery_id: int) -> int | None:
-        """Of a pack some of whose cells do not arrive. None for any other."""
+        """The true cell count of a pack whose messages lack some cells, and None for any other."""
         missing = self._missing.get((component, battery_id))
         return missing.count if missing else None
 

@@ -32,7 +32,7 @@ from hybat.sample import Sample
 from hybat.snapshot import Snapshot
 
 _BATTERY_IDS = 9  # as many as ArduPilot has, and Mission Planner shows
-_APPROVAL_S = 2  # PX4 keeps an approval, and it cannot be withdrawn
+_APPROVAL_S = 2  # short, since an approval to arm cannot be withdrawn from PX4
 _MAX_WAITING_REPLIES = 4
 _READS_AT_ONCE = 6
 _NOTHING_YET = Snapshot(time_s=0.0)
@@ -41,9 +41,10 @@ _BEYOND_THE_BATTERY = "HB_HOME", "HB_FUEL"
 
 
 class Session:
-    """Speaks as component 191 of the autopilot's system, which is 1 until one is heard.
+    """The MAVLink protocol of a running daemon.
 
-    `verdict` must give a no-go once its data is stale.
+    It speaks as component 191 of the autopilot's system, or of system 1 until an autopilot is
+    heard. `verdict` must give a no-go once its data is stale.
     """
 
     def __init__(
@@ -85,7 +86,8 @@ class Session:
         self._replies: deque[Message] = deque()
         self._texts = Texts(self._autopilot, self._announcer)
         self.on_report: Callable[[str], None] = lambda _: None
-        self.on_request: Callable[[str], None] = lambda _: None  # also gets each one's outcome
+        # This is called with each request for a return or a landing, and with its outcome.
+        self.on_request: Callable[[str], None] = lambda _: None
         self.own_parameters, self.pack_channel = ParameterServer(), PackChannel(self._autopilot)
 
         self._on_request: dict[int, Stream] = {
@@ -122,12 +124,12 @@ class Session:
 
     @property
     def refused_frames(self) -> int:
-        """Damaged ones, and those that lack the right signature."""
+        """The number of frames that were damaged or wrongly signed."""
         return self._framer.total_receive_errors
 
     @property
     def monitor_faults(self) -> dict[str, str | None]:
-        """Of the monitors that are joined into one pack."""
+        """Where several monitors make one pack: what is wrong with each, or None."""
         module = self._power_module
         if not module or len(module.numbers) == 1:
             return {}
@@ -144,11 +146,11 @@ class Session:
         self._announcer.hear(event, self._now_s)
 
     def tell(self, text: str, is_warning: bool = False) -> None:
-        """A remark for the crew."""
+        """Queues a text for the ground station."""
         self._say(text, dialect.MAV_SEVERITY_WARNING if is_warning else dialect.MAV_SEVERITY_INFO)
 
     def receive(self, data: bytes, now_s: float) -> list[bytes]:
-        """The frames that cannot wait."""
+        """Takes bytes from the link, and returns the frames that must be sent at once."""
         self._now_s = now_s
         for message in self._framer.messages(data):
             before = self.vehicle.flight_state(now_s) if self.vehicle.is_heard(now_s) else None
@@ -167,7 +169,7 @@ class Session:
         return self._take_urgent() + self._mission_request()
 
     def due(self, now_s: float) -> list[bytes]:
-        """To be called several times a second."""
+        """Returns the frames that are due. Call it several times a second."""
         self._now_s = now_s
         announcer = self._announcer
         announcer.step(self._latest, now_s)
@@ -179,8 +181,11 @@ class Session:
         return frames + self._take_urgent()
 
     def _awaited_reads(self) -> list[bytes]:
-        """Of the parameters that a person or the sensor waits for. These are outside the budget:
-        being addressed to the autopilot, they do not reach its radio."""
+        """Requests for the parameters that a person or the sensor is waiting for.
+
+        They are outside the radio's budget, since a message addressed to the autopilot is not
+        passed on.
+        """
         names = self.setup.parameter_names() + self._instruments.awaited_names()
         frames: list[bytes] = []
         while len(frames) < _READS_AT_ONCE and (read := self._next_read(names)):
@@ -189,7 +194,7 @@ class Session:
         return frames
 
     def _mission_request(self) -> list[bytes]:
-        """Outside the budget, as the parameters are. The next item is asked for on each answer."""
+        """The next request of the mission's download. It is outside the radio's budget too."""
         address = self._autopilot.address
         request = address and self._instruments.mission_request(address, self._now_s)
         return [self._framer.frame(request)] if request else []
@@ -248,7 +253,11 @@ class Session:
                 self._replies.append(acknowledgement(request, refusal))
 
     def _authorize(self, request: Any) -> Message:
-        """The two details stand where PX4 reads them. common.xml has them the other way round."""
+        """Answers PX4's request to arm.
+
+        The time for which an approval is valid, and a denial's reason, are in the fields where PX4
+        reads them. common.xml has the two the other way round.
+        """
         verdict = self._verdict()
         if verdict.go:
             return acknowledgement(request, dialect.MAV_RESULT_ACCEPTED, detail=_APPROVAL_S)
@@ -262,7 +271,11 @@ class Session:
             self.on_request(f"{action} requested{' again' * bool(attempt)}")
 
     def _report(self, text: str) -> None:
-        """Good news is spoken too, but does not push the time left off a ground station's HUD."""
+        """Tells the pilot the outcome of a requested return or landing.
+
+        An acceptance is only a notice: it is spoken, but does not push the time left off a ground
+        station's HUD.
+        """
         is_good = text.endswith("accepted")
         severity = dialect.MAV_SEVERITY_NOTICE if is_good else dialect.MAV_SEVERITY_CRITICAL
         self._say(text, severity, insist=True)
@@ -273,13 +286,19 @@ class Session:
         self._texts.remark(text, severity, self._now_s, insist)
 
     def _battery_id(self) -> int:
-        """Ground stations key batteries by id alone. ArduPilot counts its own from 0, and may
-        not send them on this link, so there ours is the highest that is free."""
+        """An id that none of the vehicle's batteries has, since ground stations go by id alone.
+
+        ArduPilot numbers its own from 0 and may not send them on this link, so there hybat takes
+        the highest free id.
+        """
         free = set(range(_BATTERY_IDS)) - self._instruments.battery_ids
         return (max if self.vehicle.firmware == "ardupilot" else min)(free or {_BATTERY_IDS})
 
     def _leaves_the_battery_to_px4(self) -> bool:
-        """It has one slot for its power module and for us, and would see each now and then."""
+        """Whether to send no BATTERY_STATUS, because PX4's power module is the sensor.
+
+        PX4 has one slot for that module and for hybat, and would show the two in turns.
+        """
         return self.vehicle.firmware == "px4" and self._power_module is not None
 
     def _heartbeat(self, _: float) -> Message:
@@ -296,13 +315,13 @@ class Session:
         return status
 
     def _battery_info(self, _: float) -> Message | None:
-        if self._latest.soc is None:  # nor is the battery's id settled yet
+        if self._latest.soc is None:  # until then, the battery's id may change too
             return None
         profile, min_cell_v = self._preflight.profile, self._preflight.min_cell_v
         return telemetry.battery_info(self._latest, profile, self._battery_id(), min_cell_v)
 
     def _generator_status(self, _: float) -> Message | None:
-        if self._instruments.has_own_generator:  # it has no id, so two would overwrite each other
+        if self._instruments.has_own_generator:  # the message has no id, so two senders would clash
             return None
         return telemetry.generator_status(self._latest, self._preflight.profile.capacity_ah)
 
@@ -325,14 +344,18 @@ class Session:
         return telemetry.verdict_for_script(self._verdict(), address)
 
     def _verdict_text(self, _: float) -> Message | None:
-        """Just after a landing, the last estimate is still the flight's, so the text waits."""
+        """The verdict as a text, if it has changed.
+
+        Just after a landing the latest estimate is still the flight's, so the text waits for the
+        next.
+        """
         latest = self._latest
         is_the_flights = latest.soc is not None and latest.flight_state not in (None, "disarmed")
         if self.vehicle.is_armed or is_the_flights:
             return None
         if _news_in(verdict := self._verdict()) == self._announced:
             return None
-        if verdict.is_pending:  # every upload would raise a warning; a denial still gives it
+        if verdict.is_pending:  # or every upload would raise a warning
             return None
         if verdict.go and verdict.caution:
             return telemetry.status_text(f"go: {verdict.caution}", dialect.MAV_SEVERITY_NOTICE)
@@ -361,5 +384,5 @@ class Session:
 
 
 def _news_in(verdict: Verdict) -> tuple[str, bool]:
-    """A verdict is told again when this changes."""
+    """The part of a verdict whose change makes it worth announcing again."""
     return verdict.gist, verdict.go and bool(verdict.caution)

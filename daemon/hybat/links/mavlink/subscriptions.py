@@ -14,8 +14,11 @@ _PATIENCE_S, _MISSED_PERIODS, _SLOW_PERIODS = 3.0, 3, 1.9
 
 
 class Subscriptions:
-    """`wanted` gives each message's rate in Hz. One that stays absent or slow is soon given up:
-    the aircraft may have no such thing, and ArduPilot tells the pilot of a request in vain."""
+    """Requests each message at the rate in Hz that `wanted` gives.
+
+    It gives up after three requests in vain: the aircraft may lack the device, and ArduPilot tells
+    the pilot of each request that fails.
+    """
 
     def __init__(self, wanted: Callable[[], Mapping[int, float]]) -> None:
         self._wanted = wanted

@@ -20,7 +20,7 @@ _GENERATING_C = 0.03
 _TEXT_BYTES = 50
 _ARMING_TEXT_BYTES = 41
 _TUNNEL_BYTES = 128
-# These are among the types left to local use. setup/hybat.lua has them too.
+# These TUNNEL payload types are among those left for local use. setup/hybat.lua has them too.
 _VERDICT_TUNNEL, _TEXT_TUNNEL = 0xB847, 0xB848
 
 _BATTERY_TYPES: dict[ChemistryName, int] = {
@@ -35,7 +35,8 @@ _FAULT_BITS = {
     "charge_high": dialect.MAV_BATTERY_FAULT_OVER_CURRENT,
     "temperature_high": dialect.MAV_BATTERY_FAULT_OVER_TEMPERATURE,
     "cell_count": dialect.BATTERY_FAULT_INCOMPATIBLE_CELLS_CONFIGURATION,
-    "capacity_suspect": dialect.MAV_BATTERY_FAULT_CELL_FAIL,  # "should not be used"
+    # MAVLink defines this bit as "should not be used".
+    "capacity_suspect": dialect.MAV_BATTERY_FAULT_CELL_FAIL,
     "pack_disconnected": dialect.MAV_BATTERY_FAULT_CELL_FAIL,
 }
 
@@ -54,7 +55,7 @@ def heartbeat(has_estimate: bool) -> dialect.MAVLink_message:
 def battery_status(
     now: Snapshot, chemistry: ChemistryName, battery_id: int, slots_read: int
 ) -> dialect.MAVLink_battery_status_message | None:
-    """None with no estimate: PX4 would take an unknown percent for an emergency."""
+    """BATTERY_STATUS, or None with no estimate: PX4 takes an unknown percent for an emergency."""
     soc, capacity_ah = now.soc_available, now.capacity_ah
     if soc is None or capacity_ah is None or now.voltage_v is None:
         return None
@@ -68,7 +69,8 @@ def battery_status(
         temperature=INT16_MAX if temperature_c is None else _count(100 * temperature_c),
         voltages=[*slots, *[SLOT_UNUSED] * SLOTS][:SLOTS],
         current_battery=_centiamperes(now.current_a),
-        current_consumed=max(round(1000 * capacity_ah * (1 - soc)), 1),  # unlike a fresh counter
+        # This is never 0, which would look like a counter that has just started.
+        current_consumed=max(round(1000 * capacity_ah * (1 - soc)), 1),
         energy_consumed=-1,
         battery_remaining=round(100 * soc),
         time_remaining=0 if time_s is None else min(max(math.floor(time_s), 1), _INT32_MAX),
@@ -100,7 +102,7 @@ def battery_info(
 
 
 def generator_status(now: Snapshot, capacity_ah: float) -> dialect.MAVLink_message | None:
-    """None where there is no sign of a generator."""
+    """GENERATOR_STATUS, or None if there is no sign of a generator."""
     generator_a, is_lost = now.generator_current_a, "generator_lost" in now.alarms
     if now.voltage_v is None or (generator_a is None and not is_lost):
         return None
@@ -131,8 +133,10 @@ def generator_status(now: Snapshot, capacity_ah: float) -> dialect.MAVLink_messa
 
 
 def named_values(now: Snapshot) -> dict[str, float]:
-    """Mission Planner shows these of a companion, and nothing else. It keeps a value for ever,
-    so an unknown one goes out too, as NaN."""
+    """The snapshot's NAMED_VALUE_FLOATs, which are all that Mission Planner shows of a companion.
+
+    It shows the last value for ever, so an unknown one is sent too, as NaN.
+    """
 
     def scaled(value: float | None, factor: float) -> float:
         return math.nan if value is None else factor * value
@@ -153,42 +157,51 @@ def named_value(name: str, value: float, uptime_s: float) -> dialect.MAVLink_mes
 
 
 def status_text(text: str, severity: int) -> dialect.MAVLink_statustext_message:
-    """One that is too long loses our name before it loses its end, which is its advice."""
-    signed, bare = _signed_off(text, _TEXT_BYTES), text.encode()
-    only_fits_bare = len(bare) <= _TEXT_BYTES and not signed.endswith(bare)
-    return dialect.MAVLink_statustext_message(severity, bare if only_fits_bare else signed)
+    """A STATUSTEXT with hybat's name in front.
+
+    The name is left out if it would cut off the end of the text, which is the advice.
+    """
+    prefixed, bare = _with_prefix(text, _TEXT_BYTES), text.encode()
+    only_fits_bare = len(bare) <= _TEXT_BYTES and not prefixed.endswith(bare)
+    return dialect.MAVLink_statustext_message(severity, bare if only_fits_bare else prefixed)
 
 
 def text_for_script(
     text: dialect.MAVLink_statustext_message, autopilot: tuple[int, int]
 ) -> dialect.MAVLink_message:
-    """One byte for the severity, then the text, for the script to send as the autopilot's own."""
+    """Hands a text to ArduPilot's script, which sends it as the autopilot's own.
+
+    The payload is one byte for the severity, then the text.
+    """
     return _tunnel(autopilot, _TEXT_TUNNEL, bytes([text.severity]) + words_of(text))
 
 
 def words_of(text: dialect.MAVLink_statustext_message) -> bytes:
-    """pymavlink's `text` has lost all but ASCII."""
+    """A STATUSTEXT's bytes. pymavlink's `text` attribute keeps only ASCII."""
     return bytes(text._text_raw).partition(b"\0")[0]
 
 
 def verdict_for_script(verdict: Verdict, autopilot: tuple[int, int]) -> dialect.MAVLink_message:
-    """One byte for go, then the reason."""
-    payload = b"\1" if verdict.go else b"\0" + _signed_off(verdict.reasons[0], _ARMING_TEXT_BYTES)
+    """The verdict for ArduPilot's script: one byte, 1 for go, and then a no-go's reason."""
+    payload = b"\1" if verdict.go else b"\0" + _with_prefix(verdict.reasons[0], _ARMING_TEXT_BYTES)
     return _tunnel(autopilot, _VERDICT_TUNNEL, payload)
 
 
 def _tunnel(autopilot: tuple[int, int], kind: int, payload: bytes) -> dialect.MAVLink_message:
-    """Being addressed to the autopilot, it is not passed on to a ground station."""
+    """A TUNNEL message. It is addressed to the autopilot, so no ground station gets it."""
     padded = list(payload.ljust(_TUNNEL_BYTES, b"\0"))
     return dialect.MAVLink_tunnel_message(*autopilot, kind, len(payload), padded)
 
 
-def _signed_off(text: str, most_bytes: int) -> bytes:
+def _with_prefix(text: str, most_bytes: int) -> bytes:
     return f"hybat: {text}".encode()[:most_bytes].decode(errors="ignore").encode()
 
 
 def _voltage_slots(pack_v: float, cells_v: tuple[float, ...] | None, slots_read: int) -> list[int]:
-    """Receivers add up the slots that they read. A pack of more cells goes as its total."""
+    """The millivolts for BATTERY_STATUS's slots, which receivers add up.
+
+    A pack with more cells than the autopilot reads is sent as its total.
+    """
     if cells_v and len(cells_v) <= slots_read:
         # 0 would end the list, and hide a collapsed cell and all above it.
         return [min(max(round(1000 * cell_v), 1), SLOT_UNUSED - 1) for cell_v in cells_v]
@@ -197,7 +210,7 @@ def _voltage_slots(pack_v: float, cells_v: tuple[float, ...] | None, slots_read:
 
 
 def _count(value: float) -> int:
-    """Within a signed field, and short of the mark for unknown."""
+    """Rounds a value into a 16-bit field, staying below the maximum, which means unknown."""
     return min(max(round(value), -INT16_MAX), INT16_MAX - 1)
 
 
@@ -209,12 +222,15 @@ def _centiamperes(current_a: float | None) -> int:
 
 
 def _charge_state(now: Snapshot, capacity_ah: float) -> tuple[int, int]:
-    """With the fault bits, which only an unhealthy state may carry. Running out matters more."""
+    """The charge state and the fault bits.
+
+    Only the state "unhealthy" may carry fault bits, and a critical battery outranks it.
+    """
     levels = {ALARMS[code].level for code in now.alarms if ALARMS[code].means_low_battery}
     faults = sum({_FAULT_BITS.get(code, 0) for code in now.alarms})
     if "critical" in levels:
         return dialect.MAV_BATTERY_CHARGE_STATE_CRITICAL, 0
-    if faults or "current_untrusted" in now.alarms:  # no bit names a sensor
+    if faults or "current_untrusted" in now.alarms:  # there is no fault bit for a sensor
         return dialect.MAV_BATTERY_CHARGE_STATE_UNHEALTHY, faults
     if levels:
         return dialect.MAV_BATTERY_CHARGE_STATE_LOW, 0

@@ -33,7 +33,7 @@ class _Due(NamedTuple):
 
 
 class Texts:
-    """The announcer's texts, and remarks on the link, such as a denial or a request's outcome."""
+    """Queues the announcer's texts, and remarks such as a denial to arm or a request's outcome."""
 
     def __init__(self, autopilot: Autopilot, announcer: Announcer) -> None:
         self._autopilot, self._announcer = autopilot, announcer
@@ -45,7 +45,7 @@ class Texts:
         self.stream = Stream(_PERIOD_S, self._peek, self._on_sent)
 
     def remark(self, words: str, severity: int, now_s: float, insist: bool = False) -> None:
-        """One that was made a moment ago is dropped, unless it insists."""
+        """Queues a remark. A repeat within 10 s is dropped, unless `insist` is set."""
         text = telemetry.status_text(words, severity)
         self._added_s = {t: s for t, s in self._added_s.items() if now_s - s < _REPEAT_AFTER_S}
         is_waiting = any(other.text == text.text for other in self._remarks)
@@ -65,7 +65,7 @@ class Texts:
             self._with_script = None
 
     def _peek(self, now_s: float) -> Message | None:
-        """A text that the script has not repeated was lost on the way, and goes out directly."""
+        """The next text. If the script did not repeat the last one, that is sent again directly."""
         self._due = due = self._with_script or self._next()
         address = self._autopilot.address
         has_script = self._autopilot.vehicle.runs_script(now_s, SCRIPT_VERSION)
@@ -74,7 +74,10 @@ class Texts:
         return due.text if due else None
 
     def _next(self) -> _Due | None:
-        """The graver of the two kinds, and of equals the remark, which is an answer."""
+        """The next remark or announcement, whichever is more severe.
+
+        A remark wins a tie, since it answers something.
+        """
         due = [_Due(text) for text in self._remarks[:1]]
         if said := self._announcer.peek():
             due.append(_Due(telemetry.status_text(said.text, _SEVERITIES[said.level]), said.topic))

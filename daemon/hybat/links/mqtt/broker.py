@@ -1,4 +1,4 @@
-"""Where an MQTT broker is, and what proves each end to the other."""
+"""The address of an MQTT broker, and the password and certificates for connecting to it."""
 
 import ssl
 from dataclasses import dataclass, field
@@ -24,10 +24,14 @@ class Broker:
 def tls_context(
     ca_file: Path | None, cert_file: Path | None, key_file: Path | None
 ) -> ssl.SSLContext:
-    """With no `ca_file` it trusts the system's authorities. The key may be in `cert_file`."""
+    """Builds the TLS settings, or raises InputError that names the bad file.
+
+    With no `ca_file` it trusts the system's authorities. The key may be in `cert_file`.
+    """
     if key_file and not cert_file:
         raise InputError(f"the key {key_file} needs its client certificate")
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # checks the chain and the name; 1.2 and up
+    # This protocol checks the chain and the host name, and needs TLS 1.2 or newer.
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     if ca_file:
         _trust(context, ca_file)
     else:

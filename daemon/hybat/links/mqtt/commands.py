@@ -27,17 +27,22 @@ _Signature: TypeAlias = Annotated[str, Meta(pattern=r"^[0-9a-f]{64}\Z")]
 
 
 class Challenge(Struct):
-    challenge: _Word | None  # None: no command is heard at present
+    """A random word that the next command must sign, so that an old command cannot be replayed."""
+
+    challenge: _Word | None  # None while the vehicle is not listening for commands
 
 
 class SignedCommand(Struct, forbid_unknown_fields=True, omit_defaults=True):
-    """Every field is signed, so no other is allowed."""
+    """A command to the vehicle.
+
+    Unknown fields are refused, since the signature would not cover them.
+    """
 
     id: _Word
     command: _Word
     challenge: _Word
     signature: _Signature
-    pack: PackName | None = None  # of use-pack
+    pack: PackName | None = None  # only for use-pack
 
 
 class Reply(Struct):
@@ -48,7 +53,11 @@ class Reply(Struct):
 
 
 class Signer:
-    """No field but the last can hold a line break, so the signed text has only one reading."""
+    """Signs and checks one vehicle's commands and replies.
+
+    The signed text is the fields joined by line breaks. Only the last field can hold one, so no two
+    messages give the same text.
+    """
 
     def __init__(self, secret: str, vehicle: str) -> None:
         self._key, self._vehicle = secret.encode(), vehicle
@@ -62,8 +71,11 @@ class Signer:
         )
 
     def will(self, command_id: str) -> SignedCommand:
-        """What the broker is to publish if the sender of that command dies. It is signed before
-        any challenge is known, so it can do nothing but stop that command's own routine."""
+        """The command that the broker is to publish if the sender of `command_id` dies.
+
+        It is signed before any challenge is known, so all that it may do is stop that command's
+        routine.
+        """
         return self.command(command_id, SENDER_LOST, command_id)
 
     def reply(self, command: SignedCommand, status: Outcome, text: str) -> Reply:
@@ -83,10 +95,11 @@ class Signer:
 
 
 class Gate:
-    """Admits a command once: it uses up every challenge that is out.
+    """Issues challenges, and admits each signed command only once.
 
-    Challenges are random and live only here, so no restart and no other vehicle knows them. Nor
-    can a command that was held back overtake the abort that followed it.
+    Challenges are random and kept only here, so a command is useless after a restart or on another
+    vehicle. Admitting a command voids every challenge, so a delayed command cannot run after the
+    abort that followed it.
     """
 
     def __init__(self, signer: Signer) -> None:
@@ -94,7 +107,7 @@ class Gate:
         self._issued_s: dict[str, float] = {}
 
     def due_challenge(self, now_s: float) -> str | None:
-        """A new one to publish, if the last is used up or old."""
+        """Returns a new challenge to publish, if the last is used up or old."""
         if now_s - max(self._issued_s.values(), default=-math.inf) < CHALLENGE_PERIOD_S:
             return None
         challenge = os.urandom(16).hex()
@@ -106,7 +119,10 @@ class Gate:
         self._issued_s.clear()
 
     def admit(self, payload: bytes, now_s: float) -> SignedCommand | Reply:
-        """The command, or its refusal. That is unsigned, since anyone can provoke one."""
+        """Returns the command, or else a refusal.
+
+        That is unsigned, since anyone can provoke one.
+        """
         if len(payload) > MAX_COMMAND_BYTES:
             return Reply(None, "refused", f"a command has at most {MAX_COMMAND_BYTES} bytes")
         try:

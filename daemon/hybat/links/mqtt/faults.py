@@ -11,16 +11,16 @@ from paho.mqtt.reasoncodes import ReasonCode
 NO_ANSWER = "the broker does not answer"
 LOST = "the connection to the broker was lost"
 
-_BAD_LOGIN_CODES = (134, 135)  # as paho numbers them for every version of MQTT
+_BAD_LOGIN_CODES = (134, 135)  # a bad user name or password, and not authorised
 _FIRST_FAILURE_CODE = 0x80
 _NOT_TLS = "the broker hung up on the TLS handshake; this port may be one without TLS"
 
-# By OpenSSL's X509_V_ERR_ numbers.
+# These are OpenSSL's X509_V_ERR_ numbers.
 _UNTRUSTED = (2, 7, 18, 19, 20, 21)
 _OUT_OF_DATE = {9: "is not valid yet", 10: "has expired"}
 _WRONG_NAME = (62, 64)
 
-# By a part of OpenSSL's name for the error. An alert is the broker's verdict on us.
+# Each key is a part of OpenSSL's name for an error. Most are alerts in which the broker refuses us.
 _TLS_FAULTS = {
     "CERTIFICATE_REQUIRED": "the broker requires a client certificate, and none was given",
     "UNKNOWN_CA": "the broker refused the client certificate: it does not trust its issuer",

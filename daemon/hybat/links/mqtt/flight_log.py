@@ -17,7 +17,11 @@ _MOST_ENTRIES = 64
 
 
 class FlightLog:
-    """The caller has the clocks. `count` is the last entry's number."""
+    """The latest entries, numbered from 1.
+
+    `count` is the last one's number, and `run` is a random id that tells this daemon's log from an
+    earlier one.
+    """
 
     def __init__(self) -> None:
         self.run, self.count = os.urandom(8).hex(), 0
@@ -25,6 +29,7 @@ class FlightLog:
         self._is_airborne: bool | None = None
 
     def watch(self, snapshot: Snapshot, now_s: float) -> None:
+        """Adds an entry if the snapshot shows a take-off or a landing."""
         if snapshot.airborne is not None and snapshot.airborne != self._is_airborne:
             self._is_airborne = snapshot.airborne
             text = "in the air" if snapshot.airborne else "on the ground"
@@ -39,7 +44,11 @@ class FlightLog:
             del self._entries[1 if places == [0] else 0]
 
     def payload(self, now_s: float, utc_s: float) -> dict[str, Any]:
-        """Entries have an age and not a time, since a Pi's clock may be unset, or set meanwhile."""
+        """The topic's payload.
+
+        Each entry has its age and not its time, since a Raspberry Pi's clock may be unset, or may
+        have been set meanwhile.
+        """
         entries = [
             event._asdict() | {"number": number, "age_s": round(now_s - at_s, 2)}
             for number, at_s, event in self._entries

@@ -26,6 +26,7 @@ from hybat.links.mqtt.commands import (
 from hybat.links.mqtt.connection import TIMEOUT_S, new_identifier, until_one_ends
 from hybat.links.mqtt.faults import MqttError
 from hybat.links.reconnect import Reconnector, stop_if_cancelled
+from hybat.links.token_bucket import TokenBucket
 
 _MAX_PACKET_BYTES = 4096
 _MAX_WAITING_REPLIES = 64
@@ -41,29 +42,20 @@ log = structlog.get_logger()
 
 
 class Obeyer(Protocol):
+    """Whatever carries out the commands."""
+
     def obey(self, name: str, answer: Answer, pack: str | None = None) -> None: ...
 
     def on_deaf(self, reason: str) -> None:
-        """From now on, no abort would be heard."""
-
-
-class _MessageAllowance:
-    def __init__(self, burst: int, per_s: float) -> None:
-        self._burst, self._per_s = burst, per_s
-        self._left, self._updated_s = float(burst), time.monotonic()
-
-    def take(self) -> bool:
-        now_s = time.monotonic()
-        left = min(self._left + (now_s - self._updated_s) * self._per_s, self._burst)
-        self._left, self._updated_s = left - (left >= 1), now_s
-        return left >= 1
+        """Called when an abort could no longer arrive: the broker or the sender is lost."""
 
 
 class Inbox:
-    """It has a connection of its own, so that no backlog of commands holds up the telemetry.
+    """The task that receives commands and sends their replies.
 
-    That speaks MQTT 5, under which a broker holds back huge messages and marks all retained ones.
-    Signed replies wait for the link to return.
+    It has a connection of its own, so that a backlog of commands never holds up the telemetry. That
+    speaks MQTT 5, under which the broker drops oversized messages and marks every retained one.
+    Signed replies wait through a lost connection.
     """
 
     def __init__(self, broker: Broker, vehicle: str, secret: str, obeyer: Obeyer) -> None:
@@ -73,7 +65,7 @@ class Inbox:
         self._gate = Gate(self._signer)
         self._replies: deque[Reply] = deque(maxlen=_MAX_WAITING_REPLIES)
         self._refusals: deque[Reply] = deque(maxlen=_REFUSAL_BURST)
-        self._refusable = _MessageAllowance(_REFUSAL_BURST, _REFUSALS_PER_S)
+        self._refusable = TokenBucket(_REFUSAL_BURST, _REFUSALS_PER_S)
         self._is_flooded = False
         self._running_id: str | None = None
         self._news = asyncio.Event()
@@ -112,15 +104,20 @@ class Inbox:
         self.reconnector.mark_up()
 
     async def _listen(self, client: Client) -> None:
-        allowance = _MessageAllowance(_FLOOD_BURST, _FLOOD_PER_S)
+        allowance = TokenBucket(_FLOOD_BURST, _FLOOD_PER_S)
         async for message in client.messages():
-            if not allowance.take():  # reading it all would cost the gauge its processor
+            if not allowance.take(
+                time.monotonic()
+            ):  # reading a flood would take the processor from the gauge
                 self._is_flooded = True
                 raise ConnectionError(_FLOODED)
             self._receive(message)
 
     async def _keep_answering(self, client: Client) -> NoReturn:
-        """A challenge goes before any reply, so whoever has the reply can send the next command."""
+        """Publishes challenges and replies.
+
+        A new challenge goes first, so that whoever has a reply can send the next command at once.
+        """
         while True:
             stop_if_cancelled()
             self._news.clear()
@@ -130,7 +127,7 @@ class Inbox:
                 await self._send_oldest(client, waiting)
             else:
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(_IDLE_S):  # a challenge ages with no news
+                    async with asyncio.timeout(_IDLE_S):  # wakes to replace an old challenge
                         await self._news.wait()
 
     async def _say_goodbye(self, client: Client) -> None:
@@ -152,7 +149,7 @@ class Inbox:
             return
         admitted = self._gate.admit(message.payload, time.monotonic())
         if isinstance(admitted, Reply):
-            if self._refusable.take():
+            if self._refusable.take(time.monotonic()):
                 log.warning("command ignored", reason=admitted.text)
                 self._refusals.append(admitted)
                 self._news.set()

@@ -28,7 +28,11 @@ _encode = msgspec.json.Encoder(enc_hook=float).encode
 
 
 class MqttLink:
-    """Events wait for the link to return, also over a reload. Snapshots would arrive stale."""
+    """Publishes the telemetry.
+
+    While the broker is away, events wait, and a reload hands them on from the link `before`.
+    Snapshots are dropped, since they would arrive stale.
+    """
 
     def __init__(self, broker: Broker, vehicle: str, before: "MqttLink | None" = None) -> None:
         self._broker, self._prefix = broker, f"hybat/{vehicle}"
@@ -66,7 +70,7 @@ class MqttLink:
             self._news.set()
 
     def publish_route(self, returns: Returns | None, check: MissionCheck | None) -> None:
-        """It goes out only if it has changed."""
+        """Publishes the route if it has changed."""
         if returns is not self._route_of[0] or check is not self._route_of[1]:
             self._route_of, self._route = (returns, check), _encode(route_payload(returns, check))
             self._news.set()
@@ -103,6 +107,7 @@ class MqttLink:
         await client.publish(f"{self._prefix}/online", b"false", qos=1, retain=True)
 
     async def _drain(self, client: Client) -> None:
+        """Sends all that is waiting, with the events first."""
         while self._events:
             event = self._events[0]
             await client.publish(f"{self._prefix}/event", event, qos=1)

@@ -1,7 +1,7 @@
-"""The logbook's exchange over MQTT, for both ends. docs/reference/mqtt.md has the recipe.
+"""The exchange of logbooks over MQTT, for both ends. docs/reference/mqtt.md specifies it.
 
-Each letter is signed with the command secret. It needs no challenge, as a letter that is played
-again can only repeat what the logbook has or has replaced.
+Its messages are called letters, and each is signed with the command secret. They need no challenge:
+a replayed letter can only repeat records that the logbook has, or has newer versions of.
 """
 
 import asyncio
@@ -43,7 +43,7 @@ class LogbookStore(Protocol):
     def book(self) -> Logbook: ...
 
     async def take_in(self, records: Sequence[Record]) -> None:
-        """Stores them, and merges them into `book`. Raises InputError for any that it refuses."""
+        """Stores the records and merges them into `book`. Raises InputError if it refuses any."""
 
 
 class _Envelope(Struct):
@@ -53,17 +53,25 @@ class _Envelope(Struct):
 
 
 class Seal:
-    """Signs one vehicle's letters. The topic is signed too, so none can be sent back or on."""
+    """Signs and checks one vehicle's letters.
+
+    The vehicle and the topic are signed too, so a letter cannot be reflected to its sender or
+    passed to another vehicle.
+    """
 
     def __init__(self, secret: str, vehicle: str) -> None:
         self._key, self.vehicle = secret.encode(), vehicle
 
     def close(self, letter: Letter, topic: Topic) -> bytes:
+        """Returns the signed payload of a letter."""
         text = encode_record(letter)
         return msgspec.json.encode(_Envelope(VERSION, self._sign(VERSION, topic, text), Raw(text)))
 
     def open(self, payload: bytes, topic: Topic) -> Letter:
-        """Raises InputError if it is not signed with the secret, or cannot be read."""
+        """Returns the letter in a payload.
+
+        Raises InputError if it is wrongly signed or malformed.
+        """
         try:
             envelope = msgspec.json.decode(payload, type=_Envelope)
             expected = self._sign(envelope.version, topic, bytes(envelope.letter))
@@ -73,7 +81,7 @@ class Seal:
                 raise InputError(f"it is of version {envelope.version}; upgrade the older hybat")
             letter: Letter = msgspec.json.decode(envelope.letter, type=Letter)
         except (ValueError, RecursionError, msgspec.DecodeError) as error:
-            raise InputError(f"a letter of the logbook is refused: {error}") from error
+            raise InputError(f"it is malformed: {error}") from error
         return letter
 
     def _sign(self, version: int, topic: Topic, text: bytes) -> str:
@@ -82,17 +90,17 @@ class Seal:
 
 
 class Correspondence:
-    """What one end does with its store and a connection. It publishes on `topic`."""
+    """One end of the exchange: it answers letters from its `store`, and publishes on `topic`."""
 
     def __init__(self, store: LogbookStore, topic: Topic) -> None:
         self._store, self._topic, self._exchange = store, topic, Exchange(store.book)
 
     async def offer(self, client: Client, seal: Seal) -> None:
-        """Starts an exchange."""
+        """Starts an exchange by sending a summary of the logbook."""
         await self._send(client, seal, self._exchange.summary())
 
     async def handle(self, client: Client, seal: Seal, letter: Letter) -> None:
-        """Raises InputError if the store refuses a record."""
+        """Stores a letter's records, or answers it. Raises InputError if a record is refused."""
         if isinstance(letter, Records):
             await self._store.take_in(letter.records)
             return
@@ -105,7 +113,7 @@ class Correspondence:
 
 
 def logbook_client(broker: Broker, identifier: str, peers: int = 1) -> Client:
-    """Its queue has room for a whole book's stamps and records from each peer."""
+    """A client whose queue can hold the exchange of a whole logbook with each of `peers`."""
     return Client(
         broker,
         identifier=identifier,
@@ -116,7 +124,7 @@ def logbook_client(broker: Broker, identifier: str, peers: int = 1) -> Client:
 
 
 class LogbookLink:
-    """The vehicle's end. It has a connection of its own, and is silent while `is_busy`."""
+    """The vehicle's end of the exchange, on a connection of its own. It pauses while `is_busy`."""
 
     def __init__(
         self,
@@ -163,14 +171,14 @@ class LogbookLink:
 
 
 class OfferPace:
-    """A summary is due at first, once a change of the book has settled, and each minute."""
+    """Decides when to send a summary: at the start, after the logbook changes, and each minute."""
 
     def __init__(self, book: Logbook) -> None:
         self._book, self._seen, self._offered = book, book.changes, -1
         self._offered_s = time.monotonic()
 
     def is_due(self) -> bool:
-        """To be asked about once a second."""
+        """Call this about once a second. A change counts once a call has seen no further one."""
         is_settled, self._seen = self._seen == self._book.changes, self._book.changes
         is_old = time.monotonic() - self._offered_s >= _SUMMARY_PERIOD_S
         if is_due := is_old or (is_settled and self._seen != self._offered):

@@ -11,13 +11,19 @@ _DIGITS = 6  # a tenth of a metre
 
 
 def route_payload(returns: Returns | None, check: MissionCheck | None) -> dict[str, Any]:
-    """With no `returns` it is empty, which replaces the retained route of an earlier site."""
+    """Builds the payload.
+
+    With no `returns` it is empty, which replaces the retained route of an earlier site.
+    """
     if returns is None:
         return {"home": None, "mission": [], "refuges": [], "cruise_m_s": None, "is_wing": None}
 
     def place(point_m: complex) -> list[float]:
         found = returns.frame.place(point_m)
         return [round(found.latitude_deg, _DIGITS), round(found.longitude_deg, _DIGITS)]
+
+    def refuge(name: str, latitude_deg: float, longitude_deg: float) -> dict[str, object]:
+        return {"name": name, "latitude_deg": latitude_deg, "longitude_deg": longitude_deg}
 
     ends_m = (
         [end_m for end_m, _ in groupby(leg.end_m for leg in check.itinerary.legs)] if check else []
@@ -26,14 +32,7 @@ def route_payload(returns: Returns | None, check: MissionCheck | None) -> dict[s
     return {
         "home": place(0j),
         "mission": [place(end_m) for end_m in ends_m[:_MOST_POINTS]],
-        "refuges": [
-            dict(
-                zip(
-                    ("name", "latitude_deg", "longitude_deg"), (r.name, *place(r.at_m)), strict=True
-                )
-            )
-            for r in returns.refuges
-        ],
+        "refuges": [refuge(each.name, *place(each.at_m)) for each in returns.refuges],
         "cruise_m_s": wing.airspeed_m_s if wing else rotors.speed_m_s if rotors else None,
         "is_wing": wing is not None,
     }

@@ -13,11 +13,16 @@ from hybat.links.mqtt.client import Client, Message
 from hybat.links.mqtt.commands import Challenge, Reply, SignedCommand, Signer
 from hybat.links.mqtt.faults import MqttError
 
-_DOUBT_S = 1.0  # anyone can forge an unsigned refusal, so a signed reply may yet follow
+# Anyone can forge an unsigned refusal, so a signed reply is still awaited for this long after one.
+_SIGNED_REPLY_WITHIN_S = 1.0
 
 
 class Sender:
-    """`on_reply` gets each reply that counts. `timeout_s` bounds each wait but a routine's."""
+    """Sends one command and follows its replies.
+
+    `on_reply` gets each signed reply, or an unsigned refusal if no signed one follows it.
+    `timeout_s` limits every wait, except that for a routine to end.
+    """
 
     def __init__(
         self,
@@ -32,14 +37,16 @@ class Sender:
         self.is_awaiting_a_reply = False
 
     async def send(self, name: str, pack: str | None = None) -> Reply:
-        """The last reply. Raises AbortedError if there is none."""
+        """Sends the command, and returns its last reply. Raises AbortedError if none comes."""
         command_id, topic = os.urandom(8).hex(), f"{self._prefix}/command"
         will = Message(topic, msgspec.json.encode(self._signer.will(command_id)))
         try:
             async with Client(self._broker, will=will, timeout_s=self._timeout_s) as client:
                 topics = "reply", "challenge", "online"
                 await client.subscribe(*((f"{self._prefix}/{each}", 1) for each in topics))
-                command = self._signer.command(command_id, name, await self._ask(client), pack)
+                command = self._signer.command(
+                    command_id, name, await self._challenge(client), pack
+                )
                 self.is_awaiting_a_reply = True
                 await client.publish(topic, msgspec.json.encode(command), qos=1)
                 reply = await self._follow(client, command)
@@ -48,7 +55,8 @@ class Sender:
         except MqttError as error:
             raise AbortedError(f"{self._broker.address}: {error}") from error
 
-    async def _ask(self, client: Client) -> str:
+    async def _challenge(self, client: Client) -> str:
+        """Waits for the vehicle's challenge."""
         is_online = False
         with suppress(TimeoutError):
             async with asyncio.timeout(self._timeout_s):
@@ -62,6 +70,7 @@ class Sender:
         raise AbortedError(f"{self._vehicle} takes no commands; see its mqtt.command_secret_file")
 
     async def _follow(self, client: Client, command: SignedCommand) -> Reply:
+        """Waits for the command's final reply."""
         has_started, refusal, loop = False, None, asyncio.get_running_loop()
         silence = "does not reply; it may have obeyed all the same"
         with suppress(TimeoutError):
@@ -82,7 +91,7 @@ class Sender:
                             limit.reschedule(None)
                     elif reply.status == "refused" and not (has_started or refusal):
                         refusal = reply
-                        limit.reschedule(loop.time() + _DOUBT_S)
+                        limit.reschedule(loop.time() + _SIGNED_REPLY_WITHIN_S)
         if not refusal:
             raise AbortedError(f"{self._vehicle} {silence}")
         self._on_reply(refusal := msgspec.structs.replace(refusal, signature=None))
