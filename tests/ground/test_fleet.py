@@ -11,6 +11,7 @@ from hybat.ground.aircraft import OFF_AFTER_S
 from hybat.ground.fleet import MAX_AIRCRAFT, TOPICS
 from hybat.ground.history import SPAN_S, STEP_S
 from hybat.mission.alarms import alarm_events
+from hybat.mission.preflight import PENDING_REASONS
 from support.ground import Station, route, state, verdict
 
 EVENT = json.dumps(alarm_events(1.0, (), ("soc_low",))[0]._asdict()).encode()
@@ -58,6 +59,8 @@ def test_silence_is_stale_within_three_seconds_and_off_in_the_end(going):
         (lambda s: s.fly(1, soc=None), ("waiting", "unknown")),
         (lambda s: s.hear("a/preflight", b'{"go": "yes"}'), ("waiting", "unknown")),
         (lambda s: s.hear("a/preflight", verdict(5000.0)), ("waiting", "unknown")),
+        (lambda s: s.hear("a/preflight", verdict(1.0, *PENDING_REASONS)), ("waiting", "unknown")),
+        (lambda s: s.hear("a/preflight", verdict(1.0, "sag", *PENDING_REASONS)), ("no_go",) * 2),
         (lambda s: s.hear("a/preflight", verdict(1.0, "sag")), ("no_go", "no_go")),
         (lambda s: s.fly(1, alarms=["generator_lost"]), ("critical", "no_go")),
         (lambda s: s.fly(1, alarms=["of_a_later_hybat"]), ("critical", "no_go")),

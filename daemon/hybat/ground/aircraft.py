@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from hybat.ground.payloads import PreflightPayload, StatePayload
 from hybat.mission.calls import time_left_s
+from hybat.mission.preflight import PENDING_REASONS
 from hybat.report.advice import Told, alarms_to_tell
 from hybat.report.situation import Place, WayOut, advice_in_the_air, fuel_time_s, place_of, way_out
 
@@ -171,6 +172,8 @@ class WatchedAircraft:
         # added here.
         critical = [alarm.text for alarm in alarms if alarm.level == "critical"]
         reasons = tuple(dict.fromkeys([*critical, *(verdict.reasons if verdict else ())]))
+        if reasons == PENDING_REASONS:  # a new mission is being checked
+            return "unknown", reasons
         if reasons or (verdict and not verdict.go):
             return "no_go", reasons
         if verdict and state.soc is not None and now_s - self._preflight_s < _VERDICT_LASTS_S:

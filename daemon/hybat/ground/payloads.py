@@ -70,6 +70,7 @@ class StatePayload(Struct, frozen=True):
     reach_outline_m: Annotated[tuple[_Number, ...], Meta(max_length=360)] | None = None
     returning: bool | None = None
     planned_alarms: _Texts = ()
+    advice: _Text | None = None
 
     def as_snapshot(self) -> Snapshot:
         """A snapshot for the functions that put one into words.

@@ -4,7 +4,7 @@ import asyncio
 import socket
 import time
 from collections import deque
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
@@ -22,7 +22,7 @@ from hybat.links.mqtt.link import MqttLink
 from hybat.links.mqtt.logbook import LogbookLink
 from hybat.links.reconnect import Reconnector
 from hybat.links.transport import Endpoint
-from hybat.mission.alarms import ALARMS, alarm_events
+from hybat.mission.alarms import ALARMS, Event, alarm_events
 from hybat.mission.preflight import Verdict
 from hybat.mission.vehicle import Vehicle
 from hybat.sample import Sample
@@ -322,7 +322,6 @@ class Daemon:
     def _publish(self, snapshots: list[Snapshot]) -> None:
         if not snapshots:
             return
-        outputs = [output for output in (self._mavlink, self._mqtt, self._journal) if output]
         for snapshot in snapshots:
             events = alarm_events(snapshot.time_s, self._latest.alarms, snapshot.alarms)
             self.desk.on_snapshot(snapshot)
@@ -333,10 +332,14 @@ class Daemon:
                     self._recorder.add(AlarmChange(event))
             # The recording has it as the engine gave it, which a replay is checked against.
             self._latest = structs.replace(snapshot, pack=self.desk.name_in_use)
-            for output in outputs:
-                output.publish(self._latest)
-                for event in events:
-                    output.publish_event(event)
+            if self._mavlink:
+                # The pilot's advice goes to the ground page and `hybat status` too, so all agree.
+                _hand_over(self._latest, events, self._mavlink)
+                advice = self._mavlink.advice(time.monotonic())
+                self._latest = structs.replace(self._latest, advice=advice)
+            if self._mqtt:
+                _hand_over(self._latest, events, self._mqtt)
+            _hand_over(self._latest, events, self._journal)
         self._verdict = replace(self._engine.verdict(), offer=self.learner.offer)
         self._journal.publish_verdict(verdict := self.verdict())
         if self._mqtt:
@@ -386,3 +389,11 @@ class Daemon:
             config=self._identity,
             aboard=self.desk.status,
         )
+
+
+def _hand_over(
+    snapshot: Snapshot, events: Sequence[Event], output: Session | MqttLink | Journal
+) -> None:
+    output.publish(snapshot)
+    for event in events:
+        output.publish_event(event)

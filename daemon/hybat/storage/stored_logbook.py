@@ -11,6 +11,7 @@ from typing import BinaryIO
 from hybat.errors import InputError
 from hybat.packs.logbook import Logbook
 from hybat.packs.records import Record
+from hybat.plurals import counted
 from hybat.storage import pack_history
 from hybat.storage.aboard_files import load_open_entry
 from hybat.storage.admission import faults_among
@@ -103,7 +104,7 @@ class StoredLogbook:
     def faults(self) -> list[str]:
         damage = self.file.damage
         others = len(damage) - 1
-        more = f", and {others} more line{'s' * (others > 1)}" * (others > 0)
+        more = f", and {counted(others, 'more line')}" if others > 0 else ""
         faults = [self._unreadable, *(text + more for text in damage[:1]), *self._history_faults]
         return [fault for fault in faults if fault]
 

@@ -145,6 +145,16 @@ class Session:
     def publish_event(self, event: Event) -> None:
         self._announcer.hear(event, self._now_s)
 
+    def advice(self, now_s: float) -> str | None:
+        """What the pilot is told to do, as of the last snapshot and its events.
+
+        It is None if there is no advice, and while the autopilot is not heard.
+        """
+        if not self.vehicle.is_heard(now_s):
+            return None
+        self._announcer.step(self._latest, now_s)
+        return self._announcer.what_to_do() or None
+
     def tell(self, text: str, is_warning: bool = False) -> None:
         """Queues a text for the ground station."""
         self._say(text, dialect.MAV_SEVERITY_WARNING if is_warning else dialect.MAV_SEVERITY_INFO)
