@@ -18,7 +18,7 @@ ROUTE_TOPICS = {
     "vtol_vehicle_status",
     "home_position",
     "wind",
-    "wind_estimate",  # its name before version 1.12
+    "wind_estimate",  # This is its name before version 1.12.
 }
 
 # By vehicle_status's nav_state. 12 descends without a position, and 20 lands on a beacon.
@@ -32,7 +32,7 @@ _Fields = Mapping[str, float]
 class UlogRoute(OnboardRoute):
     def __init__(self, tank_l: float | None) -> None:
         super().__init__(tank_l)
-        self._velocity_m_s: Held[tuple[float, float, float]] = Held()  # north, east and down
+        self._velocity_m_s: Held[tuple[float, float, float]] = Held()  # North, east and down.
         self._navigation_state = math.nan
         self._vtol_state: Mode | None = None
 
@@ -93,6 +93,6 @@ class UlogRoute(OnboardRoute):
 def _vtol_state(status: _Fields) -> Mode | None:
     if "vtol_in_rw_mode" not in status:
         return _VTOL_STATES.get(status["vehicle_vtol_state"])
-    if status["vtol_in_trans_mode"]:  # older versions have these two flags instead
+    if status["vtol_in_trans_mode"]:  # Older versions have these two flags instead.
         return "transition"
     return "rotors" if status["vtol_in_rw_mode"] else "wing"

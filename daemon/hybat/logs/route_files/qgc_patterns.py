@@ -36,7 +36,7 @@ class _Landing(Struct, rename="camel"):
     stop_taking_photos: bool = False
     stop_video_photos: bool = False
     altitudes_are_relative: bool = True
-    loiter_altitude_relative: bool = True  # this and the next are version 1's
+    loiter_altitude_relative: bool = True  # This field and the next are version 1's.
     land_altitude_relative: bool = True
 
 
@@ -74,7 +74,8 @@ def _landing(touchdown: ItemKind, where: str, value: Any) -> Iterator[MissionIte
         yield MissionItem(_STOP_VIDEO)
     if landing.use_loiter_to_alt:
         radius_m = landing.loiter_radius * (1 if landing.loiter_clockwise else -1)
-        circle = 1, radius_m, 0, 1  # leave it on the tangent, once heading for the next item
+        # It leaves the circle on the tangent, once it heads for the next item.
+        circle = 1, radius_m, 0, 1
         yield checked_item(where, ItemKind.LOITER_TO_ALTITUDE.value, frame, [*circle, *approach])
     else:
         yield checked_item(where, ItemKind.WAYPOINT.value, frame, [0, 0, 0, 0, *approach])

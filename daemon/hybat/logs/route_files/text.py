@@ -17,14 +17,15 @@ MAX_BYTES = 16 << 20
 
 _MAX_LINE_CHARACTERS = 4096
 _PADDING = " \t\0\x1a\ufeff\xa0"
-_COMMA_SEPARATES = re.compile(r"^[^\s;|]*,")  # no first field of these formats has a fraction
+# A comma in the first field is a separator, since that field never has a fraction.
+_COMMA_SEPARATES = re.compile(r"^[^\s;|]*,")
 _SEPARATORS = re.compile(r"[\s;|]+")
 
 T = TypeVar("T")
 
 
 class Line(NamedTuple):
-    where: str  # the file's name and the line's number
+    where: str  # The file's name and the line's number.
     text: str
 
     @property
