@@ -51,9 +51,9 @@ class AsFlown(Recording):
                     differing += not unmatched or unmatched.pop(0) != entry.snapshot
         if differing and is_whole:
             self.warnings.append(
-                f"{counted(differing, 'estimate')} did not match the flight's, which can "
-                "happen with another version of hybat, or in the last digits on another "
-                "kind of computer"
+                "the estimates differ from the flight's in "
+                f"{counted(differing, 'update')}, as they may with another version of "
+                "hybat, or in the last digits on another kind of computer"
             )
         self.is_exact = is_whole and not differing
 
