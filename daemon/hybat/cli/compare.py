@@ -10,7 +10,15 @@ from rich.progress import track
 from hybat.analysis.comparison import run_trial
 from hybat.analysis.labelling import open_labelled
 from hybat.cli.log_options import log_choices
-from hybat.cli.options import FILE, FRACTION, Number, choice_of, json_option, pack_label
+from hybat.cli.options import (
+    FILE,
+    FRACTION,
+    choice_of,
+    json_option,
+    min_cell_option,
+    pack_label,
+    profile_option,
+)
 from hybat.cli.printing import print_columns, print_json, print_lead, print_table, print_warnings
 from hybat.cli.report_option import refuse_clashes, report_option
 from hybat.estimation.filters import FILTER_NAMES, FilterName
@@ -23,16 +31,12 @@ from hybat.storage.battery_table import Battery
 
 @click.command("compare")
 @click.argument("path", metavar="LOG", type=FILE)
-@click.option(
-    "--profile",
-    metavar="FILE",
-    help="A profile from `hybat fit`, in place of the next three options.",
-)
+@profile_option
 @pack_label(required=False)
 @click.option(
     "--initial-soc", type=FRACTION, help="The SOC at which every filter starts, from 0 to 1."
 )
-@click.option("--min-cell-v", type=Number(1, 4), help="The cut-off voltage of one cell.")
+@min_cell_option
 @click.option(
     *("--filter", "names"),
     type=choice_of(FilterName),

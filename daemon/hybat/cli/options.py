@@ -66,6 +66,14 @@ config_option = click.option(
     show_default=True,
     help="The config file. `hybat init` writes one.",
 )
+profile_option = click.option(
+    "--profile",
+    metavar="FILE",
+    help="A profile from `hybat fit`, in place of the next three options.",
+)
+min_cell_option = click.option(
+    "--min-cell-v", type=Number(1, 4), help="The cut-off voltage of one cell."
+)
 full_cell_option = click.option(
     "--full-cell-v",
     type=Number(3, 4.6),

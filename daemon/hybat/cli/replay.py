@@ -13,11 +13,12 @@ from hybat.cli.log_options import log_choices
 from hybat.cli.options import (
     FILE,
     FRACTION,
-    Number,
     choice_of,
     full_cell_option,
     json_option,
+    min_cell_option,
     pack_label,
+    profile_option,
 )
 from hybat.cli.printing import print_json, print_lead, print_table, print_warnings
 from hybat.cli.report_option import refuse_clashes, report_option
@@ -33,11 +34,7 @@ from hybat.storage.files import write_atomically
 
 @click.command("replay")
 @click.argument("logs", metavar="LOG...", type=click.Path(path_type=Path), nargs=-1, required=True)
-@click.option(
-    "--profile",
-    metavar="FILE",
-    help="A profile from `hybat fit`, in place of the next three options.",
-)
+@profile_option
 @pack_label(required=False)
 @click.option(
     *("--config", "config_path"),
@@ -50,7 +47,7 @@ from hybat.storage.files import write_atomically
     type=FRACTION,
     help="The SOC at the start, from 0 to 1. It is a hint, which the voltage may overrule.",
 )
-@click.option("--min-cell-v", type=Number(1, 4), help="The cut-off voltage of one cell.")
+@min_cell_option
 @click.option(
     "--filter",
     type=choice_of(FilterName),
