@@ -61,6 +61,35 @@ atexit.register(lambda: pathlib.Path(sys.argv[-1]).with_name("stall").write_text
 from hybat.cli.main import main
 main()
 """
+# With --profile, this goes first. After the warm-up it adds up each part's processor time.
+PROFILER = """
+import atexit, json, time
+from hybat.engine import Engine
+from hybat.links.board.protocol import LineDecoder
+from hybat.links.mavlink.session import Session
+spent_s, slowest_s, counts_from_s = {}, {}, time.monotonic() + WARM_UP_S
+def time_calls(owner, name):
+    method, part = getattr(owner, name), f"{owner.__name__}.{name}"
+    def timed(*arguments):
+        began_s = time.thread_time()
+        result = method(*arguments)
+        took_s = time.thread_time() - began_s
+        slowest_s[part] = max(slowest_s.get(part, 0), took_s)
+        spent_s[part] = spent_s.get(part, 0) + took_s * (time.monotonic() > counts_from_s)
+        return result
+    setattr(owner, name, timed)
+for name in "feed", "tick", "verdict":
+    time_calls(Engine, name)
+for name in "due", "receive", "annotate":
+    time_calls(Session, name)
+time_calls(LineDecoder, "feed")
+@atexit.register
+def report():
+    for part, total_s in spent_s.items():
+        percent = round(100 * total_s / (time.monotonic() - counts_from_s), 2)
+        longest_ms = round(1000 * slowest_s[part], 1)
+        print(json.dumps({"part": part, "cpu_percent": percent, "longest_ms": longest_ms}))
+""".replace("WARM_UP_S", str(WARM_UP_S))
 BARE = """
 import asyncio, pathlib, sys, time
 import hybat.cli.run
@@ -195,7 +224,9 @@ def peak_mib(pid: int) -> float:
     return round(int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1024, 1)
 
 
-def measure(lines: list[bytes], period_s: float, extra_config: str, checkout: Path) -> Result:
+def measure(
+    lines: list[bytes], period_s: float, extra_config: str, program: str, checkout: Path
+) -> Result:
     first, source = round(WARM_UP_S / period_s), {"PYTHONPATH": str(checkout / "daemon")}
     seconds = period_s * (len(lines) - first)
     with ExitStack() as stack:
@@ -211,7 +242,7 @@ def measure(lines: list[bytes], period_s: float, extra_config: str, checkout: Pa
             time.sleep(0.1)
         started_s = time.monotonic()
         child = stack.enter_context(
-            running(sys.executable, "-c", DAEMON, "run", "--config", path, **source)
+            running(sys.executable, "-c", program, "run", "--config", path, **source)
         )
         bench.play(lines[:first], period_s)
         before_cpu_s, before_s = {p: cpu_s(p) for p in (child.pid, bare.pid)}, time.monotonic()
@@ -250,7 +281,9 @@ def main() -> None:
     parser.add_argument("--period-ms", type=float, nargs="+", default=[64.0, 1.0])
     parser.add_argument("--charge-policy", action="store_true", help="command the generator too")
     parser.add_argument("--beside", type=Path, help="another checkout, to run at the same time")
+    parser.add_argument("--profile", action="store_true", help="time the main parts too")
     options = parser.parse_args()
+    program = PROFILER * options.profile + DAEMON
     checkouts = [Path(__file__).resolve().parents[1], *filter(None, [options.beside])]
     extra_config = "[charge_policy]\ntarget_soc = 0.8\n" * options.charge_policy
     with byte_code_kept(), ThreadPoolExecutor() as threads:
@@ -258,7 +291,9 @@ def main() -> None:
             period_s = period_ms / 1000
             seconds = period_s * round(options.seconds / period_s)
             lines = board_lines(period_s, WARM_UP_S + seconds)
-            results = threads.map(partial(measure, lines, period_s, extra_config), checkouts)
+            results = threads.map(
+                partial(measure, lines, period_s, extra_config, program), checkouts
+            )
             for checkout, result in zip(checkouts, results, strict=True):
                 print(json.dumps(result._asdict() | {"checkout": str(checkout)}), flush=True)
 
