@@ -54,6 +54,14 @@ SAFETY_CHECKS = {
     "links.mqtt.commands": ("links/test_signatures.py", "has_signed"),
     "ground.endpoints": ("ground/test_guards.py", "_change _is_ours"),
     "ground.pack_chooser": ("ground/test_guards.py", "admits"),
+    "estimation.knee": ("estimation/test_knee_rules.py", "after soc_left"),
+    "estimation.lanes.selector": ("estimation/test_selector.py", "standby published"),
+    "sensing.generator": (
+        "sensing/test_generator_rules.py",
+        "resume check _weigh _by_its_output _has_reported_a_stop _by_the_battery _usual_a "
+        "_judge_airborne",
+    ),
+    "sensing.latch": ("sensing/test_latch*.py", "hear weigh"),
     "sensing.trust": ("sensing/test_trust.py", "bar_to_control has_voltage"),
     "sensing.steps": ("sensing/test_steps.py", "_extremes_v"),
     "sensing.taps": ("sensing/test_taps.py", "check _loose _floating"),

@@ -1,0 +1,97 @@
+"""The knee's detector on made-up falls of the voltage. test_knee.py has whole discharges."""
+
+import math
+
+import pytest
+
+from hybat.estimation.knee import Knee
+
+STEP_SOC = 0.0001
+
+
+def along(fall_v, until_soc, drop_v=lambda _: -0.1, knee=None):
+    """The detector after each step.
+
+    The total fall and the load's drop, which is negative, are functions of the charge drawn.
+    """
+    knees = [knee or Knee().after(0.0, 0.0, drop_v(0.0))]
+    for step in range(round(until_soc / STEP_SOC)):
+        before, soc = step * STEP_SOC, (step + 1) * STEP_SOC
+        knees.append(knees[-1].after(STEP_SOC, fall_v(soc) - fall_v(before), drop_v(soc)))
+    return knees
+
+
+def weak_cell(soc):
+    return 0.001 * math.exp(soc / 0.015)
+
+
+def test_a_steady_fall_is_measured_and_is_no_knee_unless_it_is_steep():
+    gentle = along(lambda soc: 1.2 * soc, 0.15)
+    assert gentle[-1].v_per_soc == pytest.approx(1.2, rel=0.01)
+    assert not any(knee.shows for knee in gentle)
+    assert gentle[-1].soc_left(0.3) == math.inf
+
+
+def test_a_growing_fall_shows_as_soon_as_it_is_steep():
+    knees = along(weak_cell, 0.08)
+    assert [knee.shows for knee in knees] == [knee.v_per_soc >= 1.25 for knee in knees]
+    assert knees[-1].shown_v_per_soc == knees[-1].v_per_soc > 1.25
+
+
+def test_a_sudden_steep_fall_must_first_grow_for_a_while():
+    knees = along(lambda soc: 1000 * soc, 0.02)
+    assert 0.016 <= [knee.shows for knee in knees].index(True) * STEP_SOC < 0.0165
+
+
+def test_a_fall_that_is_just_steep_enough_and_has_just_grown_enough_shows(monkeypatch):
+    growing = Knee(far_v=0.1, grown_soc=0.008)
+    monkeypatch.setattr(
+        "hybat.estimation.knee._STEEP_V_PER_SOC", growing.after(0.008, 0, 0).v_per_soc
+    )
+    assert growing.after(0.008, 0, 0).shows
+
+
+def test_a_fall_that_keeps_its_slope_is_not_growing():
+    steady = Knee(far_v=0.1, earlier_v_per_soc=Knee(far_v=0.1).v_per_soc)
+    assert steady.after(0.001, 0.0, 0.0).grown_soc == 0
+
+
+def test_a_step_of_resistance_is_no_knee():
+    assert not any(knee.shows for knee in along(lambda soc: 0.2 * (soc > 0), 0.05))
+
+
+def test_growth_counts_from_a_quarter_of_the_steep_slope_and_is_undone_twice_as_fast():
+    def grown_soc(v_per_soc, earlier=0.0, so_far=0.01):
+        knee = Knee(far_v=0.011 * v_per_soc, earlier_v_per_soc=earlier, grown_soc=so_far)
+        return knee.after(0.001, 0.0, 0.0).grown_soc
+
+    assert grown_soc(0.32) == pytest.approx(0.011)
+    assert grown_soc(0.31) == grown_soc(1.0, earlier=1.01) == pytest.approx(0.008)
+    assert grown_soc(0.0, so_far=0.001) == 0
+
+
+@pytest.mark.parametrize(("change_v", "fall_v"), [(0.1, 0.1), (-0.1, 0.05)])
+def test_what_a_wrong_resistance_makes_of_a_change_of_load_is_taken_off(change_v, fall_v):
+    knees = along(lambda soc: fall_v * (soc > 0), 0.03, lambda soc: -0.2 - change_v * (soc > 0))
+    assert [knee.v_per_soc for knee in knees] == pytest.approx([0.0] * len(knees), abs=1e-9)
+
+
+def test_a_knee_stands_for_3_points_after_it_was_last_seen_and_is_then_forgotten():
+    seen = along(weak_cell, 0.08)[-1]
+    faded = along(lambda _: 0.0, 0.04, knee=seen._replace(near_v=0.0, far_v=0.0))
+    assert (faded[299].shows, faded[299].shown_v_per_soc) == (True, seen.shown_v_per_soc)
+    assert (faded[302].shows, faded[302].shown_v_per_soc) == (False, 0.0)
+
+
+@pytest.mark.parametrize("drawn_soc", [0.0, -0.001])
+def test_a_rest_or_a_charge_ends_it(drawn_soc):
+    after = along(weak_cell, 0.08)[-1].after(drawn_soc, 0.0, -0.2)
+    assert after == Knee(near_drop_v=-0.2, far_drop_v=-0.2)
+
+
+@pytest.mark.parametrize(("haste", "e_fold_soc"), [((), 0.015), ((3.0,), 0.005)])
+def test_the_charge_left_is_where_the_steepening_fall_has_used_up_the_voltage(haste, e_fold_soc):
+    knee = Knee(shown_v_per_soc=4.0, standing_soc=0.01)
+    left_soc = knee.soc_left(0.3, *haste)
+    assert 4.0 * e_fold_soc * math.expm1(left_soc / e_fold_soc) == pytest.approx(0.3)
+    assert knee.soc_left(-0.1, *haste) == 0
