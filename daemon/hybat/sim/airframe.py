@@ -42,6 +42,7 @@ class Airframe:
         self.is_flying = airborne_s >= 0 and not self.has_landed
         if not self.is_flying:
             return self._spec.avionics_a
+        # The gust is a first-order Gauss-Markov process, with a standard deviation of 1.
         kept = math.exp(-duration_s / _GUST_S)
         self._gust = kept * self._gust + math.sqrt(1 - kept**2) * self._random.normal()
         factor = _CLIMB_FACTOR if airborne_s < _CLIMB_S else 1.0

@@ -9,7 +9,7 @@ from pymavlink.dialects.v20 import common as dialect
 
 from hybat.links.mavlink.frames import Framer, acknowledgement
 from hybat.sim.aircraft import SimulatedAircraft
-from hybat.sim.autopilot import SYSTEM_ID
+from hybat.sim.autopilot import SYSTEM_ID, heartbeat_message
 from hybat.sim.copter import Copter, Mode
 
 _Message: TypeAlias = dialect.MAVLink_message
@@ -176,16 +176,8 @@ class ArduCopter:
         return round(1000 * self._aircraft.time_s) % 2**32
 
     def _heartbeat(self) -> _Message:
-        is_armed = self._copter.is_flying
-        return dialect.MAVLink_heartbeat_message(
-            type=dialect.MAV_TYPE_HEXAROTOR,
-            autopilot=dialect.MAV_AUTOPILOT_ARDUPILOTMEGA,
-            base_mode=dialect.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED
-            | dialect.MAV_MODE_FLAG_SAFETY_ARMED * is_armed,
-            custom_mode=self._copter.mode,
-            system_status=dialect.MAV_STATE_ACTIVE if is_armed else dialect.MAV_STATE_STANDBY,
-            mavlink_version=3,
-        )
+        copter = self._copter
+        return heartbeat_message(dialect.MAV_AUTOPILOT_ARDUPILOTMEGA, copter.is_flying, copter.mode)
 
     def _landed_state(self) -> _Message:
         return dialect.MAVLink_extended_sys_state_message(0, _LANDED_STATES[self._copter.phase])

@@ -70,6 +70,7 @@ class Pack:
     def step(self, current_a: float, duration_s: float) -> None:
         rate_c = current_a / self.capacity_ah
         self.soc = self.soc - rate_c * (duration_s / 3600)
+        # By Arrhenius's law: how many times slower the cell's processes are than at 25 °C.
         sluggishness = math.exp(3500 * (1 / (self.temperature_c + 273.15) - 1 / 298.15))
 
         mode_s = _DIFFUSION_S * sluggishness / _ROOTS**2
@@ -90,6 +91,7 @@ class Pack:
         drop_v = kinetic_v + ohmic_v + self._electrolyte_v
         self.voltages_v = open_circuit_v(surface) - drop_v
 
+        # The heat is the current times the overpotential, plus the reaction's reversible heat.
         heat_v = (
             open_circuit_v(self.soc) - self.voltages_v + _ENTROPIC_V * (_ENTROPIC_SOC - self.soc)
         )
