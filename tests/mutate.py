@@ -64,7 +64,7 @@ SAFETY_CHECKS = {
     "sensing.latch": ("sensing/test_latch*.py", "hear weigh"),
     "sensing.trust": ("sensing/test_trust.py", "bar_to_control has_voltage"),
     "sensing.steps": ("sensing/test_steps.py", "_extremes_v"),
-    "sensing.taps": ("sensing/test_taps.py", "check _loose _floating"),
+    "sensing.taps": ("sensing/test_taps*.py", "check _loose _floating"),
 }
 
 # Mutants that no input can tell from the original: the function, and a part of the mutated line.
