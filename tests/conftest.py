@@ -25,7 +25,9 @@ def pytest_collection_modifyitems(config, items):
 
 
 def pytest_collection_finish():
-    gc.freeze()  # or each full collection of garbage would walk every module and every test
+    """Collects garbage less often, and without walking every module and test each time."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
