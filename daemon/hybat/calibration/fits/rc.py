@@ -45,11 +45,13 @@ _HYSTERESIS_SHARES = np.linspace(0, 2.5, 11)  # of the typical
 _LARGE_DROP_V = 0.1
 
 # For flights, whose starts are unknown.
-_ALIGNMENTS, _MAX_SHIFT, _SLOPE_SOC = 5, 0.04, 0.02
-_CURVE_COST, _CURVE_MEMORY_SOC = 0.1, 0.3
+_ALIGNMENTS, _SLOPE_SOC, _STEP_SHARES = 5, 0.02, (1.0, 0.5, 0.25)
+_LARGEST_STEP = np.array([[0.04], [4.0]])  # of SOC, and in kelvins
+_CURVE_COST, _CURVE_MEMORY_SOC = 0.05, 0.3
 _REST_WORTH_C = 0.2
 _CURVE_POINTS = 16
 _TIE_SOC = 0.001
+_AMBIENT_SIGMA_K = 8.0  # the weather, from one flight to the next
 # The misfit wanders slowly, so all the rows together are worth only a few that are independent.
 _INDEPENDENT_MISFITS, _LEAST_MISFIT_V = 6.0, 0.002
 
@@ -106,8 +108,7 @@ class _Problem:
         self._hysteresis = self._rows([hysteresis_along(run.soc) for run in runs])
         self._typical_hysteresis_v, self._hysteresis_v = typical.cell.hysteresis_v, 0.0
         self._current_c = self._rows([run.current_a for run in runs]) / self._capacity_ah
-        temperature_c = self._rows([run.temperature_c for run in runs])
-        self._coldness = coldness_per_k(temperature_c)
+        self._temperature_c = temperature_c = self._rows([run.temperature_c for run in runs])
         # A little self-heating rises with the charge drawn, and cannot be told from it.
         self._free = slice(None if np.ptp(temperature_c) >= _MIN_SPAN_K else -_ACTIVATIONS)
         self._branch_cache: dict[float, Array] = {}
@@ -234,9 +235,10 @@ class _Problem:
         drop_v = design[:, len(_OCV_KNOTS) :] @ weights[len(_OCV_KNOTS) :]
         return _Solution(weights, design @ weights - self._voltage_v, drop_v)
 
-    def _design(self, shape: _Dynamics, shift: float = 0.0) -> Array:
+    def _design(self, shape: _Dynamics, shift: float = 0.0, warmer_k: float = 0.0) -> Array:
         """`CellModel.voltage_v` as a matrix, with a column for each weight."""
-        ohmic, kinetic, diffusion = (np.exp(k * self._coldness) for k in shape[-_ACTIVATIONS:])
+        coldness = coldness_per_k(self._temperature_c + warmer_k)
+        ohmic, kinetic, diffusion = (np.exp(k * coldness) for k in shape[-_ACTIVATIONS:])
         slow_c = diffusion * self._branch_c(shape.tau3_s)
         surface_soc = self._soc + shift - shape.depletion_per_c * slow_c
         drivers = [
@@ -268,11 +270,15 @@ class _Problem:
 
 
 class FlightsProblem(_Problem):
-    """Each run's SOC is known only up to a shift."""
+    """Each run's SOC is known only up to a shift, and so is a temperature that nothing measured."""
 
     def __init__(self, runs: list[MeasuredRun], typical: Profile, rows: int) -> None:
         self.typical, self._most_rows = typical, rows
-        super().__init__(runs, typical)
+        # Flights have much the same load throughout, so a wrong cell can fit them closely too.
+        super().__init__(runs, typical, least_error_v=_TYPICAL_RESIDUAL_V)
+        # Which run each row is of, and how far each run has moved: in SOC, and in kelvins.
+        self._owner = np.eye(len(runs)).repeat([len(run.soc) for run in runs], axis=0)[self._chosen]
+        self._shifts = np.zeros((2, len(runs)))
 
     def settle(self, log_shape: Array | None = None) -> Array:
         """Moves `runs` on to one curve, and returns the shape that fits them there."""
@@ -313,31 +319,67 @@ class FlightsProblem(_Problem):
         return weights
 
     def _align(self, log_shape: Array) -> None:
-        """Shifts the runs until they agree on one curve: Gauss-Newton, with the weights free."""
-        shape, runs = _Dynamics(*np.exp(log_shape).tolist()), self.runs
-        owner = np.eye(len(runs)).repeat([len(run.soc) for run in runs], axis=0)[self._chosen]
-        stiffness = np.diag(
-            [(_SHAPE_COST * self._model_error_v / r.start_sigma) ** 2 for r in runs]
-        )
-        ties, gaps = self._ties()
-        tie_stiffness = (_SHAPE_COST * self._model_error_v / _TIE_SOC) ** 2
-        stiffness += tie_stiffness * ties.T @ ties
-        shifts = np.zeros(len(runs))
+        """Shifts the runs until they agree on one cell: Gauss-Newton, with the weights free.
+
+        Each run may shift in SOC and, if it had no thermometer, in temperature. Otherwise a cold
+        day's sag would pass for an emptier pack, and bend the curve. The curve has corners, so a
+        step that makes the fit worse is halved.
+        """
+        rows, target = self._priors_of_shifts()
+
+        def cost() -> float:
+            apart = np.r_[self._misfit(log_shape), rows @ self._shifts.ravel() - target]
+            return float(apart @ apart)
+
+        least = cost()
         for _ in range(_ALIGNMENTS):
-            weights, residual_v, _ = self._solve(log_shape)
-            design = self._design(shape)
-            above, below = (self._design(shape, by) @ weights for by in (_SLOPE_SOC, -_SLOPE_SOC))
-            slopes = owner * ((above - below) / (2 * _SLOPE_SOC))[:, None]
-            both = np.hstack([slopes, design])
-            normal = (both.T * self._row_weights) @ both
-            normal += block_diag(stiffness, self._prior.T @ self._prior)
-            pull = np.zeros(len(normal))
-            pull[: len(runs)] = -(slopes.T * self._row_weights) @ residual_v - stiffness @ shifts
-            pull[: len(runs)] -= tie_stiffness * ties.T @ gaps
-            steps = np.linalg.solve(normal, pull)[: len(runs)].clip(-_MAX_SHIFT, _MAX_SHIFT)
-            shifts += steps
-            self._soc = self._soc + owner @ steps
-        self.runs = [replace(run, soc=run.soc + by) for run, by in zip(runs, shifts, strict=True)]
+            start, step = self._shifts, self._step_of_shifts(log_shape, rows, target)
+            for share in _STEP_SHARES:
+                self._shift_to(start + share * step)
+                if (tried := cost()) < least:
+                    least = tried
+                    break
+            else:
+                self._shift_to(start)
+                return
+
+    def _step_of_shifts(self, log_shape: Array, rows: Array, target: Array) -> Array:
+        shape = _Dynamics(*np.exp(log_shape).tolist())
+        (weights, residual_v, _), design = self._solve(log_shape), self._design(shape)
+        above, below = (self._design(shape, by) @ weights for by in (_SLOPE_SOC, -_SLOPE_SOC))
+        per_soc_v = (above - below) / (2 * _SLOPE_SOC)
+        per_k_v = (self._design(shape, warmer_k=1.0) - design) @ weights
+        is_unmeasured = [not run.has_temperature for run in self.runs]
+        slopes = np.hstack(
+            [self._owner * per_soc_v[:, None], self._owner * is_unmeasured * per_k_v[:, None]]
+        )
+        is_free = weights > 0  # one that is at its bound cannot give way
+        both, prior = np.hstack([slopes, design[:, is_free]]), self._prior[:, is_free]
+        stiffness = self._residual_rms_v**2 * rows.T
+        normal = (both.T * self._row_weights) @ both + block_diag(stiffness @ rows, prior.T @ prior)
+        pull = stiffness @ (target - rows @ self._shifts.ravel())
+        pull -= (slopes.T * self._row_weights) @ residual_v
+        step: Array = np.linalg.solve(normal, np.pad(pull, (0, is_free.sum())))[: len(pull)]
+        return step.reshape(2, -1).clip(-_LARGEST_STEP, _LARGEST_STEP)
+
+    def _priors_of_shifts(self) -> tuple[Array, Array]:
+        """Rows that hold each run near its first guess and to the run before, and their targets."""
+        count, (ties, gaps) = len(self.runs), self._ties()
+        sigmas = [*(run.start_sigma for run in self.runs), *[_AMBIENT_SIGMA_K] * count]
+        tied = np.pad(ties, ((0, 0), (0, count))) / _TIE_SOC
+        rows = np.vstack([np.diag(np.reciprocal(sigmas)), tied])
+        target = np.r_[np.zeros(2 * count), (ties @ self._shifts[0] - gaps) / _TIE_SOC]
+        strength = _SHAPE_COST * self._model_error_v / self._residual_rms_v
+        return strength * rows, strength * target
+
+    def _shift_to(self, shifts: Array) -> None:
+        (fuller, warmer_k), self._shifts = shifts - self._shifts, shifts
+        self._soc = self._soc + self._owner @ fuller
+        self._temperature_c = self._temperature_c + self._owner @ warmer_k
+        self.runs = [
+            replace(run, soc=run.soc + by, temperature_c=run.temperature_c + by_k)
+            for run, by, by_k in zip(self.runs, fuller, warmer_k, strict=True)
+        ]
 
     def _ties(self) -> tuple[Array, Array]:
         """Flights on one charge follow each other with no gap: a row for each, and the gap now."""
