@@ -23,6 +23,7 @@ from hybat.mission.requirements import AlarmLimits, Mission
 from hybat.mission.reserve import Reserve
 from hybat.mission.signals import Bounds, Signals
 from hybat.navigation import Chart
+from hybat.plurals import counted
 from hybat.route.airframe import AirframeRecord
 from hybat.route.journey import Journey
 from hybat.sample import Sample
@@ -169,7 +170,7 @@ class Engine:
     def warnings(self) -> list[str]:
         """What has been wrong with the input so far."""
         restarts = [
-            f"the estimate started again from the voltage {count} time(s), after {cause}"
+            f"the estimate started again from the voltage {counted(count, 'time')}, after {cause}"
             for cause, count in self._restarts.items()
         ]
         return [*self._sensing.screen.warnings, *self._remarks.values(), *restarts]

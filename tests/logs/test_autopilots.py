@@ -178,7 +178,7 @@ def test_nan_currents_are_counted(path):
     holed = [s._replace(current_a=math.nan) if s.time_s < 3 else s for s in SAMPLES]
     result = json.loads(hybat("replay", files.WRITERS["bin"](path, holed), *LABEL, "--json").stdout)
     assert result["net_ah"] == pytest.approx(files.net_ah(SAMPLES[6:]), rel=1e-4)
-    assert result["warnings"] == ["6 sample(s) had no current"]
+    assert result["warnings"] == ["6 samples had no current"]
 
 
 def test_a_table_loads_no_other_formats_library(path):

@@ -43,7 +43,7 @@ def test_the_net_charge_is_within_2_percent(name):
         ("copter47dev_quiver_voltage_collapse.bin", "voltage_low"),
         ("px4_1123_4s_mission.ulg", "divided evenly"),
         ("px4_6s_46min_to_empty.tlog", "corrupt frame"),
-        ("copter41_4s_time_jumps.tlog", "2 time(s)"),
+        ("copter41_4s_time_jumps.tlog", "2 times"),
         ("cycler_cmu_evtol.csv", "discharge is negative"),
     ],
 )

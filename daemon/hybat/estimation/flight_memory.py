@@ -1,6 +1,6 @@
 """What one run knew of the flight, beside the pack's state, for a restart to take over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Self, TypeAlias
 
 from msgspec import Meta
@@ -34,11 +34,7 @@ class FlightMemory:
 
     def has_news_since(self, then: Self) -> bool:
         """Whether a restart would miss an event if it had only the earlier memory."""
-        return self._events != then._events
+        return replace(self, load_w=then.load_w, take_off_w=then.take_off_w) != then
 
     def has_another_load_than(self, then: Self) -> bool:
         return abs(self.load_w - then.load_w) > _SAME_LOAD * max(self.load_w, then.load_w)
-
-    @property
-    def _events(self) -> tuple[object, ...]:
-        return self.was_armed, self.generator, self.alarms, self.doubts

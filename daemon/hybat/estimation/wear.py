@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
@@ -57,10 +58,8 @@ class Wear:
         return self.resistance_ohm / self.least_resistance_ohm
 
     def after(self, flights: Sequence[PackUse], profile: Profile) -> "Wear":
-        wear = self
-        for flight in flights:
-            wear = wear._after(flight, CHEMISTRIES[profile.chemistry].loss_per_cycle)
-        return wear
+        loss_per_cycle = CHEMISTRIES[profile.chemistry].loss_per_cycle
+        return reduce(lambda wear, flight: wear._after(flight, loss_per_cycle), flights, self)
 
     def _after(self, flight: PackUse, loss_per_cycle: float) -> "Wear":
         capacity_ah, log_sigma = self.capacity_ah, self.capacity_log_sigma
@@ -114,10 +113,9 @@ class FlightLearner:
         depth, last = max(self._highest_soc - self._lowest_soc, 0.0), self._counted
         if last is None or min(depth, self.cycles) < _MIN_DEPTH:
             return PackUse(cycles=self.cycles, depth=depth)
-        is_sure = last.capacity_log_sigma < _MAX_CAPACITY_LOG_SIGMA
-        ohm = None
-        if self._identifications >= _MIN_IDENTIFICATIONS:
-            ohm = self._profile.resistance_ohm * math.exp(self._log_scales / self._identifications)
+        is_sure, count = last.capacity_log_sigma < _MAX_CAPACITY_LOG_SIGMA, self._identifications
+        mean_ohm = self._profile.resistance_ohm * math.exp(self._log_scales / max(count, 1))
+        ohm = mean_ohm if count >= _MIN_IDENTIFICATIONS else None
         return PackUse(
             cycles=self.cycles,
             depth=depth,

@@ -28,7 +28,6 @@ class Block(Struct, frozen=True):
     time_s: float
     duration_s: float
     voltage_age_s: float  # how long before `time_s` the voltage was read, on average
-    longest_interval_s: float
     unseen_s: float  # the part of the duration for which the current is a guess
     follows_break: bool  # anything may have happened to the pack since the block before
     voltage_v: float
@@ -86,7 +85,7 @@ class BlockBuilder:
         follows_break, self._follows_break, self._pending = self._follows_break, False, []
         self._start_s = end_s
 
-        intervals_s = list(map(operator.sub, times_s, (start_s, *times_s)))
+        intervals_s = map(operator.sub, times_s, (start_s, *times_s))
         columns = np.array([*intervals_s, *voltages_v, *currents_a, *times_s], float).reshape(4, -1)
         columns[1] /= self._cells
         weights = columns[0] / duration_s if duration_s > 0 else np.ones(1)
@@ -95,7 +94,6 @@ class BlockBuilder:
             time_s=end_s,
             duration_s=duration_s,
             voltage_age_s=end_s - read_at_s,
-            longest_interval_s=max(intervals_s),
             unseen_s=unseen_s,
             follows_break=follows_break,
             voltage_v=voltage_v,

@@ -7,9 +7,7 @@ squares by itself.
 """
 
 import math
-from collections import deque
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -23,7 +21,8 @@ Mode: TypeAlias = Literal["batch", "single"]
 FORGETTING = 0.99
 _ROWS_PER_PERIOD = 20
 _ROW_PERIOD_S = BLOCK_PERIOD_S / _ROWS_PER_PERIOD
-_NOW, _EARLIER = slice(_ROWS_PER_PERIOD, None), slice(-_ROWS_PER_PERIOD)  # T apart
+# Voltage and current are one complex series, so that each call of numpy serves both.
+_AS_COMPLEX = np.array([0, 1, 1j])
 
 # Columns of the regression. The voltage to be explained rides along as the last.
 _ONE, _I0, _I1, _U1, _U0 = range(5)
@@ -56,28 +55,6 @@ def step_resistance_ohm(circuit: LinearCircuit) -> float:
     return circuit.r0_ohm + sum(ohm * (1 - _lag_share(tau_s)) for ohm, tau_s in circuit.branches)
 
 
-@dataclass
-class _BlockRows:
-    """A block's rows, made only if a change of current calls for them."""
-
-    block: Block
-    count: int
-    level_v: float
-    ocv_change_v: float
-
-    @cached_property
-    def series(self) -> Array:
-        """Means of voltage and current over `count` equal parts, at any sample rate."""
-        trace, part_s = self.block.trace, self.block.duration_s / self.count
-        areas = np.zeros((3, trace.shape[1] + 1))
-        np.cumsum(trace[1:] * trace[0], axis=1, out=areas[1:, 1:])
-        np.cumsum(trace[0], out=areas[0, 1:])
-        edges_s = part_s * np.arange(self.count + 1)
-        means = np.diff([np.interp(edges_s, areas[0], area) for area in areas[1:]]) / part_s
-        means[0] -= self.level_v + self.ocv_change_v * np.arange(0.5, self.count) / self.count
-        return means
-
-
 class Lmrls:
     """Batch mode regresses on all 20 rows of a block, single mode on its last row alone."""
 
@@ -85,7 +62,7 @@ class Lmrls:
         self._mode = mode
         self._min_change_a = _MIN_CHANGE_C * capacity_ah
         self._products = np.zeros((5, 5))
-        self._history: deque[_BlockRows] = deque(maxlen=3)  # a block may be shorter than T
+        self._series = np.zeros(0, complex)  # over the last block, and T before it
         self._blocks = 0
         self._level_v: float | None = None
 
@@ -108,29 +85,28 @@ class Lmrls:
             return None
 
     def _remember(self, block: Block, ocv_change_v: float) -> None:
+        """Adds the block to the series, as means over equal parts, at any sample rate."""
         level_v = block.voltage_v if self._level_v is None else self._level_v
         self._level_v = level_v + ocv_change_v
-        count = round(block.duration_s / _ROW_PERIOD_S)
+        count, intervals_s = round(block.duration_s / _ROW_PERIOD_S), block.trace[0]
         is_continuous = count and block.has_current and not block.follows_break
-        if is_continuous and block.longest_interval_s <= BLOCK_PERIOD_S:
-            self._history.append(_BlockRows(block, count, level_v, ocv_change_v))
-        else:  # too sparse to form lags of T
-            self._history.clear()
+        if not is_continuous or max(intervals_s.tolist()) > BLOCK_PERIOD_S:
+            self._series = self._series[:0]  # too sparse to form lags of T
+            return
+        ends, readings = np.arange(count + 1) / count, _AS_COMPLEX.dot(block.trace)
+        totals = np.zeros((2, len(readings) + 1), complex)
+        np.add.accumulate([intervals_s, intervals_s * readings], axis=1, out=totals[:, 1:])
+        areas = np.interp(ends, totals[0].real / block.duration_s, totals[1] / block.duration_s)
+        areas -= (level_v + ocv_change_v / 2 * ends) * ends
+        means = count * (areas[1:] - areas[:-1])
+        self._series = np.concatenate([self._series[-_ROWS_PER_PERIOD:], means])
 
     def _excited_rows(self) -> Array | None:
-        if len(self._history) < 2:
-            return None
-        last, before = self._history[-1], self._history[-2]
-        spans_a = last.block.current_span_a + before.block.current_span_a
-        if max(spans_a) - min(spans_a) < self._min_change_a:
-            return None
-        series = np.concatenate([stretch.series for stretch in self._history], axis=1)
-        voltage_v, current_a = series[:, -(last.count + _ROWS_PER_PERIOD) :]
-        change_a = current_a[_NOW] - current_a[_EARLIER]
+        now, earlier = self._series[_ROWS_PER_PERIOD:], self._series[:-_ROWS_PER_PERIOD]
+        change_a = (now - earlier).imag
         if change_a.dot(change_a) <= self._min_change_a**2 * len(change_a):
             return None
-        lagged = current_a[_NOW], current_a[_EARLIER], voltage_v[_EARLIER], voltage_v[_NOW]
-        return np.array([np.ones(len(change_a)), *lagged])
+        return np.array([np.ones(len(now)), now.imag, earlier.imag, earlier.real, now.real])
 
     def _identify(self) -> Identification | None:
         inverse, moments = np.linalg.inv(self._products[:_U0, :_U0]), self._products[:_U0, _U0]

@@ -9,6 +9,7 @@ from typing import TypeVar
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
+from hybat.plurals import counted
 from hybat.sample import Sample
 from hybat.sensing import trust
 from hybat.sensing.taps import LIVE_CELL_V, Taps
@@ -47,7 +48,7 @@ class Screen:
         self._leftover_v = _USB_V  # the most that the bus may hold with no pack on it
         self._max_current_a = _MAX_RATE_C * profile.capacity_ah
         self._quick_ohm = _QUICK_SHARE * profile.resistance_ohm / cells
-        self._misfit = f"a voltage that {cells} {profile.chemistry} cell(s) cannot have"
+        self._misfit = f"a voltage that {counted(cells, f'{profile.chemistry} cell')} cannot have"
         self._taps = Taps(cells, self._max_cell_v)
         self.thermometer = Thermometer(profile.capacity_ah)
         self._recent: Counter[Doubt] = Counter()
@@ -154,7 +155,7 @@ class Screen:
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{count} sample(s) had {fault}" for fault, count in self.faults.items()]
+        return [f"{counted(count, 'sample')} had {fault}" for fault, count in self.faults.items()]
 
 
 _REMARKS = {

@@ -73,6 +73,5 @@ class StepBuilder:
         mean_v, cells_v = block.voltage_v, block.cell_voltages_v
         if cells_v is not None:
             return min(mean_v, *cells_v.tolist()), max(mean_v, *cells_v.tolist())
-        if self._cells == 1:
-            return mean_v, mean_v
-        return mean_v - _UNSEEN_BELOW_V, mean_v + _UNSEEN_ABOVE_V
+        are_several = self._cells > 1
+        return mean_v - _UNSEEN_BELOW_V * are_several, mean_v + _UNSEEN_ABOVE_V * are_several

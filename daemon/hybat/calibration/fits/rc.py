@@ -53,7 +53,10 @@ _CURVE_POINTS = 16
 _TIE_SOC = 0.001
 _AMBIENT_SIGMA_K = 8.0  # the weather, from one flight to the next
 # The misfit wanders slowly, so all the rows together are worth only a few that are independent.
-_INDEPENDENT_MISFITS, _LEAST_MISFIT_V = 6.0, 0.002
+_INDEPENDENT_MISFITS = 6.0
+# Student's t for the curve's departures. Some real cells are far from the typical one at any
+# capacity, and a Gaussian would shrink such a pack by a fifth to bring it nearer.
+_CURVE_DEGREES, _CURVE_SCALE = 6, 8.0
 
 
 class _Dynamics(NamedTuple):
@@ -294,11 +297,13 @@ class FlightsProblem(_Problem):
     def surprise(self, log_shape: Array) -> float:
         """How unlikely the misfit and the curve are, as a negative log likelihood."""
         residual_v = self._solve(log_shape).residual_v
-        misfit_v = math.hypot(residual_v.std(), _LEAST_MISFIT_V)  # unweighted, so the knee counts
+        # The residual is unweighted, so that the knee counts.
+        misfit_v = math.hypot(residual_v.std(), _TYPICAL_RESIDUAL_V)
         soc = np.linspace(self._soc.min(), self._soc.max(), _CURVE_POINTS)
         apart_v = self.cell(log_shape).open_circuit_v(soc) - self.typical.cell.open_circuit_v(soc)
         news = _news_of(apart_v / self.typical.error_v(soc), soc)
-        return _INDEPENDENT_MISFITS * math.log(misfit_v) + float(news @ news) / 4
+        oddness = _CURVE_DEGREES / 2 * math.log1p(float(news @ news) / _CURVE_SCALE)
+        return _INDEPENDENT_MISFITS * math.log(misfit_v) + oddness
 
     def reweigh(self, log_shape: Array) -> None:
         """With the starts free, only the typical curve keeps the fitted one from folding up."""

@@ -56,11 +56,8 @@ def _read(
     elements = elements_of(cell, read, temperature_c)
     at = terminal(cell, read, elements, error.cold(temperature_c))
     reading = voltage_reading(cell, read, at, before.covariance, seen)
-    each = zip(before.mean.tolist(), reading.slopes.T.tolist(), strict=True)
-    errors_v = [
-        error.sigma_v(CellState(*x), CellState(*by), temperature_c, Past()) for x, by in each
-    ]
-    before.covariance[:, AT.error_v, AT.error_v] = np.square(errors_v)
+    errors_v = error.sigma_v(read, CellState._make(reading.slopes), temperature_c, Past())
+    before.covariance[:, AT.error_v, AT.error_v] = errors_v**2
     innovation_v = seen.block.voltage_v - reading.expected
     belief, spread_v2 = corrected(before, reading, innovation_v, _NOISE_V**2)
     sigma_v = np.sqrt(spread_v2 + _NOISE_V**2).reshape(grids, -1)

@@ -92,7 +92,7 @@ class Lanes:
         state = CellState._make(self._rows.mean[BY_COUNT].tolist())
         reading, elements = self._read(self._rows, self._rows.state, state, now)
         slopes = CellState._make(reading.slopes[:, BY_COUNT].tolist())
-        self._error_v = self.error.sigma_v(state, slopes, now.temperature_c, self._past)
+        self._error_v = float(self.error.sigma_v(state, slopes, now.temperature_c, self._past))
         return Seen(now.block.voltage_v, slopes, elements, self._error_v)
 
     def _update(self, now: Observation, lane: int | None) -> Seen:

@@ -5,7 +5,7 @@ one standard deviation. docs/design/constants.md says how they were chosen.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -96,14 +96,14 @@ class ModelError:
         seen = chill(clip(temperature_c, *self._seen_c))
         return chill(temperature_c) - (1 - _WITHIN_RANGE) * seen
 
-    def novelty(self, state: CellState, temperature_c: float) -> float:
+    def novelty(self, state: CellState, temperature_c: float) -> Any:
         """How far the pack is from the one that was fitted, in e-folds of a typical resistance.
 
         Heat counts half, since it shrinks the drops that the errors are shares of.
         Resistance beyond a fitted profile's counts too: it may be a cold that nothing measures.
         """
         beyond = chill(temperature_c) - chill(clip(temperature_c, *self._seen_c))
-        return max(beyond, -beyond / 2, state.fast if self._profile.fit else 0.0)
+        return np.maximum(max(beyond, -beyond / 2), state.fast if self._profile.fit else 0.0)
 
     def unseen_load(self, load_a: float) -> float:
         """By how many e-folds a load is harder than any that the profile has seen."""
@@ -113,21 +113,22 @@ class ModelError:
         """The correlation between the error now and the error after such a step."""
         return math.exp(-moved_soc / self.misfit.memory_soc - duration_s / _MEMORY_S)
 
-    def sigma_v(self, state: CellState, by: CellState, temperature_c: float, past: Past) -> float:
+    def sigma_v(self, state: CellState, by: CellState, temperature_c: float, past: Past) -> Any:
         """Of `CellState.error_v`. `by` has the voltage's slopes."""
         misfit, chemistry, lasting_a = self.misfit, self._chemistry, state.branch3_a
         fast_v, slow_v, fast_ohm = abs(by.fast), abs(by.slow), sum(by[AT.current_a : AT.branch3_a])
-        unseen_a = lasting_a - clip(lasting_a, *self._seen_a)
+        unseen_a = lasting_a - np.minimum(np.maximum(lasting_a, self._seen_a[0]), self._seen_a[1])
         cold_v = _COLD_PER_FAST_DROP * fast_v + _COLD_PER_SLOW_DROP * slow_v
-        return math.hypot(
-            misfit.per_stated_error * self._profile.error_v.at(state.soc),
+        errors_v = (
+            misfit.per_stated_error * self._profile.error_v(state.soc),
             misfit.least_v,
             _PER_DROP * (fast_v + slow_v),
             _PER_DROP * fast_ohm * (state.branch2_a - lasting_a),
-            min(_PER_UNSEEN_DROP * abs(by.branch3_a * unseen_a), _MOST_UNSEEN_V),
+            np.minimum(_PER_UNSEEN_DROP * abs(by.branch3_a * unseen_a), _MOST_UNSEEN_V),
             chemistry.hysteresis_v * math.hypot(_PER_HYSTERESIS, _PER_UNTURNED * past.unturned),
             self.novelty(state, temperature_c) * (chemistry.rest_error_v_per_e_fold + cold_v),
         )
+        return sum(each_v * each_v for each_v in errors_v) ** 0.5
 
     def drift(self, moved_soc: float, duration_s: float, load_a: float) -> Array:
         """The variance that each state gains while so much charge moves, at about this load."""
