@@ -78,6 +78,7 @@ class Gauge:
             imbalance,
             finding.trust,
             finding.is_beyond_suspicion,
+            finding.handover_gain,
         )
         mean, believed = self._estimate(now)
         true = lanes.belief.state

@@ -27,7 +27,8 @@ class Paced:
             return self._take([now])
         (before, mean), one_c = self._last, self._last[1].capacity_ah
         is_usual = block.has_current and not block.unseen_s and now.trust == before.trust
-        if not is_usual or abs(block.current_a - before.block.current_a) > _MOST_CHANGE_C * one_c:
+        has_moved = abs(block.current_a - before.block.current_a) > _MOST_CHANGE_C * one_c
+        if not is_usual or has_moved or now.handover_gain:
             if pending:
                 self._take(pending)
             return self._take([now])

@@ -53,6 +53,20 @@ class Bus:
         rise_a = (self._latest.current_a or 0.0) - self._battery_a
         return self._best_a > 0 and rise_a > max(self._given_a / 2, self._rest_a)
 
+    def handover_gain(self, block: Block) -> float | None:
+        """The power that the generator gave, over what the battery is read to have taken on.
+
+        An aircraft needs the same power just after its generator stops as just before, so this
+        measures the current sensor's scale against the generator's. It is known only in the first
+        whole block after the stop, and only if the generator carried most of the load.
+        """
+        since_s = block.time_s - (math.inf if self._stopped_s is None else self._stopped_s)
+        is_first = block.duration_s <= since_s < 2 * block.duration_s and not block.unseen_s
+        if not (is_first and self._given_a > max(self._battery_a, self._rest_a)):
+            return None
+        rise_a = block.current_a * block.voltage_v / self._held_v - self._battery_a
+        return self._given_a / rise_a if block.has_current and rise_a > self._rest_a else None
+
     def hear(self, sample: Sample) -> None:
         self._latest, asked_a = sample, sample.generator_setpoint_a
         if asked_a is not None and asked_a < self._rest_a:

@@ -30,6 +30,7 @@ class Finding(Struct, frozen=True):
     is_beyond_suspicion: bool = True  # no evidence against voltage or current is building up
     counted_a: float | None = None  # the block's current as it was read, believed or not
     set_aside_c: float | None = None  # a temperature that jumped, and may yet be true
+    handover_gain: float | None = None  # the current's scale, as the generator's failure showed it
 
     @property
     def generator_as_known(self) -> GeneratorState | None:

@@ -103,12 +103,13 @@ class Sensing:
         found = self.monitors.judge(screened, block, was_absent=self._is_absent)
         if found.is_new_pack or block.follows_break:
             self.screen.forget_the_pack()
-        watch.check(found.block or block, read)
+        watch.check(block := found.block or block, read)
         self._found_s = block.time_s
         self.last = replace(
             found,
             trust=found.trust + (trust.GENERATOR_MISSING,) * self._bus.has_fallen_silent,
             generator=watch.state,
+            handover_gain=self._bus.handover_gain(block) if watch.state == "lost" else None,
             is_airborne=watch.is_airborne,
             set_aside_c=read.temperature_c if is_set_aside else None,
         )

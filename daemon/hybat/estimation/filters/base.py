@@ -61,6 +61,7 @@ class Observation(Struct, frozen=True):
     imbalance: Imbalance
     trust: Trust = ()
     is_beyond_suspicion: bool = True
+    handover_gain: float | None = None
     blocks: int = 1  # that have been taken together in `block`
 
 

@@ -13,7 +13,7 @@ from hybat.battery.model import Elements
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Observation, Prior, missed_load
 from hybat.estimation.lanes import hypotheses, selector
-from hybat.estimation.lanes.cell import AT, CellState, Gaussian, elements_of, light_share, terminal
+from hybat.estimation.lanes.cell import AT, SIZE, CellState, Gaussian, elements_of, light_share, terminal
 from hybat.estimation.lanes.first_reading import first_reading
 from hybat.estimation.lanes.model_error import ModelError, Past
 from hybat.estimation.lanes.noise import Noise
@@ -33,6 +33,9 @@ _UNREAD_C = 3.0  # by which a current that is not read may differ from the last 
 _UNREAD_SOC = 0.035  # what going by the voltage alone adds to the band
 _LMRLS_LOG_SIGMA = 0.25  # it sees a step's first second, and a drop is mostly what comes after
 _MOST_SIGMAS = 4  # by which one identification counts against a hypothesis
+# Gusts and the generator's own sensor blur a handover by this much. One in twenty is an outlier,
+# anywhere within an e-fold to either side, since the load changed or the generator misreports.
+_HANDOVER_LOG_SIGMA, _HANDOVER_OUTLIERS = 0.1, 0.025
 
 # No hypothesis leaves these, however lost it is. Beyond them the model means nothing.
 _MOST_LOG = 2.5
@@ -124,6 +127,8 @@ class Lanes:
             self._weights *= judge.likelihoods(innovation_v, spread_v2, *scene) ** now.blocks
         if now.identification:
             rows = self._with_resistance(rows, state, now.identification, now.temperature_c)
+        if now.handover_gain:
+            rows = self._with_handover(rows, math.log(now.handover_gain))
         self._rows = Gaussian(np.minimum(np.maximum(rows.mean, _LOWEST), _HIGHEST), rows.covariance)
 
         # What uneven cells add is only as good as the estimate of the weakest, so it is in doubt.
@@ -183,6 +188,19 @@ class Lanes:
         beyond_bias = np.maximum(abs(surprise) - _LMRLS_LOG_SIGMA, 0.0)
         self._weights *= np.exp(-np.minimum(beyond_bias**2 / (spread + noise), _MOST_SIGMAS**2) / 2)
         return rows
+
+    def _with_handover(self, rows: Gaussian, log_gain: float) -> Gaussian:
+        """Takes in the current's scale, as measured when the battery took over the generator's load.
+
+        The measurement may be an outlier, so a hypothesis moves only as far as it explains it.
+        """
+        reading = Prediction(rows.mean[:, AT.gain], np.eye(SIZE)[AT.gain, :, None])
+        innovation = log_gain - reading.expected
+        variance = rows.covariance[:, AT.gain, AT.gain] + _HANDOVER_LOG_SIGMA**2
+        density = np.exp(-(innovation**2) / (2 * variance)) / np.sqrt(math.tau * variance)
+        self._weights *= density + _HANDOVER_OUTLIERS
+        explained = innovation * density / (density + _HANDOVER_OUTLIERS)
+        return corrected(rows, reading, explained, _HANDOVER_LOG_SIGMA**2)[0]
 
     def _mix(self, lane: int | None, now: Observation) -> None:
         """Lets the rows feed one another, and publishes a mixture of them."""
