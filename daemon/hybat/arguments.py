@@ -1,7 +1,8 @@
 """Converts a caller's arguments to Python's own numbers and tuples, or refuses them by name.
 
 numpy's float32 would otherwise spread its precision through the estimate, and its arrays have no
-truth value. Only types are checked here. A reading such as NaN is data, which sensing judges.
+truth value. Of a sample, only types are checked here. A reading such as NaN is data, which
+sensing judges.
 """
 
 import math
@@ -40,6 +41,13 @@ def as_float(name: str, value: object, wanted: str = "a number") -> float:
         with suppress(OverflowError, ValueError):
             return float(number)
     raise refusal(name, value, wanted)
+
+
+def within(name: str, value: object, lowest: float, highest: float, unit: str = "") -> float:
+    """The number, if it lies in this range. Raises InputError otherwise."""
+    if not lowest <= (number := as_float(name, value)) <= highest:
+        raise refusal(name, number, f"from {lowest:g} to {highest:g}{unit}")
+    return number
 
 
 def plain_sample(sample: Sample) -> Sample:

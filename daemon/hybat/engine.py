@@ -1,13 +1,14 @@
 """Samples in, snapshots out. The daemon, replay and the tests all drive this one class."""
 
 import dataclasses
+import math
 from collections import Counter
 from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
 
-from hybat.arguments import as_float, plain_sample, refusal
+from hybat.arguments import as_float, plain_sample, refusal, within
 from hybat.battery.chemistry import CHEMISTRIES, full_cell_v
 from hybat.battery.profile import Profile
 from hybat.errors import InputError
@@ -62,15 +63,9 @@ class Engine:
             raise refusal("profile", profile, "a hybat.Profile")
         if min_cell_v is None:
             min_cell_v = CHEMISTRIES[profile.chemistry].min_cell_v
-        min_cell_v = as_float("min_cell_v", min_cell_v)
-        initial_soc = None if initial_soc is None else as_float("initial_soc", initial_soc)
-        if not 1 <= min_cell_v < (half_full_v := profile.cell.ocv_v(0.5)):
-            raise InputError(
-                f"min_cell_v is {min_cell_v}; it is for one cell, "
-                f"and must be from 1 to {half_full_v:.2f} V"
-            )
-        if initial_soc is not None and not 0 <= initial_soc <= 1:
-            raise InputError(f"initial_soc is {initial_soc}; it must be from 0 to 1")
+        half_full_v = math.floor(100 * profile.cell.ocv_v(0.5)) / 100
+        min_cell_v = within("min_cell_v", min_cell_v, 1, half_full_v, " V, for one cell")
+        initial_soc = None if initial_soc is None else within("initial_soc", initial_soc, 0, 1)
         if filter_name not in FILTER_NAMES:
             raise InputError(f"filter {filter_name!r} is not one of {', '.join(FILTER_NAMES)}")
 
@@ -121,7 +116,7 @@ class Engine:
     def verdict(self) -> Verdict:
         """Go or no-go as of the last snapshot, from the stages on the identified model."""
         latest = self._latest or Snapshot(time_s=0.0)
-        seen = self._sensing.screen.cells_seen, self._sensing.is_armed
+        seen = self._sensing.screen.cells_seen, self._sensing.read.is_armed
         return self.preflight.verdict(latest, self._lookahead.state, *seen, self.journey.planner)
 
     def memory(self) -> Memory | None:
@@ -134,7 +129,7 @@ class Engine:
             self._lookahead.load.demand(),
         )
         flight = FlightMemory(
-            was_armed=sensing.is_armed,
+            was_armed=sensing.read.is_armed,
             generator=sensing.generator.state if sensing.generator.is_airborne else "absent",
             load_w=demand.load.mean_w if demand.has_lasted else 0.0,
             take_off_w=demand.take_off_w,
@@ -157,7 +152,7 @@ class Engine:
     def belief(self) -> Belief:
         """What control may act on, as of the last sample."""
         belief, gauge = self._sensing.belief, self._gauge
-        return belief._replace(trust=belief.trust + gauge.doubts, odd_gain=gauge.odd_gain)
+        return belief._replace(trust=belief.trust + gauge.doubts, odd_gain=gauge.faults.odd_gain)
 
     @property
     def current_is_reversed(self) -> bool | None:
@@ -203,9 +198,8 @@ class Engine:
             for doubt in set(finding.trust).intersection(HAS_LIED).difference(self._remarks):
                 self._remarks[doubt] = f"from {block.time_s:.0f} s, {doubt.text}"
             self._remarks |= self._gauge.remarks
-        elapsed_s = STALE_AFTER_S
-        if self._latest:
-            elapsed_s = min(abs(snapshot.time_s - self._latest.time_s), STALE_AFTER_S)
+        last_s = self._latest.time_s if self._latest else -math.inf
+        elapsed_s = min(abs(snapshot.time_s - last_s), STALE_AFTER_S)
         state = finding.flight_state
         snapshot = replace(
             self._reserve.check(snapshot, finding, elapsed_s),
@@ -240,7 +234,7 @@ class Engine:
             with np.errstate(all="raise", under="ignore"):
                 gauge = self._gauge
                 now = gauge.step(finding, block, None if gauge.now else self._recalled)
-                return replace(self._lookahead.add_to(*now, finding), cycles=gauge.cycles)
+                return self._lookahead.add_to(*now, finding)
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
             self._begin_another_use("a numerical breakdown")
             return Snapshot(time_s=block.time_s, voltage_v=block.voltage_v * self._profile.cells)

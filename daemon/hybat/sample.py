@@ -41,3 +41,8 @@ class Sample(NamedTuple):
     is_sag_compensated: bool = False
     fix: Fix | None = None
     chart: Chart | None = None
+
+    @property
+    def is_armed(self) -> bool:
+        """Whether the autopilot says so. Without its word, the aircraft counts as disarmed."""
+        return self.flight_state not in (None, "disarmed")

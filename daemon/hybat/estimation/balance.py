@@ -14,7 +14,7 @@ from hybat.arrays import Array
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Imbalance
 from hybat.estimation.lanes.cell import Gaussian
-from hybat.estimation.lanes.unscented_bank import LEAST_SPAN_SOC, Prediction, corrected
+from hybat.estimation.lanes.unscented_bank import LEAST_SPAN_SOC, corrected
 from hybat.sensing.block import Block
 from hybat.sensing.trust import KNEE_SOC, RESISTANCE_SPAN
 
@@ -53,7 +53,7 @@ def state_of_balance(cell_voltages_v: Array) -> float:
 
 class Balance:
     def __init__(self, profile: Profile) -> None:
-        self._ocv_v, self._soc_at = profile.cell.open_circuit_v, profile.cell.soc_at
+        self._cell, self._ocv_v = profile.cell, profile.cell.open_circuit_v
         self._state = np.zeros((profile.cells, 4))
         self._covariance = np.tile(np.diag(_INITIAL_SIGMA**2), (profile.cells, 1, 1))
         if profile.resistance_shares:
@@ -62,7 +62,6 @@ class Balance:
         if profile.capacity_shares:
             self._state[:, _RATE] = 1 / np.array(profile.capacity_shares) - 1
             self._covariance[:, _RATE, _RATE] = _MEASURED_RATE_SIGMA**2
-        self._resistance_ohm = profile.cell.resistance_ohm(0.5)
         self._curvature_v = 0.0
         self._last: Block | None = None  # from the first with cell voltages on
         self.resistive: tuple[int, float] | None = None  # a cell that stands out, and by how much
@@ -73,7 +72,7 @@ class Balance:
             return Imbalance(0.0, self._curvature_v)
         if self._last is None:  # the filter starts from this voltage, so it cannot wait
             self._curvature_v = self._bend_v(
-                self._soc_at(cells_v + self._resistance_ohm * block.current_a)
+                self._cell.soc_at(cells_v + self._cell.resistance_ohm(0.5) * block.current_a)
             )
         return Imbalance(state_of_balance(cells_v), self._curvature_v)
 
@@ -140,7 +139,7 @@ class Balance:
             index = abs(apart_v).argmax()
             own_v = apart_v[index] - np.delete(apart_v, index).mean()
             wanted_v = ocv_v[index] + own_v - math.copysign(drop_v, own_v)
-            self._state[index, _SOC] = self._soc_at(wanted_v) - surface_soc
+            self._state[index, _SOC] = self._cell.soc_at(wanted_v) - surface_soc
             self._covariance[index, _SOC, _SOC] += _INITIAL_SIGMA[_SOC] ** 2
 
     def _correct(self, cell_voltages_v: Array, mean: Estimate, drop_v: float) -> None:
@@ -159,9 +158,9 @@ class Balance:
         innovation_v = measured_v - (expected_v - fmean(expected_v))
 
         per_soc_v, each = (above_v - below_v) / (2 * span), np.ones_like(soc)
-        reading = Prediction(expected_v, np.array([per_soc_v, 0 * each, -drop_v * each, error_v]))
+        by = np.array([per_soc_v, 0 * each, -drop_v * each, error_v])
         noise_v2 = _NOISE_V**2 + (_RELATIVE_NOISE * measured_v) ** 2
         before = Gaussian(self._state, self._covariance)
-        (state, self._covariance), _ = corrected(before, reading, innovation_v, noise_v2)
+        (state, self._covariance), _ = corrected(before, by, innovation_v, noise_v2)
         state[:, :_ERROR] -= state[:, :_ERROR].sum(axis=0) / len(state)
         self._state = np.minimum(np.maximum(state, -_MAX_DIFFERENCE), _MAX_DIFFERENCE)

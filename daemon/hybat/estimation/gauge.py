@@ -60,7 +60,7 @@ class Gauge:
         self._lanes = Lanes(profile, untold, *([] if initial_soc is None else [told]))
         self._paced, self._balance = Paced(self._lanes), Balance(profile)
         self._thermal, self._learner = Thermal(profile), FlightLearner(profile)
-        self._faults = SoftFaults(profile, wear.capacity_ah or profile.capacity_ah)
+        self.faults = SoftFaults(profile, wear.capacity_ah or profile.capacity_ah)
         self._loss_w, self._is_spoiled = 0.0, False
         self.now: Reckoning | None = None
 
@@ -95,31 +95,27 @@ class Gauge:
             self._paced.knee,
             finding.resistance_scale,
         )
-        self._faults.judge(state.belief)
+        self.faults.judge(state.belief)
         self._learner.add(believed, mean, state.temperature_c, finding.identification is not None)
-        is_misscaled = self.odd_gain and not 1 < self.odd_gain < MOST_WORN_GAIN
+        is_misscaled = (gain := self.faults.odd_gain) and not 1 < gain < MOST_WORN_GAIN
         lies = (*trust.HAS_LIED, *(trust.DISPUTES if is_misscaled else ()))
         self._is_spoiled |= any(doubt in lies for doubt in finding.trust + self.doubts)
         use, odd = self.use(), self._balance.resistive
         is_measured = bool(self.wear.capacity_ah or (use and use.capacity_ah))
+        snapshot = state.snapshot(block, imbalance.sob, odd[0] if odd else None, is_measured)
         self.now = Reckoning(
-            state.snapshot(block, imbalance.sob, odd[0] if odd else None, is_measured),
-            believed,
-            state,
+            replace(snapshot, cycles=self.wear.cycles + self._learner.cycles), believed, state
         )
         return self.now
 
     @property
     def doubts(self) -> Trust:
-        return self._faults.doubts + (trust.TEMPERATURE_FOREIGN,) * self._thermal.is_foreign
+        return self.faults.doubts + (trust.TEMPERATURE_FOREIGN,) * self._thermal.is_foreign
 
     @property
     def remarks(self) -> dict[Any, str]:
-        """For the user, each under its subject. Before the first block there is no belief."""
-        if not self.now:
-            return {}
-        belief, faults = self._lanes.belief, self._faults
-        remarks: dict[Any, str] = {d: faults.remark(d, belief) for d in faults.doubts}
+        """For the user, each under its subject."""
+        remarks: dict[Any, str] = self.faults.remarks(self._lanes.belief) if self.doubts else {}
         if self._thermal.is_foreign:
             remarks["temperature"] = _FOREIGN_REMARK
         if odd := self._balance.resistive:
@@ -127,18 +123,9 @@ class Gauge:
         return remarks
 
     @property
-    def odd_gain(self) -> float | None:
-        return self._faults.odd_gain
-
-    @property
     def resistance_growth(self) -> float | None:
         """Of one cell over the others if it stands out, or else of the pack over its history."""
-        odd = self._balance.resistive
-        return odd[1] if odd else self.wear.resistance_growth
-
-    @property
-    def cycles(self) -> float:
-        return self.wear.cycles + self._learner.cycles
+        return odd[1] if (odd := self._balance.resistive) else self.wear.resistance_growth
 
     def use(self) -> PackUse | None:
         """One in which a sensor has lied teaches nothing of capacity or resistance."""
@@ -149,9 +136,8 @@ class Gauge:
     def _filter(self) -> SocFilter | None:
         """It starts from a given SOC. Any other start is for the lanes to find from the voltage."""
         kind, start = PUBLISHED.get(self._filter_name), self._lanes.priors[-1]
-        given_soc = None if start.past_load else start.soc
-        found_soc = self._lanes.belief.state.soc
-        return kind and kind(self._profile, found_soc if given_soc is None else given_soc)
+        soc = self._lanes.belief.state.soc if start.soc is None or start.past_load else start.soc
+        return kind and kind(self._profile, soc)
 
     def _estimate(self, now: Observation) -> tuple[Estimate, Block]:
         """The mean cell, and the block as the lanes believe it."""

@@ -40,12 +40,12 @@ class Paced:
         return replace(mean, soc=mean.soc - drawn_soc, model_voltage_v=model_v)
 
     def _take(self, together: list[Observation]) -> Estimate:
-        now = _as_one(together) if len(together) > 1 else together[0]
+        last = together[-1]
+        now = _as_one(together) if len(together) > 1 else last
         mean, seen = self.lanes.step(now), self.lanes.seen
         self.knee = self.knee.after(
             _drawn_soc(together, mean), -seen.unforeseen_v, seen.slopes.fast
         )
-        last = together[-1]
         mean = replace(
             mean, model_voltage_v=seen.expected_v + last.block.voltage_v - now.block.voltage_v
         )

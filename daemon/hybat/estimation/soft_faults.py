@@ -45,17 +45,18 @@ class SoftFaults:
     def doubts(self) -> Trust:
         return tuple(latch.cause for latch in (self._count, self._divider) if latch.cause)
 
-    def remark(self, doubt: Doubt, belief: Gaussian) -> str:
+    def remarks(self, belief: Gaussian) -> dict[Doubt, str]:
         """For the user. A pack that seems too large gets no figure: its curve may be at fault."""
         known_ah, check = self._known_ah, "check that, the current's scale and the chemistry"
-        return {
+        texts = {
             trust.COUNT_TOO_LOW: "by its voltage the pack holds about "
             f"{known_ah / (self.odd_gain or 1.0):.2g} Ah, not {known_ah:.3g}; {check}",
             trust.COUNT_TOO_HIGH: "the voltage falls more slowly than that of a pack of "
             f"{known_ah:.3g} Ah; {check}",
             trust.VOLTAGE_MISSCALED: f"the voltage seems to read {belief.state.divider:+.1%} off; "
             "check the power module against a meter",
-        }[doubt]
+        }
+        return {doubt: texts[doubt] for doubt in self.doubts}
 
 
 def _weigh(latch: Latch, doubt: Doubt, size: float, sigma: float) -> None:

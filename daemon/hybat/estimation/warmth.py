@@ -16,6 +16,8 @@ import numpy as np
 from hybat.battery.heat import HEATING_LOG_SIGMA, Heat
 from hybat.battery.model import REFERENCE_TEMPERATURE_C
 from hybat.battery.profile import Profile
+from hybat.estimation.lanes.cell import Gaussian
+from hybat.estimation.lanes.unscented_bank import corrected
 from hybat.scalars import clip
 
 _STEP_S = 20.0  # over less, a rise is lost in a thermometer's resolution and lag
@@ -47,7 +49,7 @@ class Thermal:
         self.temperature_c = clip(REFERENCE_TEMPERATURE_C, *(fitted_c or (-math.inf, math.inf)))
         self.warmth = Warmth(self.temperature_c, self._heat)
         self._has_measured = self.is_foreign = False
-        self._covariance = np.diag([_AMBIENT_SIGMA_K**2, HEATING_LOG_SIGMA**2])
+        self._covariance = np.diag([_AMBIENT_SIGMA_K**2, HEATING_LOG_SIGMA**2])[None]
         self._step_from_c: float | None = None
         self._sums = np.zeros(3)  # over this step: of time, loss and temperature
         self._unexplained_k = self._steepest_k = 0.0
@@ -73,16 +75,15 @@ class Thermal:
         state = self.warmth.ambient_c, capacity_j_per_k / self.warmth.heat.capacity_j_per_k
         slopes = np.array([step_s / cooling_s, loss_j / capacity_j_per_k])
         surprise_k = rise_k + degree_s / cooling_s - slopes.dot(state)
-        self._covariance[0, 0] += _AMBIENT_SIGMA_K**2 * step_s / _AMBIENT_MEMORY_S
-        cross = self._covariance.dot(slopes)
+        self._covariance[0, 0, 0] += _AMBIENT_SIGMA_K**2 * step_s / _AMBIENT_MEMORY_S
         # A surprise widens its own error bar, so that a jump of the reading teaches little.
         # Warmth that fails to come is no jump, and a cold pack's time must not count on it.
         due_k = state[1] * slopes.item(1)
         jump_k = max(surprise_k, -surprise_k - due_k, 0.0)
         noise_k2 = _RISE_SIGMA_K**2 + (_RISE_SIGMA_SHARE * due_k) ** 2 + jump_k**2
-        gain = cross / (slopes.dot(cross) + noise_k2)
-        self._covariance -= np.outer(gain, cross)
-        ambient_c, heating = (gain * surprise_k + state).tolist()
+        before, by = Gaussian(np.array([state]), self._covariance), slopes[:, None]
+        (mean, self._covariance), _ = corrected(before, by, np.array([surprise_k]), noise_k2)
+        ambient_c, heating = mean[0].tolist()
         heat = Heat(capacity_j_per_k / clip(heating, *_HEATING_RANGE), cooling_s)
         self.warmth = Warmth(ambient_c, heat)
         self._check(rise_k, most_k=float(slopes.dot((_HOT_AIR_K, _MOST_HEATING))))

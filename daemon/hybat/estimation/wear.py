@@ -53,9 +53,8 @@ class Wear:
 
     @property
     def resistance_growth(self) -> float | None:
-        if not (self.resistance_ohm and self.least_resistance_ohm):
-            return None
-        return self.resistance_ohm / self.least_resistance_ohm
+        ohm, least_ohm = self.resistance_ohm, self.least_resistance_ohm
+        return ohm / least_ohm if ohm and least_ohm else None
 
     def after(self, flights: Sequence[PackUse], profile: Profile) -> "Wear":
         loss_per_cycle = CHEMISTRIES[profile.chemistry].loss_per_cycle

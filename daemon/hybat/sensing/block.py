@@ -111,8 +111,8 @@ class BlockBuilder:
 def _mean_cells(readings_v: tuple[tuple[float | None, ...], ...], weights: Array) -> Array | None:
     """Over the samples that have them."""
     whole = [index for index, cells_v in enumerate(readings_v) if cells_v and weights[index]]
-    sum_v: Array = weights[whole] @ np.array([readings_v[index] for index in whole])
-    return sum_v / float(weights[whole].sum()) if whole else None
+    rows_v = np.array([readings_v[index] for index in whole])
+    return weights[whole] @ rows_v / weights[whole].sum() if whole else None
 
 
 def _mean_of_known(values: tuple[float | None, ...]) -> float | None:

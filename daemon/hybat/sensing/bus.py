@@ -20,7 +20,7 @@ class Bus:
     def __init__(self, capacity_ah: float) -> None:
         self._rest_a = REST_C * capacity_ah
         self._stood_down_s = -math.inf
-        self._stopped_s: float | None = None
+        self._stopped_s = math.inf  # since when it has shown no output; never, while it shows some
         self._latest = Sample(0.0, None, None)
         # Recent means, as of when the generator last supplied.
         self._given_a = self._battery_a = self._held_v = self._load_a = 0.0
@@ -38,9 +38,9 @@ class Bus:
     def has_stopped(self) -> bool:
         """It has shown no output for a moment, and not because hybat has just asked for none."""
         now_s = self._latest.time_s
-        if self._stopped_s is None or abs(now_s - self._stood_down_s) <= _SPIN_UP_S:
-            return False
-        return now_s - self._stopped_s >= _STOPPED_S
+        return (
+            now_s - self._stopped_s >= _STOPPED_S and abs(now_s - self._stood_down_s) > _SPIN_UP_S
+        )
 
     @property
     def is_draining(self) -> bool:
@@ -60,7 +60,7 @@ class Bus:
         measures the current sensor's scale against the generator's. It is known only in the first
         whole block after the stop, and only if the generator carried most of the load.
         """
-        since_s = block.time_s - (math.inf if self._stopped_s is None else self._stopped_s)
+        since_s = block.time_s - self._stopped_s
         is_first = block.duration_s <= since_s < 2 * block.duration_s and not block.unseen_s
         if not (is_first and self._given_a > max(self._battery_a, self._rest_a)):
             return None
@@ -72,15 +72,13 @@ class Bus:
         if asked_a is not None and asked_a < self._rest_a:
             self._stood_down_s = sample.time_s
         stopped_a = max(_STOPPED_SHARE * self._given_a, self._rest_a / 2)
-        if (sample.generator_current_a or 0.0) > stopped_a:
-            self._stopped_s = None
-        elif self._stopped_s is None or sample.time_s < self._stopped_s:
-            self._stopped_s = sample.time_s
+        has_output = (sample.generator_current_a or 0.0) > stopped_a
+        self._stopped_s = math.inf if has_output else min(self._stopped_s, sample.time_s)
 
     def follow(self, block: Block) -> bool:
         """Whether the generator is seen to supply in this block."""
         generator_a = block.generator_current_a or 0.0
-        if self._stopped_s is not None or generator_a <= self._rest_a:
+        if self._stopped_s < math.inf or generator_a <= self._rest_a:
             return False
         steps = block.duration_s / _RECENT_S if self._best_a else math.inf
         self._given_a = lagged(self._given_a, generator_a, steps)
@@ -109,7 +107,7 @@ class Bus:
         """
         read_a = (block.current_a,) if has_so_far else block.current_span_a
         is_alone = max(map(abs, read_a)) < self._rest_a
-        is_regulating = block.generator_setpoint_a is None and self._stopped_s is None
+        is_regulating = block.generator_setpoint_a is None and self._stopped_s == math.inf
         least_a = max(0.0 if has_so_far else _MOST_SHARE * self._load_a, self._rest_a)
         given_a = self._given_a or block.generator_current_a or 0.0
         return is_alone and is_regulating and given_a > least_a

@@ -30,8 +30,7 @@ class Channel:
         if 0 < self.held_s <= LONGEST_REPEAT_S:
             self.repeat_s = max(self.repeat_s, self.held_s + duration_s)
         self.held_s = 0.0
-        if 0 < (step := abs(self._last - last)) < self.finest_step:
-            self.finest_step = step
+        self.finest_step = min(self.finest_step, abs(self._last - last) or math.inf)
 
     @property
     def jitter(self) -> float:

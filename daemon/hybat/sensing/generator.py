@@ -151,9 +151,8 @@ class GeneratorWatch:
     def _usual_a(self, read: Sample) -> float:
         """The whole load in this regime, as far as the operator has given it."""
         hover_a = self._design.hover_a or _GUESSED_HOVER_C * self._one_c
-        if read.regime == "vtol_cruise":
-            return self._design.cruise_a or _GUESSED_CRUISE_PER_HOVER * hover_a
-        return hover_a
+        cruise_a = self._design.cruise_a or _GUESSED_CRUISE_PER_HOVER * hover_a
+        return cruise_a if read.regime == "vtol_cruise" else hover_a
 
     def _judge_airborne(self, block: Block, read: Sample) -> bool:
         """The autopilot's word. Where it has none, or has only said "armed", the load tells."""

@@ -75,8 +75,7 @@ class Lmrls:
         self._remember(block, ocv_change_v)
         if (rows := self._excited_rows()) is None:
             return None  # nor is anything forgotten, so the covariance cannot wind up
-        if self._mode == "single":
-            rows = rows[:, -1:]
+        rows = rows[:, -1:] if self._mode == "single" else rows
         self._products = FORGETTING * self._products + rows.dot(rows.T) / rows.shape[1]
         self._blocks += 1
         try:

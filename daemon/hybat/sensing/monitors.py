@@ -57,16 +57,15 @@ class Monitors:
         resistance = self.resistance = self._resistance_at(block.temperature_c)
         if not block.has_current or was_lied_to or block.follows_break:
             self._presence.forget()
-        is_armed = screened.flight_state not in (None, "disarmed")
         pack = self._presence.check(
-            block, resistance.most_ohm, is_armed=is_armed, was_absent=was_absent
+            block, resistance.most_ohm, is_armed=screened.read.is_armed, was_absent=was_absent
         )
         if pack == "changed" or block.follows_break:
             self._forget_the_resistance()
         if pack != "same":
             response.skip()
         if not (unsettled := _UNSETTLED.get(pack)):
-            response.check(block, resistance, is_flying=is_armed)
+            response.check(block, resistance, is_flying=screened.read.is_armed)
         if block.has_current:
             self._look_at_the_bus(block, was_lied_to)
         found = self._as_it_stands(screened, block, unsettled)

@@ -42,11 +42,10 @@ class Screen:
         self.cells_seen: int | None = None  # where the taps last showed another count
         self.was_whole = True  # none of the last sample's readings of the pack was set aside
         self.refusal = trust.VOLTAGE_MISSING  # why the last sample that was of no use was so
-        self._cells, self._rest_a = cells, trust.REST_C * profile.capacity_ah
+        self._cells, self._one_c = cells, profile.capacity_ah
         self._max_cell_v = chemistry.max_cell_v + _OVERCHARGE_V
         self._least_pack_v = _LEAST_PER_CUT_OFF * cells * chemistry.min_cell_v
         self._leftover_v = _USB_V  # the most that the bus may hold with no pack on it
-        self._max_current_a = _MAX_RATE_C * profile.capacity_ah
         self._quick_ohm = _QUICK_SHARE * profile.resistance_ohm / cells
         self._misfit = f"a voltage that {counted(cells, f'{profile.chemistry} cell')} cannot have"
         self._taps = Taps(cells, self._max_cell_v)
@@ -83,7 +82,7 @@ class Screen:
                 self._note(doubt)
         if current_a is None:  # a board leaves out what is beyond its range
             self._note(trust.CURRENT_CLIPPED if self._has_seen_current else trust.CURRENT_MISSING)
-        elif abs(current_a) > self._max_current_a:
+        elif abs(current_a) > _MAX_RATE_C * self._one_c:
             self._note(trust.CURRENT_IMPOSSIBLE)
             current_a = None
         self._has_seen_current |= current_a is not None
@@ -98,7 +97,7 @@ class Screen:
         ):
             self._note(doubt)
             temperature_c = None
-        if generator_a is not None and abs(generator_a) > self._max_current_a:
+        if generator_a is not None and abs(generator_a) > _MAX_RATE_C * self._one_c:
             self._note(trust.GENERATOR_IMPOSSIBLE)
             generator_a = None
         self._passed, self._checked = self._passed + 1, self._checked + 1
@@ -115,13 +114,13 @@ class Screen:
 
     def forget_the_pack(self) -> None:
         self._taps.forget_the_pack()
-        self.thermometer.forget_the_pack()
+        self.thermometer = Thermometer(self._one_c)
 
     def _against_voltage(self, sample: Sample) -> Doubt | None:
         voltage_v, self.cells_seen = sample.voltage_v, None
         if voltage_v is None or abs(voltage_v - _UNKNOWN_V) < 1e-4:
             return trust.VOLTAGE_MISSING
-        is_resting = abs(sample.current_a or 0.0) <= self._rest_a
+        is_resting = abs(sample.current_a or 0.0) <= trust.REST_C * self._one_c
         leftover_v = _USB_V if sample.current_a is None else self._leftover_v
         if is_resting and voltage_v < min(self._least_pack_v, leftover_v):
             self._leftover_v = max(voltage_v + LIVE_CELL_V, _USB_V)  # capacitors only drain

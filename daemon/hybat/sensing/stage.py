@@ -51,10 +51,6 @@ class Sensing:
         is_clear = self.screen.was_whole and self.monitors.response.suspicion <= _STOPS_CHARGING
         return Belief(self._believed, is_clear, self.last.trust, self.monitors.resistance.scale)
 
-    @property
-    def is_armed(self) -> bool:
-        return self.read.flight_state not in (None, "disarmed")
-
     def add(self, sample: Sample) -> list[Finding]:
         self._believed = None
         if (read := self.screen.in_order(sample)) is None:

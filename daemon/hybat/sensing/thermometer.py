@@ -19,9 +19,6 @@ class Thermometer:
 
     def __init__(self, capacity_ah: float) -> None:
         self._capacity_ah = capacity_ah
-        self.forget_the_pack()
-
-    def forget_the_pack(self) -> None:
         self._trend_c: float | None = None
         self._first_s = self._last_s = self._believed_s = 0.0
 

@@ -96,5 +96,4 @@ class Cloud:
 
         log_transition = -(1 / step.process_variance) @ moves**2 / 2
         log_proposal = -(draws**2).sum(axis=0) / 2 - np.log(roots.diagonal(0, 1, 2)).sum(axis=1)
-        log_ratio: Array = log_transition - log_proposal
-        return log_ratio
+        return np.asarray(log_transition - log_proposal)

@@ -18,9 +18,8 @@ class CoulombCounter:
         self._drawn_soc = self._hours = 0.0
 
     def step(self, observation: Observation) -> Estimate:
-        interval = self._cell.advance(observation)
+        soc = (interval := self._cell.advance(observation)).counted_soc
         self._drawn_soc += interval.drawn_soc
         self._hours += observation.block.duration_s / 3600
-        soc = interval.counted_soc
         sigma = math.hypot(_START_SOC, _CAPACITY * self._drawn_soc, _OFFSET_C * self._hours)
         return self._cell.settle(interval, soc, sigma, float(interval.voltage_v(soc)))

@@ -25,14 +25,13 @@ class DynamicGain:
 
     def __init__(self, capacity_ah: float) -> None:
         self._step_a_per_s = _STEP_C_PER_S * capacity_ah
-        self._current_a: float | None = None
+        self._current_a = math.nan  # so that the first block is no step
         self._step_s: float | None = None
 
     def update(self, block: Block) -> float:
-        change_a = 0.0 if self._current_a is None else block.current_a - self._current_a
-        self._current_a = block.current_a
-        if abs(change_a) > self._step_a_per_s * block.duration_s:
+        if abs(block.current_a - self._current_a) > self._step_a_per_s * block.duration_s:
             self._step_s = block.time_s
+        self._current_a = block.current_a
         if self._step_s is None:
             return 1.0
         return GAMMA * (1 + math.pow(ALPHA_PER_S, block.time_s - self._step_s))
@@ -53,4 +52,4 @@ class DynamicGainUkf:
         block, interval = observation.block, self._cell.advance(observation)
         self._ukf.predict(interval.counted_soc)
         seen = self._ukf.correct(interval.voltage_v, block.voltage_v, self._gain.update(block))
-        return self._cell.settle(interval, self._ukf.soc, self._ukf.sigma, seen.expected_v)
+        return self._cell.settle(interval, self._ukf.soc, self._ukf.variance**0.5, seen.expected_v)

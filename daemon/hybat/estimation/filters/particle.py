@@ -64,9 +64,8 @@ class ParticleFilter:
         kept, tuning = np.exp(-block.duration_s / taus_s), self._tuning
 
         def model_v(states: Array) -> Array:
-            behind_v = interval.voltage_v(states[0], fast_scale=0.0)
-            voltage_v: Array = behind_v - circuit.r0_ohm * block.current_a - states[1] - states[2]
-            return voltage_v
+            drop_v: Array = circuit.r0_ohm * block.current_a + states[1] + states[2]
+            return interval.voltage_v(states[0], fast_scale=0.0) - drop_v
 
         return StateSpace(
             kept=np.array([1.0, *kept]),

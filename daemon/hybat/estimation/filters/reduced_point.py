@@ -51,4 +51,6 @@ class ReducedPointUkf:
         usual = interval.circuit
         r0_ohm = max(usual.r0_ohm + self._resistance.extra_ohm, _MIN_R0_SHARE * usual.r0_ohm)
         found = usual._replace(r0_ohm=r0_ohm)
-        return self._cell.settle(interval, self._ukf.soc, self._ukf.sigma, seen.expected_v, found)
+        return self._cell.settle(
+            interval, self._ukf.soc, self._ukf.variance**0.5, seen.expected_v, found
+        )

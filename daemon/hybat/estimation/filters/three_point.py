@@ -47,10 +47,6 @@ class ThreePointUkf:
         self._process, self._measurement = process, measurement
         self._weight = 1 - forgetting
 
-    @property
-    def sigma(self) -> float:
-        return math.sqrt(self.variance)
-
     def predict(self, counted_soc: float) -> None:
         """The first transform. Counting only shifts the points, so it has this closed form."""
         self.soc = counted_soc + self._process.mean

@@ -30,10 +30,10 @@ def first_reading(
 
     So a saved state or a given SOC counts for as much as the voltage bears it out.
     """
-    grids = [hypotheses.starts(profile, error.misfit, prior, seen.block) for prior in priors]
-    sound = Gaussian(*map(np.concatenate, zip(*(grid for grid, _ in grids), strict=True)))
+    each = (hypotheses.starts(profile, error.misfit, prior, seen.block) for prior in priors)
+    grids, densities = zip(*each, strict=True)
+    sound = Gaussian(*map(np.concatenate, zip(*grids, strict=True)))
     chances = hypotheses.chances(profile, priors, seen.block)
-    densities = np.array([density for _, density in grids])
     jumps = hypotheses.jumps(hypotheses.AT_THE_START, profile.capacity_ah)
     rows, weights = [], []
     for chance, mean, covariance in zip(chances, *jumps, strict=True):
@@ -59,7 +59,7 @@ def _read(
     errors_v = error.sigma_v(read, CellState._make(reading.slopes), temperature_c, Past())
     before.covariance[:, AT.error_v, AT.error_v] = errors_v**2
     innovation_v = seen.block.voltage_v - reading.expected
-    belief, spread_v2 = corrected(before, reading, innovation_v, _NOISE_V**2)
+    belief, spread_v2 = corrected(before, reading.slopes, innovation_v, _NOISE_V**2, reading.bend)
     sigma_v = np.sqrt(spread_v2 + _NOISE_V**2).reshape(grids, -1)
     # The curve only rises, so an SOC fits no better than those between it and the best. By its
     # tangent alone, a steep end of the curve would reach any voltage.

@@ -17,7 +17,7 @@ from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Prior
 from hybat.estimation.lanes.cell import AT, SIZE, CellState, Gaussian
 from hybat.estimation.lanes.model_error import TypicalError
-from hybat.estimation.lanes.unscented_bank import outer
+from hybat.estimation.lanes.unscented_bank import normal_density, outer
 from hybat.sensing.block import Block
 
 
@@ -151,6 +151,6 @@ def starts(
     means[:, AT.soc] = SOCS
     density = np.full(len(SOCS), prior.odds)
     if prior.soc is not None:
-        sigma = max(prior.soc_sigma, _SOC_STEP)  # a narrower one falls between the points
-        density *= np.exp(-(((SOCS - prior.soc) / sigma) ** 2) / 2) / (sigma * math.sqrt(math.tau))
+        # A prior that is narrower than the grid would fall between its points.
+        density *= normal_density(SOCS - prior.soc, max(prior.soc_sigma, _SOC_STEP))
     return Gaussian(means, np.broadcast_to(covariance, (len(SOCS), SIZE, SIZE))), density

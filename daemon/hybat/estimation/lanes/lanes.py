@@ -13,7 +13,15 @@ from hybat.battery.model import Elements
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Observation, Prior, missed_load
 from hybat.estimation.lanes import hypotheses, selector
-from hybat.estimation.lanes.cell import AT, SIZE, CellState, Gaussian, elements_of, light_share, terminal
+from hybat.estimation.lanes.cell import (
+    AT,
+    SIZE,
+    CellState,
+    Gaussian,
+    elements_of,
+    light_share,
+    terminal,
+)
 from hybat.estimation.lanes.first_reading import first_reading
 from hybat.estimation.lanes.model_error import ModelError, Past
 from hybat.estimation.lanes.noise import Noise
@@ -24,6 +32,7 @@ from hybat.estimation.lanes.unscented_bank import (
     advanced,
     corrected,
     mixed,
+    normal_density,
     voltage_reading,
 )
 from hybat.sensing import trust
@@ -33,9 +42,9 @@ _UNREAD_C = 3.0  # by which a current that is not read may differ from the last 
 _UNREAD_SOC = 0.035  # what going by the voltage alone adds to the band
 _LMRLS_LOG_SIGMA = 0.25  # it sees a step's first second, and a drop is mostly what comes after
 _MOST_SIGMAS = 4  # by which one identification counts against a hypothesis
-# Gusts and the generator's own sensor blur a handover by this much. One in twenty is an outlier,
-# anywhere within an e-fold to either side, since the load changed or the generator misreports.
-_HANDOVER_LOG_SIGMA, _HANDOVER_OUTLIERS = 0.1, 0.025
+# Gusts and the generator's own sensor blur a handover by this much. Some are outliers, since the
+# load changed or the generator misreports: the second figure is the density of those.
+_HANDOVER_LOG_SIGMA, _HANDOVER_OUTLIERS = 0.1, 0.05
 
 # No hypothesis leaves these, however lost it is. Beyond them the model means nothing.
 _MOST_LOG = 2.5
@@ -66,7 +75,6 @@ class Lanes:
         self._onsets = hypotheses.jumps(hypotheses.IN_FLIGHT, profile.capacity_ah).covariance
         self._past, self.noise, self._error_v = Past(), Noise(), 0.0
         self._weights = np.zeros(ROWS)
-        self._untold_soc: float | None = None
         self._rows: Gaussian
         self.belief: Gaussian
         self.seen: Seen
@@ -78,12 +86,6 @@ class Lanes:
         self._mix(lane, now)
         if not math.isfinite(self.belief.covariance.sum()):
             raise FloatingPointError("the filter's state is not finite")
-        is_resting = abs(now.block.current_a) < trust.REST_C * self._profile.capacity_ah
-        # Under a load, until that changes, nothing tells an unknown pack's drop from its SOC.
-        if now.identification or is_resting or self._profile.fit:
-            self._untold_soc = 0.0
-        elif self._untold_soc is None:
-            self._untold_soc = self.belief.sigma(AT.soc)
         return self._estimate(now.block.has_current)
 
     def _start(self, now: Observation) -> Seen:
@@ -114,17 +116,16 @@ class Lanes:
         has_both = has_voltage and block.has_current
 
         rate_c = abs(state.branch2_a) / self._profile.capacity_ah
-        scene, white_v2 = (
-            (before.error_v, slopes.fast - before.slopes.fast, rate_c),
-            self.noise.white_v2,
+        scene = before.error_v, slopes.fast - before.slopes.fast, rate_c
+        # The weights go by the earlier noise, or a large innovation would excuse itself.
+        earlier = self.noise
+        self.noise = earlier.after(surprise_v, now.blocks) if has_both else Noise()
+        noise_v2 = np.where(
+            _IS_DEAF | (not has_voltage), math.inf, self.noise.variance(*scene) / now.blocks
         )
-        self.noise = self.noise.after(surprise_v, now.blocks) if has_both else Noise()
-        noise_v2 = np.where(_IS_DEAF | (not has_voltage), math.inf, self.noise.variance(*scene))
-        noise_v2 /= now.blocks
-        rows, spread_v2 = corrected(rows, reading, innovation_v, noise_v2)
+        rows, spread_v2 = corrected(rows, reading.slopes, innovation_v, noise_v2, reading.bend)
         if has_both and lane is None:
-            judge = Noise(self.noise.bias_v, white_v2)  # a surprise is not its own excuse
-            self._weights *= judge.likelihoods(innovation_v, spread_v2, *scene) ** now.blocks
+            self._weights *= earlier.likelihoods(innovation_v, spread_v2, *scene) ** now.blocks
         if now.identification:
             rows = self._with_resistance(rows, state, now.identification, now.temperature_c)
         if now.handover_gain:
@@ -182,25 +183,26 @@ class Lanes:
         scale = math.log(found.step_ohm / ohm / lightened) + by[AT.light] * state.light
         # A small swing on a large current shows the slope there, and little of the whole drop.
         sigma = _LMRLS_LOG_SIGMA * math.hypot(1.0, found.current_a / found.swing_a)
-        reading = Prediction(rows.mean.dot(by), by[:, None])
-        surprise, noise = scale - reading.expected, found.blocks * sigma**2
-        rows, spread = corrected(rows, reading, surprise, noise)
+        surprise, noise = scale - rows.mean.dot(by), found.blocks * sigma**2
+        rows, spread = corrected(rows, by[:, None], surprise, noise)
         beyond_bias = np.maximum(abs(surprise) - _LMRLS_LOG_SIGMA, 0.0)
         self._weights *= np.exp(-np.minimum(beyond_bias**2 / (spread + noise), _MOST_SIGMAS**2) / 2)
         return rows
 
     def _with_handover(self, rows: Gaussian, log_gain: float) -> Gaussian:
-        """Takes in the current's scale, as measured when the battery took over the generator's load.
+        """Takes in the current's scale, as measured when the battery took over the load.
 
-        The measurement may be an outlier, so a hypothesis moves only as far as it explains it.
+        A hypothesis's gain is as likely due to a pack of another size, which the handover cannot
+        show, as to the sensor. And the measurement may be an outlier. So a hypothesis is corrected
+        only by the share of the likelihood that its sensor accounts for.
         """
-        reading = Prediction(rows.mean[:, AT.gain], np.eye(SIZE)[AT.gain, :, None])
-        innovation = log_gain - reading.expected
+        innovation = log_gain - rows.mean[:, AT.gain]
         variance = rows.covariance[:, AT.gain, AT.gain] + _HANDOVER_LOG_SIGMA**2
-        density = np.exp(-(innovation**2) / (2 * variance)) / np.sqrt(math.tau * variance)
-        self._weights *= density + _HANDOVER_OUTLIERS
-        explained = innovation * density / (density + _HANDOVER_OUTLIERS)
-        return corrected(rows, reading, explained, _HANDOVER_LOG_SIGMA**2)[0]
+        by_sensor = normal_density(innovation, np.sqrt(variance))
+        otherwise = normal_density(log_gain, _HANDOVER_LOG_SIGMA) + _HANDOVER_OUTLIERS
+        self._weights *= by_sensor + otherwise
+        explained = innovation * by_sensor / (by_sensor + otherwise)
+        return corrected(rows, np.eye(SIZE)[AT.gain, :, None], explained, _HANDOVER_LOG_SIGMA**2)[0]
 
     def _mix(self, lane: int | None, now: Observation) -> None:
         """Lets the rows feed one another, and publishes a mixture of them."""
@@ -224,11 +226,7 @@ class Lanes:
         scale = fast_scale * (1 + state.light * light_share(fast_scale * elements.r0_ohm * one_c))
         return Estimate(
             soc=state.soc,
-            soc_sigma=math.hypot(
-                max(belief.sigma(AT.soc), self._untold_soc or 0.0),
-                hidden_soc,
-                _UNREAD_SOC * (not has_current),
-            ),
+            soc_sigma=math.hypot(belief.sigma(AT.soc), hidden_soc, _UNREAD_SOC * (not has_current)),
             capacity_ah=one_c * math.exp(-state.rate - state.gain),
             circuit=self._profile.cell.linearised(
                 state.soc, elements, 0.0, one_c, scale

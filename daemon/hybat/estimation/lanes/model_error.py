@@ -35,7 +35,7 @@ _BY_LABEL = TypicalError(
 )
 
 _MEMORY_S = 3600.0  # at rest the error fades too, as the cell relaxes
-_PER_DROP = 0.02  # of the whole drop, and again of the part by which it is off its lasting level
+_PER_DROP = 0.02  # of the whole drop
 # A fit cannot wholly tell the curve from the slow branch. Under the loads that it saw their errors
 # cancel. Under others, and at rest, this share of the branch's further drop is in doubt.
 # At a steep end of the curve that would be enough to hide the end itself, so it has a limit.
@@ -44,7 +44,7 @@ _PER_UNSEEN_DROP, _MOST_UNSEEN_V = 0.37, 0.04
 _PER_UNTURNED, _PER_HYSTERESIS = 1.5, 0.6
 
 # Beyond the fitted temperatures, for each e-fold that a typical resistance changes by.
-_COLD_PER_FAST_DROP, _COLD_PER_SLOW_DROP = 0.04, 0.65
+_COLD_PER_SLOW_DROP = 0.65
 _ROOM_TEMPERATURES_C = (20.0, 30.0)  # what a profile with no thermometer is taken to have seen
 _WITHIN_RANGE = 0.3  # the share of that doubt which remains within the fitted temperatures
 
@@ -56,7 +56,6 @@ _OFFSET_C_PER_HOUR = 0.002
 _AXIS_SOC = 0.004  # and so much again for each whole charge that the axis was counted over
 _PER_LEARNED_AXIS = 0.75  # of the doubt of a capacity that was learned from flights
 _PER_DEPLETION = 0.18  # the voltage tells of the surface, whose lead on the bulk is the model's
-_KNEE_PER_RESIDUAL_V, _MOST_KNEE_SOC = 3, 0.02  # a cell that fits roughly has a knee that moves
 _SOC_PER_HYSTERESIS_V = 1.4  # a plateau says less than its slope suggests
 _SOC_PER_NOVELTY = 0.045  # for each e-fold beyond the profile's data, and for hours after
 _TAKEN_ON_WITHIN_SOC, _KEPT_HOURS = 0.05, 6
@@ -116,17 +115,16 @@ class ModelError:
     def sigma_v(self, state: CellState, by: CellState, temperature_c: float, past: Past) -> Any:
         """Of `CellState.error_v`. `by` has the voltage's slopes."""
         misfit, chemistry, lasting_a = self.misfit, self._chemistry, state.branch3_a
-        fast_v, slow_v, fast_ohm = abs(by.fast), abs(by.slow), sum(by[AT.current_a : AT.branch3_a])
+        fast_v, slow_v = abs(by.fast), abs(by.slow)
         unseen_a = lasting_a - np.minimum(np.maximum(lasting_a, self._seen_a[0]), self._seen_a[1])
-        cold_v = _COLD_PER_FAST_DROP * fast_v + _COLD_PER_SLOW_DROP * slow_v
+        cold_v = chemistry.rest_error_v_per_e_fold + _COLD_PER_SLOW_DROP * slow_v
         errors_v = (
             misfit.per_stated_error * self._profile.error_v(state.soc),
             misfit.least_v,
             _PER_DROP * (fast_v + slow_v),
-            _PER_DROP * fast_ohm * (state.branch2_a - lasting_a),
             np.minimum(_PER_UNSEEN_DROP * abs(by.branch3_a * unseen_a), _MOST_UNSEEN_V),
             chemistry.hysteresis_v * math.hypot(_PER_HYSTERESIS, _PER_UNTURNED * past.unturned),
-            self.novelty(state, temperature_c) * (chemistry.rest_error_v_per_e_fold + cold_v),
+            self.novelty(state, temperature_c) * cold_v,
         )
         return sum(each_v * each_v for each_v in errors_v) ** 0.5
 
@@ -138,19 +136,17 @@ class ModelError:
             self.misfit.slow_drift, _DRIFT_PER_UNSEEN_LOAD * self.unseen_load(load_a)
         )
         variance[AT.slow] = slow_drift**2 * moved_soc
-        offset_a = _OFFSET_C_PER_HOUR * self._profile.capacity_ah
-        variance[AT.offset_a] = offset_a**2 * duration_s / 3600
+        variance[AT.offset_a] = (
+            (_OFFSET_C_PER_HOUR * self._profile.capacity_ah) ** 2 * duration_s / 3600
+        )
         return variance
 
     def hidden_soc(self, soc: float, surface_soc: float, past: Past) -> float:
-        fit = self._profile.fit
-        learned = _PER_LEARNED_AXIS * ((fit and fit.capacity_log_sigma) or 0.0)
-        knee_soc = min(_KNEE_PER_RESIDUAL_V * fit.residual_v if fit else 1.0, _MOST_KNEE_SOC)
+        learned = (self._profile.fit and self._profile.fit.capacity_log_sigma) or 0.0
         return math.hypot(
             _AXIS_SOC,
-            math.hypot(_AXIS_SOC, learned) * (1 + KNEE_SOC - soc),
+            math.hypot(_AXIS_SOC, _PER_LEARNED_AXIS * learned) * (1 + KNEE_SOC - soc),
             _PER_DEPLETION * (soc - surface_soc),
-            knee_soc * math.exp(-max(surface_soc, 0.0) / KNEE_SOC),
             _SOC_PER_HYSTERESIS_V * self._chemistry.hysteresis_v,
             _SOC_PER_NOVELTY * past.worked_beyond,
         )

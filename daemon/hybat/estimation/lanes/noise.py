@@ -1,7 +1,7 @@
 """The adaptive part of the filter: how far one block's voltage is to be believed."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _MISFIT_BLOCKS, _MISFIT_HALVED_AT_C = 40, 1.2
 _MOST_MISFIT_V = 0.03  # more is no misfit of the model, but a fault for some hypothesis to explain
 
 # The hypotheses are weighed by a finer noise, and by Student's t, so that no glitch is a verdict.
-_FINE_V, _FINE_PER_MODEL_ERROR, _FINE_PER_WHITE, _FINE_PER_MISFIT = 0.004, 0.2, 2, 0.02
+_FINE_V, _FINE_PER_MODEL_ERROR, _FINE_PER_WHITE = 0.004, 0.2, 2
 _DEGREES_OF_FREEDOM = 3
 # Neighbouring blocks say much the same, so each counts as this much of a reading.
 _TEMPER, _TEMPER_AT_REST = 0.19, 0.03
@@ -41,23 +41,16 @@ class Noise(NamedTuple):
     def variance(self, error_v: float, step_v: float, rate_c: float) -> float:
         """For the correction."""
         base_v = math.hypot(_LEAST_V, _PER_MODEL_ERROR * error_v, _PER_STEP * step_v)
-        return base_v**2 + _WHITE_BLOCKS * self.white_v2 + self._misfit_v2(rate_c)
+        misfit_blocks = _MISFIT_BLOCKS / (1 + rate_c / _MISFIT_HALVED_AT_C)
+        misfit_v = min(abs(self.bias_v), _MOST_MISFIT_V)
+        return base_v**2 + _WHITE_BLOCKS * self.white_v2 + misfit_blocks * misfit_v**2
 
     def likelihoods(
         self, innovation_v: Array, spread_v2: Array, error_v: float, step_v: float, rate_c: float
-    ) -> Array:
+    ) -> Any:
         base_v = math.hypot(_FINE_V, _FINE_PER_MODEL_ERROR * error_v, _PER_STEP * step_v)
         noise_v2 = base_v**2 + _FINE_PER_WHITE * self.white_v2
-        noise_v2 += _FINE_PER_MISFIT * self._misfit_v2(rate_c)
         misfit = np.log1p(innovation_v**2 / (_DEGREES_OF_FREEDOM * (spread_v2 + noise_v2)))
         surprise = (_DEGREES_OF_FREEDOM + 1) * misfit + _OCCAM * np.log1p(spread_v2 / noise_v2)
         temper = _TEMPER + (_TEMPER_AT_REST - _TEMPER) / (1 + rate_c / _MISFIT_HALVED_AT_C)
-        likelihoods: Array = np.exp(-temper / 2 * surprise)
-        return likelihoods
-
-    def _misfit_v2(self, rate_c: float) -> float:
-        return (
-            _MISFIT_BLOCKS
-            / (1 + rate_c / _MISFIT_HALVED_AT_C)
-            * min(abs(self.bias_v), _MOST_MISFIT_V) ** 2
-        )
+        return np.exp(-temper / 2 * surprise)

@@ -4,11 +4,12 @@ Over the states' own doubt the model is as good as linear, but for the OCV curve
 go along the surface SOC alone, and slopes carry the rest: the marginalised unscented transform.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybat.arrays import Array
+from hybat.arrays import Array, Values
 from hybat.battery.model import CellModel
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Observation
@@ -36,7 +37,7 @@ class Prediction(NamedTuple):
 
     expected: Array
     slopes: Array  # a row for each state
-    bend: Array | float = 0.0  # the variance that the slopes leave out
+    bend: Array  # the variance that the slopes leave out
 
 
 def advanced(profile: Profile, before: Gaussian, step: BankStep) -> tuple[Gaussian, CellState]:
@@ -88,16 +89,17 @@ def voltage_reading(
 
 
 def corrected(
-    before: Gaussian, reading: Prediction, innovation: Array, noise: Array | float
+    before: Gaussian, by: Array, innovation: Array, noise: Values, bend: Values = 0.0
 ) -> tuple[Gaussian, Array]:
     """Also gives the variance that each hypothesis's own doubt gave its expectation.
 
-    `noise` is the measurement's variance. An infinite one leaves a hypothesis as it is.
+    `by` has the measurement's Jacobian, a row for each state, and `bend` the variance that it
+    leaves out. `noise` is the measurement's variance. An infinite one leaves a hypothesis as it is.
     """
-    by = reading.slopes.T[..., None]
+    by = by.T[..., None]
     cross = before.covariance @ by
     row = cross.transpose(0, 2, 1)
-    spread = abs(row @ by).ravel() + reading.bend
+    spread = abs(row @ by).ravel() + bend
     gain = cross / (spread + noise)[:, None, None]
     mean = before.mean + gain[..., 0] * innovation[:, None]
     return Gaussian(mean, before.covariance - gain @ row), spread
@@ -110,6 +112,9 @@ def mixed(parts: Gaussian, shares: Array) -> Gaussian:
     return Gaussian(mean, (shares @ squares).reshape(-1, SIZE, SIZE) - outer(mean))
 
 
-def outer(vectors: Array) -> Array:
-    products: Array = vectors[:, :, None] @ vectors[:, None, :]
-    return products
+def outer(vectors: Array) -> Any:
+    return vectors[:, :, None] @ vectors[:, None, :]
+
+
+def normal_density(apart: Values, sigma: Values) -> Any:
+    return np.exp(-((apart / sigma) ** 2) / 2) / (sigma * math.sqrt(math.tau))
