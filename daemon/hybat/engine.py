@@ -30,9 +30,9 @@ from hybat.route.journey import Journey
 from hybat.sample import Sample
 from hybat.sensing.block import Block
 from hybat.sensing.finding import Finding
-from hybat.sensing.stage import STALE_AFTER_S, Sensing
+from hybat.sensing.stage import Sensing
 from hybat.sensing.steps import Belief
-from hybat.sensing.trust import CURRENT_REVERSED, HAS_LIED
+from hybat.sensing.trust import CURRENT_REVERSED, HAS_LIED, STALE_AFTER_S
 from hybat.snapshot import Doubt, Snapshot
 
 
@@ -86,7 +86,7 @@ class Engine:
         self._restarts: Counter[str] = Counter()
         self._remarks: dict[Doubt, str] = {}
         self.preflight = Preflight(mission, profile, min_cell_v, limits)
-        self.net_ah = self.counted_s = 0.0
+        self.net_ah: float | None = None  # as read, believed or not; None until a current is read
 
     def feed(self, sample: Sample) -> list[Snapshot]:
         """The snapshots that this sample completes: none as a rule, and one every 1.28 s.
@@ -224,8 +224,7 @@ class Engine:
 
     def _estimate(self, finding: Finding, block: Block) -> Snapshot:
         if finding.counted_a is not None:
-            self.counted_s += block.duration_s
-            self.net_ah += finding.counted_a * block.duration_s / 3600
+            self.net_ah = (self.net_ah or 0.0) + finding.counted_a * block.duration_s / 3600
         if block.follows_break:
             self._begin_another_use("a gap of over ten minutes or a step back in time")
         elif finding.is_new_pack:

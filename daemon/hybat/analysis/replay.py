@@ -91,7 +91,7 @@ def replay(log: Log, profile: Profile, engine: Engine, *listeners: Listener) -> 
         engine.require_mostly_usable(log.name)
     except InputError as error:
         raise InputError("; ".join([str(error), *log.warnings])) from error
-    net_ah = None if log.why_no_current else engine.net_ah
+    net_ah = None if log.why_no_current else engine.net_ah or 0.0
     return tally.summary(log.name, net_ah, log.warnings + engine.warnings)
 
 
@@ -110,7 +110,8 @@ def replay_as_flown(recording: AsFlown, *listeners: Listener) -> ReplaySummary:
         for snapshot in snapshots:
             tally.add(snapshot)
     engines = recording.engines
-    net_ah = sum(e.net_ah for e in engines) if any(e.counted_s for e in engines) else None
+    counts_ah = [engine.net_ah for engine in engines if engine.net_ah is not None]
+    net_ah = sum(counts_ah) if counts_ah else None
     warnings = recording.warnings + [text for engine in engines for text in engine.warnings]
     return tally.summary(recording.name, net_ah, warnings)
 

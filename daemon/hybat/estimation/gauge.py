@@ -97,8 +97,10 @@ class Gauge:
         )
         self.faults.judge(state.belief)
         self._learner.add(believed, mean, state.temperature_c, finding.identification is not None)
-        is_misscaled = (gain := self.faults.odd_gain) and not 1 < gain < MOST_WORN_GAIN
-        lies = (*trust.HAS_LIED, *(trust.DISPUTES if is_misscaled else ()))
+        # Wear is what there is to learn. Any other error of the count is a sensor's fault.
+        lies = trust.HAS_LIED + trust.DISPUTES * (
+            not 1 < (self.faults.odd_gain or 0) < MOST_WORN_GAIN
+        )
         self._is_spoiled |= any(doubt in lies for doubt in finding.trust + self.doubts)
         use, odd = self.use(), self._balance.resistive
         is_measured = bool(self.wear.capacity_ah or (use and use.capacity_ah))

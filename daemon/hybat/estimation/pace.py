@@ -13,6 +13,9 @@ from hybat.estimation.lanes.lanes import Lanes
 
 # A step is due after so much time or charge, or once the current has moved by so much.
 _MOST_S, _MOST_SOC, _MOST_CHANGE_C = 5.0, 0.003, 1.0
+# Diffusion that is slower than the model's moves the voltage with time, by up to this much. Against
+# the little charge that a floating pack gives, that would look as steep as a knee.
+_CREEP_V_PER_S = 1e-4
 
 
 class Paced:
@@ -33,8 +36,8 @@ class Paced:
                 self._take(pending)
             return self._take([now])
         pending.append(now)
-        drawn_soc = _drawn_soc(pending, mean)
-        if abs(drawn_soc) >= _MOST_SOC or sum(each.block.duration_s for each in pending) >= _MOST_S:
+        drawn_soc, waited_s = _drawn_soc(pending, mean), block.time_s - before.block.time_s
+        if abs(drawn_soc) >= _MOST_SOC or waited_s >= _MOST_S:
             return self._take(pending)
         model_v = mean.model_voltage_v + block.voltage_v - before.block.voltage_v
         return replace(mean, soc=mean.soc - drawn_soc, model_voltage_v=model_v)
@@ -44,7 +47,9 @@ class Paced:
         now = _as_one(together) if len(together) > 1 else last
         mean, seen = self.lanes.step(now), self.lanes.seen
         self.knee = self.knee.after(
-            _drawn_soc(together, mean), -seen.unforeseen_v, seen.slopes.fast
+            _drawn_soc(together, mean),
+            -seen.unforeseen_v - _CREEP_V_PER_S * now.block.duration_s,
+            seen.slopes.fast,
         )
         mean = replace(
             mean, model_voltage_v=seen.expected_v + last.block.voltage_v - now.block.voltage_v

@@ -3,8 +3,8 @@
 from hybat.control.controller import Controller
 from hybat.control.limiter import Limiter, Setpoint
 from hybat.scalars import clip
-from hybat.sensing.steps import BLIND_AFTER_S, Sensed
-from hybat.sensing.trust import bar_to_control
+from hybat.sensing.steps import Sensed
+from hybat.sensing.trust import STALE_AFTER_S, bar_to_control
 
 _FULL_CURRENT_AT_SOC = 0.05  # The full charge current is used this far under the target SOC.
 # The largest discharge above the target, as a share of the charge current.
@@ -33,7 +33,7 @@ class ChargePolicy:
         if soc is None or now.generator_a is None or is_in_doubt:
             self._controller = None
             return None
-        if self._controller is None or abs(now.time_s - self._last_s) >= BLIND_AFTER_S:
+        if self._controller is None or abs(now.time_s - self._last_s) >= STALE_AFTER_S:
             self._controller = Controller(self._limiter, now)
         self._last_s = now.time_s
         share = clip((soc - self._target_soc) / _FULL_CURRENT_AT_SOC, -1.0, _MAX_DISCHARGE_SHARE)

@@ -15,9 +15,8 @@ from hybat.sensing.monitors import Monitors
 from hybat.sensing.screen import Screen
 from hybat.sensing.spikes import Spikes
 from hybat.sensing.steps import Belief
-from hybat.sensing.trust import LONGEST_REPEAT_S
+from hybat.sensing.trust import LONGEST_REPEAT_S, STALE_AFTER_S
 
-STALE_AFTER_S = 2.0
 _STALE_AFTER_PERIODS = 2.2  # of a slower source, so that it may miss one report
 _BLIND_PERIOD_S = 1.0
 _FIRST_BLOCK_S = 0.1

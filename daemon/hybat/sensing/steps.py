@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 from hybat.sample import Sample
 from hybat.sensing.block import Block, BlockBuilder
-from hybat.sensing.trust import Trust
+from hybat.sensing.trust import STALE_AFTER_S, Trust
 
 _PERIOD_S = 0.19
-BLIND_AFTER_S = 2.0
 
 # Without cell voltages, how far the lowest and highest cell may be from the mean near the ends.
 _UNSEEN_BELOW_V = 0.25
@@ -52,7 +51,7 @@ class StepBuilder:
         if sample is None or sample.current_a is None or not (blocks := self._blocks.add(sample)):
             return None
         block = blocks[-1]
-        if block.time_s != sample.time_s or block.duration_s >= BLIND_AFTER_S:
+        if block.time_s != sample.time_s or block.duration_s >= STALE_AFTER_S:
             return None
         return Sensed(
             block.time_s,

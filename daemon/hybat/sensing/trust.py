@@ -16,6 +16,7 @@ KNEE_SOC = 0.15  # under which the curve turns down, and no model of a cell is m
 RESISTANCE_SPAN = 5.0  # cold, wear or a racing grade put a pack within so many times its profile's
 QUICKEST_SWAP_S = 10.0  # and less than a boot, after which the time may be far longer
 SAME_PACK_ODDS = 9.0  # before its voltage is seen, where a swap was possible
+STALE_AFTER_S = 2.0  # a silence after which no reading stands, for the estimate or for control
 LONGEST_REPEAT_S = 5.0  # slow telemetry repeats a value for up to this long
 
 VOLTAGE_MISSING = Doubt("voltage", "failed", "missing", "no voltage is read")

@@ -18,7 +18,8 @@ from hybat.mission.measured import MeasuredCheck
 from hybat.mission.preflight import Preflight, StageResult, Verdict
 from hybat.mission.vehicle import Vehicle, interlock
 from hybat.sample import Sample
-from hybat.sensing.steps import BLIND_AFTER_S, Belief, Sensed, StepBuilder
+from hybat.sensing.steps import Belief, Sensed, StepBuilder
+from hybat.sensing.trust import STALE_AFTER_S
 from hybat.service.config import ratings_of
 from hybat.service.devices import Devices
 from hybat.service.messages import End, FromDaemon, Update
@@ -230,4 +231,4 @@ class Commander:
                 self._now, self._sensed_s = now, arrived_s
 
     def _is_blind(self) -> bool:
-        return time.monotonic() - self._sensed_s > BLIND_AFTER_S
+        return time.monotonic() - self._sensed_s > STALE_AFTER_S

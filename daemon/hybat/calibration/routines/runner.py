@@ -8,7 +8,8 @@ from hybat.control.controller import Controller
 from hybat.control.limiter import Limiter, Setpoint
 from hybat.control.shortfall import ShortfallWatch
 from hybat.errors import AbortedError
-from hybat.sensing.steps import BLIND_AFTER_S, Sensed
+from hybat.sensing.steps import Sensed
+from hybat.sensing.trust import STALE_AFTER_S
 
 _OVERTIME_FACTOR, _OVERTIME_S = 3.0, 1800.0
 # The most charge that may flow in one direction, in capacities. More means that the voltage
@@ -59,7 +60,7 @@ class Runner:
 
     def _reason_to_stop(self, now: Sensed) -> str | None:
         phase, rig = self._phases[self._index], self._rig
-        if abs(now.time_s - now.duration_s - rig.now.time_s) >= BLIND_AFTER_S:
+        if abs(now.time_s - now.duration_s - rig.now.time_s) >= STALE_AFTER_S:
             return "samples were lost, so the charge cannot be counted"
         if now.time_s - self._phase_start_s > _OVERTIME_FACTOR * phase.expected_s + _OVERTIME_S:
             return f'"{phase.title}" has taken far longer than planned'

@@ -53,8 +53,7 @@ def _read(
     instant = replace(seen.block, duration_s=0.0, voltage_age_s=0.0)
     step = BankStep(instant, np.ones(len(before.mean)), 0.0, 1.0, np.zeros(SIZE))
     before, read = advanced(profile, before, step)
-    elements = elements_of(cell, read, temperature_c)
-    at = terminal(cell, read, elements, error.cold(temperature_c))
+    at = terminal(cell, read, elements_of(cell, read, temperature_c), error.cold(temperature_c))
     reading = voltage_reading(cell, read, at, before.covariance, seen)
     errors_v = error.sigma_v(read, CellState._make(reading.slopes), temperature_c, Past())
     before.covariance[:, AT.error_v, AT.error_v] = errors_v**2

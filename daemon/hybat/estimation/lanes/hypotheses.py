@@ -135,20 +135,19 @@ def starts(
         light=typical.light,
     )
     unseen_a = _UNSEEN_LOAD_C * one_c + max(abs(current_a), abs(past.branch3_a)) / 2
+    unmeasured = _UNMEASURED_E_FOLDS * (first.temperature_c is None)
     sigmas = CellState(*np.add(_SOUND, misfit.start))._replace(
         soc=_SOC_STEP / 2,
         branch2_a=unseen_a,
         branch3_a=unseen_a,
         offset_a=_SOUND.offset_a * one_c,
         rate=prior.capacity_log_sigma or misfit.start.rate,
+        slow=math.hypot(misfit.start.slow, unmeasured / 2),  # the cold slows it in its own way
         divider=_DIVIDER_SIGMA / (4 if profile.fit else 1),
     )
     covariance = np.diag(sigmas) ** 2
-    unmeasured = _UNMEASURED_E_FOLDS * (first.temperature_c is None)
-    covariance[AT.slow, AT.slow] += (unmeasured / 2) ** 2  # the cold slows diffusion in its own way
     covariance[AT.fast : AT.cold, AT.fast : AT.cold] += misfit.resistance**2 + unmeasured**2
-    means = np.tile(mean, (len(SOCS), 1))
-    means[:, AT.soc] = SOCS
+    means = np.array(mean) + np.outer(SOCS, CellState(soc=1.0))
     density = np.full(len(SOCS), prior.odds)
     if prior.soc is not None:
         # A prior that is narrower than the grid would fall between its points.

@@ -73,7 +73,7 @@ class Lanes:
     def __init__(self, profile: Profile, *priors: Prior) -> None:
         self._profile, self.priors, self.error = profile, list(priors), ModelError(profile)
         self._onsets = hypotheses.jumps(hypotheses.IN_FLIGHT, profile.capacity_ah).covariance
-        self._past, self.noise, self._error_v = Past(), Noise(), 0.0
+        self._past, self.noise, self._error_v, self._untold_soc = Past(), Noise(), 0.0, 0.0
         self._weights = np.zeros(ROWS)
         self._rows: Gaussian
         self.belief: Gaussian
@@ -86,6 +86,10 @@ class Lanes:
         self._mix(lane, now)
         if not math.isfinite(self.belief.covariance.sum()):
             raise FloatingPointError("the filter's state is not finite")
+        # Until a load changes, nothing tells an unknown pack's drop from its SOC, however sure the
+        # filter grows. So the band stays as wide as it was at the start.
+        is_resting = abs(now.block.current_a) < trust.REST_C * self._profile.capacity_ah
+        self._untold_soc *= not (now.identification or is_resting or self._profile.fit)
         return self._estimate(now.block.has_current)
 
     def _start(self, now: Observation) -> Seen:
@@ -94,7 +98,8 @@ class Lanes:
         shares = np.tile(selector.published(self._weights, None)[: len(weights)], (ROWS, 1))
         shares[: len(weights)] = np.eye(len(weights))
         self._rows = mixed(rows, shares)
-        state = CellState._make(self._rows.mean[BY_COUNT].tolist())
+        first = Gaussian(*(each[BY_COUNT] for each in self._rows))
+        state, self._untold_soc = first.state, first.sigma(AT.soc)
         reading, elements = self._read(self._rows, self._rows.state, state, now)
         slopes = CellState._make(reading.slopes[:, BY_COUNT].tolist())
         self._error_v = float(self.error.sigma_v(state, slopes, now.temperature_c, self._past))
@@ -226,7 +231,11 @@ class Lanes:
         scale = fast_scale * (1 + state.light * light_share(fast_scale * elements.r0_ohm * one_c))
         return Estimate(
             soc=state.soc,
-            soc_sigma=math.hypot(belief.sigma(AT.soc), hidden_soc, _UNREAD_SOC * (not has_current)),
+            soc_sigma=math.hypot(
+                max(belief.sigma(AT.soc), self._untold_soc),
+                hidden_soc,
+                _UNREAD_SOC * (not has_current),
+            ),
             capacity_ah=one_c * math.exp(-state.rate - state.gain),
             circuit=self._profile.cell.linearised(
                 state.soc, elements, 0.0, one_c, scale

@@ -56,6 +56,7 @@ _OFFSET_C_PER_HOUR = 0.002
 _AXIS_SOC = 0.004  # and so much again for each whole charge that the axis was counted over
 _PER_LEARNED_AXIS = 0.75  # of the doubt of a capacity that was learned from flights
 _PER_DEPLETION = 0.18  # the voltage tells of the surface, whose lead on the bulk is the model's
+_KNEE_PER_RESIDUAL_V, _MOST_KNEE_SOC = 3, 0.02  # a cell that fits roughly has a knee that moves
 _SOC_PER_HYSTERESIS_V = 1.4  # a plateau says less than its slope suggests
 _SOC_PER_NOVELTY = 0.045  # for each e-fold beyond the profile's data, and for hours after
 _TAKEN_ON_WITHIN_SOC, _KEPT_HOURS = 0.05, 6
@@ -142,11 +143,14 @@ class ModelError:
         return variance
 
     def hidden_soc(self, soc: float, surface_soc: float, past: Past) -> float:
-        learned = (self._profile.fit and self._profile.fit.capacity_log_sigma) or 0.0
+        fit = self._profile.fit
+        knee_soc = min(_KNEE_PER_RESIDUAL_V * fit.residual_v if fit else 1.0, _MOST_KNEE_SOC)
         return math.hypot(
             _AXIS_SOC,
-            math.hypot(_AXIS_SOC, _PER_LEARNED_AXIS * learned) * (1 + KNEE_SOC - soc),
+            math.hypot(_AXIS_SOC, _PER_LEARNED_AXIS * ((fit and fit.capacity_log_sigma) or 0.0))
+            * (1 + KNEE_SOC - soc),
             _PER_DEPLETION * (soc - surface_soc),
+            knee_soc * math.exp(-max(surface_soc, 0.0) / KNEE_SOC),
             _SOC_PER_HYSTERESIS_V * self._chemistry.hysteresis_v,
             _SOC_PER_NOVELTY * past.worked_beyond,
         )

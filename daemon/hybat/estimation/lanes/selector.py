@@ -43,8 +43,8 @@ def standby(doubts: Trust) -> int | None:
 
 def published(weights: Array, lane: int | None) -> Array:
     """Each row's share in the estimate."""
-    shares: Array = np.maximum(weights - _ONE_IN_FORTY, 0.0) if lane is None else np.eye(ROWS)[lane]
-    shares[FUSED:] *= lane is not None
+    likely = np.maximum(weights - _ONE_IN_FORTY, 0.0) * ~_IS_STANDBY
+    shares: Array = likely if lane is None else np.eye(ROWS)[lane]
     return shares / float(shares.sum())
 
 
