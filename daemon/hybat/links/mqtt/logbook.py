@@ -81,7 +81,7 @@ class Seal:
                 raise InputError(f"it is of version {envelope.version}; upgrade the older hybat")
             letter: Letter = msgspec.json.decode(envelope.letter, type=Letter)
         except (ValueError, RecursionError, msgspec.DecodeError) as error:
-            raise InputError(f"it is malformed: {error}") from error
+            raise InputError(f"it is refused as malformed: {error}") from error
         return letter
 
     def _sign(self, version: int, topic: Topic, text: bytes) -> str:
