@@ -146,3 +146,21 @@ def test_a_bench_fit_on_steady_currents_alone_leans_on_its_priors_and_says_so(
     error, _ = errors(record, estimate(load_profile(tmp_path / "p.toml"), record.samples))
     assert rms(error) < 0.01
     assert "steady current" not in hybat("fit", *logs, *label).stderr
+
+
+def learned_from(samples_of_flights, capacity_ah=10.4):
+    label = builtin_profile("lipo", 6, capacity_ah)
+    flights = [FlightRuns.from_samples("log", samples, label) for samples in samples_of_flights]
+    return learn([run for flight in flights for run in flight.runs], label)
+
+
+def test_flights_in_other_weather_share_one_curve_without_a_thermometer():
+    plans = [(0.99, 0.3, 12.0), (0.99, 0.3, 32.0), (0.85, 0.35, 22.0)]
+    profile, runs = learned_from(
+        [sample._replace(temperature_c=None) for sample in ordinary_flight(seed, *plan).samples]
+        for seed, plan in enumerate(plans)
+    )
+    cold_c, warm_c, mild_c = (run.temperature_c[0] for run in runs)
+    assert cold_c + 5 < mild_c < warm_c - 5
+    assert runs[0].soc[0] == pytest.approx(runs[1].soc[0], abs=0.005)
+    assert profile.fit.residual_v < 0.005
