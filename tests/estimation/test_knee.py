@@ -1,5 +1,6 @@
 """One weak cell in a known pack that has no taps, so that only the total can show it."""
 
+import math
 from dataclasses import replace
 
 import pytest
@@ -52,3 +53,11 @@ def test_the_alarm_stands_until_the_collapse(cells, rate_c, weak_soc):
 def test_a_sound_pack_has_none_until_it_is_nearly_empty(cells, rate_c):
     first_s = critical_s(hover(cells, rate_c, soc=0.5, weak_soc=0.5))[0]
     assert 15 <= first_s < 0.15 * 3600 / rate_c
+
+
+def test_slow_diffusion_in_a_floating_pack_is_no_knee():
+    """The generator takes the load over, while the voltage goes on creeping down."""
+    slow = replace(PROFILE.cell, tau3_s=400.0, r3_ohm=PROFILE.cell.r3_ohm.scaled(40))
+    rates_c = [0.0] * 10 + [0.15 + 0.9 * math.exp(-second / 130) for second in range(600)]
+    snapshots = estimate(PROFILE, flown(slow, rates_c, soc=0.92).samples)
+    assert min(now.soc_available for now in snapshots) > 0.6

@@ -73,10 +73,10 @@ def _curves(column: int) -> tuple[Curve, Curve]:
 
 # fmt: off
 CHEMISTRIES: dict[ChemistryName, Chemistry] = {
-    "lipo":  Chemistry(*_curves(1), 3.0, 4.20, 0.04, depletion_per_c=0.017, loss_per_cycle=7e-4),
-    "lihv":  Chemistry(*_curves(2), 3.0, 4.35, 0.04, depletion_per_c=0.017, loss_per_cycle=1e-3),
-    "liion": Chemistry(*_curves(3), 2.8, 4.20, 0.07, depletion_per_c=0.025, loss_per_cycle=4e-4),
-    "lfp":   Chemistry(*_curves(4), 2.5, 3.65, 0.04, depletion_per_c=0.025, loss_per_cycle=1e-4,
+    "lipo":  Chemistry(*_curves(1), 3.0, 4.20, 0.04, depletion_per_c=0.024, loss_per_cycle=7e-4),
+    "lihv":  Chemistry(*_curves(2), 3.0, 4.35, 0.04, depletion_per_c=0.024, loss_per_cycle=1e-3),
+    "liion": Chemistry(*_curves(3), 2.8, 4.20, 0.07, depletion_per_c=0.035, loss_per_cycle=4e-4),
+    "lfp":   Chemistry(*_curves(4), 2.5, 3.65, 0.04, depletion_per_c=0.035, loss_per_cycle=1e-4,
                        hysteresis_v=0.01),
 }
 # fmt: on
@@ -97,7 +97,7 @@ def builtin_profile(chemistry: ChemistryName, cells: int, capacity_ah: float) ->
         ocv_v=typical.ocv_v,
         r0_ohm=resistance_ohm.scaled(0.8),
         r1_ohm=resistance_ohm.scaled(0.08),
-        r2_ohm=resistance_ohm.scaled(0.25),
+        r2_ohm=resistance_ohm.scaled(0.15),
         r3_ohm=resistance_ohm.scaled(0.35),
         transfer_v=_RESISTANCE_SHAPE.scaled(0.15 * typical.resistance_ohm_ah),
         tau1_s=Curve.constant(1.5),

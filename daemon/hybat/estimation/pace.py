@@ -15,7 +15,7 @@ from hybat.estimation.lanes.lanes import Lanes
 _MOST_S, _MOST_SOC, _MOST_CHANGE_C = 5.0, 0.003, 1.0
 # Diffusion that is slower than the model's moves the voltage with time, by up to this much. Against
 # the little charge that a floating pack gives, that would look as steep as a knee.
-_CREEP_V_PER_S = 1e-4
+_CREEP_V_PER_S = 7e-5
 
 
 class Paced:

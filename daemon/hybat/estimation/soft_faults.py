@@ -16,7 +16,7 @@ from hybat.snapshot import Doubt
 # Those of the count are logarithms of the charge that goes for each that is counted. Usual wear
 # and a label that flatters explain a fifth. Those of the divider are shares of the voltage.
 _LIMITS = {
-    trust.COUNT_TOO_LOW: (0.1, 0.24),
+    trust.COUNT_TOO_LOW: (0.1, 0.26),
     trust.COUNT_TOO_HIGH: (0.2, 0.3),
     trust.VOLTAGE_MISSCALED: (0.008, 0.015),
 }

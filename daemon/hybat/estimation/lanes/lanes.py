@@ -40,7 +40,7 @@ from hybat.sensing.lmrls import Identification, step_resistance_ohm
 
 _UNREAD_C = 3.0  # by which a current that is not read may differ from the last block's
 _UNREAD_SOC = 0.035  # what going by the voltage alone adds to the band
-_LMRLS_LOG_SIGMA = 0.25  # it sees a step's first second, and a drop is mostly what comes after
+_LMRLS_LOG_SIGMA = 0.18  # it sees a step's first second, and a drop is mostly what comes after
 _MOST_SIGMAS = 4  # by which one identification counts against a hypothesis
 # Gusts and the generator's own sensor blur a handover by this much. Some are outliers, since the
 # load changed or the generator misreports: the second figure is the density of those.

@@ -21,21 +21,20 @@ from hybat.sensing.trust import KNEE_SOC
 class TypicalError(NamedTuple):
     """Of a kind of profile against the pack in front of it."""
 
-    per_stated_error: float  # the curve's error, over the one that the profile states
-    least_v: float  # and apart from that
+    least_v: float  # the curve's error, apart from the one that the profile states
     memory_soc: float  # the charge over which the curve's error turns into another
     slow_drift: float  # of the slow branch's scale over a whole discharge
     resistance: float  # of all the scales together, at the start
     start: CellState  # of each state by itself, at the start
 
 
-_FITTED = TypicalError(0.8, 0.0, 0.07, 0.14, 0.03, CellState(rate=0.016, slow=0.045, light=0.14))
+_FITTED = TypicalError(0.0, 0.085, 0.14, 0.02, CellState(rate=0.016, slow=0.045, light=0.11))
 _BY_LABEL = TypicalError(
-    1.2, 0.015, 0.65, 0.15, 1.0, CellState(rate=0.05, slow=0.3, cold=0.2, light=1.0)
+    0.02, 0.47, 0.15, 1.0, CellState(rate=0.042, slow=0.3, cold=0.2, light=0.8)
 )
 
-_MEMORY_S = 3600.0  # at rest the error fades too, as the cell relaxes
-_PER_DROP = 0.02  # of the whole drop
+_MEMORY_S = 2400.0  # at rest the error fades too, as the cell relaxes
+_PER_STATED_ERROR, _PER_DROP = 0.9, 0.017  # of the profile's own figure, and of the whole drop
 # A fit cannot wholly tell the curve from the slow branch. Under the loads that it saw their errors
 # cancel. Under others, and at rest, this share of the branch's further drop is in doubt.
 # At a steep end of the curve that would be enough to hide the end itself, so it has a limit.
@@ -46,19 +45,19 @@ _PER_UNTURNED, _PER_HYSTERESIS = 1.5, 0.6
 # Beyond the fitted temperatures, for each e-fold that a typical resistance changes by.
 _COLD_PER_SLOW_DROP = 0.65
 _ROOM_TEMPERATURES_C = (20.0, 30.0)  # what a profile with no thermometer is taken to have seen
-_WITHIN_RANGE = 0.3  # the share of that doubt which remains within the fitted temperatures
+_WITHIN_RANGE = 0.35  # the share of that doubt which remains within the fitted temperatures
 
 # Random walks over a whole discharge, and the slow scale's for each e-fold of unseen load.
-_SOC_DRIFT, _FAST_DRIFT, _DRIFT_PER_UNSEEN_LOAD = 0.015, 0.08, 0.5
+_SOC_DRIFT, _FAST_DRIFT, _DRIFT_PER_UNSEEN_LOAD = 0.015, 0.095, 0.5
 _OFFSET_C_PER_HOUR = 0.002
 
 # Errors of SOC that no voltage shows, and so that no filter's covariance can hold.
-_AXIS_SOC = 0.004  # and so much again for each whole charge that the axis was counted over
-_PER_LEARNED_AXIS = 0.75  # of the doubt of a capacity that was learned from flights
+_AXIS_SOC = 0.005  # and so much again for each whole charge that the axis was counted over
+_PER_LEARNED_AXIS = 0.6  # of the doubt of a capacity that was learned from flights
 _PER_DEPLETION = 0.18  # the voltage tells of the surface, whose lead on the bulk is the model's
 _KNEE_PER_RESIDUAL_V, _MOST_KNEE_SOC = 3, 0.02  # a cell that fits roughly has a knee that moves
 _SOC_PER_HYSTERESIS_V = 1.4  # a plateau says less than its slope suggests
-_SOC_PER_NOVELTY = 0.045  # for each e-fold beyond the profile's data, and for hours after
+_SOC_PER_NOVELTY = 0.042  # for each e-fold beyond the profile's data, and for hours after
 _TAKEN_ON_WITHIN_SOC, _KEPT_HOURS = 0.05, 6
 
 
@@ -120,7 +119,7 @@ class ModelError:
         unseen_a = lasting_a - np.minimum(np.maximum(lasting_a, self._seen_a[0]), self._seen_a[1])
         cold_v = chemistry.rest_error_v_per_e_fold + _COLD_PER_SLOW_DROP * slow_v
         errors_v = (
-            misfit.per_stated_error * self._profile.error_v(state.soc),
+            _PER_STATED_ERROR * self._profile.error_v(state.soc),
             misfit.least_v,
             _PER_DROP * (fast_v + slow_v),
             np.minimum(_PER_UNSEEN_DROP * abs(by.branch3_a * unseen_a), _MOST_UNSEEN_V),

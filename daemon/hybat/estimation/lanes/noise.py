@@ -8,20 +8,20 @@ import numpy as np
 from hybat.arrays import Array
 
 _BLOCKS = 15  # the memory of the innovations' mean and variance
-_LEAST_V, _PER_MODEL_ERROR = 0.013, 0.5
+_LEAST_V, _PER_MODEL_ERROR = 0.014, 0.5
 _PER_STEP = 0.5  # of a change of the drop, since the two channels may be out of step
 _WHITE_BLOCKS = 3.5  # noise is not quite white: so many blocks count as one reading
 # A misfit lasts for so many blocks, which therefore count as one. A hard load carries the pack on
 # to another misfit sooner: in half the time at this rate.
-_MISFIT_BLOCKS, _MISFIT_HALVED_AT_C = 40, 1.2
+_MISFIT_BLOCKS, _MISFIT_HALVED_AT_C = 40, 1.0
 _MOST_MISFIT_V = 0.03  # more is no misfit of the model, but a fault for some hypothesis to explain
 
 # The hypotheses are weighed by a finer noise, and by Student's t, so that no glitch is a verdict.
-_FINE_V, _FINE_PER_MODEL_ERROR, _FINE_PER_WHITE = 0.004, 0.2, 2
-_DEGREES_OF_FREEDOM = 3
+_FINE_V, _FINE_PER_MODEL_ERROR, _FINE_PER_WHITE = 0.0035, 0.23, 2
+_DEGREES_OF_FREEDOM = 2
 # Neighbouring blocks say much the same, so each counts as this much of a reading.
-_TEMPER, _TEMPER_AT_REST = 0.19, 0.03
-_OCCAM = 0.25  # the spreads are bounds, so a hypothesis pays only this share of their price
+_TEMPER, _TEMPER_AT_REST = 0.15, 0.03
+_OCCAM = 0.17  # the spreads are bounds, so a hypothesis pays only this share of their price
 
 
 class Noise(NamedTuple):
