@@ -18,11 +18,11 @@ class Taps:
     def __init__(self, cells: int, highest_cell_v: float) -> None:
         self._cells, self._highest_cell_v = cells, highest_cell_v
         self._divider = 1.0  # the total over the taps' sum, while nothing is odd
-        self._last_pack_v, self._has_leapt = 0.0, False
+        self._last_pack_v = 0.0
         self.forget_the_pack()
 
     def forget_the_pack(self) -> None:
-        self._were_whole = False
+        self._were_whole = self._has_leapt = False
         self._believed_v = [0.0] * self._cells
 
     def other_count(self, readings_v: tuple[float | None, ...], pack_v: float) -> int | None:
