@@ -1,4 +1,4 @@
-"""Samples in, snapshots out. The daemon, replay and the tests all drive this one class."""
+"""The engine turns samples into snapshots. The daemon, replay and the tests all drive it."""
 
 import dataclasses
 import math
@@ -37,7 +37,9 @@ from hybat.snapshot import Doubt, Snapshot
 
 
 class Engine:
-    """Has no I/O and no clock, so the same samples always give the same snapshots.
+    """Runs sensing, estimation, the forecast and the alarms on each block of samples.
+
+    It has no I/O and no clock, so the same samples always give the same snapshots.
 
     `initial_soc` is a hint that the first voltages may overrule. `min_cell_v` is the cut-off,
     by default the chemistry's. `wear` is what earlier flights taught. `memory` is resumed if it
@@ -176,10 +178,14 @@ class Engine:
 
     @property
     def _recalled(self) -> Memory | None:
-        """It is of the first pack only. The wait for the first sample was missed too."""
+        """The saved state, aged by the wait for the first sample.
+
+        It applies to the first pack only.
+        """
         return None if self._restarts else self._memory and self._memory.later_by(self._waited_s)
 
     def _resume(self, memory: Memory, first: Sample) -> None:
+        """Restores the saved flight's alarms, faults and load, if that flight is still going on."""
         goes_on = memory.flight_goes_on(self._profile, first)
         self._may_fly_on = goes_on is None
         if goes_on and (flight := memory.flight):
@@ -190,6 +196,7 @@ class Engine:
                 self._lookahead.load.resume(flight.load_w, flight.take_off_w)
 
     def _conclude(self, finding: Finding) -> Snapshot:
+        """Builds a finding's snapshot: the estimate, then the reserve, the route and the alarms."""
         read, block = finding.read, finding.block
         snapshot = Snapshot(time_s=read.time_s, voltage_v=read.voltage_v, current_a=read.current_a)
         if block:
@@ -223,6 +230,7 @@ class Engine:
         return self._latest
 
     def _estimate(self, finding: Finding, block: Block) -> Snapshot:
+        """Steps the gauge and the forecast. A numerical breakdown starts a new estimate."""
         if finding.counted_a is not None:
             self.net_ah = (self.net_ah or 0.0) + finding.counted_a * block.duration_s / 3600
         if block.follows_break:
@@ -239,7 +247,7 @@ class Engine:
             return Snapshot(time_s=block.time_s, voltage_v=block.voltage_v * self._profile.cells)
 
     def _begin_another_use(self, cause: str) -> None:
-        """What was known is of another pack, for all that anybody can tell."""
+        """Starts a new estimate, since the pack may have changed. Only the wear is carried over."""
         self._restarts[cause] += 1
         ended = self.flights()[len(self._earlier_uses) :]
         self._earlier_uses += ended

@@ -1,1 +1,1 @@
-"""What is this pack? Its curves, its circuit and its profile."""
+"""Describes a pack: its curves, its equivalent circuit and its profile."""

@@ -62,7 +62,10 @@ class Chemistry:
 
     @property
     def rest_error_v_per_e_fold(self) -> float:
-        """Of resistance, beyond the fitted temperatures: relaxation slows and hysteresis grows."""
+        """The rest voltage's error for each unit of log resistance outside the fitted range.
+
+        In the cold, relaxation slows and hysteresis grows.
+        """
         return 0.01 + 1.5 * self.hysteresis_v
 
 
@@ -114,7 +117,7 @@ def builtin_profile(chemistry: ChemistryName, cells: int, capacity_ah: float) ->
 
 
 def with_full_voltage(profile: Profile, full_v: float) -> Profile:
-    """For cells that are made for another full voltage than their chemistry's, such as 4.45 V.
+    """The profile for cells that are rated for another full voltage, such as 4.45 V.
 
     A fitted curve already has its own top. A built-in one is stretched to reach the new one.
     """

@@ -12,7 +12,7 @@ from hybat.arrays import Array, Values
 
 
 class Curve:
-    """Straight lines between knots, held level beyond the first and the last."""
+    """A piecewise linear function of SOC, which is constant beyond its first and last knots."""
 
     def __init__(self, soc: Iterable[float], values: Iterable[float]) -> None:
         self.soc: Array = np.fromiter(soc, float)
@@ -35,7 +35,7 @@ class Curve:
         return self.at(soc) if isinstance(soc, float) else np.interp(soc, self.soc, self.values)
 
     def at(self, soc: float) -> float:
-        """For one SOC, in half the time."""
+        """The value at one SOC. It takes half the time of a call."""
         from_soc, value, slope = self._lines[bisect(self._knots, soc)]
         return value + slope * (soc - from_soc)
 

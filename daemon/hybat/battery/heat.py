@@ -14,6 +14,8 @@ HEATING_LOG_SIGMA, COOLING_LOG_SIGMA = 0.3, 0.7
 
 
 class Heat(NamedTuple):
+    """A cell's heat capacity, and the time constant with which it cools."""
+
     capacity_j_per_k: float
     cooling_s: float
 
@@ -22,5 +24,6 @@ class Heat(NamedTuple):
         return cls(_GRAMS_PER_AH[chemistry] * capacity_ah, _TYPICAL_COOLING_S)
 
     def warmed_c(self, from_c: float, ambient_c: float, loss_w: float, duration_s: float) -> float:
+        """The temperature after `duration_s` at a constant loss."""
         settled_c = ambient_c + loss_w * self.cooling_s / self.capacity_j_per_k
         return settled_c + (from_c - settled_c) * math.exp(-duration_s / self.cooling_s)

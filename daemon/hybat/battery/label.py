@@ -7,13 +7,16 @@ from hybat.errors import InputError
 
 # Above the largest cells in common use, 314 Ah, and under the smallest packs' mAh.
 MAX_CAPACITY_AH = 400.0
-_MOST_LIPO_V = 4.23
+_MOST_LIPO_V = 4.23  # a cell above this is taken for LiHV; a full LiPo has 4.20 V
 _DIVIDER_V = 0.04  # by which a power module may read high, where cell taps would not
 _USUAL_CELL_V = (3.6, 4.37)  # of a lithium cell that is charged for use
 
 
 def require_amp_hours(capacity_ah: float) -> float:
-    """Labels and autopilots give mAh, and a gauge that takes them for Ah stays full for ever."""
+    """Refuses a capacity that is probably in mAh, which labels and autopilots give.
+
+    Taken for Ah, it would keep the gauge at full.
+    """
     if capacity_ah > MAX_CAPACITY_AH:
         raise InputError(
             f"a capacity of {capacity_ah:g} Ah is over the limit of {MAX_CAPACITY_AH:g} Ah; "
@@ -23,7 +26,10 @@ def require_amp_hours(capacity_ah: float) -> float:
 
 
 def likely_chemistry(highest_cell_v: float, has_taps: bool = False) -> ChemistryName:
-    """Only LiHV shows in the voltage alone. LiPo is the commonest of the rest."""
+    """Guesses the chemistry.
+
+    Only LiHV shows in the voltage, and LiPo is the commonest of the rest.
+    """
     return "lihv" if highest_cell_v > _MOST_LIPO_V + _DIVIDER_V * (not has_taps) else "lipo"
 
 

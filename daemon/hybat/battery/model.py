@@ -25,8 +25,9 @@ from hybat.scalars import clip, lagged
 REFERENCE_TEMPERATURE_C = 25.0
 _ZERO_C_IN_K = 273.15
 _PER_REFERENCE_K = 1 / (REFERENCE_TEMPERATURE_C + _ZERO_C_IN_K)
+# The Arrhenius constant of the built-in cell's kinetics and diffusion.
 _TYPICAL_ACTIVATION_K = 4000.0
-HYSTERESIS_SOC = 0.03  # the charge over which it turns
+HYSTERESIS_SOC = 0.03  # the change of SOC over which the hysteresis turns
 _LEAST_RISE_V = 1e-9  # from knot to knot, so that a flat stretch of the curve has an inverse
 _MONTH_S = 30 * 86_400
 
@@ -37,16 +38,20 @@ def coldness_per_k(temperature_c: Values) -> Any:
 
 
 def chill(temperature_c: float) -> float:
-    """By how many e-folds a typical resistance is over its value at 25 °C."""
+    """The natural logarithm of a typical resistance at this temperature over that at 25 °C."""
     return _TYPICAL_ACTIVATION_K * (1 / (temperature_c + _ZERO_C_IN_K) - _PER_REFERENCE_K)
 
 
 def hysteresis_after(state: float, drawn_soc: float) -> float:
+    """The hysteresis state after `drawn_soc`. It tends to -1 on discharge, and to 1 on charge."""
     return lagged(state, -math.copysign(1.0, drawn_soc), abs(drawn_soc) / HYSTERESIS_SOC)
 
 
 def hysteresis_along(soc: Array) -> Array:
-    """For a whole history of SOC, from an unknown start."""
+    """The hysteresis state along a history of SOC.
+
+    It starts at 0, since the true start is unknown.
+    """
     return np.fromiter(accumulate((-np.diff(soc)).tolist(), hysteresis_after, initial=0.0), float)
 
 
@@ -64,7 +69,7 @@ class Currents(Struct, frozen=True):
 
     @classmethod
     def begun(cls, current_a: float) -> "Currents":
-        """A load that is on at the start has probably been on for a while."""
+        """The currents to assume at the start: a load has probably been on for a while."""
         return cls(current_a, current_a, current_a, current_a / 2)
 
     def stepped_to(self, terminal_a: Values) -> "Currents":
@@ -91,7 +96,7 @@ class LinearCircuit(NamedTuple):
     branches: tuple[Branch, ...]
 
     def as_thevenin(self) -> Thevenin:
-        """One branch for all: their whole resistance, and their mean log time constant."""
+        """Merges the branches into one, with their total resistance and mean log time constant."""
         total_ohm = ohm_log_s = 0.0
         for ohm, tau_s in self.branches:
             total_ohm, ohm_log_s = total_ohm + ohm, ohm_log_s + ohm * math.log(tau_s)
@@ -163,7 +168,7 @@ class CellModel:
         return self._soc_by_voltage(rest_v)
 
     def kept(self, soc: float, duration_s: float) -> tuple[float, float, float]:
-        """The share of its distance from the terminal current that each branch keeps so long."""
+        """The decay factor of each RC branch over `duration_s`."""
         return (
             math.exp(-duration_s / self.tau1_s.at(soc)),
             math.exp(-duration_s / self.tau2_s),
@@ -186,6 +191,7 @@ class CellModel:
         return leak_a + (1 - self.charge_efficiency) * max(-current_a, 0.0)
 
     def elements(self, soc: Values, branch3_a: Values, temperature_c: Values) -> Elements:
+        """The circuit's values at this temperature, read from the tables at the surface SOC."""
         coldness = coldness_per_k(temperature_c)
         # On a single float, numpy would cost ten times as much, and slow all that follows it.
         exp: Any = math.exp if isinstance(coldness, float) else np.exp
@@ -207,7 +213,10 @@ class CellModel:
     def respond(
         self, soc: Values, currents: Currents, elements: Elements, fast_scale: Values = 1.0
     ) -> TerminalVoltage:
-        """Without the hysteresis, which only those who know the history can add."""
+        """The terminal voltage.
+
+        It leaves out the hysteresis, which the caller must track and add.
+        """
         terminal_a, branch3_a = currents.terminal_a, currents.branch3_a
         depleting_a = branch3_a + self.quick_depletion * currents.branch2_a
         surface_soc = soc - elements.depletion_per_a * depleting_a
@@ -232,13 +241,13 @@ class CellModel:
         return self.respond(soc, currents, elements, fast_scale).voltage_v
 
     def instant_ohm(self, elements: Elements, current_a: Values) -> Any:
-        """What a small change of `current_a` meets at once."""
+        """The instantaneous resistance to a small change of current around `current_a`."""
         ratio = 1 + (self.charge_resistance_ratio - 1) * (current_a < 0)
         bent_a = (current_a**2 + elements.transfer_current_a**2) ** 0.5
         return ratio * elements.r0_ohm + elements.transfer_v / bent_a
 
     def resistance_ohm(self, soc: float) -> float:
-        """What a pulse of half a minute meets at 25 °C."""
+        """The resistance to a pulse of half a minute at 25 °C."""
         elements = self.elements(soc, 0.0, REFERENCE_TEMPERATURE_C)
         circuit = self.linearised(soc, elements, 0.0, 2 * self.transfer_current_a).as_thevenin()
         return circuit.r0_ohm + circuit.r1_ohm
@@ -246,7 +255,7 @@ class CellModel:
     def linearised(
         self, soc: float, elements: Elements, current_a: float, swing_a: float, scale: float = 1.0
     ) -> LinearCircuit:
-        """The fast part, as currents of `current_a` ± `swing_a` would find it."""
+        """R0 and the two fast branches, linearised over currents of `current_a` ± `swing_a`."""
         high = math.asinh((current_a + swing_a) / elements.transfer_current_a)
         low = math.asinh((current_a - swing_a) / elements.transfer_current_a)
         transfer_ohm = elements.transfer_v * (high - low) / (2 * swing_a)

@@ -20,8 +20,9 @@ class Fit:
     """What a profile was fitted on, and how well. The residual is the RMS for one cell.
 
     `knee_current_a` is the hardest lasting load that the data showed towards empty, and
-    `mean_current_a` the load under which it showed the curve. `capacity_log_sigma` is the doubt of
-    the capacity, and so of the SOC axis, where that was learned from flights and not given.
+    `mean_current_a` the load under which it showed the curve. `capacity_log_sigma` is the standard
+    deviation of the capacity's logarithm, where that was learned from flights. It is also the
+    uncertainty of the SOC axis.
     """
 
     method: FitMethod
@@ -65,10 +66,10 @@ class Profile:
         return self.heat or Heat.typical(self.chemistry, self.label_ah)
 
     def e_folds_beyond(self, load_a: float, seen_a: float) -> float:
-        """By how much a load is harder than one that the fit has seen."""
+        """The natural logarithm of a load over the one that was fitted, or 0 if it is lighter."""
         return math.log(max(load_a / max(seen_a, _LEAST_SEEN_C * self.capacity_ah), 1.0))
 
     @cached_property
     def resistance_ohm(self) -> float:
-        """The pack's, to a pulse of half a minute at half charge and 25 °C."""
+        """The pack's resistance to a pulse of half a minute, at half charge and 25 °C."""
         return self.cells * self.cell.resistance_ohm(0.5)

@@ -1,1 +1,1 @@
-"""What state is the pack in?"""
+"""Estimates the pack's state from the screened blocks."""

@@ -21,24 +21,25 @@ from hybat.sensing.trust import KNEE_SOC, RESISTANCE_SPAN
 # The states: SOC, relative rate of SOC, relative resistance, and an error of the curve or the
 # tap, in units of its own standard deviation.
 _SOC, _RATE, _RESISTANCE, _ERROR = range(4)
+# The filter's numbers, from here on, are tuned on simulated packs and measured cells.
 _INITIAL_SIGMA = np.array([0.06, 0.07, 0.15, 1.0])
 _MEASURED_RESISTANCE_SIGMA, _MEASURED_RATE_SIGMA = 0.05, 0.015
-_DRIFT_PER_CYCLE = np.array([0.01, 0.01, 0.15, 0.0])
-_MAX_DIFFERENCE = np.array([1.0, 0.9, 5.0, math.inf])
+_DRIFT_PER_CYCLE = np.array([0.01, 0.01, 0.15, 0.0])  # random walks over a whole discharge
+_MAX_DIFFERENCE = np.array([1.0, 0.9, 5.0, math.inf])  # the bounds of the states
 
-_TAP_ERROR_V = 0.002
+_TAP_ERROR_V = 0.002  # a balancer reads to a few millivolts
 _SLOPE_ERROR_V = 0.08  # for each unit of SOC between the cell and the mean
-_RELATIVE_ERROR = 0.1
-_ERROR_MEMORY_SOC = 0.04
+_RELATIVE_ERROR = 0.1  # of the difference between a cell's OCV and the mean
+_ERROR_MEMORY_SOC = 0.04  # the change of SOC over which that error decorrelates
 # The noise also stands for errors that last some blocks, so it is above the taps' own.
 _NOISE_V = 0.008
-_RELATIVE_NOISE = 0.7
-_OUTLIER_V, _OUTLIER_PER_DROP = 0.04, 2.0
+_RELATIVE_NOISE = 0.7  # of the measured difference from the mean cell
+_OUTLIER_V, _OUTLIER_PER_DROP = 0.04, 2.0  # an outlier is beyond this, plus so many times the drop
 _RESISTIVE = 2  # times the others' resistance. The cells of a sound pack differ by tens of percent
 
 
 class Cells(NamedTuple):
-    """An entry a cell."""
+    """Each cell's state, as arrays with one entry for each cell."""
 
     soc: Array
     soc_sigma: Array  # of the difference from the mean cell
@@ -52,6 +53,8 @@ def state_of_balance(cell_voltages_v: Array) -> float:
 
 
 class Balance:
+    """Tracks how each cell's SOC, capacity and resistance differ from the mean cell's."""
+
     def __init__(self, profile: Profile) -> None:
         self._cell, self._ocv_v = profile.cell, profile.cell.open_circuit_v
         self._state = np.zeros((profile.cells, 4))
@@ -77,7 +80,11 @@ class Balance:
         return Imbalance(state_of_balance(cells_v), self._curvature_v)
 
     def update(self, block: Block, mean: Estimate) -> Cells:
-        """One for all, until cell voltages are seen. If they stop, the differences go on."""
+        """Takes in one block.
+
+        Until cell voltages are seen, one entry stands for all cells. If they stop, the differences
+        are still predicted.
+        """
         if self._last is None and (block.cell_voltages_v is None or len(self._state) == 1):
             return Cells(
                 np.array([mean.soc]), np.zeros(1), np.array([mean.capacity_ah]), np.ones(1)
@@ -105,20 +112,21 @@ class Balance:
         )
 
     def _bend_v(self, socs: Array) -> float:
+        """The OCV at the cells' mean SOC, less the mean of their OCVs."""
         return float(self._ocv_v(fmean(socs)) - fmean(self._ocv_v(socs)))
 
     def _predict(self, soc_change: float) -> None:
-        by, drift = np.eye(4), abs(soc_change) * _DRIFT_PER_CYCLE**2
-        by[_SOC, _RATE] = soc_change
-        by[_ERROR, _ERROR] = kept = math.exp(-abs(soc_change) / _ERROR_MEMORY_SOC)
+        jacobian, drift = np.eye(4), abs(soc_change) * _DRIFT_PER_CYCLE**2
+        jacobian[_SOC, _RATE] = soc_change
+        jacobian[_ERROR, _ERROR] = kept = math.exp(-abs(soc_change) / _ERROR_MEMORY_SOC)
         drift[_ERROR] = 1 - kept**2
         self._state, self._covariance = (
-            self._state @ by.T,
-            by @ self._covariance @ by.T + np.diag(drift),
+            self._state @ jacobian.T,
+            jacobian @ self._covariance @ jacobian.T + np.diag(drift),
         )
 
     def _catch_a_sagging_cell(self, falls_v: Array, due_v: float) -> None:
-        """A step of load shows a resistance that is far outside the prior, and so sets it."""
+        """Sets the resistances directly if a step of load shows one far outside the prior."""
         fall_v = fmean(falls_v)
         apart_v = falls_v - fall_v * (1 + self._state[:, _RESISTANCE])
         is_step = fall_v * due_v > 0 and min(abs(fall_v), abs(due_v)) > _OUTLIER_V / 2
@@ -127,9 +135,10 @@ class Balance:
             self._covariance[:, _RESISTANCE, _RESISTANCE] += _INITIAL_SIGMA[_RESISTANCE] ** 2
 
     def _catch_outliers(self, cell_voltages_v: Array, surface_soc: float, drop_v: float) -> None:
-        """A cell far outside the prior would otherwise be approached over minutes.
+        """Sets a cell's SOC directly from its voltage, if that is far outside the prior.
 
-        One that is known to be deep in its knee is none: there the curve itself is that far off.
+        The filter would take minutes to get there. A low cell that is known to be deep in its knee
+        is exempt, since the curve itself is that far off there.
         """
         ocv_v = self._ocv_v(soc := surface_soc + self._state[:, _SOC])
         apart_v = cell_voltages_v - ocv_v + self._state[:, _RESISTANCE] * drop_v
@@ -143,7 +152,10 @@ class Balance:
             self._covariance[index, _SOC, _SOC] += _INITIAL_SIGMA[_SOC] ** 2
 
     def _correct(self, cell_voltages_v: Array, mean: Estimate, drop_v: float) -> None:
-        """A smaller cell works harder, so its surface runs further ahead of its bulk."""
+        """Corrects the differences by the cell voltages.
+
+        A smaller cell works at a higher rate, so its surface SOC runs further ahead of its bulk.
+        """
         difference, rate, resistance, error = self._state.T
         soc = mean.surface_soc + difference - rate * (mean.soc - mean.surface_soc)
         span = np.maximum(np.sqrt(self._covariance[:, _SOC, _SOC]), LEAST_SPAN_SOC)
@@ -158,9 +170,9 @@ class Balance:
         innovation_v = measured_v - (expected_v - fmean(expected_v))
 
         per_soc_v, each = (above_v - below_v) / (2 * span), np.ones_like(soc)
-        by = np.array([per_soc_v, 0 * each, -drop_v * each, error_v])
+        jacobian = np.array([per_soc_v, 0 * each, -drop_v * each, error_v])
         noise_v2 = _NOISE_V**2 + (_RELATIVE_NOISE * measured_v) ** 2
         before = Gaussian(self._state, self._covariance)
-        (state, self._covariance), _ = corrected(before, by, innovation_v, noise_v2)
+        (state, self._covariance), _ = corrected(before, jacobian, innovation_v, noise_v2)
         state[:, :_ERROR] -= state[:, :_ERROR].sum(axis=0) / len(state)
         self._state = np.minimum(np.maximum(state, -_MAX_DIFFERENCE), _MAX_DIFFERENCE)

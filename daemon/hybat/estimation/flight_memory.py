@@ -10,12 +10,15 @@ from hybat.snapshot import GeneratorState
 
 _Watts: TypeAlias = Annotated[float, Meta(ge=0, le=1e9)]
 
-_SAME_LOAD = 0.15  # as a share of it
+_SAME_LOAD = 0.15  # two loads within this share of the larger count as the same
 
 
 @dataclass(frozen=True, kw_only=True)
 class FlightMemory:
-    """Loads are for one cell. A doubt is kept as its code, such as "current:stuck"."""
+    """The saved state of a flight.
+
+    Loads are for one cell, and each `Doubt` is kept as its code, such as "current:stuck".
+    """
 
     was_armed: bool = False
     generator: GeneratorState = "absent"

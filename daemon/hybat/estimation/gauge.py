@@ -34,7 +34,11 @@ _FOREIGN_REMARK = (
 
 
 class Reckoning(NamedTuple):
-    """The block has what the lanes make of a reading that has failed, and no sensor's offset."""
+    """The result of one step.
+
+    In `block`, estimates replace any failed reading, and the current sensor's offset has been taken
+    off.
+    """
 
     snapshot: Snapshot
     block: Block
@@ -42,7 +46,9 @@ class Reckoning(NamedTuple):
 
 
 class Gauge:
-    """`now` is None before the first block. `wear` is what earlier uses taught.
+    """Estimates the state of one pack, from its connection until it is swapped or charged.
+
+    `now` is None before the first block. `wear` is what earlier uses taught.
 
     The lanes always run. A published filter takes the fused lane's place in giving the SOC.
     """
@@ -65,7 +71,10 @@ class Gauge:
         self.now: Reckoning | None = None
 
     def step(self, finding: Finding, block: Block, memory: Memory | None) -> Reckoning:
-        """`memory` is one more account of the start. Raises ArithmeticError on a breakdown."""
+        """Takes in one block.
+
+        `memory` is one more prior for the start. Raises ArithmeticError on a numerical breakdown.
+        """
         thermal, lanes, imbalance = self._thermal, self._lanes, self._balance.imbalance(block)
         if memory:
             lanes.priors += memory.priors(lanes.priors[0], self._profile, block)
@@ -98,10 +107,10 @@ class Gauge:
         self.faults.judge(state.belief)
         self._learner.add(believed, mean, state.temperature_c, finding.identification is not None)
         # Wear is what there is to learn. Any other error of the count is a sensor's fault.
-        lies = trust.HAS_LIED + trust.DISPUTES * (
+        spoiling = trust.HAS_LIED + trust.DISPUTES * (
             not 1 < (self.faults.odd_gain or 0) < MOST_WORN_GAIN
         )
-        self._is_spoiled |= any(doubt in lies for doubt in finding.trust + self.doubts)
+        self._is_spoiled |= any(doubt in spoiling for doubt in finding.trust + self.doubts)
         use, odd = self.use(), self._balance.resistive
         is_measured = bool(self.wear.capacity_ah or (use and use.capacity_ah))
         snapshot = state.snapshot(block, imbalance.sob, odd[0] if odd else None, is_measured)
@@ -116,7 +125,7 @@ class Gauge:
 
     @property
     def remarks(self) -> dict[Any, str]:
-        """For the user, each under its subject."""
+        """Warnings for the user, keyed by subject so that a later one replaces an earlier one."""
         remarks: dict[Any, str] = self.faults.remarks(self._lanes.belief) if self.doubts else {}
         if self._thermal.is_foreign:
             remarks["temperature"] = _FOREIGN_REMARK
@@ -126,17 +135,20 @@ class Gauge:
 
     @property
     def resistance_growth(self) -> float | None:
-        """Of one cell over the others if it stands out, or else of the pack over its history."""
+        """An odd cell's resistance over the others', or else the pack's over its lowest."""
         return odd[1] if (odd := self._balance.resistive) else self.wear.resistance_growth
 
     def use(self) -> PackUse | None:
-        """One in which a sensor has lied teaches nothing of capacity or resistance."""
+        """What this use has taught. After a sensor fault it gives no capacity or resistance."""
         use = self._learner.flight()
         return PackUse(cycles=use.cycles, depth=use.depth) if use and self._is_spoiled else use
 
     @cached_property
     def _filter(self) -> SocFilter | None:
-        """It starts from a given SOC. Any other start is for the lanes to find from the voltage."""
+        """The chosen published filter, if any.
+
+        It starts from a given SOC, or else from the one that the lanes found in the first voltage.
+        """
         kind, start = PUBLISHED.get(self._filter_name), self._lanes.priors[-1]
         soc = self._lanes.belief.state.soc if start.soc is None or start.past_load else start.soc
         return kind and kind(self._profile, soc)
@@ -153,15 +165,19 @@ class Gauge:
                 believed, voltage_v=self._lanes.seen.expected_v, cell_voltages_v=None
             )
         if self._filter:
-            heard = replace(believed, current_a=block.current_a) if block.has_current else believed
-            own = self._filter.step(replace(now, block=heard))
+            given = replace(believed, current_a=block.current_a) if block.has_current else believed
+            own = self._filter.step(replace(now, block=given))
             mean = mean if selector.standby(now.trust) else own
         if not math.isfinite(mean.soc + mean.soc_sigma + mean.capacity_ah):
             raise FloatingPointError("the filter's state is not finite")
         return mean, believed
 
     def _belief_of(self, mean: Estimate) -> Gaussian:
-        """With the band of `mean`, and the lasting misfit: a run starts at the voltage shown."""
+        """The state that forecasts start from.
+
+        It has the SOC and the band of `mean`, and includes the innovations' mean, so that a
+        forecast starts at the measured voltage.
+        """
         state, covariance = (each.copy() for each in self._lanes.belief)
         state[AT.soc] = mean.soc
         state[AT.error_v] += self._lanes.noise.bias_v

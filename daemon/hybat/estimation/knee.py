@@ -1,7 +1,7 @@
-"""The knee of one weak cell, which the pack's total hides until its last half minute.
+"""Detects the knee of one weak cell, which the pack's total hides until its last half minute.
 
-It shows as a voltage that falls away from the model at a growing rate. No filter is asked, since
-each would take some of that fall for a fault of its own kind.
+The knee shows as a voltage that falls away from the model at a growing rate. The detector is
+separate from the filter, since each hypothesis would take some of that fall for its own fault.
 """
 
 import math
@@ -13,12 +13,15 @@ _NEAR_SOC, _FAR_SOC = 0.004, 0.015  # the two lags whose difference is the fall'
 _STEEP_V_PER_SOC = 1.25  # more than two sound cells' curves differ by, above their own knees
 _GROWING_SOC = 0.016  # a step of resistance seems to steepen too, but for less than this
 _E_FOLD_SOC = 0.015  # over which a cell's own knee steepens by a factor of e
-# Once the lanes have explained the fall away, it seems to have ended. A knee stands so much longer.
+# The lanes soon absorb the fall, so a knee is held for this much SOC after it was last seen.
 _STANDS_SOC = 2 * _FAR_SOC
 
 
 class Knee(NamedTuple):
-    """The misfit's lags are kept as distances from the present. The load's drop has two more."""
+    """The detector's state: two first-order lags, over SOC, of the residual and of the load's drop.
+
+    `near_v` and `far_v` are how far the residual has fallen below each of its lags.
+    """
 
     near_v: float = 0.0
     far_v: float = 0.0
@@ -31,7 +34,7 @@ class Knee(NamedTuple):
 
     @property
     def v_per_soc(self) -> float:
-        """The fall beyond the model's, less what a wrong resistance makes of a change of load.
+        """The slope of the unpredicted fall, less what a change of load could explain.
 
         A rise of the load may sag twice as far as is due, and a lull may give back only half.
         """
@@ -44,7 +47,11 @@ class Knee(NamedTuple):
         return self.standing_soc > 0
 
     def after(self, drawn_soc: float, fall_v: float, drop_v: float) -> "Knee":
-        """`fall_v` is how much further the voltage fell than the model has it."""
+        """The detector's state after `drawn_soc` more has been drawn. A charge resets it.
+
+        `fall_v` is how much further the voltage fell than the model predicted. `drop_v` is the fast
+        resistances' part of the voltage, which is negative under discharge.
+        """
         if drawn_soc <= 0:
             return Knee(near_drop_v=drop_v, far_drop_v=drop_v)
         near, far = math.exp(-drawn_soc / _NEAR_SOC), math.exp(-drawn_soc / _FAR_SOC)
@@ -64,7 +71,10 @@ class Knee(NamedTuple):
         )
 
     def soc_left(self, spare_v: float, haste: float = 1.0) -> float:
-        """Until the fall has used up `spare_v`, if it steepens `haste` times as fast as usual."""
+        """The SOC left until the fall has used up `spare_v`.
+
+        The fall steepens exponentially, `haste` times as fast as usual.
+        """
         if not self.shows:
             return math.inf
         e_fold_soc = _E_FOLD_SOC / haste

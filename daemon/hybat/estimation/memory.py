@@ -26,7 +26,7 @@ _ODDS_IN_FLIGHT = 999.0  # that it is the same pack, if it is in use at both end
 
 @dataclass(frozen=True, kw_only=True)
 class Memory:
-    """The mean cell, in terms that every filter understands."""
+    """The saved state of the mean cell, in terms that every filter understands."""
 
     chemistry: ChemistryName
     cells: int
@@ -61,7 +61,7 @@ class Memory:
         )
 
     def just_now(self) -> Self:
-        """Handed over in this process, unless it came with its own age."""
+        """This state with an age of zero, unless it came with an age of its own."""
         return replace(self, missed_s=self.missed_s or 0.0)
 
     def later_by(self, seconds: float) -> Self:
@@ -69,7 +69,9 @@ class Memory:
         return replace(self, missed_s=missed_s + seconds)
 
     def priors(self, unused: Prior, profile: Profile, first: Block) -> list[Prior]:
-        """That this is the same pack, for the first voltage to weigh. None for another kind.
+        """The prior that this is the same pack, for the first voltage to weigh.
+
+        The list is empty for another kind of pack.
 
         A pack that is in use at both ends of a short absence was in use throughout. Any other was
         switched off within seconds, and gave nothing after that. Two packs at rest can have one
@@ -103,7 +105,7 @@ class Memory:
         return [prior]
 
     def flight_goes_on(self, profile: Profile, first: Sample) -> bool | None:
-        """Whether its alarms and load still stand, as no swap or repair can have come between.
+        """Whether the saved alarms and load still apply: no swap or repair has intervened.
 
         None while only the autopilot could tell, and it has not been heard yet.
         """

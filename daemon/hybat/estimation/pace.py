@@ -19,6 +19,8 @@ _CREEP_V_PER_S = 7e-5
 
 
 class Paced:
+    """Merges similar blocks into one step of the lanes, and feeds the knee detector."""
+
     def __init__(self, lanes: Lanes) -> None:
         self.lanes, self.knee = lanes, Knee()
         self._pending: list[Observation] = []
@@ -43,6 +45,7 @@ class Paced:
         return replace(mean, soc=mean.soc - drawn_soc, model_voltage_v=model_v)
 
     def _take(self, together: list[Observation]) -> Estimate:
+        """Steps the lanes and the knee detector once, on these blocks together."""
         last = together[-1]
         now = _as_one(together) if len(together) > 1 else last
         mean, seen = self.lanes.step(now), self.lanes.seen
@@ -65,7 +68,10 @@ def _drawn_soc(together: list[Observation], mean: Estimate) -> float:
 
 
 def _as_one(together: list[Observation]) -> Observation:
-    """Only the last block's identification counts. Those of like blocks repeat one another."""
+    """Merges blocks into one.
+
+    Only the last identification is kept, since it includes the others' data.
+    """
     blocks, last = [each.block for each in together], together[-1]
     durations_s, end_s = [block.duration_s for block in blocks], last.block.time_s
     block = replace(

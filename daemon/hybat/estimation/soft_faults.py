@@ -1,4 +1,4 @@
-"""Naming the faults of scale that the estimate shows.
+"""Reports the scale errors of the current and the voltage that the estimate shows.
 
 The names are for the pilot and the limiter. The estimate allows for such a fault by itself.
 """
@@ -12,24 +12,25 @@ from hybat.sensing.latch import Latch
 from hybat.sensing.trust import Trust
 from hybat.snapshot import Doubt
 
-# A fault is named once its estimate is surely beyond the first limit, and also beyond the second.
-# Those of the count are logarithms of the charge that goes for each that is counted. Usual wear
-# and a label that flatters explain a fifth. Those of the divider are shares of the voltage.
+# A fault is reported once its estimate is beyond the first limit with 90 % certainty, and also
+# beyond the second. The count's limits are logarithms of true over counted charge; usual wear and
+# an optimistic label explain a fifth. The divider's limits are shares of the voltage.
 _LIMITS = {
     trust.COUNT_TOO_LOW: (0.1, 0.26),
     trust.COUNT_TOO_HIGH: (0.2, 0.3),
     trust.VOLTAGE_MISSCALED: (0.008, 0.015),
 }
-_NAMED_SHARE = 0.6  # of the evidence that names a fault: under it, that fault is dropped again
+_NAMED_SHARE = 0.6  # a fault clears when its evidence falls to this share of the threshold
 
 
 class SoftFaults:
-    """`known_ah` is the capacity that the pack's history or its profile leads one to expect."""
+    """Latches those faults. `known_ah` is the capacity by the pack's history or its profile."""
 
     def __init__(self, profile: Profile, known_ah: float) -> None:
         self._profile, self._known_ah = profile, known_ah
         self._count, self._divider = Latch(), Latch()
-        self.odd_gain: float | None = None  # how much faster the pack empties, if that is in doubt
+        # How many times as fast as counted the pack empties, while that is suspect.
+        self.odd_gain: float | None = None
 
     def judge(self, belief: Gaussian) -> None:
         state, known = belief.state, math.log(self._profile.capacity_ah / self._known_ah)
@@ -46,7 +47,10 @@ class SoftFaults:
         return tuple(latch.cause for latch in (self._count, self._divider) if latch.cause)
 
     def remarks(self, belief: Gaussian) -> dict[Doubt, str]:
-        """For the user. A pack that seems too large gets no figure: its curve may be at fault."""
+        """Warnings for the user.
+
+        A pack that seems too large gets no figure: its curve may be at fault.
+        """
         known_ah, check = self._known_ah, "check that, the current's scale and the chemistry"
         texts = {
             trust.COUNT_TOO_LOW: "by its voltage the pack holds about "

@@ -40,7 +40,9 @@ class PackState(NamedTuple):
     def snapshot(
         self, block: Block, sob: float, resistive: int | None, is_measured: bool
     ) -> Snapshot:
-        """Health is known once the capacity `is_measured`, or is surely not the label's.
+        """The estimator's part of the snapshot.
+
+        Health is given once the capacity `is_measured`, or surely differs from the label's.
 
         The sensor's offset is unknown while the hypotheses disagree on whether it has a large one.
         A `resistive` cell is named as the weakest, though another may run out first.

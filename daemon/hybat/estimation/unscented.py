@@ -19,7 +19,7 @@ Model: TypeAlias = Callable[[Array], Array]
 
 
 class Moments(NamedTuple):
-    """Of each state's modelled voltage. `cross` is its covariance with the state, a row each."""
+    """The moments of each state's predicted voltage. `cross` is its covariance with the state."""
 
     mean_v: Array
     variance_v2: Array
@@ -27,7 +27,10 @@ class Moments(NamedTuple):
 
 
 def unscented(model_v: Model, states: Array, covariance: Array) -> Moments:
-    """Each column of `states` is the mean of a Gaussian with this covariance."""
+    """Transforms Gaussians through `model_v`.
+
+    Each column of `states` is a mean, and all share `covariance`.
+    """
     root = math.sqrt(len(states)) * np.linalg.cholesky(covariance)
     offsets = np.hstack([np.zeros((len(states), 1)), root, -root])
     voltages_v = model_v(states[..., None] + offsets[:, None])

@@ -23,8 +23,8 @@ from hybat.scalars import clip
 _STEP_S = 20.0  # over less, a rise is lost in a thermometer's resolution and lag
 _RISE_SIGMA_K, _RISE_SIGMA_SHARE = 0.2, 0.5  # of one step, for what a single lump leaves out
 _AMBIENT_SIGMA_K = 8.0  # a pack may come warm from the charger, and the air aloft is colder
-_AMBIENT_MEMORY_S = 1800.0
-_HEATING_RANGE = (0.1, 3.0)
+_AMBIENT_MEMORY_S = 1800.0  # over which the ambient may wander by that much again
+_HEATING_RANGE = (0.1, 3.0)  # the bounds of the heating, over the profile's
 
 # A pack warms by at most so many times its profile's heat, and by air that is so much hotter.
 _MOST_HEATING, _HOT_AIR_K = 2, 20.0
@@ -40,7 +40,10 @@ class Warmth(NamedTuple):
 
 
 class Thermal:
-    """`is_foreign` says that the thermometer is not on the pack. It is then no longer heard."""
+    """Tracks the pack's temperature and heat balance.
+
+    `is_foreign` says that the thermometer is not on the pack, and its readings are then ignored.
+    """
 
     def __init__(self, profile: Profile) -> None:
         self._heat = profile.heat_balance
@@ -71,25 +74,30 @@ class Thermal:
         self._step_from_c, self._sums = measured_c, np.zeros(3)
 
     def _learn(self, rise_k: float, step_s: float, loss_j: float, degree_s: float) -> None:
+        """One Kalman step of the ambient temperature and the heating, from the measured rise."""
         capacity_j_per_k, cooling_s = self._heat
         state = self.warmth.ambient_c, capacity_j_per_k / self.warmth.heat.capacity_j_per_k
-        slopes = np.array([step_s / cooling_s, loss_j / capacity_j_per_k])
-        surprise_k = rise_k + degree_s / cooling_s - slopes.dot(state)
+        jacobian = np.array([step_s / cooling_s, loss_j / capacity_j_per_k])
+        innovation_k = rise_k + degree_s / cooling_s - jacobian.dot(state)
         self._covariance[0, 0, 0] += _AMBIENT_SIGMA_K**2 * step_s / _AMBIENT_MEMORY_S
-        # A surprise widens its own error bar, so that a jump of the reading teaches little.
-        # Warmth that fails to come is no jump, and a cold pack's time must not count on it.
-        due_k = state[1] * slopes.item(1)
-        jump_k = max(surprise_k, -surprise_k - due_k, 0.0)
+        # A large innovation adds to its own noise, so that a jump of the reading teaches little.
+        # Expected warming that fails to come is exempt, since a cold pack's time must not count on
+        # it.
+        due_k = state[1] * jacobian.item(1)
+        jump_k = max(innovation_k, -innovation_k - due_k, 0.0)
         noise_k2 = _RISE_SIGMA_K**2 + (_RISE_SIGMA_SHARE * due_k) ** 2 + jump_k**2
-        before, by = Gaussian(np.array([state]), self._covariance), slopes[:, None]
-        (mean, self._covariance), _ = corrected(before, by, np.array([surprise_k]), noise_k2)
+        before, by = Gaussian(np.array([state]), self._covariance), jacobian[:, None]
+        (mean, self._covariance), _ = corrected(before, by, np.array([innovation_k]), noise_k2)
         ambient_c, heating = mean[0].tolist()
         heat = Heat(capacity_j_per_k / clip(heating, *_HEATING_RANGE), cooling_s)
         self.warmth = Warmth(ambient_c, heat)
-        self._check(rise_k, most_k=float(slopes.dot((_HOT_AIR_K, _MOST_HEATING))))
+        self._check(rise_k, most_k=float(jacobian.dot((_HOT_AIR_K, _MOST_HEATING))))
 
     def _check(self, rise_k: float, most_k: float) -> None:
-        """Adds up the rise that no heat explains. What a foreign reading has taught is undone."""
+        """Sums the rise that no heat explains.
+
+        If the reading is not the pack's, its effect is undone.
+        """
         self._unexplained_k = max(self._unexplained_k + rise_k - most_k, 0.0)
         self._steepest_k = max(self._steepest_k, rise_k) if self._unexplained_k else 0.0
         has_levelled = rise_k + _RESOLUTION_K < _LEVELLED_SHARE * self._steepest_k

@@ -15,14 +15,16 @@ _MIN_DEPTH = 0.3
 _MAX_CAPACITY_LOG_SIGMA = 0.05
 # The model's error repeats on each flight, so many flights know no more than this.
 _MIN_CAPACITY_LOG_SIGMA = 0.025
-_LOSS_DOUBT = 1.0  # a pack may age twice as fast as is typical, or not at all
+# The uncertainty of the capacity loss, over that loss: a pack may age twice as fast as is typical,
+# or not at all.
+_LOSS_SIGMA = 1.0
 
-# Resistance is compared only where the model's own slopes matter little.
+# Resistance is compared only where it depends little on SOC and temperature.
 _RESISTANCE_SOC_RANGE = (0.3, 0.95)
 _RESISTANCE_RANGE_C = (10.0, 45.0)
-_MIN_IDENTIFICATIONS = 15
-_SETTLED_SOC_SIGMA = 0.08
-_MIN_CYCLES = 0.01
+_MIN_IDENTIFICATIONS = 15  # the fewest that give a flight's resistance
+_SETTLED_SOC_SIGMA = 0.08  # a less certain estimate teaches nothing
+_MIN_CYCLES = 0.01  # less is not recorded as a use
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,13 +63,17 @@ class Wear:
         return reduce(lambda wear, flight: wear._after(flight, loss_per_cycle), flights, self)
 
     def _after(self, flight: PackUse, loss_per_cycle: float) -> "Wear":
+        """The wear after one more use.
+
+        If that use measured no capacity, the typical loss is assumed.
+        """
         capacity_ah, log_sigma = self.capacity_ah, self.capacity_log_sigma
         if flight.capacity_ah and flight.capacity_sigma_ah:  # it started from what came before
             capacity_ah = flight.capacity_ah
             log_sigma = max(flight.capacity_sigma_ah / capacity_ah, _MIN_CAPACITY_LOG_SIGMA)
         elif capacity_ah and log_sigma:
             loss = loss_per_cycle * flight.cycles
-            capacity_ah, log_sigma = capacity_ah * math.exp(-loss), log_sigma + _LOSS_DOUBT * loss
+            capacity_ah, log_sigma = capacity_ah * math.exp(-loss), log_sigma + _LOSS_SIGMA * loss
 
         ohm, least_ohm = self.resistance_ohm, self.least_resistance_ohm
         if flight.resistance_ohm:
@@ -83,6 +89,8 @@ class Wear:
 
 
 class FlightLearner:
+    """Collects the cycles, depth, capacity and resistance that one use of the pack shows."""
+
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self.cycles = 0.0
@@ -106,7 +114,7 @@ class FlightLearner:
             self._log_scales += math.log(now.fast_scale)
 
     def flight(self) -> PackUse | None:
-        """None if the pack has hardly been used."""
+        """The use so far, or None if the pack has hardly been used."""
         if self.cycles < _MIN_CYCLES:
             return None
         depth, last = max(self._highest_soc - self._lowest_soc, 0.0), self._counted

@@ -1,1 +1,1 @@
-"""What will happen? The load, and the pack's model run forward under it."""
+"""Forecasts the load, and runs the pack's model forward under it."""

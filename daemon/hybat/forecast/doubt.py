@@ -1,7 +1,8 @@
-"""How far the voltage at some moment of a run may be off, and the state that would make it so.
+"""The uncertainty of the voltage at one moment of a forecast, and the state that gives its low end.
 
-The filter's covariance is carried to that moment. It knows, for one, that a pack which is emptier
-than estimated must sag less to show the same voltage now, so that the two doubts partly cancel.
+The filter's covariance is carried to that moment, with its correlations. For example, a pack that
+is emptier than estimated must sag less to show the same voltage now, so the two errors partly
+cancel.
 """
 
 import math
@@ -15,19 +16,19 @@ from hybat.estimation.lanes.model_error import Past
 from hybat.estimation.state import PackState
 from hybat.forecast.run import SIGMAS, ForecastStep
 
-# The stated error of a curve is largest at its knee, where the doubts of the charge and of the
-# slow branch already count. This share of it is left for the shape alone.
+# The share of the curve's stated error that counts. That error is largest at the knee, where the
+# uncertainties of SOC and of the slow branch already cover the rest.
 _SHAPE_SHARE = 0.2
 _SPAN_SOC = 0.02  # a fitted curve's wiggles are finer than this, and are not slope
 _LEAST_SLOPE_V = 0.1  # of a curve, for each unit of SOC
-# An unknown pack may be far better than a typical one. It is not far worse, or the aircraft that
-# was built around it could not hover. The worse state's resistance is at most the first of these
-# e-folds over a typical one, as far as it is unknown, and at least the second over the estimate.
+# An unknown pack may be far better than a typical one, but not far worse, or its aircraft could not
+# hover. So the worse state's log resistance is limited. The limit is the first of these over a
+# typical pack's, as far as the pack is unknown, and at least the second over the estimate.
 _MOST_E_FOLDS, _LEAST_E_FOLDS = 0.6, 0.2
 
 
 class Uncertainty(NamedTuple):
-    """`slopes` are those of the voltage then, by each state now."""
+    """The present state, and in `slopes` the Jacobian of a future voltage with respect to it."""
 
     belief: Gaussian
     slopes: Array
@@ -59,7 +60,11 @@ class Uncertainty(NamedTuple):
 def doubt_at(
     state: PackState, then: ForecastStep, load_log_sigma: float = 0.0, peak_sigma_v: float = 0.0
 ) -> Uncertainty:
-    """The last two are the doubts of the load's mean, and of the drop in its peaks."""
+    """The uncertainty of the voltage at the step `then`.
+
+    The last two arguments are the standard deviations of the load's log mean, and of the drop in
+    its peaks.
+    """
     cell, error = state.profile.cell, state.error
     moved = then.drawn_ah / state.mean.capacity_ah
     ocv_v, surface_soc = cell.open_circuit_v.at, then.mean.surface_soc
@@ -68,7 +73,7 @@ def doubt_at(
     error_v = error.sigma_v(
         then.state, CellState(*by.tolist()), then.temperature_c, Past(unturned=0.0)
     )
-    # What the state now does not fix of the voltage then counts as so much of the charge.
+    # The voltage error that the present state does not determine is converted to an error of SOC.
     unfixed_v2 = (_SHAPE_SHARE * error_v) ** 2 * (1 - kept**2) + peak_sigma_v**2
     ahead = error.drift(abs(moved), 0.0, then.current_a)
     ahead[AT.soc] += unfixed_v2 / max(by[AT.soc], _LEAST_SLOPE_V) ** 2

@@ -28,6 +28,7 @@ class RunExtent(NamedTuple):
         return max([last_c, *temperatures_c[:-1]])
 
     def time_keeping_s(self, kept_ah: float) -> float:
+        """The time at which `kept_ah` is still left before the run's end."""
         drawn_ah = [moment.drawn_ah for moment in self.path]
         return float(np.interp(self.drawn_ah - kept_ah, drawn_ah, self._times_s))
 
@@ -39,7 +40,7 @@ class RunExtent(NamedTuple):
 def reach(
     state: PackState, draw: Draw, min_cell_v: float, worse: CellState | None = None
 ) -> RunExtent:
-    """Until a cell is empty, or at its cut-off in one of the load's peaks, or gives out at a knee.
+    """Runs until a cell is empty, reaches its cut-off in a peak, or gives out at a knee.
 
     A cold pack dips before it has warmed. Where the model cannot say that the dip passes the
     cut-off, the likely run goes on, and only the one from a `worse` state ends.
@@ -78,7 +79,7 @@ def reach(
 
 
 def cautious_s(state: PackState, draw: Draw, min_cell_v: float, likely: RunExtent) -> float:
-    """The time from the state that is worse in one case of forty, all doubts taken together."""
+    """The time that the pack outlasts in 39 cases of 40, with all uncertainties taken together."""
     if likely.drawn_ah <= 0:
         return 0.0
     end = likely.path[-2]

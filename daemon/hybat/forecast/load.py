@@ -14,7 +14,7 @@ from hybat.scalars import clip, lagged
 from hybat.sensing.block import BLOCK_PERIOD_S, Block
 from hybat.snapshot import GeneratorState
 
-_MEMORY_S = 300.0
+_MEMORY_S = 300.0  # the longest time that a level's figures rest on
 _REFRESH_SHARE = 0.1  # of a level's age: its figures cost much, and move little in that time
 
 # A load has changed once it has lain outside the level's band for this long. With the block that
@@ -30,9 +30,10 @@ _GUST_S = 20.0  # the means over so long are about independent
 _TYPICAL_SCATTER = 0.06  # of those means, in a multirotor's hover
 
 _SURGE_S, _SETTLED_S, _TAKE_OFF_S = 20.0, 60.0, 120.0  # from the moment of lifting off
-_GENERATOR_TAU_S = 15.0
-_GENERATOR_RIPPLE = 1.25
+_GENERATOR_TAU_S = 15.0  # smooths the generator's power
+_GENERATOR_RIPPLE = 1.25  # the smoothed power is at most so many times the present one
 IDLE_C = 0.02  # below which a time would only reflect the sensor's offset
+# A take-off is a rise by this ratio, from a load that was under this rate.
 GROUND_C, _TAKE_OFF_RATIO = 0.5, 5.0
 _LANDED_S = 35.0  # a shorter lull is a glide or a descent
 
@@ -49,13 +50,13 @@ class Draw(NamedTuple):
     relapse: float = 0.0  # by how much a load that has just fallen may rise again
 
     def log_sigma(self, ahead_s: float) -> float:
-        """How far above this mean the one over the time ahead may be."""
+        """The standard deviation of the log of the mean load over the next `ahead_s`."""
         shares = _GUST_S / max(self.lasted_s, _GUST_S) + _GUST_S / (_GUST_S + ahead_s)
         return math.hypot(self.scatter * math.sqrt(shares), math.log1p(self.relapse) / 2)
 
 
 class Demand(NamedTuple):
-    """For one cell. The load is the battery's share and the generator's together."""
+    """The load that a forecast is for, for one cell: the battery's share plus the generator's."""
 
     load: Draw
     generator_w: float | None
@@ -67,7 +68,7 @@ class Demand(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
-        """No generator that goes unmeasured has a part in the load.
+        """Whether the whole load is known, with no unmeasured generator carrying a part.
 
         The first seconds after such a one is lost do not count, since they may be a lull.
         """
@@ -99,6 +100,7 @@ class _Level(NamedTuple):
 
 
 def _draw_of(readings: list[_LoadReading]) -> Draw:
+    """The mean, peaks and scatter of these readings. Glitches are clipped first."""
     starts_s, durations_s, powers_w = np.array(readings).T
     ranked_w, last = np.sort(powers_w).tolist(), len(readings) - 1
     highest_w = ranked_w[max(min(int(_HIGHEST_PEAK * last), last - _GLITCH_BLOCKS), last // 2)]
@@ -127,13 +129,18 @@ class _Departure:
         self.seconds = self.since_s = 0.0
 
     def add(self, reading: _LoadReading, bands: float) -> None:
-        """`bands` is how far off the reading is. From one and a half on, its time counts fully."""
+        """Adds a reading that is `bands` off the level.
+
+        From 1.5 bands on, its time counts fully.
+        """
         if not self.seconds:
             self.since_s = reading.start_s
         self.seconds = max(self.seconds + reading.duration_s * clip(2 * bands - 2, -1.0, 1.0), 0.0)
 
 
 class RecentLoad:
+    """Follows the load's level, the take-off's power and the generator's output."""
+
     def __init__(self, capacity_ah: float) -> None:
         self._idle_a, self._ground_a = IDLE_C * capacity_ah, GROUND_C * capacity_ah
         self._readings: deque[_LoadReading] = deque(maxlen=round(_MEMORY_S / BLOCK_PERIOD_S))
@@ -144,7 +151,7 @@ class RecentLoad:
         self._forget()
 
     def add(self, block: Block, is_sure: bool = True) -> None:
-        """`is_sure` says that nothing casts doubt on the block's current."""
+        """Takes in one block. `is_sure` says that no monitor suspects its readings."""
         self._is_inferred = not block.has_current
         generator_a = block.generator_current_a
         if generator_a is None:
@@ -163,7 +170,7 @@ class RecentLoad:
             self._measured = self._draw
 
     def demand(self) -> Demand:
-        """A load of 0 stands for idle.
+        """The present demand. A load of 0 stands for idle.
 
         A current that is inferred from the voltage can be far too small. So it does not undercut
         what was measured before the sensor failed.
@@ -180,7 +187,10 @@ class RecentLoad:
         self._measured = self._draw
 
     def start_over(self) -> None:
-        """For readings that no longer mean what they did. No take-off follows."""
+        """Forgets the readings when their meaning has changed in flight.
+
+        No take-off is expected.
+        """
         self._forget()
         self._flown_s = _TAKE_OFF_S
 
@@ -220,7 +230,7 @@ class RecentLoad:
             self._begin(since_s, before=_Level(self._since_s, self._draw.mean_w))
 
     def _refresh(self) -> None:
-        """Readings that may belong to the next level wait until that is decided."""
+        """Recomputes the level's figures, without readings that may be of the next level."""
         since_s = max(self._since_s, self._time_s - _MEMORY_S)
         sides = self._rise, self._fall
         until_s = min((side.since_s for side in sides if side.seconds), default=math.inf)
@@ -237,13 +247,13 @@ class RecentLoad:
             )
 
     def _is_take_off(self, load_a: float, cell_v: float) -> bool:
-        """The avionics and idling motors say nothing of the flight that follows them."""
+        """Whether the load has leapt from that of avionics and idling motors."""
         before_a = self._draw.mean_w * self._draw.highest / cell_v
         has_landed = self._before is None or self._draw.lasted_s > _LANDED_S
         return has_landed and 0 < before_a < min(self._ground_a, load_a / _TAKE_OFF_RATIO)
 
     def _follow_generator(self, block: Block, generator_a: float | None) -> None:
-        """Slow to believe a rise, and quick to believe a fall."""
+        """Smooths the generator's power. A rise is followed slowly, and a fall at once."""
         if generator_a is None:
             self._generator_w = None
             return

@@ -20,7 +20,7 @@ from hybat.snapshot import Snapshot
 _REFRESH_S = 60.0
 _REFRESH_SOC, _REFRESH_PER_SOC = 0.005, 0.05  # and so much of the charge that is left
 _REFRESH_SHARE = 0.04  # of the load, or of the resistance
-_REFRESH_LOG_DOUBT = 0.3  # by which the band has widened
+_REFRESH_LOG_SIGMA = 0.3  # the growth of the logarithm of the SOC's standard deviation
 
 
 class _Basis(NamedTuple):
@@ -29,14 +29,14 @@ class _Basis(NamedTuple):
     time_s: float
     soc: float
     log_resistance: float
-    log_doubt: float
+    log_sigma: float
     is_at_a_knee: bool
 
     def has_left(self, then: "_Basis") -> bool:
         return (
             self.is_at_a_knee
             or then.is_at_a_knee
-            or self.log_doubt - then.log_doubt > _REFRESH_LOG_DOUBT
+            or self.log_sigma - then.log_sigma > _REFRESH_LOG_SIGMA
             or self.time_s - then.time_s >= _REFRESH_S
             or abs(self.soc - then.soc) > _REFRESH_SOC + _REFRESH_PER_SOC * abs(self.soc)
             or abs(self.log_resistance - then.log_resistance) > _REFRESH_SHARE
@@ -44,6 +44,8 @@ class _Basis(NamedTuple):
 
 
 class Lookahead:
+    """Adds the times and the power limits to each snapshot, and recomputes them when due."""
+
     def __init__(self, profile: Profile, plan: Plan) -> None:
         self._plan = plan
         self.load = RecentLoad(profile.capacity_ah)
@@ -82,7 +84,10 @@ class Lookahead:
         return replace(snapshot, **asdict(carried_on), **asdict(self._limits[0]))
 
     def _follow_the_load(self, block: Block, finding: Finding) -> None:
-        """Beside a generator that goes unmeasured, the battery's past was not the load's."""
+        """Feeds the load tracker, and restarts it when an unmeasured generator is lost.
+
+        Until then the battery carried only a part of the load.
+        """
         if block.generator_current_a is not None or block.generator_setpoint_a is not None:
             self._saw_a_share = False
         elif finding.generator != "lost":

@@ -1,4 +1,4 @@
-"""The times of the snapshot: which load each is for."""
+"""Chooses the load that each time of the snapshot is for, and runs the forecasts."""
 
 from functools import cache
 
@@ -10,14 +10,14 @@ from hybat.forecast.endurance import RunExtent, cautious_s, reach
 from hybat.forecast.load import GROUND_C, IDLE_C, Demand, Draw
 from hybat.forecast.plan import Plan
 
-_GROUND_PER_HOVER = 0.15
+_GROUND_PER_HOVER = 0.15  # under this share of the usual load, the aircraft is idling
 _HARD_CRUISE_PER_HOVER = 0.4  # few VTOLs need more on the wing
 # A multirotor's take-off is up to half again its hover. What flies on less is on its wings.
 _WING_BORNE_PER_TAKE_OFF = 0.6
 
 
 class Outlook(Struct, frozen=True):
-    """The fields are those of the snapshot."""
+    """The forecast's times and available charge. The fields are those of the snapshot."""
 
     soc_available: float
     load_w: float | None = None
@@ -34,6 +34,7 @@ class Outlook(Struct, frozen=True):
 
 
 def outlook(state: PackState, demand: Demand, plan: Plan) -> Outlook:
+    """Runs the pack to its cut-off under the present load, in a hover, and with the generator."""
     profile, mean, cells, *_ = state
     nominal_v = profile.cell.ocv_v(0.5)
     least_w = IDLE_C * mean.capacity_ah * nominal_v
@@ -112,7 +113,10 @@ def _loads(demand: Demand, set_w: float, cruise_w: float, least_w: float) -> tup
 
 
 def _as_far_as_known(demand: Demand, load: Draw, hover: Draw, ground_w: float) -> tuple[Draw, Draw]:
-    """With no hover configured. A time at less than a flight's load is worse than none."""
+    """Replaces or withholds loads that are less than a flight's, when no hover is configured.
+
+    A time at such a load would mislead.
+    """
     if not demand.is_whole and demand.generator in ("stopped", "running"):
         return Draw(0.0), Draw(0.0)
     if demand.hover_is_next and load.mean_w < max(ground_w, hover.mean_w):

@@ -10,11 +10,11 @@ from hybat.estimation.state import PackState
 from hybat.forecast.plan import Plan
 from hybat.forecast.run import SIGMAS, ForwardRun, Load
 
-_HALVINGS = 4
+_HALVINGS = 4  # of the range of current, before the last step interpolates
 
 
 class PowerLimits(Struct, frozen=True):
-    """The fields are those of the snapshot."""
+    """The power that can be held for 10 s and for 60 s. The fields are those of the snapshot."""
 
     discharge_10s_w: float
     discharge_60s_w: float
@@ -40,7 +40,7 @@ def power_limits(state: PackState, plan: Plan) -> PowerLimits:
 
 
 def _emptier(state: PackState) -> PackState:
-    """Near the knee a few points of charge halve the power, so an offer takes the lower band."""
+    """The state at the low end of the SOC's band. Near the knee, a few points halve the power."""
     mean, cells, belief = state.mean, state.cells, state.belief
     soc = mean.soc - SIGMAS * mean.soc_sigma
     return state._replace(
@@ -51,6 +51,8 @@ def _emptier(state: PackState) -> PackState:
 
 
 def _strongest(state: PackState, plan: Plan, most_a: float, duration_s: float) -> _PowerTrial:
+    """Bisects for the largest current, up to `most_a`, that keeps every cell within its limits."""
+
     def trial(current_a: float) -> _PowerTrial:
         *_, end = ForwardRun(state).hold(Load(current_a), duration_s, step_s=duration_s)
         margin = plan.max_cell_v - end.worst.voltage_v

@@ -14,11 +14,14 @@ from hybat.estimation.lanes.cell import AT, CellState, Terminal, elements_of, te
 from hybat.estimation.state import PackState
 from hybat.scalars import clip
 
-SIGMAS = 2.0  # of every cautious figure: one case in forty lies beyond
+# Every cautious figure is this many standard deviations out: one case in forty lies beyond.
+SIGMAS = 2.0
 COLLAPSED_CELL_V = 1.5  # below which the model means nothing
-_SPENT_SOC = -0.1  # and likewise
+_SPENT_SOC = -0.1  # a run stops at this SOC, below which the model means nothing
+# Steps start short, while the branches settle, and then grow.
 _FIRST_STEP_S, _STEP_GROWTH = 4.0, 2.5
-_STEP_SOC, _STEP_SHARE = 0.012, 0.1  # at most, and so much of the charge left: the knee comes last
+# A step draws at most this much SOC plus this share of what is left, so steps shrink at the knee.
+_STEP_SOC, _STEP_SHARE = 0.012, 0.1
 _PEAK_S = 5.0  # how long a gust or a manoeuvre lasts
 
 
@@ -42,7 +45,7 @@ class WorstCell(Struct, frozen=True, order=True):
 
 
 class ForecastStep(Struct, frozen=True):
-    """Currents and charges are as the sensor would read them."""
+    """One moment of a run. Currents and charges are as the sensor would read them."""
 
     time_s: float
     drawn_ah: float
@@ -55,7 +58,9 @@ class ForecastStep(Struct, frozen=True):
 
 
 class ForwardRun:
-    """The mean cell sets the current and the heat, and the worst cell the end.
+    """Simulates the pack ahead.
+
+    The mean cell sets the current and the heat, and the worst cell the end.
 
     `start` stands in for the estimated state. `swing` is the power's standard deviation over its
     mean, which adds to the losses. A load is as the sensors read it, and the run corrects it.
@@ -73,7 +78,7 @@ class ForwardRun:
     def hold(
         self, load: Load, duration_s: float = math.inf, step_s: float = _FIRST_STEP_S
     ) -> Iterator[ForecastStep]:
-        """From the instant that `load` is applied, for `duration_s` or until the pack is spent."""
+        """Applies `load` and yields each step, for `duration_s` or until the pack is spent."""
         pack, start, gain = self._pack, self._start, self._gain
         watched = _limiting_cells(pack, is_charging=min(load) < 0)
         # The load has been read less the estimated offset, and this run may assume another.
@@ -135,7 +140,7 @@ class ForwardRun:
         )
 
     def _follow(self, index: int, state: CellState, cold: float, peak_ohm: float) -> WorstCell:
-        """A cell keeps its differences from the mean cell, whatever state the run starts from."""
+        """The state of one cell, which keeps its differences from the mean cell in any run."""
         mean, cells = self._pack.mean, self._pack.cells
         share = max(cells.resistance_scale.item(index), math.ulp(1.0))
         moved = (
@@ -150,7 +155,10 @@ class ForwardRun:
 
 
 def _limiting_cells(pack: PackState, is_charging: bool) -> list[int]:
-    """The one with the least room, and the one that sags most. None if all are alike."""
+    """The indices of the cell with the least charge to spare and of the most resistive one.
+
+    The list is empty without cell voltages.
+    """
     first = int(pack.cells.soc.argmax()) if is_charging else pack.weakest
     sagging = int(pack.cells.resistance_scale.argmax())
     return sorted({first, sagging}) if len(pack.cells.soc) > 1 else []

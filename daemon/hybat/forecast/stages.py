@@ -38,10 +38,10 @@ def _held(run: ForwardRun, loads: Sequence[tuple[Load, float]]) -> list[list[For
 def _worst(
     state: PackState, moments: list[ForecastStep], loads: Sequence[tuple[Load, float]]
 ) -> Forecast:
-    """`moments` are those of the last of the loads."""
+    """The lowest voltages under the last of `loads`, whose steps are `moments`."""
     ocv_v, count = state.profile.cell.open_circuit_v, state.profile.cells
     at = min(reversed(moments), key=lambda moment: moment.worst.voltage_v)
-    # The worse state is run too, since a doubt of the charge counts for far more past the knee.
+    # The worse state is run too, since an error of SOC counts for far more past the knee.
     worse = _held(ForwardRun(state, doubt_at(state, at).worse()), loads)[-1]
     mean = _lowest([m.mean.voltage_v for m in moments], [m.mean.voltage_v for m in worse])
     return Forecast(

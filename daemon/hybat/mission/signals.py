@@ -1,4 +1,8 @@
-"""What the alarms watch. Each function says how far one thing is beyond its limit, or None."""
+"""The quantities that the alarms watch.
+
+Most functions give how far one quantity is beyond its limit: positive if it is beyond, negative if
+it is within, and None if that is unknown.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,7 +17,7 @@ from hybat.snapshot import Doubt, Snapshot
 
 _OVER_VOLTAGE_V = 0.05  # above a full cell
 _DIVIDER_ERROR = 0.015  # of a pack's total, where no taps are there to check it
-_WORN_SIGMAS = 2.0
+_WORN_SIGMAS = 2.0  # the standard deviations by which health must be under its limit
 _PLAN_TOLERANCE_S = 60.0  # by which a margin in flight may be under the planned one
 _IMPLAUSIBLE = {
     trust.VOLTAGE_OFF_THE_TAPS,
@@ -25,6 +29,8 @@ _IMPLAUSIBLE = {
 
 
 class Bounds(NamedTuple):
+    """The alarms' limits, with the pack's voltage range for one cell and its 1 C current."""
+
     limits: AlarmLimits
     min_cell_v: float
     max_cell_v: float
@@ -32,6 +38,8 @@ class Bounds(NamedTuple):
 
 
 class Signals(Struct, frozen=True):
+    """Everything that an alarm may look at, for one snapshot."""
+
     estimate: Snapshot
     sensed: Finding
     stage: Stage | None
@@ -40,12 +48,13 @@ class Signals(Struct, frozen=True):
 
     @property
     def rate_c(self) -> float | None:
-        """A current that has failed is 0 here, and so beyond no limit."""
+        """The current in C. One that has failed is 0 here, and so beyond no limit."""
         block = self.sensed.block
         return block.current_a / self.bounds.one_c if block else None
 
     @property
     def temperature_c(self) -> float | None:
+        """The measured temperature, or else one that jumped and may yet be true."""
         measured_c = self.estimate.temperature_c
         return self.sensed.set_aside_c if measured_c is None else measured_c
 
@@ -63,6 +72,7 @@ def over(value: float | None, limit: float) -> float | None:
 
 
 def doubting(*doubts: Doubt) -> Callable[[Signals], bool]:
+    """A condition that holds while any of these `Doubt` records is present."""
     wanted = frozenset(doubts)
     return lambda now: not wanted.isdisjoint(now.sensed.trust)
 
@@ -72,13 +82,17 @@ def is_implausible(now: Signals) -> bool:
 
 
 def is_clipped(now: Signals) -> bool:
-    """A board leaves out what is beyond its range. An unplugged pack has no current."""
+    """Whether a reading is missing because it is beyond the board's range.
+
+    A missing voltage counts only under load, since an unplugged pack has no current.
+    """
     read, doubts = now.sensed.read, now.sensed.trust
     is_loaded = abs(read.current_a or 0.0) > trust.REST_C * now.bounds.one_c
     return trust.CURRENT_CLIPPED in doubts or (is_loaded and read.voltage_v is None)
 
 
 def over_full(now: Signals) -> float | None:
+    """The highest cell's volts over its limit. Without taps, the limit allows for the divider."""
     limit_v = now.bounds.max_cell_v + _OVER_VOLTAGE_V
     if len(cells_v := now.sensed.cells_v) == 1:
         limit_v += _DIVIDER_ERROR * now.bounds.max_cell_v
@@ -86,7 +100,10 @@ def over_full(now: Signals) -> float | None:
 
 
 def under_the_stage(now: Signals) -> float | None:
-    """In volts for one cell. Limits that are left to the cut-off belong to `voltage_low`."""
+    """The volts by which one cell is under the mission stage's limits.
+
+    A stage that sets none is left to `voltage_low`.
+    """
     stage, lowest_v, pack_v = now.stage, now.sensed.lowest_cell_v, now.estimate.voltage_v
     if stage is None or not (stage.min_cell_v or stage.min_pack_v):
         return -1.0
@@ -97,21 +114,27 @@ def under_the_stage(now: Signals) -> float | None:
 
 
 def spread(now: Signals) -> float | None:
+    """The spread of the cells' SOC, beyond its limit."""
     return over(under(now.estimate.soc_min, now.estimate.soc_max), now.bounds.limits.max_soc_spread)
 
 
 def offset(now: Signals) -> float | None:
+    """The current sensor's offset in C, beyond its limit."""
     offset_a = now.estimate.current_offset_a
     return over(offset_a and abs(offset_a) / now.bounds.one_c, now.bounds.limits.max_offset_c)
 
 
 def landing(now: Signals) -> float | None:
-    """In the air, a margin that turns unknown clears nothing."""
+    """The seconds by which the hover time falls short of a landing.
+
+    In the air, a margin that turns unknown does not clear the alarm.
+    """
     margin_s = now.estimate.landing_margin_s
     return -math.inf if margin_s is None and not now.sensed.is_airborne else under(margin_s, 0.0)
 
 
 def home(now: Signals) -> float | None:
+    """The seconds by which the margin for the way home is under its reserve."""
     if now.is_disarmed:
         return -math.inf
     return under(now.estimate.home_margin_s, now.bounds.limits.home_reserve_s)
@@ -125,19 +148,23 @@ def is_as_planned(now: Signals) -> bool:
 
 
 def fuel_for_the_rest(now: Signals) -> float | None:
+    """The seconds of fuel that are lacking, in flight and unless the generator is lost."""
     if not now.sensed.is_airborne or now.sensed.generator == "lost":
         return -math.inf
     return under(now.estimate.fuel_margin_s, 0.0)
 
 
 def hover_heat(now: Signals) -> float | None:
-    """Only before the flight, when something can still be done about it."""
+    """The kelvins by which a hover would overheat the pack.
+
+    It counts only before the flight, when something can still be done.
+    """
     peak_c = now.estimate.peak_temperature_c
     return over(peak_c, now.bounds.limits.max_temperature_c) if now.is_disarmed else -math.inf
 
 
 def power(now: Signals) -> float | None:
-    """As a share of the load."""
+    """The share of the load that the pack could not hold for 60 s."""
     load_w, available_w = now.estimate.load_w, now.estimate.discharge_60s_w
     if available_w is None:
         return None
@@ -145,7 +172,10 @@ def power(now: Signals) -> float | None:
 
 
 def wear(now: Signals) -> float | None:
-    """A pack is called worn only when it surely is."""
+    """How far health or the growth of resistance is beyond its limit.
+
+    Health is taken at the top of its band, so that a pack is called worn only when it surely is.
+    """
     pack, limits = now.estimate, now.bounds.limits
     growth = (now.resistance_growth or 1.0) / limits.max_resistance_growth - 1
     if not (pack.health and pack.capacity_ah and pack.capacity_sigma_ah):

@@ -1,1 +1,1 @@
-"""What can we believe? Samples, screened and averaged."""
+"""Screens and averages the samples, and decides which sensors can be believed."""

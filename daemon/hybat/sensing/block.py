@@ -42,7 +42,7 @@ class Block(Struct, frozen=True):
 
 
 class BlockBuilder:
-    """Takes samples as `Screen` passes them."""
+    """Collects the samples that `Screen` has passed into blocks."""
 
     def __init__(self, cells: int, period_s: float = BLOCK_PERIOD_S) -> None:
         self._cells, self._period_s = cells, period_s
@@ -74,6 +74,7 @@ class BlockBuilder:
         return [self._close(unseen_s=0.0)] if self._pending else []
 
     def _close(self, unseen_s: float) -> Block:
+        """Averages the pending samples. The block has a current if at least half of them do."""
         start_s, end_s, duration_s = self._start_s, self._last_s, self.pending_s
         samples = [sample for sample in self._pending if sample.current_a is not None]
         if not (has_current := 2 * len(samples) >= len(self._pending)):
@@ -109,7 +110,7 @@ class BlockBuilder:
 
 
 def _mean_cells(readings_v: tuple[tuple[float | None, ...], ...], weights: Array) -> Array | None:
-    """Over the samples that have them."""
+    """Each cell's mean voltage, over the samples that have cell voltages."""
     whole = [index for index, cells_v in enumerate(readings_v) if cells_v and weights[index]]
     rows_v = np.array([readings_v[index] for index in whole])
     return weights[whole] @ rows_v / weights[whole].sum() if whole else None

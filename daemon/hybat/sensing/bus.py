@@ -1,4 +1,4 @@
-"""What the generator's own reading shows: its output, and the bus while it supplied."""
+"""Follows the generator's reported current, and the bus voltage at which it was supplied."""
 
 import math
 
@@ -7,20 +7,28 @@ from hybat.scalars import lagged
 from hybat.sensing.block import Block
 from hybat.sensing.trust import REST_C
 
-_STOPPED_SHARE = 0.1  # of what it gave; a sensor's offset stays under that
+# A generator has stopped below this share of its recent output. A sensor's offset is less.
+_STOPPED_SHARE = 0.1
+# Its output must stay away for the first of these times. After hybat has asked for no output, it
+# has the second to spin up.
 _STOPPED_S, _SPIN_UP_S = 0.5, 2.0
-_RECENT_S = 10.0
-_MOST_SHARE = 0.75  # of the load, or of what the generator has given or is asked for
-SUNK_V = 0.01  # of a cell; any regulator answers that
+_RECENT_S = 10.0  # the time constant of the recent means
+# An output under this share of the load, or of what the generator has given or is asked for, falls
+# short. A regulator's ripple is less.
+_MOST_SHARE = 0.75
+SUNK_V = 0.01  # a fall of a cell's voltage to which any regulator responds
 
 
 class Bus:
-    """A regulator idles while the bus is above its voltage, and that is no failure."""
+    """The recent history of the generator's output and of the bus voltage.
+
+    A regulator idles while the bus is above its set voltage, so no output is not always a failure.
+    """
 
     def __init__(self, capacity_ah: float) -> None:
         self._rest_a = REST_C * capacity_ah
         self._stood_down_s = -math.inf
-        self._stopped_s = math.inf  # since when it has shown no output; never, while it shows some
+        self._stopped_s = math.inf  # when its output ended; infinite while it has some
         self._latest = Sample(0.0, None, None)
         # Recent means, as of when the generator last supplied.
         self._given_a = self._battery_a = self._held_v = self._load_a = 0.0
@@ -36,7 +44,7 @@ class Bus:
 
     @property
     def has_stopped(self) -> bool:
-        """It has shown no output for a moment, and not because hybat has just asked for none."""
+        """Whether the output has ended, and not because hybat has just asked for none."""
         now_s = self._latest.time_s
         return (
             now_s - self._stopped_s >= _STOPPED_S and abs(now_s - self._stood_down_s) > _SPIN_UP_S
@@ -44,12 +52,12 @@ class Bus:
 
     @property
     def is_draining(self) -> bool:
-        """The pack has lately been discharging, though the generator supplied."""
+        """Whether the pack has lately been discharging, though the generator supplied."""
         return self._battery_a > self._rest_a
 
     @property
     def has_handed_over(self) -> bool:
-        """The battery has taken on half or more of what the generator last gave."""
+        """Whether the battery has taken on more than half of what the generator last gave."""
         rise_a = (self._latest.current_a or 0.0) - self._battery_a
         return self._best_a > 0 and rise_a > max(self._given_a / 2, self._rest_a)
 
@@ -68,6 +76,7 @@ class Bus:
         return self._given_a / rise_a if block.has_current and rise_a > self._rest_a else None
 
     def hear(self, sample: Sample) -> None:
+        """Takes in one sample, so that a stop is timed more finely than by blocks."""
         self._latest, asked_a = sample, sample.generator_setpoint_a
         if asked_a is not None and asked_a < self._rest_a:
             self._stood_down_s = sample.time_s
@@ -76,7 +85,7 @@ class Bus:
         self._stopped_s = math.inf if has_output else min(self._stopped_s, sample.time_s)
 
     def follow(self, block: Block) -> bool:
-        """Whether the generator is seen to supply in this block."""
+        """Updates the recent means, and returns whether the generator supplies in this block."""
         generator_a = block.generator_current_a or 0.0
         if self._stopped_s < math.inf or generator_a <= self._rest_a:
             return False
@@ -89,12 +98,12 @@ class Bus:
         return True
 
     def is_called_for(self, block: Block) -> bool:
-        """A sound generator would supply now: it is asked to, or the bus is under its voltage."""
+        """Whether a sound generator would supply now: it is asked to, or the bus has sunk."""
         is_asked = self._latest.generator_setpoint_a is not None
         return is_asked or block.voltage_v < self._held_v - SUNK_V
 
     def falls_short(self, block: Block) -> bool:
-        """It gives much less than it has, though it is asked for more or the bus has sunk."""
+        """Whether it gives much less than before, though asked for more or the bus has sunk."""
         asked_a = block.generator_setpoint_a
         is_wanted = asked_a is not None or self._held_v < self._best_v - SUNK_V
         return is_wanted and self._given_a < _MOST_SHARE * min(self._best_a, asked_a or math.inf)

@@ -5,13 +5,15 @@ from collections import deque
 
 from hybat.sensing.trust import LONGEST_REPEAT_S
 
-_WINDOW_BLOCKS = 3
+_WINDOW_BLOCKS = 3  # the length of each of the three windows of `bend`
 _REPEAT_MEMORY_S = 120.0
 
 
 class Channel:
-    """`means` has the last blocks' means. `held_s` is how long it has kept its value to the last
-    bit, and `repeat_s` how long it has lately done that and then moved on.
+    """The recent history of the voltage or of the current.
+
+    `means` has the last blocks' means. `held_s` is how long the reading has kept its exact value.
+    `repeat_s` is the longest recent hold that then ended, as slow telemetry's do.
     """
 
     def __init__(self) -> None:
@@ -34,7 +36,11 @@ class Channel:
 
     @property
     def jitter(self) -> float:
-        """From block to block. Were it white noise, its mean size would be a bend's sigma."""
+        """The second difference of the last three blocks, as a measure of noise.
+
+        It is scaled so that, for white noise, its mean size is about the standard deviation of
+        `bend`.
+        """
         return math.sqrt(0.5) * (self.means[-1] - 2 * self.means[-2] + self.means[-3])
 
     @property

@@ -1,4 +1,4 @@
-"""What the sensing stage hands on."""
+"""The result of the sensing stage, which the estimator and the alarms take."""
 
 from msgspec import Struct
 
@@ -13,7 +13,7 @@ _NOT_THE_PACKS = frozenset({trust.VOLTAGE_STUCK, trust.VOLTAGE_SINKING})
 
 
 class Finding(Struct, frozen=True):
-    """What is believed at one moment. With no block, there is nothing to estimate from.
+    """The readings and the sensors' faults at one moment. With no block, there is no estimate.
 
     A block whose current has failed has `has_current` false.
     """
@@ -34,13 +34,19 @@ class Finding(Struct, frozen=True):
 
     @property
     def generator_as_known(self) -> GeneratorState | None:
-        """A generator that reports nothing may well be running before it has carried a load."""
+        """The generator's state, or None if "stopped" is a guess.
+
+        One that reports nothing may be running before it has carried a load.
+        """
         is_guess = self.generator == "stopped" and self.read.generator_current_a is None
         return None if is_guess else self.generator
 
     @property
     def cells_v(self) -> list[float]:
-        """Each cell's voltage, or else the mean cell's. None at all if it cannot be the pack's."""
+        """Each cell's voltage, or else the mean cell's.
+
+        It is empty if the reading is not the pack's.
+        """
         if self.block is None or not _NOT_THE_PACKS.isdisjoint(self.trust):
             return []
         cells_v = self.block.cell_voltages_v

@@ -1,4 +1,4 @@
-"""The generator's state, from who carries the aircraft at present.
+"""Infers the generator's state from how it and the battery share the load.
 
 Each block is evidence for some states, and a state is entered once its evidence has lasted. No
 rule needs to have seen the generator stop, so one that quit during a restart is found too.
@@ -19,14 +19,15 @@ from hybat.snapshot import GeneratorState
 _DWELL_BY_REPORT_S: dict[GeneratorState, float] = {"lost": 0, "weak": 20, "running": 0}
 _DWELL_BY_BATTERY_S: dict[GeneratorState, float] = {"lost": 5, "weak": 60, "running": 5}
 _SPOOL_UP_S = 10.0  # the dwell from stopped to lost: a take-off may begin on the battery
-_RECOVERY_S = 5.0  # more from lost to running, so that an engine that coughs is not believed
+_RECOVERY_S = 5.0  # added from lost to running, so that an engine that coughs does not count
 
 # The battery's share of the usual load, beside a generator that reports nothing.
 _LOST_SHARE, _WEAK_SHARE, _RUNNING_SHARE = 0.5, 0.2, 0.1
 _HELPED_SHARE = 0.35  # no aircraft flies for long on less, so a lost generator is giving again
-_GUESSED_HOVER_C = 4.0
-_GUESSED_CRUISE_PER_HOVER = 0.25  # of a VTOL
-# A hybrid with a wing is built to hover and climb on its battery, and it needs no power to sink.
+_GUESSED_HOVER_C = 4.0  # the hover that is assumed where the operator has given none
+_GUESSED_CRUISE_PER_HOVER = 0.25  # likewise for a VTOL's cruise, as a share of its hover
+# These say nothing of the generator: a hybrid with a wing is built to hover and climb on its
+# battery, and needs no power to descend.
 _REGIMES_THAT_SAY_NOTHING = "vtol_hover", "wing_climb", "wing_descent"
 _HELD_S = 60.0  # the memory of the bus's voltage while such a generator runs
 
@@ -46,7 +47,9 @@ class Design(NamedTuple):
 
 
 class GeneratorWatch:
-    """There is a generator if the operator says so, or once one has reported a current.
+    """Decides the generator's state, and whether the aircraft is in the air.
+
+    There is a generator if the operator says so, or once one has reported a current.
 
     A charge alone proves none, since rotors that windmill charge the pack too.
     """
@@ -65,7 +68,7 @@ class GeneratorWatch:
         self.state = self.state if state == "absent" else state
 
     def check(self, block: Block, read: Sample) -> None:
-        """`block` has the battery's current only if that is believed."""
+        """Updates the state. `block` has the battery's current only if that is believed."""
         is_supplying = self._bus.follow(block)
         self.is_airborne = self._judge_airborne(block, read)
         if self.state == "absent" and not is_supplying:
@@ -87,7 +90,10 @@ class GeneratorWatch:
         dwells_s: dict[GeneratorState, float],
         block: Block,
     ) -> None:
-        """Evidence counts up, and its lack counts down, so that one gust does not undo it."""
+        """Enters the first state in `evidence` whose evidence has lasted for its dwell time.
+
+        Each state's timer counts up with evidence and down without, so one gust does not reset it.
+        """
         if self.state == "lost":
             dwells_s = dwells_s | {"running": dwells_s["running"] + _RECOVERY_S}
         elif self.state == "stopped":
@@ -102,14 +108,17 @@ class GeneratorWatch:
         self.state = next(iter(proven), self.state)
 
     def _by_its_output(self, block: Block) -> tuple[GeneratorState, ...]:
-        """One that has faded stays weak for as long as the pack drains."""
+        """The states that the reported output supports.
+
+        A weak one stays weak while the pack drains.
+        """
         is_draining = self._bus.is_draining
         if is_draining and self.state == "weak":
             return ()
         return ("weak", "running") if is_draining and self._bus.falls_short(block) else ("running",)
 
     def _has_reported_a_stop(self, block: Block, read: Sample) -> bool:
-        """Its output or its reports have ended, and the aircraft is short of what it gave."""
+        """Whether its output or its reports have ended, and the aircraft lacks what it gave."""
         bus = self._bus
         if not bus.has_stopped:
             return False
@@ -127,7 +136,10 @@ class GeneratorWatch:
         return is_needed and battery_a > REST_C * self._one_c
 
     def _by_the_battery(self, block: Block, read: Sample) -> tuple[GeneratorState, ...]:
-        """Without a current, the bus's fall from where the generator held it stands for one."""
+        """The states that the battery's share supports, if the generator reports nothing.
+
+        Without a battery current, one is inferred from how far the bus has sunk.
+        """
         if read.regime in _REGIMES_THAT_SAY_NOTHING or not self._bus.has_stopped:
             return ()
         sunk_a = (self._held_v - block.voltage_v) / self._cell_ohm
@@ -155,7 +167,10 @@ class GeneratorWatch:
         return cruise_a if read.regime == "vtol_cruise" else hover_a
 
     def _judge_airborne(self, block: Block, read: Sample) -> bool:
-        """The autopilot's word. Where it has none, or has only said "armed", the load tells."""
+        """Whether the aircraft flies, by the autopilot.
+
+        If that is silent or only armed, the load decides.
+        """
         if read.flight_state not in (None, "take_off"):
             return read.flight_state != "disarmed"
         if not block.has_current:

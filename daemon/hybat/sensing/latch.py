@@ -1,4 +1,4 @@
-"""The state of one channel, which moves only as the table below allows.
+"""The latched health of one sensor channel, which changes only as the table below allows.
 
 A monitor reports events, and a block with no data has none to report. So a dropout cannot undo a
 verdict, and neither can anything else that fails to look.
@@ -19,17 +19,24 @@ _NEXT: dict[Health, dict[Event, Health]] = {
 
 
 class Latch:
-    """`cause` is what a failed channel was first convicted of. Any other has none."""
+    """Holds a channel's health.
+
+    `cause` is the first fault found in a failed channel, or else None.
+    """
 
     def __init__(self) -> None:
         self.state: Health = "good"
         self.cause: Doubt | None = None
 
     def hear(self, event: Event, cause: Doubt | None = None) -> None:
+        """Moves to the state that the table gives for this event."""
         self.state = _NEXT[self.state][event]
         self.cause = (self.cause or cause) if self.state == "failed" else None
 
     def weigh(self, evidence: float, cause: Doubt, clears_at: float = 0.0) -> None:
-        """For evidence that convicts at 1. Between the two marks, a conviction stands."""
+        """Fails the channel at an `evidence` of 1, and clears it at `clears_at` or less.
+
+        In between, a failed channel stays failed, and any other is doubted.
+        """
         is_clear = evidence <= clears_at
         self.hear("convicted" if evidence >= 1 else "cleared" if is_clear else "suspected", cause)

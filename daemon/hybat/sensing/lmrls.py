@@ -18,7 +18,7 @@ from hybat.sensing.block import BLOCK_PERIOD_S, Block
 
 Mode: TypeAlias = Literal["batch", "single"]
 
-FORGETTING = 0.99
+FORGETTING = 0.99  # the weight that the past keeps with each block
 _ROWS_PER_PERIOD = 20
 _ROW_PERIOD_S = BLOCK_PERIOD_S / _ROWS_PER_PERIOD
 # Voltage and current are one complex series, so that each call of numpy serves both.
@@ -29,7 +29,7 @@ _ONE, _I0, _I1, _U1, _U0 = range(5)
 _CHANGES = np.eye(5)[[_I0, _U0]] - np.eye(5)[[_I1, _U1]]  # of current and voltage over T
 
 _MIN_CHANGE_C = 0.08  # RMS change of current over T below which a block teaches nothing
-_MIN_BLOCKS = 8
+_MIN_BLOCKS = 8  # before so many blocks, only the resistance to a step is identified
 # The share of the voltage's changes that the current's must explain: at first, and with a circuit.
 _MIN_STEP_FIT, _MIN_FIT = 0.9, 0.75
 _MAX_TAU_S = 600.0
@@ -47,7 +47,8 @@ class Identification:
     current_a: float
     swing_a: float
     thevenin: Thevenin | None
-    blocks: float = 1.0  # that it rests on. The next identification repeats all but one of them
+    # The effective number behind it; the next identification shares all but one.
+    blocks: float = 1.0
 
 
 def step_resistance_ohm(circuit: LinearCircuit) -> float:
@@ -56,7 +57,7 @@ def step_resistance_ohm(circuit: LinearCircuit) -> float:
 
 
 class Lmrls:
-    """Batch mode regresses on all 20 rows of a block, single mode on its last row alone."""
+    """The estimator. Batch mode regresses on all 20 rows of a block, single mode on its last."""
 
     def __init__(self, capacity_ah: float, mode: Mode = "batch") -> None:
         self._mode = mode
@@ -101,6 +102,7 @@ class Lmrls:
         self._series = np.concatenate([self._series[-_ROWS_PER_PERIOD:], means])
 
     def _excited_rows(self) -> Array | None:
+        """The last block's regression rows, or None if its current changes too little."""
         now, earlier = self._series[_ROWS_PER_PERIOD:], self._series[:-_ROWS_PER_PERIOD]
         change_a = (now - earlier).imag
         if change_a.dot(change_a) <= self._min_change_a**2 * len(change_a):
@@ -108,6 +110,10 @@ class Lmrls:
         return np.array([np.ones(len(now)), now.imag, earlier.imag, earlier.real, now.real])
 
     def _identify(self) -> Identification | None:
+        """Solves the regression.
+
+        The result is None if the current explains too little of the voltage.
+        """
         inverse, moments = np.linalg.inv(self._products[:_U0, :_U0]), self._products[:_U0, _U0]
         weights = inverse.dot(moments)
         _, w1, w2, pole = weights.tolist()
@@ -121,7 +127,10 @@ class Lmrls:
         return Identification(-w1, *self._excitation_a(), thevenin, self._products.item(_ONE, _ONE))
 
     def _identify_step(self) -> Identification | None:
-        """Too few blocks for a circuit. But one clean pulse already gives a bad pack away."""
+        """Identifies only the resistance to a step, while there are too few blocks for a circuit.
+
+        One clean pulse is enough to show a bad pack.
+        """
         (current_a2, power_w), (_, voltage_v2) = (_CHANGES @ self._products @ _CHANGES.T).tolist()
         if power_w >= 0 or power_w**2 < _MIN_STEP_FIT * current_a2 * voltage_v2:
             return None

@@ -1,4 +1,4 @@
-"""Each block against those before it: the verdict on the pack's voltage and current."""
+"""Runs the monitors of the pack's voltage and current on each block, and then LMRLS."""
 
 import numpy as np
 from msgspec.structs import replace
@@ -22,16 +22,21 @@ def _without_current(block: Block) -> Block:
 
 
 class Monitors:
+    """Combines the presence and response monitors. Only blocks that pass both reach LMRLS."""
+
     def __init__(self, profile: Profile, bus: Bus) -> None:
         self._profile, self._bus = profile, bus
         self.response, self._presence = ResponseMonitor(profile), Presence(profile)
         self._lmrls = Lmrls(profile.capacity_ah)
-        self.identified: Identification | None = None  # the last that was, of this pack
+        self.identified: Identification | None = None  # the latest identification of this pack
         self.resistance = self._resistance_at(None)
         self._is_off_the_bus = False
 
     def resume(self, doubts: trust.Trust) -> None:
-        """A failed current has to prove itself again, and a frozen voltage has to move."""
+        """Restores saved faults.
+
+        The current must pass its checks again, and the voltage must move.
+        """
         self._is_off_the_bus = trust.OFF_THE_BUS in doubts
         for doubt in doubts:
             if doubt == trust.VOLTAGE_STUCK:
@@ -53,9 +58,9 @@ class Monitors:
             return self._as_it_stands(screened, block, None)
 
     def _judge(self, screened: Finding, block: Block, was_absent: bool) -> Finding:
-        response, was_lied_to = self.response, self.response.current.cause is not None
+        response, had_failed = self.response, self.response.current.cause is not None
         resistance = self.resistance = self._resistance_at(block.temperature_c)
-        if not block.has_current or was_lied_to or block.follows_break:
+        if not block.has_current or had_failed or block.follows_break:
             self._presence.forget()
         pack = self._presence.check(
             block, resistance.most_ohm, is_armed=screened.read.is_armed, was_absent=was_absent
@@ -67,14 +72,15 @@ class Monitors:
         if not (unsettled := _UNSETTLED.get(pack)):
             response.check(block, resistance, is_flying=screened.read.is_armed)
         if block.has_current:
-            self._look_at_the_bus(block, was_lied_to)
+            self._look_at_the_bus(block, had_failed)
         found = self._as_it_stands(screened, block, unsettled)
-        heard = block if found.trust == screened.trust else _without_current(block)
-        identification = self._lmrls.update(heard, self._ocv_change_v(heard))
+        passed = block if found.trust == screened.trust else _without_current(block)
+        identification = self._lmrls.update(passed, self._ocv_change_v(passed))
         self.identified = identification or self.identified
         return replace(found, identification=identification, is_new_pack=pack == "changed")
 
     def _as_it_stands(self, screened: Finding, block: Block, unsettled: Doubt | None) -> Finding:
+        """Adds the latched faults to the finding, and removes a failed current from its block."""
         voltage, current = self.response.voltage, self.response.current
         cause = trust.OFF_THE_BUS if self._is_off_the_bus else current.cause
         return replace(
@@ -89,11 +95,14 @@ class Monitors:
     def _forget_the_resistance(self) -> None:
         self._lmrls, self.identified = Lmrls(self._profile.capacity_ah), None
 
-    def _look_at_the_bus(self, block: Block, was_lied_to: bool) -> None:
-        """A current that stops answering is true if the generator has taken its whole load."""
+    def _look_at_the_bus(self, block: Block, had_failed: bool) -> None:
+        """Decides whether the pack has left the bus.
+
+        A current that stops responding is then true, since the generator has taken the whole load.
+        """
         self._is_off_the_bus = (
             self.response.current.state == "failed"
-            and (self._is_off_the_bus or not was_lied_to)
+            and (self._is_off_the_bus or not had_failed)
             and block.cell_voltages_v is None  # taps that follow the bus show that it is there
             and self._bus.carries_the_load(block, self._is_off_the_bus)
         )
@@ -101,7 +110,10 @@ class Monitors:
             self._bus.note_the_load(block)
 
     def _resistance_at(self, temperature_c: float | None) -> Resistance:
-        """At half charge. The monitors allow for far more than the rest of the curve changes."""
+        """The range of a cell's resistance to a step, at half charge.
+
+        The monitors' tolerance is far wider than the change of resistance with SOC.
+        """
         cell, found = self._profile.cell, self.identified
         at_c = REFERENCE_TEMPERATURE_C if temperature_c is None else temperature_c
         load_a = (found.current_a, found.swing_a) if found else (0.0, self._profile.capacity_ah)

@@ -1,21 +1,25 @@
-"""Telling the current's sign: a pack's voltage falls when more is drawn, and as it empties."""
+"""Finds the current's sign: a pack's voltage falls when more is drawn, and as it empties."""
 
 import math
 
-# Under a steady load, a power module's noise can move both readings the same way.
+# A step of load is a change by this share of the current. Under a steady load, a power module's
+# noise can move both readings the same way.
 _LOAD_STEP_SHARE = 0.15
+# `is_reversed` needs more readings than this, and the next share of the steps' weight against the
+# sign.
 _MIN_READINGS = 30
 _REVERSED_SHARE = 0.7
-_CLEAR_SHARE = 0.5
-_CHANCE_SIGMAS = 3.0
-# Shares of the voltage. A drift is as if at the peak current.
+_CLEAR_SHARE = 0.5  # the net share of the steps' weight that is weak evidence of a sign
+_CHANCE_SIGMAS = 3.0  # the standard deviations of random votes that are strong evidence
+# Shares of the voltage: the least step that votes, and the drifts that are weak and strong
+# evidence. A drift is weighted by the current over the peak current.
 _FELT_STEP = 0.0005
 _CLEAR_DRIFT = 0.015
 _STRONG_DRIFT = 0.06
 
 
 class Polarity:
-    """A sign is 1 if discharge is positive, -1 if it is negative, and 0 if that is unclear.
+    """Collects evidence of the sign: 1 if discharge is positive, -1 if negative, and 0 if unclear.
 
     A change of the current up to `least_step_a` is taken for noise, and not for a step of load.
     """
@@ -35,7 +39,8 @@ class Polarity:
             self._total_a2 += step_a**2
             self._chance_a4 += step_a**4
             if abs(step_v) > _FELT_STEP * voltage_v:
-                # Its sign alone, or the plunge at cut-off would outvote all the rest.
+                # Only the voltage step's sign counts, or the plunge at cut-off would outvote the
+                # rest.
                 self._votes_a2 -= math.copysign(step_a**2, step_v * step_a)
         else:
             # At the mean of the two currents, noise that both readings share sums to nothing.
@@ -45,7 +50,7 @@ class Polarity:
 
     @property
     def sign(self) -> int:
-        """By more steps of load than chance explains, a strong drift, or weak signs that agree."""
+        """The sign by many steps of load, or else by a strong drift, or else by weak evidence."""
         by_many_steps = _sign_beyond(self._votes_a2, _CHANCE_SIGMAS * math.sqrt(self._chance_a4))
         by_few_steps = _sign_beyond(self._votes_a2, _CLEAR_SHARE * self._total_a2)
         by_drift = _sign_beyond(self._drift_a, _CLEAR_DRIFT * self._peak_a)
@@ -53,12 +58,12 @@ class Polarity:
 
     @property
     def sign_by_trend(self) -> int:
-        """By a strong drift of the voltage between the steps, which is all that a slow run has."""
+        """The sign by a strong drift of the voltage, which is all that a slow run shows."""
         return _sign_beyond(self._drift_a, _STRONG_DRIFT * self._peak_a)
 
     @property
     def is_reversed(self) -> bool:
-        """Beyond doubt, so that it may overrule what a log's format promises."""
+        """Whether the sign is so clearly reversed that it overrules a log's format."""
         is_plain = -self._votes_a2 > _REVERSED_SHARE * self._total_a2
         return self._readings > _MIN_READINGS and is_plain and self.sign < 0
 

@@ -1,4 +1,4 @@
-"""Whether the voltage is still that of the same pack."""
+"""Detects from the voltage that the pack has been swapped, charged or switched off."""
 
 import math
 from typing import Literal, TypeAlias
@@ -9,17 +9,19 @@ from hybat.sensing.trust import KNEE_SOC, LONGEST_REPEAT_S, RESISTANCE_SPAN, RES
 
 Found: TypeAlias = Literal["same", "unsettled", "sinking", "changed"]
 
-_TOLERANCE_V, _TOLERANCE_SOC = 0.02, 0.03
-_RELAXATION_S = 30.0
-_SINKING_PER_S = 0.015  # of itself, as a bus's capacitors drain
+_TOLERANCE_V, _TOLERANCE_SOC = 0.02, 0.03  # a voltage may move by the larger of these with no cause
+_RELAXATION_S = 30.0  # the time scale of the relaxation after a load
+# The share of its voltage that a switched-off bus loses in a second, at least.
+_SINKING_PER_S = 0.015
 _UNSEEN_LOAD_C = 8.0  # what an aircraft may draw past a dead current sensor, or before the start
 
 
 class Presence:
-    """A pack's voltage moves only as far as its load moves it, or its last load lets it relax.
+    """Keeps bounds on the voltage that the same pack could show.
 
-    After a discharge it relaxes upwards, and after a charge downwards. One that moves otherwise is
-    another pack's, once it has settled. That of a bus which has been switched off never does.
+    A pack's voltage moves only as far as its load and its relaxation explain. It relaxes upwards
+    after a discharge, and downwards after a charge. A voltage that leaves the bounds and then
+    settles is another pack's. That of a bus which has been switched off keeps sinking.
     """
 
     def __init__(self, profile: Profile) -> None:
@@ -29,18 +31,18 @@ class Presence:
         self.forget()
 
     def forget(self) -> None:
-        """The next voltage may be any."""
+        """Drops the bounds, so that any voltage is accepted next."""
         self._bounds_v = -math.inf, math.inf
         self._strayed_s: float | None = None
 
     def check(self, block: Block, ohm: float, *, is_armed: bool, was_absent: bool) -> Found:
-        """`ohm` is a cell's resistance to a step."""
+        """Compares the block's voltage with the bounds. `ohm` is a cell's resistance to a step."""
         last_v, self._last_v = self._last_v, block.voltage_v
         is_resting = max(map(abs, block.current_span_a)) <= REST_C * self._one_c
         is_after_gap = was_absent or block.unseen_s > 0
-        # A step of load may meet any resistance, and that is for the response to judge.
+        # The voltage may move any distance at a step of load. The response monitor judges that.
         is_step = abs(block.current_a - self._last_a) > REST_C * self._one_c and not is_after_gap
-        # Slow telemetry may bring it a moment after the voltage, but not after a gap.
+        # Slow telemetry may report the step a moment after the voltage, but not after a gap.
         is_in_time = self._strayed_s is None or (
             not is_resting and self._strayed_s < LONGEST_REPEAT_S
         )
@@ -59,6 +61,7 @@ class Presence:
         return "same" if is_armed else "changed"
 
     def _is_within_reach(self, block: Block, ohm: float, is_armed: bool) -> bool:
+        """Widens the bounds by this block's charge and relaxation, and tests its voltage."""
         current_a, ocv_v = block.current_a, self._cell.open_circuit_v.at
         soc = self._cell.soc_at(block.voltage_v + ohm * current_a)
         volts_per_soc = (ocv_v(soc + _TOLERANCE_SOC) - ocv_v(soc)) / _TOLERANCE_SOC
@@ -79,7 +82,10 @@ class Presence:
         return bool(floor_v - reach_v < block.voltage_v < ceiling_v + reach_v)
 
     def _follow(self, block: Block, ohm: float, is_resting: bool) -> None:
-        """A long rest keeps the narrowest bounds, so that a slow drift adds up."""
+        """Moves the bounds to an accepted voltage.
+
+        A long rest keeps the narrowest bounds, so that a slow drift adds up.
+        """
         voltage_v, self._last_a, self._strayed_s = block.voltage_v, block.current_a, None
         self._sag_age_s += block.duration_s
         sag_v = RESISTANCE_SPAN * ohm * block.current_a
@@ -97,7 +103,10 @@ class Presence:
 
 
 def _is_sinking(block: Block, last_v: float) -> bool:
-    """Over the block's later half, so that a step to a steady level does not count."""
+    """Whether the voltage keeps falling.
+
+    Only the block's later half is used, so that a step to a steady level does not count.
+    """
     intervals_s, voltages_v, _ = block.trace.tolist()
     half = len(voltages_v) // 2
     from_v = [last_v, *voltages_v][half]

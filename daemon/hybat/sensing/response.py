@@ -1,4 +1,4 @@
-"""The monitors of voltage and current: each must answer the other as a pack's resistance has it.
+"""Checks that the voltage and the current respond to each other as a resistance makes them.
 
 Each change that stands above the noise casts a vote: 1 if the two moved as they should, 0 if only
 one of them moved, and -1 if they moved against each other. Page's CUSUM adds up the votes that
@@ -22,21 +22,24 @@ from hybat.snapshot import Doubt
 _MAX_SKEW_BLOCKS = math.ceil(LONGEST_REPEAT_S / BLOCK_PERIOD_S)
 # A change counts if it stands above these: a cell's voltage has other causes than its current.
 _RIPPLE_V, _RIPPLE_PER_DROP, _NOISE_SIGMAS = 0.005, 0.04, 2
-_NOISE_BLOCKS = 20
+_NOISE_BLOCKS = 20  # the memory of the estimate of the noise
 _COARSEST_STEP_V = 0.1  # of a logger's pack voltage, until it has shown a finer one
 
-_FROZEN_V_S = 0.5  # a voltage that has held for longer need have moved by less
-_NEVER_STILL_S = 45.0  # in the air, for a voltage that is read finely enough to show its ripple
+# Divided by the time held, this is how far a voltage must be due to move to be stuck.
+_FROZEN_V_S = 0.5
+_NEVER_STILL_S = 45.0  # in flight, a finely resolved voltage shows its ripple within this time
 _UNLOADED_SAG_V = 0.08  # more than a charged pack settles by, or a regulator lets the bus sink
 
-# In votes. One step of voltage that no current explains is forgiven. The other way round it is not.
+# The sum of votes at which the current fails, and the largest weights of a change of voltage and of
+# current. One step of voltage with no current is forgiven. A large step of current with no voltage
+# is not.
 _FAILS_AT, _MAX_VOLTAGE_WEIGHT, _MAX_CURRENT_WEIGHT = 10, 2, 10
 _PASS_MARK = 0.5  # between a sound sensor's vote and a dead one's
-_FORGIVEN_IN_S = 600.0
+_FORGIVEN_IN_S = 600.0  # suspicion fades within this time, so that rare bad votes do not add up
 
 
 class Resistance(NamedTuple):
-    """Of one cell to a step of current, from the profile's and what LMRLS has found instead."""
+    """The range of one cell's resistance to a step of current, from the profile and LMRLS."""
 
     least_ohm: float
     likely_ohm: float
@@ -45,6 +48,8 @@ class Resistance(NamedTuple):
 
 
 class ResponseMonitor:
+    """Finds a stuck voltage, and a current that is stuck, reversed or unrelated to the voltage."""
+
     def __init__(self, profile: Profile) -> None:
         self.voltage, self.current = Latch(), Latch()
         self._cell, self._capacity_ah = profile.cell, profile.capacity_ah
@@ -58,21 +63,27 @@ class ResponseMonitor:
 
     @property
     def suspicion(self) -> float:
-        """Of the current: from 0, to 1 or more for a failure."""
+        """The evidence against the current sensor: from 0, to 1 or more for a failure."""
         return self._shortfall / _FAILS_AT
 
     def convict(self, cause: Doubt) -> None:
-        """Each relapse takes twice as long to be forgiven, so that the pilot is not nagged."""
+        """Fails the current.
+
+        Each relapse takes twice as long to clear, so the alarm does not flicker.
+        """
         self._shortfall = self._recovers_after = 2 * self._recovers_after
         self.current.hear("convicted", cause)
 
     def skip(self) -> None:
-        """For a stretch that has nothing to compare."""
+        """Clears the history, so that no change is measured across a stretch without valid data."""
         for history in self._volts.means, self._amperes.means, self._bends:
             history.clear()
 
     def check(self, block: Block, resistance: Resistance, is_flying: bool) -> None:
-        """`is_flying` is the autopilot's word."""
+        """Runs all checks on one block.
+
+        `is_flying` is the autopilot's word, and is not inferred.
+        """
         _, voltages_v, currents_a = block.trace.tolist()
         self._volts.add(voltages_v, block.duration_s, -block.voltage_v)
         self._amperes.add(currents_a, block.duration_s, block.current_a)
@@ -95,7 +106,7 @@ class ResponseMonitor:
     def _check_the_voltage(
         self, block: Block, drawn: float, resistance: Resistance, is_flying: bool
     ) -> None:
-        """It is frozen if it keeps its value while the load or the charge should have moved it."""
+        """Fails a voltage that holds still while the load or the charge should have moved it."""
         volts, ocv_v = self._volts, self._cell.ocv_v.at
         drop_v = resistance.least_ohm * block.current_a
         if not volts.held_s:
@@ -117,7 +128,9 @@ class ResponseMonitor:
         return min(self._volts.finest_step, self._coarsest_v)
 
     def _is_pinned(self, block: Block) -> bool:
-        """A load's current keeps its value to the last bit, though it used to show its noise.
+        """Whether a loaded current keeps its exact value, though it used to show noise.
+
+        A sensor at the end of its range does that. In calm air the voltage would not reveal it.
 
         So does a sensor at the end of its range, in air too calm for the voltage to betray it.
         """
@@ -128,7 +141,7 @@ class ResponseMonitor:
     def _sags_unloaded(
         self, block: Block, drawn: float, resistance: Resistance, is_flying: bool
     ) -> bool:
-        """In the air, the voltage lies further under the pack's own than the current can explain.
+        """Whether, in flight, the voltage is further under the OCV than the current can explain.
 
         So a sensor that is dead is found even in a calm hover, which has no changes. The voltage
         on the ground or under a load shows the least charge that the pack can hold.
@@ -143,6 +156,7 @@ class ResponseMonitor:
         return loaded_v < self._cell.ocv_v.at(self._least_soc) - _UNLOADED_SAG_V
 
     def _compare(self, block: Block, resistance: Resistance, is_at_the_knee: bool) -> None:
+        """Updates the estimate of the noise, and takes a vote on the latest change."""
         volts, amperes = self._volts, self._amperes
         # What the current leaves unexplained from block to block. Beyond the limit it is a step.
         jitter_v = abs(volts.jitter - resistance.likely_ohm * amperes.jitter)
@@ -162,7 +176,11 @@ class ResponseMonitor:
     def _vote(
         self, near: list[tuple[float, float]], own: int, floor_v: float, resistance: Resistance
     ) -> None:
-        """The channel that moved more, against the other's best answer among the bends `near`."""
+        """Votes on the change `near[own]`, if it stands above the noise.
+
+        The channel that moved more is compared with the other's best response among the
+        neighbouring changes, since the two may be out of step.
+        """
         (rise_a, fall_v), (least_ohm, likely_ohm, most_ohm, _) = near[own], resistance
         if likely_ohm * abs(rise_a) > max(abs(fall_v), floor_v):
             weight = min(likely_ohm * abs(rise_a) / floor_v - 1, _MAX_CURRENT_WEIGHT)
@@ -178,7 +196,10 @@ class ResponseMonitor:
         self._tally(vote, weight)
 
     def _tally(self, vote: int, weight: float) -> None:
-        """A pass never weighs much, so that a chance agreement wipes nothing out."""
+        """Adds a vote to the CUSUM.
+
+        A pass has little weight, so a chance agreement undoes little.
+        """
         weight = min(weight, _MAX_VOLTAGE_WEIGHT) if vote > 0 else weight
         shortfall = self._shortfall + weight * (_PASS_MARK - vote)
         self._shortfall = clip(shortfall, 0.0, self._recovers_after)
@@ -188,6 +209,7 @@ class ResponseMonitor:
             self.convict(self._cause())
 
     def _cause(self) -> Doubt:
+        """The kind of fault that the failed current has."""
         if self._amperes.held_s > LONGEST_REPEAT_S:
             return trust.CURRENT_STUCK
         # A sensor that dies as the load rises also moves the wrong way, but shows no charge.

@@ -1,4 +1,4 @@
-"""Each sample by itself: it passes only what a pack can physically do."""
+"""Checks each sample by itself, and passes only what a pack can physically do."""
 
 import math
 from collections import Counter
@@ -20,12 +20,12 @@ T = TypeVar("T")
 
 _UNKNOWN_V = 65.535  # MAVLink's marker, which some logs keep as a reading
 _USB_V = 5.5  # what a board's own supply may leave on the bus
-_LEAST_PER_CUT_OFF = 2 / 3  # no pack rests under this
+_LEAST_PER_CUT_OFF = 2 / 3  # no pack rests under this share of its cut-off
 _OVERCHARGE_V = 0.45  # above the chemistry's maximum
-_MAX_RATE_C = 200.0
+_MAX_RATE_C = 200.0  # no cell survives more
 # A shorter step back is a stray sample. A longer one is a clock that started again.
 _CLOCK_RESTART_S = 2.5
-_MIN_USABLE_SHARE = 0.5
+_MIN_USABLE_SHARE = 0.5  # a log with a smaller share of usable samples is refused
 _QUICK_SHARE = 0.7  # of a cell's resistance, which shows in the half second that ArduPilot looks at
 _LASTING_SHARE = 0.25  # of a block's samples; a fault in fewer is a glitch
 
@@ -34,14 +34,14 @@ _readings = attrgetter(*(field for field in Sample._fields if field not in _NOT_
 
 
 class Screen:
-    """An impossible value becomes None, and `faults` counts the samples of each kind."""
+    """Replaces impossible values with None. `faults` counts the samples with each kind of fault."""
 
     def __init__(self, profile: Profile) -> None:
         chemistry, cells = CHEMISTRIES[profile.chemistry], profile.cells
         self.faults: Counter[str] = Counter()
         self.cells_seen: int | None = None  # where the taps last showed another count
         self.was_whole = True  # none of the last sample's readings of the pack was set aside
-        self.refusal = trust.VOLTAGE_MISSING  # why the last sample that was of no use was so
+        self.refusal = trust.VOLTAGE_MISSING  # why the last rejected sample was rejected
         self._cells, self._one_c = cells, profile.capacity_ah
         self._max_cell_v = chemistry.max_cell_v + _OVERCHARGE_V
         self._least_pack_v = _LEAST_PER_CUT_OFF * cells * chemistry.min_cell_v
@@ -106,7 +106,7 @@ class Screen:
         return Sample(time_s, voltage_v, current_a, temperature_c, generator_a, cells_v, asked_a)
 
     def take_doubts(self) -> trust.Trust:
-        """Those that were more than a glitch, since the last call."""
+        """Returns the doubts since the last call that were more than a glitch, and clears them."""
         least, self._checked = _LASTING_SHARE * self._checked, 0
         doubts = tuple(doubt for doubt, count in self._recent.items() if count >= least)
         self._recent.clear()
@@ -117,6 +117,7 @@ class Screen:
         self.thermometer = Thermometer(self._one_c)
 
     def _against_voltage(self, sample: Sample) -> Doubt | None:
+        """The reason why the sample's voltage cannot be this pack's, if there is one."""
         voltage_v, self.cells_seen = sample.voltage_v, None
         if voltage_v is None or abs(voltage_v - _UNKNOWN_V) < 1e-4:
             return trust.VOLTAGE_MISSING
@@ -144,7 +145,7 @@ class Screen:
         return whole if self.cells_seen else self._misfit
 
     def require_mostly_usable(self, name: str) -> None:
-        """For a log: what is left of one that is mostly rejected would be a misleading result."""
+        """Raises InputError if most of a log was rejected, since the rest would mislead."""
         with_pack = self._offered - self.faults[_REMARKS[trust.NO_PACK]]
         if self._passed == 0 or self._passed < _MIN_USABLE_SHARE * with_pack:
             raise InputError(

@@ -1,4 +1,4 @@
-"""One sample that leaps in a single channel is a glitch, unless the next one bears it out."""
+"""Drops a sample that leaps in one channel alone, which is usually a glitch."""
 
 from hybat.battery.profile import Profile
 from hybat.sample import Sample
@@ -9,7 +9,11 @@ _LEAP_V, _LEAP_C = 0.15, 2.0  # of a cell's voltage and of the current; noise is
 
 
 class Spikes:
-    """A true step that one channel reports late loses its first sample, and nothing more."""
+    """Compares each sample with the one before.
+
+    The sample after a dropped one is always accepted, so a true step that one channel reports late
+    loses only its first sample.
+    """
 
     def __init__(self, profile: Profile) -> None:
         self._ohm, self._leap_v = profile.resistance_ohm, _LEAP_V * profile.cells

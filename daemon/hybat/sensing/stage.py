@@ -18,13 +18,18 @@ from hybat.sensing.steps import Belief
 from hybat.sensing.trust import LONGEST_REPEAT_S, STALE_AFTER_S
 
 _STALE_AFTER_PERIODS = 2.2  # of a slower source, so that it may miss one report
-_BLIND_PERIOD_S = 1.0
-_FIRST_BLOCK_S = 0.1
-_STOPS_CHARGING = 0.25  # of the way to a conviction, and too little to tell the pilot
+_BLIND_PERIOD_S = 1.0  # the time between findings while there is no usable voltage
+_FIRST_BLOCK_S = 0.1  # the least data from which a tick makes the first block
+# Charging stops at this share of the evidence that fails the current. It is too little for an
+# alarm.
+_STOPS_CHARGING = 0.25
 
 
 class Sensing:
-    """`read` is the last sample that had a place in time, as it came."""
+    """Turns samples into findings.
+
+    `read` is the last sample with a valid time, before screening.
+    """
 
     def __init__(self, profile: Profile, design: Design | None = None) -> None:
         self.screen, self._spikes = Screen(profile), Spikes(profile)
@@ -40,7 +45,11 @@ class Sensing:
 
     @property
     def stale_after_s(self) -> float:
-        """Longer for a source that keeps a slow pace, such as a smart battery. A gap is no pace."""
+        """The silence after which readings are stale.
+
+        It is longer for a source that reports slowly, such as a smart battery, but a gap does not
+        lengthen it.
+        """
         period_s = min(self._intervals_s, default=0.0)
         is_a_pace = period_s <= LONGEST_REPEAT_S
         return max(STALE_AFTER_S, _STALE_AFTER_PERIODS * period_s * is_a_pace)
@@ -51,6 +60,7 @@ class Sensing:
         return Belief(self._believed, is_clear, self.last.trust, self.monitors.resistance.scale)
 
     def add(self, sample: Sample) -> list[Finding]:
+        """Screens one sample, and returns the findings that it completes."""
         self._believed = None
         if (read := self.screen.in_order(sample)) is None:
             return []
@@ -68,6 +78,7 @@ class Sensing:
         return self._go_blind(read) if is_stale else []
 
     def tick(self, silent_s: float) -> list[Finding]:
+        """Returns the findings that are due after `silent_s` without a sample."""
         if silent_s >= self.stale_after_s:
             return self._go_blind(Sample(self.read.time_s + silent_s, None, None))
         # After a reboot in flight somebody is waiting, so the first block need not be whole.
@@ -82,6 +93,7 @@ class Sensing:
         return self._found_s is not None and self.last.block is None
 
     def _go_blind(self, read: Sample) -> list[Finding]:
+        """Closes the pending block, and reports once a second that there is no usable voltage."""
         findings = [] if self._is_absent else self.flush()
         if self._found_s is None or abs(read.time_s - self._found_s) >= _BLIND_PERIOD_S:
             self.screen.take_doubts()
@@ -92,6 +104,7 @@ class Sensing:
         return findings
 
     def _judge(self, block: Block) -> Finding:
+        """Runs the monitors and the generator's watch on a finished block."""
         read, doubts, watch = self.read, self.screen.take_doubts(), self.generator
         is_set_aside = trust.TEMPERATURE_JUMPED in doubts and self.screen.thermometer.has_stayed
         screened = Finding(read, read.flight_state, doubts, watch.state)

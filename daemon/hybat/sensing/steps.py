@@ -6,7 +6,7 @@ from hybat.sample import Sample
 from hybat.sensing.block import Block, BlockBuilder
 from hybat.sensing.trust import STALE_AFTER_S, Trust
 
-_PERIOD_S = 0.19
+_PERIOD_S = 0.19  # so that a step closes about five times a second
 
 # Without cell voltages, how far the lowest and highest cell may be from the mean near the ends.
 _UNSEEN_BELOW_V = 0.25
@@ -14,6 +14,8 @@ _UNSEEN_ABOVE_V = 0.02
 
 
 class Sensed(NamedTuple):
+    """The means over one step of the control loop, and the state of the sensors."""
+
     time_s: float
     duration_s: float
     current_a: float
@@ -23,14 +25,14 @@ class Sensed(NamedTuple):
     temperature_c: float | None
     voltage_v: float
     lowest_cell: int | None = None  # its index, where the cells are measured
-    is_clear: bool = True  # if not, something looks wrong, and no verdict is in yet
+    is_clear: bool = True  # false while a sensor is suspect, even before it has failed
     trust: Trust = ()
     resistance_scale: float = 1.0  # as the readings show it, over the profile's
     odd_gain: float | None = None  # the current may be this many times what is read
 
 
 class Belief(NamedTuple):
-    """The last sample, less what cannot be true, and how things stand with the sensors."""
+    """The last sample without its impossible values, and the state of the sensors."""
 
     sample: Sample | None
     is_clear: bool
@@ -40,7 +42,7 @@ class Belief(NamedTuple):
 
 
 class StepBuilder:
-    """A step is a short block."""
+    """Averages samples into steps, which are short blocks."""
 
     def __init__(self, cells: int) -> None:
         self._cells, self._blocks = cells, BlockBuilder(cells, _PERIOD_S)
@@ -69,6 +71,10 @@ class StepBuilder:
         )
 
     def _extremes_v(self, block: Block) -> tuple[float, float]:
+        """The lowest and the highest cell voltage.
+
+        Without taps, they are margins around the mean.
+        """
         mean_v, cells_v = block.voltage_v, block.cell_voltages_v
         if cells_v is not None:
             return min(mean_v, *cells_v.tolist()), max(mean_v, *cells_v.tolist())

@@ -1,4 +1,4 @@
-"""The cell taps against the pack's total: a loose tap, as opposed to a collapsed cell."""
+"""Checks the cell taps against the pack's total, to tell a loose tap from a collapsed cell."""
 
 import math
 from statistics import median
@@ -9,12 +9,14 @@ from hybat.snapshot import Doubt
 
 LIVE_CELL_V = 1.0  # a tap beyond the pack's last cell reads under this
 _ODD_CELL_V = 0.1  # from the median; sound cells differ by less, but for their knee
-_DIVIDER_ERROR = 0.035
-_DIVIDER_SAMPLES = 200
+_DIVIDER_ERROR = 0.035  # the most by which an untrimmed divider's total differs from the taps' sum
+_DIVIDER_SAMPLES = 200  # the memory of the estimate of the divider's gain
 _LEAP = 0.25  # of the total; no change of load moves it so far from one sample to the next
 
 
 class Taps:
+    """Screens the cell voltages, and learns the divider's gain from them."""
+
     def __init__(self, cells: int, highest_cell_v: float) -> None:
         self._cells, self._highest_cell_v = cells, highest_cell_v
         self._divider = 1.0  # the total over the taps' sum, while nothing is odd
@@ -37,7 +39,7 @@ class Taps:
     def check(
         self, readings_v: tuple[float | None, ...], pack_v: float
     ) -> tuple[tuple[float, ...], float, list[Doubt]]:
-        """All of the cells or none, the total to go by, and what is wrong.
+        """Returns the cell voltages (all or none), the pack voltage to use, and any faults.
 
         A balancer reads to a few millivolts and a power module's divider to a percent or two, so
         the taps correct the total, and go on doing so after one has come loose.
@@ -66,7 +68,7 @@ class Taps:
         return tuple(cells_v), pack_v / self._divider, []
 
     def _loose(self, cells_v: list[float], pack_v: float) -> list[int]:
-        """Odd cells are real if the total has them too."""
+        """The indices of loose taps. A cell that stands out is real if the total shows it too."""
         usual_v = median(cell_v for cell_v in cells_v if cell_v >= LIVE_CELL_V)
         if self._cells < 3:  # too few to have a majority
             usual_v = pack_v / self._cells
@@ -80,7 +82,10 @@ class Taps:
         return odd if is_absent_from_total or is_impossible else self._floating(cells_v)
 
     def _floating(self, cells_v: list[float]) -> list[int]:
-        """A wire that floats suddenly moves the two cells beside it, opposed, and no other."""
+        """The two cells beside a floating wire, if any.
+
+        They suddenly move by opposite amounts, while no other cell does.
+        """
         moves_v = [now - before for now, before in zip(cells_v, self._believed_v, strict=True)]
         usual_v = median(moves_v)
         moved = [

@@ -1,4 +1,4 @@
-"""What may be held against each channel. A channel that no doubt names is good.
+"""The faults that a sensor channel can have, as `Doubt` records. A channel with none is good.
 
 A doubted channel is still used, but nothing is commanded or requested on its word. A failed one
 is not used at all.
@@ -11,11 +11,14 @@ from hybat.snapshot import Doubt
 Trust: TypeAlias = tuple[Doubt, ...]
 
 REST_C = 0.1  # the one definition of rest: avionics and a sensor's offset lie under it
-MOST_WORN_GAIN = 1.6  # of the count: wear can take a third of the capacity, but not a half
+# The most times as fast as counted that wear can empty a pack: it takes a third of the capacity,
+# but not a half.
+MOST_WORN_GAIN = 1.6
 KNEE_SOC = 0.15  # under which the curve turns down, and no model of a cell is much good
 RESISTANCE_SPAN = 5.0  # cold, wear or a racing grade put a pack within so many times its profile's
-QUICKEST_SWAP_S = 10.0  # and less than a boot, after which the time may be far longer
-SAME_PACK_ODDS = 9.0  # before its voltage is seen, where a swap was possible
+# No pack is swapped faster; it is less than a boot, which may hide a long absence.
+QUICKEST_SWAP_S = 10.0
+SAME_PACK_ODDS = 9.0  # the prior odds that it is the same pack, where a swap was possible
 STALE_AFTER_S = 2.0  # a silence after which no reading stands, for the estimate or for control
 LONGEST_REPEAT_S = 5.0  # slow telemetry repeats a value for up to this long
 
@@ -53,7 +56,7 @@ def loose_tap(index: int) -> Doubt:
     return Doubt("tap", "failed", "loose", f"the tap of cell {index + 1} is loose", index + 1)
 
 
-# Not used, but they may yet be true, so their limits still alarm.
+# These readings are not used, but they may be true, so their limits still raise alarms.
 JUMPS = VOLTAGE_JUMPED, TEMPERATURE_JUMPED
 DISPUTES = COUNT_TOO_LOW, COUNT_TOO_HIGH
 # The cross-checks find these only after a while, so what came just before is suspect too.

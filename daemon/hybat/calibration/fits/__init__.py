@@ -1,1 +1,1 @@
-"""Logged runs in, a profile or a trim out."""
+"""Fits a profile, or a trim of the sensors, to logged runs."""

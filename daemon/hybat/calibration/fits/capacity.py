@@ -11,6 +11,8 @@ from hybat.sensing.block import Block
 
 
 class Capacity(NamedTuple):
+    """The measured capacity. `shares` has each cell's over the mean cell's, if there are taps."""
+
     drawn_ah: float  # from the first cell full to the first cell empty
     mean_cell_ah: float  # what a profile holds
     initial_soc: float  # of the mean cell
@@ -18,7 +20,7 @@ class Capacity(NamedTuple):
 
 
 def measure_capacity(blocks: list[Block], chemistry: ChemistryName) -> Capacity:
-    """`blocks` run from the end of a rest at full to the end of a rest at cut-off.
+    """Counts the charge in `blocks`, from the end of a rest at full to the end of one at cut-off.
 
     Uneven cells are not all full at the start, nor empty at the end. The typical curve is steep
     enough at both to tell by how much.

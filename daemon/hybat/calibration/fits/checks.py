@@ -9,16 +9,17 @@ from hybat.calibration.fits.run import MeasuredRun
 from hybat.errors import InputError
 from hybat.sensing.polarity import Polarity
 
-MIN_SOC_RANGE = 0.3
+MIN_SOC_RANGE = 0.3  # A fit needs this span of SOC, and the number of blocks below.
 _MIN_BLOCKS = 100
-_SOC_OVERRUN = 0.1
-_MIN_SWING_C = 0.08
+_SOC_OVERRUN = 0.1  # by how much the counted SOC may pass empty or full
+_MIN_SWING_C = 0.08  # the least standard deviation of a current that counts as varying
 _REST_C = 0.05
-_POOR_RESIDUAL_V = 0.03
-_ODD_OCV_V = 0.12
+_POOR_RESIDUAL_V = 0.03  # a larger RMS residual gets a warning
+_ODD_OCV_V = 0.12  # and so does a curve that is further than this from the typical one
 
 
 def require_identifiable(runs: list[MeasuredRun], capacity_ah: float) -> None:
+    """Raises InputError, with the reason, unless the runs can identify the model."""
     for run in runs:
         _require_discharge_positive(run, capacity_ah)
         _require_countable(run, capacity_ah)
@@ -42,6 +43,7 @@ def are_steady(runs: list[MeasuredRun], capacity_ah: float) -> bool:
 
 
 def doubts_about(runs: list[MeasuredRun], capacity_ah: float) -> list[str]:
+    """A warning if every run has a steady current."""
     if not are_steady(runs, capacity_ah):
         return []
     return [
@@ -51,7 +53,7 @@ def doubts_about(runs: list[MeasuredRun], capacity_ah: float) -> list[str]:
 
 
 def _varies(runs: list[MeasuredRun], capacity_ah: float) -> bool:
-    """Whether the current does, over most of the range."""
+    """Whether the current varies within most tenths of the SOC range."""
     current_c = np.concatenate([run.current_a for run in runs]) / capacity_ah
     tenths = np.floor(np.concatenate([run.soc for run in runs]).clip(0, 0.999) * 10)
     swings_c = np.array([current_c[tenths == tenth].std() for tenth in np.unique(tenths)])
@@ -59,7 +61,7 @@ def _varies(runs: list[MeasuredRun], capacity_ah: float) -> bool:
 
 
 def _require_discharge_positive(run: MeasuredRun, capacity_ah: float) -> None:
-    """A current that hardly changes says nothing of its sign by its steps. The trend does."""
+    """Refuses a reversed current, by the voltage's steps or, under a steady load, its trend."""
     polarity = Polarity(least_step_a=_MIN_SWING_C * capacity_ah)
     for block in run.blocks:
         polarity.add(block.voltage_v, block.current_a)
@@ -76,6 +78,7 @@ def _require_discharge_positive(run: MeasuredRun, capacity_ah: float) -> None:
 
 
 def _require_countable(run: MeasuredRun, capacity_ah: float) -> None:
+    """Refuses a run whose charge cannot be counted, or does not fit the capacity."""
     for before, after in itertools.pairwise(run.blocks):
         at_rest = min(abs(before.current_a), abs(after.current_a)) < _REST_C * capacity_ah
         if after.follows_break and not (at_rest and after.time_s > before.time_s):

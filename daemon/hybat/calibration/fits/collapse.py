@@ -1,4 +1,4 @@
-"""A pack that has given out under load holds no more than it gave, whatever its label says.
+"""Finds flights in which the pack gave out under load. It holds no more than it gave in them.
 
 Most give out by one weak cell. The total then looks like that of a pack with charge to spare,
 before the plunge and again at rest after it, so no fit of the curve would find the fact by itself.
@@ -22,7 +22,11 @@ _STRANDED_PER_C = 0.006  # the least that a load leaves in a sound cell at its c
 
 
 class Collapse(NamedTuple):
-    """`capacity_ah` is what it gave, made up for its start and for what the load stranded."""
+    """One collapse.
+
+    `capacity_ah` is the charge drawn, corrected for the initial SOC and for the charge that the
+    load left unusable.
+    """
 
     capacity_ah: float
     drawn_ah: float
@@ -35,7 +39,10 @@ def worst_collapse(runs: list[MeasuredRun], label: Profile) -> Collapse | None:
 
 
 def within(collapse: Collapse, runs: list[MeasuredRun]) -> list[MeasuredRun]:
-    """The runs on the collapsed pack's axis. Only the worst may show where its knee is."""
+    """Cuts the runs short: the worst at its collapse, and the others above the knee.
+
+    So only the worst run places the knee.
+    """
     kept = []
     for run in runs:
         is_worst = run.blocks[0] is collapse.run.blocks[0]
@@ -53,6 +60,7 @@ def with_weak_cell(typical: Profile, share: float) -> Profile:
 
 
 def _collapse_of(run: MeasuredRun, label: Profile) -> Collapse | None:
+    """The run's collapse, if its voltage plunges to near the cut-off under a steady load."""
     rate_c, drawn_soc = run.current_a / label.capacity_ah, run.soc[0] - run.soc
     before = np.searchsorted(np.maximum.accumulate(drawn_soc), drawn_soc - _PLUNGE_SOC)
     is_low = run.voltage_v < CHEMISTRIES[label.chemistry].min_cell_v + _NEAR_CUT_OFF_V

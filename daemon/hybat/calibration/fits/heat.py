@@ -10,14 +10,15 @@ from hybat.battery.model import CellModel
 from hybat.calibration.fits.run import MeasuredRun
 
 _STEP_S = 60.0  # longer than a thermometer on the pack's skin lags
+# The standard deviation of one step's rise: a floor, and a share of the typical heating.
 _RISE_SIGMA_K, _RISE_SIGMA_SHARE = 0.2, 0.1
 _AMBIENT_SIGMA_K = 2.0  # from the temperature at which a run starts
-_MIN_RISE_K = 2.5
+_MIN_RISE_K = 2.5  # a smaller rise may be the room's
 _RANGE = (0.1, 5.0)  # of the typical pack's heating and cooling
 
 
 def fit_heat(runs: list[MeasuredRun], cell: CellModel, typical: Heat) -> Heat | None:
-    """None if no run shows it.
+    """Fits the heat capacity and the cooling time, or returns None if no run shows them.
 
     The unknowns are the heating and the cooling, each over the typical, and each run's ambient.
     """
@@ -39,7 +40,7 @@ def fit_heat(runs: list[MeasuredRun], cell: CellModel, typical: Heat) -> Heat | 
 
 
 def _is_telling(run: MeasuredRun, cell: CellModel, typical: Heat) -> bool:
-    """A small rise may be the room's. None at all, where one was due, says something too."""
+    """Whether the run shows the heat balance: by a clear rise, or by none where one was due."""
     if not run.has_temperature:
         return False
     rise_k, due_k = np.ptp(run.temperature_c), np.ptp(run.self_heated_c(cell, typical))

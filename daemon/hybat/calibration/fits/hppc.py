@@ -14,12 +14,14 @@ from hybat.battery.profile import Profile
 from hybat.calibration.fits.run import MeasuredRun
 from hybat.errors import InputError
 
+# These limits pick the rests and the pulses out of a log.
 _REST_BELOW_C, _PULSE_ABOVE_C = 0.05, 0.15
 _LONGEST_PULSE_S = 35.0
 _SHORTEST_PAUSE_S, _RELAXATION_S = 8.0, 120.0
 _SHORTEST_REST_S = 100.0
-_MIN_LEVELS = 4
-_SAME_LEVEL_SOC = 0.04
+_MIN_LEVELS = 4  # the fewest levels of SOC that make a test
+_SAME_LEVEL_SOC = 0.04  # points within this much SOC are of one level
+# The pairs that are tried.
 _TAUS_S = list(itertools.product((1.0, 2.0, 4.0, 8.0), (15.0, 25.0, 40.0, 70.0)))
 _OCV_KNOTS = np.unique([*np.linspace(0, 1, 21).round(2), 0.01, 0.03, 0.98])
 _TABLE_KNOTS = np.linspace(0, 1, 11)
@@ -46,7 +48,7 @@ class _Window(NamedTuple):
 
 
 def fit_hppc(runs: list[MeasuredRun], typical: Profile) -> CellModel:
-    """The profile takes the discharge pulses, which are those that a flight depends on."""
+    """Fits a cell to an HPPC test. It uses the discharge pulses, on which a flight depends."""
     pulses, (tau1_s, tau2_s) = identify_pulses(runs, typical.capacity_ah)
     discharges = [pulse for pulse in pulses if pulse.current_a > 0]
     rests = np.array([point for run in runs for point in _rests(run, typical.capacity_ah)])
@@ -117,6 +119,7 @@ def _rests(run: MeasuredRun, capacity_ah: float) -> list[tuple[float, float]]:
 
 
 def _windows(run: MeasuredRun, capacity_ah: float) -> list[_Window]:
+    """The pulses that are short and strong enough, and have a pause before and after."""
     stretches, windows = _stretches(run, capacity_ah), []
     for before, load, after in zip(stretches, stretches[1:], stretches[2:], strict=False):
         (at_rest, start, end, length_s), (_, _, stop, pause_s) = load, after
@@ -131,7 +134,7 @@ def _windows(run: MeasuredRun, capacity_ah: float) -> list[_Window]:
 
 
 def _identify(window: _Window, taus_s: tuple[float, float]) -> tuple[Pulse, float]:
-    """The pulse, and how badly its relaxation fits."""
+    """Identifies one pulse's circuit, and gives the residual of its relaxation for each ampere."""
     run, start, end, stop = window
     part = run.part(start - 2, stop)
     end -= start - 2

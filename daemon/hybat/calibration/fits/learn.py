@@ -1,9 +1,10 @@
-"""A profile from ordinary flights, none of which starts at a known charge.
+"""Fits a profile to ordinary flights, none of which starts at a known charge.
 
 Voltages tie the flights to one another, and give the curve against ampere-hours. They cannot say
 where empty lies on it. So each likely capacity is fitted in turn, and weighed by the label, by how
-typical its curve is, and by how well its knee explains the flights.
-A collapse outranks all of that.
+typical its curve is, and by its residual.
+
+If the pack has collapsed in a flight, the capacity is at most what that flight shows.
 """
 
 import math
@@ -20,24 +21,28 @@ from hybat.calibration.fits.profile import profile_of
 from hybat.calibration.fits.rc import FlightsProblem
 from hybat.calibration.fits.run import MeasuredRun
 
-_LOG_SHARES = np.linspace(0.06, -0.42, 9)  # of the label
+# The logarithms of the capacities to try, over the label's.
+_LOG_SHARES = np.linspace(0.06, -0.42, 9)
 STEPS = len(_LOG_SHARES) + 1
-_UNDER_LABEL, _OVER_LABEL = 0.1, 0.04  # log sigmas: packs wear, and labels flatter
+# The prior standard deviations of the log capacity, under and over the label's. They differ because
+# packs wear, and labels are optimistic.
+_UNDER_LABEL, _OVER_LABEL = 0.1, 0.04
 _LEAST_LOG_SIGMA = 0.04  # the model's own knee is not exact
+# The most blocks in a trial fit and in the last one, to save time.
 _TRIAL_ROWS, _FINAL_ROWS = 800, 3000
 
 
 def learn(
     runs: list[MeasuredRun], label: Profile, step: Callable[[], None] = lambda: None
 ) -> tuple[Profile, list[MeasuredRun]]:
-    """The profile, and the runs on its axis. `step` is called `STEPS` times on the way."""
-    log_shape, surprises = None, []
+    """Returns the profile, and the runs with SOC on its axis. `step` is called `STEPS` times."""
+    log_shape, costs = None, []
     for log_share in _LOG_SHARES:
         problem = _problem(runs, label, log_share, _TRIAL_ROWS)
         log_shape = problem.settle(log_shape)
-        surprises.append(problem.surprise(log_shape))
+        costs.append(problem.surprise(log_shape))
         step()
-    log_share, log_sigma = _weighed(np.array(surprises))
+    log_share, log_sigma = _weighed(np.array(costs))
     collapse = worst_collapse(runs, label)
     if collapse and collapse.capacity_ah < label.capacity_ah * math.exp(log_share):
         log_share = math.log(collapse.capacity_ah / label.capacity_ah)
@@ -60,7 +65,7 @@ def _problem(
     rows: int,
     collapse: Collapse | None = None,
 ) -> FlightsProblem:
-    """For a pack of another size than its label's, on which each run starts where it did."""
+    """The fit for one trial capacity. Each run keeps its initial SOC, and its count is rescaled."""
     capacity_ah = round(label.capacity_ah * math.exp(log_share), 3)
     stretch = label.capacity_ah / capacity_ah
     runs = [replace(run, soc=run.soc[0] + stretch * (run.soc - run.soc[0])) for run in runs]
@@ -70,10 +75,10 @@ def _problem(
     return FlightsProblem(runs, typical, rows)
 
 
-def _weighed(surprises: Array) -> tuple[float, float]:
+def _weighed(costs: Array) -> tuple[float, float]:
     """The mean and the standard deviation of the capacity's logarithm, over the label's."""
     off_label = _LOG_SHARES / np.where(_LOG_SHARES > 0, _OVER_LABEL, _UNDER_LABEL)
-    chances = np.exp(surprises.min() - surprises - off_label**2 / 2)
+    chances = np.exp(costs.min() - costs - off_label**2 / 2)
     mean = float(np.average(_LOG_SHARES, weights=chances))
     variance = np.average((_LOG_SHARES - mean) ** 2, weights=chances)
     return mean, max(math.sqrt(variance), _LEAST_LOG_SIGMA)

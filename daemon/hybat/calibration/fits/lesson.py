@@ -1,4 +1,4 @@
-"""What a set of flights teaches: which of them to believe, the profile, and how it fares."""
+"""Learns from a set of flights: picks those of one pack, fits a profile, and tests it."""
 
 import math
 from collections.abc import Callable
@@ -19,11 +19,12 @@ from hybat.calibration.fits.stretches import FlightRuns
 from hybat.errors import InputError
 
 ALL_STEPS = 2 * STEPS
-_LEAST_RANGE = 0.15
-# Times the resistance of most flights: at the same temperature, and where that is not known.
+_LEAST_RANGE = 0.15  # the least span of SOC that the flights must cover together
+# A flight is of another pack if its resistance differs from the median by this factor: with a
+# thermometer, and without.
 _OTHER_PACK, _OTHER_PACK_UNMEASURED = 1.5, 2.2
-_SCALE_LOG_SIGMA = 0.5
-_BETTER = 0.9  # of the former error
+_SCALE_LOG_SIGMA = 0.5  # the prior of the log resistance scale in `follow`
+_BETTER = 0.9  # a profile is better if its error is under this share of the former one's
 
 
 class ProfileTrial(NamedTuple):
@@ -43,6 +44,8 @@ class ProfileTrial(NamedTuple):
 
 
 class Lesson(NamedTuple):
+    """A learned profile, the runs behind it, and what the user should be told of them."""
+
     profile: Profile
     runs: list[MeasuredRun]
     left_out: list[str]  # each names a flight, and says why
@@ -53,13 +56,16 @@ class Lesson(NamedTuple):
 def learn_from(
     flights: list[FlightRuns], label: Profile, old: Profile, step: Callable[[], None] = lambda: None
 ) -> Lesson:
-    """Raises InputError if the flights show too little. `step` is called as the work goes on."""
+    """Fits a profile to the flights, and tests a second fit on a flight that it leaves out.
+
+    Raises InputError if the flights show too little. `step` is called as the work goes on.
+    """
     flights, left_out = _of_one_pack(flights, label)
     if _range(flights) < _LEAST_RANGE:
         cause = f"too little range: a fit needs {100 * _LEAST_RANGE:.0f} points of SOC or more"
         raise InputError("\n".join([cause, *left_out]))
     trial = None
-    # The longest flight that the others can spare.
+    # The test holds out the longest flight that the others can spare.
     for held in sorted(flights, key=lambda flight: -_range([flight])):
         others = [flight for flight in flights if flight is not held]
         if _range(others) >= max(_BETTER * _range(flights), _LEAST_RANGE):
@@ -82,6 +88,7 @@ def _range(flights: list[FlightRuns]) -> float:
 
 
 def _of_one_pack(flights: list[FlightRuns], label: Profile) -> tuple[list[FlightRuns], list[str]]:
+    """The flights that seem to be of one pack, and a remark on everything that was left out."""
     left_out = [f"{flight.name}: {remark}" for flight in flights for remark in flight.remarks]
     left_out += [
         f"{f.name}: left out, as it draws too little charge" for f in flights if not f.runs
@@ -103,7 +110,10 @@ def _of_one_pack(flights: list[FlightRuns], label: Profile) -> tuple[list[Flight
 
 
 def follow(profile: Profile, flight: FlightRuns) -> tuple[float, float]:
-    """The RMS error and the scale of resistance, with those free that a filter finds in flight."""
+    """The profile's RMS voltage error on a flight, and the flight's scale of resistance.
+
+    The initial SOC and that scale are fitted, since a filter would find them in flight.
+    """
     run, cell = max(flight.runs, key=lambda run: float(np.ptp(run.soc))), profile.cell
     drawn_ah = np.cumsum([block.current_a * block.duration_s / 3600 for block in run.blocks])
     soc = run.soc[0] - drawn_ah / profile.capacity_ah
@@ -117,8 +127,8 @@ def follow(profile: Profile, flight: FlightRuns) -> tuple[float, float]:
         return found
 
     def misfit(free: Array) -> Array:
-        doubts = free / (2 * run.start_sigma, _SCALE_LOG_SIGMA)
-        return np.concatenate([residual_v(free) / math.sqrt(len(soc)), 0.001 * doubts])
+        departures = free / (2 * run.start_sigma, _SCALE_LOG_SIGMA)
+        return np.concatenate([residual_v(free) / math.sqrt(len(soc)), 0.001 * departures])
 
     found = least_squares(misfit, [0.0, 0.0], bounds=([-1, -3], [1, 3]), x_scale=[0.1, 1.0]).x
     return float(np.sqrt(np.mean(residual_v(found) ** 2))), math.exp(found[1])

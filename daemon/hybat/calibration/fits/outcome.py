@@ -1,4 +1,4 @@
-"""What each routine's samples make of a profile."""
+"""Turns a calibration routine's samples into an updated profile."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -15,7 +15,7 @@ from hybat.calibration.routines.plans import PhaseKey, RoutineName
 from hybat.errors import InputError
 from hybat.sample import Sample
 
-_CAPACITY_RANGE = (0.3, 1.5)  # of the rated one
+_CAPACITY_RANGE = (0.3, 1.5)  # a capacity outside these shares of the rated one is refused
 _EDGE_S = 1.0
 
 
@@ -37,6 +37,7 @@ class FitOutcome(NamedTuple):
 def conclude(
     routine: RoutineName, old: Profile, recording: RoutineRecord, method: FitMethod
 ) -> FitOutcome:
+    """Updates `old` with what the routine measured: resistance, capacity, or the whole cell."""
     run = MeasuredRun.from_samples(recording.name, recording.samples, old, recording.initial_soc)
     if routine == "quick":
         return FitOutcome(refresh_resistance(old, run), None, run)

@@ -23,14 +23,15 @@ METHODS: dict[FitMethod, Callable[[list[MeasuredRun], Profile], CellModel]] = {
     "hppc": fit_hppc,
 }
 
-_ERROR_WINDOW_SOC = 0.1
-_LARGE_DROP_V = 0.1
+_ERROR_WINDOW_SOC = 0.1  # the scale of the window over which the residual is averaged
+_LARGE_DROP_V = 0.1  # a row with this drop has half the weight
+# The load at the knee is the largest under this SOC, after a lag with this time constant.
 _KNEE_SOC, _LASTING_S = 0.3, 100.0
 _FADE_SOC = 0.05  # how far beyond the data the error grows to that of a typical curve
 
 
 def fit_profile(runs: list[MeasuredRun], typical: Profile, method: FitMethod = "rc") -> Profile:
-    """Raises InputError, with the reason, if the runs cannot identify the model."""
+    """Fits a profile. Raises InputError, with the reason, if the runs cannot identify the model."""
     require_identifiable(runs, typical.capacity_ah)
     return profile_of(METHODS[method](runs, typical), runs, typical, method)
 
@@ -73,7 +74,10 @@ def _span(values: Array) -> tuple[float, float]:
 def _error_curve(
     soc: Array, residual_v: Array, drop_v: Array, knots: Array, typical_v: Curve
 ) -> Curve:
-    """The local RMS residual. The filter adds a share of the drop, so hard rows count less."""
+    """The model's error over SOC: the local RMS residual, and the typical error beyond the data.
+
+    Rows under a hard load count less, since the filter adds a share of the drop by itself.
+    """
     seen = knots.clip(soc.min(), soc.max())
     window = np.clip(_ERROR_WINDOW_SOC * (0.5 + 2 * seen), None, 1.5 * _ERROR_WINDOW_SOC)
     nearness = np.maximum(1 - abs(soc - seen[:, None]) / window[:, None], 1e-9)

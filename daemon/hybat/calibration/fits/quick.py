@@ -8,11 +8,14 @@ from hybat.battery.profile import Profile
 from hybat.calibration.fits.run import MeasuredRun
 from hybat.errors import InputError
 
-_MIN_CORRELATION = 0.8
+_MIN_CORRELATION = 0.8  # the least between the predicted and the measured changes of voltage
 
 
 def refresh_resistance(profile: Profile, run: MeasuredRun) -> Profile:
-    """Works on changes from block to block, so an error of the curve or the SOC drops out."""
+    """Scales the fast resistances to fit the run.
+
+    It compares changes from block to block, so an error of the curve or the SOC drops out.
+    """
     cell, currents = profile.cell, run.currents(profile.cell)
     elements = cell.elements(run.soc, currents.branch3_a, run.temperature_c)
     response = cell.respond(run.soc, currents, elements)

@@ -30,27 +30,32 @@ _TABLE_KNOTS = np.array([0, 5, 10, 15, 20, 30, 45, 60, 75, 90, 100]) / 100
 _TABLES = ("r0_ohm", "r1_ohm", "r2_ohm", "r3_ohm", "transfer_v")
 _MAX_ROWS = 6000  # neighbouring blocks say much the same, so a long log is thinned
 
-# Priors, as volts of residual that one unit of departure costs when the residual is typical.
+# The priors' weights, as the volts of residual that one unit of departure costs when the residual
+# is typical. They are tuned on simulated packs and measured cells.
 _TYPICAL_RESIDUAL_V = 0.005
 _OCV_BEND_COST = 2e-5
 _OCV_STEP_COST = 0.003
 _TABLE_VALUE_COST = 0.005
-_TABLE_STEP_COST = np.where(_TABLE_KNOTS[:-1] < 0.2, 0.015, 0.05)  # it does rise towards empty
-# What rises towards empty is the kinetics, not the ohmic part. And under a one-sided load the
-# slow branch and the curve can stand in for each other.
+# The tables may be steeper under 20 % SOC, since resistance does rise towards empty.
+_TABLE_STEP_COST = np.where(_TABLE_KNOTS[:-1] < 0.2, 0.015, 0.05)
+# How smooth each table is held. The kinetics rise towards empty, and R0 does not. R3 is stiff
+# because, under discharge alone, the slow branch and the curve can stand in for each other.
 _TABLE_STIFFNESS = (4.0, 0.3, 1.0, 5.0, 0.2)
 _SHAPE_COST = 0.17
 _HYSTERESIS_SHARES = np.linspace(0, 2.5, 11)  # of the typical
 # The model's error grows with the drop, so rows beyond this one count for less.
 _LARGE_DROP_V = 0.1
 
-# For flights, whose starts are unknown.
+# For flights, whose starts are unknown: the most Gauss-Newton steps, the change of SOC for the
+# finite difference, and the shares of a step that are tried.
 _ALIGNMENTS, _SLOPE_SOC, _STEP_SHARES = 5, 0.02, (1.0, 0.5, 0.25)
 _LARGEST_STEP = np.array([[0.04], [4.0]])  # of SOC, and in kelvins
+# The weight of the prior that holds the curve near the typical one, and the SOC over which a
+# departure from it decorrelates.
 _CURVE_COST, _CURVE_MEMORY_SOC = 0.05, 0.3
-_REST_WORTH_C = 0.2
-_CURVE_POINTS = 16
-_TIE_SOC = 0.001
+_REST_WORTH_C = 0.2  # when rows are thinned, a block at rest counts as this load
+_CURVE_POINTS = 16  # at which the fitted curve is compared with the typical one
+_TIE_SOC = 0.001  # the standard deviation of the gap between two flights on one charge
 _AMBIENT_SIGMA_K = 8.0  # the weather, from one flight to the next
 # The misfit wanders slowly, so all the rows together are worth only a few that are independent.
 _INDEPENDENT_MISFITS = 6.0
@@ -60,6 +65,8 @@ _CURVE_DEGREES, _CURVE_SCALE = 6, 8.0
 
 
 class _Dynamics(NamedTuple):
+    """The shape: the parameters in which the voltage is not linear."""
+
     tau1_s: float
     tau2_s: float
     tau3_s: float
@@ -77,7 +84,9 @@ _HIGHEST = _Dynamics(6, 60, 600, 5, 0.2, 3, 2, 8000, 9000, 9000)
 # A slow relaxation at 1 C passes for depletion, and would strand far too much at a hover. So the
 # prior is a power cell's, whatever the chemistry.
 _USUAL_DEPLETION_PER_C, _USUAL_QUICK_DEPLETION = 0.012, 0.3
+# The last so many parameters of the shape are fitted only if the temperatures span this much.
 _ACTIVATIONS, _MIN_SPAN_K = 3, 10.0
+# The prior standard deviation of each parameter's logarithm.
 _LOG_SIGMA = np.array(_Dynamics(1, 1, 1, 1, 0.7, 1, 0.15, 0.4, 0.4, 0.4))
 
 
@@ -88,7 +97,7 @@ class _Solution(NamedTuple):
 
 
 def fit_rc(runs: list[MeasuredRun], typical: Profile) -> CellModel:
-    """Where the runs say nothing, the result follows `typical`."""
+    """Fits the cell model to runs of known SOC. Where they say nothing, it follows `typical`."""
     # A few steady currents can be fitted exactly by a wrong cell, so their residual proves nothing.
     least_error_v = _TYPICAL_RESIDUAL_V if are_steady(runs, typical.capacity_ah) else 0.0
     problem = _Problem(runs, typical, least_error_v)
@@ -101,6 +110,8 @@ def fit_rc(runs: list[MeasuredRun], typical: Profile) -> CellModel:
 
 
 class _Problem:
+    """The least-squares problem, with a row for each chosen block and rows for the priors."""
+
     def __init__(
         self, runs: list[MeasuredRun], typical: Profile, least_error_v: float = 0.0
     ) -> None:
@@ -139,7 +150,7 @@ class _Problem:
         self._prior, self._prior_target = _priors(self._typical_steps_v, self._typical_tables)
 
     def reweigh(self, log_shape: Array) -> None:
-        """Trust each row by how well its part of the range fits, and the priors by the whole."""
+        """Weights each row by the residual near its SOC, and the priors by the overall residual."""
         _, residual_v, drop_v = self._solve(log_shape)
         basis = _hats(self._soc.clip(0, 1), _TABLE_KNOTS)
         local_v2 = basis @ (basis.T @ residual_v**2 / (basis.sum(axis=0) + 1e-9))
@@ -160,7 +171,10 @@ class _Problem:
         self._prior, self._prior_target = strength * prior, strength * target
 
     def size_hysteresis(self, log_shape: Array) -> None:
-        """Only for a chemistry that has it. In the others it would soak up unrelated misfit."""
+        """Picks the hysteresis voltage that fits best, if the chemistry has one.
+
+        In other chemistries it would absorb unrelated error.
+        """
 
         def cost(size_v: float) -> float:
             self._voltage_v = self._measured_v - size_v * self._hysteresis
@@ -173,6 +187,7 @@ class _Problem:
             self._voltage_v = self._measured_v - self._hysteresis_v * self._hysteresis
 
     def search(self, log_shape: Array) -> Array:
+        """Searches for the shape with the least cost, starting from `log_shape`."""
         start = log_shape[self._free]
         fixed = log_shape[len(start) :]
 
@@ -190,6 +205,7 @@ class _Problem:
         return np.concatenate([found.x, fixed])
 
     def _misfit(self, log_shape: Array) -> Array:
+        """The weighted residuals of the data and of all priors, at this shape's best weights."""
         weights, residual_v, _ = self._solve(log_shape)
         departure = (log_shape - self.typical_log_shape) / _LOG_SIGMA
         parts_v = np.concatenate(
@@ -230,6 +246,7 @@ class _Problem:
         return self._solve(log_shape).weights
 
     def _solve(self, log_shape: Array) -> _Solution:
+        """Solves for the weights at a fixed shape, by non-negative least squares."""
         design = self._design(_Dynamics(*np.exp(log_shape).tolist()))
         weighted = design.T * self._row_weights
         root = cholesky(weighted @ design + self._prior.T @ self._prior)
@@ -273,7 +290,10 @@ class _Problem:
 
 
 class FlightsProblem(_Problem):
-    """Each run's SOC is known only up to a shift, and so is a temperature that nothing measured."""
+    """The fit of flights.
+
+    Each run's SOC is known only up to a shift, and so is its temperature if it had no thermometer.
+    """
 
     def __init__(self, runs: list[MeasuredRun], typical: Profile, rows: int) -> None:
         self.typical, self._most_rows = typical, rows
@@ -295,29 +315,32 @@ class FlightsProblem(_Problem):
         return log_shape
 
     def surprise(self, log_shape: Array) -> float:
-        """How unlikely the misfit and the curve are, as a negative log likelihood."""
+        """The negative log likelihood of the residual and of the curve's departure."""
         residual_v = self._solve(log_shape).residual_v
         # The residual is unweighted, so that the knee counts.
         misfit_v = math.hypot(residual_v.std(), _TYPICAL_RESIDUAL_V)
         soc = np.linspace(self._soc.min(), self._soc.max(), _CURVE_POINTS)
         apart_v = self.cell(log_shape).open_circuit_v(soc) - self.typical.cell.open_circuit_v(soc)
-        news = _news_of(apart_v / self.typical.error_v(soc), soc)
-        oddness = _CURVE_DEGREES / 2 * math.log1p(float(news @ news) / _CURVE_SCALE)
+        white = _whitened(apart_v / self.typical.error_v(soc), soc)
+        oddness = _CURVE_DEGREES / 2 * math.log1p(float(white @ white) / _CURVE_SCALE)
         return _INDEPENDENT_MISFITS * math.log(misfit_v) + oddness
 
     def reweigh(self, log_shape: Array) -> None:
-        """With the starts free, only the typical curve keeps the fitted one from folding up."""
+        """Adds a prior that holds the curve near the typical one.
+
+        With the runs' starts free, nothing else keeps the curve from folding up.
+        """
         super().reweigh(log_shape)
         spread_v = self.typical.error_v(_OCV_KNOTS)
         departures = np.tril(np.ones((len(_OCV_KNOTS),) * 2)) / spread_v[:, None]
         cost = _CURVE_COST * max(self._model_error_v, _TYPICAL_RESIDUAL_V)
-        rows = cost * _news_of(departures, _OCV_KNOTS)
+        rows = cost * _whitened(departures, _OCV_KNOTS)
         padded = np.pad(rows, ((0, 0), (0, self._typical_tables.size)))
         self._prior = np.vstack([self._prior, padded])
         self._prior_target = np.concatenate([self._prior_target, rows @ self._typical_steps_v])
 
     def _weights(self, log_shape: Array) -> Array:
-        """Below the flights' range, a resistance that has begun to rise does not fall again."""
+        """The weights. Below the flights' range, no resistance may fall towards empty."""
         weights = super()._weights(log_shape)
         unseen = _tables(weights)[:, : np.searchsorted(_TABLE_KNOTS, self._soc.min())]
         unseen[:, ::-1] = np.maximum.accumulate(unseen[:, ::-1], axis=1)
@@ -349,21 +372,22 @@ class FlightsProblem(_Problem):
                 return
 
     def _step_of_shifts(self, log_shape: Array, rows: Array, target: Array) -> Array:
+        """One Gauss-Newton step of the shifts, in which the weights may move too."""
         shape = _Dynamics(*np.exp(log_shape).tolist())
         (weights, residual_v, _), design = self._solve(log_shape), self._design(shape)
         above, below = (self._design(shape, by) @ weights for by in (_SLOPE_SOC, -_SLOPE_SOC))
         per_soc_v = (above - below) / (2 * _SLOPE_SOC)
         per_k_v = (self._design(shape, warmer_k=1.0) - design) @ weights
         is_unmeasured = [not run.has_temperature for run in self.runs]
-        slopes = np.hstack(
+        jacobian = np.hstack(
             [self._owner * per_soc_v[:, None], self._owner * is_unmeasured * per_k_v[:, None]]
         )
         is_free = weights > 0  # one that is at its bound cannot give way
-        both, prior = np.hstack([slopes, design[:, is_free]]), self._prior[:, is_free]
+        both, prior = np.hstack([jacobian, design[:, is_free]]), self._prior[:, is_free]
         stiffness = self._residual_rms_v**2 * rows.T
         normal = (both.T * self._row_weights) @ both + block_diag(stiffness @ rows, prior.T @ prior)
         pull = stiffness @ (target - rows @ self._shifts.ravel())
-        pull -= (slopes.T * self._row_weights) @ residual_v
+        pull -= (jacobian.T * self._row_weights) @ residual_v
         step: Array = np.linalg.solve(normal, np.pad(pull, (0, is_free.sum())))[: len(pull)]
         return step.reshape(2, -1).clip(-_LARGEST_STEP, _LARGEST_STEP)
 
@@ -387,16 +411,16 @@ class FlightsProblem(_Problem):
         ]
 
     def _ties(self) -> tuple[Array, Array]:
-        """Flights on one charge follow each other with no gap: a row for each, and the gap now."""
+        """Finds flights that follow another on one charge: a row for each, and its SOC gap."""
         runs, rest_a = self.runs, REST_C * self._capacity_ah
-        # On a plateau, like voltages are no sign of it.
+        # On a plateau, equal voltages do not show that.
         numbers = () if self._typical_hysteresis_v else range(1, len(runs))
         later = [n for n in numbers if runs[n].carries_on_from(runs[n - 1], rest_a)]
         rows = np.diff(np.eye(len(runs)), axis=0, prepend=0.0)[later]
         return rows, np.array([runs[n].soc[0] - runs[n - 1].soc[-1] for n in later])
 
     def _choose_rows(self) -> NDArray[np.intp]:
-        """A hybrid floats for hours, which must not crowd out the minutes that it works."""
+        """Thins the rows by load, so that hours of floating do not crowd out minutes of work."""
         rate_c = np.concatenate([abs(run.current_a) for run in self.runs]) / self._capacity_ah
         if len(rate_c) <= self._most_rows:
             return np.arange(len(rate_c))
@@ -404,14 +428,17 @@ class FlightsProblem(_Problem):
         return np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], self._most_rows)))
 
 
-def _news_of(departures: Array, soc: Array) -> Array:
-    """What each departure from the typical curve adds to the one before it, in sigmas.
+def _whitened(departures: Array, soc: Array) -> Array:
+    """Whitens departures from the typical curve, which are in standard deviations.
+
+    A cell that departs from the typical does so over a broad range, so only the part that the
+    departure before does not predict is kept. There is a row for each SOC.
 
     A cell that departs from the typical does so over a broad range. There is a row for each SOC.
     """
     kept = np.exp(-abs(np.diff(soc, prepend=np.inf)) / _CURVE_MEMORY_SOC)
-    news: Array = (departures.T - kept * np.roll(departures, 1, axis=0).T) / np.sqrt(1 - kept**2)
-    return news.T
+    white: Array = (departures.T - kept * np.roll(departures, 1, axis=0).T) / np.sqrt(1 - kept**2)
+    return white.T
 
 
 def _tables(weights: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Refining a profile: what it knows joins the new data, as runs that it would have given."""
+"""Refines a profile with new runs. Runs simulated from the old one keep what that knew."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from hybat.calibration.routines.waveforms import WAVEFORMS
 from hybat.sample import Sample
 from hybat.sensing.block import BLOCK_PERIOD_S, BlockBuilder
 
-_MEAN_C, _SWING_C = 1.25, 1.75  # those of fast OCV
+_MEAN_C, _SWING_C = 1.25, 1.75  # the mean and the swing of the fast OCV routine's current
 
 
 def refine(old: Profile, runs: list[MeasuredRun], typical: Profile) -> Profile:
@@ -30,6 +30,7 @@ def refine(old: Profile, runs: list[MeasuredRun], typical: Profile) -> Profile:
 
 
 def _recalled(old: Profile, pack: Profile, temperature_c: float) -> MeasuredRun:
+    """A run simulated from the old profile, over the range of SOC that it was fitted on."""
     assert old.fit is not None
     (lowest, highest), shape = old.fit.soc_range, WAVEFORMS["random"]()
     builder, blocks, soc, time_s = BlockBuilder(1), [], highest, 0.0
@@ -39,7 +40,7 @@ def _recalled(old: Profile, pack: Profile, temperature_c: float) -> MeasuredRun:
         soc, time_s = soc - rate_c * BLOCK_PERIOD_S / 3600, time_s + BLOCK_PERIOD_S
     run = MeasuredRun.from_blocks("the former profile", blocks, pack, highest)
     voltage_v = run.modelled_v(old.cell)
-    # Where the old model collapses under such a load, it speaks beyond its data.
+    # The run ends where the old model collapses, since that is beyond its data.
     borne = np.flatnonzero(voltage_v < old.cell.ocv_v(0.0)).min(initial=len(voltage_v))
     has_temperature = old.fit.temperature_range_c is not None
     return replace(run, voltage_v=voltage_v, has_temperature=has_temperature).part(0, max(borne, 2))

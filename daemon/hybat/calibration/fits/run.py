@@ -16,12 +16,14 @@ from hybat.sample import Sample
 from hybat.sensing.block import Block, BlockBuilder
 from hybat.sensing.screen import Screen
 
+# To link two runs, the first must end with so many blocks of rest, and their voltages must agree
+# within this tolerance.
 _LEAST_REST_BLOCKS, _SAME_V = 6, 0.005
 
 
 @dataclass(frozen=True)
 class MeasuredRun:
-    """`soc` is counted from the start, and stands at the instant that the voltage was read."""
+    """One log, ready to fit. `soc` is counted from the start, to the instant of each voltage."""
 
     name: str
     blocks: list[Block]
@@ -80,7 +82,7 @@ class MeasuredRun:
         return run if known.size else run.unmeasured(pack)
 
     def unmeasured(self, pack: Profile) -> "MeasuredRun":
-        """Without a thermometer, the pack is taken to warm as the estimator will take it to."""
+        """This run with the heat balance's temperature, as the estimator would assume it."""
         return replace(self, temperature_c=self.self_heated_c(pack.cell, pack.heat_balance))
 
     def self_heated_c(self, cell: CellModel, heat: Heat) -> Array:
@@ -96,7 +98,7 @@ class MeasuredRun:
         return replace(self, **{name: getattr(self, name)[start:stop] for name in arrays})
 
     def carries_on_from(self, before: "MeasuredRun", rest_a: float) -> bool:
-        """Whether it starts at rest, at a voltage to which that one was relaxing when it ended."""
+        """Whether this run starts at rest, at a voltage towards which `before` was relaxing."""
         loaded = np.flatnonzero(abs(before.current_a) > rest_a)
         rested_v = before.voltage_v[loaded.max(initial=-1) + 1 :]
         if len(rested_v) < _LEAST_REST_BLOCKS or abs(self.current_a[0]) > rest_a:

@@ -1,4 +1,4 @@
-"""A flight's log, cut into the stretches that a fit may believe."""
+"""Cuts a flight's log into the stretches in which the sensors were sound."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -16,14 +16,18 @@ from hybat.sensing.block import Block
 from hybat.sensing.finding import Finding
 from hybat.sensing.stage import Sensing
 
-_LEAST_SOC = 0.03  # that a stretch must move, or its own unknown start takes up all that it says
+# A stretch must span this much SOC, or fitting its unknown start uses up all that it shows.
+_LEAST_SOC = 0.03
 _LEAST_BLOCKS = 30
-_SUSPECT_BLOCKS = 25  # before a lie is found out
-_START_BLOCKS = 3
+_SUSPECT_BLOCKS = 25  # dropped before a failed current, since the monitors take time to find it
+_START_BLOCKS = 3  # from which the filter guesses a stretch's initial SOC
 
 
 class FlightRuns(NamedTuple):
-    """Each run starts at a first guess of its SOC. `remarks` say what was left out."""
+    """A flight's usable runs, each with a first guess of its SOC.
+
+    `remarks` say what was left out.
+    """
 
     name: str
     runs: list[MeasuredRun]
@@ -42,10 +46,12 @@ class FlightRuns(NamedTuple):
 
 
 def _lazily(sensing: Sensing) -> Iterable[Finding]:
+    """Flushes `sensing` only when iterated, which is after its last sample."""
     yield from sensing.flush()
 
 
 def _believed(findings: Iterable[Finding]) -> tuple[list[list[Block]], dict[str, float]]:
+    """The stretches of sound blocks, and the seconds that were left out for each fault."""
     stretches: list[list[Block]] = [[]]
     doubted_s: dict[str, float] = {}
     for finding in findings:
@@ -65,6 +71,7 @@ def _believed(findings: Iterable[Finding]) -> tuple[list[list[Block]], dict[str,
 
 
 def _run(name: str, blocks: list[Block], typical: Profile) -> MeasuredRun:
+    """Makes a run of a stretch, with the initial SOC that the default filter finds."""
     lanes, run = Lanes(typical, Prior()), MeasuredRun.from_blocks(name, blocks, typical, 1.0)
     first = zip(blocks[:_START_BLOCKS], run.temperature_c.tolist(), strict=False)
     *_, start = (lanes.step(Observation(block, at_c, None, Imbalance())) for block, at_c in first)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hybat.errors import InputError
 from hybat.sample import Sample
 
-MAX_GAIN_ERROR = 0.2
+MAX_GAIN_ERROR = 0.2  # a trim beyond this, or beyond the offset below, is refused
 _MAX_OFFSET_C = 0.5
 
 
@@ -37,7 +37,7 @@ class TrimPoint(NamedTuple):
 def retrim(
     old: Trim, voltage: TrimPoint | None, currents: list[TrimPoint], capacity_ah: float
 ) -> Trim:
-    """One current gives the zero, and two the gain as well."""
+    """A new trim from a meter's readings. One current gives the zero, and two the gain as well."""
     new = old
     if voltage:
         new = replace(new, voltage_gain=old.voltage_gain * voltage.meter / voltage.shown)

@@ -11,11 +11,11 @@ from hybat.sensing.block import Block
 from hybat.sensing.trust import REST_C
 
 _LIGHTEST_LOAD_C = 0.005  # 200 hours to empty: less than avionics take, or the slowest test
-_WINDOW_S, _LEAST_WINDOWS = 300.0, 6
+_WINDOW_S, _LEAST_WINDOWS = 300.0, 6  # the zero needs so many windows of rest, each this long
 
 
 def sensor_zero_a(blocks: list[Block], capacity_ah: float) -> float:
-    """What every rest reads alike, if it is too little for a load; or 0.
+    """The current that all rests read alike, if it is too small to be a load; otherwise 0.
 
     A charger's or a generator's float is as small, but tapers.
     """

@@ -12,7 +12,7 @@ from hybat.sensing.block import Block
 from hybat.sensing.lmrls import Identification
 from hybat.sensing.trust import Trust
 
-_LOAD_DOUBT = 0.3  # of a load, while nobody watched
+_LOAD_SIGMA = 0.3  # the standard deviation of the load during a gap, as a share of that load
 
 
 class Imbalance(NamedTuple):
@@ -32,12 +32,12 @@ def missed_load(before_a: float, after_a: float) -> tuple[float, float]:
     The load went from what it was to what it is at some unknown moment of the gap.
     """
     mean_a = (before_a + after_a) / 2
-    return mean_a, math.hypot(_LOAD_DOUBT * mean_a, (before_a - after_a) / math.sqrt(12))
+    return mean_a, math.hypot(_LOAD_SIGMA * mean_a, (before_a - after_a) / math.sqrt(12))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Prior:
-    """One account of the pack before the first sample. None leaves a figure to the profile.
+    """One prior for the pack's state before the first sample. None leaves a figure to the profile.
 
     `odds` are that it is right, against a pack that may be at any SOC.
     """
@@ -66,11 +66,11 @@ class Observation(Struct, frozen=True):
 
 
 class Estimate(Struct, frozen=True):
-    """The mean cell at the end of a block.
+    """The estimate of the mean cell at the end of a block.
 
-    `fast_scale` multiplies the profile's fast resistances.
-    `model_voltage_v` is what the filter had expected of
-    this block. A filter that does not learn resistance or capacity keeps their usual doubt.
+    `fast_scale` multiplies the profile's fast resistances. `model_voltage_v` is the voltage that
+    the filter predicted for this block. A filter that does not estimate resistance or capacity
+    keeps the default standard deviations.
     """
 
     soc: float

@@ -12,7 +12,7 @@ from hybat.arrays import Array
 from hybat.estimation.unscented import Model, Moments
 
 _RESAMPLE_BELOW = 0.5  # of the particles, by their effective number
-_DIFFERENCE = 1e-4  # of a state, for the slopes
+_DIFFERENCE = 1e-4  # the step of the finite differences that give the Jacobian
 
 
 class StateSpace(NamedTuple):
@@ -30,17 +30,17 @@ Proposal: TypeAlias = Callable[[Model, Array, Array], Moments]
 
 
 def extended(model_v: Model, states: Array, covariance: Array) -> Moments:
-    """By the model's slopes, as in an EKF. The other proposal is `unscented`."""
+    """The voltage's moments by its Jacobian, as in an EKF. The other proposal is `unscented`."""
     size = len(states)
     nudges = _DIFFERENCE * np.hstack([np.zeros((size, 1)), np.eye(size)])
     voltages_v = model_v(states[..., None] + nudges[:, None])
-    slopes = (voltages_v[:, 1:] - voltages_v[:, :1]) / _DIFFERENCE
-    cross = slopes @ covariance
-    return Moments(voltages_v[:, 0], (cross * slopes).sum(axis=1), cross)
+    jacobian = (voltages_v[:, 1:] - voltages_v[:, :1]) / _DIFFERENCE
+    cross = jacobian @ covariance
+    return Moments(voltages_v[:, 0], (cross * jacobian).sum(axis=1), cross)
 
 
 class Cloud:
-    """With no `proposal`, particles move by the process noise alone.
+    """A set of weighted particles. With no `proposal`, they move by the process noise alone.
 
     Each step raises the weights to the power `tempering`, which evens them out if it is below 1.
     """
@@ -62,7 +62,10 @@ class Cloud:
         return mean, (self.states - mean[:, None]) ** 2 @ self.weights
 
     def update(self, step: StateSpace) -> float:
-        """Returns the voltage that was expected."""
+        """Resamples if needed, then moves and weighs the particles.
+
+        Returns the predicted voltage.
+        """
         if 1 / (self.weights @ self.weights) < _RESAMPLE_BELOW * (count := len(self.weights)):
             self.states = self.states.repeat(self._random.multinomial(count, self.weights), axis=1)
             self.weights = np.full(count, 1 / count)

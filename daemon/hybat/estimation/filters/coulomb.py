@@ -13,6 +13,8 @@ _OFFSET_C = 0.01
 
 
 class CoulombCounter:
+    """Counts charge from the initial SOC. Its band grows with the charge drawn and with time."""
+
     def __init__(self, profile: Profile, initial_soc: float) -> None:
         self._cell = DrivenCell(profile, initial_soc)
         self._drawn_soc = self._hours = 0.0

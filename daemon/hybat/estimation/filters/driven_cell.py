@@ -11,7 +11,7 @@ from hybat.battery.model import Currents, Elements, LinearCircuit, hysteresis_af
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Estimate, Observation
 
-_MIN_SWING_C = 0.01
+_MIN_SWING_C = 0.01  # so that the circuit can be linearised at rest too
 
 
 class Interval(NamedTuple):
@@ -30,7 +30,10 @@ class Interval(NamedTuple):
 
 
 class DrivenCell:
-    """Each step, a filter has it `advance`, corrects the SOC, and has it `settle` there."""
+    """The cell model of a published filter.
+
+    In each step the filter calls `advance`, corrects the SOC, and passes the result to `settle`.
+    """
 
     def __init__(self, profile: Profile, initial_soc: float) -> None:
         self.profile, self._soc, self._hysteresis = profile, initial_soc, 0.0
@@ -66,7 +69,10 @@ class DrivenCell:
         model_voltage_v: float,
         circuit: LinearCircuit | None = None,
     ) -> Estimate:
-        """`circuit` is what the filter has identified, if anything."""
+        """Stores the corrected SOC and builds the estimate.
+
+        `circuit` is the identified one, if any.
+        """
         self._soc, currents = soc, interval.currents
         found, usual = (circuit or interval.circuit).as_thevenin(), interval.circuit.as_thevenin()
         return Estimate(

@@ -13,7 +13,7 @@ from hybat.sensing.block import BLOCK_PERIOD_S, Block
 GAMMA = 1.2
 ALPHA_PER_S = 0.7
 _FORGETTING = 0.99
-_STEP_C_PER_S = 0.25
+_STEP_C_PER_S = 0.25  # a faster change of current is a step
 
 # Unbounded, the noises' means would explain any error of SOC away.
 _MAX_OFFSET_C = 0.05
@@ -38,6 +38,8 @@ class DynamicGain:
 
 
 class DynamicGainUkf:
+    """The `dg-ukf` filter: an adaptive UKF of SOC whose gain `DynamicGain` multiplies."""
+
     def __init__(self, profile: Profile, initial_soc: float, tuning: Tuning = NOMINAL) -> None:
         self._cell = DrivenCell(profile, initial_soc)
         self._gain = DynamicGain(profile.capacity_ah)

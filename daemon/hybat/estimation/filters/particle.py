@@ -23,6 +23,8 @@ _SOCS = np.linspace(0.0, 1.0, 501)
 
 
 class ParticleFilter:
+    """The `pf`, `epf` and `upf` filters, which differ only in their `proposal`."""
+
     def __init__(
         self,
         profile: Profile,
@@ -77,7 +79,10 @@ class ParticleFilter:
         )
 
     def _first_states(self, block: Block, interval: Interval, circuit: LinearCircuit) -> Array:
-        """Spread over the SOCs that the first voltage allows: of the prior's, too few would be."""
+        """Draws the first particles where the first voltage allows.
+
+        Too few of the prior's would lie there.
+        """
         misfit = ((_SOCS - interval.counted_soc) / self._tuning.initial_soc) ** 2
         misfit += ((interval.voltage_v(_SOCS) - block.voltage_v) / self._tuning.measurement_v) ** 2
         weights = np.exp((misfit.min() - misfit) / 2)

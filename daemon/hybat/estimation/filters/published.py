@@ -22,6 +22,8 @@ _NOISE_FLOOR = 1e-14 * np.eye(2)
 
 
 class PublishedUkf:
+    """The `ukf` filter, or `aukf` if `adaptive` is set."""
+
     def __init__(
         self, profile: Profile, initial_soc: float, tuning: Tuning = NOMINAL, *, adaptive: bool
     ) -> None:
@@ -52,7 +54,7 @@ class PublishedUkf:
         self._covariance = np.outer(kept, kept) * self._covariance + self._process_noise
 
     def _correct(self, observation: Observation, circuit: Thevenin) -> float:
-        """Returns the voltage that was expected."""
+        """Corrects the state, adapts the noises if asked to, and returns the predicted voltage."""
         ohmic_v = circuit.r0_ohm * observation.block.current_a
 
         def model_v(states: Array) -> Array:

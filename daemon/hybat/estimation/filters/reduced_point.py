@@ -23,7 +23,7 @@ class ResistanceFilter:
         self._process_variance = (PROCESS_RESISTANCE * usual_ohm) ** 2
 
     def update(self, current_a: float, seen: Innovation) -> None:
-        # The SOC's doubt counts as noise here, or a wrong start would pass for resistance.
+        # The SOC's variance counts as noise here, or a wrong start would pass for resistance.
         self._variance += self._process_variance
         variance_v2 = self._variance * current_a**2 + seen.variance_v2
         self.extra_ohm -= self._variance * current_a * seen.error_v / variance_v2
@@ -31,6 +31,8 @@ class ResistanceFilter:
 
 
 class ReducedPointUkf:
+    """The `rp-ukf` filter: an adaptive UKF of SOC, and a `ResistanceFilter` on its innovations."""
+
     def __init__(self, profile: Profile, initial_soc: float, tuning: Tuning = NOMINAL) -> None:
         self._cell = DrivenCell(profile, initial_soc)
         self._resistance = ResistanceFilter(profile.cell.resistance_ohm(0.5))

@@ -24,21 +24,26 @@ class AdaptedNoise:
         self._nominal, self._max_mean = nominal, max_mean
         self.mean, self.variance = 0.0, nominal**2
 
-    def adapt(self, weight: float, surprise: float, excess_variance: float) -> None:
-        """Both arguments are what was seen, less what had been expected."""
+    def adapt(self, weight: float, residual: float, excess_variance: float) -> None:
+        """Moves the mean and the variance towards what was observed.
+
+        Both arguments after `weight` are an observed value less the expected one.
+        """
         lowest, highest = _MIN_SIGMA_RATIO * self._nominal, _MAX_SIGMA_RATIO * self._nominal
-        self.mean = clip(self.mean + weight * surprise, -self._max_mean, self._max_mean)
+        self.mean = clip(self.mean + weight * residual, -self._max_mean, self._max_mean)
         self.variance = clip(self.variance + weight * excess_variance, lowest**2, highest**2)
 
 
 class Innovation(NamedTuple):
+    """The predicted voltage, the measured one less that, and the variance of the difference."""
+
     expected_v: float
     error_v: float
     variance_v2: float
 
 
 class ThreePointUkf:
-    """A `forgetting` of 1 turns the adaptation off."""
+    """A UKF of SOC with Sage-Husa noises. A `forgetting` of 1 turns the adaptation off."""
 
     def __init__(
         self, sigma: float, process: AdaptedNoise, measurement: AdaptedNoise, forgetting: float

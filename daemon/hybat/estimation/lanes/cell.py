@@ -1,4 +1,4 @@
-"""What may be unknown about the mean cell and its sensors, and the voltage that follows from it.
+"""The filter's state vector, the cell voltage that it predicts, and that voltage's Jacobian.
 
 The filter reads these functions with an array in each field, an entry for each hypothesis. The
 forecast reads them with plain floats. So both go by one cell.
@@ -13,12 +13,16 @@ from msgspec import Struct
 from hybat.arrays import Array, Values
 from hybat.battery.model import CellModel, Currents, Elements
 
-SURE_SIGMAS = 1.3  # nine chances in ten: so sure must an estimate be, for a fault to be named
+# A fault is reported only beyond this many standard deviations: 90 % certainty, one-sided.
+SURE_SIGMAS = 1.3
 _LIGHT_DROP_V = 0.05  # 2 RT/F, where Butler-Volmer kinetics bend
 
 
 class CellState(NamedTuple):
-    """The currents are the true ones. `gain` to `cold` are logarithms of a scale.
+    """The state of the mean cell and of its sensors.
+
+    The currents are the true ones. The fields from `gain` to `cold` are natural logarithms of scale
+    factors.
 
     `light` saturates at a small drop, as the electrodes' kinetics do. So a light load cannot tell
     it from `fast`, however long it lasts, and evidence counts by the drop that it was seen at.
@@ -32,12 +36,12 @@ class CellState(NamedTuple):
     offset_a: Any = 0.0  # what the sensor reads at no current
     gain: Any = 0.0  # the true current over the read one; a smaller pack is its exact twin
     rate: Any = 0.0  # the profile's capacity over this pack's, apart from that
-    fast: Any = 0.0  # on all but the third branch
-    slow: Any = 0.0  # on the third branch and the depletion
-    cold: Any = 0.0  # on both, for each e-fold that the temperature is said to add to them
+    fast: Any = 0.0  # scales every resistance but the third branch's
+    slow: Any = 0.0  # scales the third branch and the depletion
+    cold: Any = 0.0  # scales both, in proportion to `ModelError.cold`
     light: Any = 0.0  # the share that is added to a small drop
     divider: Any = 0.0  # the share by which the voltage reads high
-    error_v: Any = 0.0  # of the model, near the present SOC
+    error_v: Any = 0.0  # the model's voltage error near the present SOC
 
     @property
     def currents(self) -> Currents:
@@ -49,7 +53,7 @@ AT = CellState(*range(SIZE))  # where each field stands in a vector
 
 
 class Gaussian(NamedTuple):
-    """Of `CellState`. A leading axis, if there is one, holds separate hypotheses."""
+    """A mean and a covariance of `CellState`. A leading axis, if any, holds separate hypotheses."""
 
     mean: Array
     covariance: Array
@@ -59,7 +63,7 @@ class Gaussian(NamedTuple):
         return CellState._make(self.mean.tolist() if self.mean.ndim == 1 else self.mean.T)
 
     def sigma(self, *places: int) -> float:
-        """Of the sum of the states at these places."""
+        """The standard deviation of the sum of the states at these indices."""
         return math.sqrt(abs(sum(self.covariance.item(i, j) for i in places for j in places)))
 
 
@@ -86,7 +90,10 @@ def elements_of(cell: CellModel, state: CellState, temperature_c: float) -> Elem
 def terminal(
     cell: CellModel, state: CellState, elements: Elements, cold: float, share: float = 1.0
 ) -> Terminal:
-    """Of a cell whose resistance is `share` times the mean cell's. `cold` is in e-folds."""
+    """The voltage of a cell whose resistance is `share` times the mean cell's.
+
+    `cold` is the result of `ModelError.cold` at the cell's temperature.
+    """
     exp: Any = math.exp if isinstance(state.soc, float) else np.exp
     chilled = state.cold * cold + math.log(share)
     fast_scale, slow_scale = exp(state.fast + chilled), exp(state.slow + chilled)
@@ -114,7 +121,9 @@ def light_share(drop_v: float) -> float:
 
 
 def slopes(cell: CellModel, state: CellState, at: Terminal, per_soc_v: Values) -> Array:
-    """Of the voltage, with a row for each state. `per_soc_v` is the curve's at the surface.
+    """The voltage's Jacobian, with a row for each state.
+
+    `per_soc_v` is the slope of the OCV curve at the surface SOC.
 
     The tables of resistance count as level. Their slopes are mostly the fit's noise, and would
     pass for knowledge of SOC.

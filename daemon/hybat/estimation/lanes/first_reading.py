@@ -26,7 +26,9 @@ _FAR_SIGMAS = 20  # beyond which no start is better than another
 def first_reading(
     profile: Profile, error: ModelError, priors: Sequence[Prior], seen: Observation
 ) -> tuple[Gaussian, Array]:
-    """A row and a weight for each fault. Every prior and every SOC is tried, and they are merged.
+    """Initialises the filter from the first voltage: a Gaussian and a weight for each hypothesis.
+
+    Each hypothesis tries every prior at every SOC of a grid, and merges the results by likelihood.
 
     So a saved state or a given SOC counts for as much as the voltage bears it out.
     """
@@ -48,6 +50,7 @@ def first_reading(
 def _read(
     profile: Profile, error: ModelError, before: Gaussian, seen: Observation, grids: int
 ) -> tuple[Gaussian, Array]:
+    """Corrects each point of the SOC grids by the first voltage, and gives its likelihood."""
     cell, temperature_c = profile.cell, seen.temperature_c
     # A step of no time gives each hypothesis the current that its own scale and offset imply.
     instant = replace(seen.block, duration_s=0.0, voltage_age_s=0.0)

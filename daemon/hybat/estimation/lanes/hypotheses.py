@@ -1,4 +1,4 @@
-"""What may be wrong without any monitor seeing it, and how likely that is before the first sample.
+"""The faults that no sensor monitor can see, and their prior probabilities.
 
 A sound pack's errors are small and its faults are large, which no single Gaussian can hold. So each
 fault is a hypothesis of its own, and the voltage weighs them.
@@ -22,7 +22,7 @@ from hybat.sensing.block import Block
 
 
 class Fault(NamedTuple):
-    """It moves the states along `direction`, by about `size`. Currents are in C."""
+    """A fault moves the states along `direction`, by about `size`. Currents are in C."""
 
     chance: float
     direction: CellState
@@ -30,9 +30,10 @@ class Fault(NamedTuple):
     is_signed: bool = True  # if not, `size` is a standard deviation, and the mean is 0
 
 
-_SIZE_DOUBT = 0.33  # of a fault whose sign is known, as a share of its size
+_SIZE_SIGMA = 0.33  # the standard deviation of a signed fault, as a share of its size
 _SCALE, _OFFSET, _DIVIDER = CellState(gain=1.0), CellState(offset_a=1.0), CellState(divider=1.0)
 _RESISTANCE = CellState(fast=1.0, slow=1.0)
+# These odds, and the faults' sizes, are tuned on simulated packs and measured cells.
 _RARE, _UNCOMMON = 0.005, 0.025
 
 # A given or saved SOC may be wrong, and on a plateau that shows only much later.
@@ -58,7 +59,7 @@ AT_THE_START = (
     Fault(_RARE, _RESISTANCE, 1.6),  # a ruined pack
     _IN_A_LULL,
 )
-SOUND = AT_THE_START.index(_WORN) + 1  # so many of them have nothing wrong but for wear
+SOUND = AT_THE_START.index(_WORN) + 1  # The first so many hypotheses have no fault other than wear.
 # These may begin at any moment, and the chances are for an hour.
 IN_FLIGHT = (
     Fault(0.15, _SCALE, 0.45, is_signed=False),  # one of two parallel packs drops out
@@ -73,7 +74,8 @@ SETTLES_INTO = _SMALLER, _NEVER_ZEROED, _OTHER_RESISTANCE, _SOUND_BUT_NOT_AS_TOL
 # Standard deviations of sound sensors, and of the temperature's effect by the profile.
 _SOUND = CellState(offset_a=0.017, gain=0.025, cold=0.18)
 _DIVIDER_SIGMA = 0.004  # a profile that was fitted through this divider leaves an eighth of it
-_UNMEASURED_E_FOLDS = 0.18  # of the resistance, from a temperature that nothing measures
+# The standard deviation of log resistance that a missing thermometer adds.
+_UNMEASURED_E_FOLDS = 0.18
 _UNSEEN_LOAD_C = 0.06  # the load before the first sample, beyond what that sample suggests
 # A pack that is built to fly has quicker diffusion than the built-in cell, and slower kinetics.
 _TYPICAL = CellState(slow=-0.5, light=0.38)
@@ -83,16 +85,16 @@ SOCS = _SOC_STEP * np.arange(-2, 103)
 
 
 def jumps(faults: tuple[Fault, ...], one_c: float) -> Gaussian:
-    """What each fault adds to a hypothesis."""
+    """The mean and the covariance that each fault adds to a hypothesis's state."""
     directions = np.array([fault.direction for fault in faults])
     directions[:, AT.current_a : AT.gain] *= one_c
     sizes, is_signed = np.array([(fault.size, fault.is_signed) for fault in faults]).T[..., None]
     moves = sizes * directions
-    return Gaussian(is_signed * moves, outer(np.where(is_signed, _SIZE_DOUBT, 1.0) * moves))
+    return Gaussian(is_signed * moves, outer(np.where(is_signed, _SIZE_SIGMA, 1.0) * moves))
 
 
 def chances(profile: Profile, priors: Sequence[Prior], first: Block) -> Array:
-    """Of each fault at the start, in a column for each prior.
+    """The prior odds of each fault at the start, with a column for each prior.
 
     A pack's history knows its wear, a saved state its past load, and taps check the divider. On a
     plateau, a wrong divider would explain any voltage at any SOC, so it is not considered.
@@ -115,7 +117,7 @@ def chances(profile: Profile, priors: Sequence[Prior], first: Block) -> Array:
 def starts(
     profile: Profile, misfit: TypicalError, prior: Prior, first: Block
 ) -> tuple[Gaussian, Array]:
-    """A sound pack at each SOC of the grid, and the chance of each.
+    """The state of a sound pack at each SOC of the grid, and the prior density of each.
 
     A load that is on now has probably been on for a while, unless the prior knows better.
     """

@@ -1,4 +1,4 @@
-"""The default filter. Every lane takes every block, and none is ever set back or started again.
+"""The default filter: a fused lane and two standby lanes, which all step on every block.
 
 The fused lane is an adaptive unscented filter for each of a few hypotheses, weighed by the voltage
 as in an interacting multiple model. docs/design/methods.md gives the reasons for the design.
@@ -38,34 +38,41 @@ from hybat.estimation.lanes.unscented_bank import (
 from hybat.sensing import trust
 from hybat.sensing.lmrls import Identification, step_resistance_ohm
 
-_UNREAD_C = 3.0  # by which a current that is not read may differ from the last block's
-_UNREAD_SOC = 0.035  # what going by the voltage alone adds to the band
-_LMRLS_LOG_SIGMA = 0.18  # it sees a step's first second, and a drop is mostly what comes after
-_MOST_SIGMAS = 4  # by which one identification counts against a hypothesis
-# Gusts and the generator's own sensor blur a handover by this much. Some are outliers, since the
-# load changed or the generator misreports: the second figure is the density of those.
+_UNREAD_C = 3.0  # the standard deviation of an unmeasured current's change in one step
+_UNREAD_SOC = 0.035  # the standard deviation of SOC that is added while there is no current
+# The standard deviation of LMRLS's log resistance. LMRLS sees only the first second of a step, and
+# most of a drop comes later.
+_LMRLS_LOG_SIGMA = 0.18
+# The most standard deviations by which one identification counts against a hypothesis.
+_MOST_SIGMAS = 4
+# The standard deviation of a handover's log gain, and the probability density of outliers. Gusts
+# and the generator's own sensor cause the scatter. An outlier comes when the load changes at that
+# moment, or the generator misreports.
 _HANDOVER_LOG_SIGMA, _HANDOVER_OUTLIERS = 0.1, 0.05
 
-# No hypothesis leaves these, however lost it is. Beyond them the model means nothing.
+# Every hypothesis's state is clipped to these bounds, beyond which the model means nothing.
 _MOST_LOG = 2.5
 _HIGHEST = np.array([1.01, *[math.inf] * 5, *[_MOST_LOG] * 5, math.inf, 0.5, 1.0])
 _LOWEST = np.array(CellState(*-_HIGHEST)._replace(soc=-0.03, light=-0.9))
-_USES_CURRENT, _IS_DEAF = 1.0 - np.eye(ROWS)[BY_VOLTAGE], np.arange(ROWS) == BY_COUNT
+_USES_CURRENT, _IGNORES_VOLTAGE = 1.0 - np.eye(ROWS)[BY_VOLTAGE], np.arange(ROWS) == BY_COUNT
 
 
 class Seen(NamedTuple):
-    """What the leading hypothesis made of a block."""
+    """The leading hypothesis's prediction, Jacobian and residual for one block."""
 
     expected_v: float
     slopes: CellState
     elements: Elements
     error_v: float  # the model's, as a standard deviation
-    left_v: float = 0.0  # the misfit that the correction has left
-    unforeseen_v: float = 0.0  # by how much more the voltage has risen than the model has it
+    left_v: float = 0.0  # the residual after the correction
+    # The innovation less the last residual: a rise that was not predicted.
+    unforeseen_v: float = 0.0
 
 
 class Lanes:
-    """`belief` is the selected lane at the end of the last block.
+    """Steps all hypotheses and lanes together, as rows of one bank of Kalman filters.
+
+    `belief` is the reported state at the end of the last block.
 
     `priors` are the accounts of the start, which the first block weighs.
     """
@@ -80,7 +87,7 @@ class Lanes:
         self.seen: Seen
 
     def step(self, now: Observation) -> Estimate:
-        """Raises ArithmeticError if the filter has broken down."""
+        """Takes in one block. Raises ArithmeticError if the filter has broken down."""
         lane = selector.standby(now.trust)
         self.seen = self._update(now, lane) if self._error_v else self._start(now)
         self._mix(lane, now)
@@ -93,6 +100,7 @@ class Lanes:
         return self._estimate(now.block.has_current)
 
     def _start(self, now: Observation) -> Seen:
+        """Initialises every row from the first voltage."""
         rows, weights = first_reading(self._profile, self.error, self.priors, now)
         self._weights[: len(weights)] = weights
         shares = np.tile(selector.published(self._weights, None)[: len(weights)], (ROWS, 1))
@@ -106,13 +114,14 @@ class Lanes:
         return Seen(now.block.voltage_v, slopes, elements, self._error_v)
 
     def _update(self, now: Observation, lane: int | None) -> Seen:
+        """Predicts and corrects every row, and weighs the hypotheses by their innovations."""
         block, state, before = now.block, self.belief.state, self.seen
         rows, when_read = advanced(self._profile, self._rows, self._step_of(now, state))
         reading, elements = self._read(rows, when_read, state, now)
         hysteresis_v = self._profile.cell.hysteresis_v * self._past.hysteresis
         innovation_v = block.voltage_v - hysteresis_v - reading.expected
         leader = int(self._weights[:FUSED].argmax()) if lane is None else lane
-        slopes, surprise_v = (
+        slopes, leading_v = (
             CellState._make(reading.slopes[:, leader].tolist()),
             innovation_v.item(leader),
         )
@@ -121,30 +130,35 @@ class Lanes:
         has_both = has_voltage and block.has_current
 
         rate_c = abs(state.branch2_a) / self._profile.capacity_ah
-        scene = before.error_v, slopes.fast - before.slopes.fast, rate_c
-        # The weights go by the earlier noise, or a large innovation would excuse itself.
+        conditions = before.error_v, slopes.fast - before.slopes.fast, rate_c
+        # The weights use the noise from before this block. Otherwise a large innovation would raise
+        # the noise that it is judged by.
         earlier = self.noise
-        self.noise = earlier.after(surprise_v, now.blocks) if has_both else Noise()
+        self.noise = earlier.after(leading_v, now.blocks) if has_both else Noise()
         noise_v2 = np.where(
-            _IS_DEAF | (not has_voltage), math.inf, self.noise.variance(*scene) / now.blocks
+            _IGNORES_VOLTAGE | (not has_voltage),
+            math.inf,
+            self.noise.variance(*conditions) / now.blocks,
         )
         rows, spread_v2 = corrected(rows, reading.slopes, innovation_v, noise_v2, reading.bend)
         if has_both and lane is None:
-            self._weights *= earlier.likelihoods(innovation_v, spread_v2, *scene) ** now.blocks
+            self._weights *= earlier.likelihoods(innovation_v, spread_v2, *conditions) ** now.blocks
         if now.identification:
             rows = self._with_resistance(rows, state, now.identification, now.temperature_c)
         if now.handover_gain:
             rows = self._with_handover(rows, math.log(now.handover_gain))
         self._rows = Gaussian(np.minimum(np.maximum(rows.mean, _LOWEST), _HIGHEST), rows.covariance)
 
-        # What uneven cells add is only as good as the estimate of the weakest, so it is in doubt.
+        # The term for uneven cells depends on the weakest cell's estimate, so half of it counts as
+        # model error.
         error_v = self.error.sigma_v(state, slopes, now.temperature_c, self._past)
         error_v = math.hypot(error_v, now.imbalance.curvature_v / 2)
-        left_v = surprise_v / (1 + spread_v2.item(leader) / noise_v2.item(leader))
-        unforeseen_v = (surprise_v - before.left_v) * has_both
-        return Seen(block.voltage_v - surprise_v, slopes, elements, error_v, left_v, unforeseen_v)
+        left_v = leading_v / (1 + spread_v2.item(leader) / noise_v2.item(leader))
+        unforeseen_v = (leading_v - before.left_v) * has_both
+        return Seen(block.voltage_v - leading_v, slopes, elements, error_v, left_v, unforeseen_v)
 
     def _step_of(self, now: Observation, state: CellState) -> BankStep:
+        """Prepares the prediction step: the current to use, and the process noise."""
         block, one_c, error = now.block, self._profile.capacity_ah, self.error
         gain, sigma_a = math.exp(state.gain), _UNREAD_C * one_c
         true_a = gain * (block.current_a - state.offset_a) if block.has_current else state.current_a
@@ -166,7 +180,11 @@ class Lanes:
     def _read(
         self, rows: Gaussian, states: CellState, published: CellState, now: Observation
     ) -> tuple[Prediction, Elements]:
-        """All read the tables at one place, so that no wiggle in them favours a hypothesis."""
+        """Predicts each row's voltage.
+
+        All rows read the resistance tables at the reported SOC, so that no wiggle in the tables
+        favours a hypothesis.
+        """
         cell, at_c = self._profile.cell, now.temperature_c
         at = terminal(cell, states, elements_of(cell, published, at_c), self.error.cold(at_c))
         return voltage_reading(cell, states, at, rows.covariance, now), at.elements
@@ -174,7 +192,10 @@ class Lanes:
     def _with_resistance(
         self, rows: Gaussian, state: CellState, found: Identification, temperature_c: float
     ) -> Gaussian:
-        """LMRLS measures the fast scale as the sensor reads it, so with its gain.
+        """Corrects and weighs the rows by the resistance that LMRLS has identified.
+
+        LMRLS uses the current as read, so it measures the fast scale and the sensor's gain
+        together.
 
         Under a light load it cannot tell that scale from `light`, any more than the voltage can.
         """
@@ -188,9 +209,9 @@ class Lanes:
         scale = math.log(found.step_ohm / ohm / lightened) + by[AT.light] * state.light
         # A small swing on a large current shows the slope there, and little of the whole drop.
         sigma = _LMRLS_LOG_SIGMA * math.hypot(1.0, found.current_a / found.swing_a)
-        surprise, noise = scale - rows.mean.dot(by), found.blocks * sigma**2
-        rows, spread = corrected(rows, by[:, None], surprise, noise)
-        beyond_bias = np.maximum(abs(surprise) - _LMRLS_LOG_SIGMA, 0.0)
+        innovation, noise = scale - rows.mean.dot(by), found.blocks * sigma**2
+        rows, spread = corrected(rows, by[:, None], innovation, noise)
+        beyond_bias = np.maximum(abs(innovation) - _LMRLS_LOG_SIGMA, 0.0)
         self._weights *= np.exp(-np.minimum(beyond_bias**2 / (spread + noise), _MOST_SIGMAS**2) / 2)
         return rows
 
@@ -210,7 +231,7 @@ class Lanes:
         return corrected(rows, np.eye(SIZE)[AT.gain, :, None], explained, _HANDOVER_LOG_SIGMA**2)[0]
 
     def _mix(self, lane: int | None, now: Observation) -> None:
-        """Lets the rows feed one another, and publishes a mixture of them."""
+        """Mixes the rows, as an interacting multiple model does, and forms the reported state."""
         weights = self._weights / self._weights[:FUSED].sum()
         weights[FUSED:] = 1.0
         flow, begun = selector.flows(weights, lane, now, self._profile.capacity_ah)
@@ -222,7 +243,10 @@ class Lanes:
         self.belief = Gaussian(means[ROWS], covariances[ROWS])
 
     def _estimate(self, has_current: bool) -> Estimate:
-        """Capacity and resistance are in the sensor's amperes, whatever its gain."""
+        """The reported estimate.
+
+        Capacity and resistance are in the sensor's amperes, at any gain.
+        """
         belief, elements, one_c = self.belief, self.seen.elements, self._profile.capacity_ah
         state = belief.state
         surface_soc = state.soc - elements.depletion_per_a * math.exp(state.slow) * state.branch3_a

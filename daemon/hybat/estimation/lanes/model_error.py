@@ -1,7 +1,8 @@
-"""How wrong the cell model may be, and for how long it stays wrong in the same way.
+"""The size of the cell model's error, and how long that error stays correlated.
 
-The filter's noise, the band of the SOC and the cautious time all come from here. Each figure is
-one standard deviation. docs/design/constants.md says how they were chosen.
+The filter's noise, the band of the SOC and the cautious time all come from here. Each figure is one
+standard deviation, tuned on simulated packs and measured cells; docs/design/constants.md lists
+them. An e-fold is a factor of e, that is, one unit of a natural logarithm.
 """
 
 import math
@@ -19,10 +20,10 @@ from hybat.sensing.trust import KNEE_SOC
 
 
 class TypicalError(NamedTuple):
-    """Of a kind of profile against the pack in front of it."""
+    """How far a real pack typically is from its profile, for one kind of profile."""
 
     least_v: float  # the curve's error, apart from the one that the profile states
-    memory_soc: float  # the charge over which the curve's error turns into another
+    memory_soc: float  # the change of SOC over which the curve's error decorrelates
     slow_drift: float  # of the slow branch's scale over a whole discharge
     resistance: float  # of all the scales together, at the start
     start: CellState  # of each state by itself, at the start
@@ -35,17 +36,19 @@ _BY_LABEL = TypicalError(
 
 _MEMORY_S = 2400.0  # at rest the error fades too, as the cell relaxes
 _PER_STATED_ERROR, _PER_DROP = 0.9, 0.017  # of the profile's own figure, and of the whole drop
-# A fit cannot wholly tell the curve from the slow branch. Under the loads that it saw their errors
-# cancel. Under others, and at rest, this share of the branch's further drop is in doubt.
-# At a steep end of the curve that would be enough to hide the end itself, so it has a limit.
+# A fit cannot wholly separate the OCV curve from the slow branch, but their errors cancel under the
+# loads that it saw. Under other loads, and at rest, this share of the difference in the branch's
+# drop is uncertain. It has a limit, or it would hide the curve's steep ends.
 _PER_UNSEEN_DROP, _MOST_UNSEEN_V = 0.37, 0.04
-# A pack may be on either side of its hysteresis at first, and can stay off its size all day.
+# Shares of the hysteresis voltage: for its unknown sign at the start, and for its size.
 _PER_UNTURNED, _PER_HYSTERESIS = 1.5, 0.6
 
-# Beyond the fitted temperatures, for each e-fold that a typical resistance changes by.
+# The error as a share of the slow drop, for each e-fold of resistance beyond the fitted
+# temperatures.
 _COLD_PER_SLOW_DROP = 0.65
 _ROOM_TEMPERATURES_C = (20.0, 30.0)  # what a profile with no thermometer is taken to have seen
-_WITHIN_RANGE = 0.35  # the share of that doubt which remains within the fitted temperatures
+# The share of the temperature's uncertainty that remains within the fitted range.
+_WITHIN_RANGE = 0.35
 
 # Random walks over a whole discharge, and the slow scale's for each e-fold of unseen load.
 _SOC_DRIFT, _FAST_DRIFT, _DRIFT_PER_UNSEEN_LOAD = 0.015, 0.095, 0.5
@@ -53,25 +56,30 @@ _OFFSET_C_PER_HOUR = 0.002
 
 # Errors of SOC that no voltage shows, and so that no filter's covariance can hold.
 _AXIS_SOC = 0.005  # and so much again for each whole charge that the axis was counted over
-_PER_LEARNED_AXIS = 0.6  # of the doubt of a capacity that was learned from flights
-_PER_DEPLETION = 0.18  # the voltage tells of the surface, whose lead on the bulk is the model's
+# The share that counts of the uncertainty of a capacity learned from flights.
+_PER_LEARNED_AXIS = 0.6
+_PER_DEPLETION = 0.18  # of the gap between surface and bulk SOC, which only the model gives
 _KNEE_PER_RESIDUAL_V, _MOST_KNEE_SOC = 3, 0.02  # a cell that fits roughly has a knee that moves
 _SOC_PER_HYSTERESIS_V = 1.4  # a plateau says less than its slope suggests
 _SOC_PER_NOVELTY = 0.042  # for each e-fold beyond the profile's data, and for hours after
+# That last error builds up over this much SOC, and fades over this many hours.
 _TAKEN_ON_WITHIN_SOC, _KEPT_HOURS = 0.05, 6
 
 
 class Past(NamedTuple):
-    """What the cell's recent work has left in it, beside its branches' currents."""
+    """The history that the model's error depends on, apart from the branch currents."""
 
     hysteresis: float = 0.0
-    unturned: float = 1.0  # the share of the unknown side at the start that is left
+    unturned: float = 1.0  # the share of the unknown initial hysteresis that is left
     worked_beyond: float = 0.0  # the e-folds beyond the profile's data that it has worked at
 
     def after(
         self, drawn_soc: float, duration_s: float, novelty: float, unseen_load: float
     ) -> "Past":
-        """An e-fold of unseen load counts half as much as one of resistance."""
+        """The history one step later.
+
+        An e-fold of unseen load counts half as much as one of resistance.
+        """
         e_folds = math.hypot(novelty, unseen_load / 2)
         kept = self.worked_beyond * math.exp(-duration_s / (3600 * _KEPT_HOURS))
         return Past(
@@ -82,6 +90,8 @@ class Past(NamedTuple):
 
 
 class ModelError:
+    """Gives a profile's voltage error, process noise and hidden SOC error."""
+
     def __init__(self, profile: Profile) -> None:
         self._profile, self._chemistry = profile, CHEMISTRIES[profile.chemistry]
         self.misfit = _FITTED if (fit := profile.fit) else _BY_LABEL
@@ -91,7 +101,7 @@ class ModelError:
             self._seen_a = fit.mean_current_a, max(fit.knee_current_a or 0.0, fit.mean_current_a)
 
     def cold(self, temperature_c: float) -> float:
-        """The e-folds by which the profile's account of this temperature is in doubt."""
+        """The part of the temperature's effect on log resistance that the profile is unsure of."""
         seen = chill(clip(temperature_c, *self._seen_c))
         return chill(temperature_c) - (1 - _WITHIN_RANGE) * seen
 
@@ -113,7 +123,7 @@ class ModelError:
         return math.exp(-moved_soc / self.misfit.memory_soc - duration_s / _MEMORY_S)
 
     def sigma_v(self, state: CellState, by: CellState, temperature_c: float, past: Past) -> Any:
-        """Of `CellState.error_v`. `by` has the voltage's slopes."""
+        """The standard deviation of `CellState.error_v`. `by` is the voltage's Jacobian."""
         misfit, chemistry, lasting_a = self.misfit, self._chemistry, state.branch3_a
         fast_v, slow_v = abs(by.fast), abs(by.slow)
         unseen_a = lasting_a - np.minimum(np.maximum(lasting_a, self._seen_a[0]), self._seen_a[1])
@@ -142,6 +152,10 @@ class ModelError:
         return variance
 
     def hidden_soc(self, soc: float, surface_soc: float, past: Past) -> float:
+        """The standard deviation of the SOC errors that no voltage shows.
+
+        It is added to the band.
+        """
         fit = self._profile.fit
         knee_soc = min(_KNEE_PER_RESIDUAL_V * fit.residual_v if fit else 1.0, _MOST_KNEE_SOC)
         return math.hypot(

@@ -1,4 +1,7 @@
-"""The adaptive part of the filter: how far one block's voltage is to be believed."""
+"""The adaptive measurement noise, and the likelihoods that weigh the hypotheses.
+
+The numbers are tuned on simulated packs and measured cells.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -8,6 +11,7 @@ import numpy as np
 from hybat.arrays import Array
 
 _BLOCKS = 15  # the memory of the innovations' mean and variance
+# The noise has a floor, and includes this share of the model's error.
 _LEAST_V, _PER_MODEL_ERROR = 0.014, 0.5
 _PER_STEP = 0.5  # of a change of the drop, since the two channels may be out of step
 _WHITE_BLOCKS = 3.5  # noise is not quite white: so many blocks count as one reading
@@ -16,18 +20,22 @@ _WHITE_BLOCKS = 3.5  # noise is not quite white: so many blocks count as one rea
 _MISFIT_BLOCKS, _MISFIT_HALVED_AT_C = 40, 1.0
 _MOST_MISFIT_V = 0.03  # more is no misfit of the model, but a fault for some hypothesis to explain
 
-# The hypotheses are weighed by a finer noise, and by Student's t, so that no glitch is a verdict.
+# The weights use a smaller noise than the correction does. They use Student's t, so that one glitch
+# cannot decide between hypotheses.
 _FINE_V, _FINE_PER_MODEL_ERROR, _FINE_PER_WHITE = 0.0035, 0.23, 2
-_DEGREES_OF_FREEDOM = 2
-# Neighbouring blocks say much the same, so each counts as this much of a reading.
+_DEGREES_OF_FREEDOM = 2  # of Student's t
+# Neighbouring blocks are correlated, so each likelihood is raised to a power: the first under a
+# hard load, and the second at rest.
 _TEMPER, _TEMPER_AT_REST = 0.15, 0.03
-_OCCAM = 0.17  # the spreads are bounds, so a hypothesis pays only this share of their price
+# A hypothesis's predicted variance is an upper bound, so only this share of the likelihood's usual
+# penalty for a wide variance is applied.
+_OCCAM = 0.17
 
 
 class Noise(NamedTuple):
-    """Sage and Husa's estimates, from the leading hypothesis's innovations.
+    """The running mean and variance of the leading hypothesis's innovations (Sage and Husa).
 
-    All hypotheses share them. With its own, each would explain its misfit away.
+    All hypotheses share them. With a noise of its own, each would take its misfit for noise.
     """
 
     bias_v: float = 0.0
@@ -39,7 +47,11 @@ class Noise(NamedTuple):
         return Noise(self.bias_v + share * apart_v, white_v2)
 
     def variance(self, error_v: float, step_v: float, rate_c: float) -> float:
-        """For the correction."""
+        """The measurement variance for the Kalman correction.
+
+        `error_v` is the model's error, and `step_v` the change of the fast drop since the last
+        step.
+        """
         base_v = math.hypot(_LEAST_V, _PER_MODEL_ERROR * error_v, _PER_STEP * step_v)
         misfit_blocks = _MISFIT_BLOCKS / (1 + rate_c / _MISFIT_HALVED_AT_C)
         misfit_v = min(abs(self.bias_v), _MOST_MISFIT_V)
@@ -48,9 +60,10 @@ class Noise(NamedTuple):
     def likelihoods(
         self, innovation_v: Array, spread_v2: Array, error_v: float, step_v: float, rate_c: float
     ) -> Any:
+        """Each hypothesis's tempered likelihood. `spread_v2` is the variance of its prediction."""
         base_v = math.hypot(_FINE_V, _FINE_PER_MODEL_ERROR * error_v, _PER_STEP * step_v)
         noise_v2 = base_v**2 + _FINE_PER_WHITE * self.white_v2
         misfit = np.log1p(innovation_v**2 / (_DEGREES_OF_FREEDOM * (spread_v2 + noise_v2)))
-        surprise = (_DEGREES_OF_FREEDOM + 1) * misfit + _OCCAM * np.log1p(spread_v2 / noise_v2)
+        deviance = (_DEGREES_OF_FREEDOM + 1) * misfit + _OCCAM * np.log1p(spread_v2 / noise_v2)
         temper = _TEMPER + (_TEMPER_AT_REST - _TEMPER) / (1 + rate_c / _MISFIT_HALVED_AT_C)
-        return np.exp(-temper / 2 * surprise)
+        return np.exp(-temper / 2 * deviance)

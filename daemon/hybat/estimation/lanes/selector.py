@@ -1,4 +1,4 @@
-"""Which lane is published, and how the lanes and the hypotheses feed one another.
+"""Chooses the lane that is reported, and the weights with which the filters are mixed.
 
 All are rows of one bank. The fused lane's hypotheses come first. After them come the lane that
 goes by the voltage alone, and the lane that goes by the count alone.
@@ -20,21 +20,23 @@ ONSETS = slice(len(AT_THE_START), FUSED)
 
 _HEIRS = [[each is heir for each in AT_THE_START].index(True) for heir in SETTLES_INTO]
 _IS_SOUND, _IS_STANDBY = np.arange(ROWS) < SOUND, np.arange(ROWS) >= FUSED
-_ONE_IN_FORTY = 0.025  # what the band leaves out on each side, and so need not make room for
+# The band leaves out this probability on each side, so it is taken off each weight.
+_ONE_IN_FORTY = 0.025
 _PER_HOUR = np.array([fault.chance for fault in IN_FLIGHT])
 # Plugs and shunts fail when they are hot. Under the ripple of a floating pack, the chance is less.
 _LOADED_C, _UNLOADED_SHARE = 0.5, 0.1
 # After an absence that ends at rest, this may be another pack, whose voltage happens to be near.
 _PER_SWAP = np.array([fault.direction.soc for fault in IN_FLIGHT]) / SAME_PACK_ODDS
-_ONSET_S = 20.0  # after which a fault that has begun is a part of a lasting hypothesis
-_FOLLOW_S = 30.0  # longer than a monitor takes to grow suspicious
+_ONSET_S = 20.0  # the time constant with which a new fault merges into a lasting hypothesis
+_FOLLOW_S = 30.0  # the standby lanes' lag: longer than a monitor takes to suspect a fault
 _LOST = 1e-9  # a hypothesis with less weight gives way to the published one
 
 
 def standby(doubts: Trust) -> int | None:
-    """The lane that has not heard the sensor which lied, or None while the fused lane will do.
+    """The lane that does not use the failed sensor, or None while the fused lane will do.
 
-    A reading that is missing or set aside has misled nobody, and the fused lane does without it.
+    A reading that is only missing or rejected has not corrupted the fused lane, which goes on
+    without it.
     """
     if any(doubt in trust.CURRENT_HAS_LIED for doubt in doubts):
         return BY_VOLTAGE
@@ -49,14 +51,15 @@ def published(weights: Array, lane: int | None) -> Array:
 
 
 def flows(weights: Array, lane: int | None, now: Observation, one_c: float) -> tuple[Array, Array]:
-    """The weight that each row takes from each column in one step, and what is new in that.
+    """The mixing matrix of one step, and the probability that each row's fault has just begun.
 
-    What is new comes from the estimate: the chance that the row's fault has just begun.
+    An entry of the matrix is the weight that its row takes from its column. A new fault starts from
+    the reported estimate.
 
-    A lane that is not published follows the one that is, at a distance. So it has that one's
-    resistance and charge from before any doubt. It stops following while a monitor is suspicious
-    and has not yet decided. A sensor that lies makes the faults likely before its monitor has found
-    it out, so only the hypotheses that take the sensors at their word are followed.
+    A lane that is not reported follows the reported one with a lag, so it holds the resistance and
+    charge from before a fault. It stops following while a monitor suspects a sensor. A failing
+    sensor raises the fault hypotheses' weights before its monitor reacts, so only the hypotheses
+    with sound sensors are followed.
     """
     duration_s, rate_c = now.block.duration_s, abs(now.block.current_a) / one_c
     may_follow = _IS_STANDBY & now.is_beyond_suspicion if lane is None else True

@@ -1,7 +1,8 @@
 """The steps of an unscented Kalman filter, for many hypotheses at once.
 
-Over the states' own doubt the model is as good as linear, but for the OCV curve. So sigma points
-go along the surface SOC alone, and slopes carry the rest: the marginalised unscented transform.
+Within the states' uncertainty, only the OCV curve is notably nonlinear. So sigma points go along
+the surface SOC alone, and the Jacobian carries the rest. This is the marginalised unscented
+transform.
 """
 
 import math
@@ -18,16 +19,17 @@ from hybat.sensing.block import Block
 
 _SPREAD = 3  # the sigma points' squared distance, at which they match a Gaussian's fourth moment
 _POINTS = np.array([[-1.0], [0.0], [1.0]])
-LEAST_SPAN_SOC = 0.01  # so that a sure hypothesis does not take a knot of the curve for a bend
+# The sigma points' least distance, so that a knot of the curve is not taken for curvature.
+LEAST_SPAN_SOC = 0.01
 _UNDRIVEN = [1.0] * (SIZE - AT.offset_a - 1)  # the states that a step leaves as they are
 
 
 class BankStep(NamedTuple):
-    """One block. A hypothesis that does not use the reading goes on at its own current."""
+    """The inputs of one prediction step. A row that ignores the measured current keeps its own."""
 
     block: Block
     uses_reading: Array  # 1 or 0 for each hypothesis
-    sigma_a: float  # by which that current may have changed
+    sigma_a: float  # the standard deviation of that current's change
     fade: float  # what is left of the model's error after it
     drift: Array  # the variance that each state gains in it
 
@@ -36,14 +38,17 @@ class Prediction(NamedTuple):
     """What each hypothesis expects of a measurement."""
 
     expected: Array
-    slopes: Array  # a row for each state
-    bend: Array  # the variance that the slopes leave out
+    slopes: Array  # the Jacobian, with a row for each state
+    bend: Array  # the variance from curvature, which the Jacobian leaves out
 
 
 def advanced(profile: Profile, before: Gaussian, step: BankStep) -> tuple[Gaussian, CellState]:
-    """The hypotheses at the block's end, and their states as of when its voltage was read."""
+    """The prediction step.
+
+    Returns the hypotheses at the block's end, and their states when its voltage was read.
+    """
     cell, block, one_c, mean = profile.cell, step.block, profile.capacity_ah, before.mean
-    by_current = np.zeros_like(mean)  # the true current's slopes
+    by_current = np.zeros_like(mean)  # the true current's Jacobian
     per_read = np.exp(mean[:, AT.gain]) * step.uses_reading
     by_current[:, AT.gain] = measured_a = per_read * (block.current_a - mean[:, AT.offset_a])
     by_current[:, AT.offset_a], by_current[:, AT.current_a] = -per_read, 1 - step.uses_reading
@@ -59,21 +64,25 @@ def advanced(profile: Profile, before: Gaussian, step: BankStep) -> tuple[Gaussi
     after = kept * mean + per_a * current_a[:, None]
     after[:, AT.soc] += soc_per_a * cell.loss_a(block.current_a, one_c)
 
-    by = per_a[:, :, None] * by_current[:, None, :] + np.diag(kept)
-    by[:, AT.soc, AT.rate] = soc_per_a * current_a
+    jacobian = per_a[:, :, None] * by_current[:, None, :] + np.diag(kept)
+    jacobian[:, AT.soc, AT.rate] = soc_per_a * current_a
     covariance = before.covariance.copy()
     covariance[:, AT.current_a, AT.current_a] += step.sigma_a**2
     unread = [(then - end) / (1 - end or 1.0) for then, end in zip(early, branches, strict=True)]
     to_come = [block.voltage_age_s / (block.duration_s or 1.0), 0.0, *unread]
     when_read = after - (after - mean) * [*to_come, *[0.0] * (SIZE - len(to_come))]
-    covariance = by @ covariance @ by.transpose(0, 2, 1) + np.diag(step.drift)
+    covariance = jacobian @ covariance @ jacobian.transpose(0, 2, 1) + np.diag(step.drift)
     return Gaussian(after, covariance), CellState._make(when_read.T)
 
 
 def voltage_reading(
     cell: CellModel, state: CellState, at: Terminal, covariance: Array, seen: Observation
 ) -> Prediction:
-    """Of uneven cells through the divider, with the curve's bend over the surface SOC's doubt."""
+    """Predicts the measured voltage.
+
+    It allows for uneven cells, the divider's error, and the OCV's curvature over the uncertainty of
+    the surface SOC.
+    """
     along = np.zeros(covariance.shape[:-1])
     along[:, AT.soc] = 1.0
     along[:, AT.branch3_a] = per_a = at.slow_scale * -at.elements.depletion_per_a
@@ -82,24 +91,26 @@ def voltage_reading(
     apart = np.sqrt(_SPREAD * abs(variance) + LEAST_SPAN_SOC**2)
     below_v, middle_v, above_v = cell.open_circuit_v(at.surface_soc + _POINTS * apart)
     bend_v = (above_v + below_v - 2 * middle_v) / (2 * _SPREAD)
-    by = slopes(cell, state, at, (above_v - below_v) / (2 * apart))
-    by[AT.divider] = true_v = at.voltage_v + bend_v
+    jacobian = slopes(cell, state, at, (above_v - below_v) / (2 * apart))
+    jacobian[AT.divider] = true_v = at.voltage_v + bend_v
     uneven_v = seen.imbalance.drop_v(seen.block.voltage_v, at.fast_drop_v.item(0))
-    return Prediction(true_v * (1 + state.divider) - uneven_v, by, (_SPREAD + 1) * bend_v * bend_v)
+    return Prediction(
+        true_v * (1 + state.divider) - uneven_v, jacobian, (_SPREAD + 1) * bend_v * bend_v
+    )
 
 
 def corrected(
-    before: Gaussian, by: Array, innovation: Array, noise: Values, bend: Values = 0.0
+    before: Gaussian, jacobian: Array, innovation: Array, noise: Values, bend: Values = 0.0
 ) -> tuple[Gaussian, Array]:
-    """Also gives the variance that each hypothesis's own doubt gave its expectation.
+    """The Kalman correction. It also returns each prediction's variance, without the noise.
 
-    `by` has the measurement's Jacobian, a row for each state, and `bend` the variance that it
-    leaves out. `noise` is the measurement's variance. An infinite one leaves a hypothesis as it is.
+    `jacobian` has a row for each state, and `bend` is the variance that it leaves out. `noise` is
+    the measurement's variance. An infinite one leaves a hypothesis as it is.
     """
-    by = by.T[..., None]
-    cross = before.covariance @ by
+    jacobian = jacobian.T[..., None]
+    cross = before.covariance @ jacobian
     row = cross.transpose(0, 2, 1)
-    spread = abs(row @ by).ravel() + bend
+    spread = abs(row @ jacobian).ravel() + bend
     gain = cross / (spread + noise)[:, None, None]
     mean = before.mean + gain[..., 0] * innovation[:, None]
     return Gaussian(mean, before.covariance - gain @ row), spread
