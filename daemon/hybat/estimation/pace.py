@@ -12,7 +12,8 @@ from hybat.estimation.knee import Knee
 from hybat.estimation.lanes.lanes import Lanes
 
 # A step is due after so much time or charge, or once the current has moved by so much.
-_MOST_S, _MOST_SOC, _MOST_CHANGE_C = 5.0, 0.003, 1.0
+# A pack that floats beside its generator shows little, for hours, so its steps may be longer.
+_MOST_S, _MOST_FLOATING_S, _FLOATING_C, _MOST_SOC, _MOST_CHANGE_C = 5.0, 15, 0.25, 0.003, 1.0
 # Diffusion that is slower than the model's moves the voltage with time, by up to this much. Against
 # the little charge that a floating pack gives, that would look as steep as a knee.
 _CREEP_V_PER_S = 7e-5
@@ -39,7 +40,14 @@ class Paced:
             return self._take([now])
         pending.append(now)
         drawn_soc, waited_s = _drawn_soc(pending, mean), block.time_s - before.block.time_s
-        if abs(drawn_soc) >= _MOST_SOC or waited_s >= _MOST_S:
+        is_floating = (
+            max(abs(block.current_a), abs(before.block.current_a))
+            < _FLOATING_C * one_c
+            < (block.generator_current_a or 0.0)
+        )
+        if abs(drawn_soc) >= _MOST_SOC or waited_s >= (
+            _MOST_FLOATING_S if is_floating else _MOST_S
+        ):
             return self._take(pending)
         model_v = mean.model_voltage_v + block.voltage_v - before.block.voltage_v
         return replace(mean, soc=mean.soc - drawn_soc, model_voltage_v=model_v)

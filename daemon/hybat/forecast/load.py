@@ -101,7 +101,7 @@ class _Level(NamedTuple):
 
 def _draw_of(readings: list[_LoadReading]) -> Draw:
     """The mean, peaks and scatter of these readings. Glitches are clipped first."""
-    starts_s, durations_s, powers_w = np.array(readings).T
+    starts_s, durations_s, powers_w = np.array(list(zip(*readings, strict=True)))
     ranked_w, last = np.sort(powers_w).tolist(), len(readings) - 1
     highest_w = ranked_w[max(min(int(_HIGHEST_PEAK * last), last - _GLITCH_BLOCKS), last // 2)]
     peak_w = min(ranked_w[int(_USUAL_PEAK * last)], highest_w)

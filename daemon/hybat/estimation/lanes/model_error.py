@@ -29,7 +29,7 @@ class TypicalError(NamedTuple):
     start: CellState  # of each state by itself, at the start
 
 
-_FITTED = TypicalError(0.0, 0.085, 0.14, 0.02, CellState(rate=0.016, slow=0.045, light=0.11))
+_FITTED = TypicalError(0.0, 0.085, 0.14, 0.03, CellState(rate=0.016, slow=0.045, light=0.11))
 _BY_LABEL = TypicalError(
     0.02, 0.47, 0.15, 1.0, CellState(rate=0.042, slow=0.3, cold=0.2, light=0.8)
 )
