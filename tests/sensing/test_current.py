@@ -183,3 +183,16 @@ def test_the_knee_under_a_slow_swing_is_not_laid_to_the_sensor(soc):
     samples += [s._replace(time_s=s.time_s + samples[-1].time_s + 0.25) for s in after]
     findings = [finding for sample in samples for finding in sensing.add(sample)]
     assert all(finding.block.has_current for finding in findings)
+
+
+@pytest.mark.parametrize("load_from_s", [10.0, 10.3, 10.6, 10.9, 11.2])
+def test_a_reversed_sensor_is_found_by_a_load_in_the_first_seconds(load_from_s):
+    """Wherever in a block the load begins, on the ground before arming."""
+    engine, alarms = Engine(builtin_profile("lipo", 12, 10.0)), set()
+    for step in range(400):
+        time_s = 0.064 * step
+        current_a = (8.0 if time_s > load_from_s else 0.5) + 0.05 * math.sin(11 * time_s)
+        cell_v = 4.08 - 0.0036 * current_a + 0.001 * math.sin(7 * time_s)
+        sample = Sample(time_s, 12 * cell_v, -current_a, flight_state="disarmed")
+        alarms.update(*(snapshot.alarms for snapshot in engine.feed(sample)))
+    assert "sensor_reversed" in alarms

@@ -24,7 +24,9 @@ class Channel:
 
     def add(self, readings: list[float], duration_s: float, mean: float) -> None:
         last, self._last = self._last, readings[-1]
-        self.means.append(mean)
+        # A new history starts with a whole window of its first value, so that a load which is
+        # switched on in the first seconds is compared too.
+        self.means.extend([mean] * (1 if self.means else _WINDOW_BLOCKS + 1))
         self.repeat_s *= math.exp(-duration_s / _REPEAT_MEMORY_S)
         if min(readings) == max(readings) == last:
             self.held_s += duration_s
