@@ -139,7 +139,7 @@ def _logging_to(path: Path, profile: Profile) -> Iterator[RoutineLog]:
     try:
         yield log
     finally:
-        for written in log.written:
+        for written in filter(Path.exists, log.written):
             click.echo(f"The samples are in {click.format_filename(written)}")
 
 

@@ -31,9 +31,10 @@ class RoutineLog:
                 path = self._top_up_path if update.progress.phase == "top-up" else self.path
                 try:
                     if path not in writers:
+                        # It is noted first, since an interrupt may come just as the file appears.
+                        self.written += [] if path.exists() else [path]
                         file = files.enter_context(path.open("x", newline=""))
                         writers[path] = LogWriter(file, self._cells)
-                        self.written.append(path)
                     writers[path].write(update.samples)
                 except OSError as error:
                     raise AbortedError(f"cannot write {path}: {error.strerror}") from error
