@@ -11,8 +11,8 @@ import pytest
 
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.client import Client
-from hybat.links.mqtt.faults import MqttError
-from hybat.links.mqtt.stray_errors import StrayErrorFilter
+from hybat.links.mqtt.faults import MqttError, is_stray
+from hybat.links.stray_errors import hide_stray_errors
 
 ACCEPTED = bytes([0x20, 2, 0, 0])  # CONNACK
 
@@ -136,7 +136,7 @@ def test_other_errors_still_reach_the_loops_handler():
     async def run():
         loop, errors = asyncio.get_running_loop(), []
         loop.set_exception_handler(lambda _, context: errors.append(context["exception"]))
-        StrayErrorFilter.install()
+        hide_stray_errors(is_stray)
         loop.call_soon(os.close, -1)
         await asyncio.sleep(0)
         return errors

@@ -10,9 +10,11 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
+import serial
 import serial_asyncio_fast
 
 from hybat.errors import InputError
+from hybat.links.stray_errors import ErrorContext, hide_stray_errors
 
 DEFAULT_BAUD = 115_200
 _CONNECT_TIMEOUT_S = 5.0
@@ -133,6 +135,7 @@ async def connect(
     endpoint: Endpoint, on_bytes: Callable[[bytes], None]
 ) -> AsyncIterator[Connection]:
     """Opens the endpoint for the length of the context. Raises OSError if it cannot."""
+    hide_stray_errors(_is_lost_port)
     connection = Connection(on_bytes, answers_peers=endpoint.scheme == "udpin")
     try:
         async with asyncio.timeout(_CONNECT_TIMEOUT_S):
@@ -150,6 +153,15 @@ async def connect(
                 transport.close()
         # A serial port is closed in the background, and stays locked if the loop ends first.
         await asyncio.wait([connection._lost], timeout=_CLOSE_TIMEOUT_S)
+
+
+def _is_lost_port(context: ErrorContext) -> bool:
+    """Whether this is a failed write to a port that was unplugged.
+
+    The serial library tells the event loop of it, as well as the connection.
+    """
+    is_ours = isinstance(context.get("protocol"), Connection)
+    return is_ours and isinstance(context.get("exception"), serial.SerialException)
 
 
 async def _open(endpoint: Endpoint, connection: Connection) -> Any:

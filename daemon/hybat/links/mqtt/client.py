@@ -20,7 +20,7 @@ from hybat.links.mqtt import faults
 from hybat.links.mqtt.broker import Broker
 from hybat.links.mqtt.connection import until_one_ends
 from hybat.links.mqtt.faults import MqttError
-from hybat.links.mqtt.stray_errors import StrayErrorFilter
+from hybat.links.stray_errors import hide_stray_errors
 
 _MAX_UNACKNOWLEDGED_MS = 5000
 _FAREWELL_WITHIN_S = _DISCONNECT_WITHIN_S = 0.5
@@ -88,7 +88,7 @@ class Client:
         )
 
     async def __aenter__(self) -> Self:
-        StrayErrorFilter.install()
+        hide_stray_errors(faults.is_stray)
         self._connection = asyncio.create_task(self._stay_connected(), name="mqtt connection")
         _connections.add(self._connection)
         self._connection.add_done_callback(_connections.discard)

@@ -1,12 +1,15 @@
 """Why a connection to a broker failed, in plain words that never hold a secret."""
 
 import asyncio
+import errno
 import socket
 import ssl
 import time
 
 import aiomqtt
 from paho.mqtt.reasoncodes import ReasonCode
+
+from hybat.links.stray_errors import ErrorContext
 
 NO_ANSWER = "the broker does not answer"
 LOST = "the connection to the broker was lost"
@@ -81,6 +84,18 @@ def is_refusal(code: int | ReasonCode) -> bool:
 def is_timeout_of_asyncio(error: BaseException) -> bool:
     """Tells asyncio's timeout, which cancels a wait, from a socket's."""
     return isinstance(error.__cause__, asyncio.CancelledError)
+
+
+def is_stray(context: ErrorContext) -> bool:
+    """Whether this is one of two harmless errors that aiomqtt leaves when a broker hangs up."""
+    error = context.get("exception")
+    is_unread_loss = isinstance(error, aiomqtt.MqttError) and "future" in context
+    is_write_after_close = (
+        isinstance(error, OSError)
+        and error.errno == errno.EBADF
+        and "add_writer" in context["message"]
+    )
+    return is_unread_loss or is_write_after_close
 
 
 def _explain_tls(error: ssl.SSLError) -> str | None:
