@@ -5,7 +5,7 @@ import random
 from dataclasses import replace
 
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from hybat import Engine
@@ -77,8 +77,11 @@ def test_hybat_stays_near_the_truth_or_says_that_it_does_not_know(
         assert is_unsure or abs(now.soc - truth) < 0.12, now.time_s
 
 
-@settings(max_examples=15, phases=[Phase.generate])  # to shrink a flight takes minutes
+@settings(max_examples=15, phases=[Phase.explicit, Phase.generate])
 @faults
+@example(channel="current_a", corruption="raised", onset_s=40, seed=0)
+@example(channel="current_a", corruption="halved", onset_s=40, seed=0)
+@example(channel="current_a", corruption="halved", onset_s=25, seed=5)  # as the current passes 0
 def test_the_charge_policy_keeps_its_limits(bench_profile, channel, corruption, onset_s, seed):
     rig = bench(0.6, bus_a=20.0, rotors=True, seed=seed)
     sensor, engine = corrupting(channel, corruption, onset_s, 20.0, seed), Engine(bench_profile)
@@ -93,6 +96,4 @@ def test_the_charge_policy_keeps_its_limits(bench_profile, channel, corruption, 
         assert pack.voltages_v.max() < RATINGS.max_cell_v + 0.05
     # The last 30 s, which begin a minute or more after the onset.
     charge_a = (charged[-1] - charged[-150]) * 3600 * LABEL.capacity_ah / 30
-    # A current that still answers each change is found out only by the count, which takes minutes.
-    is_slow_to_find = channel == "current_a" and corruption in ("halved", "raised")
-    assert charge_a < (2.0 if is_slow_to_find else 1.25) * RATINGS.charge_a
+    assert charge_a < 1.25 * RATINGS.charge_a

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from hybat import Sample
 from hybat.sensing.lmrls import Lmrls
 from support.rigs import blocks_of, circuit_samples, random_steps
 
@@ -35,6 +36,13 @@ def test_noise_on_the_current_does_not_shrink_the_resistance(noise_a):
     noises_a = np.random.default_rng(0).normal(0, noise_a, len(samples))
     noisy = [s._replace(current_a=s.current_a + a) for s, a in zip(samples, noises_a, strict=True)]
     assert min(found.step_ohm for found in identify(noisy)) > 0.7 * 0.004
+
+
+def test_noise_at_rest_identifies_nothing_though_its_few_samples_may_fit():
+    for seed in range(100):
+        noise = np.random.default_rng(seed).normal(size=(12, 2)) * (0.001, 0.6)
+        at_rest = [Sample(0.5 * n, 3.8 + v, a) for n, (v, a) in enumerate(noise.tolist())]
+        assert not identify(at_rest), seed
 
 
 def test_batch_mode_is_less_noisy_than_single_mode():

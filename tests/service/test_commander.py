@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import msgspec
 import pytest
+from structlog.testing import capture_logs
 
 from hybat import Sample
 from hybat.calibration.routines.plans import RoutineRequest
@@ -36,6 +37,19 @@ def test_the_charge_policy_never_uses_the_bench_load_even_on_a_pack_over_its_tar
         sample = Sample(0.25 * step, 16.0, 1.0, generator_current_a=0.0)
         commander.on_sample(sample, Belief(sample, True, (), 1.0), time.monotonic())
     assert set(filter(None, sent)) == {(0.0, 0.0)}
+
+
+def test_a_charge_policy_that_gives_up_says_so_once():
+    config, sent = msgspec.convert(CONFIG, Config), []
+    preflight, devices = Preflight(config.mission, LABEL, 3.0), SimpleNamespace(send=sent.append)
+    commander = Commander(config, preflight, devices, Vehicle())
+    commander.on_snapshot(Snapshot(time_s=0.0, soc=0.4))
+    with capture_logs() as logs:
+        for step in range(60):
+            sample = Sample(0.25 * step, 15.2, 9.0 * (step > 30), generator_current_a=5.0)
+            commander.on_sample(sample, Belief(sample, True, (), 1.0, 0.003), time.monotonic())
+    assert (sent[25] is None, sent[-1] is None) == (False, True)
+    assert ["gives up" in each["event"] for each in logs] == [True]
 
 
 @pytest.mark.parametrize("trim_is_lost", [False, True])

@@ -129,10 +129,15 @@ class Lmrls:
     def _identify_step(self) -> Identification | None:
         """Identifies only the resistance to a step, while there are too few blocks for a circuit.
 
-        One clean pulse is enough to show a bad pack.
+        One clean pulse is enough to show a bad pack. It must excite as much as all those blocks
+        would, since the noise of a few samples can fit by chance.
         """
         (current_a2, power_w), (_, voltage_v2) = (_CHANGES @ self._products @ _CHANGES.T).tolist()
-        if power_w >= 0 or power_w**2 < _MIN_STEP_FIT * current_a2 * voltage_v2:
+        if (
+            power_w >= 0
+            or current_a2 < _MIN_BLOCKS * self._min_change_a**2
+            or power_w**2 < _MIN_STEP_FIT * current_a2 * voltage_v2
+        ):
             return None
         return Identification(-power_w / current_a2, *self._excitation_a(), None, self._blocks)
 

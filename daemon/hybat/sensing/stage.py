@@ -57,7 +57,10 @@ class Sensing:
     @property
     def belief(self) -> Belief:
         is_clear = self.screen.was_whole and self.monitors.response.suspicion <= _STOPS_CHARGING
-        return Belief(self._believed, is_clear, self.last.trust, self.monitors.resistance.scale)
+        scale, found = self.monitors.resistance.scale, self.monitors.identified
+        return Belief(
+            self._believed, is_clear, self.last.trust, scale, found.step_ohm if found else None
+        )
 
     def add(self, sample: Sample) -> list[Finding]:
         """Screens one sample, and returns the findings that it completes."""

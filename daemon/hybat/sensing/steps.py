@@ -29,6 +29,7 @@ class Sensed(NamedTuple):
     trust: Trust = ()
     resistance_scale: float = 1.0  # as the readings show it, over the profile's
     odd_gain: float | None = None  # the current may be this many times what is read
+    step_ohm: float | None = None  # the whole pack's resistance to a step of current
 
 
 class Belief(NamedTuple):
@@ -38,6 +39,7 @@ class Belief(NamedTuple):
     is_clear: bool
     trust: Trust
     resistance_scale: float
+    step_ohm: float | None = None  # of one cell
     odd_gain: float | None = None
 
 
@@ -68,6 +70,7 @@ class StepBuilder:
             belief.trust,
             belief.resistance_scale,
             belief.odd_gain,
+            belief.step_ohm and belief.step_ohm * self._cells,
         )
 
     def _extremes_v(self, block: Block) -> tuple[float, float]:

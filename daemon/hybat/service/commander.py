@@ -206,7 +206,11 @@ class Commander:
     def _policy_step(self, now: Sensed) -> Setpoint | None:
         if not self._policy or self._trim_is_lost():
             return None
-        return self._policy.step(now, self._soc)
+        had_shifted = self._policy.witness.has_shifted
+        setpoint = self._policy.step(now, self._soc)
+        if self._policy.witness.has_shifted and not had_shifted:
+            log.warning("the charge policy gives up: the current's reading jumped by itself")
+        return setpoint
 
     def _hindrance(self, request: RoutineRequest, is_remote: bool = False) -> str | None:
         """Why the routine may not run now, or None.
