@@ -32,7 +32,7 @@ from hybat.sensing.block import Block
 from hybat.sensing.finding import Finding
 from hybat.sensing.stage import Sensing
 from hybat.sensing.steps import Belief
-from hybat.sensing.trust import CURRENT_REVERSED, HAS_LIED, STALE_AFTER_S
+from hybat.sensing.trust import CURRENT_REVERSED, HAS_LIED, STALE_AFTER_S, code_of
 from hybat.snapshot import Doubt, Snapshot
 
 
@@ -136,7 +136,7 @@ class Engine:
             load_w=demand.load.mean_w if demand.has_lasted else 0.0,
             take_off_w=demand.take_off_w,
             alarms=latest.alarms,
-            doubts=FlightMemory.codes_to_keep(latest.doubts),
+            doubts=tuple(code_of(doubt) for doubt in latest.doubts if doubt in HAS_LIED),
         )
         return dataclasses.replace(memory, flight=flight)
 

@@ -9,15 +9,15 @@ from hybat.estimation.knee import Knee
 STEP_SOC = 0.0001
 
 
-def along(fall_v, until_soc, drop_v=lambda _: -0.1, knee=None):
+def along(fall_v, until_soc, drop_v=lambda _: -0.1, knee=None, left_soc=0.5):
     """The detector after each step.
 
     The total fall and the load's drop, which is negative, are functions of the charge drawn.
     """
-    knees = [knee or Knee().after(0.0, 0.0, drop_v(0.0))]
+    knees = [knee or Knee().after(0.0, 0.0, drop_v(0.0), left_soc)]
     for step in range(round(until_soc / STEP_SOC)):
         before, soc = step * STEP_SOC, (step + 1) * STEP_SOC
-        knees.append(knees[-1].after(STEP_SOC, fall_v(soc) - fall_v(before), drop_v(soc)))
+        knees.append(knees[-1].after(STEP_SOC, fall_v(soc) - fall_v(before), drop_v(soc), left_soc))
     return knees
 
 
@@ -26,34 +26,36 @@ def weak_cell(soc):
 
 
 def test_a_steady_fall_is_measured_and_is_no_knee_unless_it_is_steep():
-    gentle = along(lambda soc: 1.2 * soc, 0.15)
-    assert gentle[-1].v_per_soc == pytest.approx(1.2, rel=0.01)
+    gentle = along(lambda soc: 1.1 * soc, 0.15)
+    assert gentle[-1].v_per_soc == pytest.approx(1.1, rel=0.01)
     assert not any(knee.shows for knee in gentle)
     assert gentle[-1].soc_left(0.3) == math.inf
 
 
-def test_a_growing_fall_shows_as_soon_as_it_is_steep():
-    knees = along(weak_cell, 0.08)
-    assert [knee.shows for knee in knees] == [knee.v_per_soc >= 1.25 for knee in knees]
-    assert knees[-1].shown_v_per_soc == knees[-1].v_per_soc > 1.25
+@pytest.mark.parametrize(("left_soc", "steep"), [(0.5, 1.15), (0.9, 1.61)])
+def test_a_growing_fall_shows_as_soon_as_it_is_steep_for_that_charge(left_soc, steep):
+    knees = along(weak_cell, 0.08, left_soc=left_soc)
+    assert [knee.shows for knee in knees] == [knee.v_per_soc >= steep for knee in knees]
+    assert knees[-1].shown_v_per_soc == knees[-1].v_per_soc > steep
 
 
-def test_a_sudden_steep_fall_must_first_grow_for_a_while():
-    knees = along(lambda soc: 1000 * soc, 0.02)
-    assert 0.016 <= [knee.shows for knee in knees].index(True) * STEP_SOC < 0.0165
+@pytest.mark.parametrize(("left_soc", "grown_soc"), [(0.1, 0.0107), (0.5, 0.0179), (0.9, 0.0251)])
+def test_a_sudden_steep_fall_must_first_grow_the_longer_the_fuller_the_pack(left_soc, grown_soc):
+    knees = along(lambda soc: 1000 * soc, 0.03, left_soc=left_soc)
+    assert grown_soc <= [knee.shows for knee in knees].index(True) * STEP_SOC < grown_soc + 0.0005
 
 
 def test_a_fall_that_is_just_steep_enough_and_has_just_grown_enough_shows(monkeypatch):
-    growing = Knee(far_v=0.1, grown_soc=0.008)
+    growing = Knee(far_v=0.1, grown_soc=0.01)
     monkeypatch.setattr(
-        "hybat.estimation.knee._STEEP_V_PER_SOC", growing.after(0.008, 0, 0).v_per_soc
+        "hybat.estimation.knee._STEEP_V_PER_SOC", growing.after(0.008, 0, 0, 0.5).v_per_soc
     )
-    assert growing.after(0.008, 0, 0).shows
+    assert growing.after(0.008, 0, 0, 0.5).shows
 
 
 def test_a_fall_that_keeps_its_slope_is_not_growing():
     steady = Knee(far_v=0.1, earlier_v_per_soc=Knee(far_v=0.1).v_per_soc)
-    assert steady.after(0.001, 0.0, 0.0).grown_soc == 0
+    assert steady.after(0.001, 0.0, 0.0, 0.3).grown_soc == 0
 
 
 def test_a_step_of_resistance_is_no_knee():
@@ -63,14 +65,14 @@ def test_a_step_of_resistance_is_no_knee():
 def test_growth_counts_from_a_quarter_of_the_steep_slope_and_is_undone_twice_as_fast():
     def grown_soc(v_per_soc, earlier=0.0, so_far=0.01):
         knee = Knee(far_v=0.011 * v_per_soc, earlier_v_per_soc=earlier, grown_soc=so_far)
-        return knee.after(0.001, 0.0, 0.0).grown_soc
+        return knee.after(0.001, 0.0, 0.0, 0.3).grown_soc
 
-    assert grown_soc(0.32) == pytest.approx(0.011)
-    assert grown_soc(0.31) == grown_soc(1.0, earlier=1.01) == pytest.approx(0.008)
+    assert grown_soc(0.29) == pytest.approx(0.011)
+    assert grown_soc(0.28) == grown_soc(1.0, earlier=1.01) == pytest.approx(0.008)
     assert grown_soc(0.0, so_far=0.001) == 0
 
 
-@pytest.mark.parametrize(("change_v", "fall_v"), [(0.1, 0.1), (-0.1, 0.05)])
+@pytest.mark.parametrize(("change_v", "fall_v"), [(0.1, 0.1), (-0.1, 0.1)])
 def test_what_a_wrong_resistance_makes_of_a_change_of_load_is_taken_off(change_v, fall_v):
     knees = along(lambda soc: fall_v * (soc > 0), 0.03, lambda soc: -0.2 - change_v * (soc > 0))
     assert [knee.v_per_soc for knee in knees] == pytest.approx([0.0] * len(knees), abs=1e-9)
@@ -85,7 +87,7 @@ def test_a_knee_stands_for_3_points_after_it_was_last_seen_and_is_then_forgotten
 
 @pytest.mark.parametrize("drawn_soc", [0.0, -0.001])
 def test_a_rest_or_a_charge_ends_it(drawn_soc):
-    after = along(weak_cell, 0.08)[-1].after(drawn_soc, 0.0, -0.2)
+    after = along(weak_cell, 0.08)[-1].after(drawn_soc, 0.0, -0.2, 0.3)
     assert after == Knee(near_drop_v=-0.2, far_drop_v=-0.2)
 
 

@@ -39,7 +39,10 @@ _OCV_TABLE = np.array([
 # fmt: on
 
 # How resistance rises towards empty, against its value at half charge.
-_RESISTANCE_SHAPE = Curve([0.0, 0.05, 0.1, 0.2, 0.5, 1.0], [2.5, 1.7, 1.35, 1.12, 1.0, 1.0])
+_RISE_SOC = [0.0, 0.05, 0.1, 0.2, 0.5, 1.0]
+_USUAL_RISE = Curve(_RISE_SOC, [2.5, 1.7, 1.35, 1.12, 1.0, 1.0])
+# A Li-ion cell's curve already falls away early, and measured cells add less to that.
+_GENTLE_RISE = Curve(_RISE_SOC, [2.0, 1.5, 1.25, 1.09, 1.0, 1.0])
 # A handful of curves can agree by chance, and none of them is a drone pack.
 _MIN_SPREAD_V = 0.015
 # A maker may rate a cell this far from its chemistry's usual full voltage.
@@ -59,6 +62,7 @@ class Chemistry:
     depletion_per_c: float
     loss_per_cycle: float
     hysteresis_v: float = 0.0
+    resistance_rise: Curve = _USUAL_RISE
 
     @property
     def rest_error_v_per_e_fold(self) -> float:
@@ -78,7 +82,8 @@ def _curves(column: int) -> tuple[Curve, Curve]:
 CHEMISTRIES: dict[ChemistryName, Chemistry] = {
     "lipo":  Chemistry(*_curves(1), 3.0, 4.20, 0.04, depletion_per_c=0.024, loss_per_cycle=7e-4),
     "lihv":  Chemistry(*_curves(2), 3.0, 4.35, 0.04, depletion_per_c=0.024, loss_per_cycle=1e-3),
-    "liion": Chemistry(*_curves(3), 2.8, 4.20, 0.07, depletion_per_c=0.035, loss_per_cycle=4e-4),
+    "liion": Chemistry(*_curves(3), 2.8, 4.20, 0.07, depletion_per_c=0.019, loss_per_cycle=4e-4,
+                       resistance_rise=_GENTLE_RISE),
     "lfp":   Chemistry(*_curves(4), 2.5, 3.65, 0.04, depletion_per_c=0.035, loss_per_cycle=1e-4,
                        hysteresis_v=0.01),
 }
@@ -95,14 +100,14 @@ def builtin_profile(chemistry: ChemistryName, cells: int, capacity_ah: float) ->
         raise InputError(f"capacity_ah is {capacity_ah}; it must be a number above 0")
 
     typical = CHEMISTRIES[chemistry]
-    resistance_ohm = _RESISTANCE_SHAPE.scaled(typical.resistance_ohm_ah / capacity_ah)
+    resistance_ohm = typical.resistance_rise.scaled(typical.resistance_ohm_ah / capacity_ah)
     cell = CellModel(
         ocv_v=typical.ocv_v,
         r0_ohm=resistance_ohm.scaled(0.8),
         r1_ohm=resistance_ohm.scaled(0.08),
         r2_ohm=resistance_ohm.scaled(0.15),
         r3_ohm=resistance_ohm.scaled(0.35),
-        transfer_v=_RESISTANCE_SHAPE.scaled(0.15 * typical.resistance_ohm_ah),
+        transfer_v=typical.resistance_rise.scaled(0.15 * typical.resistance_ohm_ah),
         tau1_s=Curve.constant(1.5),
         tau2_s=15.0,
         tau3_s=120.0,

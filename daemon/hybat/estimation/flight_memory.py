@@ -27,10 +27,6 @@ class FlightMemory:
     alarms: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
 
-    @staticmethod
-    def codes_to_keep(doubts: trust.Trust) -> tuple[str, ...]:
-        return tuple(trust.code_of(doubt) for doubt in doubts if doubt in trust.HAS_LIED)
-
     @property
     def latched(self) -> trust.Trust:
         return tuple(doubt for doubt in trust.HAS_LIED if trust.code_of(doubt) in self.doubts)

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from hybat.scalars import lagged
 
-_NEAR_SOC, _FAR_SOC = 0.004, 0.015  # the two lags whose difference is the fall's slope
-_STEEP_V_PER_SOC = 1.25  # more than two sound cells' curves differ by, above their own knees
-_GROWING_SOC = 0.016  # a step of resistance seems to steepen too, but for less than this
 _E_FOLD_SOC = 0.015  # over which a cell's own knee steepens by a factor of e
+_NEAR_SOC, _FAR_SOC = 0.004, _E_FOLD_SOC  # the two lags whose difference is the fall's slope
+# These two thresholds are those at half charge.
+_STEEP_V_PER_SOC = 1.15  # more than two sound cells' curves differ by, above their own knees
+_GROWING_SOC = 0.018  # a step of resistance seems to steepen too, but for less than this
 # The lanes soon absorb the fall, so a knee is held for this much SOC after it was last seen.
 _STANDS_SOC = 2 * _FAR_SOC
 
@@ -36,18 +37,18 @@ class Knee(NamedTuple):
     def v_per_soc(self) -> float:
         """The slope of the unpredicted fall, less what a change of load could explain.
 
-        A rise of the load may sag twice as far as is due, and a lull may give back only half.
+        A rise of the load may sag twice as far as is due. A lull may give back nothing, as when
+        it is only the sensor that reads less.
         """
-        rise_v = self.far_drop_v - self.near_drop_v
-        fall_v = self.far_v - self.near_v - max(rise_v, -rise_v / 2)
+        fall_v = self.far_v - self.near_v - abs(self.far_drop_v - self.near_drop_v)
         return fall_v / (_FAR_SOC - _NEAR_SOC)
 
     @property
     def shows(self) -> bool:
         return self.standing_soc > 0
 
-    def after(self, drawn_soc: float, fall_v: float, drop_v: float) -> "Knee":
-        """The detector's state after `drawn_soc` more has been drawn. A charge resets it.
+    def after(self, drawn_soc: float, fall_v: float, drop_v: float, soc: float) -> "Knee":
+        """The detector's state after drawing `drawn_soc`, which leaves `soc`. A charge resets it.
 
         `fall_v` is how much further the voltage fell than the model predicted. `drop_v` is the fast
         resistances' part of the voltage, which is negative under discharge.
@@ -64,7 +65,8 @@ class Knee(NamedTuple):
             lagged(self.earlier_v_per_soc, self.v_per_soc, drawn_soc / _NEAR_SOC),
             max(self.grown_soc + drawn_soc * (1 if is_growing else -2), 0.0),
         )
-        is_seen = now.grown_soc >= _GROWING_SOC and now.v_per_soc >= _STEEP_V_PER_SOC
+        # A knee is less likely in a fuller pack, so there it needs more evidence of both kinds.
+        is_seen = min(now.grown_soc / _GROWING_SOC, now.v_per_soc / _STEEP_V_PER_SOC) >= 0.5 + soc
         return now._replace(
             shown_v_per_soc=max(self.shown_v_per_soc * self.shows, now.v_per_soc),
             standing_soc=_STANDS_SOC if is_seen else self.standing_soc - drawn_soc,

@@ -61,6 +61,7 @@ class Paced:
             _drawn_soc(together, mean),
             -seen.unforeseen_v - _CREEP_V_PER_S * now.block.duration_s,
             seen.slopes.fast,
+            mean.soc,
         )
         mean = replace(
             mean, model_voltage_v=seen.expected_v + last.block.voltage_v - now.block.voltage_v

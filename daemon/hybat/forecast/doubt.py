@@ -18,13 +18,27 @@ from hybat.forecast.run import SIGMAS, ForecastStep
 
 # The share of the curve's stated error that counts. That error is largest at the knee, where the
 # uncertainties of SOC and of the slow branch already cover the rest.
-_SHAPE_SHARE = 0.2
+_SHAPE_SHARE = 0.17
 _SPAN_SOC = 0.02  # a fitted curve's wiggles are finer than this, and are not slope
 _LEAST_SLOPE_V = 0.1  # of a curve, for each unit of SOC
 # An unknown pack may be far better than a typical one, but not far worse, or its aircraft could not
 # hover. So the worse state's log resistance is limited. The limit is the first of these over a
 # typical pack's, as far as the pack is unknown, and at least the second over the estimate.
 _MOST_E_FOLDS, _LEAST_E_FOLDS = 0.6, 0.2
+# For the same reason, the likely state's log resistance has this prior standard deviation above the
+# profile's.
+_LIKELY_E_FOLDS = 0.4
+
+
+def likely_state(belief: Gaussian) -> CellState:
+    """The state that a likely run starts from.
+
+    A light load cannot tell a high resistance from slow kinetics, which a hard load outgrows. So
+    as far as a high resistance is still uncertain, it is put down to the other states.
+    """
+    mean, covariance = belief
+    gain = covariance[AT.fast] / (covariance[AT.fast, AT.fast] + _LIKELY_E_FOLDS**2)
+    return CellState._make((mean - gain * max(mean[AT.fast], 0.0)).tolist())
 
 
 class Uncertainty(NamedTuple):
@@ -74,9 +88,12 @@ def doubt_at(
         then.state, CellState(*by.tolist()), then.temperature_c, Past(unturned=0.0)
     )
     # The voltage error that the present state does not determine is converted to an error of SOC.
-    unfixed_v2 = (_SHAPE_SHARE * error_v) ** 2 * (1 - kept**2) + peak_sigma_v**2
+    unfixed_v2 = (_SHAPE_SHARE * error_v) ** 2 * (1 - kept**2)
     ahead = error.drift(abs(moved), 0.0, then.current_a)
     ahead[AT.soc] += unfixed_v2 / max(by[AT.soc], _LEAST_SLOPE_V) ** 2
+    # A burst may end the flight well above the knee, so its drop is converted along the curve.
+    end_v = ocv_v(surface_soc)
+    ahead[AT.soc] += (cell.soc_at(end_v + peak_sigma_v) - cell.soc_at(end_v)) ** 2
     ahead[AT.soc] += state.cells.soc_sigma.item(then.worst.number) ** 2
     ahead[AT.gain] = load_log_sigma**2
 

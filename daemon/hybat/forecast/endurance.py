@@ -6,7 +6,7 @@ import numpy as np
 
 from hybat.estimation.lanes.cell import CellState
 from hybat.estimation.state import PackState
-from hybat.forecast.doubt import doubt_at
+from hybat.forecast.doubt import doubt_at, likely_state
 from hybat.forecast.load import Draw
 from hybat.forecast.run import SIGMAS, ForecastStep, ForwardRun, Load
 from hybat.sensing.trust import KNEE_SOC
@@ -55,9 +55,8 @@ def reach(
         to_knee = state.knee.soc_left(margin_v(path[0]), _CAUTIOUS_HASTE if worse else 1.0)
         return min(at.least_soc, to_knee - at.drawn_ah / state.mean.capacity_ah)
 
-    for now in ForwardRun(state, worse, draw.swing).hold(
-        Load(power_w=draw.mean_w * state.profile.cells)
-    ):
+    run = ForwardRun(state, worse or likely_state(state.belief), draw.swing)
+    for now in run.hold(Load(power_w=draw.mean_w * state.profile.cells)):
         path.append(now)
         if not soc_left(now) > 0:
             break

@@ -158,7 +158,7 @@ ALARMS: dict[str, Alarm] = {
         "warning",
         "available charge is low",
         _RECHARGE,
-        lambda now: signals.under(now.estimate.soc_available, now.bounds.limits.soc_low),
+        signals.low_charge,
         hysteresis=0.03,
         follows=("soc_critical",),
     ),

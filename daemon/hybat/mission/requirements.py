@@ -183,3 +183,11 @@ class AlarmLimits(Struct, frozen=True):
             raise InputError("alarms.soc_critical must be at most alarms.soc_low")
         if self.min_temperature_c >= self.max_temperature_c:
             raise InputError("alarms.min_temperature_c must be under alarms.max_temperature_c")
+
+    def low_soc_at(self, soc_sigma: float | None) -> float:
+        """The available charge under which it may well be low.
+
+        A late warning is worse than an early one, so an unsure estimate warns a standard deviation
+        sooner. That is limited to a quarter of `soc_low`, or a wide band would end every flight.
+        """
+        return self.soc_low + min(soc_sigma or 0.0, self.soc_low / 4)

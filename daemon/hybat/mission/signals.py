@@ -113,6 +113,10 @@ def under_the_stage(now: Signals) -> float | None:
     return max((stage.min_cell_v or 0.0) - lowest_v, pack_share * lowest_v)
 
 
+def low_charge(now: Signals) -> float | None:
+    return under(now.estimate.soc_available, now.bounds.limits.low_soc_at(now.estimate.soc_sigma))
+
+
 def spread(now: Signals) -> float | None:
     """The spread of the cells' SOC, beyond its limit."""
     return over(under(now.estimate.soc_min, now.estimate.soc_max), now.bounds.limits.max_soc_spread)

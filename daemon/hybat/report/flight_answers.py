@@ -113,7 +113,7 @@ def reserve(summary: ReplaySummary, limits: Thresholds) -> Answer:
     if (available := snapshot.soc_available) is None:
         return Answer("Smallest reserve", "Unknown", "The log does not show the load.")
     text = f"At {clock(elapsed_s)}, this much could still be drawn before cut-off."
-    level: Level = "warning" if available < limits.alarms.soc_low else "good"
+    level: Level = "warning" if available < limits.alarms.low_soc_at(snapshot.soc_sigma) else "good"
     if level == "good" and 2 * (snapshot.soc_sigma or 0) > max(_WIDE_BAND, available / 2):
         level, text = "info", f"{text} The band is too wide to rely on that."
     level = "critical" if available < limits.alarms.soc_critical else level

@@ -131,8 +131,6 @@ class ResponseMonitor:
         """Whether a loaded current keeps its exact value, though it used to show noise.
 
         A sensor at the end of its range does that. In calm air the voltage would not reveal it.
-
-        So does a sensor at the end of its range, in air too calm for the voltage to betray it.
         """
         amperes, rest_a = self._amperes, self._rest_a
         is_fine = amperes.finest_step < rest_a / RESISTANCE_SPAN < rest_a < abs(block.current_a)

@@ -56,10 +56,12 @@ class Sensing:
 
     @property
     def belief(self) -> Belief:
-        is_clear = self.screen.was_whole and self.monitors.response.suspicion <= _STOPS_CHARGING
-        scale, found = self.monitors.resistance.scale, self.monitors.identified
         return Belief(
-            self._believed, is_clear, self.last.trust, scale, found.step_ohm if found else None
+            self._believed,
+            self.screen.was_whole and self.monitors.response.suspicion <= _STOPS_CHARGING,
+            self.last.trust,
+            self.monitors.resistance.scale,
+            found.step_ohm if (found := self.monitors.identified) else None,
         )
 
     def add(self, sample: Sample) -> list[Finding]:

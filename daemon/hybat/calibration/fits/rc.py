@@ -16,6 +16,7 @@ from scipy.linalg import block_diag, cholesky, solve_triangular
 from scipy.optimize import least_squares, nnls
 
 from hybat.arrays import Array
+from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.curve import Curve
 from hybat.battery.model import CellModel, coldness_per_k, hysteresis_along
 from hybat.battery.profile import Profile
@@ -82,8 +83,8 @@ class _Dynamics(NamedTuple):
 _LOWEST = _Dynamics(0.3, 2, 30, 0.1, 1e-4, 0.01, 0.5, 500, 1000, 300)
 _HIGHEST = _Dynamics(6, 60, 600, 5, 0.2, 3, 2, 8000, 9000, 9000)
 # A slow relaxation at 1 C passes for depletion, and would strand far too much at a hover. So the
-# prior is a power cell's, whatever the chemistry.
-_USUAL_DEPLETION_PER_C, _USUAL_QUICK_DEPLETION = 0.012, 0.3
+# prior is a power cell's, which has this share of the built-in cell's.
+_USUAL_DEPLETION_SHARE, _USUAL_QUICK_DEPLETION = 0.5, 0.3
 # The last so many parameters of the shape are fitted only if the temperatures span this much.
 _ACTIVATIONS, _MIN_SPAN_K = 3, 10.0
 # The prior standard deviation of each parameter's logarithm.
@@ -137,7 +138,7 @@ class _Problem:
                 cell.tau2_s,
                 cell.tau3_s,
                 cell.transfer_current_a / self._capacity_ah,
-                _USUAL_DEPLETION_PER_C,
+                _USUAL_DEPLETION_SHARE * CHEMISTRIES[typical.chemistry].depletion_per_c,
                 _USUAL_QUICK_DEPLETION,
                 cell.charge_resistance_ratio,
                 cell.ohmic_activation_k,
@@ -433,8 +434,6 @@ def _whitened(departures: Array, soc: Array) -> Array:
 
     A cell that departs from the typical does so over a broad range, so only the part that the
     departure before does not predict is kept. There is a row for each SOC.
-
-    A cell that departs from the typical does so over a broad range. There is a row for each SOC.
     """
     kept = np.exp(-abs(np.diff(soc, prepend=np.inf)) / _CURVE_MEMORY_SOC)
     white: Array = (departures.T - kept * np.roll(departures, 1, axis=0).T) / np.sqrt(1 - kept**2)

@@ -28,6 +28,12 @@ class Interval(NamedTuple):
     currents: Currents  # at the end
     voltage_v: Callable[..., Array]
 
+    def circuit_with(self, extra_ohm: float) -> LinearCircuit:
+        """The circuit with a filter's own correction of R0, of which a tenth is always left."""
+        return self.circuit._replace(
+            r0_ohm=max(self.circuit.r0_ohm + extra_ohm, self.circuit.r0_ohm / 10)
+        )
+
 
 class DrivenCell:
     """The cell model of a published filter.

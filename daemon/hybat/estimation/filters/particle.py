@@ -42,13 +42,12 @@ class ParticleFilter:
 
     def step(self, observation: Observation) -> Estimate:
         block, interval = observation.block, self._cell.advance(observation)
-        usual = interval.circuit
         if found := observation.identification:
             seen = self._cell.profile.cell.linearised(
                 interval.counted_soc, interval.elements, found.current_a, found.swing_a
             )
             self._extra_ohm = found.step_ohm - step_resistance_ohm(seen)
-        circuit = usual._replace(r0_ohm=max(usual.r0_ohm + self._extra_ohm, usual.r0_ohm / 10))
+        circuit = interval.circuit_with(self._extra_ohm)
         if self._cloud is None:
             self._last_current_a = block.current_a
             states = self._first_states(block, interval, circuit)

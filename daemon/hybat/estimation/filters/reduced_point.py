@@ -11,7 +11,6 @@ _FORGETTING = 0.99
 # Standard deviations, as shares of the profile's resistance: at the start, and of one step.
 INITIAL_RESISTANCE = 0.3
 PROCESS_RESISTANCE = 1e-3
-_MIN_R0_SHARE = 0.1
 
 
 class ResistanceFilter:
@@ -50,9 +49,7 @@ class ReducedPointUkf:
         seen = self._ukf.correct(lambda soc: interval.voltage_v(soc) - extra_v, block.voltage_v)
         self._resistance.update(block.current_a, seen)
 
-        usual = interval.circuit
-        r0_ohm = max(usual.r0_ohm + self._resistance.extra_ohm, _MIN_R0_SHARE * usual.r0_ohm)
-        found = usual._replace(r0_ohm=r0_ohm)
+        found = interval.circuit_with(self._resistance.extra_ohm)
         return self._cell.settle(
             interval, self._ukf.soc, self._ukf.variance**0.5, seen.expected_v, found
         )

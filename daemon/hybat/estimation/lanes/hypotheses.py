@@ -30,19 +30,21 @@ class Fault(NamedTuple):
     is_signed: bool = True  # if not, `size` is a standard deviation, and the mean is 0
 
 
-_SIZE_SIGMA = 0.33  # the standard deviation of a signed fault, as a share of its size
+_SIZE_SIGMA = 0.42  # the standard deviation of a signed fault, as a share of its size
 _SCALE, _OFFSET, _DIVIDER = CellState(gain=1.0), CellState(offset_a=1.0), CellState(divider=1.0)
 _RESISTANCE = CellState(fast=1.0, slow=1.0)
 # These odds, and the faults' sizes, are tuned on simulated packs and measured cells.
-_RARE, _UNCOMMON = 0.005, 0.025
+_RARE, _UNCOMMON, _DIVIDER_FAULT = 0.005, 0.025, 0.02
 
 # A given or saved SOC may be wrong, and on a plateau that shows only much later.
 _SOUND_AS_TOLD, _SOUND_BUT_NOT_AS_TOLD = (Fault(1.0, CellState(), 0.0) for _ in range(2))
-_WORN = Fault(0.2, _SCALE, 0.12)  # wear takes capacity and adds resistance together
+_WORN = Fault(0.17, _SCALE, 0.12)  # wear takes capacity and adds resistance together
 _IN_A_LULL = Fault(_UNCOMMON, CellState(branch2_a=1.0, branch3_a=1.0), 1.4)  # and not at rest
 _SMALLER = Fault(_UNCOMMON, _SCALE, 0.43)  # than its label says, or a current that reads low
 _NEVER_ZEROED = Fault(_UNCOMMON / 2, _OFFSET, 0.35, is_signed=False)
-_OTHER_RESISTANCE = Fault(0.06, _RESISTANCE, 0.45, is_signed=False)  # age, or an unmeasured cold
+_OTHER_RESISTANCE = Fault(
+    7 * _RARE, _RESISTANCE, 0.45, is_signed=False
+)  # age, or an unmeasured cold
 # The chances are against that of a sound pack with sound sensors.
 AT_THE_START = (
     _SOUND_AS_TOLD,
@@ -53,16 +55,18 @@ AT_THE_START = (
     Fault(_RARE * 3 / 2, _SCALE, -0.35),  # a current that reads high, or a larger pack
     Fault(_RARE / 2, _SCALE, -0.9),  # by twice or more
     _NEVER_ZEROED,
-    *(Fault(_RARE, _DIVIDER, sign * 0.02) for sign in (1, -1)),  # a divider that reads high, or low
+    Fault(_RARE * 3 / 2, _DIVIDER, _DIVIDER_FAULT),  # a divider that reads high
+    # One that reads low. To believe that wrongly is hopeful, so it needs more evidence.
+    Fault(_RARE / 10, _DIVIDER, -_DIVIDER_FAULT),
     _OTHER_RESISTANCE,
-    Fault(7 * _RARE, CellState(fast=0.5, slow=1.0), 0.7),  # diffusion that the cold has stalled
+    Fault(7 * _RARE, CellState(fast=1 / 3, slow=1.0), 0.7),  # diffusion that the cold has stalled
     Fault(_RARE, _RESISTANCE, 1.6),  # a ruined pack
     _IN_A_LULL,
 )
 SOUND = AT_THE_START.index(_WORN) + 1  # The first so many hypotheses have no fault other than wear.
 # These may begin at any moment, and the chances are for an hour.
 IN_FLIGHT = (
-    Fault(0.15, _SCALE, 0.45, is_signed=False),  # one of two parallel packs drops out
+    Fault(0.08, _SCALE, 0.45, is_signed=False),  # one of two parallel packs drops out
     Fault(2 * _UNCOMMON, _OFFSET, 0.35, is_signed=False),  # the sensor's zero moves
     Fault(_UNCOMMON, CellState(fast=1.0), 0.5, is_signed=False),  # a joint works loose
     Fault(_RARE, CellState(soc=1.0), 0.25, is_signed=False),  # this is another part of the curve
@@ -72,13 +76,13 @@ IN_FLIGHT = (
 SETTLES_INTO = _SMALLER, _NEVER_ZEROED, _OTHER_RESISTANCE, _SOUND_BUT_NOT_AS_TOLD
 
 # Standard deviations of sound sensors, and of the temperature's effect by the profile.
-_SOUND = CellState(offset_a=0.017, gain=0.025, cold=0.18)
-_DIVIDER_SIGMA = 0.004  # a profile that was fitted through this divider leaves an eighth of it
+_SOUND = CellState(offset_a=0.014, gain=0.021, cold=0.18)
+_DIVIDER_SIGMA = 0.005  # a profile that was fitted through this divider leaves an eighth of it
 # The standard deviation of log resistance that a missing thermometer adds.
 _UNMEASURED_E_FOLDS = 0.18
 _UNSEEN_LOAD_C = 0.06  # the load before the first sample, beyond what that sample suggests
 # A pack that is built to fly has quicker diffusion than the built-in cell, and slower kinetics.
-_TYPICAL = CellState(slow=-0.5, light=0.38)
+_TYPICAL = CellState(slow=-0.55, light=0.5)
 
 _SOC_STEP = 0.01  # one Gaussian cannot span the curve's bends, so a start is tried at each point
 SOCS = _SOC_STEP * np.arange(-2, 103)

@@ -24,7 +24,7 @@ from hybat.estimation.lanes.cell import (
 )
 from hybat.estimation.lanes.first_reading import first_reading
 from hybat.estimation.lanes.model_error import ModelError, Past
-from hybat.estimation.lanes.noise import Noise
+from hybat.estimation.lanes.noise import MOST_MISFIT_V, Noise
 from hybat.estimation.lanes.selector import BY_COUNT, BY_VOLTAGE, FUSED, ONSETS, ROWS
 from hybat.estimation.lanes.unscented_bank import (
     BankStep,
@@ -50,6 +50,8 @@ _MOST_SIGMAS = 4
 # moment, or the generator misreports.
 _HANDOVER_LOG_SIGMA, _HANDOVER_OUTLIERS = 0.1, 0.05
 
+_ANSWERED_SHARE = 1 / 3  # of its due change; a voltage that moves less has not answered
+
 # Every hypothesis's state is clipped to these bounds, beyond which the model means nothing.
 _MOST_LOG = 2.5
 _HIGHEST = np.array([1.01, *[math.inf] * 5, *[_MOST_LOG] * 5, math.inf, 0.5, 1.0])
@@ -67,6 +69,7 @@ class Seen(NamedTuple):
     left_v: float = 0.0  # the residual after the correction
     # The innovation less the last residual: a rise that was not predicted.
     unforeseen_v: float = 0.0
+    is_unanswered: bool = False  # the current has changed, and the voltage has hardly followed
 
 
 class Lanes:
@@ -130,7 +133,7 @@ class Lanes:
         has_both = has_voltage and block.has_current
 
         rate_c = abs(state.branch2_a) / self._profile.capacity_ah
-        conditions = before.error_v, slopes.fast - before.slopes.fast, rate_c
+        conditions = before.error_v, (due_v := slopes.fast - before.slopes.fast), rate_c
         # The weights use the noise from before this block. Otherwise a large innovation would raise
         # the noise that it is judged by.
         earlier = self.noise
@@ -142,7 +145,10 @@ class Lanes:
         )
         rows, spread_v2 = corrected(rows, reading.slopes, innovation_v, noise_v2, reading.bend)
         if has_both and lane is None:
-            self._weights *= earlier.likelihoods(innovation_v, spread_v2, *conditions) ** now.blocks
+            # Beyond the profile's loads a misfit is more likely the model's, so a block counts
+            # for less: two thirds at one e-fold.
+            worth = now.blocks / (1 + self.error.unseen_load(state.branch3_a) / 2)
+            self._weights *= earlier.likelihoods(innovation_v, spread_v2, *conditions) ** worth
         if now.identification:
             rows = self._with_resistance(rows, state, now.identification, now.temperature_c)
         if now.handover_gain:
@@ -155,7 +161,16 @@ class Lanes:
         error_v = math.hypot(error_v, now.imbalance.curvature_v / 2)
         left_v = leading_v / (1 + spread_v2.item(leader) / noise_v2.item(leader))
         unforeseen_v = (leading_v - before.left_v) * has_both
-        return Seen(block.voltage_v - leading_v, slopes, elements, error_v, left_v, unforeseen_v)
+        return Seen(
+            block.voltage_v - leading_v,
+            slopes,
+            elements,
+            error_v,
+            left_v,
+            unforeseen_v,
+            is_unanswered=abs(due_v)
+            > max(MOST_MISFIT_V, abs(due_v + unforeseen_v) / _ANSWERED_SHARE),
+        )
 
     def _step_of(self, now: Observation, state: CellState) -> BankStep:
         """Prepares the prediction step: the current to use, and the process noise."""
@@ -234,7 +249,9 @@ class Lanes:
         """Mixes the rows, as an interacting multiple model does, and forms the reported state."""
         weights = self._weights / self._weights[:FUSED].sum()
         weights[FUSED:] = 1.0
-        flow, begun = selector.flows(weights, lane, now, self._profile.capacity_ah)
+        flow, begun = selector.flows(
+            weights, lane, now, self._profile.capacity_ah, is_unanswered=self.seen.is_unanswered
+        )
         self._weights = flow.sum(axis=1)
         shares = np.vstack([flow / self._weights[:, None], selector.published(weights, lane)])
         means, covariances = mixed(self._rows, shares)

@@ -29,39 +29,40 @@ class TypicalError(NamedTuple):
     start: CellState  # of each state by itself, at the start
 
 
-_FITTED = TypicalError(0.0, 0.085, 0.14, 0.03, CellState(rate=0.016, slow=0.045, light=0.11))
+_FITTED = TypicalError(0.0, 0.085, 0.14, 0.03, CellState(rate=0.013, slow=0.045, light=0.11))
 _BY_LABEL = TypicalError(
-    0.02, 0.47, 0.15, 1.0, CellState(rate=0.042, slow=0.3, cold=0.2, light=0.8)
+    0.024, 0.47, 0.15, 1.0, CellState(rate=0.047, slow=0.3, cold=0.2, light=0.67)
 )
 
 _MEMORY_S = 2400.0  # at rest the error fades too, as the cell relaxes
-_PER_STATED_ERROR, _PER_DROP = 0.9, 0.017  # of the profile's own figure, and of the whole drop
+_PER_STATED_ERROR, _PER_DROP = 0.8, 0.011  # of the profile's own figure, and of the whole drop
 # A fit cannot wholly separate the OCV curve from the slow branch, but their errors cancel under the
 # loads that it saw. Under other loads, and at rest, this share of the difference in the branch's
 # drop is uncertain. It has a limit, or it would hide the curve's steep ends.
-_PER_UNSEEN_DROP, _MOST_UNSEEN_V = 0.37, 0.04
+_PER_UNSEEN_DROP, _MOST_UNSEEN_V = 0.37, 0.035
 # Shares of the hysteresis voltage: for its unknown sign at the start, and for its size.
 _PER_UNTURNED, _PER_HYSTERESIS = 1.5, 0.6
 
 # The error as a share of the slow drop, for each e-fold of resistance beyond the fitted
 # temperatures.
-_COLD_PER_SLOW_DROP = 0.65
+_COLD_PER_SLOW_DROP = 0.88
 _ROOM_TEMPERATURES_C = (20.0, 30.0)  # what a profile with no thermometer is taken to have seen
 # The share of the temperature's uncertainty that remains within the fitted range.
 _WITHIN_RANGE = 0.35
 
 # Random walks over a whole discharge, and the slow scale's for each e-fold of unseen load.
-_SOC_DRIFT, _FAST_DRIFT, _DRIFT_PER_UNSEEN_LOAD = 0.015, 0.095, 0.5
+_SOC_DRIFT, _FAST_DRIFT, _DRIFT_PER_UNSEEN_LOAD = 0.011, 0.095, 0.57
 _OFFSET_C_PER_HOUR = 0.002
 
 # Errors of SOC that no voltage shows, and so that no filter's covariance can hold.
 _AXIS_SOC = 0.005  # and so much again for each whole charge that the axis was counted over
-# The share that counts of the uncertainty of a capacity learned from flights.
-_PER_LEARNED_AXIS = 0.6
+# Neither flights nor a label show where empty is, so the uncertainty of their capacity counts too:
+# all of a label's, and this share of a learned one's.
+_PER_LEARNED_AXIS = 0.75
 _PER_DEPLETION = 0.18  # of the gap between surface and bulk SOC, which only the model gives
 _KNEE_PER_RESIDUAL_V, _MOST_KNEE_SOC = 3, 0.02  # a cell that fits roughly has a knee that moves
 _SOC_PER_HYSTERESIS_V = 1.4  # a plateau says less than its slope suggests
-_SOC_PER_NOVELTY = 0.042  # for each e-fold beyond the profile's data, and for hours after
+_SOC_PER_NOVELTY = 0.048  # for each e-fold beyond the profile's data, and for hours after
 # That last error builds up over this much SOC, and fades over this many hours.
 _TAKEN_ON_WITHIN_SOC, _KEPT_HOURS = 0.05, 6
 
@@ -158,10 +159,12 @@ class ModelError:
         """
         fit = self._profile.fit
         knee_soc = min(_KNEE_PER_RESIDUAL_V * fit.residual_v if fit else 1.0, _MOST_KNEE_SOC)
+        axis_soc = (
+            _PER_LEARNED_AXIS * (fit.capacity_log_sigma or 0.0) if fit else _BY_LABEL.start.rate
+        )
         return math.hypot(
             _AXIS_SOC,
-            math.hypot(_AXIS_SOC, _PER_LEARNED_AXIS * ((fit and fit.capacity_log_sigma) or 0.0))
-            * (1 + KNEE_SOC - soc),
+            math.hypot(_AXIS_SOC, axis_soc) * (1 + KNEE_SOC - soc),
             _PER_DEPLETION * (soc - surface_soc),
             knee_soc * math.exp(-max(surface_soc, 0.0) / KNEE_SOC),
             _SOC_PER_HYSTERESIS_V * self._chemistry.hysteresis_v,

@@ -10,15 +10,15 @@ import numpy as np
 
 from hybat.arrays import Array
 
-_BLOCKS = 15  # the memory of the innovations' mean and variance
+_BLOCKS = 11  # the memory of the innovations' mean and variance
 # The noise has a floor, and includes this share of the model's error.
-_LEAST_V, _PER_MODEL_ERROR = 0.014, 0.5
+_LEAST_V, _PER_MODEL_ERROR = 0.0185, 0.37
 _PER_STEP = 0.5  # of a change of the drop, since the two channels may be out of step
-_WHITE_BLOCKS = 3.5  # noise is not quite white: so many blocks count as one reading
+_WHITE_BLOCKS = 2  # noise is not quite white: so many blocks count as one reading
 # A misfit lasts for so many blocks, which therefore count as one. A hard load carries the pack on
 # to another misfit sooner: in half the time at this rate.
-_MISFIT_BLOCKS, _MISFIT_HALVED_AT_C = 40, 1.0
-_MOST_MISFIT_V = 0.03  # more is no misfit of the model, but a fault for some hypothesis to explain
+_MISFIT_BLOCKS, _MISFIT_HALVED_AT_C = 27, 1.0
+MOST_MISFIT_V = 0.023  # more is no misfit of the model, but a fault for some hypothesis to explain
 
 # The weights use a smaller noise than the correction does. They use Student's t, so that one glitch
 # cannot decide between hypotheses.
@@ -54,7 +54,7 @@ class Noise(NamedTuple):
         """
         base_v = math.hypot(_LEAST_V, _PER_MODEL_ERROR * error_v, _PER_STEP * step_v)
         misfit_blocks = _MISFIT_BLOCKS / (1 + rate_c / _MISFIT_HALVED_AT_C)
-        misfit_v = min(abs(self.bias_v), _MOST_MISFIT_V)
+        misfit_v = min(abs(self.bias_v), MOST_MISFIT_V)
         return base_v**2 + _WHITE_BLOCKS * self.white_v2 + misfit_blocks * misfit_v**2
 
     def likelihoods(

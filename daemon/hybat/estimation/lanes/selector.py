@@ -10,6 +10,7 @@ import numpy as np
 
 from hybat.arrays import Array
 from hybat.estimation.filters.base import Observation
+from hybat.estimation.lanes.cell import AT
 from hybat.estimation.lanes.hypotheses import AT_THE_START, IN_FLIGHT, SETTLES_INTO, SOUND
 from hybat.sensing import trust
 from hybat.sensing.trust import QUICKEST_SWAP_S, REST_C, SAME_PACK_ODDS, Trust
@@ -27,6 +28,9 @@ _PER_HOUR = np.array([fault.chance for fault in IN_FLIGHT])
 _LOADED_C, _UNLOADED_SHARE = 0.5, 0.1
 # After an absence that ends at rest, this may be another pack, whose voltage happens to be near.
 _PER_SWAP = np.array([fault.direction.soc for fault in IN_FLIGHT]) / SAME_PACK_ODDS
+# A fault of the current's sensor begins with a jump of the reading that the voltage does not share.
+# So most of its chance lies at such a moment: as much as in half an hour.
+_PER_JUMP = 0.5 * _PER_HOUR * [any(fault.direction[AT.offset_a : AT.rate]) for fault in IN_FLIGHT]
 _ONSET_S = 20.0  # the time constant with which a new fault merges into a lasting hypothesis
 _FOLLOW_S = 30.0  # the standby lanes' lag: longer than a monitor takes to suspect a fault
 _LOST = 1e-9  # a hypothesis with less weight gives way to the published one
@@ -50,7 +54,9 @@ def published(weights: Array, lane: int | None) -> Array:
     return shares / float(shares.sum())
 
 
-def flows(weights: Array, lane: int | None, now: Observation, one_c: float) -> tuple[Array, Array]:
+def flows(
+    weights: Array, lane: int | None, now: Observation, one_c: float, *, is_unanswered: bool
+) -> tuple[Array, Array]:
     """The mixing matrix of one step, and the probability that each row's fault has just begun.
 
     An entry of the matrix is the weight that its row takes from its column. A new fault starts from
@@ -71,5 +77,5 @@ def flows(weights: Array, lane: int | None, now: Observation, one_c: float) -> t
     hours = duration_s / 3600 * (1.0 if rate_c > _LOADED_C else _UNLOADED_SHARE)
     may_be_swapped = rate_c < REST_C and now.block.unseen_s > QUICKEST_SWAP_S
     begun = np.full(ROWS, _LOST)
-    begun[ONSETS] += _PER_HOUR * hours + may_be_swapped * _PER_SWAP
+    begun[ONSETS] += _PER_HOUR * hours + may_be_swapped * _PER_SWAP + is_unanswered * _PER_JUMP
     return flow + begun[:, None] * published(weights, lane), begun
