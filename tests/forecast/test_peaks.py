@@ -60,5 +60,5 @@ def test_a_peak_shortens_the_time_and_a_single_burst_only_its_bound(monkeypatch)
 
     steady, burst = forecast(), forecast(highest=6.0)
     assert burst.time_to_empty_s == steady.time_to_empty_s
-    assert burst.time_to_empty_low_s < 0.9 * steady.time_to_empty_low_s
+    assert burst.time_to_empty_low_s < 0.5 * steady.time_to_empty_low_s
     assert forecast(peak=6.0, highest=6.0).time_to_empty_s < 0.95 * steady.time_to_empty_s

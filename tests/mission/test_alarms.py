@@ -82,6 +82,21 @@ def test_thresholds_come_from_the_config(big_profile):
     )
 
 
+@pytest.mark.parametrize(
+    ("soc_low", "soc_sigma", "limit"),
+    [(0.2, None, 0.2), (0.2, 0.02, 0.22), (0.2, 0.3, 0.25), (0.0, 0.3, 0.0)],
+)
+def test_an_unsure_estimate_is_low_sooner_but_not_much(soc_low, soc_sigma, limit):
+    limits = AlarmLimits(soc_low=soc_low, soc_critical=0.0)
+    assert limits.low_soc_at(soc_sigma) == pytest.approx(limit)
+
+
+def test_with_only_a_label_the_warning_comes_above_the_limit():
+    sortie = Sortie(builtin_profile("lipo", 12, 16.0), soc=0.45, period_s=1.0)
+    first = next(now for now in sortie.run(5) + sortie.run(300, 60.0) if "soc_low" in now.alarms)
+    assert 0.22 < first.soc_available < 0.25
+
+
 def test_texts_fit_an_autopilots_arming_message():
     assert max(len(f"hybat: {alarm.text}") for alarm in ALARMS.values()) <= 41
 
