@@ -44,7 +44,7 @@ class SoftFaults:
 
     @property
     def doubts(self) -> Trust:
-        return tuple(latch.cause for latch in (self._count, self._divider) if latch.cause)
+        return tuple(filter(None, (self._count.cause, self._divider.cause)))
 
     def remarks(self, belief: Gaussian) -> dict[Doubt, str]:
         """Warnings for the user.

@@ -120,6 +120,9 @@ class Announcer:
         Advice that is more urgent than `told` is announced at once.
         """
         latest, before = self._latest, self._advice_by_cause
+        if not latest.alarms:  # as for most of a flight, so it is kept cheap
+            self._advice_by_cause = {}
+            return
         prospects = self._prospects()
         wanted = {code: advice_on(code, prospects) for code in causes(latest.alarms)}
         for code in set(latest.alarms) - set(latest.doubted_alarms):
@@ -132,7 +135,8 @@ class Announcer:
             cause = _BATTERY if is_draining else code
             so_far = self._advice_by_cause.get(cause) or before.get(cause, Advice.NONE)
             self._advice_by_cause[cause] = max(advice, so_far)
-        reasons = [code for code in ALARMS if wanted.get(code) == self.advice > told]
+        gravest = self.advice
+        reasons = [code for code in ALARMS if wanted.get(code) == gravest > told]
         if reasons and not self._waiting_since_s.keys() & set(reasons):
             self._waiting_since_s[reasons[-1]] = now_s
 
@@ -157,10 +161,11 @@ class Announcer:
         goes out of reach, and once more if the generator then stops, since that is the reason to
         land.
         """
-        prospects, best_s = self._prospects(), self._latest.best_margin_s
         if "home_reserve" not in causes(self._latest.alarms):
             self._told_short = None
-        elif not prospects.is_on_battery and best_s is not None and best_s < LEAVING_S:
+            return
+        prospects, best_s = self._prospects(), self._latest.best_margin_s
+        if not prospects.is_on_battery and best_s is not None and best_s < LEAVING_S:
             # "Leaving battery reach" covers it.
             if "home_reserve" not in self._failsafe.actions.codes:
                 self._waiting_since_s.pop("home_reserve", None)
