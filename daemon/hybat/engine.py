@@ -153,8 +153,7 @@ class Engine:
     @property
     def belief(self) -> Belief:
         """What control may act on, as of the last sample."""
-        belief, gauge = self._sensing.belief, self._gauge
-        return belief._replace(trust=belief.trust + gauge.doubts, odd_gain=gauge.faults.odd_gain)
+        return self._sensing.belief(self._gauge.doubts, self._gauge.faults.odd_gain)
 
     @property
     def current_is_reversed(self) -> bool | None:

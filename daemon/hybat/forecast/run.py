@@ -44,6 +44,15 @@ class WorstCell(Struct, frozen=True, order=True):
     peak_ohm: float  # what a brief peak on top of the load would meet
 
 
+class _Watched(NamedTuple):
+    """A cell that may set the end of a run, and how it differs from the mean cell."""
+
+    number: int
+    more_soc: float
+    rate: float  # of its SOC, over the mean cell's
+    resistance_share: float
+
+
 class ForecastStep(Struct, frozen=True):
     """One moment of a run. Currents and charges are as the sensor would read them."""
 
@@ -104,7 +113,7 @@ class ForwardRun:
         self._currents = self._cell.relax(self._currents, self._start.soc, step_s)
         self._temperature_c = heat.warmed_c(self._temperature_c, ambient_c, self._loss_w, step_s)
 
-    def _settle(self, load: Load, watched: list[int], step_s: float) -> ForecastStep:
+    def _settle(self, load: Load, watched: list[_Watched], step_s: float) -> ForecastStep:
         """Finds the current that the load now takes, by the cell's tangent at the last one."""
         cell, start, error, currents = self._cell, self._start, self._pack.error, self._currents
         moved, before_a = self._drawn_ah / self._capacity_ah, currents.terminal_a
@@ -130,8 +139,8 @@ class ForwardRun:
         mean.voltage_v, least_soc = voltage_v, start.soc - self._drawn_ah / self._capacity_ah
         worst = WorstCell(voltage_v, 0, least_soc, self._gain * peak_ohm)
         if watched:
-            loaded = state._replace(current_a=current_a)
-            cells = [self._follow(index, loaded, mean.cold, worst.peak_ohm) for index in watched]
+            shared = current_a, *state[AT.branch1_a :]
+            cells = [self._follow(each, shared, mean.cold, worst.peak_ohm) for each in watched]
             worst = max(cells) if current_a < 0 else min(cells)
             least_soc = min(cells[0].soc, cells[-1].soc)
         read_a, at_c = current_a / self._gain, self._temperature_c
@@ -139,26 +148,32 @@ class ForwardRun:
             self._time_s, self._drawn_ah, read_a, at_c, state, mean, worst, least_soc
         )
 
-    def _follow(self, index: int, state: CellState, cold: float, peak_ohm: float) -> WorstCell:
-        """The state of one cell, which keeps its differences from the mean cell in any run."""
-        mean, cells = self._pack.mean, self._pack.cells
-        share = max(cells.resistance_scale.item(index), math.ulp(1.0))
-        moved = (
-            self._drawn_ah / self._capacity_ah * mean.capacity_ah / cells.capacity_ah.item(index)
-        )
-        soc = self._start.soc + cells.soc.item(index) - mean.soc - moved
-        state = state._replace(soc=soc)
-        at = terminal(
-            self._cell, state, elements_of(self._cell, state, self._temperature_c), cold, share
-        )
-        return WorstCell(at.voltage_v, index, soc, share * peak_ohm)
+    def _follow(
+        self, cell: _Watched, shared: tuple[float, ...], cold: float, peak_ohm: float
+    ) -> WorstCell:
+        """The state of one cell. `shared` is the mean cell's, without its SOC."""
+        soc = self._start.soc + cell.more_soc - cell.rate * self._drawn_ah / self._capacity_ah
+        state, share = CellState(soc, *shared), cell.resistance_share
+        elements = elements_of(self._cell, state, self._temperature_c)
+        voltage_v = terminal(self._cell, state, elements, cold, share).voltage_v
+        return WorstCell(voltage_v, cell.number, soc, share * peak_ohm)
 
 
-def _limiting_cells(pack: PackState, is_charging: bool) -> list[int]:
-    """The indices of the cell with the least charge to spare and of the most resistive one.
+def _limiting_cells(pack: PackState, is_charging: bool) -> list[_Watched]:
+    """The cell with the least charge to spare and the most resistive one.
 
-    The list is empty without cell voltages.
+    The list is empty without cell voltages. A cell keeps its differences in any run.
     """
-    first = int(pack.cells.soc.argmax()) if is_charging else pack.weakest
-    sagging = int(pack.cells.resistance_scale.argmax())
-    return sorted({first, sagging}) if len(pack.cells.soc) > 1 else []
+    mean, cells = pack.mean, pack.cells
+    if len(cells.soc) == 1:
+        return []
+    first = int(cells.soc.argmax()) if is_charging else pack.weakest
+    return [
+        _Watched(
+            index,
+            cells.soc.item(index) - mean.soc,
+            mean.capacity_ah / cells.capacity_ah.item(index),
+            max(cells.resistance_scale.item(index), math.ulp(1.0)),
+        )
+        for index in sorted({first, int(cells.resistance_scale.argmax())})
+    ]

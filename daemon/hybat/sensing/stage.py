@@ -54,14 +54,16 @@ class Sensing:
         is_a_pace = period_s <= LONGEST_REPEAT_S
         return max(STALE_AFTER_S, _STALE_AFTER_PERIODS * period_s * is_a_pace)
 
-    @property
-    def belief(self) -> Belief:
+    def belief(self, doubts: trust.Trust, odd_gain: float | None) -> Belief:
+        """What control may act on. The arguments are what the estimator has found."""
+        found = self.monitors.identified
         return Belief(
             self._believed,
             self.screen.was_whole and self.monitors.response.suspicion <= _STOPS_CHARGING,
-            self.last.trust,
+            self.last.trust + doubts,
             self.monitors.resistance.scale,
-            found.step_ohm if (found := self.monitors.identified) else None,
+            found.step_ohm if found else None,
+            odd_gain,
         )
 
     def add(self, sample: Sample) -> list[Finding]:
