@@ -55,7 +55,9 @@ class PackState(NamedTuple):
         health = capacity_ah / profile.label_ah
         is_known = is_measured or abs(math.log(health)) > SURE_SIGMAS * mean.capacity_log_sigma
         offset_a, small_a = mean.current_offset_a, REST_C / 2 * profile.capacity_ah
-        is_agreed = SURE_SIGMAS * self.belief.sigma(AT.offset_a) < max(abs(offset_a or 0), small_a)
+        is_agreed = self.belief.sigma(AT.offset_a) < max(
+            abs(offset_a or 0) / 2, small_a / SURE_SIGMAS
+        )
         return Snapshot(
             time_s=block.time_s,
             voltage_v=block.voltage_v * count,
