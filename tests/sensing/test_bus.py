@@ -56,6 +56,27 @@ def test_one_that_falls_silent_is_lost_only_if_the_battery_takes_over(hybrid):
     assert hybrid.fly(3, supply=generator(0, reports=False))[-1].alarms == ("generator_lost",)
 
 
+def charging_through_gusts(load_a):
+    """The pack takes a charge that follows each gust, and is never discharged."""
+    battery_a = min(0.3 * (load_a - HOVER_A) - 10.0, -0.5)
+    return battery_a, load_a - battery_a
+
+
+def test_a_module_that_cannot_read_a_charge_has_not_failed():
+    patrol = Patrol(LABEL, soc=0.7)
+    patrol.misread(current_a=lambda current_a: max(current_a, 0.0))
+    patrol.fly(300, supply=charging_through_gusts)
+    assert patrol.alarms_seen() == set()
+    assert patrol.now.time_to_empty_s > 300
+
+
+def test_one_that_still_reads_0_when_the_battery_takes_over_has():
+    patrol = Patrol(LABEL, soc=0.7)
+    patrol.misread(current_a=0.0)
+    patrol.fly(120, supply=charging_through_gusts)
+    assert "current_untrusted" in patrol.fly(45, supply=generator(0))[-1].alarms
+
+
 def off_the_bus(sample):
     """The generator has it all, and the bus droops with its current."""
     load_a = sample.current_a + sample.generator_current_a

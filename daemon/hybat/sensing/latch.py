@@ -38,5 +38,7 @@ class Latch:
 
         In between, a failed channel stays failed, and any other is doubted.
         """
-        is_clear = evidence <= clears_at
-        self.hear("convicted" if evidence >= 1 else "cleared" if is_clear else "suspected", cause)
+        self.hear(
+            "convicted" if evidence >= 1 else "cleared" if evidence <= clears_at else "suspected",
+            cause,
+        )

@@ -14,6 +14,7 @@ from hybat.battery.profile import Profile
 from hybat.scalars import clip
 from hybat.sensing import trust
 from hybat.sensing.block import BLOCK_PERIOD_S, Block
+from hybat.sensing.bus import SUNK_V
 from hybat.sensing.channel import Channel
 from hybat.sensing.latch import Latch
 from hybat.sensing.trust import KNEE_SOC, LONGEST_REPEAT_S, RESISTANCE_SPAN, REST_C
@@ -57,7 +58,7 @@ class ResponseMonitor:
         self._coarsest_v = _COARSEST_STEP_V / profile.cells
         self._volts, self._amperes = Channel(), Channel()
         self._bends: deque[tuple[float, float]] = deque(maxlen=2 * _MAX_SKEW_BLOCKS + 1)
-        self._held_at_v = self._noise_v = self._mean_vote = self._shortfall = 0.0
+        self._held_at_v = self._noise_v = self._mean_vote = self._shortfall = self._rest_v = 0.0
         self._recovers_after = float(_FAILS_AT)
         self._least_soc: float | None = None  # by the voltage, less what has been drawn since
 
@@ -97,11 +98,16 @@ class ResponseMonitor:
         # At the knee a load moves the voltage without changing, so the two are not compared there.
         rest_v = block.voltage_v + resistance.likely_ohm * block.current_a
         is_at_the_knee = block.current_a > self._rest_a and self._cell.soc_at(rest_v) < KNEE_SOC / 2
-        sags = self._sags_unloaded(block, drawn, resistance, is_flying) and not is_at_the_knee
-        if sags or (is_flying and self._is_pinned(block)):
+        if (self._sags_unloaded(block, drawn, resistance, is_flying) and not is_at_the_knee) or (
+            is_flying and self._is_pinned(block)
+        ):
             self._tally(0, _MAX_VOLTAGE_WEIGHT)
+        # Most analogue modules read exactly 0 for any charge. So such a reading says nothing, for
+        # as long as the voltage has not sunk under the rest voltage that the last true one gave.
+        self._rest_v = rest_v if block.current_span_a[0] or not self._rest_v else self._rest_v
         if len(self._volts.means) == self._volts.means.maxlen:
-            self._compare(block, resistance, is_at_the_knee)
+            may_be_charging = not block.current_span_a[0] and rest_v > self._rest_v - 2 * SUNK_V
+            self._compare(block, resistance, may_vote=not (is_at_the_knee or may_be_charging))
 
     def _check_the_voltage(
         self, block: Block, drawn: float, resistance: Resistance, is_flying: bool
@@ -153,7 +159,7 @@ class ResponseMonitor:
         self._least_soc -= RESISTANCE_SPAN * max(drawn, 0.0)
         return loaded_v < self._cell.ocv_v.at(self._least_soc) - _UNLOADED_SAG_V
 
-    def _compare(self, block: Block, resistance: Resistance, is_at_the_knee: bool) -> None:
+    def _compare(self, block: Block, resistance: Resistance, *, may_vote: bool) -> None:
         """Updates the estimate of the noise, and takes a vote on the latest change."""
         volts, amperes = self._volts, self._amperes
         # What the current leaves unexplained from block to block. Beyond the limit it is a step.
@@ -166,7 +172,7 @@ class ResponseMonitor:
         # The channels may be out of step by a filter's lag, and by as long as they repeat.
         repeat_s = max(volts.repeat_s, amperes.repeat_s)
         skew = min(1 + int(repeat_s / BLOCK_PERIOD_S), _MAX_SKEW_BLOCKS)
-        if len(self._bends) > skew and volts.held_s < LONGEST_REPEAT_S and not is_at_the_knee:
+        if len(self._bends) > skew and volts.held_s < LONGEST_REPEAT_S and may_vote:
             ripple_v = _RIPPLE_V + _RIPPLE_PER_DROP * resistance.most_ohm * abs(block.current_a)
             floor_v = max(ripple_v, _NOISE_SIGMAS * self._noise_v, 2 * self._step_v)
             self._vote(list(self._bends)[-2 * skew - 1 :], -skew - 1, floor_v, resistance)

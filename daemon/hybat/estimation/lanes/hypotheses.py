@@ -55,7 +55,7 @@ AT_THE_START = (
     Fault(_RARE * 3 / 2, _SCALE, -0.35),  # a current that reads high, or a larger pack
     Fault(_RARE / 2, _SCALE, -0.9),  # by twice or more
     _NEVER_ZEROED,
-    Fault(_RARE * 3 / 2, _DIVIDER, _DIVIDER_FAULT),  # a divider that reads high
+    Fault(_RARE, _DIVIDER, _DIVIDER_FAULT),  # a divider that reads high
     # One that reads low. To believe that wrongly is hopeful, so it needs more evidence.
     Fault(_RARE / 10, _DIVIDER, -_DIVIDER_FAULT),
     _OTHER_RESISTANCE,
