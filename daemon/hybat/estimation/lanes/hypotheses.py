@@ -42,9 +42,7 @@ _WORN = Fault(0.17, _SCALE, 0.12)  # wear takes capacity and adds resistance tog
 _IN_A_LULL = Fault(_UNCOMMON, CellState(branch2_a=1.0, branch3_a=1.0), 1.4)  # and not at rest
 _SMALLER = Fault(_UNCOMMON, _SCALE, 0.43)  # than its label says, or a current that reads low
 _NEVER_ZEROED = Fault(_UNCOMMON / 2, _OFFSET, 0.35, is_signed=False)
-_OTHER_RESISTANCE = Fault(
-    2 * _UNCOMMON, _RESISTANCE, 0.45, is_signed=False
-)  # age, or an unmeasured cold
+_OTHER_RESISTANCE = Fault(2 * _UNCOMMON, _RESISTANCE, 0.45, is_signed=False)  # age, or the cold
 # The chances are against that of a sound pack with sound sensors.
 AT_THE_START = (
     _SOUND_AS_TOLD,
