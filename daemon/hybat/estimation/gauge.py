@@ -107,8 +107,10 @@ class Gauge:
         self.faults.judge(state.belief)
         self._learner.add(believed, mean, state.temperature_c, finding.identification is not None)
         # Wear is what there is to learn. Any other error of the count is a sensor's fault.
-        self._is_spoiled |= any(doubt in trust.HAS_LIED for doubt in finding.trust) or not (
-            1 <= (self.faults.odd_gain or 1) < MOST_WORN_GAIN
+        self._is_spoiled |= any(
+            doubt in trust.HAS_LIED
+            or (doubt in trust.DISPUTES and not 1 < (self.faults.odd_gain or 0) < MOST_WORN_GAIN)
+            for doubt in finding.trust + self.doubts
         )
         use, odd = self.use(), self._balance.resistive
         is_measured = bool(self.wear.capacity_ah or (use and use.capacity_ah))
