@@ -33,17 +33,23 @@ export function showPack(pack) {
   setTable(byId("pack-flights"), pack.flights.map((row) => ["", ...row]));
 }
 
+// Each pack keeps its own option, so that one which arrives late cannot change what is being clicked.
+function setOptions(select, packs) {
+  for (const option of [...select.options]) if (!packs.includes(option.value)) option.remove();
+  const chosen = select.value;
+  packs.forEach((pack, index) => {
+    const option = [...select.options].find(({ value }) => value === pack) ?? new Option(pack || "Choose a pack", pack);
+    if (select.options[index] !== option) select.add(option, index);
+  });
+  if (select.value !== chosen) select.value = chosen;
+}
+
 // The aircraft itself refuses while it is armed.
 export function showChooser({ name, isLive, place }, choices) {
   const [select, answer] = [byId("pack-choice"), byId("pack-answer")];
   setShown(byId("chooser"), Boolean(choices?.length && remembered("key")) && place !== "air");
   if (answer.dataset.aircraft !== name) [answer.dataset.aircraft, answer.textContent, select.value] = [name, "", ""];
-  const chosen = select.value;
-  setChildren(select, "option", ["", ...(choices ?? [])], (option, pack) => {
-    setText(option, pack || "Choose a pack");
-    if (option.getAttribute("value") !== pack) option.value = pack;
-  });
-  if (select.value !== chosen) select.value = chosen; // a new pack has shifted the list
+  setOptions(select, ["", ...(choices ?? [])]);
   byId("use-pack").disabled = !isLive || !select.value;
 }
 
