@@ -74,7 +74,8 @@ def test_a_new_flight_lies_in_the_band_and_its_time_is_nearer(learned):
     assert np.mean(abs(error) > 2 * sigma) < 0.1
     drawn = record.soc[130, 0] - record.soc[end, 0]
     promised_ah = [s[130].soc_available * s[130].capacity_ah for s in flown]
-    assert abs(promised_ah[0] - 10 * drawn) < 0.6 * abs(promised_ah[1] - 10 * drawn)
+    learned_off_ah, label_off_ah = (abs(each_ah - 10 * drawn) for each_ah in promised_ah)
+    assert learned_off_ah < min(0.45, 0.7 * label_off_ah)
 
 
 def test_it_says_what_it_learned_and_what_it_left_out(learned):
