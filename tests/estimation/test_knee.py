@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from hybat.mission.alarms import ALARMS
@@ -12,9 +13,9 @@ from support.twins import calibrated, flown
 PROFILE = calibrated("lipo")
 
 
-def hover(cells, rate_c, soc, weak_soc):
-    """The snapshots until the weak cell collapses, at 2.5 V."""
-    rates_c = [0.0] * 10 + [rate_c] * 1000
+def hover(cells, rate_c, soc, weak_soc, gusts=0.0):
+    """The snapshots until the weak cell collapses, at 2.5 V. `gusts` are shares of the load."""
+    rates_c = [0.0] * 10 + (rate_c * (np.ones(1000) + gusts)).tolist()
     weak = flown(PROFILE.cell, rates_c, weak_soc, until_soc=-1.0).samples
     others = flown(PROFILE.cell, rates_c[: len(weak)], soc, until_soc=-1.0).samples
     samples = [
@@ -41,6 +42,24 @@ def test_a_weak_cell_is_a_critical_alarm_15_s_before_it_collapses(cells, rate_c)
     assert warned_s[0] < 90
     assert snapshots[-1].voltage_v > 3.1 * cells, "the total is still over its cut-off"
     assert snapshots[-16].time_to_empty_s < 60
+
+
+def gusts_of(seed):
+    """A load that steps every four seconds, by 15 % as a standard deviation."""
+    return np.random.default_rng(seed).normal(0.0, 0.15, 250).repeat(4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_gusts_do_not_hide_a_weak_cell(seed):
+    warned_s = critical_s(hover(4, 4.0, soc=0.7, weak_soc=0.3, gusts=gusts_of(seed)))
+    assert warned_s[-16:] == list(range(15, -1, -1))
+    assert warned_s[0] < 90
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_gusts_make_no_knee_in_a_sound_pack(seed):
+    warned_s = critical_s(hover(4, 4.0, soc=0.6, weak_soc=0.6, gusts=gusts_of(seed)))
+    assert 15 <= warned_s[0] < 0.15 * 3600 / 4.0
 
 
 @pytest.mark.parametrize(("cells", "rate_c", "weak_soc"), [(4, 3.0, 0.3), (3, 4.0, 0.3)])

@@ -26,56 +26,73 @@ def weak_cell(soc):
 
 
 def test_a_steady_fall_is_measured_and_is_no_knee_unless_it_is_steep():
-    gentle = along(lambda soc: 1.1 * soc, 0.15)
-    assert gentle[-1].v_per_soc == pytest.approx(1.1, rel=0.01)
+    gentle = along(lambda soc: 1.2 * soc, 0.15)
+    assert gentle[-1].v_per_soc == pytest.approx(1.2, rel=0.01)
     assert not any(knee.shows for knee in gentle)
     assert gentle[-1].soc_left(0.3) == math.inf
 
 
-@pytest.mark.parametrize(("left_soc", "steep"), [(0.5, 1.15), (0.9, 1.61)])
+@pytest.mark.parametrize(("left_soc", "steep"), [(0.3, 0.9), (0.5, 1.25), (0.9, 1.95)])
 def test_a_growing_fall_shows_as_soon_as_it_is_steep_for_that_charge(left_soc, steep):
     knees = along(weak_cell, 0.08, left_soc=left_soc)
     assert [knee.shows for knee in knees] == [knee.v_per_soc >= steep for knee in knees]
     assert knees[-1].shown_v_per_soc == knees[-1].v_per_soc > steep
 
 
-@pytest.mark.parametrize(("left_soc", "grown_soc"), [(0.1, 0.0107), (0.5, 0.0179), (0.9, 0.0251)])
+@pytest.mark.parametrize(("left_soc", "grown_soc"), [(0.1, 0.0109), (0.5, 0.0249), (0.9, 0.0389)])
 def test_a_sudden_steep_fall_must_first_grow_the_longer_the_fuller_the_pack(left_soc, grown_soc):
-    knees = along(lambda soc: 1000 * soc, 0.03, left_soc=left_soc)
+    knees = along(lambda soc: 1000 * soc, 0.05, left_soc=left_soc)
     assert grown_soc <= [knee.shows for knee in knees].index(True) * STEP_SOC < grown_soc + 0.0005
 
 
+def steepening(v_per_soc, step_soc=0.001):
+    """The fall that takes a detector with no past to this slope in one step."""
+    return v_per_soc * 0.011 / (math.exp(-step_soc / 0.015) - math.exp(-step_soc / 0.004))
+
+
 def test_a_fall_that_is_just_steep_enough_and_has_just_grown_enough_shows(monkeypatch):
-    growing = Knee(far_v=0.1, grown_soc=0.01)
-    monkeypatch.setattr(
-        "hybat.estimation.knee._STEEP_V_PER_SOC", growing.after(0.008, 0, 0, 0.5).v_per_soc
-    )
-    assert growing.after(0.008, 0, 0, 0.5).shows
+    def after_a_step():
+        return Knee(grown_soc=0.015).after(0.01, steepening(1.0, 0.01), 0.0, 0.5)
+
+    monkeypatch.setattr("hybat.estimation.knee._STEEP_V_PER_SOC", after_a_step().v_per_soc)
+    assert after_a_step().shows
 
 
-def test_a_fall_that_keeps_its_slope_is_not_growing():
-    steady = Knee(far_v=0.1, earlier_v_per_soc=Knee(far_v=0.1).v_per_soc)
-    assert steady.after(0.001, 0.0, 0.0, 0.3).grown_soc == 0
+def test_a_fall_that_keeps_its_slope_is_not_growing(monkeypatch):
+    monkeypatch.setattr(Knee, "v_per_soc", 2.0)
+    assert Knee().after(0.001, 0.0, 0.0, 0.3).grown_soc == 0
 
 
 def test_a_step_of_resistance_is_no_knee():
     assert not any(knee.shows for knee in along(lambda soc: 0.2 * (soc > 0), 0.05))
 
 
-def test_growth_counts_from_a_quarter_of_the_steep_slope_and_is_undone_twice_as_fast():
-    def grown_soc(v_per_soc, earlier=0.0, so_far=0.01):
-        knee = Knee(far_v=0.011 * v_per_soc, earlier_v_per_soc=earlier, grown_soc=so_far)
-        return knee.after(0.001, 0.0, 0.0, 0.3).grown_soc
+def test_growth_counts_from_a_tenth_of_the_steep_slope_and_is_undone_twice_as_fast():
+    def grown_soc(v_per_soc, so_far=0.01):
+        return Knee(grown_soc=so_far).after(0.001, steepening(v_per_soc), 0.0, 0.3).grown_soc
 
-    assert grown_soc(0.29) == pytest.approx(0.011)
-    assert grown_soc(0.28) == grown_soc(1.0, earlier=1.01) == pytest.approx(0.008)
+    assert grown_soc(0.126) == pytest.approx(0.011)
+    assert grown_soc(0.124) == pytest.approx(0.008)
     assert grown_soc(0.0, so_far=0.001) == 0
 
 
-@pytest.mark.parametrize(("change_v", "fall_v"), [(0.1, 0.1), (-0.1, 0.1)])
-def test_what_a_wrong_resistance_makes_of_a_change_of_load_is_taken_off(change_v, fall_v):
-    knees = along(lambda soc: fall_v * (soc > 0), 0.03, lambda soc: -0.2 - change_v * (soc > 0))
-    assert [knee.v_per_soc for knee in knees] == pytest.approx([0.0] * len(knees), abs=1e-9)
+def test_a_fall_that_is_steep_but_flattens_is_not_growing():
+    flattening = Knee(far_v=0.1, grown_soc=0.01).after(0.001, 0.0, 0.0, 0.3)
+    assert flattening.v_per_soc > 5
+    assert flattening.grown_soc == pytest.approx(0.008)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("per_fall", "shows"), [(2.0, False), (1.5, True)])
+def test_a_fall_of_up_to_half_the_change_of_the_loads_drop_is_no_knee(sign, per_fall, shows):
+    knees = along(weak_cell, 0.1, lambda soc: -0.2 - sign * per_fall * weak_cell(soc))
+    assert any(knee.shows for knee in knees) == shows
+
+
+def test_gusts_do_not_undo_the_growth():
+    calm = along(weak_cell, 0.08)
+    gusty = along(weak_cell, 0.08, lambda soc: -0.2 + 0.03 * math.sin(soc / 0.002))
+    assert gusty[-1].grown_soc == calm[-1].grown_soc > 0.025
 
 
 def test_a_knee_stands_for_3_points_after_it_was_last_seen_and_is_then_forgotten():

@@ -7,13 +7,13 @@ separate from the filter, since each hypothesis would take some of that fall for
 import math
 from typing import NamedTuple
 
-from hybat.scalars import lagged
-
 _E_FOLD_SOC = 0.015  # over which a cell's own knee steepens by a factor of e
-_NEAR_SOC, _FAR_SOC = 0.004, _E_FOLD_SOC  # the two lags whose difference is the fall's slope
-# These two thresholds are those at half charge.
-_STEEP_V_PER_SOC = 1.15  # more than two sound cells' curves differ by, above their own knees
-_GROWING_SOC = 0.018  # a step of resistance seems to steepen too, but for less than this
+_NEAR_SOC, _FAR_SOC = 0.004, 0.015  # the two lags whose difference is the fall's slope
+_STEEP_V_PER_SOC = 1.25  # more than two sound cells' curves differ by, above their own knees
+_GROWING_SOC = 0.025  # a step of resistance seems to steepen too, but for less than this
+# Those two thresholds are for half charge. A knee is less likely in a fuller pack, so they rise by
+# this share of themselves for each unit of SOC.
+_STRICTER_PER_SOC = 1.4
 # The lanes soon absorb the fall, so a knee is held for this much SOC after it was last seen.
 _STANDS_SOC = 2 * _FAR_SOC
 
@@ -21,27 +21,22 @@ _STANDS_SOC = 2 * _FAR_SOC
 class Knee(NamedTuple):
     """The detector's state: two first-order lags, over SOC, of the residual and of the load's drop.
 
-    `near_v` and `far_v` are how far the residual has fallen below each of its lags.
+    `near_v` and `far_v` are how far the residual has fallen below each of its lags. `grown_soc` is
+    the charge over which that fall has been steepening.
     """
 
     near_v: float = 0.0
     far_v: float = 0.0
     near_drop_v: float = 0.0
     far_drop_v: float = 0.0
-    earlier_v_per_soc: float = 0.0
     grown_soc: float = 0.0
     shown_v_per_soc: float = 0.0  # the steepest, while it stands
     standing_soc: float = 0.0
 
     @property
     def v_per_soc(self) -> float:
-        """The slope of the unpredicted fall, less what a change of load could explain.
-
-        A rise of the load may sag twice as far as is due. A lull may give back nothing, as when
-        it is only the sensor that reads less.
-        """
-        fall_v = self.far_v - self.near_v - abs(self.far_drop_v - self.near_drop_v)
-        return fall_v / (_FAR_SOC - _NEAR_SOC)
+        """The slope of the unpredicted fall."""
+        return (self.far_v - self.near_v) / (_FAR_SOC - _NEAR_SOC)
 
     @property
     def shows(self) -> bool:
@@ -56,18 +51,22 @@ class Knee(NamedTuple):
         if drawn_soc <= 0:
             return Knee(near_drop_v=drop_v, far_drop_v=drop_v)
         near, far = math.exp(-drawn_soc / _NEAR_SOC), math.exp(-drawn_soc / _FAR_SOC)
-        is_growing = self.v_per_soc > max(self.earlier_v_per_soc, _STEEP_V_PER_SOC / 4)
         now = Knee(
             near * (self.near_v + fall_v),
             far * (self.far_v + fall_v),
             drop_v + near * (self.near_drop_v - drop_v),
             drop_v + far * (self.far_drop_v - drop_v),
-            lagged(self.earlier_v_per_soc, self.v_per_soc, drawn_soc / _NEAR_SOC),
-            max(self.grown_soc + drawn_soc * (1 if is_growing else -2), 0.0),
         )
-        # A knee is less likely in a fuller pack, so there it needs more evidence of both kinds.
-        is_seen = min(now.grown_soc / _GROWING_SOC, now.v_per_soc / _STEEP_V_PER_SOC) >= 0.5 + soc
+        # A fall that stops growing loses its credit twice as fast as it earned it.
+        is_growing = now.v_per_soc > max(self.v_per_soc, _STEEP_V_PER_SOC / 10)
+        grown_soc = max(self.grown_soc + drawn_soc * (1 if is_growing else -2), 0.0)
+        # The model's answer to a change of load may be off by half, so that much is not steepness.
+        # It is left in the growth, or every gust would hide a true knee.
+        by_load = abs(now.far_drop_v - now.near_drop_v) / 2 / (_FAR_SOC - _NEAR_SOC)
+        evidence = min(grown_soc / _GROWING_SOC, (now.v_per_soc - by_load) / _STEEP_V_PER_SOC)
+        is_seen = evidence >= 1 + _STRICTER_PER_SOC * (soc - 0.5)
         return now._replace(
+            grown_soc=grown_soc,
             shown_v_per_soc=max(self.shown_v_per_soc * self.shows, now.v_per_soc),
             standing_soc=_STANDS_SOC if is_seen else self.standing_soc - drawn_soc,
         )
