@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from hybat import builtin_profile, load_profile
-from hybat.calibration.fits.learn import learn
+from hybat.calibration.fits.learn import _LOG_SHARES, _weighed, learn
+from hybat.calibration.fits.rc import FlightsProblem, _Dynamics
 from hybat.calibration.fits.stretches import FlightRuns
 from hybat.sim.pack import open_circuit_v
 from support.rigs import (
@@ -165,3 +166,36 @@ def test_flights_in_other_weather_share_one_curve_without_a_thermometer():
     assert cold_c + 5 < mild_c < warm_c - 5
     assert runs[0].soc[0] == pytest.approx(runs[1].soc[0], abs=0.005)
     assert profile.fit.residual_v < 0.005
+
+
+def weighed_share(cost_of):
+    """The capacity over the label's, and its uncertainty, if each trial fit has that cost."""
+    log_share, log_sigma = _weighed(cost_of(_LOG_SHARES))
+    return np.exp(log_share), log_sigma
+
+
+@pytest.mark.parametrize("per_e_fold", [-10.0, 0.0, 10.0])
+def test_a_curve_that_is_a_little_unusual_leaves_the_capacity_just_under_the_label(per_e_fold):
+    share, log_sigma = weighed_share(lambda log_shares: per_e_fold * log_shares.clip(-0.15))
+    assert 0.935 < share < 0.98
+    assert 0.04 <= log_sigma < 0.07
+
+
+def test_flights_that_only_a_small_pack_explains_overrule_the_label():
+    share, _ = weighed_share(lambda log_shares: ((log_shares + 0.3) / 0.05) ** 2 / 2)
+    assert share == pytest.approx(np.exp(-0.3), abs=0.04)
+
+
+def test_a_pack_that_sags_more_is_expected_to_strand_more_than_its_flights_show():
+    def depletion_per_c(resistance_scale):
+        flights = [
+            ordinary_flight(seed, 0.99, 0.45, 22.0, resistance_scale=resistance_scale).samples
+            for seed in range(2)
+        ]
+        label = builtin_profile("lipo", 6, 10.4)
+        runs = [FlightRuns.from_samples("log", each, label).runs[0] for each in flights]
+        problem = FlightsProblem(runs, label, rows=400)
+        problem.reweigh(problem.typical_log_shape)
+        return _Dynamics(*np.exp(problem.typical_log_shape)).depletion_per_c
+
+    assert depletion_per_c(1.5) / depletion_per_c(0.75) == pytest.approx(2.0, rel=0.25)

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from hybat.arrays import Array
 from hybat.battery.chemistry import builtin_profile
@@ -24,9 +25,13 @@ from hybat.calibration.fits.run import MeasuredRun
 # The logarithms of the capacities to try, over the label's.
 _LOG_SHARES = np.linspace(0.06, -0.42, 9)
 STEPS = len(_LOG_SHARES) + 1
-# The prior standard deviations of the log capacity, under and over the label's. They differ because
-# packs wear, and labels are optimistic.
-_UNDER_LABEL, _OVER_LABEL = 0.1, 0.04
+# The prior of the log capacity over the label's. Most packs hold a little under their label: this
+# mean, with this standard deviation. A curve's shape is no guide within that range, since cells of
+# one chemistry differ as much.
+_USUAL_LOG_SHARE, _USUAL_LOG_SIGMA = -0.04, 0.035
+# This share of packs are worn or mislabelled, with these standard deviations under and over it.
+_UNUSUAL_CHANCE, _UNDER_LABEL, _OVER_LABEL = 0.15, 0.15, 0.04
+_FINE_LOG_SHARES = np.linspace(_LOG_SHARES[-1], _LOG_SHARES[0], 241)  # between those tried
 _LEAST_LOG_SIGMA = 0.04  # the model's own knee is not exact
 # The most blocks in a trial fit and in the last one, to save time.
 _TRIAL_ROWS, _FINAL_ROWS = 800, 3000
@@ -76,9 +81,12 @@ def _problem(
 
 
 def _weighed(costs: Array) -> tuple[float, float]:
-    """The mean and the standard deviation of the capacity's logarithm, over the label's."""
-    off_label = _LOG_SHARES / np.where(_LOG_SHARES > 0, _OVER_LABEL, _UNDER_LABEL)
-    chances = np.exp(costs.min() - costs - off_label**2 / 2)
-    mean = float(np.average(_LOG_SHARES, weights=chances))
-    variance = np.average((_LOG_SHARES - mean) ** 2, weights=chances)
-    return mean, max(math.sqrt(variance), _LEAST_LOG_SIGMA)
+    """The median and the standard deviation of the capacity's logarithm, over the label's."""
+    shares = _FINE_LOG_SHARES
+    usual = np.exp(-(((shares - _USUAL_LOG_SHARE) / _USUAL_LOG_SIGMA) ** 2) / 2)
+    unusual = np.exp(-((shares / np.where(shares > 0, _OVER_LABEL, _UNDER_LABEL)) ** 2) / 2)
+    prior = (1 - _UNUSUAL_CHANCE) * usual / usual.sum() + _UNUSUAL_CHANCE * unusual / unusual.sum()
+    likelihood = np.exp(costs.min() - np.interp(shares, _LOG_SHARES[::-1], costs[::-1]))
+    below = np.cumsum(prior * likelihood)
+    low, median, high = np.interp(ndtr([-1, 0, 1]), below / below[-1], shares).tolist()
+    return median, max((high - low) / 2, _LEAST_LOG_SIGMA)

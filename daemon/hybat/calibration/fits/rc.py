@@ -53,7 +53,7 @@ _ALIGNMENTS, _SLOPE_SOC, _STEP_SHARES = 5, 0.02, (1.0, 0.5, 0.25)
 _LARGEST_STEP = np.array([[0.04], [4.0]])  # of SOC, and in kelvins
 # The weight of the prior that holds the curve near the typical one, and the SOC over which a
 # departure from it decorrelates.
-_CURVE_COST, _CURVE_MEMORY_SOC = 0.05, 0.3
+_CURVE_COST, _CURVE_MEMORY_SOC = 0.05, 0.5
 _REST_WORTH_C = 0.2  # when rows are thinned, a block at rest counts as this load
 _CURVE_POINTS = 16  # at which the fitted curve is compared with the typical one
 _TIE_SOC = 0.001  # the standard deviation of the gap between two flights on one charge
@@ -85,16 +85,40 @@ _HIGHEST = _Dynamics(6, 60, 600, 5, 0.2, 3, 2, 8000, 9000, 9000)
 # A slow relaxation at 1 C passes for depletion, and would strand far too much at a hover. So the
 # prior is a power cell's, which has this share of the built-in cell's.
 _USUAL_DEPLETION_SHARE, _USUAL_QUICK_DEPLETION = 0.5, 0.3
+# Flights end before the knee, so they do not show the depletion. A cell with thick electrodes has
+# more of both that and resistance. So the prior above is scaled by the resistance, over this share
+# of the built-in cell's.
+_USUAL_RESISTANCE_SHARE = 0.6
+# The prior of a Li-ion cell's diffusion activation. Measured ones lie under the built-in cell's,
+# which must also serve for pouch cells.
+_LI_ION_DIFFUSION_K = 3000.0
 # The last so many parameters of the shape are fitted only if the temperatures span this much.
 _ACTIVATIONS, _MIN_SPAN_K = 3, 10.0
 # The prior standard deviation of each parameter's logarithm.
-_LOG_SIGMA = np.array(_Dynamics(1, 1, 1, 1, 0.7, 1, 0.15, 0.4, 0.4, 0.4))
+_LOG_SIGMA = np.array(_Dynamics(1, 1, 1, 1, 0.7, 1, 0.15, 0.6, 0.6, 0.6))
 
 
 class _Solution(NamedTuple):
     weights: Array  # the curve's first value and its steps, then the tables
     residual_v: Array
     drop_v: Array
+
+
+def _usual_dynamics(typical: Profile) -> _Dynamics:
+    """The prior of the shape."""
+    cell = typical.cell
+    return _Dynamics(
+        cell.tau1_s(0.5),
+        cell.tau2_s,
+        cell.tau3_s,
+        cell.transfer_current_a / typical.capacity_ah,
+        _USUAL_DEPLETION_SHARE * CHEMISTRIES[typical.chemistry].depletion_per_c,
+        _USUAL_QUICK_DEPLETION,
+        cell.charge_resistance_ratio,
+        cell.ohmic_activation_k,
+        cell.kinetic_activation_k,
+        _LI_ION_DIFFUSION_K if typical.chemistry == "liion" else cell.diffusion_activation_k,
+    )
 
 
 def fit_rc(runs: list[MeasuredRun], typical: Profile) -> CellModel:
@@ -132,20 +156,8 @@ class _Problem:
         self._units = np.array([self._capacity_ah] * 4 + [1.0])[:, None]
         self._typical_steps_v = np.diff(cell.ocv_v(_OCV_KNOTS), prepend=0.0)
         self._typical_tables = self._units * [getattr(cell, n)(_TABLE_KNOTS) for n in _TABLES]
-        self.typical_log_shape: Array = np.log(
-            _Dynamics(
-                cell.tau1_s(0.5),
-                cell.tau2_s,
-                cell.tau3_s,
-                cell.transfer_current_a / self._capacity_ah,
-                _USUAL_DEPLETION_SHARE * CHEMISTRIES[typical.chemistry].depletion_per_c,
-                _USUAL_QUICK_DEPLETION,
-                cell.charge_resistance_ratio,
-                cell.ohmic_activation_k,
-                cell.kinetic_activation_k,
-                cell.diffusion_activation_k,
-            )
-        )
+        self.typical_log_shape: Array = np.log(_usual_dynamics(typical))
+        self._resistance_share = 1.0  # of the typical tables
         self._row_weights = np.full(len(self._soc), 1 / len(self._soc))
         self._residual_rms_v = self._model_error_v = _TYPICAL_RESIDUAL_V
         self._prior, self._prior_target = _priors(self._typical_steps_v, self._typical_tables)
@@ -168,6 +180,7 @@ class _Problem:
         middle = (_TABLE_KNOTS > 0.4) & (_TABLE_KNOTS < 1)
         size = _tables(weights)[:, middle].sum() / self._typical_tables[:, middle].sum()
         prior, target = _priors(self._typical_steps_v, size * self._typical_tables)
+        self._resistance_share = size
         strength = self._model_error_v / _TYPICAL_RESIDUAL_V
         self._prior, self._prior_target = strength * prior, strength * target
 
@@ -327,11 +340,14 @@ class FlightsProblem(_Problem):
         return _INDEPENDENT_MISFITS * math.log(misfit_v) + oddness
 
     def reweigh(self, log_shape: Array) -> None:
-        """Adds a prior that holds the curve near the typical one.
+        """Also sizes the depletion's prior, and adds one that holds the curve near the typical.
 
         With the runs' starts free, nothing else keeps the curve from folding up.
         """
         super().reweigh(log_shape)
+        usual = _usual_dynamics(self.typical)
+        depletion_per_c = usual.depletion_per_c * self._resistance_share / _USUAL_RESISTANCE_SHARE
+        self.typical_log_shape = np.log(usual._replace(depletion_per_c=depletion_per_c))
         spread_v = self.typical.error_v(_OCV_KNOTS)
         departures = np.tril(np.ones((len(_OCV_KNOTS),) * 2)) / spread_v[:, None]
         cost = _CURVE_COST * max(self._model_error_v, _TYPICAL_RESIDUAL_V)
