@@ -45,6 +45,8 @@ _USUAL_RISE = Curve(_RISE_SOC, [2.5, 1.7, 1.35, 1.12, 1.0, 1.0])
 _GENTLE_RISE = Curve(_RISE_SOC, [2.0, 1.5, 1.25, 1.09, 1.0, 1.0])
 # A handful of curves can agree by chance, and none of them is a drone pack.
 _MIN_SPREAD_V = 0.015
+# A pouch pack's label flatters it, where a cylindrical cell's is its maker's measured minimum.
+_POUCH_SHARE_OF_LABEL = 0.965
 # A maker may rate a cell this far from its chemistry's usual full voltage.
 _MOST_RERATED_V = 0.15
 _RERATED_ABOVE_SOC = 0.3  # below this, such a cell's curve is the usual one
@@ -52,7 +54,10 @@ _RERATED_ABOVE_SOC = 0.3  # below this, such a cell's curve is the usual one
 
 @dataclass(frozen=True)
 class Chemistry:
-    """A typical cell. Resistance falls as capacity grows, so it is given as their product."""
+    """A typical cell. Resistance falls as capacity grows, so it is given as their product.
+
+    `share_of_label` is how much of its label's capacity a new pack usually holds.
+    """
 
     ocv_v: Curve
     spread_v: Curve
@@ -63,6 +68,7 @@ class Chemistry:
     loss_per_cycle: float
     hysteresis_v: float = 0.0
     resistance_rise: Curve = _USUAL_RISE
+    share_of_label: float = 1.0
 
     @property
     def rest_error_v_per_e_fold(self) -> float:
@@ -80,8 +86,10 @@ def _curves(column: int) -> tuple[Curve, Curve]:
 
 # fmt: off
 CHEMISTRIES: dict[ChemistryName, Chemistry] = {
-    "lipo":  Chemistry(*_curves(1), 3.0, 4.20, 0.04, depletion_per_c=0.024, loss_per_cycle=7e-4),
-    "lihv":  Chemistry(*_curves(2), 3.0, 4.35, 0.04, depletion_per_c=0.024, loss_per_cycle=1e-3),
+    "lipo":  Chemistry(*_curves(1), 3.0, 4.20, 0.04, depletion_per_c=0.024, loss_per_cycle=7e-4,
+                       share_of_label=_POUCH_SHARE_OF_LABEL),
+    "lihv":  Chemistry(*_curves(2), 3.0, 4.35, 0.04, depletion_per_c=0.024, loss_per_cycle=1e-3,
+                       share_of_label=_POUCH_SHARE_OF_LABEL),
     "liion": Chemistry(*_curves(3), 2.8, 4.20, 0.07, depletion_per_c=0.019, loss_per_cycle=4e-4,
                        resistance_rise=_GENTLE_RISE),
     "lfp":   Chemistry(*_curves(4), 2.5, 3.65, 0.04, depletion_per_c=0.035, loss_per_cycle=1e-4,
@@ -119,6 +127,12 @@ def builtin_profile(chemistry: ChemistryName, cells: int, capacity_ah: float) ->
         hysteresis_v=typical.hysteresis_v,
     )
     return Profile(chemistry, cells, capacity_ah, cell, typical.spread_v, fit=None)
+
+
+def usual_capacity_ah(profile: Profile) -> float:
+    """The capacity to expect before a flight has shown it: the fitted one, or the label's share."""
+    share = 1.0 if profile.fit else CHEMISTRIES[profile.chemistry].share_of_label
+    return share * profile.capacity_ah
 
 
 def with_full_voltage(profile: Profile, full_v: float) -> Profile:

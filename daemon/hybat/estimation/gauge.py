@@ -27,6 +27,13 @@ from hybat.sensing.trust import MOST_WORN_GAIN, Trust
 from hybat.snapshot import Snapshot
 
 _GIVEN_SOC_ODDS = 9.0  # that a start which the user gives is right
+# The share of the SOC's hidden variance that a forecast takes on. The rest is an error of the
+# profile's axis, which moves the SOC and the cut-off together, and so leaves the time as it is.
+_HIDDEN_SHARE = 0.4
+# The filter follows a lasting misfit slowly, lest the model's error pass for a fault. So a misfit
+# is mostly a correction that is still to come, and a forecast takes it at once. This is the inverse
+# of a usual curve's mean slope.
+_SOC_PER_MISFIT_V = 1.4
 _FOREIGN_REMARK = (
     "the temperature rose faster than the load could warm the pack, as a chip's or a barometer's "
     "does, and was set aside; if the pack stayed cool, set source.ignore_temperature"
@@ -176,11 +183,13 @@ class Gauge:
     def _belief_of(self, mean: Estimate) -> Gaussian:
         """The state that forecasts start from.
 
-        It has the SOC and the band of `mean`, and includes the innovations' mean, so that a
-        forecast starts at the measured voltage.
+        It has the SOC of `mean`, and a share of what its band adds to the filter's covariance.
+        It includes the innovations' mean, so that a forecast starts at the measured voltage.
         """
         state, covariance = (each.copy() for each in self._lanes.belief)
-        state[AT.soc] = mean.soc
+        state[AT.soc] = mean.soc + _SOC_PER_MISFIT_V * self._lanes.noise.sure_misfit_v
         state[AT.error_v] += self._lanes.noise.bias_v
-        covariance[AT.soc, AT.soc] = max(mean.soc_sigma**2, covariance.item(AT.soc, AT.soc))
+        covariance[AT.soc, AT.soc] += _HIDDEN_SHARE * max(
+            mean.soc_sigma**2 - covariance.item(AT.soc, AT.soc), 0.0
+        )
         return Gaussian(state, covariance)

@@ -19,7 +19,7 @@ from hybat.snapshot import Snapshot
 class PackState(NamedTuple):
     """All that is known of the pack now. Without cell voltages, `cells` has one for all.
 
-    `belief` has the mean cell's whole state, with the SOC that `mean` has.
+    `belief` has the mean cell's whole state, as a forecast should start from it.
     """
 
     profile: Profile

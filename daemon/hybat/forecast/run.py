@@ -139,7 +139,7 @@ class ForwardRun:
         mean.voltage_v, least_soc = voltage_v, start.soc - self._drawn_ah / self._capacity_ah
         worst = WorstCell(voltage_v, 0, least_soc, self._gain * peak_ohm)
         if watched:
-            shared = current_a, *state[AT.branch1_a :]
+            shared = state._replace(current_a=current_a)
             cells = [self._follow(each, shared, mean.cold, worst.peak_ohm) for each in watched]
             worst = max(cells) if current_a < 0 else min(cells)
             least_soc = min(cells[0].soc, cells[-1].soc)
@@ -148,12 +148,10 @@ class ForwardRun:
             self._time_s, self._drawn_ah, read_a, at_c, state, mean, worst, least_soc
         )
 
-    def _follow(
-        self, cell: _Watched, shared: tuple[float, ...], cold: float, peak_ohm: float
-    ) -> WorstCell:
-        """The state of one cell. `shared` is the mean cell's, without its SOC."""
+    def _follow(self, cell: _Watched, shared: CellState, cold: float, peak_ohm: float) -> WorstCell:
+        """The state of one cell. It has the `shared` one of the mean cell, but for its SOC."""
         soc = self._start.soc + cell.more_soc - cell.rate * self._drawn_ah / self._capacity_ah
-        state, share = CellState(soc, *shared), cell.resistance_share
+        state, share = shared._replace(soc=soc), cell.resistance_share
         elements = elements_of(self._cell, state, self._temperature_c)
         voltage_v = terminal(self._cell, state, elements, cold, share).voltage_v
         return WorstCell(voltage_v, cell.number, soc, share * peak_ohm)

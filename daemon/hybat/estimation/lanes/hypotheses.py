@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybat.arrays import Array
-from hybat.battery.chemistry import CHEMISTRIES
+from hybat.battery.chemistry import CHEMISTRIES, usual_capacity_ah
 from hybat.battery.model import Currents
 from hybat.battery.profile import Profile
 from hybat.estimation.filters.base import Prior
@@ -19,6 +19,7 @@ from hybat.estimation.lanes.cell import AT, SIZE, CellState, Gaussian
 from hybat.estimation.lanes.model_error import TypicalError
 from hybat.estimation.lanes.unscented_bank import normal_density, outer
 from hybat.sensing.block import Block
+from hybat.sensing.trust import REST_C
 
 
 class Fault(NamedTuple):
@@ -75,10 +76,8 @@ SETTLES_INTO = _SMALLER, _NEVER_ZEROED, _OTHER_RESISTANCE, _SOUND_BUT_NOT_AS_TOL
 
 # Standard deviations of sound sensors, and of the temperature's effect by the profile.
 _SOUND = CellState(offset_a=0.014, gain=0.021, cold=0.18)
-_DIVIDER_SIGMA = 0.005  # a profile that was fitted through this divider leaves an eighth of it
 # The standard deviation of log resistance that a missing thermometer adds.
 _UNMEASURED_E_FOLDS = 0.18
-_UNSEEN_LOAD_C = 0.06  # the load before the first sample, beyond what that sample suggests
 # A pack that is built to fly has quicker diffusion than the built-in cell, and slower kinetics.
 _TYPICAL = CellState(slow=-0.55, light=0.5)
 
@@ -133,12 +132,13 @@ def starts(
         branch2_a=past.branch2_a,
         branch3_a=past.branch3_a,
         offset_a=prior.current_offset_a,
-        rate=math.log(one_c / (prior.capacity_ah or one_c)),
+        rate=math.log(one_c / (prior.capacity_ah or usual_capacity_ah(profile))),
         fast=scale,
         slow=scale + typical.slow,
         light=typical.light,
     )
-    unseen_a = _UNSEEN_LOAD_C * one_c + max(abs(current_a), abs(past.branch3_a)) / 2
+    # The load before the start is unsure by half of the known one, and of what passes for rest.
+    unseen_a = (REST_C * one_c + max(abs(current_a), abs(past.branch3_a))) / 2
     unmeasured = _UNMEASURED_E_FOLDS * (first.temperature_c is None)
     sigmas = CellState(*np.add(_SOUND, misfit.start))._replace(
         soc=_SOC_STEP / 2,
@@ -147,7 +147,6 @@ def starts(
         offset_a=_SOUND.offset_a * one_c,
         rate=prior.capacity_log_sigma or misfit.start.rate,
         slow=math.hypot(misfit.start.slow, unmeasured / 2),  # the cold slows it in its own way
-        divider=_DIVIDER_SIGMA / (8 if profile.fit else 1),
     )
     covariance = np.diag(sigmas) ** 2
     covariance[AT.fast : AT.cold, AT.fast : AT.cold] += misfit.resistance**2 + unmeasured**2

@@ -133,7 +133,8 @@ class Lanes:
         has_both = has_voltage and block.has_current
 
         rate_c = abs(state.branch2_a) / self._profile.capacity_ah
-        conditions = before.error_v, (due_v := slopes.fast - before.slopes.fast), rate_c
+        due_v = slopes.fast - before.slopes.fast  # what the change of load should do to the voltage
+        conditions = before.error_v, due_v, rate_c
         # The weights use the noise from before this block. Otherwise a large innovation would raise
         # the noise that it is judged by.
         earlier = self.noise

@@ -14,7 +14,7 @@ from hybat.arrays import Array
 from hybat.battery.chemistry import CHEMISTRIES
 from hybat.battery.model import HYSTERESIS_SOC, chill, hysteresis_after
 from hybat.battery.profile import Profile
-from hybat.estimation.lanes.cell import AT, SIZE, CellState
+from hybat.estimation.lanes.cell import CellState
 from hybat.scalars import clip, lagged
 from hybat.sensing.trust import KNEE_SOC
 
@@ -24,14 +24,22 @@ class TypicalError(NamedTuple):
 
     least_v: float  # the curve's error, apart from the one that the profile states
     memory_soc: float  # the change of SOC over which the curve's error decorrelates
-    slow_drift: float  # of the slow branch's scale over a whole discharge
     resistance: float  # of all the scales together, at the start
     start: CellState  # of each state by itself, at the start
 
 
-_FITTED = TypicalError(0.0, 0.085, 0.14, 0.03, CellState(rate=0.013, slow=0.045, light=0.11))
+# A profile that was fitted through this divider has absorbed most of its error.
+_FITTED = TypicalError(
+    least_v=0.0,
+    memory_soc=0.085,
+    resistance=0.03,
+    start=CellState(rate=0.013, slow=0.045, light=0.11, divider=0.0006),
+)
 _BY_LABEL = TypicalError(
-    0.024, 0.47, 0.15, 1.0, CellState(rate=0.047, slow=0.3, cold=0.2, light=0.67)
+    least_v=0.024,
+    memory_soc=0.47,
+    resistance=1.0,
+    start=CellState(rate=0.047, slow=0.3, cold=0.2, light=0.67, divider=0.005),
 )
 
 _MEMORY_S = 2400.0  # at rest the error fades too, as the cell relaxes
@@ -51,14 +59,11 @@ _ROOM_TEMPERATURES_C = (20.0, 30.0)  # what a profile with no thermometer is tak
 _WITHIN_RANGE = 0.35
 
 # Random walks over a whole discharge, and the slow scale's for each e-fold of unseen load.
-_SOC_DRIFT, _FAST_DRIFT, _DRIFT_PER_UNSEEN_LOAD = 0.011, 0.095, 0.57
+_SOC_DRIFT, _FAST_DRIFT, _SLOW_DRIFT, _DRIFT_PER_UNSEEN_LOAD = 0.011, 0.095, 0.14, 0.57
 _OFFSET_C_PER_HOUR = 0.002
 
 # Errors of SOC that no voltage shows, and so that no filter's covariance can hold.
 _AXIS_SOC = 0.005  # and so much again for each whole charge that the axis was counted over
-# Neither flights nor a label show where empty is, so the uncertainty of their capacity counts too:
-# all of a label's, and this share of a learned one's.
-_PER_LEARNED_AXIS = 0.75
 _PER_DEPLETION = 0.18  # of the gap between surface and bulk SOC, which only the model gives
 _KNEE_PER_RESIDUAL_V, _MOST_KNEE_SOC = 3, 0.02  # a cell that fits roughly has a knee that moves
 _SOC_PER_HYSTERESIS_V = 1.4  # a plateau says less than its slope suggests
@@ -141,16 +146,14 @@ class ModelError:
 
     def drift(self, moved_soc: float, duration_s: float, load_a: float) -> Array:
         """The variance that each state gains while so much charge moves, at about this load."""
-        variance = np.zeros(SIZE)
-        variance[AT.soc], variance[AT.fast] = _SOC_DRIFT**2 * moved_soc, _FAST_DRIFT**2 * moved_soc
-        slow_drift = math.hypot(
-            self.misfit.slow_drift, _DRIFT_PER_UNSEEN_LOAD * self.unseen_load(load_a)
+        slow_drift = math.hypot(_SLOW_DRIFT, _DRIFT_PER_UNSEEN_LOAD * self.unseen_load(load_a))
+        variance = CellState(
+            soc=_SOC_DRIFT**2 * moved_soc,
+            offset_a=(_OFFSET_C_PER_HOUR * self._profile.capacity_ah) ** 2 * duration_s / 3600,
+            fast=_FAST_DRIFT**2 * moved_soc,
+            slow=slow_drift**2 * moved_soc,
         )
-        variance[AT.slow] = slow_drift**2 * moved_soc
-        variance[AT.offset_a] = (
-            (_OFFSET_C_PER_HOUR * self._profile.capacity_ah) ** 2 * duration_s / 3600
-        )
-        return variance
+        return np.array(variance)
 
     def hidden_soc(self, soc: float, surface_soc: float, past: Past) -> float:
         """The standard deviation of the SOC errors that no voltage shows.
@@ -159,9 +162,8 @@ class ModelError:
         """
         fit = self._profile.fit
         knee_soc = min(_KNEE_PER_RESIDUAL_V * fit.residual_v if fit else 1.0, _MOST_KNEE_SOC)
-        axis_soc = (
-            _PER_LEARNED_AXIS * (fit.capacity_log_sigma or 0.0) if fit else _BY_LABEL.start.rate
-        )
+        # Neither flights nor a label show where empty is, so their capacity's uncertainty counts.
+        axis_soc = (fit.capacity_log_sigma or 0.0) if fit else _BY_LABEL.start.rate
         return math.hypot(
             _AXIS_SOC,
             math.hypot(_AXIS_SOC, axis_soc) * (1 + KNEE_SOC - soc),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybat.arrays import Array
+from hybat.scalars import clip
 
 _BLOCKS = 11  # the memory of the innovations' mean and variance
 # The noise has a floor, and includes this share of the model's error.
@@ -45,6 +46,12 @@ class Noise(NamedTuple):
         apart_v, share = innovation_v - self.bias_v, min(blocks / _BLOCKS, 1.0)
         white_v2 = self.white_v2 + share * (apart_v**2 - self.white_v2)
         return Noise(self.bias_v + share * apart_v, white_v2)
+
+    @property
+    def sure_misfit_v(self) -> float:
+        """The innovations' mean, as far as it stands out from their scatter, and is no fault."""
+        share = self.bias_v**2 / (self.bias_v**2 + _WHITE_BLOCKS * self.white_v2 or 1.0)
+        return share * clip(self.bias_v, -MOST_MISFIT_V, MOST_MISFIT_V)
 
     def variance(self, error_v: float, step_v: float, rate_c: float) -> float:
         """The measurement variance for the Kalman correction.

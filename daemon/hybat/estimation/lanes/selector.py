@@ -50,8 +50,7 @@ def standby(doubts: Trust) -> int | None:
 def published(weights: Array, lane: int | None) -> Array:
     """Each row's share in the estimate."""
     likely = np.maximum(weights - _ONE_IN_FORTY, 0.0) * ~_IS_STANDBY
-    shares: Array = likely if lane is None else np.eye(ROWS)[lane]
-    return shares / float(shares.sum())
+    return likely / float(likely.sum()) if lane is None else np.eye(1, ROWS, lane).ravel()
 
 
 def flows(
