@@ -172,7 +172,7 @@ def test_the_stages_are_run_less_often_in_flight_and_at_once_on_the_ground():
     sortie = Sortie(LABEL, soc=0.9)
 
     def lowest_v(state):
-        sortie.run(2.6, 60.0, state=state)
+        sortie.run(10, 60.0, state=state)
         return sortie.engine.verdict().stages[-1].cell_v
 
     assert len({lowest_v("cruise") for _ in range(8)}) == 2

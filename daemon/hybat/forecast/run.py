@@ -88,8 +88,18 @@ class ForwardRun:
         self, load: Load, duration_s: float = math.inf, step_s: float = _FIRST_STEP_S
     ) -> Iterator[ForecastStep]:
         """Applies `load` and yields each step, for `duration_s` or until the pack is spent."""
+        watched = _limiting_cells(self._pack, is_charging=min(load) < 0)
+        return self._steps(load, watched, duration_s, step_s)
+
+    def pass_through(self, load: Load, duration_s: float) -> None:
+        """Applies `load` only for the state that it leaves, which is the mean cell's alone."""
+        for _ in self._steps(load, [], duration_s, _FIRST_STEP_S):
+            pass
+
+    def _steps(
+        self, load: Load, watched: list[_Watched], duration_s: float, step_s: float
+    ) -> Iterator[ForecastStep]:
         pack, start, gain = self._pack, self._start, self._gain
-        watched = _limiting_cells(pack, is_charging=min(load) < 0)
         # The load has been read less the estimated offset, and this run may assume another.
         current_a = load.current_a + pack.belief.mean.item(AT.offset_a) - start.offset_a
         load = Load(
@@ -139,8 +149,7 @@ class ForwardRun:
         mean.voltage_v, least_soc = voltage_v, start.soc - self._drawn_ah / self._capacity_ah
         worst = WorstCell(voltage_v, 0, least_soc, self._gain * peak_ohm)
         if watched:
-            shared = state._replace(current_a=current_a)
-            cells = [self._follow(each, shared, mean.cold, worst.peak_ohm) for each in watched]
+            cells = [self._follow(each, state, mean.cold, worst.peak_ohm) for each in watched]
             worst = max(cells) if current_a < 0 else min(cells)
             least_soc = min(cells[0].soc, cells[-1].soc)
         read_a, at_c = current_a / self._gain, self._temperature_c
@@ -148,10 +157,11 @@ class ForwardRun:
             self._time_s, self._drawn_ah, read_a, at_c, state, mean, worst, least_soc
         )
 
-    def _follow(self, cell: _Watched, shared: CellState, cold: float, peak_ohm: float) -> WorstCell:
-        """The state of one cell. It has the `shared` one of the mean cell, but for its SOC."""
+    def _follow(self, cell: _Watched, mean: CellState, cold: float, peak_ohm: float) -> WorstCell:
+        """One cell at the settled current. Only its SOC and resistance differ from the mean's."""
         soc = self._start.soc + cell.more_soc - cell.rate * self._drawn_ah / self._capacity_ah
-        state, share = shared._replace(soc=soc), cell.resistance_share
+        state = CellState(soc, self._currents.terminal_a, *mean[AT.branch1_a :])
+        share = cell.resistance_share
         elements = elements_of(self._cell, state, self._temperature_c)
         voltage_v = terminal(self._cell, state, elements, cold, share).voltage_v
         return WorstCell(voltage_v, cell.number, soc, share * peak_ohm)

@@ -27,12 +27,10 @@ class Forecast(NamedTuple):
 
 def forecast(state: PackState, loads: Sequence[tuple[Load, float]]) -> list[Forecast]:
     """Each load lasts so many seconds, and starts where the one before has ended."""
-    runs = _held(ForwardRun(state), loads)
-    return [_worst(state, moments, loads[: index + 1]) for index, moments in enumerate(runs)]
-
-
-def _held(run: ForwardRun, loads: Sequence[tuple[Load, float]]) -> list[list[ForecastStep]]:
-    return [list(run.hold(load, seconds)) for load, seconds in loads]
+    run = ForwardRun(state)
+    return [
+        _worst(state, list(run.hold(*load)), loads[: index + 1]) for index, load in enumerate(loads)
+    ]
 
 
 def _worst(
@@ -42,7 +40,10 @@ def _worst(
     ocv_v, count = state.profile.cell.open_circuit_v, state.profile.cells
     at = min(reversed(moments), key=lambda moment: moment.worst.voltage_v)
     # The worse state is run too, since an error of SOC counts for far more past the knee.
-    worse = _held(ForwardRun(state, doubt_at(state, at).worse()), loads)[-1]
+    run = ForwardRun(state, doubt_at(state, at).worse())
+    for earlier in loads[:-1]:
+        run.pass_through(*earlier)
+    worse = list(run.hold(*loads[-1]))
     mean = _lowest([m.mean.voltage_v for m in moments], [m.mean.voltage_v for m in worse])
     return Forecast(
         current_a=max(moment.current_a for moment in moments),

@@ -31,7 +31,7 @@ _FULL_WITHIN_V = 0.06
 _BEYOND_EMPTY_V = 0.5
 # In the air, the stages are predicted only this often. They are costly, and no take-off depends on
 # them there.
-_AIRBORNE_S = 10.0
+_AIRBORNE_S = 60.0
 
 
 @dataclass(frozen=True)
