@@ -373,6 +373,24 @@ def test_an_operator_s_way_through_a_busy_fleet(page, tmp_path):
         page.photograph("server-lost")
 
 
+LATE_PACK = """
+const done = arguments[0];
+import("./packs.js").then(({ showChooser }) => {
+  const [aircraft, select] = [{ name: "uav1" }, document.getElementById("pack-choice")];
+  showChooser(aircraft, ["red"]);
+  const underThePointer = select.options[1];
+  showChooser(aircraft, ["blue", "red"]);
+  done([underThePointer.value, [...select.options].map(({ value }) => value)]);
+});
+"""
+
+
+def test_a_pack_that_arrives_late_does_not_change_the_option_under_the_pointer(page, tmp_path):
+    with broker(tmp_path, port := free_port()), dashboard(tmp_path, port) as (_, url):
+        page.browser.get(url)
+        assert page.browser.execute_async_script(LATE_PACK) == ["red", ["", "blue", "red"]]
+
+
 def ageing_pack():
     """Its resistance doubles over 12 flights."""
     label = Nameplate("lipo", 12, 6.0)
