@@ -50,6 +50,7 @@ def test_a_charge_policy_that_gives_up_says_so_once():
             commander.on_sample(sample, Belief(sample, True, (), 1.0, 0.003), time.monotonic())
     assert (sent[25] is None, sent[-1] is None) == (False, True)
     assert ["gives up" in each["event"] for each in logs] == [True]
+    assert commander.warnings == [logs[0]["event"]]
 
 
 @pytest.mark.parametrize("trim_is_lost", [False, True])

@@ -25,7 +25,12 @@ class ChargePolicy:
         self._target_soc, self._limiter = target_soc, limiter
         self._controller: Controller | None = None
         self._last_s = 0.0
-        self.witness = Witness(_MOST_SHIFT_SHARE * limiter.ratings.charge_a)
+        self._witness = Witness(_MOST_SHIFT_SHARE * limiter.ratings.charge_a)
+
+    @property
+    def has_given_up(self) -> bool:
+        """Whether the current's reading has jumped by itself, so that no limit can be kept."""
+        return self._witness.has_shifted
 
     def step(self, now: Sensed, soc: float | None) -> Setpoint | None:
         """The generator's setpoint, or None to leave it to its own regulator.
@@ -33,9 +38,9 @@ class ChargePolicy:
         It needs the generator's measured current. Without that, a stopped generator would be asked
         for its maximum, and would push it into the pack on starting.
         """
-        self.witness.step(now)
+        self._witness.step(now)
         is_in_doubt = not now.is_clear or now.odd_gain or bar_to_control(now.trust)
-        if soc is None or now.generator_a is None or is_in_doubt or self.witness.has_shifted:
+        if soc is None or now.generator_a is None or is_in_doubt or self.has_given_up:
             self._controller = None
             return None
         if self._controller is None or abs(now.time_s - self._last_s) >= STALE_AFTER_S:
@@ -46,5 +51,5 @@ class ChargePolicy:
         # Each calls for less current.
         share *= min(_USUAL_RESISTANCE_SCALE / now.resistance_scale, 1.0)
         # A rise that LMRLS has yet to follow counts twice, since noise makes it seem smaller.
-        share /= max(self.witness.gain(now.step_ohm), 1.0) ** 2
+        share /= max(self._witness.gain(now.step_ohm), 1.0) ** 2
         return self._controller.step(now, share * self._limiter.ratings.charge_a)

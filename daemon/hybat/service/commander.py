@@ -29,6 +29,7 @@ from hybat.snapshot import Snapshot
 _UPDATE_PERIOD_S = 2.0  # on the samples' clock
 _IDLE_SAMPLES = 500  # two steps of the control loop at 1 kHz
 _TRIM_LOST = "the sensor trim, trim.toml, cannot be read"
+_POLICY_GIVES_UP = "the charge policy gives up: the current's reading jumped by itself"
 
 log = structlog.get_logger()
 
@@ -71,6 +72,7 @@ class Commander:
             self._policy = ChargePolicy(config.charge_policy.target_soc, self._flight_limiter)
         self._routine: _Routine | None = None
         self.measured = list(measured)
+        self.warnings: list[str] = []  # for `hybat status`
         # These are the samples that nothing has needed yet, each with its arrival time.
         self._idle: deque[tuple[Belief, float]] = deque(maxlen=_IDLE_SAMPLES)
         self._now: Sensed | None = None
@@ -206,10 +208,10 @@ class Commander:
     def _policy_step(self, now: Sensed) -> Setpoint | None:
         if not self._policy or self._trim_is_lost():
             return None
-        had_shifted = self._policy.witness.has_shifted
         setpoint = self._policy.step(now, self._soc)
-        if self._policy.witness.has_shifted and not had_shifted:
-            log.warning("the charge policy gives up: the current's reading jumped by itself")
+        if self._policy.has_given_up and not self.warnings:
+            log.warning(_POLICY_GIVES_UP)
+        self.warnings = [_POLICY_GIVES_UP] if self._policy.has_given_up else []
         return setpoint
 
     def _hindrance(self, request: RoutineRequest, is_remote: bool = False) -> str | None:

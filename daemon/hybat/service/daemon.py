@@ -381,7 +381,7 @@ class Daemon:
             refused_frames=self._mavlink.refused_frames if self._mavlink else 0,
             setup=self._mavlink.setup.findings(now_s) if self._mavlink else None,
             routine=self._commander.routine_title,
-            warnings=self._engine.warnings,
+            warnings=self._engine.warnings + self._commander.warnings,
             history=self.desk.history,
             storage=self._storage_faults(),
             reload=self.reload_note,
