@@ -30,7 +30,7 @@ STEPS = len(_LOG_SHARES) + 1
 # one chemistry differ as much.
 _USUAL_LOG_SHARE, _USUAL_LOG_SIGMA = -0.04, 0.035
 # This share of packs are worn or mislabelled, with these standard deviations under and over it.
-_UNUSUAL_CHANCE, _UNDER_LABEL, _OVER_LABEL = 0.15, 0.15, 0.04
+_UNUSUAL_CHANCE, _UNDER_LABEL, _OVER_LABEL = 0.25, 0.15, 0.04
 _FINE_LOG_SHARES = np.linspace(_LOG_SHARES[-1], _LOG_SHARES[0], 241)  # between those tried
 _LEAST_LOG_SIGMA = 0.04  # the model's own knee is not exact
 # The most blocks in a trial fit and in the last one, to save time.
@@ -81,12 +81,16 @@ def _problem(
 
 
 def _weighed(costs: Array) -> tuple[float, float]:
-    """The median and the standard deviation of the capacity's logarithm, over the label's."""
+    """The mean and the standard deviation of the capacity's logarithm, over the label's.
+
+    The mean leans towards a worn pack, which is the safe side. The deviation is taken from
+    quantiles, so that the long tail does not set it.
+    """
     shares = _FINE_LOG_SHARES
     usual = np.exp(-(((shares - _USUAL_LOG_SHARE) / _USUAL_LOG_SIGMA) ** 2) / 2)
     unusual = np.exp(-((shares / np.where(shares > 0, _OVER_LABEL, _UNDER_LABEL)) ** 2) / 2)
     prior = (1 - _UNUSUAL_CHANCE) * usual / usual.sum() + _UNUSUAL_CHANCE * unusual / unusual.sum()
     likelihood = np.exp(costs.min() - np.interp(shares, _LOG_SHARES[::-1], costs[::-1]))
-    below = np.cumsum(prior * likelihood)
-    low, median, high = np.interp(ndtr([-1, 0, 1]), below / below[-1], shares).tolist()
-    return median, max((high - low) / 2, _LEAST_LOG_SIGMA)
+    chances = prior * likelihood / prior.dot(likelihood)
+    low, high = np.interp(ndtr([-1, 1]), np.cumsum(chances), shares).tolist()
+    return float(chances.dot(shares)), max((high - low) / 2, _LEAST_LOG_SIGMA)
