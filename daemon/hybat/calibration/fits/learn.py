@@ -30,7 +30,7 @@ STEPS = len(_LOG_SHARES) + 1
 # one chemistry differ as much.
 _USUAL_LOG_SHARE, _USUAL_LOG_SIGMA = -0.04, 0.035
 # This share of packs are worn or mislabelled, with these standard deviations under and over it.
-_UNUSUAL_CHANCE, _UNDER_LABEL, _OVER_LABEL = 0.25, 0.15, 0.04
+_UNUSUAL_CHANCE, _UNDER_LABEL, _OVER_LABEL = 0.4, 0.15, 0.04
 _FINE_LOG_SHARES = np.linspace(_LOG_SHARES[-1], _LOG_SHARES[0], 241)  # between those tried
 _LEAST_LOG_SIGMA = 0.04  # the model's own knee is not exact
 # The most blocks in a trial fit and in the last one, to save time.
