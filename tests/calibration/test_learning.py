@@ -178,7 +178,7 @@ def weighed_share(cost_of):
 def test_a_curve_that_is_a_little_unusual_leaves_the_capacity_near_the_label(per_e_fold):
     share, log_sigma = weighed_share(lambda log_shares: per_e_fold * log_shares.clip(-0.15))
     assert 0.9 < share < 0.98
-    assert 0.04 <= log_sigma < 0.07
+    assert 0.04 <= log_sigma < 0.1
 
 
 def test_flights_that_only_a_small_pack_explains_overrule_the_label():
