@@ -11,9 +11,10 @@ PROFILE, LABEL = calibrated("lipo"), builtin_profile("lipo", 1, 10.0)
 LOAD_C, FAILURE_S = 4.0, 120
 
 
-def failure(reads=1.0, generator_reads=1.0, load_after_c=LOAD_C, state_after="cruise"):
-    """A float, then half a minute on the battery. The first two are the sensors' scales."""
-    samples = flown(PROFILE.cell, [0.0] * FAILURE_S + [load_after_c] * 30, soc=0.85).samples
+def failure(reads=1.0, generator_reads=1.0, load_after_c=LOAD_C, state_after="cruise", lasts_s=30):
+    """A float, and then the battery alone. The first two are the sensors' scales."""
+    rates_c = [0.0] * FAILURE_S + [load_after_c] * lasts_s
+    samples = flown(PROFILE.cell, rates_c, soc=0.85).samples
     given_a = 10 * LOAD_C * samples[FAILURE_S + 2].voltage_v / samples[0].voltage_v
     return [
         sample._replace(
@@ -62,3 +63,13 @@ def test_a_generator_that_misreports_does_not_outvote_a_profiles_resistance(gene
     true_s = time_left_s(PROFILE, failure())
     misled_s = time_left_s(PROFILE, failure(generator_reads=generator_reads))
     assert misled_s == pytest.approx(true_s, rel=0.08)
+
+
+@pytest.mark.parametrize("generator_reads", [0.88, 1.12])
+def test_the_batterys_own_readings_soon_outweigh_a_generators_reports(generator_reads):
+    """So small an error is no change of load, and would otherwise last for five minutes."""
+    true, misled = (
+        estimate(PROFILE, failure(generator_reads=reads, lasts_s=60))[-1].load_w
+        for reads in (1.0, generator_reads)
+    )
+    assert misled == pytest.approx(true, rel=0.035)

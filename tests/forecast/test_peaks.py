@@ -9,12 +9,14 @@ from hybat.sensing.block import BlockBuilder
 from support.aircraft import Sortie
 
 
-def draw_of(currents_a):
-    """One reading a block."""
+def draw_of(currents_a, helped_blocks=0):
+    """One reading a block. For the first so many, a generator carries the load."""
     blocks, recent = BlockBuilder(cells=1), load.RecentLoad(capacity_ah=10.0)
     for step, current_a in enumerate(currents_a):
-        for block in blocks.add(Sample(1.25 * step, 4.0, current_a)):
-            recent.add(block)
+        given_a = current_a * (is_helped := step < helped_blocks)
+        sample = Sample(1.25 * step, 4.0, current_a - given_a, generator_current_a=given_a)
+        for block in blocks.add(sample):
+            recent.add(block, is_helped=is_helped)
     return recent.demand().load
 
 
@@ -50,6 +52,18 @@ def test_a_load_that_has_just_fallen_may_rise_again_as_far_as_the_bound_knows():
     fresh, proven = (draw_of([30.0] * 200 + [15.0] * blocks) for blocks in (12, 90))
     assert [fresh.mean_w, proven.mean_w] == pytest.approx([4.0 * 15] * 2, rel=1e-4)
     assert fresh.log_sigma(300) > 0.25 > 0.05 > proven.log_sigma(300)
+
+
+def test_a_load_that_only_a_generator_has_reported_is_less_sure():
+    own, reported = (draw_of([30.0] * 230, helped_blocks) for helped_blocks in (0, 230))
+    assert reported.mean_w == pytest.approx(own.mean_w)
+    assert reported.log_sigma(300) > 0.03 > 2 * own.log_sigma(300)
+
+
+def test_the_bursts_that_a_generator_carried_are_remembered_after_it_quits():
+    bursts_a = [30.0] * 18 + [45.0] * 2
+    draw = draw_of(bursts_a * 9 + [30.0] * 30, helped_blocks=180)
+    assert draw.mean_w * draw.highest == pytest.approx(4.0 * 45, rel=0.04)
 
 
 def test_a_peak_shortens_the_time_and_a_single_burst_only_its_bound(monkeypatch):

@@ -1,5 +1,6 @@
 """What one run knew of the flight, beside the pack's state, for a restart to take over."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Annotated, Self, TypeAlias
 
@@ -9,8 +10,6 @@ from hybat.sensing import trust
 from hybat.snapshot import GeneratorState
 
 _Watts: TypeAlias = Annotated[float, Meta(ge=0, le=1e9)]
-
-_SAME_LOAD = 0.15  # two loads within this share of the larger count as the same
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,4 +35,4 @@ class FlightMemory:
         return replace(self, load_w=then.load_w, take_off_w=then.take_off_w) != then
 
     def has_another_load_than(self, then: Self) -> bool:
-        return abs(self.load_w - then.load_w) > _SAME_LOAD * max(self.load_w, then.load_w)
+        return not math.isclose(self.load_w, then.load_w, rel_tol=trust.LOAD_CHANGE_SHARE)

@@ -87,4 +87,6 @@ def cautious_s(state: PackState, draw: Draw, min_cell_v: float, likely: RunExten
     peak_sigma = max(over / SIGMAS, over - SIGMAS * draw.swing)
     peak_sigma_v = peak_sigma * end.current_a * end.worst.peak_ohm
     worse = doubt_at(state, end, draw.log_sigma(likely.time_s), peak_sigma_v).worse()
-    return min(reach(state, draw, min_cell_v, worse).time_s, likely.time_s)
+    # The battery may have taken over in a lull, and the generator's reports have been right.
+    harder = draw._replace(mean_w=draw.plain * draw.mean_w)
+    return min(reach(state, harder, min_cell_v, worse).time_s, likely.time_s)

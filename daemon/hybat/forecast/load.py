@@ -12,6 +12,7 @@ import numpy as np
 
 from hybat.scalars import clip, lagged
 from hybat.sensing.block import BLOCK_PERIOD_S, Block
+from hybat.sensing.trust import LOAD_CHANGE_SHARE
 from hybat.snapshot import GeneratorState
 
 _MEMORY_S = 300.0  # the longest time that a level's figures rest on
@@ -20,14 +21,17 @@ _REFRESH_SHARE = 0.1  # of a level's age: its figures cost much, and move little
 # A load has changed once it has lain outside the level's band for this long. With the block that
 # it began in and the one that reports it, the times follow within 15 s.
 _LASTING_S = 11.0
-_BAND_SHARE, _BAND_SIGMAS = 0.15, 2.0  # of the level, or of its swing if that is more
+_BAND_SIGMAS = 2.0  # of its swing, where that is more than `LOAD_CHANGE_SHARE`
 _MANOEUVRE_S = 90.0  # a level that is left again within this time was a climb or a descent
-_LULL_SHARE = 2 * _BAND_SHARE  # the usual depth of a lull
+_LULL_SHARE = 2 * LOAD_CHANGE_SHARE  # the usual depth of a lull
 
 _USUAL_PEAK, _HIGHEST_PEAK = 0.8, 0.985  # quantiles of the blocks
 _GLITCH_BLOCKS = 2  # the highest so many are never a peak
 _GUST_S = 20.0  # the means over so long are about independent
 _TYPICAL_SCATTER = 0.06  # of those means, in a multirotor's hover
+# The standard deviation of a load that is read indirectly, against what the battery's sensor would
+# read of it. Each of two sensors has its own error of scale, which no averaging removes.
+_INDIRECT_SIGMA = 0.03
 
 _SURGE_S, _SETTLED_S, _TAKE_OFF_S = 20.0, 60.0, 120.0  # from the moment of lifting off
 _GENERATOR_TAU_S = 15.0  # smooths the generator's power
@@ -46,13 +50,15 @@ class Draw(NamedTuple):
     highest: float = 1.0  # that has come now and then
     swing: float = 0.0  # the standard deviation from block to block
     scatter: float = _TYPICAL_SCATTER  # and from gust to gust
+    mean_sigma: float = _TYPICAL_SCATTER  # the standard deviation of the mean itself
+    plain: float = 1.0  # the mean in which a generator's reports count fully, if that is more
     lasted_s: float = 0.0  # the time that the mean rests on
     relapse: float = 0.0  # by how much a load that has just fallen may rise again
 
     def log_sigma(self, ahead_s: float) -> float:
         """The standard deviation of the log of the mean load over the next `ahead_s`."""
-        shares = _GUST_S / max(self.lasted_s, _GUST_S) + _GUST_S / (_GUST_S + ahead_s)
-        return math.hypot(self.scatter * math.sqrt(shares), math.log1p(self.relapse) / 2)
+        ahead = self.scatter * math.sqrt(_GUST_S / (_GUST_S + ahead_s))
+        return math.hypot(self.mean_sigma, ahead, math.log1p(self.relapse) / 2)
 
 
 class Demand(NamedTuple):
@@ -92,6 +98,7 @@ class _LoadReading(NamedTuple):
     start_s: float
     duration_s: float
     power_w: float
+    is_indirect: bool = False  # it is mostly the generator's report, or inferred from the voltage
 
 
 class _Level(NamedTuple):
@@ -100,24 +107,40 @@ class _Level(NamedTuple):
 
 
 def _draw_of(readings: list[_LoadReading]) -> Draw:
-    """The mean, peaks and scatter of these readings. Glitches are clipped first."""
-    starts_s, durations_s, powers_w = np.array(list(zip(*readings, strict=True)))
+    """The mean, peaks and scatter of these readings. Glitches are clipped first.
+
+    The mean weighs direct and indirect readings by their precision. So once a generator has quit,
+    the battery's own readings soon outweigh minutes of its reports. The peaks come from them all.
+    """
+    starts_s, durations_s, powers_w, is_indirect = np.array(list(zip(*readings, strict=True)))
     ranked_w, last = np.sort(powers_w).tolist(), len(readings) - 1
     highest_w = ranked_w[max(min(int(_HIGHEST_PEAK * last), last - _GLITCH_BLOCKS), last // 2)]
     peak_w = min(ranked_w[int(_USUAL_PEAK * last)], highest_w)
-    powers_w = np.minimum(powers_w, highest_w * (1 + _BAND_SHARE))
+    powers_w = np.minimum(powers_w, highest_w * (1 + LOAD_CHANGE_SHARE))
     lasted_s, energies_j = float(durations_s.sum()), powers_w * durations_s
     if (mean_w := float(energies_j.sum()) / lasted_s) <= 0:
         return Draw(0.0, lasted_s=lasted_s)
-    apart = powers_w / mean_w - 1
+    # The two kinds may differ in scale, which is no swing of the load.
+    kinds = (is_indirect != is_indirect[0]).astype(int)
+    apart = powers_w - (np.bincount(kinds, energies_j) / np.bincount(kinds, durations_s))[kinds]
+    apart /= mean_w
     gusts = ((starts_s - starts_s[0]) // _GUST_S).astype(int)
     gusts_apart = np.bincount(gusts, apart * durations_s) / _GUST_S
+    scatter = math.sqrt((_TYPICAL_SCATTER**2 + gusts_apart.dot(gusts_apart)) / len(gusts_apart))
+    indirect_gusts = durations_s.dot(is_indirect) / _GUST_S
+    worth_s = durations_s / (1 + is_indirect * indirect_gusts * (_INDIRECT_SIGMA / scatter) ** 2)
+    known_s = float(worth_s.sum())
+    # A few readings from a glide must not take the mean down to nothing.
+    weighed_w = max(float(worth_s.dot(powers_w)) / known_s, mean_w / 2)
     return Draw(
-        mean_w,
+        weighed_w,
         peak=max(peak_w / mean_w, 1.0),
         highest=max(highest_w / mean_w, 1.0),
         swing=math.sqrt((apart * apart).dot(durations_s) / lasted_s),
-        scatter=math.sqrt((_TYPICAL_SCATTER**2 + gusts_apart.dot(gusts_apart)) / len(gusts_apart)),
+        scatter=scatter,
+        # The mean of less than one gust is no worse than any gust's.
+        mean_sigma=scatter * math.sqrt(min(lasted_s, _GUST_S) / known_s),
+        plain=max(mean_w / weighed_w, 1.0),
         lasted_s=lasted_s,
     )
 
@@ -145,13 +168,17 @@ class RecentLoad:
         self._idle_a, self._ground_a = IDLE_C * capacity_ah, GROUND_C * capacity_ah
         self._readings: deque[_LoadReading] = deque(maxlen=round(_MEMORY_S / BLOCK_PERIOD_S))
         self._time_s = self._idle_s = self._take_off_w = 0.0
+        self._kind_since_s = -math.inf  # when the readings last turned direct or indirect
         self._generator_w: float | None = None
         self._measured = Draw(0.0)
         self._is_inferred = False
         self._forget()
 
-    def add(self, block: Block, is_sure: bool = True) -> None:
-        """Takes in one block. `is_sure` says that no monitor suspects its readings."""
+    def add(self, block: Block, is_sure: bool = True, is_helped: bool = False) -> None:
+        """Takes in one block.
+
+        `is_sure` says that no monitor suspects its readings, and `is_helped` that a generator runs.
+        """
         self._is_inferred = not block.has_current
         generator_a = block.generator_current_a
         if generator_a is None:
@@ -162,7 +189,9 @@ class RecentLoad:
         if self._idle_s > _LANDED_S or self._is_take_off(load_a, block.voltage_v):
             self._forget()
         if (load_a > self._idle_a or self._readings) and block.duration_s > block.unseen_s:
-            self._take(_LoadReading(self._time_s, block.duration_s, load_a * block.voltage_v))
+            is_indirect = is_helped or self._is_inferred or (generator_a or 0.0) > self._idle_a
+            power_w = load_a * block.voltage_v
+            self._take(_LoadReading(self._time_s, block.duration_s, power_w, is_indirect))
         if self._flown_s <= _TAKE_OFF_S and load_a > self._ground_a and self._draw.lasted_s:
             is_usual = self._draw.lasted_s >= _LASTING_S
             self._take_off_w = max(self._take_off_w, self._draw.mean_w * is_usual)
@@ -205,6 +234,8 @@ class RecentLoad:
         self._refreshed_s = -math.inf
 
     def _take(self, reading: _LoadReading) -> None:
+        if self._readings and self._readings[-1].is_indirect != reading.is_indirect:
+            self._kind_since_s = reading.start_s
         self._readings.append(reading)
         self._time_s += reading.duration_s
         flown_s, self._flown_s = self._flown_s, self._flown_s + reading.duration_s
@@ -212,12 +243,15 @@ class RecentLoad:
         if flown_s < 2 * _SURGE_S <= self._flown_s:  # the take-off's surge will not come again
             self._begin(max(self._since_s, reading.start_s - _SURGE_S), before=None)
         elif draw.lasted_s >= _LASTING_S:
-            band_w = draw.mean_w * max(_BAND_SHARE, _BAND_SIGMAS * draw.swing) or math.ulp(1.0)
+            band = max(LOAD_CHANGE_SHARE, _BAND_SIGMAS * draw.swing)
+            band_w = band * draw.mean_w or math.ulp(1.0)
             self._rise.add(reading, (reading.power_w - draw.mean_w) / band_w)
             self._fall.add(reading, (draw.mean_w - reading.power_w) / band_w)
             if max(self._rise.seconds, self._fall.seconds) >= _LASTING_S:
                 self._change(is_rise=self._rise.seconds > self._fall.seconds)
-        if self._time_s - self._refreshed_s >= _REFRESH_SHARE * draw.lasted_s:
+        # Readings of a new kind may move the mean as quickly as a new level's.
+        age_s = min(draw.lasted_s, self._time_s - self._kind_since_s)
+        if self._time_s - self._refreshed_s >= _REFRESH_SHARE * age_s:
             self._refresh()
 
     def _change(self, is_rise: bool) -> None:

@@ -95,7 +95,7 @@ class Lookahead:
         elif self._saw_a_share:
             self._saw_a_share = False
             self.load.start_over()
-        self.load.add(block, finding.is_beyond_suspicion)
+        self.load.add(block, finding.is_beyond_suspicion, finding.generator in ("running", "weak"))
 
 
 def _has_changed(demand: Demand, then: Demand) -> bool:

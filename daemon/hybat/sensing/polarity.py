@@ -2,9 +2,8 @@
 
 import math
 
-# A step of load is a change by this share of the current. Under a steady load, a power module's
-# noise can move both readings the same way.
-_LOAD_STEP_SHARE = 0.15
+from hybat.sensing.trust import LOAD_CHANGE_SHARE
+
 # `is_reversed` needs more readings than this, and the next share of the steps' weight against the
 # sign.
 _MIN_READINGS = 30
@@ -35,7 +34,8 @@ class Polarity:
         last_v, last_a = self._last or (voltage_v, current_a)
         step_v, step_a = voltage_v - last_v, current_a - last_a
         larger_a = max(abs(current_a), abs(last_a))
-        if abs(step_a) > max(_LOAD_STEP_SHARE * larger_a, self._least_step_a):
+        # Under a steady load, a power module's noise can move both readings the same way.
+        if abs(step_a) > max(LOAD_CHANGE_SHARE * larger_a, self._least_step_a):
             self._total_a2 += step_a**2
             self._chance_a4 += step_a**4
             if abs(step_v) > _FELT_STEP * voltage_v:

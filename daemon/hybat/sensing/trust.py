@@ -11,6 +11,7 @@ from hybat.snapshot import Doubt
 Trust: TypeAlias = tuple[Doubt, ...]
 
 REST_C = 0.1  # the one definition of rest: avionics and a sensor's offset lie under it
+LOAD_CHANGE_SHARE = 0.15  # the one definition of another load: gusts and noise move it by less
 # The most times as fast as counted that wear can empty a pack: it takes a third of the capacity,
 # but not a half.
 MOST_WORN_GAIN = 1.6
