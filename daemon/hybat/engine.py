@@ -238,8 +238,7 @@ class Engine:
             self._begin_another_use("the pack was swapped or charged")
         try:
             with np.errstate(all="raise", under="ignore"):
-                gauge = self._gauge
-                now = gauge.step(finding, block, None if gauge.now else self._recalled)
+                now = self._gauge.step(finding, block, None if self._gauge.now else self._recalled)
                 return self._lookahead.add_to(*now, finding)
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
             self._begin_another_use("a numerical breakdown")

@@ -29,7 +29,7 @@ from hybat.snapshot import Snapshot
 _GIVEN_SOC_ODDS = 9.0  # that a start which the user gives is right
 # The share of the SOC's hidden variance that a forecast takes on. The rest is an error of the
 # profile's axis, which moves the SOC and the cut-off together, and so leaves the time as it is.
-_HIDDEN_SHARE = 0.4
+_HIDDEN_SHARE = 0.3
 # The filter follows a lasting misfit slowly, lest the model's error pass for a fault. So a misfit
 # is mostly a correction that is still to come, and a forecast takes it at once. This is the inverse
 # of a usual curve's mean slope.
@@ -111,7 +111,7 @@ class Gauge:
             self._paced.knee,
             finding.resistance_scale,
         )
-        self.faults.judge(state.belief)
+        self.faults.judge(state.belief, block.duration_s)
         self._learner.add(believed, mean, state.temperature_c, finding.identification is not None)
         # Wear is what there is to learn. Any other error of the count is a sensor's fault.
         self._is_spoiled |= any(
@@ -176,7 +176,7 @@ class Gauge:
             given = replace(believed, current_a=block.current_a) if block.has_current else believed
             own = self._filter.step(replace(now, block=given))
             mean = mean if selector.standby(now.trust) else own
-        if not math.isfinite(mean.soc + mean.soc_sigma + mean.capacity_ah):
+        if not math.isfinite(mean.soc + mean.soc_sigma + self._lanes.belief.covariance.sum()):
             raise FloatingPointError("the filter's state is not finite")
         return mean, believed
 

@@ -12,6 +12,7 @@ _ODD_CELL_V = 0.1  # from the median; sound cells differ by less, but for their 
 _DIVIDER_ERROR = 0.035  # the most by which an untrimmed divider's total differs from the taps' sum
 _DIVIDER_SAMPLES = 200  # the memory of the estimate of the divider's gain
 _LEAP = 0.25  # of the total; no change of load moves it so far from one sample to the next
+_OPPOSITE_WITHIN = 0.25  # of two cells' moves beside a floating wire; the load moves them too
 
 
 class Taps:
@@ -94,4 +95,4 @@ class Taps:
         if self._cells < 3 or len(moved) != 2 or moved[1] != moved[0] + 1:
             return []
         first_v, second_v = (moves_v[index] - usual_v for index in moved)
-        return moved if math.isclose(first_v, -second_v, rel_tol=0.25) else []
+        return moved if math.isclose(first_v, -second_v, rel_tol=_OPPOSITE_WITHIN) else []
