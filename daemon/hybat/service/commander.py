@@ -67,17 +67,21 @@ class Commander:
         ratings = ratings_of(config, profile)
         self._limiter = Limiter(ratings, profile.cell.resistance_ohm(0.5))
         self._flight_limiter = Limiter(replace(ratings, load_a=0.0), self._limiter.cell_ohm)
-        self._policy = None
+        self._policy: ChargePolicy | None = None
         if config.charge_policy:
             self._policy = ChargePolicy(config.charge_policy.target_soc, self._flight_limiter)
         self._routine: _Routine | None = None
         self.measured = list(measured)
-        self.warnings: list[str] = []  # for `hybat status`
         # These are the samples that nothing has needed yet, each with its arrival time.
         self._idle: deque[tuple[Belief, float]] = deque(maxlen=_IDLE_SAMPLES)
         self._now: Sensed | None = None
         self._sensed_s = -math.inf
         self._soc: float | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """For `hybat status`."""
+        return [_POLICY_GIVES_UP] if self._policy and self._policy.has_given_up else []
 
     def on_sample(self, sample: Sample, belief: Belief, arrived_s: float) -> None:
         """Steps whatever is in control.
@@ -208,10 +212,10 @@ class Commander:
     def _policy_step(self, now: Sensed) -> Setpoint | None:
         if not self._policy or self._trim_is_lost():
             return None
+        had_given_up = self._policy.has_given_up
         setpoint = self._policy.step(now, self._soc)
-        if self._policy.has_given_up and not self.warnings:
+        if self._policy.has_given_up and not had_given_up:
             log.warning(_POLICY_GIVES_UP)
-        self.warnings = [_POLICY_GIVES_UP] if self._policy.has_given_up else []
         return setpoint
 
     def _hindrance(self, request: RoutineRequest, is_remote: bool = False) -> str | None:

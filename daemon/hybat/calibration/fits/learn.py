@@ -21,6 +21,7 @@ from hybat.calibration.fits.collapse import Collapse, with_weak_cell, within, wo
 from hybat.calibration.fits.profile import profile_of
 from hybat.calibration.fits.rc import FlightsProblem
 from hybat.calibration.fits.run import MeasuredRun
+from hybat.estimation.lanes.unscented_bank import normal_density
 
 # The logarithms of the capacities to try, over the label's.
 _LOG_SHARES = np.linspace(0.06, -0.42, 9)
@@ -87,8 +88,8 @@ def _weighed(costs: Array) -> tuple[float, float]:
     quantiles, so that the long tail does not set it.
     """
     shares = _FINE_LOG_SHARES
-    usual = np.exp(-(((shares - _USUAL_LOG_SHARE) / _USUAL_LOG_SIGMA) ** 2) / 2)
-    unusual = np.exp(-((shares / np.where(shares > 0, _OVER_LABEL, _UNDER_LABEL)) ** 2) / 2)
+    usual = normal_density(shares - _USUAL_LOG_SHARE, _USUAL_LOG_SIGMA)
+    unusual = normal_density(shares / np.where(shares > 0, _OVER_LABEL, _UNDER_LABEL), 1.0)
     prior = (1 - _UNUSUAL_CHANCE) * usual / usual.sum() + _UNUSUAL_CHANCE * unusual / unusual.sum()
     likelihood = np.exp(costs.min() - np.interp(shares, _LOG_SHARES[::-1], costs[::-1]))
     chances = prior * likelihood / prior.dot(likelihood)

@@ -157,7 +157,6 @@ class _Problem:
         self._typical_steps_v = np.diff(cell.ocv_v(_OCV_KNOTS), prepend=0.0)
         self._typical_tables = self._units * [getattr(cell, n)(_TABLE_KNOTS) for n in _TABLES]
         self.typical_log_shape: Array = np.log(_usual_dynamics(typical))
-        self._resistance_share = 1.0  # of the typical tables
         self._row_weights = np.full(len(self._soc), 1 / len(self._soc))
         self._residual_rms_v = self._model_error_v = _TYPICAL_RESIDUAL_V
         self._prior, self._prior_target = _priors(self._typical_steps_v, self._typical_tables)
@@ -176,11 +175,15 @@ class _Problem:
         lasting_v2 = float(self._row_weights[1:] @ (residual_v[1:] * residual_v[:-1]))
         least_v = max(0.1 * self._residual_rms_v, self._least_error_v)
         self._model_error_v = math.sqrt(max(lasting_v2, least_v**2))
-        # The priors give the proportions between the tables; their size is this cell's own.
         middle = (_TABLE_KNOTS > 0.4) & (_TABLE_KNOTS < 1)
-        size = _tables(weights)[:, middle].sum() / self._typical_tables[:, middle].sum()
-        prior, target = _priors(self._typical_steps_v, size * self._typical_tables)
-        self._resistance_share = size
+        self._size_priors(_tables(weights)[:, middle].sum() / self._typical_tables[:, middle].sum())
+
+    def _size_priors(self, resistance_share: float) -> None:
+        """Sets the priors for a cell with this share of the typical resistance.
+
+        They give only the proportions between the tables, whose size is this cell's own.
+        """
+        prior, target = _priors(self._typical_steps_v, resistance_share * self._typical_tables)
         strength = self._model_error_v / _TYPICAL_RESIDUAL_V
         self._prior, self._prior_target = strength * prior, strength * target
 
@@ -339,14 +342,14 @@ class FlightsProblem(_Problem):
         oddness = _CURVE_DEGREES / 2 * math.log1p(float(white @ white) / _CURVE_SCALE)
         return _INDEPENDENT_MISFITS * math.log(misfit_v) + oddness
 
-    def reweigh(self, log_shape: Array) -> None:
+    def _size_priors(self, resistance_share: float) -> None:
         """Also sizes the depletion's prior, and adds one that holds the curve near the typical.
 
         With the runs' starts free, nothing else keeps the curve from folding up.
         """
-        super().reweigh(log_shape)
+        super()._size_priors(resistance_share)
         usual = _usual_dynamics(self.typical)
-        depletion_per_c = usual.depletion_per_c * self._resistance_share / _USUAL_RESISTANCE_SHARE
+        depletion_per_c = usual.depletion_per_c * resistance_share / _USUAL_RESISTANCE_SHARE
         self.typical_log_shape = np.log(usual._replace(depletion_per_c=depletion_per_c))
         spread_v = self.typical.error_v(_OCV_KNOTS)
         departures = np.tril(np.ones((len(_OCV_KNOTS),) * 2)) / spread_v[:, None]
