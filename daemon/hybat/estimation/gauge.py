@@ -29,6 +29,7 @@ from hybat.snapshot import Snapshot
 _GIVEN_SOC_ODDS = 9.0  # that a start which the user gives is right
 # The share of the SOC's hidden variance that a forecast takes on. The rest is an error of the
 # profile's axis, which moves the SOC and the cut-off together, and so leaves the time as it is.
+# With only a label it takes none: that is the capacity's doubt, which the covariance then holds.
 _HIDDEN_SHARE = 0.3
 # The filter follows a lasting misfit slowly, lest the model's error pass for a fault. So a misfit
 # is mostly a correction that is still to come, and a forecast takes it at once. This is the inverse
@@ -107,6 +108,7 @@ class Gauge:
             thermal.temperature_c,
             thermal.warmth,
             self._belief_of(mean),
+            (lanes.shares, lanes.rows),
             lanes.error,
             self._paced.knee,
             finding.resistance_scale,
@@ -189,7 +191,7 @@ class Gauge:
         state, covariance = (each.copy() for each in self._lanes.belief)
         state[AT.soc] = mean.soc + _SOC_PER_MISFIT_V * self._lanes.noise.sure_misfit_v
         state[AT.error_v] += self._lanes.noise.bias_v
-        covariance[AT.soc, AT.soc] += _HIDDEN_SHARE * max(
+        covariance[AT.soc, AT.soc] += (_HIDDEN_SHARE if self._profile.fit else 0.0) * max(
             mean.soc_sigma**2 - covariance.item(AT.soc, AT.soc), 0.0
         )
         return Gaussian(state, covariance)

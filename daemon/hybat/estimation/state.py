@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from hybat.arrays import Array
 from hybat.battery.profile import Profile
 from hybat.estimation.balance import Cells
 from hybat.estimation.filters.base import Estimate
@@ -28,6 +29,7 @@ class PackState(NamedTuple):
     temperature_c: float
     warmth: Warmth
     belief: Gaussian
+    hypotheses: tuple[Array, Gaussian]  # the share of each in `belief`, and its own state
     error: ModelError
     knee: Knee
     identified_scale: float  # of the profile's resistance, as LMRLS last found it

@@ -6,6 +6,7 @@ cancel.
 """
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ _MOST_E_FOLDS, _LEAST_E_FOLDS = 0.6, 0.2
 # For the same reason, the likely state's log resistance has this prior standard deviation above the
 # profile's.
 _LIKELY_E_FOLDS = 0.4
+_RISK = 1 / 40  # that a cautious figure is too hopeful
+_BISECTIONS = 12
 
 
 def likely_state(belief: Gaussian) -> CellState:
@@ -41,20 +44,35 @@ def likely_state(belief: Gaussian) -> CellState:
     return CellState._make((mean - gain * max(mean[AT.fast], 0.0)).tolist())
 
 
+def low_end(mixture: list[tuple[float, NormalDist]]) -> float:
+    """The value under which a mixture of Gaussians lies in one case of forty.
+
+    Each part has its share. The value lies between the parts' own, and is found by bisection.
+    """
+    ends = [part.inv_cdf(_RISK) for _, part in mixture]
+    under, over = min(ends), max(ends)
+    for _ in range(_BISECTIONS):
+        middle = (under + over) / 2
+        is_under = sum(share * part.cdf(middle) for share, part in mixture) < _RISK
+        under, over = (middle, over) if is_under else (under, middle)
+    return (under + over) / 2
+
+
 class Uncertainty(NamedTuple):
     """The present state, and in `slopes` the Jacobian of a future voltage with respect to it."""
 
     belief: Gaussian
     slopes: Array
+    hypotheses: tuple[Array, Gaussian]
 
     def worse(self) -> CellState:
-        """Of all states that lie `SIGMAS` from the estimate, the one that sags most by then.
+        """The likeliest state whose voltage then is at the low end of what is to be expected.
 
         Where that has too high a resistance, the other states come back with it, as far as they
         are correlated. A pack on charge seems emptier only if its resistance is higher.
         """
         mean, covariance = self.belief
-        step = -SIGMAS * covariance.dot(self.slopes) / (self._sigma_v or 1.0)
+        step = -self._low_end_v * covariance.dot(self.slopes) / (self._sigma_v**2 or 1.0)
         for scale in AT.fast, AT.slow:
             guessed = max(mean[scale], 0.0) * min(covariance[scale, scale], 1.0)
             beyond = step[scale] - max(_MOST_E_FOLDS - guessed, _LEAST_E_FOLDS)
@@ -65,6 +83,21 @@ class Uncertainty(NamedTuple):
     def either_v(self) -> float:
         """How far the voltage may be off, to the better side too."""
         return SIGMAS * self._sigma_v
+
+    @property
+    def _low_end_v(self) -> float:
+        """How far under its mean the voltage lies in one case of forty, by the hypotheses.
+
+        One Gaussian will not do. A fault that has a chance of one in ten widens it little, and
+        yet must be allowed for in full.
+        """
+        shares, (means, covariances) = self.hypotheses
+        apart_v = means.dot(self.slopes)
+        apart_v -= shares.dot(apart_v)
+        own_v2 = abs(covariances.dot(self.slopes).dot(self.slopes))
+        common_v2 = max(self._sigma_v**2 - shares.dot(own_v2 + apart_v**2), math.ulp(1.0))
+        parts = zip(shares.tolist(), apart_v.tolist(), (own_v2 + common_v2).tolist(), strict=True)
+        return -low_end([(share, NormalDist(v, v2**0.5)) for share, v, v2 in parts if share])
 
     @property
     def _sigma_v(self) -> float:
@@ -104,4 +137,5 @@ def doubt_at(
     by[AT.rate] = -by[AT.soc] * moved
     by[AT.gain] = by[AT.rate] + per_a * then.state.current_a
     by[AT.offset_a] = -by[AT.gain] / math.hypot(then.current_a, state.profile.capacity_ah / 10)
-    return Uncertainty(Gaussian(state.belief.mean, state.belief.covariance + np.diag(ahead)), by)
+    belief = Gaussian(state.belief.mean, state.belief.covariance + np.diag(ahead))
+    return Uncertainty(belief, by, state.hypotheses)

@@ -14,7 +14,7 @@ from hybat.estimation.lanes.cell import AT, CellState, Terminal, elements_of, te
 from hybat.estimation.state import PackState
 from hybat.scalars import clip
 
-# Every cautious figure is this many standard deviations out: one case in forty lies beyond.
+# One case in forty lies beyond a cautious figure. That is this many standard deviations.
 SIGMAS = 2.0
 COLLAPSED_CELL_V = 1.5  # below which the model means nothing
 _SPENT_SOC = -0.1  # a run stops at this SOC, below which the model means nothing

@@ -39,7 +39,7 @@ _RARE, _UNCOMMON, _DIVIDER_FAULT = 0.005, 0.025, 0.02
 
 # A given or saved SOC may be wrong, and on a plateau that shows only much later.
 _SOUND_AS_TOLD, _SOUND_BUT_NOT_AS_TOLD = (Fault(1.0, CellState(), 0.0) for _ in range(2))
-_WORN = Fault(0.17, _SCALE, 0.12)  # wear takes capacity and adds resistance together
+_WORN = Fault(0.14, _SCALE, 0.12)  # wear takes capacity and adds resistance together
 _IN_A_LULL = Fault(_UNCOMMON, CellState(branch2_a=1.0, branch3_a=1.0), 1.4)  # and not at rest
 _SMALLER = Fault(_UNCOMMON, _SCALE, 0.43)  # than its label says, or a current that reads low
 _NEVER_ZEROED = Fault(_UNCOMMON / 2, _OFFSET, 0.35, is_signed=False)

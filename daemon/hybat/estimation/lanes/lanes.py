@@ -75,7 +75,8 @@ class Seen(NamedTuple):
 class Lanes:
     """Steps all hypotheses and lanes together, as rows of one bank of Kalman filters.
 
-    `belief` is the reported state at the end of the last block.
+    `belief` is the reported state at the end of the last block. It is the mixture of `rows` in
+    these `shares`, as one Gaussian.
 
     `priors` are the accounts of the start, which the first block weighs.
     """
@@ -85,9 +86,8 @@ class Lanes:
         self._onsets = hypotheses.jumps(hypotheses.IN_FLIGHT, profile.capacity_ah).covariance
         self._past, self.noise, self._error_v, self._untold_soc = Past(), Noise(), 0.0, 0.0
         self._weights = np.zeros(ROWS)
-        self._rows: Gaussian
+        self.rows: Gaussian
         self.belief: Gaussian
-        self.seen: Seen
 
     def step(self, now: Observation) -> Estimate:
         """Takes in one block."""
@@ -106,10 +106,10 @@ class Lanes:
         self._weights[: len(weights)] = weights
         shares = np.tile(selector.published(self._weights, None)[: len(weights)], (ROWS, 1))
         shares[: len(weights)] = np.eye(len(weights))
-        self._rows = mixed(rows, shares)
-        first = Gaussian(*(each[BY_COUNT] for each in self._rows))
+        self.rows = mixed(rows, shares)
+        first = Gaussian(*(each[BY_COUNT] for each in self.rows))
         state, self._untold_soc = first.state, first.sigma(AT.soc)
-        reading, elements = self._read(self._rows, self._rows.state, state, now)
+        reading, elements = self._read(self.rows, self.rows.state, state, now)
         slopes = CellState._make(reading.slopes[:, BY_COUNT].tolist())
         self._error_v = float(self.error.sigma_v(state, slopes, now.temperature_c, self._past))
         return Seen(now.block.voltage_v, slopes, elements, self._error_v)
@@ -117,7 +117,7 @@ class Lanes:
     def _update(self, now: Observation, lane: int | None) -> Seen:
         """Predicts and corrects every row, and weighs the hypotheses by their innovations."""
         block, state, before = now.block, self.belief.state, self.seen
-        rows, when_read = advanced(self._profile, self._rows, self._step_of(now, state))
+        rows, when_read = advanced(self._profile, self.rows, self._step_of(now, state))
         reading, elements = self._read(rows, when_read, state, now)
         hysteresis_v = self._profile.cell.hysteresis_v * self._past.hysteresis
         innovation_v = block.voltage_v - hysteresis_v - reading.expected
@@ -152,7 +152,7 @@ class Lanes:
             rows = self._with_resistance(rows, state, now.identification, now.temperature_c)
         if now.handover_gain:
             rows = self._with_handover(rows, math.log(now.handover_gain))
-        self._rows = Gaussian(np.minimum(np.maximum(rows.mean, _LOWEST), _HIGHEST), rows.covariance)
+        self.rows = Gaussian(np.minimum(np.maximum(rows.mean, _LOWEST), _HIGHEST), rows.covariance)
 
         # The term for uneven cells depends on the weakest cell's estimate, so half of it counts as
         # model error.
@@ -178,7 +178,7 @@ class Lanes:
         true_a = gain * (block.current_a - state.offset_a) if block.has_current else state.current_a
         if block.unseen_s:
             true_a, sigma_a = missed_load(state.branch2_a, true_a)
-            self._rows.mean[:, AT.current_a] = true_a
+            self.rows.mean[:, AT.current_a] = true_a
         drawn_soc = true_a * math.exp(state.rate) * block.duration_s / (3600 * one_c)
         beyond = error.novelty(state, now.temperature_c), error.unseen_load(state.branch3_a)
         self._past = self._past.after(drawn_soc, block.duration_s, *beyond)
@@ -253,9 +253,9 @@ class Lanes:
         )
         self._weights = flow.sum(axis=1)
         shares = np.vstack([flow / self._weights[:, None], selector.published(weights, lane)])
-        means, covariances = mixed(self._rows, shares)
+        means, covariances = mixed(self.rows, shares)
         covariances[ONSETS] += (begun / self._weights)[ONSETS, None, None] * self._onsets
-        self._rows = Gaussian(means[:ROWS], covariances[:ROWS])
+        self.shares, self.rows = shares[ROWS], Gaussian(means[:ROWS], covariances[:ROWS])
         self.belief = Gaussian(means[ROWS], covariances[ROWS])
 
     def _estimate(self, has_current: bool) -> Estimate:
