@@ -105,10 +105,16 @@ class Snapshot(Struct, frozen=True, kw_only=True):
                 values[name] = float(f"{value:.6g}")
             elif value is not None:
                 values[name] = rounded(value)
-        for name in "latitude_deg", "longitude_deg":
-            values[name] = values[name] and round(getattr(self, name), 7)
-        values["time_s"] = round(self.time_s, 6)
-        return values
+        return values | in_full(self)
+
+
+def in_full(snapshot: Snapshot) -> dict[str, float | None]:
+    """The fields for which six significant digits are too few."""
+    return {
+        "time_s": round(snapshot.time_s, 6),
+        "latitude_deg": snapshot.latitude_deg and round(snapshot.latitude_deg, 7),
+        "longitude_deg": snapshot.longitude_deg and round(snapshot.longitude_deg, 7),
+    }
 
 
 def rounded(value: object) -> object:

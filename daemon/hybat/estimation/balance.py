@@ -86,9 +86,7 @@ class Balance:
         are still predicted.
         """
         if self._last is None and (block.cell_voltages_v is None or len(self._state) == 1):
-            return Cells(
-                np.array([mean.soc]), np.zeros(1), np.array([mean.capacity_ah]), np.ones(1)
-            )
+            return Cells(*map(np.array, ([mean.soc], [0.0], [mean.capacity_ah], [1.0])))
         last, self._last = self._last or block, block
         self._predict(-block.current_a * block.duration_s / (3600 * mean.capacity_ah))
         if block.cell_voltages_v is not None:

@@ -178,7 +178,7 @@ class Gauge:
             given = replace(believed, current_a=block.current_a) if block.has_current else believed
             own = self._filter.step(replace(now, block=given))
             mean = mean if selector.standby(now.trust) else own
-        if not math.isfinite(mean.soc + mean.soc_sigma + self._lanes.belief.covariance.sum()):
+        if not math.isfinite(mean.soc + mean.soc_sigma + mean.capacity_ah):
             raise FloatingPointError("the filter's state is not finite")
         return mean, believed
 

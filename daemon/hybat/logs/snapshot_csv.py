@@ -2,10 +2,12 @@
 
 import csv
 from operator import itemgetter
-from typing import TextIO
+from typing import Any, TextIO
+
+from msgspec.structs import asdict
 
 from hybat.sensing.trust import code_of
-from hybat.snapshot import Snapshot
+from hybat.snapshot import Snapshot, in_full
 
 # The fields that get no plain column of their own.
 _NOT_PLAIN = (
@@ -31,7 +33,11 @@ def snapshot_columns(cells: int) -> list[str]:
 
 
 def snapshot_row(snapshot: Snapshot, cells: int) -> list[object]:
-    values, no_cells = snapshot.as_dict(), (None,) * cells
+    return _laid_out(snapshot, snapshot.as_dict(), cells)
+
+
+def _laid_out(snapshot: Snapshot, values: dict[str, Any], cells: int) -> list[object]:
+    no_cells = (None,) * cells
     return [
         *_scalars_of(values),
         " ".join(snapshot.alarms),
@@ -48,4 +54,9 @@ class SnapshotCsv:
         self._writer.writerow(snapshot_columns(cells))
 
     def write(self, snapshot: Snapshot) -> None:
-        self._writer.writerow(snapshot_row(snapshot, self._cells))
+        """Writes `snapshot_row`. Rounding a number first would take as long again as its text."""
+        values = asdict(snapshot)
+        for name, value in in_full(snapshot).items():
+            values[name] = None if value is None else str(value)
+        row = _laid_out(snapshot, values, self._cells)
+        self._writer.writerow([f"{each:.6}" if isinstance(each, float) else each for each in row])

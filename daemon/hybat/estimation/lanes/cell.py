@@ -5,6 +5,7 @@ forecast reads them with plain floats. So both go by one cell.
 """
 
 import math
+from itertools import product, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ class Gaussian(NamedTuple):
 
     def sigma(self, *places: int) -> float:
         """The standard deviation of the sum of the states at these indices."""
-        return math.sqrt(abs(sum(self.covariance.item(i, j) for i in places for j in places)))
+        return math.sqrt(abs(sum(starmap(self.covariance.item, product(places, places)))))
 
 
 class Terminal(Struct):
