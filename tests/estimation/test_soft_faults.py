@@ -2,12 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
-from hybat import Engine, Sample, builtin_profile
-from hybat.estimation.lanes.cell import SIZE, CellState, Gaussian
-from hybat.estimation.soft_faults import SoftFaults
+from hybat import Engine, Sample
 from support.rigs import estimate
 from support.twins import REST, calibrated, flown, gusts, steep_lfp
 
@@ -66,26 +63,3 @@ def test_health_is_unknown_until_a_discharge_has_measured_it():
     )
     assert {snapshot.health for snapshot in snapshots if snapshot.soc > 0.8} == {None}
     assert snapshots[-1].health == pytest.approx(1.0, abs=0.04)
-
-
-def is_named(profile, rate_c, seconds, **fault):
-    """Whether a sure estimate of the fault is reported once it has stood for so long."""
-    faults, current_a = SoftFaults(profile, profile.capacity_ah), rate_c * profile.capacity_ah
-    sound, faulty = CellState(current_a=current_a), CellState(current_a=current_a, **fault)
-    for state in [sound] + [faulty] * seconds:
-        faults.judge(Gaussian(np.array(state), np.zeros((SIZE, SIZE))), duration_s=1.0)
-    return bool(faults.doubts)
-
-
-@pytest.mark.parametrize("fault", [{"divider": 0.02}, {"gain": 0.35}, {"gain": -0.4}])
-@pytest.mark.parametrize("rate_c", [0.5, 3.0, 9.0])
-def test_a_fault_that_a_fitted_curve_shows_must_last_while_charge_is_drawn(fault, rate_c):
-    per_point_s = round(36 / rate_c)
-    assert not is_named(calibrated("lipo"), rate_c, 3 * per_point_s, **fault)
-    assert is_named(calibrated("lipo"), rate_c, 5 * per_point_s, **fault)
-
-
-@pytest.mark.parametrize(("rate_c", "is_fitted"), [(0.0, True), (-1.0, True), (3.0, False)])
-def test_at_rest_on_charge_or_by_a_label_it_is_reported_at_once(rate_c, is_fitted):
-    profile = calibrated("lipo") if is_fitted else builtin_profile("lipo", 1, 10.0)
-    assert is_named(profile, rate_c, 1, gain=0.35)

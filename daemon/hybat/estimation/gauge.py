@@ -30,7 +30,7 @@ _GIVEN_SOC_ODDS = 9.0  # that a start which the user gives is right
 # The share of the SOC's hidden variance that a forecast takes on. The rest is an error of the
 # profile's axis, which moves the SOC and the cut-off together, and so leaves the time as it is.
 # With only a label it takes none: that is the capacity's doubt, which the covariance then holds.
-_HIDDEN_SHARE = 0.3
+_HIDDEN_SHARE = 0.4
 # The filter follows a lasting misfit slowly, lest the model's error pass for a fault. So a misfit
 # is mostly a correction that is still to come, and a forecast takes it at once. This is the inverse
 # of a usual curve's mean slope.
@@ -113,7 +113,7 @@ class Gauge:
             self._paced.knee,
             finding.resistance_scale,
         )
-        self.faults.judge(state.belief, block.duration_s)
+        self.faults.judge(state.belief)
         self._learner.add(believed, mean, state.temperature_c, finding.identification is not None)
         # Wear is what there is to learn. Any other error of the count is a sensor's fault.
         self._is_spoiled |= any(

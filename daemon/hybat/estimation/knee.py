@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 _E_FOLD_SOC = 0.015  # over which a cell's own knee steepens by a factor of e
 _NEAR_SOC, _FAR_SOC = 0.004, 0.015  # the two lags whose difference is the fall's slope
+_SPAN_SOC = _FAR_SOC - _NEAR_SOC  # by which, on a steady slope, the one lag trails the other
 _STEEP_V_PER_SOC = 1.25  # more than two sound cells' curves differ by, above their own knees
 _GROWING_SOC = 0.025  # a step of resistance seems to steepen too, but for less than this
 # Those two thresholds are for half charge. A knee is less likely in a fuller pack, so they rise by
@@ -36,7 +37,7 @@ class Knee(NamedTuple):
     @property
     def v_per_soc(self) -> float:
         """The slope of the unpredicted fall."""
-        return (self.far_v - self.near_v) / (_FAR_SOC - _NEAR_SOC)
+        return (self.far_v - self.near_v) / _SPAN_SOC
 
     @property
     def shows(self) -> bool:
@@ -62,7 +63,7 @@ class Knee(NamedTuple):
         grown_soc = max(self.grown_soc + drawn_soc * (1 if is_growing else -2), 0.0)
         # The model's answer to a change of load may be off by half, so that much is not steepness.
         # It is left in the growth, or every gust would hide a true knee.
-        by_load = abs(now.far_drop_v - now.near_drop_v) / 2 / (_FAR_SOC - _NEAR_SOC)
+        by_load = abs(now.far_drop_v - now.near_drop_v) / 2 / _SPAN_SOC
         evidence = min(grown_soc / _GROWING_SOC, (now.v_per_soc - by_load) / _STEEP_V_PER_SOC)
         is_seen = evidence >= 1 + _STRICTER_PER_SOC * (soc - 0.5)
         return now._replace(

@@ -32,11 +32,9 @@ class DynamicGain:
         if abs(block.current_a - self._current_a) > self._step_a_per_s * block.duration_s:
             self._step_s = block.time_s
         self._current_a = block.current_a
-        return (
-            1.0
-            if self._step_s is None
-            else GAMMA * (1 + math.pow(ALPHA_PER_S, block.time_s - self._step_s))
-        )
+        if self._step_s is None:
+            return 1.0
+        return GAMMA * (1 + math.pow(ALPHA_PER_S, block.time_s - self._step_s))
 
 
 class DynamicGainUkf:

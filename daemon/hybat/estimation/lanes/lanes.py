@@ -88,6 +88,7 @@ class Lanes:
         self._weights = np.zeros(ROWS)
         self.rows: Gaussian
         self.belief: Gaussian
+        self.seen: Seen
 
     def step(self, now: Observation) -> Estimate:
         """Takes in one block."""
