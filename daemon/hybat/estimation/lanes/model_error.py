@@ -63,7 +63,7 @@ _SOC_DRIFT, _FAST_DRIFT, _SLOW_DRIFT, _DRIFT_PER_UNSEEN_LOAD = 0.011, 0.095, 0.1
 _OFFSET_C_PER_HOUR = 0.002
 
 # Errors of SOC that no voltage shows, and so that no filter's covariance can hold.
-_AXIS_SOC = 0.0055  # and so much again for each whole charge that the axis was counted over
+_AXIS_SOC = 0.005  # and so much again for each whole charge that the axis was counted over
 _PER_DEPLETION = 0.18  # of the gap between surface and bulk SOC, which only the model gives
 _KNEE_PER_RESIDUAL_V, _MOST_KNEE_SOC = 3, 0.02  # a cell that fits roughly has a knee that moves
 _SOC_PER_HYSTERESIS_V = 1.4  # a plateau says less than its slope suggests
