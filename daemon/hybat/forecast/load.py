@@ -51,7 +51,7 @@ class Draw(NamedTuple):
     swing: float = 0.0  # the standard deviation from block to block
     scatter: float = _TYPICAL_SCATTER  # and from gust to gust
     mean_sigma: float = _TYPICAL_SCATTER  # the standard deviation of the mean itself
-    plain: float = 1.0  # the mean in which a generator's reports count fully, if that is more
+    plain: float = 1.0  # how many times higher the mean would be if all readings counted alike
     lasted_s: float = 0.0  # the time that the mean rests on
     relapse: float = 0.0  # by how much a load that has just fallen may rise again
 

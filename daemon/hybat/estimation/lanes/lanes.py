@@ -88,13 +88,14 @@ class Lanes:
         self._weights = np.zeros(ROWS)
         self.rows: Gaussian
         self.belief: Gaussian
-        self.seen: Seen
 
     def step(self, now: Observation) -> Estimate:
-        """Takes in one block."""
+        """Takes in one block. Raises ArithmeticError if the filter has broken down."""
         lane = selector.standby(now.trust)
         self.seen = self._update(now, lane) if self._error_v else self._start(now)
         self._mix(lane, now)
+        if not math.isfinite(self.belief.covariance.sum()):
+            raise FloatingPointError("the filter's state is not finite")
         # Until a load changes, nothing tells an unknown pack's drop from its SOC, however sure the
         # filter grows. So the band stays as wide as it was at the start.
         is_resting = abs(now.block.current_a) < trust.REST_C * self._profile.capacity_ah
