@@ -29,7 +29,7 @@ from hybat.snapshot import Snapshot
 _GIVEN_SOC_ODDS = 9.0  # that a start which the user gives is right
 # The share of the SOC's hidden variance that a forecast takes on. The rest is an error of the
 # profile's axis, which moves the SOC and the cut-off together, and so leaves the time as it is.
-# With only a label it takes none: that is the capacity's doubt, which the covariance then holds.
+# With only a label it takes none. Most of it is then the capacity's, which the covariance holds.
 _HIDDEN_SHARE = 0.4
 # The filter follows a lasting misfit slowly, lest the model's error pass for a fault. So a misfit
 # is mostly a correction that is still to come, and a forecast takes it at once. This is the inverse

@@ -9,7 +9,7 @@ from hybat.forecast.run import COLLAPSED_CELL_V, ForecastStep, ForwardRun, Load
 
 
 class Lowest(NamedTuple):
-    """A voltage at its lowest, and how much lower still it might be: two standard deviations."""
+    """A voltage at its lowest, and how much lower still it is in one case of forty."""
 
     voltage_v: float
     uncertainty_v: float = 0.0
